@@ -1,0 +1,1 @@
+"""Model-free summaries of tail dependence."""

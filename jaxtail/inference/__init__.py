@@ -1,0 +1,1 @@
+"""Likelihoods and estimators, as pure functions."""

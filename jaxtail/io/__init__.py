@@ -1,0 +1,1 @@
+"""Reading, checking and writing data, sites and fits."""

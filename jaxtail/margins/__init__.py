@@ -1,0 +1,1 @@
+"""Transforms of each site's data to the uniform scale."""

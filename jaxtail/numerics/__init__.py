@@ -1,0 +1,1 @@
+"""Special functions, quasi-random points, normal probabilities, roots and the optimiser."""

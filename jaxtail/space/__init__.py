@@ -1,0 +1,1 @@
+"""Sites, distances and correlation families."""

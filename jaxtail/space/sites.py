@@ -1,0 +1,41 @@
+"""Named sites, and the Euclidean coordinates that the models work with."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Site names with their positions as given: x, y or, for chord distance, longitude, latitude."""
+
+    names: tuple[str, ...]
+    positions: np.ndarray
+    distance: Literal["planar", "chord"] = "planar"
+
+    @property
+    def coords(self) -> np.ndarray:
+        """Coordinates whose Euclidean distances are the distances between the sites."""
+        return self.embed(self.positions)
+
+    def embed(self, positions: np.ndarray) -> np.ndarray:
+        """Other positions, in the frame of `coords`.
+
+        Longitudes and latitudes become km east, north and up from the centre of the sites. That is a
+        rotation of the globe, so distances are exact chords and an angle is measured from east.
+        """
+        if self.distance == "planar":
+            return np.asarray(positions, float)
+        x, y, z = _unit_vectors(self.positions).mean(axis=0)
+        lon, lat = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+        east = np.array([-np.sin(lon), np.cos(lon), 0.0])
+        up = _unit_vectors(np.degrees([[lon, lat]]))[0]
+        return EARTH_RADIUS_KM * (_unit_vectors(positions) - up) @ np.stack([east, np.cross(up, east), up], 1)
+
+
+def _unit_vectors(lonlat: np.ndarray) -> np.ndarray:
+    lon, lat = np.radians(lonlat).T
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)

@@ -1,0 +1,1 @@
+"""The high-level calls: validate, enter float64, run the pure core, explain."""
