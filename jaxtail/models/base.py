@@ -1,0 +1,53 @@
+"""What every model offers, and what those on the censored kernel add."""
+
+from dataclasses import field
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.kernel.mixing import Mixing
+from jaxtail.parameters import Parametric
+from jaxtail.space.correlation import Correlation, PoweredExponential
+
+
+class Model(Parametric):
+    """A copula for extremes: a Gaussian field seen through one mixing variable."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    # The parameter that decides the dependence class, and the values at which a fit profiles it.
+    profiled: ClassVar[tuple[str, tuple[float, ...]] | None] = None
+
+    correlation: Correlation = field(default=PoweredExponential(), kw_only=True)
+
+    def mixing(self) -> Mixing:
+        raise NotImplementedError
+
+    def from_gaussian(self, key: Array, z: Array) -> Array:
+        """Draw the mixing variable for each row of z, and return the rows on the model's own scale."""
+        raise NotImplementedError
+
+    def is_asymptotically_dependent(self) -> Array:
+        raise NotImplementedError
+
+    def eta_from_gaussian(self, eta: Array) -> Array:
+        """The coefficient of tail dependence, given that of the latent field."""
+        raise NotImplementedError
+
+    def limit_bounds(self, weights: Array, site: Array, v: Array) -> tuple[Array, Array, Array]:
+        """The limit law given an extreme at `site`, for asymptotically dependent parameters.
+
+        From uniforms v: the latent value at `site`, the latent values at which each site ties with it
+        after scaling by `weights`, and the log importance weight.
+        """
+        raise NotImplementedError
+
+    def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
+        field_key, mixing_key = jax.random.split(key)
+        # The jitter lets very smooth fields, whose matrices are singular to rounding, be simulated.
+        correlation = self.correlation.matrix(coords)
+        root = jnp.linalg.cholesky(correlation + 1e-12 * jnp.eye(len(correlation)))
+        z = jax.random.normal(field_key, (rows, len(root))) @ root.T
+        return self.mixing().cdf(self.from_gaussian(mixing_key, z))

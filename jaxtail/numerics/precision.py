@@ -1,0 +1,22 @@
+"""The float64 requirement of the pure functions."""
+
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+
+T = TypeVar("T")
+
+
+def as_float64(tree: T) -> T:
+    """Every leaf as a float64 array, or an error that says how to turn float64 on."""
+    if jax.dtypes.canonicalize_dtype(float) != jnp.float64:
+        raise RuntimeError(
+            "jaxtail's pure functions need float64. Call jax.config.update('jax_enable_x64', True) at "
+            "start-up, set JAX_ENABLE_X64=1, or run them inside `with jax.enable_x64():`."
+        )
+    return jax.tree.map(_leaf, tree, is_leaf=lambda node: isinstance(node, list))
+
+
+def _leaf(value: jax.typing.ArrayLike) -> jax.Array:
+    return jnp.asarray(value, jnp.float64)

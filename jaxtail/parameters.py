@@ -1,0 +1,95 @@
+"""Named parameters and their domains: the description that fixing, fitting and tables work from."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxtail.errors import InputError, require_known
+from jaxtail.numerics.trees import Pytree
+
+
+class Scale(NamedTuple):
+    """An increasing map to the working scale, on which a step of 1 is a large but sane change."""
+
+    forward: Callable[[Any], Array]
+    inverse: Callable[[Any], Array]
+
+
+LINEAR = Scale(jnp.asarray, jnp.asarray)
+LOG = Scale(jnp.log, jnp.exp)
+FISHER = Scale(jnp.arctanh, jnp.tanh)
+
+
+class Domain(NamedTuple):
+    """The values a parameter may take, and how a fit searches them."""
+
+    lower: float
+    upper: float
+    search: tuple[float, float]  # an estimate at either limit is reported as on the boundary
+    scale: Scale
+    closed: tuple[bool, bool] = (False, False)
+    is_length: bool = False  # `search` is then in units of the typical distance between sites
+
+    def contains(self, value: Any) -> Any:
+        above = value >= self.lower if self.closed[0] else value > self.lower
+        return above & (value <= self.upper if self.closed[1] else value < self.upper)
+
+    def __str__(self) -> str:
+        return f"{'(['[self.closed[0]]}{self.lower:g}, {self.upper:g}{')]'[self.closed[1]]}"
+
+
+def positive(lowest: float, highest: float, *, is_length: bool = False) -> Domain:
+    return Domain(0, math.inf, (lowest, highest), LOG, is_length=is_length)
+
+
+def parameter(default: float | None, domain: Domain) -> Any:
+    """A dataclass field that is a parameter. One whose value is None is absent from the model."""
+    return dataclasses.field(default=default, metadata={"domain": domain})
+
+
+class Parametric(Pytree):
+    """An immutable pytree whose leaves are named parameters, its own and those of its parts."""
+
+    def _walk(self) -> Iterator[tuple[str, Any, Domain]]:
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if isinstance(value, Parametric):
+                yield from value._walk()
+            elif "domain" in field.metadata and value is not None:
+                yield field.name, value, field.metadata["domain"]
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {name: value for name, value, _ in self._walk()}
+
+    @property
+    def domains(self) -> dict[str, Domain]:
+        return {name: domain for name, _, domain in self._walk()}
+
+    def replace(self, **values: ArrayLike) -> Self:
+        """A copy with the named parameters changed."""
+        for name in values:
+            require_known("parameter", name, self.params)
+        changes: dict[str, Any] = {}
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            part = getattr(self, field.name)
+            if isinstance(part, Parametric):
+                changes[field.name] = part.replace(**{k: v for k, v in values.items() if k in part.params})
+            elif field.name in values:
+                changes[field.name] = values[field.name]
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+    def is_valid(self) -> Array:
+        """Whether every parameter is in its domain. Works under jit."""
+        return jnp.array([domain.contains(value) for _, value, domain in self._walk()]).all()
+
+    def check(self) -> None:
+        """Refuse concrete parameters that are out of their domains."""
+        for name, value, domain in self._walk():
+            if not domain.contains(value):
+                raise InputError(f"{name} = {value:g} is outside its domain {domain}.")

@@ -1,0 +1,103 @@
+"""Correlation families of the latent Gaussian field."""
+
+import math
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.errors import InputError
+from jaxtail.numerics.bessel import matern
+from jaxtail.parameters import FISHER, LINEAR, LOG, Domain, Parametric, parameter, positive
+from jaxtail.space.distance import safe_distances, stretch
+
+
+class Correlation(Parametric):
+    name: ClassVar[str]
+
+    def matrix(self, coords: Array | None) -> Array:
+        raise NotImplementedError
+
+    def candidates(self) -> dict[str, np.ndarray]:
+        """Values whose combinations a fit tries as starts. Lengths are in units of the typical distance."""
+        raise NotImplementedError
+
+    def canonical(self, free: dict[str, Array]) -> Self:
+        """The conventional one among the equivalent values of the `free` parameters."""
+        return self
+
+
+class Bivariate(Correlation):
+    """Two variables with no sites, and one correlation `rho`."""
+
+    name = "bivariate"
+    rho: Any = parameter(0.0, Domain(-1, 1, (-0.999, 0.999), FISHER))
+
+    def matrix(self, coords: Array | None = None) -> Array:
+        return jnp.array([[1.0, self.rho], [self.rho, 1.0]])
+
+    def candidates(self) -> dict[str, np.ndarray]:
+        return {"rho": np.tanh(np.linspace(-1, 2.5, 36))}
+
+
+class Stationary(Correlation):
+    """A function of distance over `range`. Give `ratio` and `angle` for geometric anisotropy."""
+
+    range: Any = parameter(1.0, positive(1e-4, 1e6, is_length=True))
+    smooth: Any = parameter(1.0, positive(0.05, 10))
+    ratio: Any = parameter(None, positive(0.01, 100))
+    angle: Any = parameter(None, Domain(-math.inf, math.inf, (-100, 100), LINEAR))
+
+    def of_scaled_distance(self, h: Array) -> Array:
+        raise NotImplementedError
+
+    def matrix(self, coords: Array | None) -> Array:
+        if coords is None:
+            raise InputError(f"{type(self).__name__} needs the sites' coordinates; Bivariate(rho) needs none.")
+        if self.ratio is not None:
+            coords = stretch(coords, self.ratio, 0.0 if self.angle is None else self.angle)
+        apart, distances = safe_distances(coords)
+        return jnp.where(apart, self.of_scaled_distance(distances / self.range), 1.0)
+
+    def candidates(self) -> dict[str, np.ndarray]:
+        # No ratio of 1: the angle has no gradient there.
+        return {
+            "range": np.geomspace(0.03, 300, 21),
+            "smooth": np.array([0.5, 1.0]),
+            "ratio": np.array([1.3, 2.5]),
+            "angle": np.linspace(-np.pi / 2, np.pi / 2, 6, endpoint=False),
+        }
+
+    def canonical(self, free: dict[str, Array]) -> Self:
+        if self.ratio is None or self.angle is None:
+            return self
+        swap = (self.ratio < 1) & free["range"] & free["ratio"] & free["angle"]
+        angle = (self.angle + jnp.where(swap, jnp.pi, jnp.pi / 2)) % jnp.pi - jnp.pi / 2
+        return self.replace(
+            range=jnp.where(swap, self.range / self.ratio, self.range),
+            ratio=jnp.where(swap, 1 / self.ratio, self.ratio),
+            angle=jnp.where(free["angle"], angle, self.angle),
+        )
+
+
+class PoweredExponential(Stationary):
+    """exp(−(h / range)^smooth), with smooth in (0, 2]."""
+
+    name = "powexp"
+    smooth: Any = parameter(1.0, Domain(0, 2, (0.05, 2), LOG, closed=(False, True)))
+
+    def of_scaled_distance(self, h: Array) -> Array:
+        return jnp.exp(-(h**self.smooth))
+
+
+class Matern(Stationary):
+    """2^(1 − ν) z^ν K_ν(z) / Γ(ν) with z = h / range and ν = smooth. There is no √(2ν) factor in z."""
+
+    name = "matern"
+
+    def of_scaled_distance(self, h: Array) -> Array:
+        return matern(h, self.smooth)
+
+
+CORRELATIONS: dict[str, type[Stationary]] = {"powexp": PoweredExponential, "matern": Matern}
