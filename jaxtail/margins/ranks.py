@@ -1,0 +1,31 @@
+"""The rank transform to the uniform scale."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+
+@jax.jit
+def rank_transform(values: ArrayLike) -> Array:
+    """Average ranks / (n + 1) of a `(..., times, sites)` array, where n counts each site's observed values.
+
+    Tied values share the mean of their ranks, and NaN stays NaN.
+    """
+    series = jnp.swapaxes(lax.stop_gradient(jnp.asarray(values, float)), -1, -2)
+    return jnp.swapaxes(jnp.vectorize(_rank_series, signature="(n)->(n)")(series), -1, -2)
+
+
+def _rank_series(series: Array) -> Array:
+    keys = _ordered_integers(series)
+    ordered = lax.sort(keys, is_stable=False)
+    below, up_to = jnp.searchsorted(ordered, keys, "left"), jnp.searchsorted(ordered, keys, "right")
+    # An elementwise divisor stops XLA multiplying by a reciprocal, which can round 19 / 20 to above 0.95.
+    divisor = jnp.where(jnp.isnan(series), jnp.nan, jnp.sum(~jnp.isnan(series)) + 1.0)
+    return (below + up_to + 1) / (2 * divisor)
+
+
+def _ordered_integers(series: Array) -> Array:
+    """Integers in the same order as the values, with NaN last. They sort and search twice as fast."""
+    bits = lax.bitcast_convert_type(jnp.abs(series), jnp.dtype(f"int{8 * series.dtype.itemsize}"))
+    return jnp.where(series < 0, -bits, bits)
