@@ -1,0 +1,70 @@
+"""Text as spreadsheets and people save it: encodings, stray spaces and the guard against formulas."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from jaxtail.errors import InputError
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+}
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+# A spreadsheet runs text that begins with = + - or @, and our reader takes # for a comment.
+_NEEDS_GUARD = re.compile(r"'*\s*[=+\-@#]")
+
+
+def read_text(path: Path) -> tuple[str, list[str]]:
+    """The file's text with plain line ends, and a note if its encoding had to be assumed."""
+    try:
+        raw = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file.") from None
+    except OSError as error:
+        cause = "it is a folder, not a file" if path.is_dir() else error.strerror
+        raise InputError(f"{path}: cannot be read: {cause}.") from None
+    notes = []
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+        notes.append(
+            f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
+        )
+    if _CONTROL_CHARACTER.search(text[:4096]):
+        raise InputError(f"{path}: not a text table. Save it as uncompressed CSV.")
+    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def _encoding(raw: bytes) -> str:
+    for marks, encoding in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(marks):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
+    even, odd = raw[0:400:2], raw[1:400:2]
+    if odd.count(0) > len(odd) / 2:
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 else "utf-8"
+
+
+def clean_name(label: object) -> str:
+    """A column or site label as text, such that labels which look the same compare equal."""
+    return unicodedata.normalize("NFC", str(label)).replace("\xa0", " ").replace("\u200b", "").strip()
+
+
+def keyword(header: str) -> str:
+    """A header without case, units in brackets or punctuation: 'Longitude (°E)' gives 'longitude'."""
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", header.casefold())
+
+
+def guard(text: str) -> str:
+    """Put an apostrophe before text that would otherwise not be taken as text."""
+    return f"'{text}" if _NEEDS_GUARD.match(text) else text
+
+
+def unguard(text: str) -> str:
+    """Undo `guard`."""
+    return text[1:] if text.startswith("'") and _NEEDS_GUARD.match(text) else text

@@ -1,0 +1,95 @@
+"""Writing results such that no input is overwritten and no file is left half written."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from jaxtail.errors import InputError
+from jaxtail.io.dataset import Dataset
+from jaxtail.io.text import guard
+from jaxtail.space.sites import Sites
+
+PathLike = str | os.PathLike[str]
+
+
+def check_output(path: PathLike, inputs: Iterable[object] = ()) -> None:
+    """Refuse, before any long work, a path that cannot be written. Inputs that are not paths are ignored."""
+    if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
+        raise InputError(f"{path}: cannot be written: it is a folder. Give a file name.")
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.isdir(folder):
+        raise InputError(f"{path}: cannot be written: the folder {folder} does not exist.")
+    exists = os.path.exists(path)
+    if exists and not os.access(path, os.W_OK):
+        raise InputError(f"{path}: cannot be written: the file is read-only.")
+    if not _is_stream(path) and not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"{path}: cannot be written: the folder {folder} is not writable.")
+    for source in (source for source in inputs if isinstance(source, str | os.PathLike)):
+        same_file = exists and os.path.exists(source) and os.path.samefile(path, source)
+        if same_file or os.path.realpath(path) == os.path.realpath(source):
+            raise InputError(f"{path}: writing here would overwrite the input {source}. Choose another name.")
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Replace a file in one step, so that a failed write leaves the old one whole. Text is UTF-8."""
+    check_output(path)
+    payload = content.encode() if isinstance(content, str) else content
+    target = Path(os.path.realpath(path))  # A link keeps pointing at the file.
+    temporary = target.with_name(f".jaxtail-{uuid.uuid4().hex}.tmp")
+    try:
+        if _is_stream(path):
+            Path(path).write_bytes(payload)
+            return
+        with temporary.open("xb") as file:
+            file.write(payload)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _is_stream(path: PathLike) -> bool:
+    """Whether the path is a pipe or a device, which must be written to and not replaced."""
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+def write_table(path: PathLike, table: pd.DataFrame) -> None:
+    """Write the columns as CSV at full precision. Text that a spreadsheet would run gets an apostrophe."""
+    guarded = table.rename(columns=_guard_text)
+    for position, (_, column) in enumerate(table.items()):
+        if column.dtype.kind == "O":
+            guarded.isetitem(position, pd.array([_guard_text(cell) for cell in column], dtype=object))
+    write_atomically(path, guarded.to_csv(index=False, lineterminator="\n"))
+
+
+def _guard_text(cell: object) -> object:
+    return guard(cell) if isinstance(cell, str) else cell
+
+
+def write_data(path: PathLike, dataset: Dataset) -> None:
+    """Write data that `read_data` reads back the same, with any times in the first column."""
+    table = pd.DataFrame(dataset.values, columns=list(dataset.names), dtype=float)
+    if (times := dataset.times) is not None:
+        is_years = times.dtype.kind in "iu" and times.min() >= 1000 and times.max() < 10_000
+        header = "date" if isinstance(times, pd.DatetimeIndex) else "year" if is_years else "time"
+        table.insert(0, header, times, allow_duplicates=True)
+    write_table(path, table)
+
+
+def write_sites(path: PathLike, sites: Sites) -> None:
+    """Write site,x,y or, for chord distance, site,lon,lat."""
+    axes = ["lon", "lat"] if sites.distance == "chord" else ["x", "y"]
+    table = pd.DataFrame(sites.positions, columns=axes, dtype=float)
+    table.insert(0, "site", list(sites.names))
+    write_table(path, table)
