@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,9 @@ _GROUPED = re.compile(r"[-+]?\d{1,3}([.,'’\s]\d{3})+([.,]\d+)?")
 
 def parse_numbers(table: Table, columns: Sequence[int]) -> np.ndarray:
     """The columns as a float array with NaN for missing values. Text and infinities are refused."""
-    values = np.column_stack([_parse_column(table, column) for column in columns])
-    if table.delimiter is not None or any(table.columns[column].dtype.kind in "OU" for column in columns):
+    plain = {column: _parse_plain(table, column) for column in columns}
+    values = np.column_stack([_parse_cells(table, i) if x is None else x for i, x in plain.items()])
+    if table.delimiter == ";" or any(numbers is None for numbers in plain.values()):
         _check_decimal_marks(table, columns)
     for row, position in np.argwhere(np.isinf(values))[:1]:
         cause = "the value is infinite. Leave the cell empty if it is missing."
@@ -25,15 +27,19 @@ def parse_numbers(table: Table, columns: Sequence[int]) -> np.ndarray:
     return values
 
 
-def _parse_column(table: Table, column: int) -> np.ndarray:
+def _parse_plain(table: Table, column: int) -> np.ndarray | None:
+    """The usual case, in bulk: only numbers with decimal points, and empty cells. Otherwise None."""
     cells = table.columns[column]
     if cells.dtype.kind in "fiu":
         return cells.astype(float)
     if table.lines is not None and _PLAIN.fullmatch("".join(cells)):
-        try:
+        with suppress(ValueError):
             return np.where(cells == "", "nan", cells).astype(float)
-        except ValueError:
-            pass  # The general path finds the cell.
+    return None
+
+
+def _parse_cells(table: Table, column: int) -> np.ndarray:
+    cells = table.columns[column]
     codes, distinct = pd.factorize(cells)
     numbers = np.full(len(distinct) + 1, np.nan)  # Nulls have code −1, and so take the spare last entry.
     for code, cell in enumerate(distinct):
