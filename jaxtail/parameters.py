@@ -56,7 +56,7 @@ class Parametric(Pytree):
     """An immutable pytree whose leaves are named parameters, its own and those of its parts."""
 
     def _walk(self) -> Iterator[tuple[str, Any, Domain]]:
-        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+        for field in sorted(dataclasses.fields(self), key=lambda f: "domain" not in f.metadata):  # type: ignore[arg-type]
             value = getattr(self, field.name)
             if isinstance(value, Parametric):
                 yield from value._walk()
@@ -83,6 +83,16 @@ class Parametric(Pytree):
             elif field.name in values:
                 changes[field.name] = values[field.name]
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+    def to_vector(self) -> Array:
+        """The parameters along the last axis, in the order of `params`."""
+        return jnp.stack(list(self.params.values()), axis=-1)
+
+    def from_vector(self, vector: Array) -> Self:
+        return self.replace(**self.named(vector))
+
+    def named(self, vector: Array) -> dict[str, Array]:
+        return {name: vector[..., i] for i, name in enumerate(self.params)}
 
     def is_valid(self) -> Array:
         """Whether every parameter is in its domain. Works under jit."""

@@ -45,7 +45,7 @@ def random_shifts(key: Array, events: Events) -> Array:
 
 class Integrals(NamedTuple):
     values: Array
-    scores: Any  # (rows, the model's leaves)
+    scores: Any  # shaped like the model, with a derivative a row in each leaf
     by_levels: Any  # (rows, sites)
 
 
@@ -87,7 +87,8 @@ def integrate(
 
     derivatives = (jnp.zeros((size, len(flat))), jnp.zeros_like(events.levels)) if with_gradient else (None, None)
     chunks = schedule.heavy - (schedule.heavy - schedule.active) // LANES
-    return lax.fori_loop(0, chunks, fill, Integrals(jnp.zeros(size), *derivatives))
+    done = lax.fori_loop(0, chunks, fill, Integrals(jnp.zeros(size), *derivatives))
+    return done._replace(scores=jax.vmap(rebuild)(done.scores)) if with_gradient else done
 
 
 @jax.custom_jvp
@@ -107,7 +108,7 @@ def _tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
         raise NotImplementedError("The censored kernel has no derivative in the sites' coordinates.")
     values, scores, by_levels = integrate(*primals)
     change = jnp.zeros_like(values)
-    for score, tangent in zip(scores.T, jax.tree.leaves(tangents[0]), strict=True):
+    for score, tangent in zip(jax.tree.leaves(scores), jax.tree.leaves(tangents[0]), strict=True):
         change += score * tangent if moves(tangent) else 0
     if moves(tangents[2].levels):
         change += jnp.sum(by_levels * tangents[2].levels, axis=1)

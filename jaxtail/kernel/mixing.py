@@ -22,6 +22,7 @@ class Mixing(Pytree):
     """
 
     is_random: ClassVar[bool] = True
+    lower_end: ClassVar[float] = -jnp.inf
 
     def cdf(self, x: Array) -> Array:
         raise NotImplementedError

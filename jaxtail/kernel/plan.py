@@ -76,8 +76,8 @@ def blank_plan(events: Events) -> Plan:
     return stacked_zeros(Plan(jnp.zeros(sites, int), jnp.zeros(sites), jnp.zeros(()), jnp.zeros(())), rows)
 
 
-def make_plan(model: KernelModel, coords: Array | None, events: Events, active: Array) -> Plan:
-    """Tune the `active` rows to `model`. The cost is that of the active rows alone."""
+def make_plan(model: KernelModel, coords: Array | None, events: Events, active: Array, old: Plan) -> Plan:
+    """`old` with the `active` rows tuned to `model`. The cost is that of the active rows alone."""
     model, coords, events = lax.stop_gradient((model, coords, events))
     plan_rows = jax.vmap(partial(_plan_row, model.mixing(), model.correlation.matrix(coords)))
     (queue,) = jnp.nonzero(active, size=len(active) + LANES, fill_value=len(active))
@@ -86,4 +86,4 @@ def make_plan(model: KernelModel, coords: Array | None, events: Events, active: 
         rows = lax.dynamic_slice_in_dim(queue, chunk * LANES, LANES)
         return put(plan, rows, plan_rows(take(events, rows)))
 
-    return lax.fori_loop(0, -(-active.sum() // LANES), fill, blank_plan(events))
+    return lax.fori_loop(0, -(-active.sum() // LANES), fill, old)

@@ -34,6 +34,8 @@ def exponential_to_gaussian(w: Array) -> Array:
 class ExponentialSum(Mixing):
     """δR + (1 − δ)W for unit exponentials R and W."""
 
+    lower_end = 0.0
+
     delta: Array
 
     def _weights(self) -> tuple[Array, Array]:

@@ -28,21 +28,33 @@ class _Path(NamedTuple):
     log_weight: Array
 
 
+@jax.custom_batching.custom_vmap
+def _set_row(matrices: Array, i: Array, rows: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(matrices, rows, i, matrices.ndim - 2, allow_negative_indices=False)
+
+
+@_set_row.def_vmap
+def _set_row_in_place(size: int, batched: list[bool], matrices: Array, i: Array, rows: Array) -> tuple:
+    """vmap's own rule gives a scatter, whose bounds checks cost more than the sweep's arithmetic."""
+    if batched[1]:
+        raise NotImplementedError("The loop index is never batched.")
+    matrices = matrices if batched[0] else lax.broadcast(matrices, (size,))
+    return _set_row(matrices, i, rows if batched[2] else lax.broadcast(rows, (size,))), True
+
+
 def _forward(factor: Array, bounds: Array, exact: Array, tilt: Array, log_uniforms: Array) -> _Path:
-    def step(i: Array, path: _Path) -> _Path:
-        gap = bounds[i] - tilt[i] - factor[i] @ path.draws
+    def step(state: tuple[Array, Array], site: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
+        (draws, log_weight), (i, row, bound, is_exact, mean, log_uniform) = state, site
+        gap = bound - mean - row @ draws
         log_mass = normal.log_cdf(gap)
-        draw = jnp.where(exact[i], gap, tilt[i] + normal.quantile_of_log(log_mass + log_uniforms[i]))
-        return _Path(
-            lax.dynamic_update_index_in_dim(path.draws, draw, i, 0, allow_negative_indices=False),
-            lax.dynamic_update_index_in_dim(path.gaps, gap, i, 0, allow_negative_indices=False),
-            path.log_weight + jnp.where(exact[i], normal.log_pdf(gap), log_mass),
-        )
+        draw = jnp.where(is_exact, gap, mean + normal.quantile_of_log(log_mass + log_uniform))
+        return (_set_row(draws, i, draw), log_weight + jnp.where(is_exact, normal.log_pdf(gap), log_mass)), gap
 
     # A loop, not unrolled: XLA would recompute each fused draw at every later use.
     zeros = jnp.zeros_like(bounds)
-    path = lax.fori_loop(0, len(bounds), step, _Path(zeros, zeros, zeros[0]))
-    return path._replace(log_weight=path.log_weight + tilt @ tilt / 2 - tilt @ path.draws)
+    sites = jnp.arange(len(bounds)), factor, bounds, exact, tilt, log_uniforms
+    (draws, log_weight), gaps = lax.scan(step, (zeros, zeros[0]), sites)
+    return _Path(draws, gaps, log_weight + tilt @ tilt / 2 - tilt @ draws)
 
 
 @jax.custom_vjp
@@ -67,15 +79,14 @@ def _adjoint(saved: tuple, cotangent: Array) -> tuple:
     centred = draws - tilt
     slopes = jnp.where(exact, 1.0, jnp.exp(log_uniforms + (centred - gaps) * (centred + gaps) / 2))
     direct = cotangent * jnp.where(exact, -gaps, normal.mills(gaps) - tilt * slopes)
-    columns = factor.T
 
-    def step(count: Array, adjoint: Array) -> Array:
-        i = len(gaps) - 1 - count
-        row = direct[i] - slopes[i] * (columns[i] @ adjoint)
-        return lax.dynamic_update_index_in_dim(adjoint, row, i, 0, allow_negative_indices=False)
+    def step(adjoint: Array, site: tuple[Array, ...]) -> tuple[Array, None]:
+        i, column, own, slope = site
+        return _set_row(adjoint, i, own - slope * (column @ adjoint)), None
 
-    adjoint = lax.fori_loop(0, len(gaps), step, jnp.zeros_like(gaps))
-    return -adjoint @ draws.T, adjoint, None, None, None
+    sites = jnp.arange(len(gaps)), factor.T, direct, slopes
+    adjoint, _ = lax.scan(step, jnp.zeros_like(gaps), sites, reverse=True)
+    return -(adjoint @ draws.T), adjoint, None, None, None
 
 
 log_weights.defvjp(_keep_path, _adjoint)

@@ -16,6 +16,10 @@ from jaxtail.space.distance import safe_distances, stretch
 class Correlation(Parametric):
     name: ClassVar[str]
 
+    def size(self, coords: Array | None) -> int:
+        """The number of sites, or an error if `coords` do not suit the family."""
+        raise NotImplementedError
+
     def matrix(self, coords: Array | None) -> Array:
         raise NotImplementedError
 
@@ -33,6 +37,11 @@ class Bivariate(Correlation):
 
     name = "bivariate"
     rho: Any = parameter(0.0, Domain(-1, 1, (-0.999, 0.999), FISHER))
+
+    def size(self, coords: Array | None) -> int:
+        if coords is not None and len(coords) != 2:
+            raise InputError(f"A single rho describes two variables, not {len(coords)} sites.")
+        return 2
 
     def matrix(self, coords: Array | None = None) -> Array:
         return jnp.array([[1.0, self.rho], [self.rho, 1.0]])
@@ -52,9 +61,13 @@ class Stationary(Correlation):
     def of_scaled_distance(self, h: Array) -> Array:
         raise NotImplementedError
 
-    def matrix(self, coords: Array | None) -> Array:
-        if coords is None:
-            raise InputError(f"{type(self).__name__} needs the sites' coordinates; Bivariate(rho) needs none.")
+    def size(self, coords: Array | None) -> int:
+        if coords is None or coords.ndim != 2:
+            raise InputError(f"{type(self).__name__} needs coords of shape (sites, 2); Bivariate(rho) needs none.")
+        return len(coords)
+
+    def matrix(self, coords: Any) -> Array:
+        self.size(coords)
         if self.ratio is not None:
             coords = stretch(coords, self.ratio, 0.0 if self.angle is None else self.angle)
         apart, distances = safe_distances(coords)

@@ -1,0 +1,43 @@
+"""How large the Monte Carlo error is, and where more points would cut it most."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.inference.censoring import CensoredRows
+from jaxtail.kernel.integrand import Events
+
+# The Monte Carlo deviation of an estimate, in standard errors: twice this is the promised fifth.
+ESTIMATE_TARGET = 0.1
+# That of the log-likelihood, over the square root of the number of values in its distinct terms.
+_LOGLIK_TARGET = 0.002
+
+
+class Errors(NamedTuple):
+    loglik: Array
+    estimates: Array  # in standard errors
+    excess: Array  # the worst error over its target
+    by_row: Array  # shares of the squared errors over their targets
+
+
+def _distinct_values(events: Events, counts: Array) -> Array:
+    return jnp.sum(events.seen & (counts > 0)[:, None])
+
+
+def measure_errors(rows: CensoredRows, noise: Array, covariance: Array, interior: Array, precision: Array) -> Errors:
+    """Carry each row's noise to the log-likelihood and, through `covariance`, to the estimates."""
+    response = covariance * interior * interior[:, None] / jnp.sqrt(jnp.diag(covariance))
+    on_estimates = jnp.einsum("ik,nij,jk->nk", response, noise[:, 1:, 1:], response)
+    variances = on_estimates.sum(axis=0)
+    loglik_target = _LOGLIK_TARGET * jnp.sqrt(_distinct_values(rows.events, rows.counts))
+    shares = jnp.stack([noise[:, 0, 0] / loglik_target**2, on_estimates[:, variances.argmax()] / ESTIMATE_TARGET**2])
+    shares = shares * precision**2
+    excess = jnp.sqrt(shares.sum(axis=1).max())
+    return Errors(jnp.sqrt(noise[:, 0, 0].sum()), jnp.sqrt(variances), excess, shares.sum(axis=0))
+
+
+def reallocate(blocks: Array, errors: Errors) -> Array:
+    """Neyman's allocation. It assumes plain Monte Carlo's rate, so quasi-random points beat the target."""
+    deviations = jnp.sqrt(errors.by_row * blocks)
+    return jnp.clip(deviations * deviations.sum(), blocks, 32 * blocks)

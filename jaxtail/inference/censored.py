@@ -1,0 +1,84 @@
+"""The censored likelihood of Huser and Wadsworth (2019, section 3.1), and its maximisation."""
+
+from collections.abc import Collection
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxtail.errors import require_known
+from jaxtail.inference.censoring import censor, starting_blocks
+from jaxtail.inference.problem import pose
+from jaxtail.inference.search import advance, begin, is_running
+from jaxtail.inference.solution import Solution, conclude
+from jaxtail.models.base import Model
+from jaxtail.models.copula import checked_inputs, log_events
+from jaxtail.numerics.precision import as_float64
+from jaxtail.numerics.sobol import BLOCK
+
+
+@partial(jax.jit, static_argnames="censoring")
+def censored_contributions(
+    key: Array,
+    model: Model,
+    u: ArrayLike,
+    coords: ArrayLike | None = None,
+    *,
+    threshold: ArrayLike = 0.95,
+    censoring: str = "partial",
+    points: ArrayLike = 256,
+    anchor: Model | None = None,
+) -> Array:
+    """Each row's log contribution to the censored likelihood, on the copula scale. Their sum is (18).
+
+    `u` is (times, sites) on the uniform scale, NaN where missing; `threshold` is one number or one a
+    site. Each row with an exceedance gets `points` quasi-random points, and rows with none share more.
+    The points are tuned to `anchor`: give one to make the result exactly smooth in the parameters.
+    A model outside its domain gives −inf.
+    """
+    model, u, coords = checked_inputs(model, u, coords)
+    rows = censor(u, as_float64(threshold), censoring)
+    blocks = starting_blocks(rows.counts) * points / BLOCK
+    return log_events(key, model, coords, rows.events, blocks, as_float64(anchor))[rows.source]
+
+
+def free_mask(model: Model, fixed: Collection[str]) -> list[bool]:
+    for name in fixed:
+        require_known("parameter", name, model.params)
+    return [name not in fixed for name in model.params]
+
+
+def fit_censored(
+    key: Array,
+    model: Model,
+    u: ArrayLike,
+    coords: ArrayLike | None = None,
+    *,
+    threshold: ArrayLike = 0.95,
+    censoring: str = "partial",
+    fixed: Collection[str] = (),
+    precision: ArrayLike = 1.0,
+) -> Solution:
+    """Maximise the censored likelihood of uniform-scale data, as a pure function for jit and vmap.
+
+    `model` gives the family and the values of the `fixed` parameters; the rest start from the data.
+    Failure is a `status`, never an exception.
+
+        solutions = jax.vmap(lambda key, u: fit_censored(key, HuserWadsworth(), u, coords))(keys, batch)
+    """
+    model, u, coords = checked_inputs(model, u, coords)
+    free = jnp.array(free_mask(model, [fixed] if isinstance(fixed, str) else fixed))
+    return _solve(censoring, key, model, free, u, coords, *as_float64((threshold, precision)))
+
+
+@partial(jax.jit, static_argnums=0)
+def _solve(censoring: str, *arguments: Array) -> Solution:
+    # Searches differ in length, so under vmap they run in turn rather than all as long as the longest.
+    @jax.custom_batching.sequential_vmap
+    def solve(*arguments: Array) -> Solution:
+        problem = pose(*arguments, censoring)  # type: ignore[call-arg, arg-type]
+        return conclude(problem, lax.while_loop(is_running, partial(advance, problem), begin(problem)))
+
+    return solve(*arguments)

@@ -1,0 +1,58 @@
+"""Everything that stays the same during one censored fit."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.inference.censoring import CensoredRows, censor
+from jaxtail.inference.start import starting_model
+from jaxtail.inference.working import WorkingScale
+from jaxtail.models.base import Model
+from jaxtail.numerics.trees import Pytree
+from jaxtail.space.distance import typical_distance
+
+# Of rows with an exceedance: fewer cannot carry a fit of even one parameter.
+MIN_EXTREME_ROWS = 5
+
+
+class Problem(Pytree):
+    key: Array
+    model: Model  # at the starting values
+    free: Array
+    rows: CensoredRows
+    coords: Array | None
+    precision: Array
+    scale: WorkingScale
+    is_valid: Array
+
+    @property
+    def profiled(self) -> np.ndarray:
+        """Marks the parameter that is profiled, if there is one."""
+        name = self.model.profiled[0] if self.model.profiled else None
+        return np.array([other == name for other in self.model.params])
+
+    @property
+    def grid(self) -> Array:
+        return jnp.array(self.model.profiled[1] if self.model.profiled else [0.0])
+
+    def interior(self, values: Array) -> Array:
+        return self.free & ~self.scale.at_limit(values)
+
+
+def pose(
+    key: Array,
+    model: Model,
+    free: Array,
+    u: Array,
+    coords: Array | None,
+    threshold: Array,
+    precision: Array,
+    censoring: str,
+) -> Problem:
+    exceeds = u > threshold
+    start = starting_model(model, free, exceeds, ~jnp.isnan(u), coords)
+    enough = (exceeds.any(axis=1).sum() >= MIN_EXTREME_ROWS) | ~free.any()
+    in_range = ~((u < 0) | (u >= 1)).any() & ((threshold > 0) & (threshold < 1)).all()
+    scale = WorkingScale(start, typical_distance(coords))
+    rows = censor(u, threshold, censoring)
+    return Problem(key, start, free, rows, coords, precision, scale, enough & in_range & start.is_valid())

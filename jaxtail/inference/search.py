@@ -1,0 +1,230 @@
+"""The search for the maximum of a censored likelihood, as a sequence of stages.
+
+Profile the class parameter coarsely, polish each peak, refine the best until the Monte Carlo error is
+small, and difference its gradient. Every stage is the same `Task`, so the kernel is compiled once.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtail.inference.budget import Errors, measure_errors, reallocate
+from jaxtail.inference.censoring import starting_blocks
+from jaxtail.inference.curvature import STEP, Curvature, invert_information
+from jaxtail.inference.objective import blank_evaluation, evaluate
+from jaxtail.inference.peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
+from jaxtail.inference.problem import Problem
+from jaxtail.kernel.evaluate import make_schedule
+from jaxtail.kernel.plan import Plan, blank_plan, make_plan
+from jaxtail.numerics.optimise import Evaluation, Optimum, maximise
+from jaxtail.numerics.trees import put, select
+
+_REPLICATES = 8
+_MAX_ROUNDS = 6
+_CLOSE = 5.0
+
+
+class Phase(IntEnum):
+    PROFILE = 0
+    POLISH = 1
+    REFINE = 2
+    CURVATURE = 3
+    DONE = 4
+
+
+# By phase: the gain at which to stop, the most evaluations, and the gain a row that makes a plan stale.
+_TOLERANCE = np.array([0.2, 2e-3, 1e-3, 0.0])
+_MAX_EVALUATIONS = np.array([6, 60, 25, 1])
+_STALE_GAIN = np.array([0.25, 0.02, 0.02, np.inf])
+
+
+class Task(NamedTuple):
+    phase: Array
+    index: Array
+    values: Array
+    free: Array
+    repeats: Array
+
+
+class Search(NamedTuple):
+    task: Task
+    plan: Plan
+    blocks: Array
+    rounds: Array
+    evaluations: Array
+    profile: Points
+    peaks: Points
+    corrections: Array  # what refining added to each peak; NaN until then
+    values: Array
+    best: Evaluation
+    converged: Array
+    curvature: Curvature
+    errors: Errors
+
+
+def _task(phase: Phase, index: Array | int, values: Array, free: Array) -> Task:
+    return Task(jnp.asarray(phase, int), jnp.asarray(index, int), values, free, jnp.zeros((), int))
+
+
+def _profile_task(problem: Problem, index: Array | int, values: Array) -> Task:
+    held = problem.profiled
+    return _task(Phase.PROFILE, index, jnp.where(held, problem.grid[index], values), problem.free & ~held)
+
+
+def _refine_task(problem: Problem, index: Array | int, values: Array) -> Task:
+    model = problem.model.from_vector(values)
+    values = model.replace(**model.correlation.canonical(model.named(problem.free)).params).to_vector()
+    return _task(Phase.REFINE, index, *problem.scale.snap(values, problem.free))
+
+
+def begin(problem: Problem) -> Search:
+    values, free, rows = problem.model.to_vector(), problem.free, problem.rows
+    task = select(free.any(), _task(Phase.POLISH, 0, values, free), _refine_task(problem, 0, values))
+    task = select((free & problem.profiled).any(), _profile_task(problem, 0, values), task)
+    task = task._replace(phase=jnp.where(problem.is_valid, task.phase, Phase.DONE))
+    best = blank_evaluation(rows, len(values))._replace(value=jnp.array(-jnp.inf))
+    zero = jnp.zeros((), int)
+    search = Search(
+        task,
+        blank_plan(rows.events),
+        starting_blocks(rows.counts),
+        zero,
+        zero,
+        Points.blank(len(problem.grid), values),
+        Points.blank(MAX_PEAKS, values),
+        jnp.full(MAX_PEAKS, jnp.nan),
+        values,
+        best,
+        jnp.array(False),
+        Curvature.blank(rows, len(values)),
+        Errors(jnp.zeros(()), jnp.zeros_like(values), jnp.zeros(()), jnp.zeros_like(rows.counts)),
+    )
+    # Weakly typed leaves would make the second stage compile again.
+    return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), search)
+
+
+def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
+    task, rows, scale = search.task, problem.rows, problem.scale
+    probing, refining = task.phase == Phase.CURVATURE, task.phase == Phase.REFINE
+    anchor = problem.model.from_vector(task.values)
+    plan = make_plan(anchor, problem.coords, rows.events, (rows.counts > 0) & ~probing, search.plan)
+    schedule = make_schedule(search.blocks)
+    key = jax.random.fold_in(problem.key, search.rounds)
+
+    def values_at(x: Array) -> tuple[Array, Array]:
+        values, slopes = scale.inverse(x)
+        return jnp.where(task.free, values, task.values), slopes
+
+    def objective(x: Array) -> Evaluation:
+        values, slopes = values_at(x)
+        model = problem.model.from_vector(values)
+        return evaluate(key, model, slopes, problem.coords, rows, plan, schedule, jnp.where(refining, _REPLICATES, 1))
+
+    tolerance = jnp.asarray(_TOLERANCE)[task.phase] / jnp.where(refining, jnp.minimum(problem.precision, 100) ** 2, 1)
+    limit = jnp.asarray(_MAX_EVALUATIONS)[task.phase]
+    blank = blank_evaluation(rows, len(task.values))
+    found = maximise(objective, scale.forward(task.values), blank, scale.box, task.free, tolerance, limit)
+    evaluations = search.evaluations + found.evaluations * jnp.where(refining, _REPLICATES, 1)
+    return search._replace(plan=plan, blocks=schedule.blocks * 1.0, evaluations=evaluations), found, values_at(found.x)[0]
+
+
+def _point(problem: Problem, found: Optimum, values: Array) -> Points:
+    return Points(values, found.evaluation.value, found.evaluation.gradient @ problem.profiled)
+
+
+def _after_profile(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    index = search.task.index
+    profile = put(search.profile, index, _point(problem, found, values))
+    peaks = find_peaks(profile)
+    polish = _task(Phase.POLISH, 0, peaks.values[0], problem.free)
+    task = select(index + 1 < len(problem.grid), _profile_task(problem, index + 1, values), polish)
+    return search._replace(task=task, profile=profile, peaks=peaks)
+
+
+def _refine_next_peak(problem: Problem, search: Search) -> Search:
+    """Turn to a peak that noise alone could have put behind, if one is unrefined; else to the highest."""
+    loglik, refined = search.peaks.loglik, ~jnp.isnan(search.corrections)
+    close = distinct_peaks(search.peaks, search.profile, problem.profiled) & (loglik > loglik.max() - _CLOSE)
+    waiting = close & ~refined
+    index = jnp.where(waiting.any(), jnp.where(waiting, loglik, jnp.inf).argmin(), loglik.argmax())
+    task = _refine_task(problem, index, search.peaks.values[index])
+    return search._replace(task=task, blocks=starting_blocks(problem.rows.counts), rounds=jnp.zeros((), int))
+
+
+def _after_polish(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    index = search.task.index + 1
+    peaks = put(search.peaks, index - 1, _point(problem, found, values))
+    another = (index < MAX_PEAKS) & jnp.isfinite(peaks.loglik[index])
+    search = search._replace(task=_task(Phase.POLISH, index, peaks.values[index], problem.free), peaks=peaks)
+    return select(another, search, _refine_next_peak(problem, search))
+
+
+def _probe_task(problem: Problem, search: Search, index: Array | int) -> Task:
+    """Probe 0 is the maximum itself; probe k steps the k-th parameter that is inside its limits."""
+    interior = problem.interior(search.values)
+    step = STEP * (interior & (jnp.cumsum(interior) == index))
+    moved, _ = problem.scale.inverse(problem.scale.forward(search.values) + step)
+    return _task(Phase.CURVATURE, index, jnp.where(interior, moved, search.values), jnp.zeros_like(interior))
+
+
+def _judge(problem: Problem, search: Search, information: Array) -> tuple[Search, Array, Search]:
+    """The search with its errors measured through `information`, whether to refine again, and how."""
+    interior = problem.interior(search.values)
+    covariance = invert_information(information, interior)
+    errors = measure_errors(problem.rows, search.best.extra.noise, covariance, interior, problem.precision)
+    search = search._replace(errors=errors)
+    task = _refine_task(problem, search.peaks.loglik.argmax(), search.values)
+    again = (errors.excess > 1) | (jnp.abs(task.values - search.values) > 1e-9).any()
+    blocks = jnp.where(errors.excess > 1, reallocate(search.blocks, errors), search.blocks)
+    retry = search._replace(task=task, blocks=blocks, rounds=search.rounds + 1)
+    return search, again & (retry.rounds < _MAX_ROUNDS), retry
+
+
+def _after_refine(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    index, loglik = search.task.index, found.evaluation.value
+    correction = jnp.nan_to_num(search.corrections[index]) + loglik - search.peaks.loglik[index]
+    search = search._replace(
+        values=values,
+        best=found.evaluation,
+        converged=found.converged,
+        peaks=put(search.peaks, index, _point(problem, found, values)),
+        corrections=search.corrections.at[index].set(jnp.where(jnp.isfinite(correction), correction, 0)),
+    )
+    search, again, retry = _judge(problem, search, found.evaluation.information)
+    retry = retry._replace(task=retry.task._replace(index=index))
+    other = _refine_next_peak(problem, search)
+    probe = _probe_task(problem, search, 0)
+    worth_probing = problem.interior(values).any() & jnp.isfinite(loglik)
+    onward = search._replace(task=probe._replace(phase=jnp.where(worth_probing, Phase.CURVATURE, Phase.DONE)))
+    return select(again, retry, select(other.task.index != index, other, onward))
+
+
+def _after_probe(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    index, interior = search.task.index, problem.interior(search.values)
+    search = search._replace(curvature=search.curvature.record(index, interior, found.evaluation))
+    judged, again, retry = _judge(problem, search, search.curvature.information)
+    done = select(again, retry, judged._replace(task=_task(Phase.DONE, 0, values, interior)))
+    return select(index < interior.sum(), search._replace(task=_probe_task(problem, search, index + 1)), done)
+
+
+def advance(problem: Problem, search: Search) -> Search:
+    """Run one stage. A stage that travelled far from where its points were tuned is run again."""
+    task = search.task
+    search, found, values = _run(problem, search)
+    stale = found.gain > jnp.asarray(_STALE_GAIN)[task.phase] * (problem.rows.counts > 0).sum()
+
+    def repeat(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+        return search._replace(task=task._replace(values=values, repeats=task.repeats + 1))
+
+    branch = jnp.where(stale & (task.repeats < 2), Phase.DONE, task.phase)
+    return lax.switch(
+        branch, [_after_profile, _after_polish, _after_refine, _after_probe, repeat], problem, search, found, values
+    )
+
+
+def is_running(search: Search) -> Array:
+    return search.task.phase != Phase.DONE

@@ -1,0 +1,33 @@
+"""Starting values from the data, whatever the units of distance."""
+
+from itertools import product
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtail.models.base import Model
+from jaxtail.space.distance import typical_distance
+
+
+def tetrachoric(exceeds: Array, seen: Array) -> tuple[Array, Array]:
+    """Each pair's Gaussian correlation roughly, from the odds ratio of its exceedances, and its rows."""
+    above, below = exceeds * 1.0, (seen & ~exceeds) * 1.0
+    both, neither, one = above.T @ above, below.T @ below, above.T @ below
+    odds = ((both + 0.5) * (neither + 0.5) / ((one + 0.5) * (one.T + 0.5))) ** 0.55
+    return (odds - 1) / (odds + 1), both + neither + one + one.T
+
+
+def starting_model(model: Model, free: Array, exceeds: Array, seen: Array, coords: Array | None) -> Model:
+    """The model with the candidate correlation nearest to the data's. Held parameters keep their values."""
+    target, weights = tetrachoric(exceeds, seen)
+    correlation, is_free = model.correlation, model.named(free)
+    names = list(correlation.params)
+    grid = np.array(list(product(*(correlation.candidates()[name] for name in names))))
+    units = jnp.array([typical_distance(coords) if d.is_length else 1 for d in correlation.domains.values()])
+    options = jnp.where(jnp.array([is_free[name] for name in names]), grid * units, correlation.to_vector())
+
+    def misfit(values: Array) -> Array:
+        return jnp.sum(weights * (correlation.from_vector(values).matrix(coords) - target) ** 2)
+
+    return model.replace(**correlation.named(options[jnp.nanargmin(lax.map(misfit, options))]))

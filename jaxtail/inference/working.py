@@ -1,0 +1,55 @@
+"""The working scale on which fits move: parameters as a vector in a box."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.numerics.trees import Pytree
+from jaxtail.parameters import Parametric
+
+
+class WorkingScale(Pytree):
+    template: Parametric
+    length_unit: Array
+
+    @property
+    def _units(self) -> Array:
+        return jnp.where(np.array([d.is_length for d in self.template.domains.values()]), self.length_unit, 1.0)
+
+    @property
+    def limits(self) -> tuple[Array, Array]:
+        """The lowest and highest values searched, on the parameters' own scale."""
+        lower, upper = np.array([domain.search for domain in self.template.domains.values()]).T
+        return lower * self._units, upper * self._units
+
+    @property
+    def box(self) -> tuple[Array, Array]:
+        lower, upper = self.limits
+        return self.forward(lower), self.forward(upper)
+
+    def forward(self, values: Array) -> Array:
+        scaled = jnp.clip(values, *self.limits) / self._units
+        return jnp.stack([d.scale.forward(scaled[i]) for i, d in enumerate(self.template.domains.values())])
+
+    def inverse(self, x: Array) -> tuple[Array, Array]:
+        """The parameters, exactly at a limit when x is at the box's edge, and their derivatives in x."""
+
+        def natural(x: Array) -> Array:
+            domains = self.template.domains.values()
+            return jnp.stack([d.scale.inverse(x[i]) for i, d in enumerate(domains)]) * self._units
+
+        values, slopes = jax.jvp(natural, (x,), (jnp.ones_like(x),))
+        (lower, upper), (lowest, highest) = self.box, self.limits
+        return jnp.where(x <= lower + 1e-12, lowest, jnp.where(x >= upper - 1e-12, highest, values)), slopes
+
+    def at_limit(self, values: Array) -> Array:
+        lower, upper = self.limits
+        return (values <= lower) | (values >= upper)
+
+    def snap(self, values: Array, free: Array) -> tuple[Array, Array]:
+        """Move a value from a search limit to the closed end of its domain just beyond, and hold it there."""
+        domains = self.template.domains.values()
+        beyond = np.array([d.closed[0] and d.lower < d.search[0] for d in domains])
+        held = free & beyond & (values <= self.limits[0])
+        return jnp.where(held, np.array([d.lower for d in domains], float), values), free & ~held

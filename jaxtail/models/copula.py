@@ -1,0 +1,110 @@
+"""Margins, simulation and the copula's distribution functions, for any model on the kernel."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxtail.errors import InputError
+from jaxtail.kernel.evaluate import log_integrals, make_schedule, random_shifts
+from jaxtail.kernel.integrand import Events
+from jaxtail.kernel.plan import blank_plan, make_plan
+from jaxtail.models.base import Model
+from jaxtail.numerics.precision import as_float64
+from jaxtail.numerics.sobol import BLOCK
+
+_ANCHOR_GRID = 2.0**-8
+
+
+def checked_inputs(model: Model, u: ArrayLike, coords: ArrayLike | None) -> tuple[Model, Array, Array | None]:
+    """The arguments as float64 arrays, once their shapes are known to agree."""
+    model, values, places = as_float64((model, u, coords))
+    sites = model.correlation.size(places)  # type: ignore[arg-type]
+    if jnp.shape(values)[-1:] != (sites,):
+        raise InputError(f"The last axis must have one value for each of the {sites} sites, not shape {jnp.shape(values)}.")
+    return model, values, places  # type: ignore[return-value]
+
+
+def _nearby_anchor(model: Model) -> Model:
+    """The model rounded to a fine grid. Points tuned to it stay put under a finite difference."""
+    rounded = {}
+    for name, value in lax.stop_gradient(model).params.items():
+        domain = model.domains[name]
+        near = domain.scale.inverse(jnp.round(domain.scale.forward(value) / _ANCHOR_GRID) * _ANCHOR_GRID)
+        rounded[name] = jnp.where(domain.contains(near), near, value)
+    return model.replace(**rounded)
+
+
+def log_events(
+    key: Array, model: Model, coords: Array | None, events: Events, blocks: Array, anchor: Model | None = None
+) -> Array:
+    """The log probability, or density, of each event: −inf at an invalid model, 0 where `blocks` is."""
+    anchor = _nearby_anchor(model) if anchor is None else anchor
+    plan = make_plan(anchor, coords, events, blocks > 0, blank_plan(events))
+    values = log_integrals(model, coords, events, plan, make_schedule(blocks), random_shifts(key, events))
+    return jnp.where(model.is_valid() & ~jnp.isnan(values), values, -jnp.inf)
+
+
+def log_rectangle(
+    model: Model, u: ArrayLike, exact: ArrayLike, coords: ArrayLike | None, points: ArrayLike, survival: bool = False
+) -> Array:
+    """`log_events` for points u of any batch shape, by a fixed rule. Missing sites are marginalised out."""
+    model, u, coords = checked_inputs(model, u, coords)
+    rows, exact = u.reshape(-1, u.shape[-1]), jnp.broadcast_to(exact, u.shape).reshape(-1, u.shape[-1]) != 0
+    certain, impossible = (rows <= 0, rows >= 1) if survival else (rows >= 1, rows <= 0)
+    impossible = (impossible | (certain & exact)).any(axis=1)
+    seen = (rows > 0) & (rows < 1)
+    events = Events(jnp.where(seen, rows, 0.5), exact & seen, seen, survival)
+    blocks = jnp.where(seen.any(axis=1), points / BLOCK, 0)
+    values = log_events(jax.random.key(0), model, coords, events, blocks)
+    return jnp.where(impossible, -jnp.inf, values).reshape(u.shape[:-1])
+
+
+@jax.jit
+def copula_cdf(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
+    """C(u) for u of shape (..., sites): equation (15) of Huser and Wadsworth (2019)."""
+    return jnp.exp(log_rectangle(model, u, False, coords, points))
+
+
+@jax.jit
+def copula_log_pdf(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 512) -> Array:
+    """log c(u): equation (16)."""
+    return log_rectangle(model, u, True, coords, points)
+
+
+@jax.jit
+def copula_log_partial(
+    model: Model, u: ArrayLike, wrt: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192
+) -> Array:
+    """The log of C's mixed partial derivative in the sites that the boolean mask `wrt` marks: equation (17)."""
+    return log_rectangle(model, u, jnp.asarray(wrt), coords, points)
+
+
+@jax.jit
+def marginal_cdf(model: Model, x: ArrayLike) -> Array:
+    """The distribution function of one site, on the model's own scale."""
+    return as_float64(model).mixing().cdf(jnp.asarray(as_float64(x)))
+
+
+@jax.jit
+def marginal_log_pdf(model: Model, x: ArrayLike) -> Array:
+    """The log density of one site, on the model's own scale."""
+    return as_float64(model).mixing().log_pdf(jnp.asarray(as_float64(x)))
+
+
+@jax.jit
+def marginal_quantile(model: Model, u: ArrayLike) -> Array:
+    """The inverse of `marginal_cdf`."""
+    mixing, u = as_float64(model).mixing(), jnp.asarray(as_float64(u))
+    inside = (u > 0) & (u < 1)
+    ends = jnp.select([u == 0, u == 1], [mixing.lower_end, jnp.inf], jnp.nan)
+    return jnp.where(inside, mixing.quantile(jnp.where(inside, u, 0.5)), ends)
+
+
+@partial(jax.jit, static_argnames="rows")
+def sample(key: Array, model: Model, rows: int, coords: ArrayLike | None = None) -> Array:
+    """Independent rows of the copula, (rows, sites), on the uniform scale. An invalid model gives NaN."""
+    model, places = as_float64((model, coords))
+    return jnp.where(model.is_valid(), model.sample(key, rows, places), jnp.nan)  # type: ignore[arg-type]
