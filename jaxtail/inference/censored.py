@@ -60,25 +60,27 @@ def fit_censored(
     censoring: str = "partial",
     fixed: Collection[str] = (),
     precision: ArrayLike = 1.0,
+    ranked: bool = True,
 ) -> Solution:
     """Maximise the censored likelihood of uniform-scale data, as a pure function for jit and vmap.
 
     `model` gives the family and the values of the `fixed` parameters; the rest start from the data.
+    `ranked` says that the margins were estimated, which the standard errors then allow for.
     Failure is a `status`, never an exception.
 
         solutions = jax.vmap(lambda key, u: fit_censored(key, HuserWadsworth(), u, coords))(keys, batch)
     """
     model, u, coords = checked_inputs(model, u, coords)
     free = jnp.array(free_mask(model, [fixed] if isinstance(fixed, str) else fixed))
-    return _solve(censoring, key, model, free, u, coords, *as_float64((threshold, precision)))
+    return _solve(censoring, jnp.array(ranked), key, model, free, u, coords, *as_float64((threshold, precision)))
 
 
 @partial(jax.jit, static_argnums=0)
 def _solve(censoring: str, *arguments: Array) -> Solution:
     # Searches differ in length, so under vmap they run in turn rather than all as long as the longest.
     @jax.custom_batching.sequential_vmap
-    def solve(*arguments: Array) -> Solution:
+    def solve(ranked: Array, *arguments: Array) -> Solution:
         problem = pose(*arguments, censoring)  # type: ignore[call-arg, arg-type]
-        return conclude(problem, lax.while_loop(is_running, partial(advance, problem), begin(problem)))
+        return conclude(problem, lax.while_loop(is_running, partial(advance, problem), begin(problem)), ranked)
 
     return solve(*arguments)

@@ -22,7 +22,9 @@ class RowDetail(NamedTuple):
 def blank_evaluation(rows: CensoredRows, parameters: int) -> Evaluation:
     size, sites = rows.events.levels.shape
     detail = RowDetail(
-        jnp.zeros((size, parameters)), jnp.zeros((size, sites)), jnp.zeros((size, parameters + 1, parameters + 1))
+        jnp.zeros((size, parameters)),
+        jnp.zeros((size, sites)),
+        jnp.zeros((size, parameters + 1, parameters + 1)),
     )
     return Evaluation(jnp.zeros(()), jnp.zeros(parameters), jnp.zeros((parameters, parameters)), detail)
 

@@ -1,10 +1,10 @@
 """Everything that stays the same during one censored fit."""
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxtail.inference.censoring import CensoredRows, censor
+from jaxtail.inference.sandwich import RankIndex, index_ranks
 from jaxtail.inference.start import starting_model
 from jaxtail.inference.working import WorkingScale
 from jaxtail.models.base import Model
@@ -20,20 +20,21 @@ class Problem(Pytree):
     model: Model  # at the starting values
     free: Array
     rows: CensoredRows
+    ranks: RankIndex
     coords: Array | None
     precision: Array
     scale: WorkingScale
     is_valid: Array
 
     @property
-    def profiled(self) -> np.ndarray:
+    def profiled(self) -> Array:
         """Marks the parameter that is profiled, if there is one."""
-        name = self.model.profiled[0] if self.model.profiled else None
-        return np.array([other == name for other in self.model.params])
+        name = self.model.transition.name if self.model.transition else None
+        return jnp.array([other == name for other in self.model.params])
 
     @property
     def grid(self) -> Array:
-        return jnp.array(self.model.profiled[1] if self.model.profiled else [0.0])
+        return jnp.array(self.model.transition.grid if self.model.transition else [0.0])
 
     def interior(self, values: Array) -> Array:
         return self.free & ~self.scale.at_limit(values)
@@ -55,4 +56,14 @@ def pose(
     in_range = ~((u < 0) | (u >= 1)).any() & ((threshold > 0) & (threshold < 1)).all()
     scale = WorkingScale(start, typical_distance(coords))
     rows = censor(u, threshold, censoring)
-    return Problem(key, start, free, rows, coords, precision, scale, enough & in_range & start.is_valid())
+    return Problem(
+        key,
+        start,
+        free,
+        rows,
+        index_ranks(u, rows.events),
+        coords,
+        precision,
+        scale,
+        enough & in_range & start.is_valid(),
+    )

@@ -18,6 +18,7 @@ from jaxtail.inference.curvature import STEP, Curvature, invert_information
 from jaxtail.inference.objective import blank_evaluation, evaluate
 from jaxtail.inference.peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
 from jaxtail.inference.problem import Problem
+from jaxtail.inference.sandwich import rank_effect
 from jaxtail.kernel.evaluate import make_schedule
 from jaxtail.kernel.plan import Plan, blank_plan, make_plan
 from jaxtail.numerics.optimise import Evaluation, Optimum, maximise
@@ -25,7 +26,12 @@ from jaxtail.numerics.trees import put, select
 
 _REPLICATES = 8
 _MAX_ROUNDS = 6
+# Peaks this near the highest are refined too.
 _CLOSE = 5.0
+# A value in the data loosens the profile's tolerance by this much: large data sets have steep profiles.
+_PROFILE_SLACK = 2e-4
+# The profile ends once it is falling and has lost this much a distinct row.
+_HOPELESS = 0.3
 
 
 class Phase(IntEnum):
@@ -44,7 +50,7 @@ _STALE_GAIN = np.array([0.25, 0.02, 0.02, np.inf])
 
 class Task(NamedTuple):
     phase: Array
-    index: Array
+    slot: Array  # which point of the profile, peak or probe
     values: Array
     free: Array
     repeats: Array
@@ -81,6 +87,11 @@ def _refine_task(problem: Problem, index: Array | int, values: Array) -> Task:
     return _task(Phase.REFINE, index, *problem.scale.snap(values, problem.free))
 
 
+def _strongly_typed(search: Search) -> Search:
+    """Weakly typed leaves would make the next stage compile again."""
+    return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), search)
+
+
 def begin(problem: Problem) -> Search:
     values, free, rows = problem.model.to_vector(), problem.free, problem.rows
     task = select(free.any(), _task(Phase.POLISH, 0, values, free), _refine_task(problem, 0, values))
@@ -100,11 +111,15 @@ def begin(problem: Problem) -> Search:
         values,
         best,
         jnp.array(False),
-        Curvature.blank(rows, len(values)),
+        Curvature.blank(len(rows.counts), len(values)),
         Errors(jnp.zeros(()), jnp.zeros_like(values), jnp.zeros(()), jnp.zeros_like(rows.counts)),
     )
-    # Weakly typed leaves would make the second stage compile again.
-    return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), search)
+    return _strongly_typed(search)
+
+
+def _values_at(problem: Problem, task: Task, x: Array) -> tuple[Array, Array]:
+    values, slopes = problem.scale.inverse(x)
+    return jnp.where(task.free, values, task.values), slopes
 
 
 def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
@@ -115,21 +130,23 @@ def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
     schedule = make_schedule(search.blocks)
     key = jax.random.fold_in(problem.key, search.rounds)
 
-    def values_at(x: Array) -> tuple[Array, Array]:
-        values, slopes = scale.inverse(x)
-        return jnp.where(task.free, values, task.values), slopes
-
     def objective(x: Array) -> Evaluation:
-        values, slopes = values_at(x)
+        values, slopes = _values_at(problem, task, x)
         model = problem.model.from_vector(values)
         return evaluate(key, model, slopes, problem.coords, rows, plan, schedule, jnp.where(refining, _REPLICATES, 1))
 
     tolerance = jnp.asarray(_TOLERANCE)[task.phase] / jnp.where(refining, jnp.minimum(problem.precision, 100) ** 2, 1)
-    limit = jnp.asarray(_MAX_EVALUATIONS)[task.phase]
+    tolerance += (task.phase == Phase.PROFILE) * _PROFILE_SLACK * (rows.events.seen.sum(axis=1) @ (rows.counts > 0))
+    # The first refinement only looks: climbing is wasted until the points are known to be enough.
+    limit = jnp.where(refining & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
     blank = blank_evaluation(rows, len(task.values))
     found = maximise(objective, scale.forward(task.values), blank, scale.box, task.free, tolerance, limit)
     evaluations = search.evaluations + found.evaluations * jnp.where(refining, _REPLICATES, 1)
-    return search._replace(plan=plan, blocks=schedule.blocks * 1.0, evaluations=evaluations), found, values_at(found.x)[0]
+    return (
+        search._replace(plan=plan, blocks=schedule.blocks * 1.0, evaluations=evaluations),
+        found,
+        _values_at(problem, task, found.x)[0],
+    )
 
 
 def _point(problem: Problem, found: Optimum, values: Array) -> Points:
@@ -137,11 +154,15 @@ def _point(problem: Problem, found: Optimum, values: Array) -> Points:
 
 
 def _after_profile(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    index = search.task.index
-    profile = put(search.profile, index, _point(problem, found, values))
+    index = search.task.slot
+    point = _point(problem, found, values)
+    point = point._replace(loglik=point.loglik + found.converged * (found.evaluation.gradient @ found.step) / 2)
+    profile = put(search.profile, index, point)
     peaks = find_peaks(profile)
+    hopeless = (point.slope < 0) & (point.loglik < profile.loglik.max() - _HOPELESS * (problem.rows.counts > 0).sum())
+    onward = _profile_task(problem, index + 1, _values_at(problem, search.task, found.x + found.step)[0])
     polish = _task(Phase.POLISH, 0, peaks.values[0], problem.free)
-    task = select(index + 1 < len(problem.grid), _profile_task(problem, index + 1, values), polish)
+    task = select((index + 1 < len(problem.grid)) & ~hopeless, onward, polish)
     return search._replace(task=task, profile=profile, peaks=peaks)
 
 
@@ -156,7 +177,7 @@ def _refine_next_peak(problem: Problem, search: Search) -> Search:
 
 
 def _after_polish(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    index = search.task.index + 1
+    index = search.task.slot + 1
     peaks = put(search.peaks, index - 1, _point(problem, found, values))
     another = (index < MAX_PEAKS) & jnp.isfinite(peaks.loglik[index])
     search = search._replace(task=_task(Phase.POLISH, index, peaks.values[index], problem.free), peaks=peaks)
@@ -185,7 +206,7 @@ def _judge(problem: Problem, search: Search, information: Array) -> tuple[Search
 
 
 def _after_refine(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    index, loglik = search.task.index, found.evaluation.value
+    index, loglik = search.task.slot, found.evaluation.value
     correction = jnp.nan_to_num(search.corrections[index]) + loglik - search.peaks.loglik[index]
     search = search._replace(
         values=values,
@@ -195,17 +216,21 @@ def _after_refine(problem: Problem, search: Search, found: Optimum, values: Arra
         corrections=search.corrections.at[index].set(jnp.where(jnp.isfinite(correction), correction, 0)),
     )
     search, again, retry = _judge(problem, search, found.evaluation.information)
-    retry = retry._replace(task=retry.task._replace(index=index))
+    again |= ~found.converged & (search.rounds == 0) & jnp.isfinite(loglik)
+    ahead, _ = _values_at(problem, search.task, found.x + found.step)
+    retry = retry._replace(task=_refine_task(problem, index, ahead))
     other = _refine_next_peak(problem, search)
     probe = _probe_task(problem, search, 0)
     worth_probing = problem.interior(values).any() & jnp.isfinite(loglik)
     onward = search._replace(task=probe._replace(phase=jnp.where(worth_probing, Phase.CURVATURE, Phase.DONE)))
-    return select(again, retry, select(other.task.index != index, other, onward))
+    return select(again, retry, select(other.task.slot != index, other, onward))
 
 
 def _after_probe(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    index, interior = search.task.index, problem.interior(search.values)
-    search = search._replace(curvature=search.curvature.record(index, interior, found.evaluation))
+    index, interior = search.task.slot, problem.interior(search.values)
+    rows, probe = problem.rows, found.evaluation
+    effect = rank_effect(rows.counts[:, None] * probe.extra.by_levels, rows.events, problem.ranks)
+    search = search._replace(curvature=search.curvature.record(index, interior, probe.gradient, effect))
     judged, again, retry = _judge(problem, search, search.curvature.information)
     done = select(again, retry, judged._replace(task=_task(Phase.DONE, 0, values, interior)))
     return select(index < interior.sum(), search._replace(task=_probe_task(problem, search, index + 1)), done)
@@ -221,9 +246,8 @@ def advance(problem: Problem, search: Search) -> Search:
         return search._replace(task=task._replace(values=values, repeats=task.repeats + 1))
 
     branch = jnp.where(stale & (task.repeats < 2), Phase.DONE, task.phase)
-    return lax.switch(
-        branch, [_after_profile, _after_polish, _after_refine, _after_probe, repeat], problem, search, found, values
-    )
+    sequels = [_after_profile, _after_polish, _after_refine, _after_probe, repeat]
+    return _strongly_typed(lax.switch(branch, sequels, problem, search, found, values))
 
 
 def is_running(search: Search) -> Array:

@@ -9,6 +9,7 @@ from jax import Array
 from jaxtail.inference.curvature import invert_information, spectrum
 from jaxtail.inference.peaks import Points, distinct_peaks
 from jaxtail.inference.problem import Problem
+from jaxtail.inference.sandwich import long_run_variance
 from jaxtail.inference.search import Search
 from jaxtail.models.base import Model
 
@@ -34,8 +35,10 @@ class Solution(NamedTuple):
 
     model: Model
     status: Array
-    se: dict[str, Array]
+    se: dict[str, Array]  # allows for serial dependence and, if asked, for rank margins
     covariance: Array
+    hessian_se: dict[str, Array]  # assumes independent rows and known margins
+    window: Array  # the lags of serial dependence allowed for
     loglik: Array
     loglik_mc_se: Array
     mc_se: dict[str, Array]
@@ -54,7 +57,14 @@ class Solution(NamedTuple):
         return self.status <= Status.EVALUATED
 
 
-def conclude(problem: Problem, search: Search) -> Solution:
+def _sandwich(problem: Problem, search: Search, bread: Array, interior: Array, ranked: Array) -> tuple[Array, Array]:
+    rows = problem.rows
+    influence = (search.best.extra.scores[rows.source] + ranked * search.curvature.rank_scores) * interior
+    meat, window = long_run_variance(influence, rows.events.seen.any(axis=1), rows.events.exact.any(axis=1))
+    return bread @ meat @ bread, window
+
+
+def conclude(problem: Problem, search: Search, ranked: Array) -> Solution:
     values, information = search.values, search.curvature.information
     interior = problem.interior(values)
     working_covariance = invert_information(information, interior)
@@ -74,8 +84,11 @@ def conclude(problem: Problem, search: Search) -> Solution:
 
     _, slopes = problem.scale.inverse(problem.scale.forward(values))
     slopes = jnp.where(interior & (status < Status.NOT_CONVERGED), slopes, jnp.nan)
-    covariance = slopes[:, None] * working_covariance * slopes
-    se = jnp.sqrt(jnp.diag(covariance))
+    sandwich, window = _sandwich(problem, search, working_covariance, interior, ranked)
+    # Along a flat direction the scores vanish, and a sandwich would claim a precision that is not there.
+    sandwich = jnp.where(undetermined.any(), working_covariance, sandwich)
+    covariance = slopes[:, None] * sandwich * slopes
+    hessian_se = slopes * jnp.sqrt(jnp.diag(working_covariance))
     model = problem.model.from_vector(jnp.where(usable | ~problem.free, values, jnp.nan))
     # Coarse values share most of their error with the best peak's before refining: they used the same points.
     peaks, best = search.peaks, search.peaks.loglik.argmax()
@@ -87,11 +100,13 @@ def conclude(problem: Problem, search: Search) -> Solution:
     return Solution(
         model,
         status,
-        model.named(se),
+        model.named(jnp.sqrt(jnp.diag(covariance))),
         covariance,
+        model.named(hessian_se),
+        window,
         search.best.value,
         jnp.where(usable, search.errors.loglik, jnp.nan),
-        model.named(search.errors.estimates * se),
+        model.named(search.errors.estimates * hessian_se),
         on_boundary & usable,
         undetermined & usable,
         profile,

@@ -14,8 +14,9 @@ def tetrachoric(exceeds: Array, seen: Array) -> tuple[Array, Array]:
     """Each pair's Gaussian correlation roughly, from the odds ratio of its exceedances, and its rows."""
     above, below = exceeds * 1.0, (seen & ~exceeds) * 1.0
     both, neither, one = above.T @ above, below.T @ below, above.T @ below
-    odds = ((both + 0.5) * (neither + 0.5) / ((one + 0.5) * (one.T + 0.5))) ** 0.55
-    return (odds - 1) / (odds + 1), both + neither + one + one.T
+    log_odds = jnp.log((both + 0.5) * (neither + 0.5) / ((one + 0.5) * (one.T + 0.5)))
+    # A curve through the exact relation at an exceedance rate of 5%.
+    return jnp.tanh(log_odds * (0.22 + 0.022 * jnp.abs(log_odds))), both + neither + one + one.T
 
 
 def starting_model(model: Model, free: Array, exceeds: Array, seen: Array, coords: Array | None) -> Model:
@@ -26,6 +27,9 @@ def starting_model(model: Model, free: Array, exceeds: Array, seen: Array, coord
     grid = np.array(list(product(*(correlation.candidates()[name] for name in names))))
     units = jnp.array([typical_distance(coords) if d.is_length else 1 for d in correlation.domains.values()])
     options = jnp.where(jnp.array([is_free[name] for name in names]), grid * units, correlation.to_vector())
+
+    # Close pairs carry most of the likelihood's information.
+    weights *= (1 - jnp.eye(len(weights))) / (1.01 - target**2) ** 2
 
     def misfit(values: Array) -> Array:
         return jnp.sum(weights * (correlation.from_vector(values).matrix(coords) - target) ** 2)

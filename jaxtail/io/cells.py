@@ -61,9 +61,7 @@ def _check_decimal_marks(table: Table, columns: Sequence[int]) -> None:
     """Refuse a comma or point, read as a decimal mark, that may separate thousands."""
     texts = {column: table.columns[column] for column in columns}
     if table.lines is None:
-        texts = {
-            column: table.text(column).to_numpy() for column in texts if texts[column].dtype.kind in "OU"
-        }
+        texts = {column: table.text(column).to_numpy() for column in texts if texts[column].dtype.kind in "OU"}
     if table.delimiter != ";" and not any("," in "".join(cells) for cells in texts.values()):
         return
     distinct = {cell.strip() for cells in texts.values() for cell in cells} - MISSING
@@ -79,7 +77,5 @@ def _check_decimal_marks(table: Table, columns: Sequence[int]) -> None:
     for column, cells in texts.items():
         for row, cell in enumerate(cells):
             if cell.strip() in suspects:
-                advice = (
-                    "Save the table with commas between cells, decimal points and no thousands separators."
-                )
+                advice = "Save the table with commas between cells, decimal points and no thousands separators."
                 raise table.error(f"'{cell.strip()}' {cause}. {advice}", row=row, column=column)

@@ -8,9 +8,7 @@ _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _YEAR_LAST = re.compile(r"^(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4})(?!\d)")
 _YEAR_FIRST = re.compile(r"^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})")
 _SHORT_YEAR = re.compile(rf"(\d{{1,2}}[-/. ])(\d{{1,2}}|{_MONTH})[-/. ]\d\d($|\s)", re.IGNORECASE)
-_MONTH_NAME = re.compile(
-    rf"(\w+,? )?(\d{{1,2}}\w*[-/. ]+)?{_MONTH}[-/., ]+(\d{{1,2}}\w*,? )?\d{{4}}", re.IGNORECASE
-)
+_MONTH_NAME = re.compile(rf"(\w+,? )?(\d{{1,2}}\w*[-/. ]+)?{_MONTH}[-/., ]+(\d{{1,2}}\w*,? )?\d{{4}}", re.IGNORECASE)
 _YEAR_AND_MONTH = re.compile(r"\d{4}-\d\d$")
 
 
@@ -20,9 +18,7 @@ class UnclearDates(Exception):
 
 def looks_like_date(text: str) -> bool:
     """Whether text is a date, and could not be a number."""
-    return any(
-        form.match(text) for form in (_YEAR_FIRST, _YEAR_LAST, _SHORT_YEAR, _MONTH_NAME, _YEAR_AND_MONTH)
-    )
+    return any(form.match(text) for form in (_YEAR_FIRST, _YEAR_LAST, _SHORT_YEAR, _MONTH_NAME, _YEAR_AND_MONTH))
 
 
 def parse_dates(text: pd.Series) -> pd.DatetimeIndex:

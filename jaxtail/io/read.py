@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from jaxtail.io.cells import parse_numbers
 from jaxtail.io.checks import check_columns
 from jaxtail.io.dataset import Dataset
 from jaxtail.io.delimited import read_table
-from jaxtail.io.sites import Distance, locate, match_names, site_names, site_table
+from jaxtail.io.sites import checked_distance, locate, match_names, site_names, site_table
 from jaxtail.io.table import Table, array_table, default_names, first_repeat, frame_table
 from jaxtail.io.text import clean_name
 from jaxtail.io.times import label_columns, read_times
@@ -35,9 +35,7 @@ def read_data(
     Raises:
         InputError: Naming the file, the place and the cause.
     """
-    if distance is not None:
-        require_known("distance", distance, ("planar", "chord"))
-    distance = cast(Distance | None, distance)
+    distance = checked_distance(distance)
     if sites is None and isinstance(data, Dataset):
         sites = data.sites
     if isinstance(columns, str):
@@ -68,9 +66,7 @@ def read_data(
         located = locate(places, rows, names, distance)
         notes += places.notes
         if not known and isinstance(sites, str | os.PathLike | pd.DataFrame):
-            notes.append(
-                f"The rows of {places.source} have no names, and were matched to the columns in order."
-            )
+            notes.append(f"The rows of {places.source} have no names, and were matched to the columns in order.")
     return Dataset(values, tuple(names), times, located, table.source, (*table.notes, *notes))
 
 
@@ -144,9 +140,7 @@ def _pick(table: Table, available: list[int], wanted: list[str] | None) -> list[
         raise table.error("it has no name in the header.", column=headers[""])
     if repeat := first_repeat([table.headers[column] for column in used]):
         first, second = (used[position] for position in repeat)
-        raise table.error(
-            f"duplicate column name '{table.headers[first]}' (columns {first + 1} and {second + 1})."
-        )
+        raise table.error(f"duplicate column name '{table.headers[first]}' (columns {first + 1} and {second + 1}).")
     if len(used) < 2:
         raise table.error(f"at least two columns of data are needed, but found {len(used)}.")
     return used if wanted is None else [headers[name] for name in wanted]

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,21 @@ def site_table(sites: Any, distance: Distance | None) -> Table:
     if len(sites.names) != len(table.columns[0]):
         raise table.error(f"{len(sites.names)} names for {len(table.columns[0])} positions.")
     return Table("sites", ["site", *axes], [np.array(sites.names, dtype=object), *table.columns])
+
+
+def read_sites(sites: Any, distance: str | None = None) -> Sites:
+    """Every site of a table, for when there are no data to match. Unnamed ones are site1, site2 and so on."""
+    kind = checked_distance(distance)
+    table = site_table(sites, kind)
+    rows = range(len(table.columns[0]))
+    names = site_names(table, []) or [f"site{row + 1}" for row in rows]
+    return locate(table, match_names(table, names, names), names, kind)
+
+
+def checked_distance(distance: str | None) -> Distance | None:
+    if distance is not None:
+        require_known("distance", distance, _AXES)
+    return cast(Distance | None, distance)
 
 
 def site_names(table: Table, headers: Sequence[str]) -> list[str] | None:
@@ -88,9 +103,7 @@ def locate(table: Table, rows: Sequence[int], names: Sequence[str], distance: Di
     positions = parse_numbers(replace(table, columns=blanked), axes)[list(rows)]
 
     for site, axis in np.argwhere(np.isnan(positions))[:1]:
-        raise table.error(
-            f"site '{names[site]}' has a missing coordinate.", row=rows[site], column=axes[axis]
-        )
+        raise table.error(f"site '{names[site]}' has a missing coordinate.", row=rows[site], column=axes[axis])
     if distance == "chord":
         for site, axis in np.argwhere(np.abs(positions) > [360, 90])[:1]:
             cause = (

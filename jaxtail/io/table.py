@@ -64,9 +64,7 @@ def frame_table(frame: pd.DataFrame, source: str) -> Table:
         is_default = name is None and index.equals(pd.RangeIndex(len(frame)))
         if not is_default and (name is None or clean_name(name) not in headers):
             headers.insert(0, "" if name is None else clean_name(name))
-            columns.insert(
-                0, (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).to_numpy()
-            )
+            columns.insert(0, (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).to_numpy())
     return Table(source, headers, columns)
 
 

@@ -31,9 +31,7 @@ def read_text(path: Path) -> tuple[str, list[str]]:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
-        notes.append(
-            f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
-        )
+        notes.append(f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
     if _CONTROL_CHARACTER.search(text[:4096]):
         raise InputError(f"{path}: not a text table. Save it as uncompressed CSV.")
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), notes

@@ -65,9 +65,7 @@ def read_times(table: Table, roles: dict[int, str]) -> tuple[pd.Index | None, li
     parts = {role: table.text(column) for role, column in sorted(columns.items(), key=lambda item: item[1])}
     for role, text in parts.items():
         for row in np.flatnonzero(text.str.casefold().isin(MISSING))[:1]:
-            raise table.error(
-                "the time is missing. Fill it in, or remove the row.", row=int(row), column=columns[role]
-            )
+            raise table.error("the time is missing. Fill it in, or remove the row.", row=int(row), column=columns[role])
     labels = pd.Series([" ".join(cells) for cells in zip(*parts.values(), strict=True)])
     try:
         times = _assemble(parts)

@@ -13,7 +13,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxtail.kernel.integrand import Events
 from jaxtail.kernel.mixing import KernelModel
-from jaxtail.kernel.plan import LANES, Plan
+from jaxtail.kernel.plan import MAX_LANES, Plan, lane_count
 from jaxtail.kernel.row import integrate_row
 from jaxtail.numerics.sobol import MAX_BLOCKS
 from jaxtail.numerics.trees import put, take
@@ -33,8 +33,8 @@ def make_schedule(wanted_blocks: Array) -> Schedule:
     power = jnp.ceil(jnp.log2(jnp.clip(wanted_blocks, 1, MAX_BLOCKS)) - 1e-9).astype(int)
     blocks = jnp.where(wanted_blocks > 0, 1 << power, 0)
     queue = jnp.argsort(-blocks)
-    past_the_end = jnp.full(LANES, len(blocks))
-    return Schedule(jnp.concatenate([queue, past_the_end]), blocks, (blocks >= LANES).sum(), (blocks > 0).sum())
+    past_the_end = jnp.full(MAX_LANES, len(blocks))
+    return Schedule(jnp.concatenate([queue, past_the_end]), blocks, (blocks >= MAX_LANES).sum(), (blocks > 0).sum())
 
 
 def random_shifts(key: Array, events: Events) -> Array:
@@ -66,27 +66,28 @@ def integrate(
         return ((moved.mixing(), moved.correlation.matrix(coords)),) * 2
 
     jacobian, (mixing, correlation) = jax.jacfwd(shared, has_aux=True)(flat)
-    lanes, size = jnp.arange(LANES), len(events.levels)
+    lanes, size = lane_count(events), len(events.levels)
+    lane = jnp.arange(lanes)
 
     def fill(chunk: Array, done: Integrals) -> Integrals:
         heavy = chunk < schedule.heavy
-        rows = schedule.queue[jnp.where(heavy, chunk, schedule.heavy + (chunk - schedule.heavy) * LANES + lanes)]
-        blocks = schedule.blocks[rows[0]] // jnp.where(heavy, LANES, 1)
+        rows = schedule.queue[jnp.where(heavy, chunk, schedule.heavy + (chunk - schedule.heavy) * lanes + lane)]
+        blocks = schedule.blocks[rows[0]] // jnp.where(heavy, lanes, 1)
         values, gradients = jax.vmap(partial(integrate_row, mixing, correlation, blocks, with_gradient))(
-            *take((events, plan, shifts), rows), heavy * lanes * blocks
+            *take((events, plan, shifts), rows), heavy * lane * blocks
         )
         new = Integrals(values, None, None)
         if with_gradient:
             pairs = zip(jax.tree.leaves(gradients[:2]), jax.tree.leaves(jacobian), strict=True)
-            scores = sum(g.reshape(LANES, -1) @ j.reshape(-1, len(flat)) for g, j in pairs)
+            scores = sum(g.reshape(lanes, -1) @ j.reshape(-1, len(flat)) for g, j in pairs)
             new = Integrals(values, scores, gradients[2])
         pooled = jax.tree.map(partial(jnp.matmul, jax.nn.softmax(values)), new)
-        pooled = pooled._replace(values=jax.nn.logsumexp(values, b=1 / LANES))
+        pooled = pooled._replace(values=jax.nn.logsumexp(values, b=1 / lanes))
         new = jax.tree.map(partial(jnp.where, heavy), pooled, new)
         return put(done, jnp.where(schedule.blocks[rows] > 0, rows, size), new)
 
     derivatives = (jnp.zeros((size, len(flat))), jnp.zeros_like(events.levels)) if with_gradient else (None, None)
-    chunks = schedule.heavy - (schedule.heavy - schedule.active) // LANES
+    chunks = schedule.heavy - (schedule.heavy - schedule.active) // lanes
     done = lax.fori_loop(0, chunks, fill, Integrals(jnp.zeros(size), *derivatives))
     return done._replace(scores=jax.vmap(rebuild)(done.scores)) if with_gradient else done
 

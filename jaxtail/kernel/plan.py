@@ -15,11 +15,16 @@ from jaxtail.numerics.elementary import fast_log
 from jaxtail.numerics.sobol import BLOCK
 from jaxtail.numerics.trees import put, stacked_zeros, take
 
-# Rows evaluated side by side. More would leave the processor's cache, fewer would not fill its loops.
-LANES = 16
+MAX_LANES = 16
 _TAIL_WEIGHT = 0.25
 _PILOT_ROUNDS = 3
 _PILOT_NODES = np.linspace(-1, 1, BLOCK)
+
+
+def lane_count(events: Events) -> int:
+    """Rows evaluated side by side: more would leave the processor's cache, fewer not fill its loops."""
+    sites = events.levels.shape[1]
+    return MAX_LANES if sites <= 28 else 8 if sites <= 60 else 4
 
 
 class Plan(NamedTuple):
@@ -80,10 +85,11 @@ def make_plan(model: KernelModel, coords: Array | None, events: Events, active: 
     """`old` with the `active` rows tuned to `model`. The cost is that of the active rows alone."""
     model, coords, events = lax.stop_gradient((model, coords, events))
     plan_rows = jax.vmap(partial(_plan_row, model.mixing(), model.correlation.matrix(coords)))
-    (queue,) = jnp.nonzero(active, size=len(active) + LANES, fill_value=len(active))
+    lanes = lane_count(events)
+    (queue,) = jnp.nonzero(active, size=len(active) + lanes, fill_value=len(active))
 
     def fill(chunk: Array, plan: Plan) -> Plan:
-        rows = lax.dynamic_slice_in_dim(queue, chunk * LANES, LANES)
+        rows = lax.dynamic_slice_in_dim(queue, chunk * lanes, lanes)
         return put(plan, rows, plan_rows(take(events, rows)))
 
-    return lax.fori_loop(0, -(-active.sum() // LANES), fill, old)
+    return lax.fori_loop(0, -(-active.sum() // lanes), fill, old)

@@ -15,6 +15,11 @@ from jaxtail.numerics.elementary import fast_log
 from jaxtail.numerics.trees import take
 
 
+def _permute(symmetric: Array, order: Array) -> Array:
+    # Rows are gathered as whole slices, columns only element by element.
+    return symmetric[order].T[order]
+
+
 def _set_up(event: Events, mixing: Mixing, correlation: Array, levels: Array) -> tuple[Integrand, Array]:
     """The integrand, and the log of the constant before the integral."""
     x = mixing.quantile(levels)
@@ -48,7 +53,7 @@ def integrate_row(
 ) -> tuple[Array, Any]:
     """The log integral over `blocks` blocks, and its gradient in the mixing, correlation and levels."""
     event, size = take(event, plan.order), len(plan.order)
-    inputs = mixing, correlation[plan.order][:, plan.order], event.levels
+    inputs = mixing, _permute(correlation, plan.order), event.levels
     (integrand, log_constant), pull_back = jax.vjp(partial(_set_up, event), *inputs)
 
     # The sequence's first dimensions are its best: they go to the mixing variable and the first draws.
@@ -72,4 +77,4 @@ def integrate_row(
         return value, None
     by_mixing, by_correlation, by_levels = pull_back((gradient, jnp.ones(())))
     inverse = jnp.arange(size) @ (plan.order[:, None] == jnp.arange(size))
-    return value, (by_mixing, by_correlation[inverse][:, inverse], by_levels[inverse])
+    return value, (by_mixing, _permute(by_correlation, inverse), by_levels[inverse])

@@ -71,6 +71,4 @@ def semiparametric_transform(values: ArrayLike, tails: GpdTails) -> Array:
     values = jnp.asarray(values, float)
     level, rate, scale, shape = (x[..., None, :] for x in (tails.level, tails.rate, tails.scale, tails.shape))
     tail = 1 - rate * gpd_survival(values - level, scale, shape)
-    return jnp.where(
-        values > level, jnp.minimum(tail, 1 - jnp.finfo(tail.dtype).epsneg), rank_transform(values)
-    )
+    return jnp.where(values > level, jnp.minimum(tail, 1 - jnp.finfo(tail.dtype).epsneg), rank_transform(values))

@@ -1,7 +1,7 @@
 """What every model offers, and what those on the censored kernel add."""
 
 from dataclasses import field
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +12,26 @@ from jaxtail.parameters import Parametric
 from jaxtail.space.correlation import Correlation, PoweredExponential
 
 
+class Transition(NamedTuple):
+    """The parameter that moves a model between the two dependence classes."""
+
+    name: str
+    divide: float
+    dependent_above: bool
+    grid: tuple[float, ...]  # where a fit profiles it
+    regular_above: float  # lower down, the likelihood is too far from quadratic for a Wald interval
+
+    def could_be(self, value: float, dependent: bool) -> bool:
+        """Whether the value is in the class, or is a limit of values that are."""
+        return value >= self.divide if dependent == self.dependent_above else value <= self.divide
+
+
 class Model(Parametric):
     """A copula for extremes: a Gaussian field seen through one mixing variable."""
 
     name: ClassVar[str]
     title: ClassVar[str]
-    # The parameter that decides the dependence class, and the values at which a fit profiles it.
-    profiled: ClassVar[tuple[str, tuple[float, ...]] | None] = None
+    transition: ClassVar[Transition | None] = None
 
     correlation: Correlation = field(default=PoweredExponential(), kw_only=True)
 

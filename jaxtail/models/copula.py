@@ -21,10 +21,12 @@ _ANCHOR_GRID = 2.0**-8
 def checked_inputs(model: Model, u: ArrayLike, coords: ArrayLike | None) -> tuple[Model, Array, Array | None]:
     """The arguments as float64 arrays, once their shapes are known to agree."""
     model, values, places = as_float64((model, u, coords))
-    sites = model.correlation.size(places)  # type: ignore[arg-type]
+    sites = model.correlation.size(places)
     if jnp.shape(values)[-1:] != (sites,):
-        raise InputError(f"The last axis must have one value for each of the {sites} sites, not shape {jnp.shape(values)}.")
-    return model, values, places  # type: ignore[return-value]
+        raise InputError(
+            f"The last axis must have one value for each of the {sites} sites, not shape {jnp.shape(values)}."
+        )
+    return model, values, places
 
 
 def _nearby_anchor(model: Model) -> Model:
@@ -48,7 +50,12 @@ def log_events(
 
 
 def log_rectangle(
-    model: Model, u: ArrayLike, exact: ArrayLike, coords: ArrayLike | None, points: ArrayLike, survival: bool = False
+    model: Model,
+    u: ArrayLike,
+    exact: ArrayLike,
+    coords: ArrayLike | None,
+    points: ArrayLike,
+    survival: bool = False,
 ) -> Array:
     """`log_events` for points u of any batch shape, by a fixed rule. Missing sites are marginalised out."""
     model, u, coords = checked_inputs(model, u, coords)
@@ -85,19 +92,19 @@ def copula_log_partial(
 @jax.jit
 def marginal_cdf(model: Model, x: ArrayLike) -> Array:
     """The distribution function of one site, on the model's own scale."""
-    return as_float64(model).mixing().cdf(jnp.asarray(as_float64(x)))
+    return as_float64(model).mixing().cdf(as_float64(x))
 
 
 @jax.jit
 def marginal_log_pdf(model: Model, x: ArrayLike) -> Array:
     """The log density of one site, on the model's own scale."""
-    return as_float64(model).mixing().log_pdf(jnp.asarray(as_float64(x)))
+    return as_float64(model).mixing().log_pdf(as_float64(x))
 
 
 @jax.jit
 def marginal_quantile(model: Model, u: ArrayLike) -> Array:
     """The inverse of `marginal_cdf`."""
-    mixing, u = as_float64(model).mixing(), jnp.asarray(as_float64(u))
+    mixing, u = as_float64(model).mixing(), as_float64(u)
     inside = (u > 0) & (u < 1)
     ends = jnp.select([u == 0, u == 1], [mixing.lower_end, jnp.inf], jnp.nan)
     return jnp.where(inside, mixing.quantile(jnp.where(inside, u, 0.5)), ends)
@@ -107,4 +114,4 @@ def marginal_quantile(model: Model, u: ArrayLike) -> Array:
 def sample(key: Array, model: Model, rows: int, coords: ArrayLike | None = None) -> Array:
     """Independent rows of the copula, (rows, sites), on the uniform scale. An invalid model gives NaN."""
     model, places = as_float64((model, coords))
-    return jnp.where(model.is_valid(), model.sample(key, rows, places), jnp.nan)  # type: ignore[arg-type]
+    return jnp.where(model.is_valid(), model.sample(key, rows, places), jnp.nan)

@@ -43,3 +43,7 @@ class Gaussian(Model):
 
     def eta_from_gaussian(self, eta: Array) -> Array:
         return eta
+
+    def limit_bounds(self, weights: Array, site: Array, v: Array) -> tuple[Array, Array, Array]:
+        # Never asymptotically dependent, so any finite values serve.
+        return jnp.zeros_like(v), jnp.zeros((len(weights), len(v))), jnp.zeros_like(v)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.kernel.mixing import GaussianScale, Mixing
-from jaxtail.models.base import Model
+from jaxtail.models.base import Model, Transition
 from jaxtail.numerics import normal
 from jaxtail.numerics.elementary import exprel, fast_log, softplus
 from jaxtail.numerics.roots import newton_root
@@ -97,7 +97,7 @@ class HuserWadsworth(Model):
 
     name = "hw"
     title = "Huser–Wadsworth"
-    profiled = ("delta", (0.0, 0.2, 0.4, 0.5, 0.55, 0.65, 0.8))
+    transition = Transition("delta", 0.5, True, (0.0, 0.2, 0.4, 0.5, 0.55, 0.65, 0.8), regular_above=0.3)
 
     delta: Any = parameter(0.5, DELTA)
 

@@ -48,7 +48,10 @@ def _forward(factor: Array, bounds: Array, exact: Array, tilt: Array, log_unifor
         gap = bound - mean - row @ draws
         log_mass = normal.log_cdf(gap)
         draw = jnp.where(is_exact, gap, mean + normal.quantile_of_log(log_mass + log_uniform))
-        return (_set_row(draws, i, draw), log_weight + jnp.where(is_exact, normal.log_pdf(gap), log_mass)), gap
+        return (
+            _set_row(draws, i, draw),
+            log_weight + jnp.where(is_exact, normal.log_pdf(gap), log_mass),
+        ), gap
 
     # A loop, not unrolled: XLA would recompute each fused draw at every later use.
     zeros = jnp.zeros_like(bounds)
@@ -115,7 +118,13 @@ def priority_order(covariance: Array, bounds: Array, exact: Array, seen: Array) 
             placed | (jnp.arange(size) == pivot),
         )
 
-    start = jnp.zeros(size, int), jnp.zeros_like(covariance), jnp.diag(covariance), bounds, jnp.zeros(size, bool)
+    start = (
+        jnp.zeros(size, int),
+        jnp.zeros_like(covariance),
+        jnp.diag(covariance),
+        bounds,
+        jnp.zeros(size, bool),
+    )
     order, columns, *_ = lax.fori_loop(0, size, step, start)
     return order, columns.T[order]
 

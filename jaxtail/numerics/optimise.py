@@ -25,6 +25,7 @@ class Optimum(NamedTuple):
     x: Array
     evaluation: Evaluation
     gain: Array  # over the start
+    step: Array  # the next one that would have been tried
     converged: Array
     evaluations: Array
 
@@ -68,9 +69,9 @@ def maximise(
         direction = lax.linalg.triangular_solve(root, -update, left_side=True, lower=True, transpose_a=True)
         return course._replace(memory=memory, direction=jnp.where(blocked(x, direction), 0, direction))
 
-    def iterate(state: tuple[Optimum, _Course, Array]) -> tuple[Optimum, _Course, Array]:
-        best, course, length = state
-        x = jnp.where(free, optax.projections.projection_box(best.x + length * course.direction, *box), start)
+    def iterate(state: tuple[Optimum, _Course]) -> tuple[Optimum, _Course]:
+        best, course = state
+        x = jnp.where(free, optax.projections.projection_box(best.x + best.step, *box), start)
         at = objective(x)
         first = best.evaluations == 0
         finite = jnp.isfinite(at.value) & jnp.isfinite(at.information).all()
@@ -85,19 +86,22 @@ def maximise(
         room = jnp.where(ahead.direction > 0, upper - x, x - lower) * (1 + 1e-9)
         reach = jnp.where(ahead.direction != 0, jnp.minimum(room, _LONGEST_STEP) / jnp.abs(ahead.direction), 1)
         gain = jnp.where(first, 0, best.gain + at.value - best.evaluation.value)
-        moved = Optimum(x, at, gain, jnp.abs(slope) / 2 < tolerance, best.evaluations), ahead, reach.min(initial=1)
+        stride = reach.min(initial=1)
+        there = Optimum(x, at, gain, stride * ahead.direction, jnp.abs(slope) / 2 < tolerance, best.evaluations)
 
         # After a step too far, shrink towards the peak of the parabola through what is known.
-        rise = length * best.evaluation.gradient @ course.direction
+        rise = best.evaluation.gradient @ best.step
         shrink = jnp.clip(jnp.nan_to_num(rise / (2 * (rise + best.evaluation.value - at.value))), 0.1, 0.5)
-        stayed = best._replace(converged=~first & (rise * shrink < tolerance)), course, length * shrink * ~first
-        best, course, length = select(accept, moved, stayed)
-        return best._replace(evaluations=best.evaluations + 1), course, length
+        here = best._replace(step=best.step * shrink, converged=~first & (rise * shrink < tolerance))
+        best, course = select(accept, (there, ahead), (here, course))
+        return best._replace(evaluations=best.evaluations + 1), course
 
-    def unfinished(state: tuple[Optimum, _Course, Array]) -> Array:
-        best, _, length = state
-        return ~best.converged & (length > 0) & (best.evaluations < max_evaluations)
+    def unfinished(state: tuple[Optimum, _Course]) -> Array:
+        best, _ = state
+        alive = (best.evaluations == 0) | jnp.isfinite(best.evaluation.value)
+        return ~best.converged & alive & (best.evaluations < max_evaluations)
 
-    nothing = Optimum(start, blank._replace(value=jnp.array(-jnp.inf)), jnp.zeros(()), jnp.array(False), jnp.array(0))
-    course = _Course(lbfgs.init(start), identity, free, jnp.zeros_like(start))
-    return lax.while_loop(unfinished, iterate, (nothing, course, jnp.ones(())))[0]
+    still = jnp.zeros_like(start)
+    blank = blank._replace(value=jnp.array(-jnp.inf))
+    nothing = Optimum(start, blank, jnp.zeros(()), still, jnp.array(False), jnp.array(0))
+    return lax.while_loop(unfinished, iterate, (nothing, _Course(lbfgs.init(start), identity, free, still)))[0]

@@ -1,14 +1,12 @@
 """The float64 requirement of the pure functions."""
 
-from typing import TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-T = TypeVar("T")
 
-
-def as_float64(tree: T) -> T:
+def as_float64(tree: Any) -> Any:
     """Every leaf as a float64 array, or an error that says how to turn float64 on."""
     if jax.dtypes.canonicalize_dtype(float) != jnp.float64:
         raise RuntimeError(

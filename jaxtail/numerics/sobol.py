@@ -2,6 +2,7 @@
 
 from functools import cache, reduce
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -45,3 +46,12 @@ def block_offset(block: Array, dimensions: int) -> Array:
 def to_unit(integers: Array) -> Array:
     """32-bit integers as points strictly inside (0, 1)."""
     return ((integers >> 1).astype(jnp.int32) + 0.5) * 2.0**-31
+
+
+def centred_points(dimensions: int, blocks: int) -> Array:
+    """A fixed rule, (dimensions, blocks × BLOCK), whose every coordinate is the midpoint rule."""
+    offsets = jax.vmap(lambda block: block_offset(block, dimensions), out_axes=1)(jnp.arange(blocks))
+    cells = blocks * BLOCK
+    shift = np.random.default_rng(0).integers(cells, size=dimensions) * (2**32 // cells) + 2**31 // cells
+    points = first_block(dimensions)[:, None] ^ (offsets ^ shift.astype(np.uint32)[:, None])[:, :, None]
+    return to_unit(points.reshape(dimensions, -1))

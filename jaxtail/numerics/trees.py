@@ -1,6 +1,6 @@
 """Small helpers for pytrees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar, dataclass_transform
 
 import jax
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 T = TypeVar("T")
 
 
-@dataclass_transform(frozen_default=True)
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
 class Pytree:
     """Subclasses are immutable dataclasses whose fields are pytree children, unless marked `STATIC`."""
 

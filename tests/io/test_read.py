@@ -12,10 +12,7 @@ CLEAN = "Zürich,007\n1.5,-2\n,3.25\n4,5\n"
 VALUES = np.array([[1.5, -2], [np.nan, 3.25], [4, 5]])
 FORMS = {
     "clean": CLEAN,
-    **{
-        name: CLEAN.encode(name)
-        for name in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-    },
+    **{name: CLEAN.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]},
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
     "decomposed": CLEAN.replace("ü", "u\u0308"),

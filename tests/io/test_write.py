@@ -15,9 +15,7 @@ from jaxtail.io.read import read_data
 from jaxtail.io.write import check_output, write_atomically, write_data, write_sites, write_table
 from jaxtail.space.sites import Sites
 
-NAME = st.builds(
-    "{}{}z".format, st.text("=+-@#'", max_size=2), st.text('aé7,;"| ', max_size=4).map(str.lstrip)
-)
+NAME = st.builds("{}{}z".format, st.text("=+-@#'", max_size=2), st.text('aé7,;"| ', max_size=4).map(str.lstrip))
 TIMES = [None, pd.Index(range(1990, 1996)), pd.Index(range(6)), pd.date_range("2000", periods=6, freq="7h")]
 
 

@@ -87,7 +87,5 @@ def test_no_maximum_is_reported_not_raised():
 def test_fit_has_the_right_gradient_in_the_data():
     sample = np.append(SAMPLES[:60, 7], np.nan)
     shape = jax.jit(jax.value_and_grad(lambda x: fit_gpd(x).shape))
-    differences = [
-        (shape(sample + nudge)[0] - shape(sample - nudge)[0]) / 2e-6 for nudge in 1e-6 * np.eye(61)
-    ]
+    differences = [(shape(sample + nudge)[0] - shape(sample - nudge)[0]) / 2e-6 for nudge in 1e-6 * np.eye(61)]
     np.testing.assert_allclose(shape(sample)[1], differences, atol=1e-7)

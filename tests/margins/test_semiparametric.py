@@ -66,9 +66,7 @@ def test_batches_traced_thresholds_and_vmap_agree():
     batch = np.stack([sample(1), sample(2)])
     tails = fit_tails(batch, 0.8)
     np.testing.assert_allclose(tails, np.stack([traced_fit_tails(x, 0.8) for x in batch], 1), atol=1e-9)
-    np.testing.assert_allclose(
-        semiparametric_transform(batch, tails), jax.vmap(semiparametric_transform)(batch, tails)
-    )
+    np.testing.assert_allclose(semiparametric_transform(batch, tails), jax.vmap(semiparametric_transform)(batch, tails))
 
 
 def test_sites_without_a_tail_fail_as_data():

@@ -1,0 +1,69 @@
+from .diagnostics.chi import empirical_chi_u
+from .errors import InputError
+from .inference.censored import censored_contributions, fit_censored
+from .inference.fit import Fit
+from .inference.solution import Solution, Status
+from .io.dataset import Dataset
+from .io.fits import load_fit, save_fit
+from .io.read import read_data
+from .margins.ranks import rank_transform
+from .margins.semiparametric import fit_tails, semiparametric_transform
+from .models.copula import (
+    copula_cdf,
+    copula_log_partial,
+    copula_log_pdf,
+    marginal_cdf,
+    marginal_log_pdf,
+    marginal_quantile,
+    sample,
+)
+from .models.gaussian import Gaussian
+from .models.huser_wadsworth import HuserWadsworth
+from .models.tail import chi, chi_u, eta, exponent_function, extremal_coefficient
+from .space.correlation import Bivariate, Matern, PoweredExponential
+from .space.distance import pair_at
+from .space.sites import Sites
+from .workflows.compiled import compiler_options
+from .workflows.fitting import FitError, fit
+from .workflows.simulation import simulate
+
+__version__: str
+__all__ = [
+    "Bivariate",
+    "Dataset",
+    "Fit",
+    "FitError",
+    "Gaussian",
+    "HuserWadsworth",
+    "InputError",
+    "Matern",
+    "PoweredExponential",
+    "Sites",
+    "Solution",
+    "Status",
+    "censored_contributions",
+    "chi",
+    "chi_u",
+    "compiler_options",
+    "copula_cdf",
+    "copula_log_partial",
+    "copula_log_pdf",
+    "empirical_chi_u",
+    "eta",
+    "exponent_function",
+    "extremal_coefficient",
+    "fit",
+    "fit_censored",
+    "fit_tails",
+    "load_fit",
+    "marginal_cdf",
+    "marginal_log_pdf",
+    "marginal_quantile",
+    "pair_at",
+    "rank_transform",
+    "read_data",
+    "sample",
+    "save_fit",
+    "semiparametric_transform",
+    "simulate",
+]

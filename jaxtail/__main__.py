@@ -1,0 +1,3 @@
+from jaxtail.cli.main import main
+
+main()

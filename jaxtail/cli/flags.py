@@ -1,0 +1,49 @@
+"""Flags, each defined once so that it means the same in every command."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from jaxtail.errors import InputError
+
+Data = Annotated[str, Argument(metavar="DATA", help="CSV file: a row a time, a column a site.", show_default=False)]
+Sites = Annotated[str | None, Option(metavar="FILE", help="CSV file of site names with x, y or lon, lat.")]
+Columns = Annotated[str | None, Option(metavar="A,B,C", help="Use only these columns.")]
+Distance = Annotated[str | None, Option(metavar="chord|planar", help="By default chord (km) for lon, lat.")]
+Model = Annotated[str, Option(metavar="NAME", help="hw (Huser-Wadsworth) or gaussian.")]
+Correlation = Annotated[str, Option(metavar="powexp|matern", help="Correlation family.")]
+Anisotropic = Annotated[bool, Option("--anisotropic", help="Add the parameters ratio and angle.")]
+Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a value. Repeatable.")]
+Threshold = Annotated[
+    str, Option(metavar="U", help="A probability, or one a site: 0.9,0.95,... or name=0.9,name=0.95,...")
+]
+Censoring = Annotated[str, Option(metavar="partial|joint", help="Censor each low value, or only wholly low rows.")]
+Margins = Annotated[str, Option(metavar="rank|gpd|uniform", help="How the data reach the uniform scale.")]
+Precision = Annotated[float, Option(metavar="FACTOR", help="Divides the Monte Carlo error: 0.5 is quick, 10 fine.")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def _number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag}: '{text}' is not a number.") from None
+
+
+def assignments(flag: str, items: list[str] | None) -> dict[str, float]:
+    """NAME=VALUE pairs, from repeated flags or separated by commas."""
+    values: dict[str, float] = {}
+    for item in (part for group in items or [] for part in group.split(",")):
+        name, equals, text = (part.strip() for part in item.rpartition("="))
+        if not (name and equals):
+            raise InputError(f"{flag}: write NAME=VALUE, not '{item}'.")
+        if name in values:
+            raise InputError(f"{flag}: {name} is given twice.")
+        values[name] = _number(f"{flag} {name}", text)
+    return values
+
+
+def numbers(flag: str, text: str) -> list[float] | dict[str, float]:
+    """One number, several in order, or several by name."""
+    return assignments(flag, [text]) if "=" in text else [_number(flag, part) for part in text.split(",")]

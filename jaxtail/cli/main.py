@@ -1,0 +1,151 @@
+"""The `jaxtail` command. Each command imports what it needs, so that `--help` is quick."""
+
+import io
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import jaxtail
+from jaxtail.cli import flags
+from jaxtail.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxtail.inference.fit import Fit
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxtail {jaxtail.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _jaxtail(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Models for the extremes of spatial data. Try `jaxtail demo`."""
+
+
+def _exit_if_failed(result: "Fit") -> None:
+    if not result.ok:
+        print(f"jaxtail: the fit failed ({result.status}). {result.message}", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+@app.command()
+def fit(
+    data: flags.Data,
+    sites: flags.Sites = None,
+    model: flags.Model = "hw",
+    threshold: flags.Threshold = "0.95",
+    censoring: flags.Censoring = "partial",
+    margins: flags.Margins = "rank",
+    correlation: flags.Correlation = "powexp",
+    anisotropic: flags.Anisotropic = False,
+    fix: flags.Fix = None,
+    columns: flags.Columns = None,
+    distance: flags.Distance = None,
+    precision: flags.Precision = 1.0,
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Save the fit as JSON.")] = None,
+) -> None:
+    """Fit a model to the values above a threshold."""
+    from jaxtail.io.fits import to_json
+    from jaxtail.io.write import check_output
+
+    if out is not None:
+        check_output(out, [data, sites])
+    result = jaxtail.fit(
+        data,
+        sites,
+        model=model,
+        threshold=flags.numbers("--threshold", threshold),
+        censoring=censoring,
+        margins=margins,
+        correlation=correlation,
+        anisotropic=anisotropic,
+        fix=flags.assignments("--fix", fix),
+        columns=columns,
+        distance=distance,
+        precision=precision,
+        seed=seed,
+        progress=True,
+        throw=False,
+    )
+    print(to_json(result) if json else result)
+    if out is not None:
+        jaxtail.save_fit(out, result)
+    _exit_if_failed(result)
+
+
+@app.command()
+def simulate(
+    out: Annotated[str, typer.Option(metavar="FILE", help="The data's CSV file; NAME_sites.csv goes beside it.")],
+    model: flags.Model = "hw",
+    sites: flags.Sites = None,
+    n_sites: Annotated[int | None, typer.Option(metavar="N", help="Or scatter N over the unit square (10).")] = None,
+    rows: Annotated[int, typer.Option(metavar="N", help="The number of rows.")] = 1000,
+    correlation: flags.Correlation = "powexp",
+    anisotropic: flags.Anisotropic = False,
+    fix: flags.Fix = None,
+    distance: flags.Distance = None,
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+) -> None:
+    """Write simulated data, on the uniform scale, and their sites."""
+    from jaxtail.io.fits import to_json
+    from jaxtail.io.write import check_output, write_data, write_sites
+
+    if sites is not None and n_sites is not None:
+        raise InputError("Give --sites or --n-sites, not both.")
+    check_output(out, [sites])
+    dataset = jaxtail.simulate(
+        model,
+        n_sites if sites is None else sites,
+        rows=rows,
+        correlation=correlation,
+        anisotropic=anisotropic,
+        fix=flags.assignments("--fix", fix),
+        distance=distance,
+        seed=seed,
+    )
+    files = {"data": out, "sites": None}
+    if dataset.sites is not None:
+        files["sites"] = beside = str(Path(out).with_name(f"{Path(out).stem}_sites.csv"))
+        if sites is None or not (Path(beside).exists() and Path(beside).samefile(sites)):
+            write_sites(beside, dataset.sites)
+    write_data(out, dataset)
+    written = f"Wrote {' and '.join(filter(None, files.values()))}: {dataset.describe()}."
+    print(to_json({**files, "notes": dataset.notes}) if json else "\n".join([*dataset.notes, written]))
+
+
+@app.command()
+def demo(
+    out: Annotated[str, typer.Option(metavar="FILE", help="Where to draw the plot.")] = "jaxtail-demo.png",
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+) -> None:
+    """Fit simulated data, and show the result beside the truth."""
+    from jaxtail.io.fits import to_json
+    from jaxtail.workflows import demo
+
+    result, table = demo.demo(out, seed, progress=True)
+    text = f"{result}\n\nBeside the truth:\n\n{table}\n\nThe plot of chi_u is in {out}."
+    print(to_json({"fit": result, "truth": demo.TRUTH.params, "plot": out}) if json else text)
+    _exit_if_failed(result)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A site's name may not exist in the locale.
+    try:
+        app(prog_name="jaxtail")
+    except InputError as error:
+        print(f"jaxtail: {error}", file=sys.stderr)
+        sys.exit(2)

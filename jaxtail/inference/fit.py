@@ -1,0 +1,75 @@
+"""The record of one fit: plain Python values that print, compare and save."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from jaxtail.inference.summary import summarise
+from jaxtail.models.base import Model
+from jaxtail.space.sites import Sites
+
+FAILURES = ("imprecise", "not_converged", "invalid")
+
+
+@dataclass(frozen=True)
+class Point:
+    """A point on the likelihood surface."""
+
+    params: dict[str, float]
+    loglik: float
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    threshold: float | tuple[float, ...]
+    censoring: str
+    margins: str
+    precision: float
+    seed: int
+
+
+@dataclass(frozen=True)
+class DataSummary:
+    source: str
+    description: str
+    names: tuple[str, ...]
+    rows: int
+    extreme_rows: int
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """A fitted model. `print` shows the table and the conclusion; None marks a number that does not exist."""
+
+    model: Model
+    status: str
+    message: str = ""
+    se: dict[str, float | None]
+    se_method: str
+    hessian_se: dict[str, float | None]
+    mc_se: dict[str, float | None]
+    covariance: tuple[tuple[float | None, ...], ...]
+    loglik: float | None
+    loglik_mc_se: float | None
+    fixed: tuple[str, ...]
+    on_boundary: tuple[str, ...]
+    undetermined: tuple[str, ...]
+    profile: tuple[Point, ...]
+    rivals: tuple[Point, ...]
+    dependence: str = ""
+    conclusion: str = ""
+    notes: tuple[str, ...]
+    settings: Settings
+    data: DataSummary
+    sites: Sites | None
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.model.params
+
+    @property
+    def ok(self) -> bool:
+        return self.status not in FAILURES
+
+    def __repr__(self) -> str:
+        return summarise(self)

@@ -1,0 +1,76 @@
+"""What a fit means, in plain words."""
+
+from jaxtail.inference.fit import Fit
+from jaxtail.inference.summary import name_values
+
+DEPENDENT, INDEPENDENT, UNDECIDED = "asymptotic dependence", "asymptotic independence", "undecided"
+Z_95 = 1.959964
+_MEANING = {
+    DEPENDENT: "however rare an extreme at one site, there stays a chance that others are as extreme",
+    INDEPENDENT: "the rarer an extreme at one site, the less likely that others are as extreme",
+}
+
+
+def status_message(fit: Fit) -> str:
+    """What the status means, and what to try."""
+    edge = name_values({name: fit.params[name] for name in fit.on_boundary})
+    flat = (
+        f"The data do not determine {' and '.join(fit.undetermined)}: the likelihood is flat there. "
+        "Hold a parameter fixed, or lower the threshold."
+    )
+    return {
+        "converged": "",
+        "evaluated": "Every parameter is fixed, so the likelihood was only evaluated.",
+        "boundary": f"The maximum is on the boundary, at {edge}. No standard error exists there, and the "
+        "others take that value as known." + f" {flat}" * bool(fit.undetermined),
+        "flat": flat,
+        "imprecise": "The Monte Carlo error did not reach its target, so these numbers are not reliable. "
+        "Ask for a lower precision, or hold a parameter away from its boundary.",
+        "not_converged": "The search did not end at a maximum, so these numbers are not estimates. "
+        "Try a higher precision, a lower threshold, or holding a parameter fixed.",
+        "invalid": "The likelihood is not finite at these parameters. Usually the correlation matrix is "
+        "singular: try a smaller smooth or range, or drop one of two very close sites.",
+    }[fit.status]
+
+
+def _inflation(fit: Fit) -> float:
+    """How much the likelihood overstates the evidence, from the ratio of the two variances."""
+    ratios = [(se / naive) ** 2 for name, se in fit.se.items() if se and (naive := fit.hessian_se[name])]
+    return max(ratios[0], 1.0) if ratios else 1.0
+
+
+def dependence_class(fit: Fit) -> tuple[str, str]:
+    """The class that the data support, and the conclusion that says so."""
+    if not fit.ok:
+        return UNDECIDED, "The fit failed, so it says nothing about the dependence class."
+    estimated = DEPENDENT if fit.model.is_asymptotically_dependent() else INDEPENDENT
+    transition = fit.model.transition
+    if transition is None or transition.name in fit.fixed:
+        reason = "This model" if transition is None else f"Fixing {transition.name}"
+        return "assumed " + estimated, (
+            f"{reason} assumes {estimated}, so the data had no say in the class. "
+            "Fit the hw model with delta free to let them decide."
+        )
+
+    name, divide = transition.name, transition.divide
+    value, se = fit.params[name], fit.se[name]
+    across = [
+        p.loglik for p in (*fit.profile, *fit.rivals) if transition.could_be(p.params[name], estimated != DEPENDENT)
+    ]
+    assert fit.loglik is not None
+    profile_decides = not across or 2 * (fit.loglik - max(across)) / _inflation(fit) > Z_95**2
+    evidence = f"{name} = {value:.3f}"
+    interval_decides = True
+    if se is not None and value > transition.regular_above:
+        evidence += f" (95% interval {value - Z_95 * se:.3f} to {value + Z_95 * se:.3f})"
+        interval_decides = abs(value - divide) > Z_95 * se
+    if profile_decides and interval_decides:
+        return estimated, (
+            f"The data point to {estimated}: {_MEANING[estimated]}. Here {evidence}, and the classes "
+            f"divide at {divide:g}."
+        )
+    doubt = "the interval takes in both classes" if not interval_decides else "the other class fits nearly as well"
+    return UNDECIDED, (
+        f"The dependence class is undecided. The estimate {evidence} leans to {estimated}, but {doubt} "
+        f"(they divide at {divide:g}). Allow for both when you extrapolate."
+    )

@@ -1,0 +1,141 @@
+"""Running pure functions with tuned compiler settings, and keeping their executables between runs.
+
+JAX's own cache is keyed on the traced program, and tracing a fit takes seconds. This one is keyed on
+the source and the arguments' shapes, so a repeated command traces nothing.
+"""
+
+import hashlib
+import os
+import pickle
+import platform
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax.experimental import serialize_executable
+from platformdirs import user_cache_path
+from threadpoolctl import threadpool_limits
+
+from jaxtail.io.write import write_atomically
+
+T = TypeVar("T")
+
+_MOST_FILES = 200
+_CPU_OPTIONS: dict[str, Any] = {
+    # The kernel's loops are a few microseconds long: handing them to other threads costs more than it saves.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
+    # A third off the compile time, at the same speed.
+    "xla_backend_optimization_level": 1,
+    "xla_llvm_disable_expensive_passes": True,
+}
+_executables: dict[Any, Any] = {}
+
+
+@cache
+def compiler_options() -> dict[str, Any]:
+    """Settings that make the kernel about twice as fast on a CPU, for `jax.jit(f, compiler_options=...)`."""
+    if jax.default_backend() != "cpu":
+        return {}
+
+    def accepted(options: dict[str, Any]) -> bool:
+        try:
+            jax.jit(lambda: None).lower().compile(options)
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    # XLA renames its options from time to time.
+    return {name: value for name, value in _CPU_OPTIONS.items() if accepted({name: value})}
+
+
+@contextmanager
+def numerical_settings() -> Iterator[None]:
+    """Float64, and one BLAS thread: on matrices this small more only spin, and stall on a busy machine."""
+    import scipy.linalg  # noqa: F401  (JAX uses SciPy's BLAS, which must be loaded to be limited)
+
+    with jax.enable_x64(), threadpool_limits(1, user_api="blas"):
+        yield
+
+
+def run_compiled(function: Callable[..., T], *arguments: Any, **static: Any) -> T:
+    """Call one of jaxtail's pure functions through the caches. Keyword arguments are compile-time constants."""
+    leaves, structure = jax.tree.flatten(arguments)
+    shapes = tuple(str(jax.typeof(leaf)) + str(jax.typeof(leaf).weak_type) for leaf in leaves)
+    key = function, structure, shapes, tuple(static.items())
+    if key not in _executables:
+        path = _cache_path(key) if _all_ours(arguments) else None
+        _executables[key] = _load(path) or _compile(partial(function, **static), arguments, path)
+    return jax.block_until_ready(_executables[key](*arguments))
+
+
+def _all_ours(tree: Any) -> bool:
+    """A user's own classes may change between runs without our knowing, so they stay off the disk."""
+    structures: list[Any] = [jax.tree.structure(tree)]
+    for structure in structures:
+        structures.extend(structure.children())
+    nodes = filter(None, (structure.node_data() for structure in structures))
+    return all(kind.__module__.partition(".")[0] in ("jaxtail", "builtins") for kind, _ in nodes)
+
+
+@cache
+def _environment() -> bytes:
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    processor = platform.node()
+    with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    libraries = [version(name) for name in ("jax", "jaxlib", "optax", "scipy")]
+    machine = processor, platform.python_version(), jax.devices(), os.environ.get("XLA_FLAGS")
+    return digest.digest() + repr((libraries, machine)).encode()
+
+
+def _cache_path(key: tuple) -> Path | None:
+    folder = os.environ.get("JAXTAIL_CACHE") or user_cache_path("jaxtail")
+    if folder == "off":
+        return None
+    function, *rest = key
+    settings = jax.config.jax_default_prng_impl, jax.config.jax_threefry_partitionable  # type: ignore[attr-defined]
+    description = repr((function.__module__, function.__qualname__, rest, settings)).encode()
+    return Path(folder) / f"{hashlib.sha256(_environment() + description).hexdigest()[:32]}.jaxtail"
+
+
+def _load(path: Path | None) -> Any:
+    if path is None:
+        return None
+    try:
+        content = path.read_bytes()
+        if hashlib.sha256(content[32:]).digest() != content[:32]:
+            return None
+        _link_lapack()
+        os.utime(path)
+        code, inputs, outputs = pickle.loads(content[32:])
+        return serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
+    except Exception:  # Whatever is wrong with a cache entry, compiling again mends it.
+        return None
+
+
+@cache
+def _link_lapack() -> None:
+    """JAX looks up LAPACK's routines when it first lowers a call to one, which a loaded executable skips."""
+    jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), float))
+
+
+def _compile(function: Callable, arguments: tuple, path: Path | None) -> Any:
+    executable = jax.jit(function).lower(*arguments).compile(compiler_options())
+    if path is not None:
+        with suppress(OSError, ValueError):  # A cache that cannot be written only costs time.
+            content = pickle.dumps(serialize_executable.serialize(executable))
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            write_atomically(path, hashlib.sha256(content).digest() + content)
+            for old in sorted(path.parent.glob("*.jaxtail"), key=os.path.getmtime)[:-_MOST_FILES]:
+                old.unlink()
+    return executable

@@ -1,0 +1,92 @@
+"""Checks of what the user asks for, all made before anything is compiled."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.io.dataset import Dataset
+from jaxtail.models.base import Model
+from jaxtail.models.registry import build_model, with_values
+from jaxtail.space.correlation import CORRELATIONS, Bivariate
+
+Threshold = float | Sequence[float] | Mapping[str, float]
+
+
+def whole_number(name: str, value: Any, lowest: int, highest: int) -> int:
+    if not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
+        raise InputError(f"{name} must be a whole number from {lowest:,} to {highest:,}, not {value!r}.")
+    return int(value)
+
+
+def checked_seed(seed: int) -> int:
+    return whole_number("The seed", seed, 0, 2**63 - 1)
+
+
+def checked_precision(precision: float) -> float:
+    if not isinstance(precision, numbers.Real) or not 0.01 <= float(precision) <= 1000:
+        raise InputError(f"The precision must be a number from 0.01 to 1000, not {precision!r}.")
+    return float(precision)
+
+
+def site_thresholds(threshold: Threshold, names: Sequence[str]) -> np.ndarray:
+    """One probability a site, from one for all, one each in order, or a mapping by name."""
+    if hasattr(threshold, "items"):
+        by_name = {str(name): level for name, level in threshold.items()}
+        for name in by_name:
+            require_known("site", name, names)
+        if missing := [name for name in names if name not in by_name]:
+            raise InputError(f"No threshold is given for {abridged(missing)}.")
+        threshold = [by_name[name] for name in names]
+    try:
+        levels = np.asarray(threshold, float)
+    except (TypeError, ValueError):
+        raise InputError(f"The threshold must be a probability such as 0.95, not {threshold!r}.") from None
+    if levels.shape not in ((), (1,), (len(names),)):
+        raise InputError(f"Give one threshold, or one for each of the {len(names)} sites, not {levels.size}.")
+    for level in levels.flat:
+        if not 0 < level < 1:
+            raise InputError(f"The threshold must be a probability in (0, 1), such as 0.95, not {level:g}.")
+    return np.broadcast_to(levels, len(names)).copy()
+
+
+def choose_model(
+    model: str | Model, correlation: str, anisotropic: bool, values: Mapping[str, float], has_sites: bool
+) -> Model:
+    """A checked model from a name and options, or from a model object, whose own correlation then stands."""
+    require_known("correlation", correlation, CORRELATIONS)
+    if isinstance(model, Model):
+        if anisotropic or correlation != "powexp":
+            raise InputError("A model object has its own correlation: set the family, ratio and angle there.")
+        return with_values(model, {**model.params, **values})
+    if not has_sites and (anisotropic or correlation != "powexp"):
+        raise InputError("A correlation family or anisotropy needs the sites' coordinates (--sites).")
+    return build_model(model, correlation if has_sites else Bivariate.name, anisotropic, values)
+
+
+def check_pair(dataset: Dataset) -> None:
+    if len(dataset.names) != 2:
+        raise InputError(
+            f"{dataset.source} has {len(dataset.names)} columns. Give their coordinates (--sites), or pick two "
+            "(--columns) to fit a single rho."
+        )
+
+
+def check_design(dataset: Dataset, model: Model, fixed: set[str]) -> tuple[set[str], list[str]]:
+    """Refuse a correlation that the sites cannot determine. Returns the parameters to hold, and notes."""
+    count = len(dataset.names)
+    if isinstance(model.correlation, Bivariate):
+        check_pair(dataset)
+        return fixed, []
+    if dataset.sites is None:
+        raise InputError(f"The {model.correlation.name} correlation needs the sites' coordinates.")
+    free, pairs = [name for name in model.correlation.params if name not in fixed], math.comb(count, 2)
+    if len(free) <= pairs:
+        return fixed, []
+    if "smooth" in free and len(free) == pairs + 1:
+        note = f"{count} sites cannot determine {', '.join(free)} at once, so smooth is held."
+        return fixed | {"smooth"}, [note]
+    raise InputError(f"{count} sites cannot determine {', '.join(free)} at once. Fix all but {pairs} of them.")

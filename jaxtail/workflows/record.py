@@ -1,0 +1,69 @@
+"""From a solution's arrays to the record of a fit."""
+
+import dataclasses
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtail.inference.fit import DataSummary, Fit, Point, Settings
+from jaxtail.inference.peaks import Points
+from jaxtail.inference.solution import Solution, Status
+from jaxtail.inference.verdict import dependence_class, status_message
+from jaxtail.space.sites import Sites
+
+
+def finite(value: Any) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _se_method(solution: Solution, margins: str) -> str:
+    if solution.undetermined.any():
+        return "inverse Hessian, which assumes independent rows and known margins"
+    allowed = f"serial dependence (a window of {int(solution.window)} rows)"
+    return f"sandwich, allowing for {allowed}" + " and estimated margins" * (margins != "uniform")
+
+
+def record_fit(
+    solution: Solution,
+    fixed: Collection[str],
+    settings: Settings,
+    data: DataSummary,
+    sites: Sites | None,
+    notes: Iterable[str],
+) -> Fit:
+    names = list(solution.params)
+
+    def by_name(values: dict[str, Any]) -> dict[str, float | None]:
+        return {name: finite(values[name]) for name in names}
+
+    def marked(mask: Iterable[Any]) -> tuple[str, ...]:
+        return tuple(name for name, mark in zip(names, mask, strict=True) if mark)
+
+    def points(found: Points) -> tuple[Point, ...]:
+        pairs = zip(found.values.tolist(), found.loglik.tolist(), strict=True)
+        return tuple(Point(dict(zip(names, at, strict=True)), height) for at, height in pairs if np.isfinite(height))
+
+    fit = Fit(
+        model=jax.tree.map(float, solution.model),
+        status=Status(int(solution.status)).name.lower(),
+        se=by_name(solution.se),
+        se_method=_se_method(solution, settings.margins),
+        hessian_se=by_name(solution.hessian_se),
+        mc_se=by_name(solution.mc_se),
+        covariance=tuple(tuple(map(finite, row)) for row in solution.covariance),
+        loglik=finite(solution.loglik),
+        loglik_mc_se=finite(solution.loglik_mc_se),
+        fixed=marked(name in fixed for name in names),
+        on_boundary=marked(solution.on_boundary),
+        undetermined=marked(solution.undetermined),
+        profile=points(solution.profile),
+        rivals=points(solution.rivals),
+        notes=tuple(notes),
+        settings=settings,
+        data=data,
+        sites=sites,
+    )
+    dependence, conclusion = dependence_class(fit)
+    return dataclasses.replace(fit, message=status_message(fit), dependence=dependence, conclusion=conclusion)

@@ -1,0 +1,44 @@
+"""The pure search, driven a stage at a time so that it can report progress and be interrupted."""
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxtail.inference.fit import Settings
+from jaxtail.inference.problem import Problem, pose
+from jaxtail.inference.search import Phase, Search, advance, begin
+from jaxtail.inference.solution import Solution, conclude
+from jaxtail.models.base import Model
+from jaxtail.workflows.compiled import run_compiled
+from jaxtail.workflows.progress import Report
+from jaxtail.workflows.uniform import Padded
+
+_STAGES = {
+    Phase.PROFILE: ("Profiling the dependence class", 0.05),
+    Phase.POLISH: ("Climbing each peak", 0.45),
+    Phase.REFINE: ("Cutting the Monte Carlo error", 0.6),
+    Phase.CURVATURE: ("Measuring standard errors", 0.85),
+}
+
+
+def _start(
+    seed: Array, model: Model, free: Array, data: Padded, precision: Array, censoring: str
+) -> tuple[Problem, Search]:
+    problem = pose(jax.random.key(seed), model, free, *data, precision, censoring)  # type: ignore[call-arg, arg-type]
+    return problem, begin(problem)
+
+
+def solve(model: Model, free: np.ndarray, data: Padded, settings: Settings, report: Report) -> Solution:
+    """What `fit_censored` returns, as NumPy arrays."""
+    report("Compiling (once for each shape of data)", 0.02)
+    model, seed, precision = (
+        jax.tree.map(np.float64, model),
+        np.int64(settings.seed),
+        np.float64(settings.precision),
+    )
+    problem, search = run_compiled(_start, seed, model, free, data, precision, censoring=settings.censoring)
+    while int(search.task.phase) != Phase.DONE:
+        search = run_compiled(advance, problem, search)
+        doing, share = _STAGES.get(Phase(int(search.task.phase)), ("Finishing", 0.95))
+        report(doing, share + 0.05 * int(search.task.slot) * (share < 0.5))
+    return jax.device_get(run_compiled(conclude, problem, search, np.bool_(settings.margins != "uniform")))

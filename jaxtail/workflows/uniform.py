@@ -1,0 +1,79 @@
+"""From a data set to padded arrays on the uniform scale."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.io.dataset import Dataset
+from jaxtail.margins.ranks import rank_transform
+from jaxtail.margins.semiparametric import fit_tails, semiparametric_transform
+from jaxtail.workflows.compiled import run_compiled
+
+MARGINS = ("rank", "gpd", "uniform")
+_MIN_EXCEEDANCES = 5  # a site, on average
+_MIN_GPD_EXCESSES = 10
+
+
+class Padded(NamedTuple):
+    """Data grown to a standard shape with missing values, so that similar data share one compilation."""
+
+    values: np.ndarray
+    coords: np.ndarray | None
+    thresholds: np.ndarray
+
+
+def pad(dataset: Dataset, thresholds: np.ndarray) -> Padded:
+    rows, sites = dataset.values.shape
+    step = 1 if sites <= 6 else 2 if sites <= 16 else 4 if sites <= 60 else 10
+    more_rows, more_sites = max(1024, 1 << (rows - 1).bit_length()) - rows, -sites % step
+    values = np.pad(dataset.values, ((0, more_rows), (0, more_sites)), constant_values=np.nan)
+    coords = None if dataset.sites is None else np.pad(dataset.sites.coords, ((0, more_sites), (0, 0)), "wrap")
+    return Padded(values, coords, np.pad(thresholds, (0, more_sites), "wrap"))
+
+
+def check_margins(dataset: Dataset, margins: str, thresholds: np.ndarray, estimating: bool) -> list[str]:
+    """Refuse data that do not suit the margins or the threshold, without compiling. Returns notes."""
+    require_known("margins", margins, MARGINS)
+    table = pd.DataFrame(dataset.values)
+    if margins == "uniform":
+        for row, site in np.argwhere((dataset.values <= 0) | (dataset.values >= 1))[:1]:
+            raise InputError(
+                f"{dataset.source}, row {row + 1}, column {dataset.names[site]}: {dataset.values[row, site]:g} "
+                "is not strictly between 0 and 1, as uniform margins must be. Use rank margins for raw data."
+            )
+    u = table if margins == "uniform" else table.rank() / (table.count() + 1)
+    counts, names = (u.to_numpy() > thresholds).sum(axis=0), np.array(dataset.names)
+    if estimating and counts.mean() < _MIN_EXCEEDANCES:
+        raise InputError(
+            f"{dataset.source}: too few exceedances of the threshold {thresholds.max():g}: {counts.mean():.1f} a "
+            f"site, and a fit needs at least {_MIN_EXCEEDANCES}. Lower the threshold."
+        )
+    if margins == "gpd" and (few := names[counts < _MIN_GPD_EXCESSES].tolist()):
+        raise InputError(
+            f"{dataset.source}: too few exceedances for a GPD tail (under {_MIN_GPD_EXCESSES}) at "
+            f"{abridged(few)}. Lower the threshold, or use rank margins."
+        )
+    none = names[counts == 0].tolist()
+    return [f"No value exceeds the threshold at {abridged(none)}."] if none else []
+
+
+def _ranks(values: Array) -> Array:
+    return rank_transform(values)
+
+
+def _with_gpd_tails(values: Array, thresholds: Array) -> tuple[Array, Array]:
+    tails = fit_tails(values, thresholds)
+    return semiparametric_transform(values, tails), tails.converged
+
+
+def to_uniform(dataset: Dataset, padded: Padded, margins: str) -> tuple[np.ndarray, list[str]]:
+    """The padded values on the uniform scale, and notes."""
+    if margins != "gpd":
+        return np.asarray(run_compiled(_ranks, padded.values) if margins == "rank" else padded.values), []
+    u, converged = map(np.asarray, run_compiled(_with_gpd_tails, padded.values, padded.thresholds))
+    failed = [name for name, ok in zip(dataset.names, converged, strict=False) if not ok]
+    note = f"The GPD likelihood has no maximum at {abridged(failed)}, so an exponential tail stands in."
+    return u, [note] if failed else []
