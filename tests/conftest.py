@@ -1,9 +1,16 @@
+import os
 from pathlib import Path
 
 import jax
 import pytest
 from hypothesis import settings
 
+from jaxtail.workflows.compiled import numerical_settings
+
+# Workers and subprocesses share compiled fits here, away from the user's own cache.
+os.environ["JAXTAIL_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "executables")
+# The suite's time goes on compiling, not running.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true")
 jax.config.update("jax_enable_x64", True)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -15,3 +22,9 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real data sets are not distributed with jaxtail; expected in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    with numerical_settings():
+        yield

@@ -40,4 +40,4 @@ def measure_errors(rows: CensoredRows, noise: Array, covariance: Array, interior
 def reallocate(blocks: Array, errors: Errors) -> Array:
     """Neyman's allocation. It assumes plain Monte Carlo's rate, so quasi-random points beat the target."""
     deviations = jnp.sqrt(errors.by_row * blocks)
-    return jnp.clip(deviations * deviations.sum(), blocks, 32 * blocks)
+    return jnp.clip(deviations * deviations.sum(), blocks, 16 * blocks)

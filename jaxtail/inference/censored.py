@@ -39,7 +39,7 @@ def censored_contributions(
     A model outside its domain gives −inf.
     """
     model, u, coords = checked_inputs(model, u, coords)
-    rows = censor(u, as_float64(threshold), censoring)
+    rows = censor(u, as_float64(threshold), censoring, model.singular_at_ties)
     blocks = starting_blocks(rows.counts) * points / BLOCK
     return log_events(key, model, coords, rows.events, blocks, as_float64(anchor))[rows.source]
 

@@ -18,7 +18,16 @@ class CensoredRows(NamedTuple):
     source: Array  # the row that stands for each one
 
 
-def censor(u: Array, threshold: Array, censoring: str) -> CensoredRows:
+def _tied_lowest(u: Array, exact: Array, seen: Array) -> Array:
+    """In uncensored rows whose lowest value three or more sites share, all of those sites but the first.
+
+    The Huser–Wadsworth density can be infinite there, and ranks often tie so in the largest events.
+    """
+    lowest = (u == jnp.nanmin(u, axis=1, keepdims=True)) & (exact == seen).all(axis=1, keepdims=True)
+    return lowest & (lowest.sum(axis=1, keepdims=True) >= 3) & (jnp.cumsum(lowest, axis=1) > 1)
+
+
+def censor(u: Array, threshold: Array, censoring: str, singular_at_ties: bool) -> CensoredRows:
     """Rows with no exceedance and the same missing sites are one term, counted that many times."""
     require_known("censoring", censoring, SCHEMES)
     rows, sites = u.shape
@@ -33,7 +42,8 @@ def censor(u: Array, threshold: Array, censoring: str) -> CensoredRows:
     order = jnp.argsort(label)
     source = order[jnp.searchsorted(label[order], label)]
     counts = jnp.zeros(rows).at[source].add(seen.any(axis=1))
-    return CensoredRows(Events(jnp.where(exact, u, threshold), exact, seen), counts, source)
+    above = _tied_lowest(u, exact, seen) & singular_at_ties
+    return CensoredRows(Events(jnp.where(exact, u, threshold), exact & ~above, above, seen), counts, source)
 
 
 def starting_blocks(counts: Array) -> Array:

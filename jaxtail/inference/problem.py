@@ -55,7 +55,7 @@ def pose(
     enough = (exceeds.any(axis=1).sum() >= MIN_EXTREME_ROWS) | ~free.any()
     in_range = ~((u < 0) | (u >= 1)).any() & ((threshold > 0) & (threshold < 1)).all()
     scale = WorkingScale(start, typical_distance(coords))
-    rows = censor(u, threshold, censoring)
+    rows = censor(u, threshold, censoring, model.singular_at_ties)
     return Problem(
         key,
         start,

@@ -47,6 +47,7 @@ class Solution(NamedTuple):
     profile: Points
     rivals: Points
     evaluations: Array
+    tied_rows: Array  # where the density is infinite, so that ties count as lower bounds
 
     @property
     def params(self) -> dict[str, Array]:
@@ -112,4 +113,5 @@ def conclude(problem: Problem, search: Search, ranked: Array) -> Solution:
         profile,
         others,
         search.evaluations,
+        problem.rows.events.above.any(axis=1).sum(),
     )

@@ -1,6 +1,5 @@
 """One row's integrand over the mixing coordinate and the censored sites."""
 
-from dataclasses import field
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -8,21 +7,29 @@ from jax import Array
 
 from jaxtail.kernel.mixing import Mixing
 from jaxtail.numerics import genz
-from jaxtail.numerics.trees import STATIC, Pytree
 
 
-class Events(Pytree):
-    """Rows of events: each seen site equals its level (`exact`), or lies below it (above, if `survival`)."""
+class Events(NamedTuple):
+    """Rows of events: each seen site equals its level (`exact`), lies `above` it, or else lies below it."""
 
     levels: Array
     exact: Array
+    above: Array
     seen: Array
-    survival: bool = field(default=False, metadata=STATIC)
+
+    @property
+    def signs(self) -> Array:
+        return jnp.where(self.above, -1.0, 1.0)
+
+    @property
+    def capped(self) -> Array:
+        return self.seen & ~self.above
 
 
-def hide_unseen(correlation: Array, seen: Array) -> Array:
-    """Make the missing sites independent of the rest, which marginalises them out."""
-    return jnp.where(seen[:, None] & seen, correlation, jnp.eye(len(seen)))
+def event_correlation(correlation: Array, event: Events) -> Array:
+    """Reflect the sites bounded from below. Make the missing ones independent, which marginalises them out."""
+    signs = event.signs
+    return jnp.where(event.seen[:, None] & event.seen, correlation * signs[:, None] * signs, jnp.eye(len(signs)))
 
 
 class Integrand(NamedTuple):
@@ -37,7 +44,7 @@ class Integrand(NamedTuple):
     def bounds(self, event: Events, t: Array) -> tuple[Array, Array]:
         """The standardised Gaussian bounds at each t, and the log of every factor but Genz's."""
         z, log_slope, log_density = self.mixing.to_gaussian(self.x, self.ceiling, t)
-        z = (-z if event.survival else z) / self.scale[:, None]
+        z = z * (event.signs / self.scale)[:, None]
         return jnp.where(event.seen[:, None], z, genz.UNBOUNDED), log_density + (event.exact * 1.0) @ log_slope
 
     def log_weights(self, event: Events, t: Array, tilt: Array, log_uniforms: Array) -> Array:
@@ -46,7 +53,6 @@ class Integrand(NamedTuple):
 
 
 def ceiling_of(x: Array, event: Events) -> Array:
-    """Once the mixing variable alone passes this level, the event is impossible (certain, if survival)."""
-    if event.survival:
-        return jnp.max(jnp.where(event.seen, x, -1e30))
-    return jnp.min(jnp.where(event.seen, x, 1e30))
+    """Once the mixing variable alone passes this level, the event is impossible, or certain if none is capped."""
+    lowest_cap = jnp.min(jnp.where(event.capped, x, 1e30))
+    return jnp.where(event.capped.any(), lowest_cap, jnp.max(jnp.where(event.seen, x, -1e30)))

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.kernel.integrand import Events, Integrand, ceiling_of, hide_unseen
+from jaxtail.kernel.integrand import Events, Integrand, ceiling_of, event_correlation
 from jaxtail.kernel.mixing import KernelModel, Mixing
 from jaxtail.numerics import genz
 from jaxtail.numerics.elementary import fast_log
@@ -68,7 +68,7 @@ def _plan_row(mixing: Mixing, correlation: Array, event: Events) -> Plan:
     ceiling = ceiling_of(x, event)
     ones = jnp.ones_like(x)
     rough, _ = Integrand(mixing, x, ceiling, ones, correlation).bounds(event, jnp.ones(1))
-    order, cholesky = genz.priority_order(hide_unseen(correlation, event.seen), rough[:, 0], event.exact, event.seen)
+    order, cholesky = genz.priority_order(event_correlation(correlation, event), rough[:, 0], event.exact, event.seen)
     event = take(event, order)
     integrand = Integrand(mixing, x[order], ceiling, *genz.standardise(cholesky))
     centre, deviation = _pilot(integrand, event) if mixing.is_random else (jnp.zeros(()), jnp.ones(()))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.kernel.integrand import Events, Integrand, ceiling_of, hide_unseen
+from jaxtail.kernel.integrand import Events, Integrand, ceiling_of, event_correlation
 from jaxtail.kernel.mixing import Mixing
 from jaxtail.kernel.plan import Plan, mixing_points
 from jaxtail.numerics import genz, sobol
@@ -23,7 +23,7 @@ def _permute(symmetric: Array, order: Array) -> Array:
 def _set_up(event: Events, mixing: Mixing, correlation: Array, levels: Array) -> tuple[Integrand, Array]:
     """The integrand, and the log of the constant before the integral."""
     x = mixing.quantile(levels)
-    cholesky = lax.linalg.cholesky(hide_unseen(correlation, event.seen), symmetrize_input=False)
+    cholesky = lax.linalg.cholesky(event_correlation(correlation, event), symmetrize_input=False)
     scale, factor = genz.standardise(cholesky)
     log_constant = -jnp.sum(jnp.where(event.exact, fast_log(scale) + mixing.log_pdf(x), 0))
     return Integrand(mixing, x, ceiling_of(x, event), scale, factor), log_constant
@@ -34,11 +34,9 @@ def _log_mean_weight(event: Events, plan: Plan, uniforms: Array, integrand: Inte
     log_weights = integrand.log_weights(event, t, plan.tilt, fast_log(uniforms[1:]))
     if integrand.mixing.is_random:
         log_weights += log_jacobian
-    top = lax.stop_gradient(log_weights.max())
-    log_mean = top + fast_log(jnp.mean(jnp.exp(log_weights - top)))
-    if event.survival:
-        return jnp.logaddexp(log_mean, integrand.mixing.log_mass_above(integrand.ceiling))
-    return log_mean
+    beyond = jnp.where(event.capped.any(), -1e300, integrand.mixing.log_mass_above(integrand.ceiling))
+    top = lax.stop_gradient(jnp.maximum(log_weights.max(), beyond))
+    return top + fast_log(jnp.mean(jnp.exp(log_weights - top)) + jnp.exp(beyond - top))
 
 
 def integrate_row(

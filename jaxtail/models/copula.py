@@ -63,7 +63,7 @@ def log_rectangle(
     certain, impossible = (rows <= 0, rows >= 1) if survival else (rows >= 1, rows <= 0)
     impossible = (impossible | (certain & exact)).any(axis=1)
     seen = (rows > 0) & (rows < 1)
-    events = Events(jnp.where(seen, rows, 0.5), exact & seen, seen, survival)
+    events = Events(jnp.where(seen, rows, 0.5), exact & seen, seen & survival, seen)
     blocks = jnp.where(seen.any(axis=1), points / BLOCK, 0)
     values = log_events(jax.random.key(0), model, coords, events, blocks)
     return jnp.where(impossible, -jnp.inf, values).reshape(u.shape[:-1])

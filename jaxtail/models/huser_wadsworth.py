@@ -65,15 +65,18 @@ class ExponentialSum(Mixing):
         start = major * (hazard + jnp.log1p(self._excess(major * hazard + jnp.sqrt(2 * hazard * major * minor))))
         return newton_root(_hazard_gap, 4, (self, hazard), lax.stop_gradient(start))
 
-    def mixing_variable(self, ceiling: Array, t: Array) -> tuple[Array, Array]:
-        """R below the level where δR = ceiling, as a function of a logistic t; and the log density of t."""
-        top = ceiling / self.delta
-        log_rest = -softplus(t)
-        return -log_rest - softplus(t - top), t + 2 * log_rest + jnp.log(-jnp.expm1(-top))
+    def latent(self, x: Array, ceiling: Array, t: Array) -> tuple[Array, Array]:
+        """W at each site when R, held under ceiling / δ, is at a logistic t; and the log density of t."""
+        top, upper, lower = ceiling / self.delta, softplus(t), softplus(-t)
+        # Two forms of ceiling − δR: one is exact as it nears 0, the other differentiable as δ does.
+        room = jnp.where(
+            t > top, self.delta * (softplus(top - t) - lower), ceiling - self.delta * (upper - softplus(t - top))
+        )
+        w = (x[:, None] - ceiling + room) * (1 / (1 - self.delta))
+        return jnp.maximum(w, 1e-150), jnp.log(-jnp.expm1(-top)) - upper - lower
 
     def to_gaussian(self, x: Array, ceiling: Array, t: Array) -> GaussianScale:
-        r, log_density = self.mixing_variable(ceiling, t)
-        w = jnp.maximum((x[:, None] - self.delta * r) * (1 / (1 - self.delta)), 1e-20)
+        w, log_density = self.latent(x, ceiling, t)
         z = exponential_to_gaussian(w)
         return GaussianScale(z, -w - normal.log_pdf(z) - jnp.log1p(-self.delta), log_density)
 
@@ -98,6 +101,7 @@ class HuserWadsworth(Model):
     name = "hw"
     title = "Huser–Wadsworth"
     transition = Transition("delta", 0.5, True, (0.0, 0.2, 0.4, 0.5, 0.55, 0.65, 0.8), regular_above=0.3)
+    singular_at_ties = True
 
     delta: Any = parameter(0.5, DELTA)
 

@@ -43,6 +43,8 @@ def exprel(x: ArrayLike) -> Array:
 
 
 def softplus(x: Array) -> Array:
-    """log(1 + exp(x)) with an absolute error of 1e-16."""
+    """log(1 + exp(x)), with a small relative error in both tails."""
     positive = x > 0
-    return jnp.where(positive, x, 0) + fast_log(1 + jnp.exp(jnp.where(positive, -x, x)))
+    small = jnp.exp(jnp.where(positive, -x, x))
+    series = small * polynomial((-1 / 4, 1 / 3, -1 / 2, 1.0), small)
+    return jnp.where(positive, x, 0) + jnp.where(small < 1e-3, series, fast_log(1 + small))

@@ -25,6 +25,14 @@ def _se_method(solution: Solution, margins: str) -> str:
     return f"sandwich, allowing for {allowed}" + " and estimated margins" * (margins != "uniform")
 
 
+def _tie_notes(rows: int) -> list[str]:
+    note = (
+        f"In {rows} of the largest events three or more sites tie for the lowest value. The density is infinite "
+        "there, so those values count as lower bounds. Many such events bias delta down; GPD margins avoid them."
+    )
+    return [note] if rows else []
+
+
 def record_fit(
     solution: Solution,
     fixed: Collection[str],
@@ -60,7 +68,7 @@ def record_fit(
         undetermined=marked(solution.undetermined),
         profile=points(solution.profile),
         rivals=points(solution.rivals),
-        notes=tuple(notes),
+        notes=(*notes, *_tie_notes(int(solution.tied_rows))),
         settings=settings,
         data=data,
         sites=sites,

@@ -1,0 +1,67 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+from jaxtail.numerics import genz
+from jaxtail.numerics.optimise import Evaluation, maximise
+from jaxtail.numerics.quadratic import nearest_corner
+
+CORRELATION = np.array([[1, 0.8, 0.5], [0.8, 1, 0.7], [0.5, 0.7, 1]])
+
+
+def test_adjoint_matches_finite_differences():
+    _, factor = genz.standardise(np.linalg.cholesky(CORRELATION))
+    rng = np.random.default_rng(0)
+    bounds, log_uniforms = rng.normal(size=(3, 8)), np.log(rng.random((3, 8)))
+
+    def total(factor, bounds):
+        exact, tilt = jnp.array([True, False, False]), jnp.array([0, -0.4, 0.1])
+        return genz.log_weights(jnp.tril(factor, -1), bounds, exact, tilt, log_uniforms).sum()
+
+    along = rng.normal(size=(3, 3)), rng.normal(size=(3, 8))
+    up, down = (total(factor + h * along[0], bounds + h * along[1]) for h in (1e-6, -1e-6))
+    slope = sum(np.sum(g * a) for g, a in zip(jax.grad(total, (0, 1))(factor, bounds), along, strict=True))
+    assert slope == pytest.approx((up - down) / 2e-6, rel=1e-7)
+
+
+def test_tilting_keeps_the_mean_and_cuts_the_variance():
+    bounds, none = jnp.array([-2.0, -2.5, -3.0]), jnp.zeros(3, bool)
+    order, cholesky = genz.priority_order(jnp.array(CORRELATION), bounds, none, ~none)
+    assert order[0] == 2
+    assert_allclose(cholesky @ cholesky.T, CORRELATION[order][:, order], atol=1e-14)
+    scale, factor = genz.standardise(cholesky)
+    scaled, log_uniforms = bounds[order] / scale, np.log(np.random.default_rng(0).random((3, 20_000)))
+    plain, tilted = (
+        np.exp(genz.log_weights(factor, scaled[:, None] + 0 * log_uniforms, none, tilt, log_uniforms))
+        for tilt in (jnp.zeros(3), genz.minimax_tilt(factor, scaled, none))
+    )
+    exact = stats.multivariate_normal(cov=CORRELATION, abseps=1e-9, seed=0).cdf(bounds)
+    assert abs(tilted.mean() - exact) < 4 * tilted.std() / 20_000**0.5
+    assert tilted.std() < plain.std()
+
+
+def test_nearest_corner_when_a_constraint_is_slack():
+    x = np.array([0, 0.5, 1, 0.2])
+    smooth = np.exp(-((x[:, None] - x) ** 2)) + 1e-4 * np.eye(4)
+    root = np.linalg.inv(np.linalg.cholesky(smooth))
+    expected = optimize.nnls(root, -root.sum(axis=1))[1] ** 2
+    assert expected < 0.9 * np.linalg.inv(smooth).sum()
+    assert nearest_corner(smooth) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("upper", "free", "expected"),
+    [([9, 9], [True, True], [1, 1]), ([0.5, 9], [True, True], [0.5, 0.25]), ([9, 9], [False, True], [-1, 1])],
+)
+def test_maximise_respects_the_box_and_held_values(upper, free, expected):
+    def objective(x):
+        value, gradient = jax.value_and_grad(lambda x: -((1 - x[0]) ** 2) - 10 * (x[1] - x[0] ** 2) ** 2)(x)
+        return Evaluation(value, gradient, 10 * jnp.eye(2), None)
+
+    start, box = jnp.array([-1.0, 0.0]), (jnp.full(2, -9.0), jnp.array(upper, float))
+    found = maximise(objective, start, objective(start), box, jnp.array(free), 1e-12, 300)
+    assert found.converged
+    assert_allclose(found.x, expected, atol=1e-4)
