@@ -38,6 +38,6 @@ def scattered(count, seed=0):
 
 def finite_difference(function, model, name, step=1e-6):
     value = model.params[name]
-    return (function(model.replace(**{name: value + step})) - function(model.replace(**{name: value - step}))) / (
+    return float(function(model.replace(**{name: value + step})) - function(model.replace(**{name: value - step}))) / (
         2 * step
     )

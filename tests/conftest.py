@@ -10,7 +10,7 @@ from jaxtail.workflows.compiled import numerical_settings
 # Workers and subprocesses share compiled fits here, away from the user's own cache.
 os.environ["JAXTAIL_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "executables")
 # The suite's time goes on compiling, not running.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true")
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 jax.config.update("jax_enable_x64", True)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

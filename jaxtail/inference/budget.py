@@ -6,12 +6,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.inference.censoring import CensoredRows
-from jaxtail.kernel.integrand import Events
 
 # The Monte Carlo deviation of an estimate, in standard errors: twice this is the promised fifth.
 ESTIMATE_TARGET = 0.1
 # That of the log-likelihood, over the square root of the number of values in its distinct terms.
 _LOGLIK_TARGET = 0.002
+# With two or three sites points are cheap, and the error falls fast.
+_FEW_SITES_TARGET = 0.005
 
 
 class Errors(NamedTuple):
@@ -21,8 +22,10 @@ class Errors(NamedTuple):
     by_row: Array  # shares of the squared errors over their targets
 
 
-def _distinct_values(events: Events, counts: Array) -> Array:
-    return jnp.sum(events.seen & (counts > 0)[:, None])
+def _loglik_target(rows: CensoredRows) -> Array:
+    seen = rows.events.seen
+    target = _LOGLIK_TARGET * jnp.sqrt(jnp.sum(seen & (rows.counts > 0)[:, None]))
+    return jnp.minimum(target, _FEW_SITES_TARGET) if seen.shape[1] <= 3 else target
 
 
 def measure_errors(rows: CensoredRows, noise: Array, covariance: Array, interior: Array, precision: Array) -> Errors:
@@ -30,7 +33,7 @@ def measure_errors(rows: CensoredRows, noise: Array, covariance: Array, interior
     response = covariance * interior * interior[:, None] / jnp.sqrt(jnp.diag(covariance))
     on_estimates = jnp.einsum("ik,nij,jk->nk", response, noise[:, 1:, 1:], response)
     variances = on_estimates.sum(axis=0)
-    loglik_target = _LOGLIK_TARGET * jnp.sqrt(_distinct_values(rows.events, rows.counts))
+    loglik_target = _loglik_target(rows)
     shares = jnp.stack([noise[:, 0, 0] / loglik_target**2, on_estimates[:, variances.argmax()] / ESTIMATE_TARGET**2])
     shares = shares * precision**2
     excess = jnp.sqrt(shares.sum(axis=1).max())

@@ -19,7 +19,6 @@ from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.sobol import BLOCK
 
 
-@partial(jax.jit, static_argnames="censoring")
 def censored_contributions(
     key: Array,
     model: Model,

@@ -1,7 +1,9 @@
 """From uniform-scale data to the distinct censored rows of a likelihood."""
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -27,6 +29,7 @@ def _tied_lowest(u: Array, exact: Array, seen: Array) -> Array:
     return lowest & (lowest.sum(axis=1, keepdims=True) >= 3) & (jnp.cumsum(lowest, axis=1) > 1)
 
 
+@partial(jax.jit, static_argnums=(2, 3))
 def censor(u: Array, threshold: Array, censoring: str, singular_at_ties: bool) -> CensoredRows:
     """Rows with no exceedance and the same missing sites are one term, counted that many times."""
     require_known("censoring", censoring, SCHEMES)

@@ -42,46 +42,60 @@ def _nearby_anchor(model: Model) -> Model:
 def log_events(
     key: Array, model: Model, coords: Array | None, events: Events, blocks: Array, anchor: Model | None = None
 ) -> Array:
-    """The log probability, or density, of each event: −inf at an invalid model, 0 where `blocks` is."""
+    """The log probability, or density, of each event: −inf at an invalid model, 0 where `blocks` is.
+
+    Rows are padded to a power of two, and callers are not jitted, so that they share one compilation.
+    """
+    spare = max(64, 1 << (len(blocks) - 1).bit_length()) - len(blocks)
+    return _log_padded_events(key, model, coords, *_pad_rows((events, blocks), spare), anchor)[: len(blocks)]
+
+
+@partial(jax.jit, static_argnums=1)
+def _pad_rows(tree: tuple[Events, Array], spare: int) -> tuple[Events, Array]:
+    events, blocks = tree
+    padded = jax.tree.map(lambda leaf: jnp.pad(leaf, ((0, spare), (0, 0)), "edge").astype(leaf.dtype), events)
+    return padded, jnp.pad(blocks, (0, spare)).astype(float)
+
+
+@jax.jit
+def _log_padded_events(
+    key: Array, model: Model, coords: Array | None, events: Events, blocks: Array, anchor: Model | None
+) -> Array:
     anchor = _nearby_anchor(model) if anchor is None else anchor
     plan = make_plan(anchor, coords, events, blocks > 0, blank_plan(events))
     values = log_integrals(model, coords, events, plan, make_schedule(blocks), random_shifts(key, events))
     return jnp.where(model.is_valid() & ~jnp.isnan(values), values, -jnp.inf)
 
 
+@jax.jit
+def _rectangles(u: Array, exact: Array, above: Array, points: ArrayLike) -> tuple[Events, Array, Array]:
+    rows, exact, above = (jnp.broadcast_to(part, u.shape).reshape(-1, u.shape[-1]) for part in (u, exact != 0, above))
+    certain, impossible = jnp.where(above, rows <= 0, rows >= 1), jnp.where(above, rows >= 1, rows <= 0)
+    seen = (rows > 0) & (rows < 1)
+    events = Events(jnp.where(seen, rows, 0.5), exact & seen, above & seen, seen)
+    return events, jnp.where(seen.any(axis=1), points / BLOCK, 0), (impossible | (certain & exact)).any(axis=1)
+
+
 def log_rectangle(
-    model: Model,
-    u: ArrayLike,
-    exact: ArrayLike,
-    coords: ArrayLike | None,
-    points: ArrayLike,
-    survival: bool = False,
+    model: Model, u: ArrayLike, exact: ArrayLike, coords: ArrayLike | None, points: ArrayLike, above: ArrayLike = False
 ) -> Array:
     """`log_events` for points u of any batch shape, by a fixed rule. Missing sites are marginalised out."""
     model, u, coords = checked_inputs(model, u, coords)
-    rows, exact = u.reshape(-1, u.shape[-1]), jnp.broadcast_to(exact, u.shape).reshape(-1, u.shape[-1]) != 0
-    certain, impossible = (rows <= 0, rows >= 1) if survival else (rows >= 1, rows <= 0)
-    impossible = (impossible | (certain & exact)).any(axis=1)
-    seen = (rows > 0) & (rows < 1)
-    events = Events(jnp.where(seen, rows, 0.5), exact & seen, seen & survival, seen)
-    blocks = jnp.where(seen.any(axis=1), points / BLOCK, 0)
+    events, blocks, impossible = _rectangles(u, jnp.asarray(exact), jnp.asarray(above), points)
     values = log_events(jax.random.key(0), model, coords, events, blocks)
     return jnp.where(impossible, -jnp.inf, values).reshape(u.shape[:-1])
 
 
-@jax.jit
 def copula_cdf(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
     """C(u) for u of shape (..., sites): equation (15) of Huser and Wadsworth (2019)."""
     return jnp.exp(log_rectangle(model, u, False, coords, points))
 
 
-@jax.jit
 def copula_log_pdf(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 512) -> Array:
     """log c(u): equation (16)."""
     return log_rectangle(model, u, True, coords, points)
 
 
-@jax.jit
 def copula_log_partial(
     model: Model, u: ArrayLike, wrt: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192
 ) -> Array:

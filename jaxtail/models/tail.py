@@ -23,10 +23,9 @@ def _if_valid(model: Model, value: Array) -> Array:
     return jnp.where(model.is_valid(), value, jnp.nan)
 
 
-@jax.jit
 def chi_u(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
     """P(every site exceeds u | one does), for u of any shape: equation (2) of Huser and Wadsworth (2019)."""
-    log_joint = log_rectangle(model, _at_every_site(model, u, coords), False, coords, points, survival=True)
+    log_joint = log_rectangle(model, _at_every_site(model, u, coords), False, coords, points, above=True)
     return _if_valid(model, jnp.exp(log_joint - jnp.log1p(-jnp.asarray(u))))
 
 

@@ -94,7 +94,7 @@ def test_limits_for_three_sites_against_simulation():
     spectral = special.ndtr(-z) ** (1 - 1 / delta) * (2 - 1 / delta)
     assert jt.exponent_function(hw(delta), x, COORDS) == pytest.approx((spectral / x).max(1).mean(), abs=2e-3)
     assert jt.chi(hw(delta), COORDS) == pytest.approx(spectral.min(1).mean(), abs=1e-3)
-    assert jt.chi_u(hw(delta), 1 - 1e-9, COORDS) == pytest.approx(jt.chi(hw(delta), COORDS), rel=1e-3)
+    assert jt.chi_u(hw(delta), 1 - 1e-9, COORDS) == pytest.approx(float(jt.chi(hw(delta), COORDS)), rel=1e-3)
     slope = jax.grad(jt.chi)(hw(delta), COORDS).delta
     assert slope == pytest.approx(finite_difference(lambda m: jt.chi(m, COORDS), hw(delta), "delta"), rel=1e-5)
 

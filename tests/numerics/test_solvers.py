@@ -24,7 +24,7 @@ def test_adjoint_matches_finite_differences():
     along = rng.normal(size=(3, 3)), rng.normal(size=(3, 8))
     up, down = (total(factor + h * along[0], bounds + h * along[1]) for h in (1e-6, -1e-6))
     slope = sum(np.sum(g * a) for g, a in zip(jax.grad(total, (0, 1))(factor, bounds), along, strict=True))
-    assert slope == pytest.approx((up - down) / 2e-6, rel=1e-7)
+    assert slope == pytest.approx(float(up - down) / 2e-6, rel=1e-7)
 
 
 def test_tilting_keeps_the_mean_and_cuts_the_variance():
