@@ -8,6 +8,7 @@ from .io.fits import load_fit, save_fit
 from .io.read import read_data
 from .margins.ranks import rank_transform
 from .margins.semiparametric import fit_tails, semiparametric_transform
+from .models.classical_mixtures import Laplace, Slash, Student
 from .models.copula import (
     copula_cdf,
     copula_log_partial,
@@ -18,9 +19,14 @@ from .models.copula import (
     sample,
 )
 from .models.gaussian import Gaussian
+from .models.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
 from .models.huser_wadsworth import HuserWadsworth
-from .models.tail import chi, chi_u, eta, exponent_function, extremal_coefficient
-from .space.correlation import Bivariate, Matern, PoweredExponential
+from .models.inverted_latent import HuserWadsworthBrownResnick, HuserWadsworthDirichlet
+from .models.scale_mixture import ScaleMixture, Tail
+from .models.tail import chi, chi_bar, chi_bar_u, chi_coles, chi_u, eta, exponent_function, extremal_coefficient
+from .models.wadsworth import Wadsworth
+from .parameters import parameter, positive
+from .space.correlation import Bivariate, Matern, PoweredExponential, PowerVariogram
 from .space.distance import pair_at
 from .space.sites import Sites
 from .workflows.compiled import compiler_options
@@ -34,15 +40,29 @@ __all__ = [
     "Fit",
     "FitError",
     "Gaussian",
+    "HuserOpitzThibaud",
+    "HuserOpitzThibaudGpd",
     "HuserWadsworth",
+    "HuserWadsworthBrownResnick",
+    "HuserWadsworthDirichlet",
     "InputError",
+    "Laplace",
     "Matern",
+    "PowerVariogram",
     "PoweredExponential",
+    "ScaleMixture",
     "Sites",
+    "Slash",
     "Solution",
     "Status",
+    "Student",
+    "Tail",
+    "Wadsworth",
     "censored_contributions",
     "chi",
+    "chi_bar",
+    "chi_bar_u",
+    "chi_coles",
     "chi_u",
     "compiler_options",
     "copula_cdf",
@@ -60,6 +80,8 @@ __all__ = [
     "marginal_log_pdf",
     "marginal_quantile",
     "pair_at",
+    "parameter",
+    "positive",
     "rank_transform",
     "read_data",
     "sample",

@@ -44,6 +44,7 @@ class Domain(NamedTuple):
 
 
 def positive(lowest: float, highest: float, *, is_length: bool = False) -> Domain:
+    """The domain of a positive parameter, which a fit searches from `lowest` to `highest`."""
     return Domain(0, math.inf, (lowest, highest), LOG, is_length=is_length)
 
 

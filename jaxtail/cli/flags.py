@@ -10,7 +10,12 @@ Data = Annotated[str, Argument(metavar="DATA", help="CSV file: a row a time, a c
 Sites = Annotated[str | None, Option(metavar="FILE", help="CSV file of site names with x, y or lon, lat.")]
 Columns = Annotated[str | None, Option(metavar="A,B,C", help="Use only these columns.")]
 Distance = Annotated[str | None, Option(metavar="chord|planar", help="By default chord (km) for lon, lat.")]
-Model = Annotated[str, Option(metavar="NAME", help="hw (Huser-Wadsworth) or gaussian.")]
+MODELS = "hw, gaussian, hot, hot-gpd, student, laplace, slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth"
+Model = Annotated[str, Option(metavar="NAME", help=f"One of {MODELS}.")]
+Method = Annotated[str | None, Option(metavar="censored|pairwise", help="By default the full censored likelihood.")]
+Cutoff = Annotated[float | None, Option(metavar="DISTANCE", help="Use only pairs this close (inf for all).")]
+Ties = Annotated[str, Option(metavar="auto|average|random", help="auto breaks heavy ties at random.")]
+SavedFit = Annotated[str, Option("--fit", metavar="FILE", help="A fit saved by `jaxtail fit --out`.")]
 Correlation = Annotated[str, Option(metavar="powexp|matern", help="Correlation family.")]
 Anisotropic = Annotated[bool, Option("--anisotropic", help="Add the parameters ratio and angle.")]
 Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a value. Repeatable.")]

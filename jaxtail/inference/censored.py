@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxtail.errors import require_known
 from jaxtail.inference.censoring import censor, starting_blocks
-from jaxtail.inference.problem import pose
+from jaxtail.inference.problem import Request, pose
 from jaxtail.inference.search import advance, begin, is_running
 from jaxtail.inference.solution import Solution, conclude
 from jaxtail.models.base import Model
@@ -60,26 +60,30 @@ def fit_censored(
     fixed: Collection[str] = (),
     precision: ArrayLike = 1.0,
     ranked: bool = True,
+    cutoff: ArrayLike | None = None,
 ) -> Solution:
     """Maximise the censored likelihood of uniform-scale data, as a pure function for jit and vmap.
 
     `model` gives the family and the values of the `fixed` parameters; the rest start from the data.
     `ranked` says that the margins were estimated, which the standard errors then allow for.
+    Give a `cutoff` (it may be infinite) to use the pairwise likelihood of the sites within that distance.
     Failure is a `status`, never an exception.
 
         solutions = jax.vmap(lambda key, u: fit_censored(key, HuserWadsworth(), u, coords))(keys, batch)
     """
     model, u, coords = checked_inputs(model, u, coords)
     free = jnp.array(free_mask(model, [fixed] if isinstance(fixed, str) else fixed))
-    return _solve(censoring, jnp.array(ranked), key, model, free, u, coords, *as_float64((threshold, precision)))
+    threshold, precision, cutoff = as_float64((threshold, precision, cutoff))
+    request = Request(model, free, u, coords, threshold, precision, cutoff, jnp.array(False))  # type: ignore[arg-type]
+    return _solve(key, request, jnp.array(ranked), censoring)
 
 
-@partial(jax.jit, static_argnums=0)
-def _solve(censoring: str, *arguments: Array) -> Solution:
+@partial(jax.jit, static_argnames="censoring")
+def _solve(key: Array, request: Request, ranked: Array, censoring: str) -> Solution:
     # Searches differ in length, so under vmap they run in turn rather than all as long as the longest.
     @jax.custom_batching.sequential_vmap
-    def solve(ranked: Array, *arguments: Array) -> Solution:
-        problem = pose(*arguments, censoring)  # type: ignore[call-arg, arg-type]
+    def solve(key: Array, request: Request, ranked: Array) -> Solution:
+        problem = pose(key, request, censoring)
         return conclude(problem, lax.while_loop(is_running, partial(advance, problem), begin(problem)), ranked)
 
-    return solve(*arguments)
+    return solve(key, request, ranked)

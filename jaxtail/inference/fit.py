@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxtail.inference.summary import summarise
+from jaxtail.margins.scale import SiteScale
 from jaxtail.models.base import Model
 from jaxtail.space.sites import Sites
 
@@ -26,6 +27,8 @@ class Settings:
     margins: str
     precision: float
     seed: int
+    ties: str  # the rule applied: "average" or "random"
+    cutoff: float | None  # of the pairwise likelihood; None is every pair
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class DataSummary:
     names: tuple[str, ...]
     rows: int
     extreme_rows: int
+    rows_per_year: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,6 +55,8 @@ class Fit:
     covariance: tuple[tuple[float | None, ...], ...]
     loglik: float | None
     loglik_mc_se: float | None
+    aic: float | None  # None for a pairwise likelihood of more than two sites
+    clic: float | None
     fixed: tuple[str, ...]
     on_boundary: tuple[str, ...]
     undetermined: tuple[str, ...]
@@ -62,6 +68,7 @@ class Fit:
     settings: Settings
     data: DataSummary
     sites: Sites | None
+    scales: tuple[SiteScale, ...]  # in the order of data.names
 
     @property
     def params(self) -> dict[str, Any]:

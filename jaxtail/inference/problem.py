@@ -1,14 +1,19 @@
 """Everything that stays the same during one censored fit."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.errors import InputError
 from jaxtail.inference.censoring import CensoredRows, censor
+from jaxtail.inference.pairwise import Pairs, find_pairs
 from jaxtail.inference.sandwich import RankIndex, index_ranks
 from jaxtail.inference.start import starting_model
 from jaxtail.inference.working import WorkingScale
-from jaxtail.models.base import Model
-from jaxtail.numerics.trees import Pytree
+from jaxtail.models.base import FieldModel, Model
+from jaxtail.models.copula import pair_correlation
+from jaxtail.numerics.trees import Pytree, select
 from jaxtail.space.distance import typical_distance
 
 # Of rows with an exceedance: fewer cannot carry a fit of even one parameter.
@@ -25,6 +30,8 @@ class Problem(Pytree):
     precision: Array
     scale: WorkingScale
     is_valid: Array
+    pairs: Pairs | None  # for the pairwise likelihood
+    warm: Array  # climb from `model` as given, with no profile
 
     @property
     def profiled(self) -> Array:
@@ -36,34 +43,40 @@ class Problem(Pytree):
     def grid(self) -> Array:
         return jnp.array(self.model.transition.grid if self.model.transition else [0.0])
 
+    @property
+    def size(self) -> Array:
+        """The distinct rows, times how often the likelihood uses each value: what differences scale with."""
+        uses = 1 if self.pairs is None else self.pairs.near.sum() / self.pairs.near.any(axis=1).sum()
+        return (self.rows.counts > 0).sum() * uses
+
     def interior(self, values: Array) -> Array:
         return self.free & ~self.scale.at_limit(values)
 
 
-def pose(
-    key: Array,
-    model: Model,
-    free: Array,
-    u: Array,
-    coords: Array | None,
-    threshold: Array,
-    precision: Array,
-    censoring: str,
-) -> Problem:
+class Request(NamedTuple):
+    model: Model
+    free: Array
+    u: Array
+    coords: Array | None
+    threshold: Array
+    precision: Array
+    cutoff: Array | None  # None for the full likelihood
+    warm: Array
+
+
+def pose(key: Array, request: Request, censoring: str) -> Problem:
+    model, free, u, coords, threshold, precision, cutoff, warm = request
+    if cutoff is None and not isinstance(model, FieldModel):
+        pair_correlation(model, coords)
+        cutoff = jnp.array(jnp.inf)
+    if cutoff is not None and censoring == "joint" and u.shape[1] > 2:
+        raise InputError("The pairwise likelihood of more than two sites needs partial censoring.")
     exceeds = u > threshold
-    start = starting_model(model, free, exceeds, ~jnp.isnan(u), coords)
+    start = select(warm, model, starting_model(model, free, exceeds, ~jnp.isnan(u), coords))
     enough = (exceeds.any(axis=1).sum() >= MIN_EXTREME_ROWS) | ~free.any()
     in_range = ~((u < 0) | (u >= 1)).any() & ((threshold > 0) & (threshold < 1)).all()
+    rows = censor(u, threshold, censoring, model.singular_at_ties and cutoff is None)
+    pairs = None if cutoff is None else find_pairs(rows, coords, threshold, cutoff)
+    is_valid = enough & in_range & start.is_valid() & (pairs is None or pairs.near.any())
     scale = WorkingScale(start, typical_distance(coords))
-    rows = censor(u, threshold, censoring, model.singular_at_ties)
-    return Problem(
-        key,
-        start,
-        free,
-        rows,
-        index_ranks(u, rows.events),
-        coords,
-        precision,
-        scale,
-        enough & in_range & start.is_valid(),
-    )
+    return Problem(key, start, free, rows, index_ranks(u, rows.events), coords, precision, scale, is_valid, pairs, warm)

@@ -16,6 +16,7 @@ from jaxtail.inference.budget import Errors, measure_errors, reallocate
 from jaxtail.inference.censoring import starting_blocks
 from jaxtail.inference.curvature import STEP, Curvature, invert_information
 from jaxtail.inference.objective import blank_evaluation, evaluate
+from jaxtail.inference.pairwise import evaluate_pairs
 from jaxtail.inference.peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
 from jaxtail.inference.problem import Problem
 from jaxtail.inference.sandwich import rank_effect
@@ -28,6 +29,7 @@ _REPLICATES = 8
 _MAX_ROUNDS = 6
 # Peaks this near the highest are refined too.
 _CLOSE = 5.0
+_RIVAL_PRECISION = 0.2
 # A value in the data loosens the profile's tolerance by this much: large data sets have steep profiles.
 _PROFILE_SLACK = 2e-4
 # The profile ends once it is falling and has lost this much a distinct row.
@@ -95,7 +97,7 @@ def _strongly_typed(search: Search) -> Search:
 def begin(problem: Problem) -> Search:
     values, free, rows = problem.model.to_vector(), problem.free, problem.rows
     task = select(free.any(), _task(Phase.POLISH, 0, values, free), _refine_task(problem, 0, values))
-    task = select((free & problem.profiled).any(), _profile_task(problem, 0, values), task)
+    task = select((free & problem.profiled).any() & ~problem.warm, _profile_task(problem, 0, values), task)
     task = task._replace(phase=jnp.where(problem.is_valid, task.phase, Phase.DONE))
     best = blank_evaluation(rows, len(values))._replace(value=jnp.array(-jnp.inf))
     zero = jnp.zeros((), int)
@@ -125,15 +127,19 @@ def _values_at(problem: Problem, task: Task, x: Array) -> tuple[Array, Array]:
 def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
     task, rows, scale = search.task, problem.rows, problem.scale
     probing, refining = task.phase == Phase.CURVATURE, task.phase == Phase.REFINE
-    anchor = problem.model.from_vector(task.values)
-    plan = make_plan(anchor, problem.coords, rows.events, (rows.counts > 0) & ~probing, search.plan)
+    plan, replicates = search.plan, jnp.where(refining & (problem.pairs is None), _REPLICATES, 1)
+    if problem.pairs is None:
+        anchor = problem.model.from_vector(task.values)
+        plan = make_plan(anchor, problem.coords, rows.events, (rows.counts > 0) & ~probing, plan)
     schedule = make_schedule(search.blocks)
     key = jax.random.fold_in(problem.key, search.rounds)
 
     def objective(x: Array) -> Evaluation:
         values, slopes = _values_at(problem, task, x)
         model = problem.model.from_vector(values)
-        return evaluate(key, model, slopes, problem.coords, rows, plan, schedule, jnp.where(refining, _REPLICATES, 1))
+        if problem.pairs is not None:
+            return evaluate_pairs(model, slopes, problem.coords, rows, problem.pairs)
+        return evaluate(key, model, slopes, problem.coords, rows, plan, schedule, replicates)
 
     tolerance = jnp.asarray(_TOLERANCE)[task.phase] / jnp.where(refining, jnp.minimum(problem.precision, 100) ** 2, 1)
     tolerance += (task.phase == Phase.PROFILE) * _PROFILE_SLACK * (rows.events.seen.sum(axis=1) @ (rows.counts > 0))
@@ -141,7 +147,7 @@ def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
     limit = jnp.where(refining & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
     blank = blank_evaluation(rows, len(task.values))
     found = maximise(objective, scale.forward(task.values), blank, scale.box, task.free, tolerance, limit)
-    evaluations = search.evaluations + found.evaluations * jnp.where(refining, _REPLICATES, 1)
+    evaluations = search.evaluations + found.evaluations * replicates
     return (
         search._replace(plan=plan, blocks=schedule.blocks * 1.0, evaluations=evaluations),
         found,
@@ -159,7 +165,7 @@ def _after_profile(problem: Problem, search: Search, found: Optimum, values: Arr
     point = point._replace(loglik=point.loglik + found.converged * (found.evaluation.gradient @ found.step) / 2)
     profile = put(search.profile, index, point)
     peaks = find_peaks(profile)
-    hopeless = (point.slope < 0) & (point.loglik < profile.loglik.max() - _HOPELESS * (problem.rows.counts > 0).sum())
+    hopeless = (point.slope < 0) & (point.loglik < profile.loglik.max() - _HOPELESS * problem.size)
     onward = _profile_task(problem, index + 1, _values_at(problem, search.task, found.x + found.step)[0])
     polish = _task(Phase.POLISH, 0, peaks.values[0], problem.free)
     task = select((index + 1 < len(problem.grid)) & ~hopeless, onward, polish)
@@ -192,11 +198,12 @@ def _probe_task(problem: Problem, search: Search, index: Array | int) -> Task:
     return _task(Phase.CURVATURE, index, jnp.where(interior, moved, search.values), jnp.zeros_like(interior))
 
 
-def _judge(problem: Problem, search: Search, information: Array) -> tuple[Search, Array, Search]:
+def _judge(problem: Problem, search: Search, information: Array, is_top: Array | bool = True) -> tuple[Search, Array, Search]:
     """The search with its errors measured through `information`, whether to refine again, and how."""
     interior = problem.interior(search.values)
     covariance = invert_information(information, interior)
-    errors = measure_errors(problem.rows, search.best.extra.noise, covariance, interior, problem.precision)
+    precision = problem.precision * jnp.where(is_top, 1, _RIVAL_PRECISION)
+    errors = measure_errors(problem.rows, search.best.extra.noise, covariance, interior, precision)
     search = search._replace(errors=errors)
     task = _refine_task(problem, search.peaks.loglik.argmax(), search.values)
     again = (errors.excess > 1) | (jnp.abs(task.values - search.values) > 1e-9).any()
@@ -215,7 +222,7 @@ def _after_refine(problem: Problem, search: Search, found: Optimum, values: Arra
         peaks=put(search.peaks, index, _point(problem, found, values)),
         corrections=search.corrections.at[index].set(jnp.where(jnp.isfinite(correction), correction, 0)),
     )
-    search, again, retry = _judge(problem, search, found.evaluation.information)
+    search, again, retry = _judge(problem, search, found.evaluation.information, search.peaks.loglik.argmax() == index)
     again |= ~found.converged & (search.rounds == 0) & jnp.isfinite(loglik)
     ahead, _ = _values_at(problem, search.task, found.x + found.step)
     retry = retry._replace(task=_refine_task(problem, index, ahead))
@@ -240,7 +247,7 @@ def advance(problem: Problem, search: Search) -> Search:
     """Run one stage. A stage that travelled far from where its points were tuned is run again."""
     task = search.task
     search, found, values = _run(problem, search)
-    stale = found.gain > jnp.asarray(_STALE_GAIN)[task.phase] * (problem.rows.counts > 0).sum()
+    stale = found.gain > jnp.asarray(_STALE_GAIN)[task.phase] * problem.size
 
     def repeat(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
         return search._replace(task=task._replace(values=values, repeats=task.repeats + 1))

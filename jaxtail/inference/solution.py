@@ -46,6 +46,7 @@ class Solution(NamedTuple):
     undetermined: Array
     profile: Points
     rivals: Points
+    effective_parameters: Array  # the penalty of CLIC
     evaluations: Array
     tied_rows: Array  # where the density is infinite, so that ties count as lower bounds
 
@@ -58,11 +59,11 @@ class Solution(NamedTuple):
         return self.status <= Status.EVALUATED
 
 
-def _sandwich(problem: Problem, search: Search, bread: Array, interior: Array, ranked: Array) -> tuple[Array, Array]:
+def _score_variance(problem: Problem, search: Search, interior: Array, ranked: Array) -> tuple[Array, Array]:
     rows = problem.rows
     influence = (search.best.extra.scores[rows.source] + ranked * search.curvature.rank_scores) * interior
     meat, window = long_run_variance(influence, rows.events.seen.any(axis=1), rows.events.exact.any(axis=1))
-    return bread @ meat @ bread, window
+    return meat, window
 
 
 def conclude(problem: Problem, search: Search, ranked: Array) -> Solution:
@@ -85,9 +86,11 @@ def conclude(problem: Problem, search: Search, ranked: Array) -> Solution:
 
     _, slopes = problem.scale.inverse(problem.scale.forward(values))
     slopes = jnp.where(interior & (status < Status.NOT_CONVERGED), slopes, jnp.nan)
-    sandwich, window = _sandwich(problem, search, working_covariance, interior, ranked)
-    # Along a flat direction the scores vanish, and a sandwich would claim a precision that is not there.
-    sandwich = jnp.where(undetermined.any(), working_covariance, sandwich)
+    meat, window = _score_variance(problem, search, interior, ranked)
+    # Along a flat direction the scores vanish, and a sandwich alone would claim a precision that is not there.
+    sandwich = working_covariance @ meat @ working_covariance + jnp.diag(undetermined * jnp.diag(working_covariance))
+    # A parameter on a boundary is charged as much as the others are on average.
+    charge = jnp.where(interior.any(), jnp.trace(working_covariance @ meat) / interior.sum(), 1)
     covariance = slopes[:, None] * sandwich * slopes
     hessian_se = slopes * jnp.sqrt(jnp.diag(working_covariance))
     model = problem.model.from_vector(jnp.where(usable | ~problem.free, values, jnp.nan))
@@ -112,6 +115,7 @@ def conclude(problem: Problem, search: Search, ranked: Array) -> Solution:
         undetermined & usable,
         profile,
         others,
+        charge * problem.free.sum(),
         search.evaluations,
         problem.rows.events.above.any(axis=1).sum(),
     )

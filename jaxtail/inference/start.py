@@ -21,6 +21,8 @@ def tetrachoric(exceeds: Array, seen: Array) -> tuple[Array, Array]:
 
 def starting_model(model: Model, free: Array, exceeds: Array, seen: Array, coords: Array | None) -> Model:
     """The model with the candidate correlation nearest to the data's. Held parameters keep their values."""
+    if not model.correlation.params:
+        return model
     target, weights = tetrachoric(exceeds, seen)
     correlation, is_free = model.correlation, model.named(free)
     names = list(correlation.params)

@@ -33,6 +33,8 @@ def name_values(params: dict[str, float]) -> str:
 
 
 def describe_model(model: Model) -> str:
+    if not model.correlation.params:
+        return f"{model.title} ({model.name})"
     anisotropy = "anisotropic " if "ratio" in model.params else ""
     return f"{model.title} ({model.name}), {anisotropy}{model.correlation.name} correlation"
 
@@ -51,10 +53,11 @@ def _parameter_rows(fit: "Fit") -> list[list[str]]:
 def summarise(fit: "Fit") -> str:
     settings = fit.settings
     threshold = settings.threshold if isinstance(settings.threshold, float) else "a threshold for each site"
+    method = f"{settings.method} likelihood" + (f" within {number(settings.cutoff)}" if settings.cutoff else "")
     heading = [
         f"Model:  {describe_model(fit.model)}",
         f"Data:   {fit.data.source}: {fit.data.description}",
-        f"Method: {settings.method} likelihood, {settings.censoring} censoring at {threshold}, "
+        f"Method: {method}, {settings.censoring} censoring at {threshold}, "
         f"{settings.margins} margins; {fit.data.extreme_rows:,} rows exceed",
         f"Status: {fit.status if fit.ok else 'FAILED, ' + fit.status}",
     ]

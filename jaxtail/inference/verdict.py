@@ -43,7 +43,10 @@ def dependence_class(fit: Fit) -> tuple[str, str]:
     """The class that the data support, and the conclusion that says so."""
     if not fit.ok:
         return UNDECIDED, "The fit failed, so it says nothing about the dependence class."
-    estimated = DEPENDENT if fit.model.is_asymptotically_dependent() else INDEPENDENT
+    try:
+        estimated = DEPENDENT if fit.model.is_asymptotically_dependent() else INDEPENDENT
+    except NotImplementedError as error:
+        return UNDECIDED, f"The dependence class is unknown: {error}"
     transition = fit.model.transition
     if transition is None or transition.name in fit.fixed:
         reason = "This model" if transition is None else f"Fixing {transition.name}"

@@ -23,6 +23,22 @@ class Dataset:
     source: str = "data"
     notes: tuple[str, ...] = ()
 
+    @property
+    def rows_per_year(self) -> float | None:
+        """The usual number of rows in a year, so 90 for daily winters; None without a year or more of times."""
+        if isinstance(self.times, pd.DatetimeIndex):
+            days = np.sort((self.times - self.times.min()) / pd.Timedelta(days=1))
+            starts = np.flatnonzero(days + 365 <= days[-1])
+            # Half a step short of a year, so that rounding never takes in the next year's first row.
+            ends = days[starts] + 365.25 - np.median(np.diff(days)) / 2
+            return float(np.mean(np.searchsorted(days, ends) - starts)) if len(starts) else None
+        is_years = (
+            self.times is not None
+            and self.times.dtype.kind in "iu"
+            and 1000 <= self.times.min() <= self.times.max() < 3000
+        )
+        return 1.0 if is_years else None
+
     def describe(self) -> str:
         """One line: rows, sites, period and share missing."""
         rows, sites = self.values.shape

@@ -11,7 +11,8 @@ import numpy as np
 from jaxtail.errors import InputError
 from jaxtail.inference.fit import Fit
 from jaxtail.io.write import PathLike, write_atomically
-from jaxtail.models.registry import build_model
+from jaxtail.models.base import Model
+from jaxtail.models.registry import MODELS, build_model
 from jaxtail.space.sites import Sites
 
 FORMAT, VERSION = "jaxtail-fit", 1
@@ -48,8 +49,8 @@ def save_fit(path: PathLike, fit: Fit) -> None:
     write_atomically(path, to_json(fit) + "\n")
 
 
-def load_fit(path: PathLike) -> Fit:
-    """Read a fit saved by `save_fit` or `jaxtail fit --out`."""
+def load_fit(path: PathLike, family: type[Model] | None = None) -> Fit:
+    """Read a fit saved by `save_fit` or `jaxtail fit --out`. For a model of your own, give its class."""
     try:
         record = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -64,7 +65,7 @@ def load_fit(path: PathLike) -> Fit:
             "Upgrade jaxtail."
         )
     try:
-        return _from_record(record)
+        return _from_record(record, family)
     except KeyError as error:
         raise InputError(f"{path}: the saved fit is damaged: {error} is missing.") from error
     except (ValueError, TypeError) as error:
@@ -81,12 +82,14 @@ def _validated(record: dict[str, Any], name: str, kind: Any) -> Any:
         raise ValueError(f"{'.'.join(map(str, (name, *first['loc'])))}: {first['msg']}.") from error
 
 
-def _from_record(record: dict[str, Any]) -> Fit:
+def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
     kinds = get_type_hints(Fit)
     fields = {name: _validated(record, name, kinds[name]) for name in _PLAIN_FIELDS}
     params = _validated(record, "params", dict[str, float | None])
     known = {name: value for name, value in params.items() if value is not None}
-    model = build_model(record["model"], record["correlation"], "ratio" in params, known)
+    if family is None and record["model"] not in MODELS:
+        raise ValueError(f"its model '{record['model']}' is not built in. If it is yours, pass its class to load_fit.")
+    model = build_model(family or record["model"], record["correlation"], "ratio" in params, known)
     model = model.replace(**{name: math.nan for name in model.params if params[name] is None})
     sites = None
     if (stored := record["sites"]) is not None:

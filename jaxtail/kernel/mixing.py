@@ -37,6 +37,10 @@ class Mixing(Pytree):
         """A family whose mixing variable alone can exceed `ceiling` may leave those values out of t."""
         raise NotImplementedError
 
+    def from_gaussian(self, z: Array, ceiling: Array, t: Array) -> Array:
+        """The inverse of `to_gaussian`, for z of shape (sites, points)."""
+        raise NotImplementedError
+
     def log_mass_above(self, ceiling: Array) -> Array:
         """The log probability of what `to_gaussian` leaves out."""
         return jnp.full_like(ceiling, -1e300)

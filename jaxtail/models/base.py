@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.kernel.mixing import Mixing
+from jaxtail.models.pair_law import GaussianPair, PairLaw
 from jaxtail.parameters import Parametric
 from jaxtail.space.correlation import Correlation, PoweredExponential
 
@@ -27,7 +28,7 @@ class Transition(NamedTuple):
 
 
 class Model(Parametric):
-    """A copula for extremes: a Gaussian field seen through one mixing variable."""
+    """A copula for extremes."""
 
     name: ClassVar[str]
     title: ClassVar[str]
@@ -36,14 +37,41 @@ class Model(Parametric):
 
     correlation: Correlation = field(default=PoweredExponential(), kw_only=True)
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        for label in ("name", "title"):
+            if label not in vars(cls):
+                setattr(cls, label, cls.__name__)
+
     def mixing(self) -> Mixing:
         raise NotImplementedError
 
-    def from_gaussian(self, key: Array, z: Array) -> Array:
-        """Draw the mixing variable for each row of z, and return the rows on the model's own scale."""
+    def pair_law(self) -> PairLaw:
+        raise NotImplementedError
+
+    def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         raise NotImplementedError
 
     def is_asymptotically_dependent(self) -> Array:
+        raise NotImplementedError
+
+
+class PairModel(Model):
+    """A model whose distribution is tractable for two sites at a time."""
+
+    def pair_limits(self, rho: Array) -> tuple[Array, Array]:
+        """χ and η."""
+        raise NotImplementedError
+
+
+class FieldModel(Model):
+    """A Gaussian field seen through one mixing variable, which the kernel handles at any number of sites."""
+
+    def pair_law(self) -> PairLaw:
+        return GaussianPair(self.mixing())
+
+    def from_gaussian(self, key: Array, z: Array) -> Array:
+        """Draw the mixing variable for each row of z, and return the rows on the model's own scale."""
         raise NotImplementedError
 
     def eta_from_gaussian(self, eta: Array) -> Array:

@@ -11,11 +11,12 @@ from jaxtail.errors import InputError
 from jaxtail.kernel.evaluate import log_integrals, make_schedule, random_shifts
 from jaxtail.kernel.integrand import Events
 from jaxtail.kernel.plan import blank_plan, make_plan
-from jaxtail.models.base import Model
+from jaxtail.models.base import FieldModel, Model
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.sobol import BLOCK
 
 _ANCHOR_GRID = 2.0**-8
+_PAIR_NODES = 256
 
 
 def checked_inputs(model: Model, u: ArrayLike, coords: ArrayLike | None) -> tuple[Model, Array, Array | None]:
@@ -57,10 +58,33 @@ def _pad_rows(tree: tuple[Events, Array], spare: int) -> tuple[Events, Array]:
     return padded, jnp.pad(blocks, (0, spare)).astype(float)
 
 
+def pair_correlation(model: Model, coords: Array | None) -> Array:
+    if model.correlation.size(coords) != 2:
+        raise InputError(f"The {model.name} model has distribution functions for two sites at a time only.")
+    return model.correlation.matrix(coords)[0, 1]
+
+
+def _log_pair_events(model: Model, coords: Array | None, events: Events) -> Array:
+    """By quadrature. The sites of an event are all `above`, or none is."""
+    law, rho = model.pair_law(), pair_correlation(model, coords)
+
+    def log_event(event: Events) -> Array:
+        u = event.levels
+        partial = law.log_copula_partial(u, event.exact | ~event.exact.any(), rho, _PAIR_NODES)
+        survival = law.log_survival(law.margin.quantile(u), rho, _PAIR_NODES)
+        orthant = jnp.where(event.above.any(), survival, law.log_copula_cdf(u, rho, _PAIR_NODES))
+        alone = jnp.sum(jnp.where(event.seen & ~event.exact, jnp.log(jnp.where(event.above, 1 - u, u)), 0))
+        return jnp.where(event.seen.all(), jnp.where(event.exact.any(), partial, orthant), alone)
+
+    return lax.map(log_event, events, batch_size=64)
+
+
 @jax.jit
 def _log_padded_events(
     key: Array, model: Model, coords: Array | None, events: Events, blocks: Array, anchor: Model | None
 ) -> Array:
+    if not isinstance(model, FieldModel):
+        return jnp.where(model.is_valid(), _log_pair_events(model, coords, events), -jnp.inf)
     anchor = _nearby_anchor(model) if anchor is None else anchor
     plan = make_plan(anchor, coords, events, blocks > 0, blank_plan(events))
     values = log_integrals(model, coords, events, plan, make_schedule(blocks), random_shifts(key, events))

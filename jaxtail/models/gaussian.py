@@ -5,7 +5,7 @@ from jax import Array
 from jax.scipy.special import ndtr
 
 from jaxtail.kernel.mixing import GaussianScale, Mixing
-from jaxtail.models.base import Model
+from jaxtail.models.base import FieldModel
 from jaxtail.numerics import normal
 
 
@@ -25,8 +25,11 @@ class NoMixing(Mixing):
         zeros = jnp.zeros((len(x), len(t)))
         return GaussianScale(x[:, None] + zeros, zeros, zeros[0])
 
+    def from_gaussian(self, z: Array, ceiling: Array, t: Array) -> Array:
+        return z
 
-class Gaussian(Model):
+
+class Gaussian(FieldModel):
     """The Gaussian copula, with standard normal margins on its own scale."""
 
     name = "gaussian"

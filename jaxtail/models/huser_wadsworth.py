@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.kernel.mixing import GaussianScale, Mixing
-from jaxtail.models.base import Model, Transition
+from jaxtail.models.base import FieldModel, Transition
 from jaxtail.numerics import normal
 from jaxtail.numerics.elementary import exprel, fast_log, softplus
 from jaxtail.numerics.roots import newton_root
@@ -25,6 +25,7 @@ def _from_working(working: Array) -> Array:
 
 
 DELTA = Domain(0, 1, (0.02, 0.99), Scale(_to_working, _from_working), closed=(True, False))
+TRANSITION = Transition("delta", 0.5, True, (0.0, 0.2, 0.4, 0.5, 0.55, 0.65, 0.8), regular_above=0.3)
 
 
 def exponential_to_gaussian(w: Array) -> Array:
@@ -37,6 +38,11 @@ class ExponentialSum(Mixing):
     lower_end = 0.0
 
     delta: Array
+
+    @classmethod
+    def of(cls, delta: Array) -> "ExponentialSum":
+        # Stepping off 0 by 1e-9 moves the copula by 1e-18 and keeps 1 / δ finite.
+        return cls(delta + lax.stop_gradient(jnp.maximum(1e-9 - delta, 0)))
 
     def _weights(self) -> tuple[Array, Array]:
         # The formulas are symmetric in the two weights, so derivatives are right at δ = 1/2 too.
@@ -80,6 +86,10 @@ class ExponentialSum(Mixing):
         z = exponential_to_gaussian(w)
         return GaussianScale(z, -w - normal.log_pdf(z) - jnp.log1p(-self.delta), log_density)
 
+    def from_gaussian(self, z: Array, ceiling: Array, t: Array) -> Array:
+        at_ceiling, _ = self.latent(ceiling[None], ceiling, t)
+        return ceiling + (1 - self.delta) * (-normal.log_cdf(-z) - at_ceiling)
+
     def log_mass_above(self, ceiling: Array) -> Array:
         return -ceiling / self.delta
 
@@ -89,7 +99,7 @@ def _hazard_gap(arguments: tuple[ExponentialSum, Array], x: Array) -> Array:
     return margin.log_survival(x) + hazard
 
 
-class HuserWadsworth(Model):
+class HuserWadsworth(FieldModel):
     """X = δR + (1 − δ)W, where R is one unit exponential and W a Gaussian field on exponential margins.
 
     Asymptotically dependent for δ > 1/2 and independent otherwise; δ = 0 is the Gaussian copula.
@@ -100,14 +110,13 @@ class HuserWadsworth(Model):
 
     name = "hw"
     title = "Huser–Wadsworth"
-    transition = Transition("delta", 0.5, True, (0.0, 0.2, 0.4, 0.5, 0.55, 0.65, 0.8), regular_above=0.3)
+    transition = TRANSITION
     singular_at_ties = True
 
     delta: Any = parameter(0.5, DELTA)
 
     def mixing(self) -> ExponentialSum:
-        # Stepping off 0 by 1e-9 moves the copula by 1e-18 and keeps 1 / δ finite.
-        return ExponentialSum(self.delta + lax.stop_gradient(jnp.maximum(1e-9 - self.delta, 0)))
+        return ExponentialSum.of(self.delta)
 
     def from_gaussian(self, key: Array, z: Array) -> Array:
         r = jax.random.exponential(key, (*z.shape[:-1], 1))

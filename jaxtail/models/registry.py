@@ -3,23 +3,52 @@
 from collections.abc import Mapping
 
 from jaxtail.errors import InputError, require_known
-from jaxtail.models.base import Model
+from jaxtail.models.base import FieldModel, Model
+from jaxtail.models.classical_mixtures import Laplace, Slash, Student
 from jaxtail.models.gaussian import Gaussian
+from jaxtail.models.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
 from jaxtail.models.huser_wadsworth import HuserWadsworth
-from jaxtail.space.correlation import CORRELATIONS, Bivariate, Correlation
+from jaxtail.models.inverted_latent import HuserWadsworthBrownResnick, HuserWadsworthDirichlet
+from jaxtail.models.wadsworth import Wadsworth
+from jaxtail.space.correlation import CORRELATIONS, Bivariate, Correlation, Stationary
 
-MODELS: dict[str, type[Model]] = {family.name: family for family in (HuserWadsworth, Gaussian)}
+MODELS: dict[str, type[Model]] = {
+    family.name: family
+    for family in (
+        HuserWadsworth,
+        Gaussian,
+        HuserOpitzThibaud,
+        HuserOpitzThibaudGpd,
+        Student,
+        Laplace,
+        Slash,
+        HuserWadsworthDirichlet,
+        HuserWadsworthBrownResnick,
+        Wadsworth,
+    )
+}
 
 
-def build_model(name: str, correlation: str, anisotropic: bool, values: Mapping[str, float]) -> Model:
+def _correlation_for(family: type[Model], name: str) -> Correlation:
+    if issubclass(family, FieldModel):
+        require_known("correlation", name, [*CORRELATIONS, Bivariate.name])
+        return Bivariate() if name == Bivariate.name else CORRELATIONS[name]()
+    if name not in ("powexp", Bivariate.name, family.correlation.name):
+        raise InputError(f"The {family.name} model has no Gaussian field, so it takes no {name} correlation.")
+    return family.correlation
+
+
+def build_model(name: str | type[Model], correlation: str, anisotropic: bool, values: Mapping[str, float]) -> Model:
     """A checked model with `values`, and defaults for the rest. A `ratio` or `angle` implies anisotropy."""
-    require_known("model", name, MODELS)
-    latent: Correlation = Bivariate()
-    if correlation != Bivariate.name:
-        require_known("correlation", correlation, CORRELATIONS)
-        axes = {"ratio": 1.0, "angle": 0.0} if anisotropic or {"ratio", "angle"} & set(values) else {}
-        latent = CORRELATIONS[correlation](**axes)
-    return with_values(MODELS[name](correlation=latent), values)
+    if isinstance(name, str):
+        require_known("model", name, MODELS)
+    family = MODELS[name] if isinstance(name, str) else name
+    latent = _correlation_for(family, correlation)
+    if isinstance(latent, Stationary) and (anisotropic or {"ratio", "angle"} & set(values)):
+        latent = type(latent)(ratio=1.0, angle=0.0)
+    elif anisotropic:
+        raise InputError(f"The {family.name} model of two variables has no anisotropy.")
+    return with_values(family(correlation=latent), values)
 
 
 def with_values(model: Model, values: Mapping[str, float]) -> Model:

@@ -5,8 +5,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtail.models.base import Model
-from jaxtail.models.copula import checked_inputs, log_rectangle
+from jaxtail.errors import InputError
+from jaxtail.models.base import FieldModel, Model, PairModel
+from jaxtail.models.copula import checked_inputs, log_rectangle, pair_correlation
 from jaxtail.numerics import genz, normal, sobol
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.quadratic import nearest_corner
@@ -29,8 +30,30 @@ def chi_u(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points
     return _if_valid(model, jnp.exp(log_joint - jnp.log1p(-jnp.asarray(u))))
 
 
+def chi_coles(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
+    """χ(u) = 2 − log C(u, u) / log u for a pair: equation (10) of Huser, Opitz and Thibaud. It tends to `chi`."""
+    pair_correlation(*as_float64((model, coords)))
+    level = as_float64(u)
+    return 2 - jnp.log1p((1 - level) * (chi_u(model, u, coords, points=points) - 2)) / jnp.log(level)
+
+
+def chi_bar_u(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
+    """χ̄(u) = 2 log(1 − u) / log P(both exceed u) − 1 for a pair. It tends to `chi_bar`."""
+    pair_correlation(*as_float64((model, coords)))
+    log_tail = jnp.log1p(-as_float64(u))
+    return 2 * log_tail / (log_tail + jnp.log(chi_u(model, u, coords, points=points))) - 1
+
+
+def chi_bar(model: Model, coords: ArrayLike | None = None) -> Array:
+    """2η − 1 for a pair: 1 under asymptotic dependence, and the correlation for a Gaussian pair."""
+    pair_correlation(*as_float64((model, coords)))
+    return 2 * eta(model, coords) - 1
+
+
 def _limit_probabilities(model: Model, weights: Array, coords: Array | None, largest: bool) -> Array:
     """For each site, the limiting probability, given an extreme there, that it is the largest (or smallest)."""
+    if not isinstance(model, FieldModel):
+        raise InputError(f"The {model.name} model has no exponent function here, only chi and eta for pairs.")
     correlation, size = model.correlation.matrix(coords), len(weights)
     uniforms = sobol.centred_points(size, _LIMIT_BLOCKS)
     first = jnp.arange(size) == 0
@@ -53,6 +76,8 @@ def _limit_probabilities(model: Model, weights: Array, coords: Array | None, lar
 def chi(model: Model, coords: ArrayLike | None = None) -> Array:
     """The limit of `chi_u` as u → 1. It is 0 under asymptotic independence."""
     model, ones, coords = checked_inputs(model, _at_every_site(model, 1.0, coords), coords)
+    if isinstance(model, PairModel):
+        return _if_valid(model, model.pair_limits(pair_correlation(model, coords))[0])
     value = _limit_probabilities(model, ones, coords, largest=False).sum()
     return _if_valid(model, jnp.where(model.is_asymptotically_dependent(), value, 0.0))
 
@@ -61,6 +86,9 @@ def chi(model: Model, coords: ArrayLike | None = None) -> Array:
 def eta(model: Model, coords: ArrayLike | None = None) -> Array:
     """The coefficient of tail dependence: all sites exceed u with a probability of order (1 − u)^(1/η)."""
     model, places = as_float64((model, coords))
+    if isinstance(model, PairModel):
+        return _if_valid(model, model.pair_limits(pair_correlation(model, places))[1])
+    assert isinstance(model, FieldModel)
     gaussian = 1 / nearest_corner(model.correlation.matrix(places))
     return _if_valid(model, model.eta_from_gaussian(gaussian))
 
@@ -80,4 +108,6 @@ def exponent_function(model: Model, x: ArrayLike, coords: ArrayLike | None = Non
 
 def extremal_coefficient(model: Model, coords: ArrayLike | None = None) -> Array:
     """V(1, …, 1): from 1 under complete dependence to the number of sites under asymptotic independence."""
+    if isinstance(model, PairModel):
+        return 2 - chi(model, coords)
     return exponent_function(model, _at_every_site(model, 1.0, coords), coords)

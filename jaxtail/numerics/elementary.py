@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ATANH_SERIES = [2 / k for k in range(17, 0, -2)]
 _EXPREL_SERIES = [1 / math.factorial(k) for k in range(12, 0, -1)]
+_LOGREL_SERIES = [(-1) ** (k - 1) / k for k in range(9, 0, -1)]
 
 
 def polynomial(coefficients: Sequence[float], x: Array) -> Array:
@@ -48,3 +49,10 @@ def softplus(x: Array) -> Array:
     small = jnp.exp(jnp.where(positive, -x, x))
     series = small * polynomial((-1 / 4, 1 / 3, -1 / 2, 1.0), small)
     return jnp.where(positive, x, 0) + jnp.where(small < 1e-3, series, fast_log(1 + small))
+
+
+def logrel(x: Array) -> Array:
+    """log(1 + x) / x for x > −1, with every derivative right at 0."""
+    small = jnp.abs(x) < 0.02
+    away = jnp.where(small, 1.0, x)
+    return jnp.where(small, polynomial(_LOGREL_SERIES, jnp.where(small, x, 0.0)), fast_log(1 + away) / away)

@@ -1,6 +1,7 @@
 """Correlation families of the latent Gaussian field."""
 
 import math
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
@@ -32,16 +33,25 @@ class Correlation(Parametric):
         return self
 
 
-class Bivariate(Correlation):
+class Unstructured(Correlation):
+    """Two variables, for a model whose own parameters say all about their dependence."""
+
+    name = "no"
+
+    def size(self, coords: Array | None) -> int:
+        if coords is not None and len(coords) != 2:
+            raise InputError(f"This model describes two variables, not {len(coords)} sites.")
+        return 2
+
+    def matrix(self, coords: Array | None = None) -> Array:
+        return jnp.eye(2)
+
+
+class Bivariate(Unstructured):
     """Two variables with no sites, and one correlation `rho`."""
 
     name = "bivariate"
     rho: Any = parameter(0.0, Domain(-1, 1, (-0.999, 0.999), FISHER))
-
-    def size(self, coords: Array | None) -> int:
-        if coords is not None and len(coords) != 2:
-            raise InputError(f"A single rho describes two variables, not {len(coords)} sites.")
-        return 2
 
     def matrix(self, coords: Array | None = None) -> Array:
         return jnp.array([[1.0, self.rho], [self.rho, 1.0]])
@@ -66,12 +76,15 @@ class Stationary(Correlation):
             raise InputError(f"{type(self).__name__} needs coords of shape (sites, 2); Bivariate(rho) needs none.")
         return len(coords)
 
-    def matrix(self, coords: Any) -> Array:
+    def _by_distance(self, function: Callable[[Array], Array], at_zero: float, coords: Any) -> Array:
         self.size(coords)
         if self.ratio is not None:
             coords = stretch(coords, self.ratio, 0.0 if self.angle is None else self.angle)
         apart, distances = safe_distances(coords)
-        return jnp.where(apart, self.of_scaled_distance(distances / self.range), 1.0)
+        return jnp.where(apart, function(distances / self.range), at_zero)
+
+    def matrix(self, coords: Array | None) -> Array:
+        return self._by_distance(self.of_scaled_distance, 1.0, coords)
 
     def candidates(self) -> dict[str, np.ndarray]:
         # No ratio of 1: the angle has no gradient there.
@@ -102,6 +115,15 @@ class PoweredExponential(Stationary):
 
     def of_scaled_distance(self, h: Array) -> Array:
         return jnp.exp(-(h**self.smooth))
+
+
+class PowerVariogram(PoweredExponential):
+    """The semivariogram (h / range)^smooth of a Brown–Resnick field. `matrix` gives exp(−semivariogram)."""
+
+    name = "power-variogram"
+
+    def semivariogram(self, coords: Array | None) -> Array:
+        return self._by_distance(lambda h: h**self.smooth, 0.0, coords)
 
 
 class Matern(Stationary):

@@ -8,6 +8,7 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
@@ -71,41 +72,52 @@ def run_compiled(function: Callable[..., T], *arguments: Any, **static: Any) -> 
     shapes = tuple(str(jax.typeof(leaf)) + str(jax.typeof(leaf).weak_type) for leaf in leaves)
     key = function, structure, shapes, tuple(static.items())
     if key not in _executables:
-        path = _cache_path(key) if _all_ours(arguments) else None
+        path = _cache_path(key, {function.__module__, *_modules_of(structure)})
         _executables[key] = _load(path) or _compile(partial(function, **static), arguments, path)
     return jax.block_until_ready(_executables[key](*arguments))
 
 
-def _all_ours(tree: Any) -> bool:
-    """A user's own classes may change between runs without our knowing, so they stay off the disk."""
-    structures: list[Any] = [jax.tree.structure(tree)]
-    for structure in structures:
-        structures.extend(structure.children())
-    nodes = filter(None, (structure.node_data() for structure in structures))
-    return all(kind.__module__.partition(".")[0] in ("jaxtail", "builtins") for kind, _ in nodes)
+def _modules_of(structure: Any) -> set[str]:
+    node = structure.node_data()
+    return set().union([node[0].__module__] if node else [], *map(_modules_of, structure.children())) - {"builtins"}
 
 
 @cache
-def _environment() -> bytes:
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
+def _source(module: str) -> str:
+    path = Path(__file__).parents[2].joinpath(*module.split("."))
+    return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text(encoding="utf-8")
+
+
+def _sources_behind(modules: set[str]) -> list[str]:
+    """The text of the modules and of all that they import from jaxtail."""
+    queue = sorted(modules)
+    for module in queue:
+        for name, members in re.findall(r"from (jaxtail\.[\w.]+) import ([\w, ]*)", _source(module)):
+            is_package = Path(__file__).parents[2].joinpath(*name.split(".")).is_dir()
+            found = [f"{name}.{member.strip()}" for member in members.split(",")] if is_package else [name]
+            queue.extend(other for other in found if other not in queue)
+    return [_source(module) for module in queue]
+
+
+@cache
+def _environment() -> str:
     processor = platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     libraries = [version(name) for name in ("jax", "jaxlib", "optax", "scipy")]
     machine = processor, platform.python_version(), jax.devices(), os.environ.get("XLA_FLAGS")
-    return digest.digest() + repr((libraries, machine)).encode()
+    return repr((libraries, machine))
 
 
-def _cache_path(key: tuple) -> Path | None:
+def _cache_path(key: tuple, modules: set[str]) -> Path | None:
     folder = os.environ.get("JAXTAIL_CACHE") or user_cache_path("jaxtail")
-    if folder == "off":
+    # A user's own classes may change between runs without our knowing, so they stay off the disk.
+    if folder == "off" or not all(module.startswith("jaxtail.") for module in modules):
         return None
     function, *rest = key
     settings = jax.config.jax_default_prng_impl, jax.config.jax_threefry_partitionable  # type: ignore[attr-defined]
-    description = repr((function.__module__, function.__qualname__, rest, settings)).encode()
-    return Path(folder) / f"{hashlib.sha256(_environment() + description).hexdigest()[:32]}.jaxtail"
+    description = repr((function.__qualname__, rest, settings, _environment(), _sources_behind(modules))).encode()
+    return Path(folder) / f"{hashlib.sha256(description).hexdigest()[:32]}.jaxtail"
 
 
 def _load(path: Path | None) -> Any:

@@ -5,18 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.errors import require_known
-from jaxtail.inference.censored import free_mask
+from jaxtail.errors import InputError, require_known
 from jaxtail.inference.censoring import SCHEMES
-from jaxtail.inference.fit import DataSummary, Fit, Settings
+from jaxtail.inference.fit import Fit, Settings
 from jaxtail.io.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.workflows import options
-from jaxtail.workflows.compiled import numerical_settings
+from jaxtail.workflows.analysis import Analysis
 from jaxtail.workflows.progress import progress_bar
-from jaxtail.workflows.record import record_fit
-from jaxtail.workflows.solve import solve
-from jaxtail.workflows.uniform import check_margins, pad, to_uniform
+from jaxtail.workflows.ties import choose_tie_rule
+from jaxtail.workflows.uniform import check_margins
 
 
 class FitError(RuntimeError):
@@ -36,8 +34,11 @@ def fit(
     *,
     model: str | Model = "hw",
     threshold: options.Threshold = 0.95,
+    method: str | None = None,
+    cutoff: float | None = None,
     censoring: str = "partial",
     margins: str = "rank",
+    ties: str = "auto",
     correlation: str = "powexp",
     anisotropic: bool = False,
     fix: Mapping[str, float] | None = None,
@@ -58,8 +59,11 @@ def fit(
         sites: The coordinates, likewise. Two columns with no sites get a single correlation `rho`.
         model: A name such as "hw" or "gaussian", or a model object, which gives the family only.
         threshold: A probability: one for all sites, one each in order, or a mapping by name.
+        method: "censored" (the full likelihood, the default where the model has one) or "pairwise".
+        cutoff: The greatest distance of a pair. By default all are used, or the closest if there are very many.
         censoring: "partial" censors each value under its threshold; "joint" only rows with no exceedance.
         margins: "rank", "gpd" (ranks with a GPD tail) or "uniform" (the data are already uniform).
+        ties: "average" ranks, "random" tie-breaking, or "auto", which breaks ties only if they are heavy.
         correlation: "powexp" or "matern".
         anisotropic: Also estimate `ratio` and `angle`.
         fix: Parameters to hold. With all of them held, the likelihood is only evaluated.
@@ -79,21 +83,17 @@ def fit(
         options.check_pair(dataset)
     template = options.choose_model(model, correlation, anisotropic, fix, spatial)
     fixed, notes = options.check_design(dataset, template, set(fix))
-    free = np.array(free_mask(template, fixed))
+    method, cutoff, method_notes = options.choose_method(dataset, template, method, cutoff, censoring)
     thresholds = options.site_thresholds(threshold, dataset.names)
-    notes += check_margins(dataset, margins, thresholds, estimating=bool(free.any()))
+    notes += method_notes + check_margins(dataset, margins, thresholds, estimating=len(fixed) < len(template.params))
+    if margins == "uniform" and ties == "random":
+        raise InputError("Uniform margins are used as they are. To break ties, use rank margins.")
+    ties, tie_notes = choose_tie_rule(dataset.values, ties, thresholds, margins != "uniform")
 
     common = float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist())
-    settings = Settings("censored", common, censoring, margins, precision, seed)
-    with numerical_settings(), progress_bar(progress) as report:
-        report("Transforming the margins", 0)
-        padded = pad(dataset, thresholds)
-        u, margin_notes = to_uniform(dataset, padded, margins)
-        solution = solve(template, free, padded._replace(values=u), settings, report)
-
-    extreme_rows = int((u > padded.thresholds).any(axis=1).sum())
-    summary = DataSummary(dataset.source, dataset.describe(), dataset.names, len(dataset.values), extreme_rows)
-    result = record_fit(solution, fixed, settings, summary, dataset.sites, [*dataset.notes, *notes, *margin_notes])
+    settings = Settings(method, common, censoring, margins, precision, seed, ties, cutoff)
+    with progress_bar(progress) as report:
+        result = Analysis(dataset, template, frozenset(fixed), settings, (*notes, *tie_notes)).run(report=report)
     if throw and not result.ok:
         raise FitError(result)
     return result

@@ -9,9 +9,12 @@ import numpy as np
 
 from jaxtail.errors import InputError, abridged, require_known
 from jaxtail.io.dataset import Dataset
-from jaxtail.models.base import Model
+from jaxtail.models.base import FieldModel, Model
 from jaxtail.models.registry import build_model, with_values
-from jaxtail.space.correlation import CORRELATIONS, Bivariate
+from jaxtail.space.correlation import CORRELATIONS, Bivariate, Unstructured
+
+_MOST_SITES_IN_FULL = 300
+_ALL_PAIRS_UP_TO, _PAIRS_A_SITE = 2000, 8
 
 Threshold = float | Sequence[float] | Mapping[str, float]
 
@@ -71,18 +74,19 @@ def check_pair(dataset: Dataset) -> None:
     if len(dataset.names) != 2:
         raise InputError(
             f"{dataset.source} has {len(dataset.names)} columns. Give their coordinates (--sites), or pick two "
-            "(--columns) to fit a single rho."
+            "(--columns)."
         )
 
 
 def check_design(dataset: Dataset, model: Model, fixed: set[str]) -> tuple[set[str], list[str]]:
     """Refuse a correlation that the sites cannot determine. Returns the parameters to hold, and notes."""
     count = len(dataset.names)
-    if isinstance(model.correlation, Bivariate):
-        check_pair(dataset)
+    if isinstance(model.correlation, Unstructured):
+        if count != 2:
+            raise InputError(f"This {model.name} model is for two variables, not {count}. Pick two (--columns).")
         return fixed, []
     if dataset.sites is None:
-        raise InputError(f"The {model.correlation.name} correlation needs the sites' coordinates.")
+        raise InputError(f"This {model.name} model needs the sites' coordinates (--sites).")
     free, pairs = [name for name in model.correlation.params if name not in fixed], math.comb(count, 2)
     if len(free) <= pairs:
         return fixed, []
@@ -90,3 +94,37 @@ def check_design(dataset: Dataset, model: Model, fixed: set[str]) -> tuple[set[s
         note = f"{count} sites cannot determine {', '.join(free)} at once, so smooth is held."
         return fixed | {"smooth"}, [note]
     raise InputError(f"{count} sites cannot determine {', '.join(free)} at once. Fix all but {pairs} of them.")
+
+
+def choose_method(
+    dataset: Dataset, model: Model, method: str | None, cutoff: float | None, censoring: str
+) -> tuple[str, float | None, list[str]]:
+    """The likelihood to use, its distance cut-off, and notes."""
+    count = len(dataset.names)
+    pairs_only = count > 2 and not isinstance(model, FieldModel)
+    method = method or ("pairwise" if pairs_only or cutoff is not None else "censored")
+    require_known("method", method, ("censored", "pairwise"))
+    if method == "censored":
+        if pairs_only or cutoff is not None:
+            raise InputError(f"{'This model' if pairs_only else 'A cut-off'} needs --method pairwise.")
+        if count > _MOST_SITES_IN_FULL:
+            raise InputError(f"{count} sites are too many for the full likelihood. Use --method pairwise.")
+        return method, None, []
+    if censoring == "joint" and count > 2:
+        raise InputError("The pairwise likelihood of more than two sites needs partial censoring.")
+    if dataset.sites is None:
+        return method, None, []
+    from scipy.spatial.distance import pdist
+
+    distances = np.sort(pdist(dataset.sites.coords))
+    if cutoff is None:
+        wanted = max(_ALL_PAIRS_UP_TO, _PAIRS_A_SITE * count)
+        if len(distances) <= wanted:
+            return method, None, []
+        cutoff = float(distances[wanted] * (1 + 1e-9))
+        used = f"the {np.sum(distances <= cutoff):,} closest of {len(distances):,} pairs"
+        return method, cutoff, [f"With no --cutoff given, the fit uses {used}."]
+    needed = min(len(distances), max(len(model.correlation.params), 1))
+    if not isinstance(cutoff, numbers.Real) or not cutoff >= distances[needed - 1]:
+        raise InputError(f"The cut-off {cutoff} leaves too few pairs: it must be at least {distances[needed - 1]:.6g}.")
+    return method, None if math.isinf(cutoff) else float(cutoff), []

@@ -11,6 +11,7 @@ from jaxtail.inference.fit import DataSummary, Fit, Point, Settings
 from jaxtail.inference.peaks import Points
 from jaxtail.inference.solution import Solution, Status
 from jaxtail.inference.verdict import dependence_class, status_message
+from jaxtail.margins.scale import SiteScale
 from jaxtail.space.sites import Sites
 
 
@@ -19,8 +20,6 @@ def finite(value: Any) -> float | None:
 
 
 def _se_method(solution: Solution, margins: str) -> str:
-    if solution.undetermined.any():
-        return "inverse Hessian, which assumes independent rows and known margins"
     allowed = f"serial dependence (a window of {int(solution.window)} rows)"
     return f"sandwich, allowing for {allowed}" + " and estimated margins" * (margins != "uniform")
 
@@ -39,9 +38,10 @@ def record_fit(
     settings: Settings,
     data: DataSummary,
     sites: Sites | None,
+    scales: tuple[SiteScale, ...],
     notes: Iterable[str],
 ) -> Fit:
-    names = list(solution.params)
+    names, is_full = list(solution.params), settings.method != "pairwise" or len(data.names) == 2
 
     def by_name(values: dict[str, Any]) -> dict[str, float | None]:
         return {name: finite(values[name]) for name in names}
@@ -63,6 +63,8 @@ def record_fit(
         covariance=tuple(tuple(map(finite, row)) for row in solution.covariance),
         loglik=finite(solution.loglik),
         loglik_mc_se=finite(solution.loglik_mc_se),
+        aic=finite(2 * (len(names) - len(fixed) - solution.loglik)) if is_full else None,
+        clic=finite(2 * (solution.effective_parameters - solution.loglik)),
         fixed=marked(name in fixed for name in names),
         on_boundary=marked(solution.on_boundary),
         undetermined=marked(solution.undetermined),
@@ -72,6 +74,7 @@ def record_fit(
         settings=settings,
         data=data,
         sites=sites,
+        scales=scales,
     )
     dependence, conclusion = dependence_class(fit)
     return dataclasses.replace(fit, message=status_message(fit), dependence=dependence, conclusion=conclusion)

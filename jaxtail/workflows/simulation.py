@@ -14,7 +14,7 @@ from jaxtail.io.dataset import Dataset
 from jaxtail.io.sites import read_sites
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
-from jaxtail.space.correlation import Bivariate
+from jaxtail.space.correlation import Unstructured
 from jaxtail.space.sites import Sites
 from jaxtail.workflows import options
 from jaxtail.workflows.compiled import numerical_settings, run_compiled
@@ -51,7 +51,7 @@ def simulate(
     seed, fix = options.checked_seed(seed), dict(fix or {})
     template = options.choose_model(model, correlation, anisotropic, fix, "rho" not in fix)
     places = None
-    if sites is None and not isinstance(template.correlation, Bivariate):
+    if sites is None and not isinstance(template.correlation, Unstructured):
         sites = 10
     if isinstance(sites, numbers.Number):
         count = options.whole_number("The number of sites", sites, 2, _MOST_SITES)

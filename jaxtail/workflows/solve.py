@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.inference.fit import Settings
-from jaxtail.inference.problem import Problem, pose
+from jaxtail.inference.problem import Problem, Request, pose
 from jaxtail.inference.search import Phase, Search, advance, begin
 from jaxtail.inference.solution import Solution, conclude
 from jaxtail.models.base import Model
@@ -21,22 +21,18 @@ _STAGES = {
 }
 
 
-def _start(
-    seed: Array, model: Model, free: Array, data: Padded, precision: Array, censoring: str
-) -> tuple[Problem, Search]:
-    problem = pose(jax.random.key(seed), model, free, *data, precision, censoring)  # type: ignore[call-arg, arg-type]
+def _start(seed: Array, request: Request, censoring: str) -> tuple[Problem, Search]:
+    problem = pose(jax.random.key(seed), request, censoring)
     return problem, begin(problem)
 
 
-def solve(model: Model, free: np.ndarray, data: Padded, settings: Settings, report: Report) -> Solution:
+def solve(model: Model, free: np.ndarray, data: Padded, settings: Settings, warm: bool, report: Report) -> Solution:
     """What `fit_censored` returns, as NumPy arrays."""
     report("Compiling (once for each shape of data)", 0.02)
-    model, seed, precision = (
-        jax.tree.map(np.float64, model),
-        np.int64(settings.seed),
-        np.float64(settings.precision),
-    )
-    problem, search = run_compiled(_start, seed, model, free, data, precision, censoring=settings.censoring)
+    cutoff = (settings.cutoff or np.inf) if settings.method == "pairwise" else None
+    model, precision, cutoff = jax.tree.map(np.float64, (model, settings.precision, cutoff))
+    request = Request(model, free, *data, precision, cutoff, np.bool_(warm))  # type: ignore[arg-type, call-arg]
+    problem, search = run_compiled(_start, np.int64(settings.seed), request, censoring=settings.censoring)
     while int(search.task.phase) != Phase.DONE:
         search = run_compiled(advance, problem, search)
         doing, share = _STAGES.get(Phase(int(search.task.phase)), ("Finishing", 0.95))

@@ -1,16 +1,21 @@
 """From a data set to padded arrays on the uniform scale."""
 
+import dataclasses
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 from jax import Array
 
 from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.inference.fit import Settings
 from jaxtail.io.dataset import Dataset
 from jaxtail.margins.ranks import rank_transform
-from jaxtail.margins.semiparametric import fit_tails, semiparametric_transform
+from jaxtail.margins.scale import BODY_PROBABILITIES, SiteScale
+from jaxtail.margins.semiparametric import GpdTails, fit_tails, semiparametric_transform
 from jaxtail.workflows.compiled import run_compiled
+from jaxtail.workflows.ties import break_ties
 
 MARGINS = ("rank", "gpd", "uniform")
 _MIN_EXCEEDANCES = 5  # a site, on average
@@ -60,20 +65,32 @@ def check_margins(dataset: Dataset, margins: str, thresholds: np.ndarray, estima
     return [f"No value exceeds the threshold at {abridged(none)}."] if none else []
 
 
-def _ranks(values: Array) -> Array:
-    return rank_transform(values)
+class Uniform(NamedTuple):
+    padded: Padded
+    scales: tuple[SiteScale, ...]
+    notes: list[str]
 
 
-def _with_gpd_tails(values: Array, thresholds: Array) -> tuple[Array, Array]:
+def _transform(values: Array, thresholds: Array) -> tuple[Array, Array, GpdTails]:
     tails = fit_tails(values, thresholds)
-    return semiparametric_transform(values, tails), tails.converged
+    return rank_transform(values), semiparametric_transform(values, tails), tails
 
 
-def to_uniform(dataset: Dataset, padded: Padded, margins: str) -> tuple[np.ndarray, list[str]]:
-    """The padded values on the uniform scale, and notes."""
-    if margins != "gpd":
-        return np.asarray(run_compiled(_ranks, padded.values) if margins == "rank" else padded.values), []
-    u, converged = map(np.asarray, run_compiled(_with_gpd_tails, padded.values, padded.thresholds))
-    failed = [name for name, ok in zip(dataset.names, converged, strict=False) if not ok]
+def _site_scale(column: np.ndarray, level: float, rate: float, scale: float, shape: float) -> SiteScale:
+    body = tuple(np.quantile(column[column <= level], BODY_PROBABILITIES).tolist())
+    fitted = np.sum(column > level) >= _MIN_GPD_EXCESSES
+    return SiteScale(body, level, rate, scale if fitted else None, shape if fitted else None)
+
+
+def to_uniform(dataset: Dataset, thresholds: np.ndarray, settings: Settings) -> Uniform:
+    """The padded values on the uniform scale, with each site's distribution and notes."""
+    if settings.ties == "random":
+        dataset = dataclasses.replace(dataset, values=break_ties(dataset.values, settings.seed))
+    padded = pad(dataset, thresholds)
+    ranks, with_tails, tails = jax.device_get(run_compiled(_transform, padded.values, padded.thresholds))
+    u = {"rank": ranks, "gpd": with_tails, "uniform": padded.values}[settings.margins]
+    by_site = zip(dataset.values.T, *(part.tolist() for part in tails[:4]), strict=False)
+    scales = tuple(_site_scale(*site) for site in by_site if not np.isnan(site[0]).all())
+    failed = [name for name, ok in zip(dataset.names, tails.converged, strict=False) if not ok]
     note = f"The GPD likelihood has no maximum at {abridged(failed)}, so an exponential tail stands in."
-    return u, [note] if failed else []
+    return Uniform(padded._replace(values=u), scales, [note] if failed and settings.margins == "gpd" else [])

@@ -139,7 +139,7 @@ def test_damaged_fits_are_refused(fit, tmp_path, change, message):
     ],
 )
 def test_bad_options_are_refused_before_compiling(data, monkeypatch, options, message):
-    monkeypatch.setattr("jaxtail.workflows.fitting.numerical_settings", None)
+    monkeypatch.setattr("jaxtail.workflows.fitting.Analysis", None)
     with pytest.raises(jt.InputError, match=message):
         jt.fit(data, **options)
 

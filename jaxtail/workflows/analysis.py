@@ -1,0 +1,76 @@
+"""A checked request to fit one model to one data set, and how to carry it out."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxtail.errors import InputError
+from jaxtail.inference.censored import free_mask
+from jaxtail.inference.fit import DataSummary, Fit, Settings
+from jaxtail.io.dataset import Dataset
+from jaxtail.io.read import read_data
+from jaxtail.models.base import Model
+from jaxtail.workflows.compiled import numerical_settings
+from jaxtail.workflows.progress import Report
+from jaxtail.workflows.record import record_fit
+from jaxtail.workflows.solve import solve
+from jaxtail.workflows.uniform import Uniform, to_uniform
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Vary one with `dataclasses.replace`. Those whose data have a similar shape share one compilation."""
+
+    dataset: Dataset
+    model: Model
+    fixed: frozenset[str]
+    settings: Settings
+    notes: tuple[str, ...] = ()
+
+    @property
+    def thresholds(self) -> np.ndarray:
+        return np.broadcast_to(self.settings.threshold, len(self.dataset.names))
+
+    def _transformed(self) -> Uniform:
+        return to_uniform(self.dataset, self.thresholds, self.settings)
+
+    def uniform(self) -> np.ndarray:
+        """The data on the uniform scale, exactly as a fit sees them."""
+        rows, sites = self.dataset.values.shape
+        with numerical_settings():
+            return self._transformed().padded.values[:rows, :sites]
+
+    def run(self, *, warm: bool = False, report: Report = lambda doing, share: None) -> Fit:
+        """Fit, without raising on failure. A `warm` fit climbs from `model` and makes no profile."""
+        dataset, free = self.dataset, np.array(free_mask(self.model, self.fixed))
+        with numerical_settings():
+            report("Transforming the margins", 0)
+            padded, scales, notes = self._transformed()
+            solution = solve(self.model, free, padded, self.settings, warm, report)
+        extreme_rows = int((padded.values > padded.thresholds).any(axis=1).sum())
+        summary = DataSummary(
+            dataset.source, dataset.describe(), dataset.names, len(dataset.values), extreme_rows, dataset.rows_per_year
+        )
+        notes = [*dataset.notes, *self.notes, *notes]
+        return record_fit(solution, self.fixed, self.settings, summary, dataset.sites, scales, notes)
+
+
+def require_usable(fit: Fit) -> None:
+    if not fit.ok:
+        raise InputError(f"This fit failed ({fit.status}), so nothing can be built on it. {fit.message}")
+
+
+def analysis_of(fit: Fit, data: Any) -> Analysis:
+    """The analysis that gave `fit`, now starting from its estimates. `data` must be what it was fitted to."""
+    require_usable(fit)
+    if isinstance(data, np.ndarray) and data.shape[1:] == (len(fit.data.names),):
+        data = Dataset(data, fit.data.names)
+    dataset = read_data(data, fit.sites, columns=fit.data.names)
+    if len(dataset.values) != fit.data.rows:
+        raise InputError(
+            f"{dataset.source} has {len(dataset.values):,} rows, but the fit was made on {fit.data.rows:,} "
+            f"({fit.data.source}). Give the same data."
+        )
+    return Analysis(dataclasses.replace(dataset, sites=fit.sites), fit.model, frozenset(fit.fixed), fit.settings)
