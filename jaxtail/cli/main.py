@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import jaxtail
-from jaxtail.cli import flags
+from jaxtail.cli import flags, prediction
 from jaxtail.errors import InputError
 
 if TYPE_CHECKING:
@@ -144,6 +144,9 @@ def demo(
     text = f"{result}\n\nBeside the truth:\n\n{table}\n\nThe plot of chi_u is in {out}."
     print(to_json({"fit": result, "truth": demo.TRUTH.params, "plot": out}) if json else text)
     _exit_if_failed(result)
+
+
+app.add_typer(prediction.app)
 
 
 def main() -> None:

@@ -41,6 +41,19 @@ class DataSummary:
     rows_per_year: float | None
 
 
+@dataclass(frozen=True)
+class Bootstrap:
+    """Refits to resampled data. `estimates` has a row for each one that worked, in the order of the parameters."""
+
+    kind: str
+    block_length: int | None
+    seed: int
+    replicates: int
+    failed: int
+    estimates: tuple[tuple[float, ...], ...]
+    intervals: dict[str, tuple[float, float]]  # 95%, by percentiles
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit:
     """A fitted model. `print` shows the table and the conclusion; None marks a number that does not exist."""
@@ -69,6 +82,7 @@ class Fit:
     data: DataSummary
     sites: Sites | None
     scales: tuple[SiteScale, ...]  # in the order of data.names
+    bootstrap: Bootstrap | None = None
 
     @property
     def params(self) -> dict[str, Any]:

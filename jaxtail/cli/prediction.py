@@ -1,0 +1,5 @@
+"""Commands that predict from a saved fit."""
+
+import typer
+
+app = typer.Typer()
