@@ -26,11 +26,17 @@ from .models.scale_mixture import ScaleMixture, Tail
 from .models.tail import chi, chi_bar, chi_bar_u, chi_coles, chi_u, eta, exponent_function, extremal_coefficient
 from .models.wadsworth import Wadsworth
 from .parameters import parameter, positive
+from .plots.checks import draw_check
+from .plots.profile import draw_profile
 from .space.correlation import Bivariate, Matern, PoweredExponential, PowerVariogram
 from .space.distance import pair_at
 from .space.sites import Sites
+from .workflows.bootstrapping import bootstrap
+from .workflows.checking import check
+from .workflows.comparing import compare
 from .workflows.compiled import compiler_options
 from .workflows.fitting import FitError, fit
+from .workflows.profiling import dependence_test
 from .workflows.simulation import simulate
 
 __version__: str
@@ -58,16 +64,22 @@ __all__ = [
     "Student",
     "Tail",
     "Wadsworth",
+    "bootstrap",
     "censored_contributions",
+    "check",
     "chi",
     "chi_bar",
     "chi_bar_u",
     "chi_coles",
     "chi_u",
+    "compare",
     "compiler_options",
     "copula_cdf",
     "copula_log_partial",
     "copula_log_pdf",
+    "dependence_test",
+    "draw_check",
+    "draw_profile",
     "empirical_chi_u",
     "eta",
     "exponent_function",

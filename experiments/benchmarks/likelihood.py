@@ -85,6 +85,18 @@ def cheapest(path, allowed):
     raise RuntimeError("The Monte Carlo error did not reach its target.")
 
 
+def relative_costs():
+    """Value and gradient at 64 points a row, each on its own model's data, against hw's at 1,000 rows."""
+    hot = jt.HuserOpitzThibaud(0.5, 1.0, correlation=MODEL.correlation)
+    for sites, others in {10: [(hot, 1000), (MODEL, 4000), (MODEL, 16_000)], 20: [(hot, 1000)]}.items():
+        cases = [(MODEL, 1000), *others]
+        paths = [fitting_path(model, jt.simulate(model, sites, rows=rows, seed=sites))(64) for model, rows in cases]
+        # Taking turns evens out a machine whose speed drifts.
+        seconds = np.median([[cpu_seconds(path, 5)[0] for path in paths] for _ in range(9)], axis=0)
+        for (model, rows), ratio in zip(others, seconds[1:] / seconds[0], strict=True):
+            print(f"{sites} sites, {model.name} with {rows:,} rows: {ratio:.2f} times hw with 1,000")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, nargs="+", default=list(TARGETS), choices=list(TARGETS))
@@ -107,6 +119,7 @@ def main():
             )
     columns = ["sites", "what", "points", "MC error", "baseline s", "jaxtail ms", "ratio", "target"]
     print(pd.DataFrame(table, columns=columns).round(2).to_string(index=False))
+    relative_costs()
 
 
 if __name__ == "__main__":

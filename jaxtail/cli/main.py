@@ -3,16 +3,14 @@
 import io
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import jaxtail
-from jaxtail.cli import flags, prediction
+from jaxtail.cli import assessment, flags, prediction
+from jaxtail.cli.output import exit_if_failed, show
 from jaxtail.errors import InputError
-
-if TYPE_CHECKING:
-    from jaxtail.inference.fit import Fit
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -28,12 +26,6 @@ def _jaxtail(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:
     """Models for the extremes of spatial data. Try `jaxtail demo`."""
-
-
-def _exit_if_failed(result: "Fit") -> None:
-    if not result.ok:
-        print(f"jaxtail: the fit failed ({result.status}). {result.message}", file=sys.stderr)
-        raise typer.Exit(1)
 
 
 @app.command()
@@ -58,7 +50,6 @@ def fit(
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Save the fit as JSON.")] = None,
 ) -> None:
     """Fit a model to the values above a threshold."""
-    from jaxtail.io.fits import to_json
     from jaxtail.io.write import check_output
 
     if out is not None:
@@ -83,10 +74,10 @@ def fit(
         progress=True,
         throw=False,
     )
-    print(to_json(result) if json else result)
+    show(result, json)
     if out is not None:
         jaxtail.save_fit(out, result)
-    _exit_if_failed(result)
+    exit_if_failed(result)
 
 
 @app.command()
@@ -143,9 +134,10 @@ def demo(
     result, table = demo.demo(out, seed, progress=True)
     text = f"{result}\n\nBeside the truth:\n\n{table}\n\nThe plot of chi_u is in {out}."
     print(to_json({"fit": result, "truth": demo.TRUTH.params, "plot": out}) if json else text)
-    _exit_if_failed(result)
+    exit_if_failed(result)
 
 
+app.add_typer(assessment.app)
 app.add_typer(prediction.app)
 
 

@@ -83,7 +83,7 @@ def _solve(key: Array, request: Request, ranked: Array, censoring: str) -> Solut
     # Searches differ in length, so under vmap they run in turn rather than all as long as the longest.
     @jax.custom_batching.sequential_vmap
     def solve(key: Array, request: Request, ranked: Array) -> Solution:
-        problem = pose(key, request, censoring)
+        problem = pose(key, request, censoring, request.model.singular_at_ties)
         return conclude(problem, lax.while_loop(is_running, partial(advance, problem), begin(problem)), ranked)
 
     return solve(key, request, ranked)

@@ -29,6 +29,7 @@ class Settings:
     seed: int
     ties: str  # the rule applied: "average" or "random"
     cutoff: float | None  # of the pairwise likelihood; None is every pair
+    bound_ties: bool = False  # whether values tied at the bottom of an uncensored row count as lower bounds
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ class Request(NamedTuple):
     warm: Array
 
 
-def pose(key: Array, request: Request, censoring: str) -> Problem:
+def pose(key: Array, request: Request, censoring: str, bound_ties: bool) -> Problem:
     model, free, u, coords, threshold, precision, cutoff, warm = request
     if cutoff is None and not isinstance(model, FieldModel):
         pair_correlation(model, coords)
@@ -75,7 +75,7 @@ def pose(key: Array, request: Request, censoring: str) -> Problem:
     start = select(warm, model, starting_model(model, free, exceeds, ~jnp.isnan(u), coords))
     enough = (exceeds.any(axis=1).sum() >= MIN_EXTREME_ROWS) | ~free.any()
     in_range = ~((u < 0) | (u >= 1)).any() & ((threshold > 0) & (threshold < 1)).all()
-    rows = censor(u, threshold, censoring, model.singular_at_ties and cutoff is None)
+    rows = censor(u, threshold, censoring, bound_ties and cutoff is None)
     pairs = None if cutoff is None else find_pairs(rows, coords, threshold, cutoff)
     is_valid = enough & in_range & start.is_valid() & (pairs is None or pairs.near.any())
     scale = WorkingScale(start, typical_distance(coords))

@@ -198,7 +198,9 @@ def _probe_task(problem: Problem, search: Search, index: Array | int) -> Task:
     return _task(Phase.CURVATURE, index, jnp.where(interior, moved, search.values), jnp.zeros_like(interior))
 
 
-def _judge(problem: Problem, search: Search, information: Array, is_top: Array | bool = True) -> tuple[Search, Array, Search]:
+def _judge(
+    problem: Problem, search: Search, information: Array, is_top: Array | bool = True
+) -> tuple[Search, Array, Search]:
     """The search with its errors measured through `information`, whether to refine again, and how."""
     interior = problem.interior(search.values)
     covariance = invert_information(information, interior)

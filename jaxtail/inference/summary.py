@@ -41,12 +41,14 @@ def describe_model(model: Model) -> str:
 
 def _parameter_rows(fit: "Fit") -> list[list[str]]:
     in_km = fit.sites is not None and fit.sites.distance == "chord"
-    rows = [["parameter", "estimate", "std. error", ""]]
+    intervals = fit.bootstrap.intervals if fit.bootstrap else {}
+    rows = [["parameter", "estimate", "std. error", *["95% interval"] * bool(intervals), ""]]
     for name, value in fit.params.items():
         marks = {"fixed": fit.fixed, "on the boundary": fit.on_boundary, "not determined": fit.undetermined}
         mark = next((mark for mark, names in marks.items() if name in names), "")
         label = f"{name} (km)" if in_km and fit.model.domains[name].is_length else name
-        rows.append([label, number(value), number(fit.se[name], 2), mark])
+        interval = " to ".join(map(number, intervals.get(name, ())))
+        rows.append([label, number(value), number(fit.se[name], 2), *[interval] * bool(intervals), mark])
     return rows
 
 

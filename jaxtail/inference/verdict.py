@@ -1,17 +1,24 @@
 """What a fit means, in plain words."""
 
+from dataclasses import replace
+
 from jaxtail.inference.fit import Fit
 from jaxtail.inference.summary import name_values
 
 DEPENDENT, INDEPENDENT, UNDECIDED = "asymptotic dependence", "asymptotic independence", "undecided"
 Z_95 = 1.959964
-_MEANING = {
+MEANING = {
     DEPENDENT: "however rare an extreme at one site, there stays a chance that others are as extreme",
     INDEPENDENT: "the rarer an extreme at one site, the less likely that others are as extreme",
 }
 
 
-def status_message(fit: Fit) -> str:
+def with_verdict(fit: Fit) -> Fit:
+    dependence, conclusion = _dependence_class(fit)
+    return replace(fit, message=_status_message(fit), dependence=dependence, conclusion=conclusion)
+
+
+def _status_message(fit: Fit) -> str:
     """What the status means, and what to try."""
     edge = name_values({name: fit.params[name] for name in fit.on_boundary})
     flat = (
@@ -21,8 +28,9 @@ def status_message(fit: Fit) -> str:
     return {
         "converged": "",
         "evaluated": "Every parameter is fixed, so the likelihood was only evaluated.",
-        "boundary": f"The maximum is on the boundary, at {edge}. No standard error exists there, and the "
-        "others take that value as known." + f" {flat}" * bool(fit.undetermined),
+        "boundary": f"The maximum is on the boundary, at {edge}."
+        + " No standard error exists there, and the others take that value as known." * (fit.bootstrap is None)
+        + f" {flat}" * bool(fit.undetermined),
         "flat": flat,
         "imprecise": "The Monte Carlo error did not reach its target, so these numbers are not reliable. "
         "Ask for a lower precision, or hold a parameter away from its boundary.",
@@ -33,13 +41,19 @@ def status_message(fit: Fit) -> str:
     }[fit.status]
 
 
-def _inflation(fit: Fit) -> float:
+def inflation(fit: Fit) -> float:
     """How much the likelihood overstates the evidence, from the ratio of the two variances."""
     ratios = [(se / naive) ** 2 for name, se in fit.se.items() if se and (naive := fit.hessian_se[name])]
-    return max(ratios[0], 1.0) if ratios else 1.0
+    transition = fit.model.transition
+    # A bootstrap that jumps between maxima says nothing of the curvature at either.
+    if ratios and not (transition and transition.name in fit.on_boundary) and not (fit.bootstrap and fit.rivals):
+        return max(ratios[0], 1.0)
+    # With no variance of its own to go by, the class parameter is charged as CLIC charges the average one.
+    free = len(fit.params) - len(fit.fixed)
+    return max((fit.clic / 2 + fit.loglik) / free, 1.0) if free and fit.clic and fit.loglik else 1.0
 
 
-def dependence_class(fit: Fit) -> tuple[str, str]:
+def _dependence_class(fit: Fit) -> tuple[str, str]:
     """The class that the data support, and the conclusion that says so."""
     if not fit.ok:
         return UNDECIDED, "The fit failed, so it says nothing about the dependence class."
@@ -61,15 +75,17 @@ def dependence_class(fit: Fit) -> tuple[str, str]:
         p.loglik for p in (*fit.profile, *fit.rivals) if transition.could_be(p.params[name], estimated != DEPENDENT)
     ]
     assert fit.loglik is not None
-    profile_decides = not across or 2 * (fit.loglik - max(across)) / _inflation(fit) > Z_95**2
+    profile_decides = not across or 2 * (fit.loglik - max(across)) / inflation(fit) > Z_95**2
     evidence = f"{name} = {value:.3f}"
     interval_decides = True
-    if se is not None and value > transition.regular_above:
-        evidence += f" (95% interval {value - Z_95 * se:.3f} to {value + Z_95 * se:.3f})"
-        interval_decides = abs(value - divide) > Z_95 * se
+    if fit.bootstrap or (se is not None and value > transition.regular_above):
+        reach = Z_95 * (se or 0)
+        low, high = fit.bootstrap.intervals[name] if fit.bootstrap else (value - reach, value + reach)
+        evidence += f" (95% interval {low:.3f} to {high:.3f})"
+        interval_decides = not any(transition.could_be(end, estimated != DEPENDENT) for end in (low, high))
     if profile_decides and interval_decides:
         return estimated, (
-            f"The data point to {estimated}: {_MEANING[estimated]}. Here {evidence}, and the classes "
+            f"The data point to {estimated}: {MEANING[estimated]}. Here {evidence}, and the classes "
             f"divide at {divide:g}."
         )
     doubt = "the interval takes in both classes" if not interval_decides else "the other class fits nearly as well"

@@ -35,6 +35,26 @@ def check_output(path: PathLike, inputs: Iterable[object] = ()) -> None:
             raise InputError(f"{path}: writing here would overwrite the input {source}. Choose another name.")
 
 
+def check_folder(path: PathLike, names: Iterable[str], inputs: Iterable[object] = ()) -> None:
+    """Refuse a folder, new or not, in which the named files could not be written."""
+    inputs = list(inputs)
+    if os.path.isdir(path):
+        for name in names:
+            check_output(Path(path, name), inputs)
+    elif os.path.exists(path):
+        raise InputError(f"{path}: is a file. Give a folder.")
+    else:
+        check_output(Path(path))
+
+
+def make_folder(path: PathLike) -> Path:
+    try:
+        Path(path).mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made: {error.strerror or error}.") from error
+    return Path(path)
+
+
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace a file in one step, so that a failed write leaves the old one whole. Text is UTF-8."""
     check_output(path)

@@ -17,7 +17,7 @@ from jaxtail.numerics.hermite import hermite
 _KNOTS = 2 + 4 * np.sinh(np.linspace(-2.1, 2.85, 72))
 # Each knot integrates over t around its own place, where a steep law has a sharp edge.
 _GRID = np.linspace(-5.4, 5.4, 200)
-_OFFSETS, _WIDTHS = 0.6 * np.sinh(_GRID), 0.6 * np.cosh(_GRID)
+_OFFSETS, _WIDTHS = 0.6 * np.sinh(_GRID), 0.6 * np.cosh(_GRID) * (_GRID[1] - _GRID[0])
 
 
 class ScaleLaw(Protocol):
@@ -42,7 +42,9 @@ class ScaleMargin(Mixing):
         above = 2 * jnp.exp(normal.log_cdf(-a))
         below = jnp.where(a < 0.01, bell * (1 + a * a / 3 * (1 + a * a / 5)), 1 - above)
         terms = jnp.stack([below, above, bell, bell * bend, bell * (bend * bend - 2 * a * a)])
-        below, above, d1, d2, d3 = jnp.sum(terms * weights, axis=-1) / weights.sum(axis=-1)
+        below, above, d1, d2, d3 = jnp.sum(terms * weights, axis=-1)
+        # The grid resolves the smaller tail, whose mass is near the knot, but not the bulk of the law.
+        below, above = jnp.where(above < 0.5, 1 - above, below), jnp.where(above < 0.5, above, 1 - below)
         slope = d1 / (below * above)
         odds = jnp.stack([jnp.log(below / above), slope, slope * (d2 / d1 + slope * (below - above))], axis=1)
         density = jnp.stack([jnp.log(d1 / 2) - log_x, d2 / d1 - 1, d3 / d1 - (d2 / d1) ** 2], axis=1)

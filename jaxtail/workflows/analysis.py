@@ -62,9 +62,11 @@ def require_usable(fit: Fit) -> None:
         raise InputError(f"This fit failed ({fit.status}), so nothing can be built on it. {fit.message}")
 
 
-def analysis_of(fit: Fit, data: Any) -> Analysis:
+def analysis_of(fit: Fit, data: Any, needs_free: str = "") -> Analysis:
     """The analysis that gave `fit`, now starting from its estimates. `data` must be what it was fitted to."""
     require_usable(fit)
+    if needs_free and len(fit.fixed) == len(fit.params):
+        raise InputError(f"Every parameter of this fit is fixed, so there is nothing to {needs_free}.")
     if isinstance(data, np.ndarray) and data.shape[1:] == (len(fit.data.names),):
         data = Dataset(data, fit.data.names)
     dataset = read_data(data, fit.sites, columns=fit.data.names)

@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
+from threading import Lock
 from typing import Any, TypeVar
 
 import jax
@@ -38,6 +39,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_llvm_disable_expensive_passes": True,
 }
 _executables: dict[Any, Any] = {}
+_locks: dict[Any, Lock] = {}
 
 
 @cache
@@ -71,9 +73,10 @@ def run_compiled(function: Callable[..., T], *arguments: Any, **static: Any) -> 
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple(str(jax.typeof(leaf)) + str(jax.typeof(leaf).weak_type) for leaf in leaves)
     key = function, structure, shapes, tuple(static.items())
-    if key not in _executables:
-        path = _cache_path(key, {function.__module__, *_modules_of(structure)})
-        _executables[key] = _load(path) or _compile(partial(function, **static), arguments, path)
+    with _locks.setdefault(key, Lock()):  # Threads that want the same program wait for one compilation.
+        if key not in _executables:
+            path = _cache_path(key, {function.__module__, *_modules_of(structure)})
+            _executables[key] = _load(path) or _compile(partial(function, **static), arguments, path)
     return jax.block_until_ready(_executables[key](*arguments))
 
 

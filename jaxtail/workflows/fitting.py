@@ -8,6 +8,7 @@ import numpy as np
 from jaxtail.errors import InputError, require_known
 from jaxtail.inference.censoring import SCHEMES
 from jaxtail.inference.fit import Fit, Settings
+from jaxtail.io.dataset import Dataset
 from jaxtail.io.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.workflows import options
@@ -74,9 +75,47 @@ def fit(
         progress: Show a progress bar on a terminal.
         throw: Raise `FitError` if the fit fails. Otherwise return it, with `ok` false.
     """
+    analysis = prepare(
+        read_data(data, sites, columns=columns, distance=distance),
+        model=model,
+        threshold=threshold,
+        method=method,
+        cutoff=cutoff,
+        censoring=censoring,
+        margins=margins,
+        ties=ties,
+        correlation=correlation,
+        anisotropic=anisotropic,
+        fix=fix,
+        precision=precision,
+        seed=seed,
+    )
+    with progress_bar(progress) as report:
+        result = analysis.run(report=report)
+    if throw and not result.ok:
+        raise FitError(result)
+    return result
+
+
+def prepare(
+    dataset: Dataset,
+    *,
+    model: str | Model,
+    fix: Mapping[str, float] | None,
+    threshold: options.Threshold = 0.95,
+    method: str | None = None,
+    cutoff: float | None = None,
+    censoring: str = "partial",
+    margins: str = "rank",
+    ties: str = "auto",
+    correlation: str = "powexp",
+    anisotropic: bool = False,
+    precision: float = 1.0,
+    seed: int = 0,
+) -> Analysis:
+    """Check the arguments of `fit` against the data, without compiling."""
     require_known("censoring", censoring, SCHEMES)
     precision, seed = options.checked_precision(precision), options.checked_seed(seed)
-    dataset = read_data(data, sites, columns=columns, distance=distance)
     fix = dict(fix or {})
     spatial = dataset.sites is not None and "rho" not in fix
     if not spatial:
@@ -91,9 +130,6 @@ def fit(
     ties, tie_notes = choose_tie_rule(dataset.values, ties, thresholds, margins != "uniform")
 
     common = float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist())
-    settings = Settings(method, common, censoring, margins, precision, seed, ties, cutoff)
-    with progress_bar(progress) as report:
-        result = Analysis(dataset, template, frozenset(fixed), settings, (*notes, *tie_notes)).run(report=report)
-    if throw and not result.ok:
-        raise FitError(result)
-    return result
+    bound_ties = template.singular_at_ties and method == "censored"
+    settings = Settings(method, common, censoring, margins, precision, seed, ties, cutoff, bound_ties)
+    return Analysis(dataset, template, frozenset(fixed), settings, (*notes, *tie_notes))

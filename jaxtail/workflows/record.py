@@ -1,6 +1,5 @@
 """From a solution's arrays to the record of a fit."""
 
-import dataclasses
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from jaxtail.inference.fit import DataSummary, Fit, Point, Settings
 from jaxtail.inference.peaks import Points
 from jaxtail.inference.solution import Solution, Status
-from jaxtail.inference.verdict import dependence_class, status_message
+from jaxtail.inference.verdict import with_verdict
 from jaxtail.margins.scale import SiteScale
 from jaxtail.space.sites import Sites
 
@@ -76,5 +75,4 @@ def record_fit(
         sites=sites,
         scales=scales,
     )
-    dependence, conclusion = dependence_class(fit)
-    return dataclasses.replace(fit, message=status_message(fit), dependence=dependence, conclusion=conclusion)
+    return with_verdict(fit)

@@ -21,8 +21,8 @@ _STAGES = {
 }
 
 
-def _start(seed: Array, request: Request, censoring: str) -> tuple[Problem, Search]:
-    problem = pose(jax.random.key(seed), request, censoring)
+def _start(seed: Array, request: Request, censoring: str, bound_ties: bool) -> tuple[Problem, Search]:
+    problem = pose(jax.random.key(seed), request, censoring, bound_ties)
     return problem, begin(problem)
 
 
@@ -32,7 +32,9 @@ def solve(model: Model, free: np.ndarray, data: Padded, settings: Settings, warm
     cutoff = (settings.cutoff or np.inf) if settings.method == "pairwise" else None
     model, precision, cutoff = jax.tree.map(np.float64, (model, settings.precision, cutoff))
     request = Request(model, free, *data, precision, cutoff, np.bool_(warm))  # type: ignore[arg-type, call-arg]
-    problem, search = run_compiled(_start, np.int64(settings.seed), request, censoring=settings.censoring)
+    problem, search = run_compiled(
+        _start, np.int64(settings.seed), request, censoring=settings.censoring, bound_ties=settings.bound_ties
+    )
     while int(search.task.phase) != Phase.DONE:
         search = run_compiled(advance, problem, search)
         doing, share = _STAGES.get(Phase(int(search.task.phase)), ("Finishing", 0.95))

@@ -1,0 +1,162 @@
+"""Commands that assess fits: their uncertainty, their rivals and their agreement with the data."""
+
+from typing import Annotated
+
+import typer
+
+import jaxtail
+from jaxtail.cli import flags
+from jaxtail.cli.output import check_picture, exit_if_failed, show
+
+app = typer.Typer()
+
+Replicates = Annotated[int, typer.Option(metavar="N", help="The number of bootstrap replicates.")]
+BlockLength = Annotated[int | None, typer.Option(metavar="ROWS", help="By default from the serial dependence.")]
+SeasonLength = Annotated[int | None, typer.Option(metavar="ROWS", help="By default gaps in the dates end seasons.")]
+Picture = Annotated[str | None, typer.Option(metavar="FILE", help="Draw the plot: .png, .pdf or .svg.")]
+Crps = Annotated[bool, typer.Option("--crps", help="Also score leave-one-site-out predictions.")]
+
+
+@app.command()
+def bootstrap(
+    data: flags.Data,
+    fit: flags.SavedFit,
+    kind: Annotated[str, typer.Option(metavar="stationary|block|parametric", help="How to resample.")] = "stationary",
+    replicates: Replicates = 200,
+    block_length: BlockLength = None,
+    season_length: SeasonLength = None,
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Save the fit with its replicates.")] = None,
+) -> None:
+    """Standard errors and intervals from refits to resampled data."""
+    from jaxtail.io.write import check_output
+
+    if out is not None:
+        check_output(out, [data, fit])
+    result = jaxtail.bootstrap(
+        jaxtail.load_fit(fit),
+        data,
+        kind=kind,
+        replicates=replicates,
+        block_length=block_length,
+        season_length=season_length,
+        seed=seed,
+        progress=True,
+        throw=False,
+    )
+    show(result, json)
+    if out is not None:
+        jaxtail.save_fit(out, result)
+    exit_if_failed(result)
+
+
+@app.command()
+def test(
+    data: flags.Data,
+    fit: flags.SavedFit,
+    level: Annotated[float, typer.Option(metavar="ALPHA", help="The level of each one-sided test.")] = 0.05,
+    json: flags.Json = False,
+    out: Picture = None,
+) -> None:
+    """Test the dependence class, by Wald and by profile likelihood."""
+    from jaxtail.plots.style import new_figure, save_figure
+
+    check_picture(out, [data, fit])
+    try:
+        result = jaxtail.dependence_test(jaxtail.load_fit(fit), data, level=level, progress=True)
+    except jaxtail.FitError as error:
+        exit_if_failed(error.fit)
+    show(result, json)
+    if out is not None:
+        figure = new_figure()
+        jaxtail.draw_profile(result, figure.add_subplot())
+        save_figure(out, figure)
+
+
+@app.command()
+def compare(
+    data: flags.Data,
+    sites: flags.Sites = None,
+    models: Annotated[str, typer.Option(metavar="A,B,C", help=f"Of {flags.MODELS}.")] = "hw,gaussian,hot,student",
+    criterion: Annotated[str | None, typer.Option(metavar="aic|clic", help="By default aic, if it exists.")] = None,
+    crps: Crps = False,
+    threshold: flags.Threshold = "0.95",
+    method: flags.Method = None,
+    cutoff: flags.Cutoff = None,
+    censoring: flags.Censoring = "partial",
+    margins: flags.Margins = "rank",
+    ties: flags.Ties = "auto",
+    correlation: flags.Correlation = "powexp",
+    anisotropic: flags.Anisotropic = False,
+    fix: flags.Fix = None,
+    columns: flags.Columns = None,
+    distance: flags.Distance = None,
+    precision: flags.Precision = 1.0,
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+    out: Annotated[str | None, typer.Option(metavar="FOLDER", help="Save each fit there as MODEL.json.")] = None,
+) -> None:
+    """Fit several models, and rank them by AIC or CLIC."""
+    from jaxtail.io.write import check_folder, make_folder
+
+    if out is not None:
+        check_folder(out, [f"{name.strip()}.json" for name in models.split(",")], [data, sites])
+    result = jaxtail.compare(
+        data,
+        sites,
+        models=models,
+        criterion=criterion,
+        crps=crps,
+        threshold=flags.numbers("--threshold", threshold),
+        method=method,
+        cutoff=cutoff,
+        censoring=censoring,
+        margins=margins,
+        ties=ties,
+        correlation=correlation,
+        anisotropic=anisotropic,
+        fix=flags.assignments("--fix", fix),
+        columns=columns,
+        distance=distance,
+        precision=precision,
+        seed=seed,
+        progress=True,
+    )
+    show(result, json)
+    if out is not None:
+        for name, fitted in result.fits.items():
+            jaxtail.save_fit(make_folder(out) / f"{name}.json", fitted)
+    for fitted in result.fits.values():
+        exit_if_failed(fitted)
+
+
+@app.command()
+def check(
+    data: flags.Data,
+    fit: flags.SavedFit,
+    sites: flags.Sites = None,
+    replicates: Replicates = 200,
+    block_length: BlockLength = None,
+    season_length: SeasonLength = None,
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+    out: Picture = None,
+) -> None:
+    """Compare a fit with its data and, given --sites, with the columns that it left out."""
+    from jaxtail.plots.style import save_figure
+
+    check_picture(out, [data, fit, sites])
+    result = jaxtail.check(
+        jaxtail.load_fit(fit),
+        data,
+        sites,
+        replicates=replicates,
+        block_length=block_length,
+        season_length=season_length,
+        seed=seed,
+        progress=True,
+    )
+    show(result, json)
+    if out is not None:
+        save_figure(out, jaxtail.draw_check(result))

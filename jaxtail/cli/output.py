@@ -1,0 +1,31 @@
+"""What commands do with their results."""
+
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    from jaxtail.inference.fit import Fit
+
+
+def show(result: object, json: bool) -> None:
+    from jaxtail.io.fits import to_json
+
+    print(to_json(result) if json else result)
+
+
+def exit_if_failed(result: "Fit") -> None:
+    if not result.ok:
+        print(f"jaxtail: the {result.model.name} fit failed ({result.status}). {result.message}", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def check_picture(path: str | None, inputs: Iterable[object]) -> None:
+    from jaxtail.io.write import check_output
+    from jaxtail.plots.style import picture_format
+
+    if path is not None:
+        check_output(path, inputs)
+        picture_format(path)

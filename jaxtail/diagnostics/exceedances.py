@@ -1,0 +1,35 @@
+"""Summaries of joint exceedances, by which data and simulations from a model are compared."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class Tallies(NamedTuple):
+    """Counts that add over data sets."""
+
+    pairs: Array  # (2, levels): pairs that both exceed, and pairs whose first does
+    every: Array  # (2, levels): complete rows in which every site exceeds, and in which one given site does
+    counts: Array  # (sites + 1,): rows by their number of threshold exceedances
+
+
+def tally(u: Array, levels: Array, thresholds: Array) -> Tallies:
+    """For uniform-scale (times, sites) data with NaN where missing."""
+    sites, seen = u.shape[1], jnp.sum(~jnp.isnan(u), axis=1)
+    high = jnp.sum(u > levels[:, None, None], axis=-1)
+    pairs = jnp.stack([jnp.sum(high * (high - 1), axis=1), high @ (seen - 1)])
+    every = jnp.stack([jnp.sum(high == sites, axis=1), high @ (seen == sites) / sites])
+    return Tallies(pairs, every, jnp.bincount(jnp.sum(u > thresholds, axis=1), length=sites + 1))
+
+
+def exponential_sums(u: Array) -> Array:
+    """Each row's sum over its observed sites, on unit exponential margins."""
+    return -jnp.nansum(jnp.log1p(-u), axis=1)
+
+
+def chi_u_of_pairs(u: Array, level: Array) -> Array:
+    """Empirical χ_u of every pair, (sites, sites), each from the rows in which both are observed."""
+    high, seen = (u > level) * 1.0, ~jnp.isnan(u) * 1.0
+    single = high.T @ seen
+    return 2 * high.T @ high / (single + single.T)

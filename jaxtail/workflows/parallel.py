@@ -1,0 +1,29 @@
+"""Independent fits on all cores."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from jaxtail.workflows.compiled import numerical_settings
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# Python's share of a fit, which threads cannot split, makes more of them useless.
+_MOST_THREADS = 16
+
+
+def map_on_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """The results in order. Compiled code releases Python's lock, so threads run it side by side."""
+
+    def call(item: Item) -> Result:
+        with numerical_settings():  # Float64 is set thread by thread.
+            return function(item)
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool = ThreadPoolExecutor(min(cores, _MOST_THREADS))
+    with numerical_settings():
+        try:
+            yield from pool.map(call, items)
+        finally:
+            pool.shutdown(cancel_futures=True)
