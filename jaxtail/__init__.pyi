@@ -27,7 +27,10 @@ from .models.tail import chi, chi_bar, chi_bar_u, chi_coles, chi_u, eta, exponen
 from .models.wadsworth import Wadsworth
 from .parameters import parameter, positive
 from .plots.checks import draw_check
+from .plots.crps import draw_crps
+from .plots.maps import draw_quantile_maps
 from .plots.profile import draw_profile
+from .prediction.exceedance import exceedance_probability
 from .space.correlation import Bivariate, Matern, PoweredExponential, PowerVariogram
 from .space.distance import pair_at
 from .space.sites import Sites
@@ -35,8 +38,11 @@ from .workflows.bootstrapping import bootstrap
 from .workflows.checking import check
 from .workflows.comparing import compare
 from .workflows.compiled import compiler_options
+from .workflows.cross_validation import cross_validate
 from .workflows.fitting import FitError, fit
+from .workflows.predict import predict
 from .workflows.profiling import dependence_test
+from .workflows.risk import risk
 from .workflows.simulation import simulate
 
 __version__: str
@@ -77,11 +83,15 @@ __all__ = [
     "copula_cdf",
     "copula_log_partial",
     "copula_log_pdf",
+    "cross_validate",
     "dependence_test",
     "draw_check",
+    "draw_crps",
     "draw_profile",
+    "draw_quantile_maps",
     "empirical_chi_u",
     "eta",
+    "exceedance_probability",
     "exponent_function",
     "extremal_coefficient",
     "fit",
@@ -94,8 +104,10 @@ __all__ = [
     "pair_at",
     "parameter",
     "positive",
+    "predict",
     "rank_transform",
     "read_data",
+    "risk",
     "sample",
     "save_fit",
     "semiparametric_transform",

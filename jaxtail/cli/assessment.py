@@ -6,14 +6,13 @@ import typer
 
 import jaxtail
 from jaxtail.cli import flags
-from jaxtail.cli.output import check_picture, exit_if_failed, show
+from jaxtail.cli.output import check_picture, exit_if_failed, save_plot, show
 
 app = typer.Typer()
 
 Replicates = Annotated[int, typer.Option(metavar="N", help="The number of bootstrap replicates.")]
 BlockLength = Annotated[int | None, typer.Option(metavar="ROWS", help="By default from the serial dependence.")]
 SeasonLength = Annotated[int | None, typer.Option(metavar="ROWS", help="By default gaps in the dates end seasons.")]
-Picture = Annotated[str | None, typer.Option(metavar="FILE", help="Draw the plot: .png, .pdf or .svg.")]
 Crps = Annotated[bool, typer.Option("--crps", help="Also score leave-one-site-out predictions.")]
 
 
@@ -57,21 +56,16 @@ def test(
     fit: flags.SavedFit,
     level: Annotated[float, typer.Option(metavar="ALPHA", help="The level of each one-sided test.")] = 0.05,
     json: flags.Json = False,
-    out: Picture = None,
+    out: flags.Picture = None,
 ) -> None:
     """Test the dependence class, by Wald and by profile likelihood."""
-    from jaxtail.plots.style import new_figure, save_figure
-
     check_picture(out, [data, fit])
     try:
         result = jaxtail.dependence_test(jaxtail.load_fit(fit), data, level=level, progress=True)
     except jaxtail.FitError as error:
         exit_if_failed(error.fit)
     show(result, json)
-    if out is not None:
-        figure = new_figure()
-        jaxtail.draw_profile(result, figure.add_subplot())
-        save_figure(out, figure)
+    save_plot(out, jaxtail.draw_profile, result)
 
 
 @app.command()
@@ -141,7 +135,7 @@ def check(
     season_length: SeasonLength = None,
     seed: flags.Seed = 0,
     json: flags.Json = False,
-    out: Picture = None,
+    out: flags.Picture = None,
 ) -> None:
     """Compare a fit with its data and, given --sites, with the columns that it left out."""
     from jaxtail.plots.style import save_figure

@@ -26,6 +26,7 @@ Censoring = Annotated[str, Option(metavar="partial|joint", help="Censor each low
 Margins = Annotated[str, Option(metavar="rank|gpd|uniform", help="How the data reach the uniform scale.")]
 Precision = Annotated[float, Option(metavar="FACTOR", help="Divides the Monte Carlo error: 0.5 is quick, 10 fine.")]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
+Picture = Annotated[str | None, Option(metavar="FILE", help="Draw the plot: .png, .pdf or .svg.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 

@@ -1,7 +1,7 @@
 """What commands do with their results."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 import typer
@@ -29,3 +29,12 @@ def check_picture(path: str | None, inputs: Iterable[object]) -> None:
     if path is not None:
         check_output(path, inputs)
         picture_format(path)
+
+
+def save_plot(path: str | None, draw: Callable[..., object], result: object) -> None:
+    from jaxtail.plots.style import new_figure, save_figure
+
+    if path is not None:
+        figure = new_figure()
+        draw(result, ax=figure.add_subplot())
+        save_figure(path, figure)

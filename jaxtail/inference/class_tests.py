@@ -96,7 +96,7 @@ def assess_classes(fit: Fit, profile: Sequence[Point], level: float, notes: Sequ
         notes.append(f"The Wald test's standard error: {fit.se_method}.")
     else:
         notes.append(f"There is no Wald test, as the likelihood is far from quadratic at {name} = {estimate:.3g}.")
-    notes.append(f"Likelihood ratios are divided by {scale:.2f}, the estimate's variance over the inverse Hessian.")
+    notes.append(f"Likelihood ratios are divided by {scale:.2f}, by which the likelihood overstates the evidence.")
 
     dependence, conclusion = _decide(wald, ratio, level)
     return ClassTest(

@@ -42,7 +42,9 @@ def _set_row_in_place(size: int, batched: list[bool], matrices: Array, i: Array,
     return _set_row(matrices, i, rows if batched[2] else lax.broadcast(rows, (size,))), True
 
 
-def _forward(factor: Array, bounds: Array, exact: Array, tilt: Array, log_uniforms: Array) -> _Path:
+def sweep(factor: Array, bounds: Array, exact: Array, tilt: Array, log_uniforms: Array) -> _Path:
+    """`log_weights` with the draws behind them."""
+
     def step(state: tuple[Array, Array], site: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
         (draws, log_weight), (i, row, bound, is_exact, mean, log_uniform) = state, site
         gap = bound - mean - row @ draws
@@ -67,11 +69,11 @@ def log_weights(factor: Array, bounds: Array, exact: Array, tilt: Array, log_uni
     `factor` comes from `standardise`, and `bounds` (dimensions, points) are divided by its scale.
     `tilt` is the mean of each draw before truncation, and 0 where `exact`.
     """
-    return _forward(factor, bounds, exact, tilt, log_uniforms).log_weight
+    return sweep(factor, bounds, exact, tilt, log_uniforms).log_weight
 
 
 def _keep_path(*arguments: Array) -> tuple[Array, tuple]:
-    path = _forward(*arguments)
+    path = sweep(*arguments)
     return path.log_weight, (arguments, path)
 
 

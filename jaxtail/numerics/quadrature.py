@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -10,8 +9,13 @@ from jax import Array, lax
 from jaxtail.numerics.elementary import fast_log
 
 
+def _peak(terms: Array) -> Array:
+    """The maximum, as a constant. XLA would fuse the whole integrand into its scalar loop, but for the product."""
+    return (lax.stop_gradient(jnp.maximum(terms, -1e300)) @ np.eye(len(terms))).max()
+
+
 def _log_sum(terms: Array) -> Array:
-    top = lax.stop_gradient(terms.max())
+    top = _peak(terms)
     return top + fast_log(jnp.exp(terms - top).sum())
 
 
@@ -22,7 +26,8 @@ def log_integral(log_f: Callable[[Array], Array], nodes: int) -> Array:
     """
     pilot = np.sinh(np.linspace(-2.2, 2.9, nodes // 2))
     t = 2 + 3.5 * pilot
-    mass = jax.nn.softmax(lax.stop_gradient(log_f(jnp.asarray(t))) + np.log(np.gradient(t)))
+    log_mass = lax.stop_gradient(log_f(jnp.asarray(t))) + np.log(np.gradient(t))
+    mass = jnp.exp(log_mass - _log_sum(log_mass))
     centre = mass @ t
     spread = 0.5 * jnp.sqrt(mass @ (t - centre) ** 2 + mass @ np.gradient(t) ** 2 / 6)
     reach = 2.2 + 0.5 * np.log(nodes)

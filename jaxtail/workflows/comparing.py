@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from inspect import signature
 from typing import Any
 
 from jaxtail.errors import InputError, require_known
@@ -11,6 +12,7 @@ from jaxtail.io.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.models.registry import build_model
 from jaxtail.workflows.analysis import Analysis
+from jaxtail.workflows.cross_validation import cross_validate
 from jaxtail.workflows.fitting import prepare
 from jaxtail.workflows.parallel import map_on_cores
 from jaxtail.workflows.progress import progress_bar
@@ -42,6 +44,8 @@ def compare(
         fix: Parameters to hold, in each model that has them.
         settings: Any other argument of `fit`, such as `threshold`.
     """
+    for name in settings:
+        require_known("argument", name, list(signature(prepare).parameters)[3:])
     dataset = read_data(data, sites, columns=columns, distance=distance)
     models = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
     analyses = _on_one_likelihood(dataset, models, dict(fix or {}), settings)
@@ -57,8 +61,16 @@ def compare(
         for result in map_on_cores(Analysis.run, analyses):
             fits[result.model.name] = result
             report(f"Fitted {result.model.name}", len(fits) / len(analyses))
-    notes = dict.fromkeys(note for result in fits.values() for note in result.notes)
-    return rank_fits(fits, criterion, scores, list(notes))
+    notes = [note for result in fits.values() for note in result.notes]
+    for name in (name for name in fits if crps and fits[name].ok):
+        try:
+            scored = cross_validate(fits[name], dataset, seed=fits[name].settings.seed, progress=progress)
+        except InputError as error:
+            notes.append(f"{name} has no CRPS. {error}")
+        else:
+            scores[name] = scored.mean
+            notes += scored.notes
+    return rank_fits(fits, criterion, scores, list(dict.fromkeys(notes)))
 
 
 def _on_one_likelihood(

@@ -1,0 +1,1 @@
+"""Joint risk, conditional simulation and scores."""

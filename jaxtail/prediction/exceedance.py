@@ -1,0 +1,55 @@
+"""The probability that at least k sites exceed their levels: the one place where risk depends on the model."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxtail.errors import InputError
+from jaxtail.models.base import FieldModel, Model
+from jaxtail.models.copula import checked_inputs, pair_correlation
+from jaxtail.prediction.counts import CountEvent
+from jaxtail.prediction.importance import Effort, integrate
+
+FULL_EFFORT = Effort()
+
+
+class Exceedance(NamedTuple):
+    log_probability: Array
+    relative_se: Array
+
+
+def check_supported(model: Model, sites: int) -> None:
+    if sites > 2 and not isinstance(model, FieldModel):
+        raise InputError(
+            f"The {model.name} model gives joint probabilities for two sites at a time, not {sites}. "
+            "Pick two (--columns), or fit hw."
+        )
+
+
+def _pair(model: Model, u: Array, k: Array, coords: Array | None) -> tuple[Array, Array]:
+    """By quadrature, whose error is judged from a rule half as fine."""
+    law, rho = model.pair_law(), pair_correlation(model, coords)
+    x = law.margin.quantile(u)
+    both = jnp.stack([law.log_survival(x, rho, nodes) for nodes in (512, 256)])
+    fine, coarse = jnp.where(k == 2, both, jnp.log(jnp.sum(1 - u) - jnp.exp(both)))
+    return fine, jnp.where(fine == coarse, 0, jnp.abs(fine - coarse))
+
+
+def exceedance_probability(
+    key: Array, model: Model, u: ArrayLike, k: ArrayLike, coords: ArrayLike | None = None, effort: Effort = FULL_EFFORT
+) -> Exceedance:
+    """log P(at least k of the sites exceed their levels u), with its relative standard error.
+
+    `u` has one level in (0, 1) for each site. An invalid model, level or k gives NaN.
+    """
+    model, u, coords = checked_inputs(model, u, coords)
+    check_supported(model, len(u))
+    k = jnp.asarray(k)
+    if isinstance(model, FieldModel):
+        found = integrate(key, CountEvent.of(model.mixing(), model.correlation.matrix(coords), u, k), effort)
+    else:
+        found = _pair(model, u, k, coords)
+    valid = model.is_valid() & ((u > 0) & (u < 1)).all() & (k >= 1) & (k <= len(u))
+    return Exceedance(*(jnp.where(valid, part, jnp.nan) for part in found))

@@ -1,0 +1,46 @@
+"""Between the data's units and probabilities of exceedance, which keep their precision far into the tail."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.stats import genpareto
+
+from jaxtail.margins.scale import BODY_PROBABILITIES, SiteScale
+
+_LOG_ODDS = np.linspace(-8, 32, 4001)
+
+
+def upper_end(site: SiteScale) -> float:
+    if site.scale is None or site.shape is None or site.shape >= 0:
+        return np.inf
+    return site.level - site.scale / site.shape
+
+
+def survival_of(site: SiteScale, values: np.ndarray) -> np.ndarray:
+    """P(X > value); NaN above the threshold of a site that has no fitted tail."""
+    body = 1 - (1 - site.rate) * np.interp(values, site.body, BODY_PROBABILITIES, left=0)
+    tail = np.full_like(body, np.nan)
+    if site.scale is not None and site.shape is not None:
+        tail = site.rate * genpareto.sf(values, site.shape, site.level, site.scale)
+    return np.where(values > site.level, tail, body)
+
+
+def level_of(site: SiteScale, survival: np.ndarray) -> np.ndarray:
+    """The inverse of `survival_of`."""
+    body = np.interp((1 - survival) / (1 - site.rate), BODY_PROBABILITIES, site.body)
+    tail = np.full_like(body, np.nan)
+    if site.scale is not None and site.shape is not None:
+        tail = genpareto.isf(np.maximum(survival, 1e-16) / site.rate, site.shape, site.level, site.scale)
+    return np.where(survival >= site.rate, body, tail)
+
+
+def interpolated_levels(scales: Sequence[SiteScale], distances: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """Draws u (draws, new sites) in the data's units, given `distances` (new sites, sites).
+
+    A new site's quantile function is the mean of the observed ones, weighted by inverse squared distance.
+    """
+    table = np.stack([level_of(site, 1 / (1 + np.exp(_LOG_ODDS))) for site in scales])
+    weights = np.maximum(distances, 1e-100) ** -2.0
+    curves = weights / weights.sum(axis=1, keepdims=True) @ table
+    log_odds = np.log(u) - np.log1p(-u)
+    return np.column_stack([np.interp(at, _LOG_ODDS, curve) for at, curve in zip(log_odds.T, curves, strict=True)])

@@ -1,0 +1,136 @@
+"""Checks of a question about risk, all made before anything is compiled."""
+
+import math
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.inference.fit import Fit
+from jaxtail.io.fits import load_fit
+from jaxtail.io.table import first_repeat
+from jaxtail.io.text import clean_name
+from jaxtail.prediction.units import level_of, survival_of, upper_end
+from jaxtail.workflows.analysis import require_usable
+
+PerSite = float | Sequence[float] | Mapping[str, float]
+
+RAREST = 1e-13  # at one site: any rarer and 1 − u has too few digits
+
+
+def usable_fit(fit: Any) -> Fit:
+    """A fit that worked, given as itself or as its file."""
+    fit = load_fit(fit) if isinstance(fit, str | os.PathLike) else fit
+    if not isinstance(fit, Fit):
+        raise InputError(f"Expected a fit, or the path of a saved one, not {type(fit).__name__}.")
+    require_usable(fit)
+    fit.model.check()
+    if len(fit.scales) != len(fit.data.names) or (fit.sites and fit.sites.names != fit.data.names):
+        raise InputError("The fit is damaged: its sites, margins and columns do not match.")
+    return fit
+
+
+def chosen_sites(fit: Fit, columns: Any, values: Any) -> list[str]:
+    """The sites asked for; else those that `values` names; else all."""
+    if columns is None:
+        columns = values.keys() if hasattr(values, "keys") else fit.data.names
+    names = [clean_name(name) for name in (columns.split(",") if isinstance(columns, str) else columns)]
+    for name in names:
+        require_known("site", name, fit.data.names)
+    if repeat := first_repeat(names):
+        raise InputError(f"Site '{names[repeat[0]]}' is picked twice.")
+    if not names:
+        raise InputError("Pick at least one site.")
+    return names
+
+
+def needed_count(event: str | int, sites: int) -> int:
+    if isinstance(event, str):
+        require_known("event", event, ("all", "any"))
+        return sites if event == "all" else 1
+    if isinstance(event, bool) or not isinstance(event, numbers.Integral) or not 1 <= event <= sites:
+        raise InputError(f"'At least k' needs a whole number from 1 to the {sites} sites chosen, not {event!r}.")
+    return int(event)
+
+
+def time_scale(fit: Fit, rows_per_year: float | None) -> float | None:
+    if rows_per_year is None:
+        return fit.data.rows_per_year
+    if not isinstance(rows_per_year, numbers.Real) or not 0 < float(rows_per_year) < math.inf:
+        raise InputError(f"The number of rows a year must be positive, not {rows_per_year!r}.")
+    return float(rows_per_year)
+
+
+def _per_site(kind: str, values: Any, names: Sequence[str]) -> np.ndarray:
+    if hasattr(values, "keys"):
+        by_name = {clean_name(name): value for name, value in values.items()}
+        for name in by_name:
+            require_known("site among those chosen:", name, names)
+        if missing := [name for name in names if name not in by_name]:
+            raise InputError(f"No {kind} is given for {abridged(missing)}.")
+        values = [by_name[name] for name in names]
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"The {kind} must be a number, not {values!r}.") from None
+    if array.shape not in ((), (1,), (len(names),)):
+        raise InputError(f"Give one {kind}, or one for each of the {len(names)} sites, not {array.size}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"The {kind} must be a finite number, not {array[~np.isfinite(array)][0]:g}.")
+    return np.broadcast_to(array, len(names))
+
+
+def _chance_of_level(fit: Fit, name: str, level: float) -> float:
+    if fit.settings.margins == "uniform":
+        if not 0 < level < 1:
+            raise InputError(f"The data were on the uniform scale, so a level must be in (0, 1), not {level:g}.")
+        return 1 - level
+    scale = fit.scales[fit.data.names.index(name)]
+    if level >= upper_end(scale):
+        raise InputError(
+            f"The level {level:g} is beyond the fitted tail at {name}, which is bounded and ends at "
+            f"{upper_end(scale):.5g}. Choose a lower level, or a return period."
+        )
+    chance = float(survival_of(scale, np.array(level)))
+    if math.isnan(chance):
+        raise InputError(f"{name} had too few exceedances to fit a tail. Give a quantile or a return period.")
+    if chance >= 1:
+        raise InputError(f"The level {level:g} is not above the lowest value at {name}, so it is always exceeded.")
+    return chance
+
+
+def site_chances(
+    fit: Fit, names: Sequence[str], kind: str, values: PerSite, rows_per_year: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's probability of exceeding in one row, and its level in the data's units (NaN if unknown)."""
+    if kind == "return period" and rows_per_year is None:
+        raise InputError(
+            "A return period needs a time scale, and the data had no dates spanning a year. "
+            "Give --rows-per-year, or use --quantile or --level."
+        )
+    given = _per_site(kind, values, names)
+    if kind == "level":
+        chances = np.array([_chance_of_level(fit, name, level) for name, level in zip(names, given, strict=True)])
+    elif kind == "quantile":
+        for level in given[(given <= 0) | (given >= 1)][:1]:
+            raise InputError(f"The quantile must be a probability in (0, 1), such as 0.999, not {level:g}.")
+        chances = 1 - given
+    else:
+        assert rows_per_year is not None
+        if given.min() * rows_per_year <= 1:
+            raise InputError(
+                f"The return period must be longer than one row ({1 / rows_per_year:.3g} years), not {given.min():g}."
+            )
+        chances = 1 / (given * rows_per_year)
+    if chances.min() < RAREST:
+        raise InputError(
+            f"The {kind} at {names[chances.argmin()]} is too extreme: its probability is {chances.min():.2g} a row, "
+            f"and the least that can be computed with is {RAREST:g}."
+        )
+    if kind == "level" or fit.settings.margins == "uniform":
+        return chances, given if kind == "level" else 1 - chances
+    scales = (fit.scales[fit.data.names.index(name)] for name in names)
+    return chances, np.array([level_of(scale, chance) for scale, chance in zip(scales, chances, strict=True)])
