@@ -17,9 +17,12 @@ from jaxtail.inference.objective import blank_evaluation
 from jaxtail.models.base import Model
 from jaxtail.models.pair_law import PairLaw
 from jaxtail.numerics.optimise import Evaluation
+from jaxtail.numerics.trees import take
 from jaxtail.space.distance import safe_distances
 
-_CHUNK = 128
+_CHUNK, _CANDIDATES = 128, 4096
+# In ranks: half the geometric mean of the gap between two values that share a rank.
+_HALF_GAP = 0.11
 
 
 class Pairs(NamedTuple):
@@ -37,6 +40,26 @@ def find_pairs(rows: CensoredRows, coords: Array | None, threshold: Array, cutof
         near &= safe_distances(coords)[1] <= cutoff
     ends = jnp.cumsum((events.exact * near.sum(axis=1)).ravel())
     return Pairs(jnp.broadcast_to(threshold, present.shape), near, jnp.argsort(~near, axis=1), ends)
+
+
+def _over_terms(pairs: Pairs, ends: Array, is_wanted: Callable[..., Array], add: Callable[..., Any], start: Any) -> Any:
+    """Fold `add(total, row, site, other, real)` over the wanted ones of the terms that `ends` counts."""
+    sites = len(pairs.near)
+
+    def sift(batch: Array, total: Any) -> Any:
+        index = batch * _CANDIDATES + jnp.arange(_CANDIDATES)
+        inside = jnp.minimum(index, ends[-1] - 1)
+        cell = jnp.searchsorted(ends, inside, side="right")
+        terms = cell // sites, cell % sites, pairs.neighbours[cell % sites, ends[cell] - 1 - inside]
+        wanted = (index == inside) & is_wanted(*terms)
+        queue = jnp.argsort(~wanted).reshape(-1, _CHUNK)
+
+        def step(chunk: Array, total: Any) -> Any:
+            return add(total, *take((*terms, wanted), queue[chunk]))
+
+        return lax.fori_loop(0, -(-wanted.sum() // _CHUNK), step, total)
+
+    return lax.fori_loop(0, -(-ends[-1] // _CANDIDATES), sift, start)
 
 
 def evaluate_pairs(model: Model, slopes: Array, coords: Array | None, rows: CensoredRows, pairs: Pairs) -> Evaluation:
@@ -66,23 +89,18 @@ def evaluate_pairs(model: Model, slopes: Array, coords: Array | None, rows: Cens
     def exceeding(law: PairLaw, rho: Array, u: Array, exact: Array) -> Array:
         return law.log_copula_partial(u, exact, rho, nodes)
 
-    def chunks(ends: Array, add: Callable[..., Any], start: Any) -> Any:
-        def step(chunk: Array, total: Any) -> Any:
-            index = chunk * _CHUNK + jnp.arange(_CHUNK)
-            wanted = jnp.minimum(index, ends[-1] - 1)
-            cell = jnp.searchsorted(ends, wanted, side="right")
-            site = cell % sites
-            return add(total, cell // sites, site, pairs.neighbours[site, ends[cell] - 1 - wanted], index == wanted)
-
-        return lax.fori_loop(0, -(-ends[-1] // _CHUNK), step, start)
-
-    def add_censored(table: Array, _: Array, site: Array, other: Array, real: Array) -> Array:
-        first, second = jnp.minimum(site, other), jnp.maximum(site, other)
+    def add_censored(table: Array, _: Array, first: Array, second: Array, real: Array) -> Array:
         terms = differentiate(wholly_censored, first, second, pairs.threshold[jnp.column_stack([first, second])])
-        own_level = jnp.where(site == first, terms[:, -2], terms[:, -1])
-        return table.at[site, other].set(terms.at[:, -2].set(own_level))
+        first, second = jnp.where(real, first, sites), jnp.where(real, second, sites)
+        # Each site's entry has the derivative in its own level.
+        return table.at[first, second].set(terms[:, :-1]).at[second, first].set(jnp.delete(terms, -2, axis=1))
 
-    censored = chunks(jnp.cumsum(pairs.near.sum(axis=1)), add_censored, jnp.zeros((sites, sites, size + 3)))
+    by_site, table = jnp.cumsum(pairs.near.sum(axis=1)), jnp.zeros((sites, sites, size + 2))
+    censored = _over_terms(pairs, by_site, lambda _, site, other: site < other, add_censored, table)
+
+    def is_new(row: Array, site: Array, other: Array) -> Array:
+        """A pair whose sites both exceed is met from each of them."""
+        return events.seen[row, other] & ((site < other) | ~events.exact[row, other])
 
     def add_exceeding(
         total: tuple[Array, ...], row: Array, site: Array, other: Array, real: Array
@@ -90,26 +108,28 @@ def evaluate_pairs(model: Model, slopes: Array, coords: Array | None, rows: Cens
         by_row, by_levels, information = total
         first, second = jnp.minimum(site, other), jnp.maximum(site, other)
         cells = row[:, None], jnp.column_stack([first, second])
-        terms = differentiate(exceeding, first, second, events.levels[cells], events.exact[cells])
-        # A pair whose sites both exceed is met from each of them.
-        weight = (real & events.seen[row, other]) / (1 + events.exact[row, other])
-        terms = jnp.where(weight[:, None] > 0, terms, 0)
+        u, exact = events.levels[cells], events.exact[cells]
+        # The Huser–Wadsworth density has a cusp on the diagonal, exactly where equal ranks would put a pair.
+        tied = (u[:, :1] == u[:, 1:]) & exact.all(axis=1, keepdims=True) & model.singular_at_ties
+        u += tied * jnp.minimum(_HALF_GAP / rows.counts.sum(), (1 - u) / 2) * jnp.array([-1, 1])
+        terms = differentiate(exceeding, first, second, u, exact)
+        terms = jnp.where(real[:, None], terms, 0)
         scores = terms[:, 1:-2]
         return (
-            by_row.at[row].add(weight[:, None] * terms[:, :-2]),
-            by_levels.at[cells].add(weight[:, None] * terms[:, -2:]),
-            information + (scores.T * weight) @ scores,
+            by_row.at[row].add(terms[:, :-2]),
+            by_levels.at[cells].add(terms[:, -2:]),
+            information + scores.T @ scores,
         )
 
     low = (events.seen & ~events.exact) * 1.0
     with_low = partial(jnp.einsum, "nj,ij...->ni...", low)
     together = (low.T * rows.counts) @ low / 2
     start = (
-        jnp.einsum("ni,nik->nk", low, with_low(censored[..., :-2])) / 2,
-        low * with_low(censored[..., -2]),
-        jnp.einsum("ij,ijk,ijl->kl", together, censored[..., 1:-2], censored[..., 1:-2]),
+        jnp.einsum("ni,nik->nk", low, with_low(censored[..., :-1])) / 2,
+        low * with_low(censored[..., -1]),
+        jnp.einsum("ij,ijk,ijl->kl", together, censored[..., 1:-1], censored[..., 1:-1]),
     )
-    by_row, by_levels, information = chunks(pairs.ends, add_exceeding, start)
+    by_row, by_levels, information = _over_terms(pairs, pairs.ends, is_new, add_exceeding, start)
     total = rows.counts @ by_row
     detail = blank_evaluation(rows, size).extra._replace(scores=by_row[:, 1:], by_levels=by_levels)
     # Terms' own scores, unlike rows', have an outer product that estimates the Hessian.

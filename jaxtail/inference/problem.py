@@ -44,10 +44,14 @@ class Problem(Pytree):
         return jnp.array(self.model.transition.grid if self.model.transition else [0.0])
 
     @property
+    def uses(self) -> Array | int:
+        """How often the likelihood uses each value."""
+        return 1 if self.pairs is None else self.pairs.near.sum() / self.pairs.near.any(axis=1).sum()
+
+    @property
     def size(self) -> Array:
-        """The distinct rows, times how often the likelihood uses each value: what differences scale with."""
-        uses = 1 if self.pairs is None else self.pairs.near.sum() / self.pairs.near.any(axis=1).sum()
-        return (self.rows.counts > 0).sum() * uses
+        """What differences in the log-likelihood scale with."""
+        return (self.rows.counts > 0).sum() * self.uses
 
     def interior(self, values: Array) -> Array:
         return self.free & ~self.scale.at_limit(values)

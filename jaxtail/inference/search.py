@@ -143,6 +143,7 @@ def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
 
     tolerance = jnp.asarray(_TOLERANCE)[task.phase] / jnp.where(refining, jnp.minimum(problem.precision, 100) ** 2, 1)
     tolerance += (task.phase == Phase.PROFILE) * _PROFILE_SLACK * (rows.events.seen.sum(axis=1) @ (rows.counts > 0))
+    tolerance *= problem.uses
     # The first refinement only looks: climbing is wasted until the points are known to be enough.
     limit = jnp.where(refining & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
     blank = blank_evaluation(rows, len(task.values))

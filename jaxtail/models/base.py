@@ -33,7 +33,7 @@ class Model(Parametric):
     name: ClassVar[str]
     title: ClassVar[str]
     transition: ClassVar[Transition | None] = None
-    singular_at_ties: ClassVar[bool] = False  # whether the density can be infinite where sites share a value
+    singular_at_ties: ClassVar[bool] = False  # whether the density has a cusp or a pole where sites share a value
 
     correlation: Correlation = field(default=PoweredExponential(), kw_only=True)
 

@@ -78,7 +78,8 @@ class ExponentialSum(Mixing):
         room = jnp.where(
             t > top, self.delta * (softplus(top - t) - lower), ceiling - self.delta * (upper - softplus(t - top))
         )
-        w = (x[:, None] - ceiling + room) * (1 / (1 - self.delta))
+        # Sites at the ceiling move with it. Left to cancel, their derivatives of order 1 / w swamp the rest.
+        w = (jnp.where(x == ceiling, 0, x - ceiling)[:, None] + room) * (1 / (1 - self.delta))
         return jnp.maximum(w, 1e-150), jnp.log(-jnp.expm1(-top)) - upper - lower
 
     def to_gaussian(self, x: Array, ceiling: Array, t: Array) -> GaussianScale:

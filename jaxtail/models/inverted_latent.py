@@ -14,7 +14,7 @@ from jaxtail.models.pair_law import PairLaw
 from jaxtail.numerics import normal
 from jaxtail.numerics.beta import incomplete_beta
 from jaxtail.numerics.elementary import fast_log
-from jaxtail.numerics.quadrature import log_integral
+from jaxtail.numerics.quadrature import evaluated_once, log_integral
 from jaxtail.parameters import parameter, positive
 from jaxtail.space.correlation import Correlation, PowerVariogram, Unstructured
 
@@ -34,7 +34,7 @@ class InvertedPair(PairLaw):
 
     def _latent(self, x: Array, ceiling: Array, rho: Array, t: Array) -> tuple[Array, ...]:
         w, log_density = self.margin.latent(x, ceiling, t)
-        w = jnp.maximum(w, 1e-40)
+        w = evaluated_once(jnp.maximum(w, 1e-40))
         slopes, cross = self.slopes(w, rho)
         return w, slopes, cross, jnp.sum(w * slopes, axis=0), log_density
 
@@ -91,6 +91,7 @@ class HuslerReissPair(InvertedPair):
 
 class InvertedLatent(PairModel):
     transition = TRANSITION
+    singular_at_ties = True
 
     delta: Any = parameter(0.5, DELTA)
 

@@ -9,7 +9,7 @@ from jax import Array
 from jaxtail.kernel.mixing import Mixing
 from jaxtail.numerics import normal
 from jaxtail.numerics.elementary import fast_log
-from jaxtail.numerics.quadrature import log_integral
+from jaxtail.numerics.quadrature import evaluated_once, log_integral
 from jaxtail.numerics.trees import Pytree
 
 _ARC, _ARC_WEIGHTS = np.polynomial.legendre.leggauss(20)
@@ -56,7 +56,7 @@ class GaussianPair(PairLaw):
     def _integrate(self, log_f: Callable[[Array, Array], Array], x: Array, nodes: int) -> Array:
         def log_integrand(t: Array) -> Array:
             z, log_slope, log_density = self.margin.to_gaussian(x, x.min(), t)
-            return log_f(z, log_slope) + log_density
+            return log_f(evaluated_once(z), evaluated_once(log_slope)) + log_density
 
         return log_integral(log_integrand, nodes) if self.margin.is_random else log_integrand(jnp.zeros(1))[0]
 

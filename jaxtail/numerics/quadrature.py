@@ -9,13 +9,13 @@ from jax import Array, lax
 from jaxtail.numerics.elementary import fast_log
 
 
-def _peak(terms: Array) -> Array:
-    """The maximum, as a constant. XLA would fuse the whole integrand into its scalar loop, but for the product."""
-    return (lax.stop_gradient(jnp.maximum(terms, -1e300)) @ np.eye(len(terms))).max()
+def evaluated_once(values: Array) -> Array:
+    """The same finite values. Without the product, XLA recomputes them in each scalar loop that reads them."""
+    return jnp.clip(values, -1e300, 1e300) @ np.eye(values.shape[-1])
 
 
 def _log_sum(terms: Array) -> Array:
-    top = _peak(terms)
+    top = lax.stop_gradient(terms.max())
     return top + fast_log(jnp.exp(terms - top).sum())
 
 
@@ -26,13 +26,14 @@ def log_integral(log_f: Callable[[Array], Array], nodes: int) -> Array:
     """
     pilot = np.sinh(np.linspace(-2.2, 2.9, nodes // 2))
     t = 2 + 3.5 * pilot
-    log_mass = lax.stop_gradient(log_f(jnp.asarray(t))) + np.log(np.gradient(t))
+    log_mass = evaluated_once(lax.stop_gradient(log_f(jnp.asarray(t)))) + np.log(np.gradient(t))
     mass = jnp.exp(log_mass - _log_sum(log_mass))
     centre = mass @ t
     spread = 0.5 * jnp.sqrt(mass @ (t - centre) ** 2 + mass @ np.gradient(t) ** 2 / 6)
     reach = 2.2 + 0.5 * np.log(nodes)
     s, step = np.linspace(-reach, reach, nodes, retstep=True)
-    return _log_sum(log_f(centre + spread * np.sinh(s)) + np.log(step * np.cosh(s))) + jnp.log(spread)
+    terms = evaluated_once(log_f(centre + spread * np.sinh(s)))
+    return _log_sum(terms + np.log(step * np.cosh(s))) + jnp.log(spread)
 
 
 def unit_rule(nodes: int) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from jaxtail.models.registry import build_model, with_values
 from jaxtail.space.correlation import CORRELATIONS, Bivariate, Unstructured
 
 _MOST_SITES_IN_FULL = 300
-_ALL_PAIRS_UP_TO, _PAIRS_A_SITE = 2000, 8
+_ALL_PAIRS_UP_TO, _PAIRS_A_SITE = 2000, 5
 
 Threshold = float | Sequence[float] | Mapping[str, float]
 

@@ -4,6 +4,7 @@ import dataclasses
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
@@ -73,7 +74,8 @@ class Uniform(NamedTuple):
 
 def _transform(values: Array, thresholds: Array) -> tuple[Array, Array, GpdTails]:
     tails = fit_tails(values, thresholds)
-    return rank_transform(values), semiparametric_transform(values, tails), tails
+    ranks = rank_transform(values)
+    return ranks, jnp.where(tails.converged, semiparametric_transform(values, tails), ranks), tails
 
 
 def _site_scale(column: np.ndarray, level: float, rate: float, scale: float, shape: float) -> SiteScale:
@@ -92,5 +94,5 @@ def to_uniform(dataset: Dataset, thresholds: np.ndarray, settings: Settings) -> 
     by_site = zip(dataset.values.T, *(part.tolist() for part in tails[:4]), strict=False)
     scales = tuple(_site_scale(*site) for site in by_site if not np.isnan(site[0]).all())
     failed = [name for name, ok in zip(dataset.names, tails.converged, strict=False) if not ok]
-    note = f"The GPD likelihood has no maximum at {abridged(failed)}, so an exponential tail stands in."
+    note = f"The GPD likelihood has no maximum at {abridged(failed)}, so ranks stand in there."
     return Uniform(padded._replace(values=u), scales, [note] if failed and settings.margins == "gpd" else [])

@@ -55,6 +55,13 @@ def test_derivatives_match_finite_differences():
     assert counts @ found.extra.by_levels[:, 0] == pytest.approx(float(up - down) / 2e-8, rel=1e-3)
 
 
+def test_equal_ranks_at_close_sites_leave_the_gradient_finite():
+    u = np.where(U > THRESHOLD, 0.97, U)
+    model = hw(0.5).replace(range=30.0)
+    expected = finite_difference(lambda m: pairwise(m, np.inf, u, THRESHOLD)[0].value, model, "delta")
+    assert pairwise(model, np.inf, u, THRESHOLD)[0].gradient[0] == pytest.approx(expected, rel=0.02)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "sites", "truth", "method"),
