@@ -15,7 +15,7 @@ KEYS = jax.random.split(jax.random.key(0), 2000)
 
 def test_stationary_blocks_have_their_length_and_stop_at_seasons():
     starts = np.arange(300) % 30 == 0
-    rows = np.asarray(jax.vmap(stationary_rows, (0, None, None))(KEYS, starts, 10.0))
+    rows = np.asarray(jax.vmap(stationary_rows, (0, None, None))(KEYS, jax.numpy.asarray(starts), 10.0))
     runs_on = np.diff(rows) == 1
     inside = ~starts[(rows[:, :-1] + 1) % 300]
     assert runs_on[inside].mean() == pytest.approx(0.9, abs=0.005)
