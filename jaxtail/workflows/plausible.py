@@ -117,11 +117,11 @@ def interval_of(fit: Fit, target: Target, estimate: float) -> Interval:
     replicates = np.array(fit.bootstrap.estimates if fit.bootstrap else [], float)
     resampled = len(replicates) >= FEWEST_REPLICATES
     found, sources, slopes = [], [], np.zeros(len(surface.axes))
-    if others or not resampled:
-        for i, axis in enumerate(surface.axes):
-            up, down = (target(surface.moved(surface.estimate, side * Z_95 * axis), False) for side in (1, -1))
-            slopes[i] = up - down
-            found += [] if resampled else [up, down]
+    # Replicates that jump between maxima have a covariance that describes neither.
+    for i, axis in enumerate([] if resampled else surface.axes):
+        up, down = (target(surface.moved(surface.estimate, side * Z_95 * axis), False) for side in (1, -1))
+        slopes[i] = up - down
+        found += [up, down]
 
     def extremes(centre: np.ndarray, radius: float, first_axis: int) -> list[float]:
         """Along the direction in which the target changes fastest."""
@@ -136,7 +136,8 @@ def interval_of(fit: Fit, target: Target, estimate: float) -> Interval:
         sources.append(f"{len(replicates)} replicates of the {fit.bootstrap.kind} bootstrap")
     elif len(slopes):
         found += extremes(surface.estimate, Z_95, 0)
-        sources.append("the covariance of the estimates")
+        is_vague = np.abs(surface.axes).max() > 1
+        sources.append("the covariance of the estimates" + " (so large that a bootstrap is safer)" * bool(is_vague))
     for centre, radius in others:
         found += extremes(centre, radius, int(surface.moves_lead))
     sources += ["the profile likelihood" + " and rival maxima" * bool(fit.rivals)] * bool(others)
