@@ -1,7 +1,9 @@
 from .diagnostics.chi import empirical_chi_u
+from .diagnostics.pickands import empirical_extremal_coefficient, empirical_pickands, madogram
 from .errors import InputError
 from .inference.censored import censored_contributions, fit_censored
 from .inference.fit import Fit
+from .inference.maxima_fit import fit_maxima
 from .inference.solution import Solution, Status
 from .io.dataset import Dataset
 from .io.fits import load_fit, save_fit
@@ -22,11 +24,25 @@ from .models.gaussian import Gaussian
 from .models.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
 from .models.huser_wadsworth import HuserWadsworth
 from .models.inverted_latent import HuserWadsworthBrownResnick, HuserWadsworthDirichlet
+from .models.max_mixture import MaxMixture, TwoVariograms
+from .models.max_stable_fields import BrownResnick, ExtremalT, GeometricGaussian, Schlather, Smith
+from .models.max_stable_pairs import AsymmetricLogistic, Dirichlet, HuslerReiss, Logistic
 from .models.scale_mixture import ScaleMixture, Tail
-from .models.tail import chi, chi_bar, chi_bar_u, chi_coles, chi_u, eta, exponent_function, extremal_coefficient
+from .models.tail import (
+    chi,
+    chi_bar,
+    chi_bar_u,
+    chi_coles,
+    chi_u,
+    eta,
+    exponent_function,
+    extremal_coefficient,
+    pickands_function,
+)
 from .models.wadsworth import Wadsworth
 from .parameters import parameter, positive
 from .plots.checks import draw_check
+from .plots.coefficients import draw_coefficients
 from .plots.crps import draw_crps
 from .plots.maps import draw_quantile_maps
 from .plots.profile import draw_profile
@@ -34,12 +50,17 @@ from .prediction.exceedance import exceedance_probability
 from .space.correlation import Bivariate, Matern, PoweredExponential, PowerVariogram
 from .space.distance import pair_at
 from .space.sites import Sites
+from .space.storm import StormShape
 from .workflows.bootstrapping import bootstrap
 from .workflows.checking import check
+from .workflows.coefficients import extremal_coefficients
 from .workflows.comparing import compare
 from .workflows.compiled import compiler_options
 from .workflows.cross_validation import cross_validate
 from .workflows.fitting import FitError, fit
+from .workflows.goodness import goodness_of_fit
+from .workflows.levels import return_levels
+from .workflows.maxima import block_maxima
 from .workflows.predict import predict
 from .workflows.profiling import dependence_test
 from .workflows.risk import risk
@@ -47,29 +68,42 @@ from .workflows.simulation import simulate
 
 __version__: str
 __all__ = [
+    "AsymmetricLogistic",
     "Bivariate",
+    "BrownResnick",
     "Dataset",
+    "Dirichlet",
+    "ExtremalT",
     "Fit",
     "FitError",
     "Gaussian",
+    "GeometricGaussian",
     "HuserOpitzThibaud",
     "HuserOpitzThibaudGpd",
     "HuserWadsworth",
     "HuserWadsworthBrownResnick",
     "HuserWadsworthDirichlet",
+    "HuslerReiss",
     "InputError",
     "Laplace",
+    "Logistic",
     "Matern",
+    "MaxMixture",
     "PowerVariogram",
     "PoweredExponential",
     "ScaleMixture",
+    "Schlather",
     "Sites",
     "Slash",
+    "Smith",
     "Solution",
     "Status",
+    "StormShape",
     "Student",
     "Tail",
+    "TwoVariograms",
     "Wadsworth",
+    "block_maxima",
     "bootstrap",
     "censored_contributions",
     "check",
@@ -86,27 +120,36 @@ __all__ = [
     "cross_validate",
     "dependence_test",
     "draw_check",
+    "draw_coefficients",
     "draw_crps",
     "draw_profile",
     "draw_quantile_maps",
     "empirical_chi_u",
+    "empirical_extremal_coefficient",
+    "empirical_pickands",
     "eta",
     "exceedance_probability",
     "exponent_function",
     "extremal_coefficient",
+    "extremal_coefficients",
     "fit",
     "fit_censored",
+    "fit_maxima",
     "fit_tails",
+    "goodness_of_fit",
     "load_fit",
+    "madogram",
     "marginal_cdf",
     "marginal_log_pdf",
     "marginal_quantile",
     "pair_at",
     "parameter",
+    "pickands_function",
     "positive",
     "predict",
     "rank_transform",
     "read_data",
+    "return_levels",
     "risk",
     "sample",
     "save_fit",

@@ -33,7 +33,7 @@ class Domain(NamedTuple):
     search: tuple[float, float]  # an estimate at either limit is reported as on the boundary
     scale: Scale
     closed: tuple[bool, bool] = (False, False)
-    is_length: bool = False  # `search` is then in units of the typical distance between sites
+    length_power: int = 0  # `search` is in units of the typical distance between sites to this power
 
     def contains(self, value: Any) -> Any:
         above = value >= self.lower if self.closed[0] else value > self.lower
@@ -43,9 +43,9 @@ class Domain(NamedTuple):
         return f"{'(['[self.closed[0]]}{self.lower:g}, {self.upper:g}{')]'[self.closed[1]]}"
 
 
-def positive(lowest: float, highest: float, *, is_length: bool = False) -> Domain:
+def positive(lowest: float, highest: float, *, length_power: int = 0) -> Domain:
     """The domain of a positive parameter, which a fit searches from `lowest` to `highest`."""
-    return Domain(0, math.inf, (lowest, highest), LOG, is_length=is_length)
+    return Domain(0, math.inf, (lowest, highest), LOG, length_power=length_power)
 
 
 def parameter(default: float | None, domain: Domain) -> Any:
@@ -97,10 +97,16 @@ class Parametric(Pytree):
 
     def is_valid(self) -> Array:
         """Whether every parameter is in its domain. Works under jit."""
-        return jnp.array([domain.contains(value) for _, value, domain in self._walk()]).all()
+        inside = [domain.contains(value) for _, value, domain in self._walk()]
+        return jnp.array([*inside, *(part.is_valid() for part in self._parts())]).all()
 
     def check(self) -> None:
         """Refuse concrete parameters that are out of their domains."""
         for name, value, domain in self._walk():
             if not domain.contains(value):
                 raise InputError(f"{name} = {value:g} is outside its domain {domain}.")
+        for part in self._parts():
+            part.check()
+
+    def _parts(self) -> list["Parametric"]:
+        return [value for value in vars(self).values() if isinstance(value, Parametric)]

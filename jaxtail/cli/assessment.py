@@ -10,7 +10,6 @@ from jaxtail.cli.output import check_picture, exit_if_failed, save_plot, show
 
 app = typer.Typer()
 
-Replicates = Annotated[int, typer.Option(metavar="N", help="The number of bootstrap replicates.")]
 BlockLength = Annotated[int | None, typer.Option(metavar="ROWS", help="By default from the serial dependence.")]
 SeasonLength = Annotated[int | None, typer.Option(metavar="ROWS", help="By default gaps in the dates end seasons.")]
 Crps = Annotated[bool, typer.Option("--crps", help="Also score leave-one-site-out predictions.")]
@@ -21,7 +20,7 @@ def bootstrap(
     data: flags.Data,
     fit: flags.SavedFit,
     kind: Annotated[str, typer.Option(metavar="stationary|block|parametric", help="How to resample.")] = "stationary",
-    replicates: Replicates = 200,
+    replicates: flags.Replicates = 200,
     block_length: BlockLength = None,
     season_length: SeasonLength = None,
     seed: flags.Seed = 0,
@@ -75,7 +74,8 @@ def compare(
     models: Annotated[str, typer.Option(metavar="A,B,C", help=f"Of {flags.MODELS}.")] = "hw,gaussian,hot,student",
     criterion: Annotated[str | None, typer.Option(metavar="aic|clic", help="By default aic, if it exists.")] = None,
     crps: Crps = False,
-    threshold: flags.Threshold = "0.95",
+    threshold: flags.Threshold = None,
+    block: flags.Block = None,
     method: flags.Method = None,
     cutoff: flags.Cutoff = None,
     censoring: flags.Censoring = "partial",
@@ -103,6 +103,7 @@ def compare(
         criterion=criterion,
         crps=crps,
         threshold=flags.numbers("--threshold", threshold),
+        block=block,
         method=method,
         cutoff=cutoff,
         censoring=censoring,
@@ -130,7 +131,7 @@ def check(
     data: flags.Data,
     fit: flags.SavedFit,
     sites: flags.Sites = None,
-    replicates: Replicates = 200,
+    replicates: flags.Replicates = 200,
     block_length: BlockLength = None,
     season_length: SeasonLength = None,
     seed: flags.Seed = 0,

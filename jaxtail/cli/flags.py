@@ -10,23 +10,30 @@ Data = Annotated[str, Argument(metavar="DATA", help="CSV file: a row a time, a c
 Sites = Annotated[str | None, Option(metavar="FILE", help="CSV file of site names with x, y or lon, lat.")]
 Columns = Annotated[str | None, Option(metavar="A,B,C", help="Use only these columns.")]
 Distance = Annotated[str | None, Option(metavar="chord|planar", help="By default chord (km) for lon, lat.")]
-MODELS = "hw, gaussian, hot, hot-gpd, student, laplace, slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth"
+MODELS = (
+    "hw, gaussian, hot, hot-gpd, student, laplace, slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth; or, for "
+    "maxima, max-mixture and the max-stable smith, schlather, geometric-gaussian, brown-resnick, extremal-t, logistic, "
+    "asymmetric-logistic, husler-reiss and dirichlet, each also as inverted-NAME"
+)
 Model = Annotated[str, Option(metavar="NAME", help=f"One of {MODELS}.")]
 Method = Annotated[str | None, Option(metavar="censored|pairwise", help="By default the full censored likelihood.")]
 Cutoff = Annotated[float | None, Option(metavar="DISTANCE", help="Use only pairs this close (inf for all).")]
 Ties = Annotated[str, Option(metavar="auto|average|random", help="auto breaks heavy ties at random.")]
 SavedFit = Annotated[str, Option("--fit", metavar="FILE", help="A fit saved by `jaxtail fit --out`.")]
 Correlation = Annotated[str, Option(metavar="powexp|matern", help="Correlation family.")]
-Anisotropic = Annotated[bool, Option("--anisotropic", help="Add the parameters ratio and angle.")]
+Anisotropic = Annotated[bool, Option("--anisotropic", help="Add ratio and angle (for smith, cov12 and cov22).")]
 Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a value. Repeatable.")]
 Threshold = Annotated[
-    str, Option(metavar="U", help="A probability, or one a site: 0.9,0.95,... or name=0.9,name=0.95,...")
+    str | None,
+    Option(metavar="U", help="A probability (0.95; none for maxima), or one a site: 0.9,0.95,... or name=0.9,..."),
 ]
+Block = Annotated[str | None, Option(metavar="year|season|JJA|10-3", help="First take maxima of dated data.")]
 Censoring = Annotated[str, Option(metavar="partial|joint", help="Censor each low value, or only wholly low rows.")]
-Margins = Annotated[str, Option(metavar="rank|gpd|uniform", help="How the data reach the uniform scale.")]
+Margins = Annotated[str, Option(metavar="rank|gpd|gev|uniform", help="How the data reach the uniform scale.")]
 Precision = Annotated[float, Option(metavar="FACTOR", help="Divides the Monte Carlo error: 0.5 is quick, 10 fine.")]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
 Picture = Annotated[str | None, Option(metavar="FILE", help="Draw the plot: .png, .pdf or .svg.")]
+Replicates = Annotated[int, Option(metavar="N", help="The number of bootstrap replicates.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -50,6 +57,8 @@ def assignments(flag: str, items: list[str] | None) -> dict[str, float]:
     return values
 
 
-def numbers(flag: str, text: str) -> list[float] | dict[str, float]:
+def numbers(flag: str, text: str | None) -> list[float] | dict[str, float] | None:
     """One number, several in order, or several by name."""
+    if text is None:
+        return None
     return assignments(flag, [text]) if "=" in text else [_number(flag, part) for part in text.split(",")]

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import jaxtail
-from jaxtail.cli import assessment, flags, prediction
+from jaxtail.cli import assessment, flags, maxima, prediction
 from jaxtail.cli.output import exit_if_failed, show
 from jaxtail.errors import InputError
 
@@ -33,7 +33,8 @@ def fit(
     data: flags.Data,
     sites: flags.Sites = None,
     model: flags.Model = "hw",
-    threshold: flags.Threshold = "0.95",
+    threshold: flags.Threshold = None,
+    block: flags.Block = None,
     method: flags.Method = None,
     cutoff: flags.Cutoff = None,
     censoring: flags.Censoring = "partial",
@@ -49,7 +50,7 @@ def fit(
     json: flags.Json = False,
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Save the fit as JSON.")] = None,
 ) -> None:
-    """Fit a model to the values above a threshold."""
+    """Fit a model to the values above a threshold, or to block maxima."""
     from jaxtail.io.write import check_output
 
     if out is not None:
@@ -59,6 +60,7 @@ def fit(
         sites,
         model=model,
         threshold=flags.numbers("--threshold", threshold),
+        block=block,
         censoring=censoring,
         margins=margins,
         method=method,
@@ -139,6 +141,7 @@ def demo(
 
 app.add_typer(assessment.app)
 app.add_typer(prediction.app)
+app.add_typer(maxima.app)
 
 
 def main() -> None:

@@ -38,9 +38,9 @@ def risk(
         fit,
         at_least if at_least is not None else "any" if some else "all",
         columns=columns,
-        return_period=None if return_period is None else flags.numbers("--return-period", return_period),
-        level=None if level is None else flags.numbers("--level", level),
-        quantile=None if quantile is None else flags.numbers("--quantile", quantile),
+        return_period=flags.numbers("--return-period", return_period),
+        level=flags.numbers("--level", level),
+        quantile=flags.numbers("--quantile", quantile),
         rows_per_year=rows_per_year,
         seed=seed,
         progress=True,
@@ -85,7 +85,7 @@ def predict(
             raise InputError(f"{first}: two outputs cannot share one file.")
     if plot is not None:
         picture_format(plot)
-    if isinstance(probabilities := flags.numbers("--quantiles", quantiles), dict):
+    if not isinstance(probabilities := flags.numbers("--quantiles", quantiles), list):
         raise InputError("--quantiles: give probabilities with no names, such as 0.05,0.5,0.95.")
     fitted = jaxtail.load_fit(fit)
     if draws_out is not None and (count := len(new_sites(fitted, at, grid)[0].names)) > MOST_JOINT:
@@ -112,7 +112,7 @@ def predict(
     if json:
         keys = "model", "row", "time", "scale", "grid", "probabilities", "effective_draws", "notes"
         record = {key: getattr(result, key) for key in keys}
-        print(to_json({**record, "sites": result.table().to_dict("records"), "files": files}))
+        print(to_json({**record, "sites": result.table(), "files": files}))
     else:
         print(f"{result}\n\nWrote {' and '.join(outputs)}." if outputs else result)
 

@@ -11,7 +11,7 @@ _NODES, _TABLE = 64, 96
 
 def chi_u_from_origin(model: Model, level: Array, offsets: Array) -> Array:
     """`offsets` is (places, dimensions). χ_u depends on them only through one correlation, so it is tabulated."""
-    rho = jax.vmap(lambda offset: model.correlation.matrix(jnp.stack([0 * offset, offset]))[0, 1])(offsets)
+    rho = model.correlation.at_offsets(offsets)
     # The square root of minus its log spaces the table evenly for Gaussian and Brown–Resnick fields alike.
     separation = jnp.sqrt(-jnp.log(jnp.clip(rho, 1e-12, 1 - 1e-7)))
     table = separation.min() + jnp.ptp(separation) * jnp.linspace(0, 1, _TABLE) ** 1.5

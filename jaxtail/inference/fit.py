@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxtail.inference.summary import summarise
-from jaxtail.margins.scale import SiteScale
+from jaxtail.margins.scale import GevScale, SiteScale
 from jaxtail.models.base import Model
 from jaxtail.space.sites import Sites
 
@@ -30,6 +30,12 @@ class Settings:
     ties: str  # the rule applied: "average" or "random"
     cutoff: float | None  # of the pairwise likelihood; None is every pair
     bound_ties: bool = False  # whether values tied at the bottom of an uncensored row count as lower bounds
+    block: str | None = None  # over which maxima were taken from the data given
+
+    @property
+    def is_for_maxima(self) -> bool:
+        """Nothing is censored then, and the threshold is 0."""
+        return self.censoring == "none"
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,7 @@ class Fit:
     settings: Settings
     data: DataSummary
     sites: Sites | None
-    scales: tuple[SiteScale, ...]  # in the order of data.names
+    scales: tuple[SiteScale | GevScale, ...]  # in the order of data.names
     bootstrap: Bootstrap | None = None
 
     @property

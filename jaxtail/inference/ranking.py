@@ -72,11 +72,15 @@ def rank_fits(fits: Mapping[str, Fit], criterion: str, crps: Mapping[str, float]
 
     ranking = tuple(map(rank, order))
     failures = [f"{name} failed, and is not ranked. {fit.message}" for name, fit in fits.items() if not fit.ok]
-    conclusion = _conclusion(ranking, criterion) if best else "Every fit failed."
+    conclusion = (
+        _conclusion(ranking, criterion, "gof" if fits[best].settings.is_for_maxima else "check")
+        if best
+        else "Every fit failed."
+    )
     return Comparison(criterion, best, ranking, conclusion, (*failures, *notes), {name: fits[name] for name in order})
 
 
-def _conclusion(ranking: Sequence[Rank], criterion: str) -> str:
+def _conclusion(ranking: Sequence[Rank], criterion: str, command: str) -> str:
     best, *others = ranking
 
     def is_close(other: Rank) -> bool:
@@ -85,4 +89,6 @@ def _conclusion(ranking: Sequence[Rank], criterion: str) -> str:
 
     close = " and ".join(other.model for other in others if is_close(other))
     doubt = f", but the data hardly separate it from {close}" if close else ""
-    return f"By {criterion.upper()}, {best.model} fits best{doubt}. The best may still fit badly: run `jaxtail check`."
+    return (
+        f"By {criterion.upper()}, {best.model} fits best{doubt}. The best may still fit badly: run `jaxtail {command}`."
+    )

@@ -19,16 +19,21 @@ def tetrachoric(exceeds: Array, seen: Array) -> tuple[Array, Array]:
     return jnp.tanh(log_odds * (0.22 + 0.022 * jnp.abs(log_odds))), both + neither + one + one.T
 
 
+def candidate_values(model: Model, free: Array, coords: Array | None) -> Array:
+    """(candidates, the correlation's parameters). Held parameters keep their values."""
+    correlation, is_free = model.correlation, model.named(free)
+    names = list(correlation.params)
+    grid = np.array(list(product(*(correlation.candidates()[name] for name in names))))
+    units = jnp.array([typical_distance(coords) ** domain.length_power for domain in correlation.domains.values()])
+    return jnp.where(jnp.array([is_free[name] for name in names]), grid * units, correlation.to_vector())
+
+
 def starting_model(model: Model, free: Array, exceeds: Array, seen: Array, coords: Array | None) -> Model:
     """The model with the candidate correlation nearest to the data's. Held parameters keep their values."""
     if not model.correlation.params:
         return model
     target, weights = tetrachoric(exceeds, seen)
-    correlation, is_free = model.correlation, model.named(free)
-    names = list(correlation.params)
-    grid = np.array(list(product(*(correlation.candidates()[name] for name in names))))
-    units = jnp.array([typical_distance(coords) if d.is_length else 1 for d in correlation.domains.values()])
-    options = jnp.where(jnp.array([is_free[name] for name in names]), grid * units, correlation.to_vector())
+    correlation, options = model.correlation, candidate_values(model, free, coords)
 
     # Close pairs carry most of the likelihood's information.
     weights *= (1 - jnp.eye(len(weights))) / (1.01 - target**2) ** 2

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from jaxtail.margins.scale import GevScale
 from jaxtail.models.base import Model
 
 if TYPE_CHECKING:
@@ -35,8 +36,7 @@ def name_values(params: dict[str, float]) -> str:
 def describe_model(model: Model) -> str:
     if not model.correlation.params:
         return f"{model.title} ({model.name})"
-    anisotropy = "anisotropic " if "ratio" in model.params else ""
-    return f"{model.title} ({model.name}), {anisotropy}{model.correlation.name} correlation"
+    return f"{model.title} ({model.name}), {model.correlation.describe()}"
 
 
 def _parameter_rows(fit: "Fit") -> list[list[str]]:
@@ -46,10 +46,20 @@ def _parameter_rows(fit: "Fit") -> list[list[str]]:
     for name, value in fit.params.items():
         marks = {"fixed": fit.fixed, "on the boundary": fit.on_boundary, "not determined": fit.undetermined}
         mark = next((mark for mark, names in marks.items() if name in names), "")
-        label = f"{name} (km)" if in_km and fit.model.domains[name].is_length else name
+        label = name + ("", " (km)", " (square km)")[in_km * fit.model.domains[name].length_power]
         interval = " to ".join(map(number, intervals.get(name, ())))
         rows.append([label, number(value), number(fit.se[name], 2), *[interval] * bool(intervals), mark])
     return rows
+
+
+def _gev_table(fit: "Fit") -> str:
+    unit = "year" if fit.data.rows_per_year == 1 else "block"
+    rows = [["site", "location", "scale", "shape", *(f"{period}-{unit} level (95%)" for period in (10, 100))]]
+    for name, site in zip(fit.data.names, fit.scales, strict=True):
+        assert isinstance(site, GevScale)
+        levels = [f"{number(x.level)} ({number(x.lower)} to {number(x.upper)})" for x in site.return_levels[::2]]
+        rows.append([name, number(site.location), number(site.scale), number(site.shape, 2), *(levels or "--")])
+    return text_table(rows)
 
 
 def summarise(fit: "Fit") -> str:
@@ -59,13 +69,18 @@ def summarise(fit: "Fit") -> str:
     heading = [
         f"Model:  {describe_model(fit.model)}",
         f"Data:   {fit.data.source}: {fit.data.description}",
-        f"Method: {method}, {settings.censoring} censoring at {threshold}, "
+        f"Method: {method} of maxima, {settings.margins} margins"
+        if settings.is_for_maxima
+        else f"Method: {method}, {settings.censoring} censoring at {threshold}, "
         f"{settings.margins} margins; {fit.data.extreme_rows:,} rows exceed",
         f"Status: {fit.status if fit.ok else 'FAILED, ' + fit.status}",
     ]
     details = []
     if fit.loglik is not None:
-        details.append(f"Log-likelihood: {fit.loglik:.3f} (Monte Carlo error {number(fit.loglik_mc_se, 2)})")
+        aside = (
+            f"Monte Carlo error {number(fit.loglik_mc_se, 2)}" if fit.loglik_mc_se else f"CLIC {number(fit.clic, 7)}"
+        )
+        details.append(f"Log-likelihood: {fit.loglik:.3f} ({aside})")
     if any(fit.se.values()):
         details.append(paragraph(f"Standard errors: {fit.se_method}."))
     rivals = [
@@ -77,6 +92,7 @@ def summarise(fit: "Fit") -> str:
         "\n".join(heading),
         text_table(_parameter_rows(fit)),
         "\n".join(details),
+        _gev_table(fit) if settings.margins == "gev" else "",
         *map(paragraph, remarks),
     ]
     return "\n\n".join(filter(None, blocks))

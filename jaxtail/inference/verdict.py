@@ -66,7 +66,11 @@ def _dependence_class(fit: Fit) -> tuple[str, str]:
         reason = "This model" if transition is None else f"Fixing {transition.name}"
         return "assumed " + estimated, (
             f"{reason} assumes {estimated}, so the data had no say in the class. "
-            "Fit the hw model with delta free to let them decide."
+            + (
+                "Compare a model with its inversion."
+                if fit.settings.is_for_maxima
+                else "Fit hw with delta free to let them decide."
+            )
         )
 
     name, divide = transition.name, transition.divide

@@ -15,7 +15,7 @@ class WorkingScale(Pytree):
 
     @property
     def _units(self) -> Array:
-        return jnp.where(np.array([d.is_length for d in self.template.domains.values()]), self.length_unit, 1.0)
+        return jnp.stack([self.length_unit**domain.length_power for domain in self.template.domains.values()])
 
     @property
     def limits(self) -> tuple[Array, Array]:

@@ -20,3 +20,26 @@ class SiteScale:
     rate: float
     scale: float | None
     shape: float | None
+
+
+@dataclass(frozen=True)
+class ReturnLevel:
+    """The level exceeded once in `period`, with its 95% interval."""
+
+    period: float
+    level: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class GevScale:
+    """A site's GEV distribution. Where the likelihood has no maximum, the parameters are None.
+
+    `return_levels`, with periods in blocks, are there for GEV margins only.
+    """
+
+    location: float | None = None
+    scale: float | None = None
+    shape: float | None = None
+    return_levels: tuple[ReturnLevel, ...] = ()

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.errors import InputError
 from jaxtail.kernel.mixing import Mixing
 from jaxtail.models.pair_law import GaussianPair, PairLaw
 from jaxtail.parameters import Parametric
@@ -59,9 +60,13 @@ class Model(Parametric):
 class PairModel(Model):
     """A model whose distribution is tractable for two sites at a time."""
 
-    def pair_limits(self, rho: Array) -> tuple[Array, Array]:
+    def limits(self, coords: Array | None) -> tuple[Array, Array]:
         """χ and η."""
         raise NotImplementedError
+
+    def limit_tail(self, weights: Array, coords: Array | None) -> Array:
+        """The stable tail dependence function of the limiting max-stable law."""
+        raise InputError(f"The {self.name} model has no exponent function here, only chi and eta for pairs.")
 
 
 class FieldModel(Model):

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtail.errors import InputError
 from jaxtail.models.base import FieldModel, Model, PairModel
 from jaxtail.models.copula import checked_inputs, log_rectangle, pair_correlation
+from jaxtail.models.max_stable import MaximaModel
 from jaxtail.numerics import genz, normal, sobol
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.quadratic import nearest_corner
@@ -52,8 +52,7 @@ def chi_bar(model: Model, coords: ArrayLike | None = None) -> Array:
 
 def _limit_probabilities(model: Model, weights: Array, coords: Array | None, largest: bool) -> Array:
     """For each site, the limiting probability, given an extreme there, that it is the largest (or smallest)."""
-    if not isinstance(model, FieldModel):
-        raise InputError(f"The {model.name} model has no exponent function here, only chi and eta for pairs.")
+    assert isinstance(model, FieldModel)
     correlation, size = model.correlation.matrix(coords), len(weights)
     uniforms = sobol.centred_points(size, _LIMIT_BLOCKS)
     first = jnp.arange(size) == 0
@@ -77,7 +76,7 @@ def chi(model: Model, coords: ArrayLike | None = None) -> Array:
     """The limit of `chi_u` as u → 1. It is 0 under asymptotic independence."""
     model, ones, coords = checked_inputs(model, _at_every_site(model, 1.0, coords), coords)
     if isinstance(model, PairModel):
-        return _if_valid(model, model.pair_limits(pair_correlation(model, coords))[0])
+        return _if_valid(model, model.limits(coords)[0])
     value = _limit_probabilities(model, ones, coords, largest=False).sum()
     return _if_valid(model, jnp.where(model.is_asymptotically_dependent(), value, 0.0))
 
@@ -87,7 +86,7 @@ def eta(model: Model, coords: ArrayLike | None = None) -> Array:
     """The coefficient of tail dependence: all sites exceed u with a probability of order (1 − u)^(1/η)."""
     model, places = as_float64((model, coords))
     if isinstance(model, PairModel):
-        return _if_valid(model, model.pair_limits(pair_correlation(model, places))[1])
+        return _if_valid(model, model.limits(places)[1])
     assert isinstance(model, FieldModel)
     gaussian = 1 / nearest_corner(model.correlation.matrix(places))
     return _if_valid(model, model.eta_from_gaussian(gaussian))
@@ -100,6 +99,8 @@ def exponent_function(model: Model, x: ArrayLike, coords: ArrayLike | None = Non
 
     def at(point: Array) -> Array:
         weights = 1 / jnp.minimum(point, 1e100)
+        if isinstance(model, PairModel):
+            return model.limit_tail(weights, places)
         shares = _limit_probabilities(model, weights, places, largest=True)
         return weights @ jnp.where(model.is_asymptotically_dependent(), shares, 1.0)
 
@@ -108,6 +109,11 @@ def exponent_function(model: Model, x: ArrayLike, coords: ArrayLike | None = Non
 
 def extremal_coefficient(model: Model, coords: ArrayLike | None = None) -> Array:
     """V(1, …, 1): from 1 under complete dependence to the number of sites under asymptotic independence."""
-    if isinstance(model, PairModel):
+    if isinstance(model, PairModel) and not isinstance(model, MaximaModel):
         return 2 - chi(model, coords)
     return exponent_function(model, _at_every_site(model, 1.0, coords), coords)
+
+
+def pickands_function(model: Model, w: ArrayLike, coords: ArrayLike | None = None) -> Array:
+    """A(w) = V(1 / w) for w of shape (..., sites) on the unit simplex."""
+    return exponent_function(model, 1 / as_float64(w), coords)

@@ -137,7 +137,7 @@ class Wadsworth(PairModel):
     def is_asymptotically_dependent(self) -> Array:
         return jnp.asarray(self.xi > 0)
 
-    def pair_limits(self, rho: Array) -> tuple[Array, Array]:
+    def limits(self, coords: Array | None) -> tuple[Array, Array]:
         power = 1 / jnp.where(self.xi > 0, self.xi, 1.0)
         moment = self.mixing().over_ratio(lambda s: s**power, jnp.zeros(()), 1.0)
         return jnp.where(self.xi > 0, 2 * moment / (1 + moment), 0), 1 / (1 - jnp.minimum(self.xi, 0))

@@ -29,3 +29,11 @@ def incomplete_beta(a: Array, b: Array, x: Array, rest: Array) -> tuple[Array, A
     fraction, _ = lax.scan(deeper, jnp.ones_like(y), jnp.arange(_DEPTH, dtype=float), reverse=True)
     small = front / (p * fraction)
     return jnp.where(direct, small, 1 - small), jnp.where(direct, 1 - small, small), front
+
+
+def student(t: Array, df: Array) -> tuple[Array, Array]:
+    """The distribution function and density of Student's t."""
+    size = jnp.where(t < 0, -t, t) + 1e-100
+    total = df + size**2
+    tails, _, front = incomplete_beta(df / 2, jnp.asarray(0.5), df / total, size**2 / total)
+    return jnp.where(t < 0, tails / 2, 1 - tails / 2), front / size

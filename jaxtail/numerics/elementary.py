@@ -35,6 +35,11 @@ def fast_log(x: Array) -> Array:
 fast_log.defjvps(lambda tangent, _, x: tangent / x)
 
 
+def floored_log(x: Array) -> Array:
+    """The logarithm of a probability or density that may have underflowed. NaN stays NaN."""
+    return fast_log(jnp.maximum(x, 1e-300)) + 0 * x
+
+
 def exprel(x: ArrayLike) -> Array:
     """(exp(x) − 1) / x, with every derivative right at 0."""
     x = jnp.asarray(x, float)

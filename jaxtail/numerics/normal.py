@@ -82,6 +82,15 @@ def log_cdf(x: Array) -> Array:
 log_cdf.defjvps(lambda tangent, _, x: tangent * mills(x))
 
 
+@jax.custom_jvp
+def cdf(x: Array) -> Array:
+    tail = _scaled_tail(jnp.abs(x)) * jnp.exp(-0.5 * x * x)
+    return jnp.where(x < 0, tail, 1 - tail)
+
+
+cdf.defjvps(lambda tangent, _, x: tangent * jnp.exp(log_pdf(x)))
+
+
 def mills(x: Array) -> Array:
     """φ(x) / Φ(x): the derivative of `log_cdf`, and minus the mean of a normal truncated above at x."""
     tail, bell = _scaled_tail(jnp.where(x < 0, -x, x)), jnp.exp(-0.5 * x * x)
@@ -101,3 +110,8 @@ def quantile_of_log(log_p: Array) -> Array:
 
 
 quantile_of_log.defjvps(lambda tangent, x, log_p: tangent * jnp.exp(log_p - log_pdf(x)))
+
+
+def sample(key: Array, shape: tuple[int, ...]) -> Array:
+    """Like `jax.random.normal`, whose float64 logarithm is not vectorised."""
+    return quantile_of_log(fast_log(jax.random.uniform(key, shape, minval=1e-17)))

@@ -1,6 +1,6 @@
 """Small helpers for pytrees."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar, dataclass_transform
 
 import jax
@@ -14,7 +14,21 @@ class Pytree:
     """Subclasses are immutable dataclasses whose fields are pytree children, unless marked `STATIC`."""
 
     def __init_subclass__(cls) -> None:
-        jax.tree_util.register_dataclass(dataclass(frozen=True)(cls))
+        names = {item.name: item.metadata.get("static", False) for item in fields(dataclass(frozen=True)(cls))}  # type: ignore[arg-type]
+        children, constants = ([name for name in names if names[name] == static] for static in (False, True))
+
+        def flatten(node: Any) -> tuple[list, tuple]:
+            return [getattr(node, name) for name in children], tuple(getattr(node, name) for name in constants)
+
+        def with_keys(node: Any) -> tuple[list, tuple]:
+            values, static = flatten(node)
+            return list(zip(map(jax.tree_util.GetAttrKey, children), values, strict=True)), static
+
+        def unflatten(static: Any, values: Any) -> Any:
+            return cls(**dict(zip((*children, *constants), (*values, *static), strict=True)))
+
+        # Not `register_dataclass`: it makes classes with the same fields equal, and jit then runs one for another.
+        jax.tree_util.register_pytree_with_keys(cls, with_keys, unflatten, flatten)
 
 
 STATIC = {"static": True}

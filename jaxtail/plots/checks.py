@@ -1,14 +1,13 @@
 """A fitted model against its data."""
 
 from collections.abc import Mapping
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxtail.diagnostics.checks import Check, Curve, GroupCheck, SpatialCheck
 from jaxtail.plots.chi import draw_chi_u
-from jaxtail.plots.style import COLOURS, LINES, axes_or_new, new_figure, plain
+from jaxtail.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,12 +51,8 @@ def draw_sums(curve: Curve, ax: "Axes | None" = None) -> "Axes":
 
 def draw_chi_by_distance(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Axes":
     ax = axes_or_new(ax)
-    ax.plot(spatial.distances, spatial.empirical, ".", color="0.45", markersize=3, label="pairs of sites")
-    for (label, curve), colour, line in zip(spatial.curves.items(), cycle(COLOURS), cycle(LINES)):
-        ax.plot(spatial.lags, curve, line, color=colour, label=label)
-    unit = "km" if spatial.sites.distance == "chord" else "the sites' units"
-    ax.set(xlabel=f"Distance ({unit})", ylabel=rf"$\chi_u$ at u = {spatial.level:.4g}", ylim=(0, 1))
-    ax.legend(frameon=False)
+    draw_pairs_and_curves(ax, spatial.distances, spatial.empirical, spatial.lags, spatial.curves, spatial.sites.unit)
+    ax.set(ylabel=rf"$\chi_u$ at u = {spatial.level:.4g}", ylim=(0, 1))
     return ax
 
 

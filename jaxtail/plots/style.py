@@ -1,8 +1,10 @@
 """The look that all plots share."""
 
 import io
+from collections.abc import Mapping
+from itertools import cycle
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxtail.errors import require_known
 from jaxtail.io.write import PathLike, write_atomically
@@ -24,6 +26,16 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
         ax = plt.figure(layout="constrained").add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def draw_pairs_and_curves(
+    ax: "Axes", distances: Any, values: Any, lags: Any, curves: Mapping[str, Any], unit: str
+) -> None:
+    ax.plot(distances, values, ".", color="0.55", markersize=3, label="pairs of sites", rasterized=len(values) > 5000)
+    for (label, curve), colour, line in zip(curves.items(), cycle(COLOURS), cycle(LINES)):
+        ax.plot(lags, curve, line, color=colour, label=label)
+    ax.set_xlabel(f"Distance ({unit})")
+    ax.legend(frameon=False)
 
 
 def new_figure(width: float = 6.4, height: float = 4.2) -> "Figure":

@@ -9,8 +9,11 @@ from jax.typing import ArrayLike
 from jaxtail.errors import InputError
 from jaxtail.models.base import FieldModel, Model
 from jaxtail.models.copula import checked_inputs, pair_correlation
+from jaxtail.models.max_mixture import MaxMixture
+from jaxtail.models.max_stable import MaximaModel, MaxStable
 from jaxtail.prediction.counts import CountEvent
 from jaxtail.prediction.importance import Effort, integrate
+from jaxtail.prediction.storms import MOST_FOR_SUBSETS, storm_exceedance
 
 FULL_EFFORT = Effort()
 
@@ -21,10 +24,12 @@ class Exceedance(NamedTuple):
 
 
 def check_supported(model: Model, sites: int) -> None:
-    if sites > 2 and not isinstance(model, FieldModel):
+    if isinstance(model, FieldModel) or (isinstance(model, MaxStable) and not model.inverted):
+        return
+    if sites > (most := MOST_FOR_SUBSETS if isinstance(model, MaximaModel) else 2):
         raise InputError(
-            f"The {model.name} model gives joint probabilities for two sites at a time, not {sites}. "
-            "Pick two (--columns), or fit hw."
+            f"The {model.name} model gives joint probabilities for at most {most} sites at a time, not {sites}. "
+            "Pick them with --columns, or fit hw."
         )
 
 
@@ -49,6 +54,8 @@ def exceedance_probability(
     k = jnp.asarray(k)
     if isinstance(model, FieldModel):
         found = integrate(key, CountEvent.of(model.mixing(), model.correlation.matrix(coords), u, k), effort)
+    elif len(u) > 2 and isinstance(model, MaxStable | MaxMixture):
+        found = storm_exceedance(key, model, u, k, coords, effort)
     else:
         found = _pair(model, u, k, coords)
     valid = model.is_valid() & ((u > 0) & (u < 1)).all() & (k >= 1) & (k <= len(u))

@@ -3,21 +3,27 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import genpareto
+from scipy.stats import genextreme, genpareto
 
-from jaxtail.margins.scale import BODY_PROBABILITIES, SiteScale
+from jaxtail.margins.scale import BODY_PROBABILITIES, GevScale, SiteScale
 
 _LOG_ODDS = np.linspace(-8, 32, 4001)
 
 
-def upper_end(site: SiteScale) -> float:
+def _scipy_order(site: GevScale) -> np.ndarray:
+    return np.array([site.shape, site.location, site.scale], float) * [-1, 1, 1]
+
+
+def upper_end(site: SiteScale | GevScale) -> float:
     if site.scale is None or site.shape is None or site.shape >= 0:
         return np.inf
-    return site.level - site.scale / site.shape
+    return (site.location or 0 if isinstance(site, GevScale) else site.level) - site.scale / site.shape
 
 
-def survival_of(site: SiteScale, values: np.ndarray) -> np.ndarray:
+def survival_of(site: SiteScale | GevScale, values: np.ndarray) -> np.ndarray:
     """P(X > value); NaN above the threshold of a site that has no fitted tail."""
+    if isinstance(site, GevScale):
+        return genextreme.sf(values, *_scipy_order(site))
     body = 1 - (1 - site.rate) * np.interp(values, site.body, BODY_PROBABILITIES, left=0)
     tail = np.full_like(body, np.nan)
     if site.scale is not None and site.shape is not None:
@@ -25,8 +31,10 @@ def survival_of(site: SiteScale, values: np.ndarray) -> np.ndarray:
     return np.where(values > site.level, tail, body)
 
 
-def level_of(site: SiteScale, survival: np.ndarray) -> np.ndarray:
+def level_of(site: SiteScale | GevScale, survival: np.ndarray) -> np.ndarray:
     """The inverse of `survival_of`."""
+    if isinstance(site, GevScale):
+        return genextreme.isf(np.maximum(survival, 1e-16), *_scipy_order(site))
     body = np.interp((1 - survival) / (1 - site.rate), BODY_PROBABILITIES, site.body)
     tail = np.full_like(body, np.nan)
     if site.scale is not None and site.shape is not None:
@@ -34,7 +42,7 @@ def level_of(site: SiteScale, survival: np.ndarray) -> np.ndarray:
     return np.where(survival >= site.rate, body, tail)
 
 
-def interpolated_levels(scales: Sequence[SiteScale], distances: np.ndarray, u: np.ndarray) -> np.ndarray:
+def interpolated_levels(scales: Sequence[SiteScale | GevScale], distances: np.ndarray, u: np.ndarray) -> np.ndarray:
     """Draws u (draws, new sites) in the data's units, given `distances` (new sites, sites).
 
     A new site's quantile function is the mean of the observed ones, weighted by inverse squared distance.

@@ -16,11 +16,15 @@ def stretch(coords: Array, ratio: ArrayLike, angle: ArrayLike) -> Array:
     return jnp.hstack([cos * x + sin * y, ratio * (cos * y - sin * x), jnp.sqrt(ratio) * coords[:, 2:]])
 
 
-def safe_distances(coords: Array) -> tuple[Array, Array]:
-    """Which pairs are apart, and their distances; the others get 1, which keeps gradients finite."""
-    squared = jnp.sum((coords[:, None] - coords) ** 2, axis=-1)
+def safe_lengths(offsets: Array) -> tuple[Array, Array]:
+    """Which offsets are not zero, and their lengths; the others get 1, which keeps gradients finite."""
+    squared = jnp.sum(offsets**2, axis=-1)
     apart = squared != 0
     return apart, jnp.sqrt(jnp.where(apart, squared, 1.0))
+
+
+def safe_distances(coords: Array) -> tuple[Array, Array]:
+    return safe_lengths(coords[:, None] - coords)
 
 
 def typical_distance(coords: Array | None) -> Array:

@@ -17,6 +17,10 @@ class Sites:
     distance: Literal["planar", "chord"] = "planar"
 
     @property
+    def unit(self) -> str:
+        return "km" if self.distance == "chord" else "the sites' units"
+
+    @property
     def coords(self) -> np.ndarray:
         """Coordinates whose Euclidean distances are the distances between the sites."""
         return self.embed(self.positions)

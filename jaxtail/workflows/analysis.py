@@ -9,10 +9,12 @@ import numpy as np
 from jaxtail.errors import InputError
 from jaxtail.inference.censored import free_mask
 from jaxtail.inference.fit import DataSummary, Fit, Settings
+from jaxtail.io.blocks import take_block_maxima
 from jaxtail.io.dataset import Dataset
 from jaxtail.io.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.workflows.compiled import numerical_settings
+from jaxtail.workflows.maxima import maxima_to_uniform, solve_for_maxima
 from jaxtail.workflows.progress import Report
 from jaxtail.workflows.record import record_fit
 from jaxtail.workflows.solve import solve
@@ -34,6 +36,8 @@ class Analysis:
         return np.broadcast_to(self.settings.threshold, len(self.dataset.names))
 
     def _transformed(self) -> Uniform:
+        if self.settings.is_for_maxima:
+            return maxima_to_uniform(self.dataset, self.settings)
         return to_uniform(self.dataset, self.thresholds, self.settings)
 
     def uniform(self) -> np.ndarray:
@@ -48,7 +52,11 @@ class Analysis:
         with numerical_settings():
             report("Transforming the margins", 0)
             padded, scales, notes = self._transformed()
-            solution = solve(self.model, free, padded, self.settings, warm, report)
+            if self.settings.is_for_maxima:
+                report("Fitting (and compiling, once for each shape of data)", 0.3)
+                solution = solve_for_maxima(self.model, free, padded, self.settings, warm)
+            else:
+                solution = solve(self.model, free, padded, self.settings, warm, report)
         extreme_rows = int((padded.values > padded.thresholds).any(axis=1).sum())
         summary = DataSummary(
             dataset.source, dataset.describe(), dataset.names, len(dataset.values), extreme_rows, dataset.rows_per_year
@@ -70,6 +78,8 @@ def analysis_of(fit: Fit, data: Any, needs_free: str = "") -> Analysis:
     if isinstance(data, np.ndarray) and data.shape[1:] == (len(fit.data.names),):
         data = Dataset(data, fit.data.names)
     dataset = read_data(data, fit.sites, columns=fit.data.names)
+    if fit.settings.block and len(dataset.values) != fit.data.rows:
+        dataset = take_block_maxima(dataset, fit.settings.block)
     if len(dataset.values) != fit.data.rows:
         raise InputError(
             f"{dataset.source} has {len(dataset.values):,} rows, but the fit was made on {fit.data.rows:,} "

@@ -55,6 +55,8 @@ def check(
     """
     replicates = options.whole_number("The number of replicates", replicates, 20, 100_000)
     seed, dataset = options.checked_seed(seed), analysis_of(fit, data).dataset
+    if fit.settings.is_for_maxima:
+        raise InputError("These checks are of exceedances. For maxima, use `jaxtail gof` and `jaxtail coefficients`.")
     groups = [(dataset, np.broadcast_to(fit.settings.threshold, len(dataset.names)))]
     if (unseen := _held_out(fit, data, sites)) is not None:
         groups.append((unseen, np.full(len(unseen.names), np.mean(fit.settings.threshold))))

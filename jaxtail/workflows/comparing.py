@@ -11,6 +11,7 @@ from jaxtail.io.dataset import Dataset
 from jaxtail.io.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.models.registry import build_model
+from jaxtail.space.correlation import Unstructured
 from jaxtail.workflows.analysis import Analysis
 from jaxtail.workflows.cross_validation import cross_validate
 from jaxtail.workflows.fitting import prepare
@@ -88,6 +89,11 @@ def _on_one_likelihood(
         return [prepare(dataset, model=m, fix=own, **settings | shared) for m, own in zip(models, held, strict=True)]
 
     analyses = prepared()
+    if len({analysis.settings.is_for_maxima for analysis in analyses}) > 1:
+        raise InputError(
+            "Some of these models would be fitted to maxima, and others to exceedances. Give a --threshold to fit "
+            "them all to exceedances."
+        )
     if len({analysis.settings.method for analysis in analyses}) > 1:
         analyses = prepared(method="pairwise")
     bound_ties = any(analysis.settings.bound_ties for analysis in analyses)
@@ -99,4 +105,8 @@ def _parameter_names(model: str | Model, fix: Mapping[str, float]) -> list[str]:
         return list(model.params)
     correlation = "bivariate" if "rho" in fix else "powexp"
     plain = build_model(model, correlation, False, {})
-    return [*plain.params, *["ratio", "angle"] * ("range" in plain.params)]
+    return list(
+        plain.params
+        if isinstance(plain.correlation, Unstructured)
+        else build_model(model, correlation, True, {}).params
+    )

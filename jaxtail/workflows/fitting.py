@@ -8,13 +8,16 @@ import numpy as np
 from jaxtail.errors import InputError, require_known
 from jaxtail.inference.censoring import SCHEMES
 from jaxtail.inference.fit import Fit, Settings
+from jaxtail.io.blocks import take_block_maxima
 from jaxtail.io.dataset import Dataset
 from jaxtail.io.read import read_data
 from jaxtail.models.base import Model
+from jaxtail.models.max_stable import MaximaModel
 from jaxtail.workflows import options
 from jaxtail.workflows.analysis import Analysis
+from jaxtail.workflows.maxima import check_maxima
 from jaxtail.workflows.progress import progress_bar
-from jaxtail.workflows.ties import choose_tie_rule
+from jaxtail.workflows.ties import TIES, choose_tie_rule
 from jaxtail.workflows.uniform import check_margins
 
 
@@ -34,7 +37,8 @@ def fit(
     sites: Any = None,
     *,
     model: str | Model = "hw",
-    threshold: options.Threshold = 0.95,
+    threshold: options.Threshold | None = None,
+    block: str | None = None,
     method: str | None = None,
     cutoff: float | None = None,
     censoring: str = "partial",
@@ -50,7 +54,7 @@ def fit(
     progress: bool = False,
     throw: bool = True,
 ) -> Fit:
-    """Fit a copula to the values above a threshold, by censored likelihood.
+    """Fit a copula to the values above a threshold by censored likelihood, or to maxima by pairwise likelihood.
 
         result = jaxtail.fit("rain.csv", "rain_sites.csv", model="hw", threshold=0.95)
         print(result)
@@ -59,11 +63,13 @@ def fit(
         data: A file, DataFrame or array, with a row a time and a column a site.
         sites: The coordinates, likewise. Two columns with no sites get a single correlation `rho`.
         model: A name such as "hw" or "gaussian", or a model object, which gives the family only.
-        threshold: A probability: one for all sites, one each in order, or a mapping by name.
+        threshold: A probability: one for all sites, one each in order, or a mapping by name. By default 0.95,
+            but max-stable models, their inversions and the max-mixture then take every row for a maximum.
+        block: For those models, first take maxima of dated data, as in `block_maxima`.
         method: "censored" (the full likelihood, the default where the model has one) or "pairwise".
         cutoff: The greatest distance of a pair. By default all are used, or the closest if there are very many.
         censoring: "partial" censors each value under its threshold; "joint" only rows with no exceedance.
-        margins: "rank", "gpd" (ranks with a GPD tail) or "uniform" (the data are already uniform).
+        margins: "rank", "gpd" (ranks with a GPD tail), "gev" (for maxima) or "uniform" (the data are already uniform).
         ties: "average" ranks, "random" tie-breaking, or "auto", which breaks ties only if they are heavy.
         correlation: "powexp" or "matern".
         anisotropic: Also estimate `ratio` and `angle`.
@@ -79,6 +85,7 @@ def fit(
         read_data(data, sites, columns=columns, distance=distance),
         model=model,
         threshold=threshold,
+        block=block,
         method=method,
         cutoff=cutoff,
         censoring=censoring,
@@ -102,7 +109,8 @@ def prepare(
     *,
     model: str | Model,
     fix: Mapping[str, float] | None,
-    threshold: options.Threshold = 0.95,
+    threshold: options.Threshold | None = None,
+    block: str | None = None,
     method: str | None = None,
     cutoff: float | None = None,
     censoring: str = "partial",
@@ -122,11 +130,22 @@ def prepare(
         options.check_pair(dataset)
     template = options.choose_model(model, correlation, anisotropic, fix, spatial)
     fixed, notes = options.check_design(dataset, template, set(fix))
-    method, cutoff, method_notes = options.choose_method(dataset, template, method, cutoff, censoring)
-    thresholds = options.site_thresholds(threshold, dataset.names)
-    notes += method_notes + check_margins(dataset, margins, thresholds, estimating=len(fixed) < len(template.params))
+    estimating, of_maxima = len(fixed) < len(template.params), threshold is None and isinstance(template, MaximaModel)
+    if block is not None and not of_maxima:
+        raise InputError("--block is for max-stable models and their kin, fitted with no --threshold.")
+    method, cutoff, method_notes = options.choose_method(dataset, template, method, cutoff, censoring, of_maxima)
     if margins == "uniform" and ties == "random":
         raise InputError("Uniform margins are used as they are. To break ties, use rank margins.")
+    if of_maxima:
+        require_known("tie rule", ties, TIES)
+        dataset = dataset if block is None else take_block_maxima(dataset, block)
+        notes += method_notes + check_maxima(dataset, margins, estimating)
+        rule = "average" if ties == "auto" else ties
+        settings = Settings(method, 0.0, "none", margins, precision, seed, rule, cutoff, block=block)
+        return Analysis(dataset, template, frozenset(fixed), settings, tuple(notes))
+
+    thresholds = options.site_thresholds(0.95 if threshold is None else threshold, dataset.names)
+    notes += method_notes + check_margins(dataset, margins, thresholds, estimating)
     ties, tie_notes = choose_tie_rule(dataset.values, ties, thresholds, margins != "uniform")
 
     common = float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist())

@@ -10,6 +10,7 @@ from jaxtail.errors import InputError
 from jaxtail.inference.fit import Fit
 from jaxtail.io.dataset import Dataset
 from jaxtail.io.read import read_data
+from jaxtail.margins.scale import SiteScale
 from jaxtail.prediction.units import survival_of
 from jaxtail.workflows import options
 from jaxtail.workflows.risk_request import RAREST
@@ -36,7 +37,7 @@ def read_given(fit: Fit, data: Any) -> tuple[Dataset, Given]:
         check_margins(dataset, "uniform", thresholds, estimating=False)
         u, off_scale = values, np.zeros(values.shape, bool)
     else:
-        thresholds = 1 - np.array([scale.rate for scale in fit.scales])
+        thresholds = 1 - np.array([scale.rate if isinstance(scale, SiteScale) else 1.0 for scale in fit.scales])
         u = 1 - np.column_stack([survival_of(*site) for site in zip(fit.scales, values.T, strict=True)])
         off_scale = ~np.isnan(values) & ~(u <= 1 - RAREST)
         rarest = 0.5 / fit.data.rows

@@ -15,6 +15,7 @@ from jaxtail.space.correlation import CORRELATIONS, Bivariate, Unstructured
 
 _MOST_SITES_IN_FULL = 300
 _ALL_PAIRS_UP_TO, _PAIRS_A_SITE = 2000, 5
+_MOST_PAIRS_OF_MAXIMA = 50_000
 
 Threshold = float | Sequence[float] | Mapping[str, float]
 
@@ -97,11 +98,11 @@ def check_design(dataset: Dataset, model: Model, fixed: set[str]) -> tuple[set[s
 
 
 def choose_method(
-    dataset: Dataset, model: Model, method: str | None, cutoff: float | None, censoring: str
+    dataset: Dataset, model: Model, method: str | None, cutoff: float | None, censoring: str, of_maxima: bool
 ) -> tuple[str, float | None, list[str]]:
     """The likelihood to use, its distance cut-off, and notes."""
     count = len(dataset.names)
-    pairs_only = count > 2 and not isinstance(model, FieldModel)
+    pairs_only = of_maxima or (count > 2 and not isinstance(model, FieldModel))
     method = method or ("pairwise" if pairs_only or cutoff is not None else "censored")
     require_known("method", method, ("censored", "pairwise"))
     if method == "censored":
@@ -118,7 +119,7 @@ def choose_method(
 
     distances = np.sort(pdist(dataset.sites.coords))
     if cutoff is None:
-        wanted = max(_ALL_PAIRS_UP_TO, _PAIRS_A_SITE * count)
+        wanted = _MOST_PAIRS_OF_MAXIMA if of_maxima else max(_ALL_PAIRS_UP_TO, _PAIRS_A_SITE * count)
         if len(distances) <= wanted:
             return method, None, []
         cutoff = float(distances[wanted] * (1 + 1e-9))

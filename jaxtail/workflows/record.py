@@ -10,7 +10,7 @@ from jaxtail.inference.fit import DataSummary, Fit, Point, Settings
 from jaxtail.inference.peaks import Points
 from jaxtail.inference.solution import Solution, Status
 from jaxtail.inference.verdict import with_verdict
-from jaxtail.margins.scale import SiteScale
+from jaxtail.margins.scale import GevScale, SiteScale
 from jaxtail.space.sites import Sites
 
 
@@ -18,9 +18,11 @@ def finite(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _se_method(solution: Solution, margins: str) -> str:
+def _se_method(solution: Solution, settings: Settings) -> str:
+    if settings.is_for_maxima:
+        return "sandwich, for independent rows and known margins"
     allowed = f"serial dependence (a window of {int(solution.window)} rows)"
-    return f"sandwich, allowing for {allowed}" + " and estimated margins" * (margins != "uniform")
+    return f"sandwich, allowing for {allowed}" + " and estimated margins" * (settings.margins != "uniform")
 
 
 def _tie_notes(rows: int) -> list[str]:
@@ -37,7 +39,7 @@ def record_fit(
     settings: Settings,
     data: DataSummary,
     sites: Sites | None,
-    scales: tuple[SiteScale, ...],
+    scales: tuple[SiteScale | GevScale, ...],
     notes: Iterable[str],
 ) -> Fit:
     names, is_full = list(solution.params), settings.method != "pairwise" or len(data.names) == 2
@@ -56,7 +58,7 @@ def record_fit(
         model=jax.tree.map(float, solution.model),
         status=Status(int(solution.status)).name.lower(),
         se=by_name(solution.se),
-        se_method=_se_method(solution, settings.margins),
+        se_method=_se_method(solution, settings),
         hessian_se=by_name(solution.hessian_se),
         mc_se=by_name(solution.mc_se),
         covariance=tuple(tuple(map(finite, row)) for row in solution.covariance),

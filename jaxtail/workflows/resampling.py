@@ -34,21 +34,21 @@ def season_starts(dataset: Dataset, season_length: int | None) -> np.ndarray:
     return np.r_[True, steps > _SEASON_GAP * np.median(steps)]
 
 
-def _key(seed: Array, replicate: Array) -> Array:
+def replicate_key(seed: Array, replicate: Array) -> Array:
     # A stream apart from that of `simulate`, whose data a user may be resampling with the same seed.
     return jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), 1), replicate)
 
 
 def _stationary(seed: Array, replicate: Array, starts: Array, length: Array) -> Array:
-    return stationary_rows(_key(seed, replicate), starts, length)
+    return stationary_rows(replicate_key(seed, replicate), starts, length)
 
 
 def _blocks(seed: Array, replicate: Array, firsts: Array, strata: Array, places: Array) -> Array:
-    return block_rows(_key(seed, replicate), firsts, strata, places)
+    return block_rows(replicate_key(seed, replicate), firsts, strata, places)
 
 
 def _simulated(seed: Array, replicate: Array, model: Model, coords: Array | None, rows: int) -> Array:
-    return sample(_key(seed, replicate), model, rows, coords)
+    return sample(replicate_key(seed, replicate), model, rows, coords)
 
 
 def simulator(model: Model, dataset: Dataset, seed: int) -> Resampler:
@@ -64,10 +64,12 @@ def simulator(model: Model, dataset: Dataset, seed: int) -> Resampler:
 
 
 def _with_fitted_tails(fit: Fit, draw: Resampler) -> Resampler:
-    """Only the order of the body matters to the margins, so each site's GPD stands in for all of it."""
+    """Only the order of the body matters to the margins, so each site's GPD or GEV stands in for all of it."""
     from scipy.special import boxcox
 
     shapes = np.array([scale.shape or 0.0 for scale in fit.scales])
+    if fit.settings.is_for_maxima:
+        return lambda replicate: boxcox(-1 / np.log(draw(replicate)), shapes)
     return lambda replicate: boxcox(1 / (1 - draw(replicate)), shapes)
 
 
@@ -80,10 +82,12 @@ def resampler(
         if block_length is not None or season_length is not None:
             raise InputError("The parametric bootstrap draws independent rows: it has no blocks or seasons.")
         draw = simulator(fit.model, dataset, seed)
-        return _with_fitted_tails(fit, draw) if fit.settings.margins == "gpd" else draw, None
+        return _with_fitted_tails(fit, draw) if fit.settings.margins in ("gpd", "gev") else draw, None
     values, starts = dataset.values, season_starts(dataset, season_length)
     if block_length is None:
-        block_length = automatic_block_length(values > np.nanquantile(values, np.mean(fit.settings.threshold), axis=0))
+        block_length = automatic_block_length(
+            values > np.nanquantile(values, np.mean(fit.settings.threshold) or 0.5, axis=0)
+        )
     length = options.whole_number("The block length", block_length, 1, max(len(values) // 5, 1))
     scheme: Callable[..., Array] = _stationary
     layout: tuple = starts, np.float64(length)

@@ -65,7 +65,10 @@ def _notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool) -> Iterato
         yield "The interval leaves out the uncertainty of each site's own tail, which can be the larger part."
     else:
         yield "The interval is for the dependence alone. The levels shown are estimates too."
-    yield "Rows count as separate events. Where extremes cluster in time, episodes are rarer than this, and longer."
+    if fit.settings.is_for_maxima:
+        yield "A row is a block, so the sites need not exceed on the same day."
+    else:
+        yield "Rows count as separate events. Where extremes cluster in time, episodes are rarer than this, and longer."
 
 
 def risk(

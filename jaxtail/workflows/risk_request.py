@@ -96,7 +96,7 @@ def _chance_of_level(fit: Fit, name: str, level: float) -> float:
         )
     chance = float(survival_of(scale, np.array(level)))
     if math.isnan(chance):
-        raise InputError(f"{name} had too few exceedances to fit a tail. Give a quantile or a return period.")
+        raise InputError(f"{name} has no fitted tail. Give a quantile or a return period.")
     if chance >= 1:
         raise InputError(f"The level {level:g} is not above the lowest value at {name}, so it is always exceeded.")
     return chance

@@ -13,7 +13,7 @@ from jaxtail.errors import InputError, abridged, require_known
 from jaxtail.inference.fit import Settings
 from jaxtail.io.dataset import Dataset
 from jaxtail.margins.ranks import rank_transform
-from jaxtail.margins.scale import BODY_PROBABILITIES, SiteScale
+from jaxtail.margins.scale import BODY_PROBABILITIES, GevScale, SiteScale
 from jaxtail.margins.semiparametric import GpdTails, fit_tails, semiparametric_transform
 from jaxtail.workflows.compiled import run_compiled
 from jaxtail.workflows.ties import break_ties
@@ -40,16 +40,20 @@ def pad(dataset: Dataset, thresholds: np.ndarray) -> Padded:
     return Padded(values, coords, np.pad(thresholds, (0, more_sites), "wrap"))
 
 
+def check_uniform(dataset: Dataset) -> None:
+    for row, site in np.argwhere((dataset.values <= 0) | (dataset.values >= 1))[:1]:
+        raise InputError(
+            f"{dataset.source}, row {row + 1}, column {dataset.names[site]}: {dataset.values[row, site]:g} "
+            "is not strictly between 0 and 1, as uniform margins must be. Use rank margins for raw data."
+        )
+
+
 def check_margins(dataset: Dataset, margins: str, thresholds: np.ndarray, estimating: bool) -> list[str]:
     """Refuse data that do not suit the margins or the threshold, without compiling. Returns notes."""
-    require_known("margins", margins, MARGINS)
+    require_known("margins for exceedances", margins, MARGINS)
     table = pd.DataFrame(dataset.values)
     if margins == "uniform":
-        for row, site in np.argwhere((dataset.values <= 0) | (dataset.values >= 1))[:1]:
-            raise InputError(
-                f"{dataset.source}, row {row + 1}, column {dataset.names[site]}: {dataset.values[row, site]:g} "
-                "is not strictly between 0 and 1, as uniform margins must be. Use rank margins for raw data."
-            )
+        check_uniform(dataset)
     u = table if margins == "uniform" else table.rank() / (table.count() + 1)
     counts, names = (u.to_numpy() > thresholds).sum(axis=0), np.array(dataset.names)
     if estimating and counts.mean() < _MIN_EXCEEDANCES:
@@ -68,7 +72,7 @@ def check_margins(dataset: Dataset, margins: str, thresholds: np.ndarray, estima
 
 class Uniform(NamedTuple):
     padded: Padded
-    scales: tuple[SiteScale, ...]
+    scales: tuple[SiteScale | GevScale, ...]
     notes: list[str]
 
 

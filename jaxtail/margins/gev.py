@@ -1,0 +1,85 @@
+"""The generalised extreme-value distribution, exp(−(1 + shape · (x − location) / scale)^(−1 / shape))."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxtail.margins.region import region_edge
+from jaxtail.numerics.elementary import exprel, logrel
+
+# Under −1 the likelihood has no bound, and over 1 the mean is infinite.
+_SHAPES = (-0.95, 1.5)
+_MOST_STEPS = 100
+
+
+class GevFit(NamedTuple):
+    params: Array  # location, scale and shape
+    covariance: Array
+    converged: Array
+
+
+def gev_log_density(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
+    """−inf outside the support. Values and derivatives are exact through shape 0."""
+    z = (jnp.asarray(x) - location) / scale
+    outside = shape * z <= -1
+    z = jnp.where(outside, 0, z)
+    gumbel = z * logrel(shape * z)
+    return jnp.where(outside, -jnp.inf, -jnp.log(scale) - (1 + shape) * gumbel - jnp.exp(-gumbel))
+
+
+def _loglik(series: Array, params: Array) -> Array:
+    seen = ~jnp.isnan(series)
+    total = jnp.where(seen, gev_log_density(jnp.where(seen, series, 0), *params), 0) @ jnp.ones(len(series))
+    return jnp.where((params[2] > _SHAPES[0]) & (params[2] < _SHAPES[1]) & (params[1] > 0), total, -jnp.inf)
+
+
+def _fit_series(series: Array) -> tuple[Array, Array, Array]:
+    """Levenberg–Marquardt steps from the Gumbel with the same mean and variance."""
+    unit = jnp.nanstd(series) * np.sqrt(6) / np.pi
+    centre = jnp.nanmean(series) - np.euler_gamma * unit
+    x = (series - centre) / unit
+
+    loglik = partial(_loglik, x)
+
+    def gradient(params: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, slope = jax.value_and_grad(loglik)(params)
+        return slope, (value, slope)
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        params, damping, _, _, steps = state
+        hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(params)
+        inverse = jnp.linalg.inv(damping * jnp.eye(3) - hessian)
+        better = loglik(params + inverse @ slope) >= value - 1e-12
+        done = (jnp.abs(slope).max() < 1e-5) & (damping < 1e-2)
+        moved = jnp.where(better, params + inverse @ slope, params)
+        return moved, damping * jnp.where(better, 0.1, 30), inverse, done, steps + 1
+
+    start = jnp.array([0.0, 1.0, 0.0]), jnp.array(3.0), jnp.eye(3), jnp.array(False), jnp.array(0)
+    params, _, inverse, done, _ = lax.while_loop(lambda state: ~state[3] & (state[4] < _MOST_STEPS), step, start)
+    units = jnp.array([unit, unit, 1])
+    estimates = (params * units).at[0].add(centre)
+    return estimates, units[:, None] * inverse * units, done & (jnp.diag(inverse) > 0).all()
+
+
+@jax.jit
+def fit_gev(maxima: ArrayLike) -> GevFit:
+    """Maximum likelihood for each site of a (times, sites) array with NaN where missing."""
+    return GevFit(*lax.map(_fit_series, jnp.asarray(maxima, float).T))
+
+
+def gev_return_levels(maxima: Array, fit: GevFit, periods: Array) -> Array:
+    """(sites, periods, 3): the levels for periods in blocks, and the ends of their 95% profile intervals."""
+    gumbel = -jnp.log(-jnp.log1p(-1 / periods))[:, None]
+
+    def at_site(site: tuple[Array, GevFit]) -> Array:
+        series, (params, covariance, _) = site
+        location, scale, shape = jnp.vstack([params, region_edge(partial(_loglik, series), params, covariance)]).T
+        levels = location + scale * gumbel * exprel(shape * gumbel)
+        return jnp.column_stack([levels[:, 0], levels.min(axis=1), levels.max(axis=1)])
+
+    return lax.map(at_site, (maxima.T, fit))

@@ -1,0 +1,79 @@
+"""`extremal_coefficients`: every pair's, from maxima and from a fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxtail.diagnostics.coefficients import Coefficients
+from jaxtail.diagnostics.pickands import ESTIMATORS, coefficients_of_sets, madogram
+from jaxtail.errors import InputError, require_known
+from jaxtail.inference.fit import Fit
+from jaxtail.inference.maxima import all_pairs
+from jaxtail.io.blocks import take_block_maxima
+from jaxtail.io.read import read_data
+from jaxtail.models.max_stable import MaximaModel
+from jaxtail.workflows.analysis import analysis_of
+from jaxtail.workflows.compiled import numerical_settings, run_compiled
+from jaxtail.workflows.maxima import ranks_of
+
+_FEWEST_ROWS, _LAGS = 5, 80
+
+
+def _estimate(u: Array, pairs: Array) -> tuple[Array, Array]:
+    return coefficients_of_sets(u, pairs), madogram(u)[pairs[:, 0], pairs[:, 1]]
+
+
+def _fitted(model: MaximaModel, offsets: Array) -> Array:
+    """log C(u, u) / log u at the median, which is the coefficient of a max-stable pair at any u."""
+    law, half = model.pair_law(), jax.numpy.full(2, 0.5)
+    return jax.vmap(lambda rho: law.log_cdf(half, rho, 0))(model.correlation.at_offsets(offsets)) / np.log(0.5)
+
+
+def extremal_coefficients(
+    data: Any,
+    sites: Any = None,
+    *,
+    fit: Fit | None = None,
+    estimator: str = "cfg",
+    block: str | None = None,
+    columns: Sequence[str] | str | None = None,
+    distance: Any = None,
+) -> Coefficients:
+    """Estimate each pair's extremal coefficient by "cfg", "pickands", "hall-tajvidi" or "madogram".
+
+    Give `sites`, or a `fit` to these maxima, which brings its own sites and adds its curve. A pair with
+    under five rows in common is NaN.
+    """
+    require_known("estimator", estimator, (*ESTIMATORS, "madogram"))
+    if fit is None:
+        dataset = read_data(data, sites, columns=columns, distance=distance)
+        dataset = dataset if block is None else take_block_maxima(dataset, block)
+    elif not fit.settings.is_for_maxima or any(x is not None for x in (block, columns, distance)):
+        raise InputError("The fit must be one to maxima, and it decides the columns, blocks and distances.")
+    else:
+        dataset = analysis_of(fit, data).dataset
+    if dataset.sites is None:
+        raise InputError("Coefficients against distance need the sites' coordinates (--sites).")
+    coords, pairs, seen = dataset.sites.coords, all_pairs(len(dataset.names)), ~np.isnan(dataset.values) * 1
+    offsets, common = coords[pairs[:, 1]] - coords[pairs[:, 0]], (seen.T @ seen)[*pairs.T]
+    first, second = np.array(dataset.names, object)[pairs.T]
+    table = pd.DataFrame({"site1": first, "site2": second, "distance": np.linalg.norm(offsets, axis=1), "rows": common})
+    lags, curves = np.linspace(0.01, 1, _LAGS) ** 2 * table.distance.max(), {}
+    with numerical_settings():
+        by_pickands, nu = jax.device_get(run_compiled(_estimate, ranks_of(dataset.values), pairs))
+        found = (1 + 2 * nu) / (1 - 2 * nu) if estimator == "madogram" else by_pickands[ESTIMATORS.index(estimator)]
+        table["coefficient"] = np.where(common >= _FEWEST_ROWS, found, np.nan)
+        if fit is not None:
+            angles = np.linspace(0, np.pi, 36, endpoint=False)
+            ways = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])[:, : coords.shape[1]]
+            places = np.vstack([offsets, *(lags[:, None] * way for way in ways)])
+            values = np.asarray(run_compiled(_fitted, jax.tree.map(np.float64, fit.model), places))
+            table["fitted"], rays = values[: len(pairs)], values[len(pairs) :].reshape(-1, _LAGS)
+            curves = {fit.model.name: rays[0]}
+            if np.ptp(rays, axis=0).max() > 1e-6:
+                curves = {"fitted, strongest direction": rays.min(axis=0), "fitted, weakest": rays.max(axis=0)}
+    return Coefficients(estimator, f"{dataset.source}: {dataset.describe()}", dataset.sites.unit, table, lags, curves)
