@@ -18,7 +18,7 @@ MODELS = (
 Model = Annotated[str, Option(metavar="NAME", help=f"One of {MODELS}.")]
 Method = Annotated[str | None, Option(metavar="censored|pairwise", help="By default the full censored likelihood.")]
 Cutoff = Annotated[float | None, Option(metavar="DISTANCE", help="Use only pairs this close (inf for all).")]
-Ties = Annotated[str, Option(metavar="auto|average|random", help="auto breaks heavy ties at random.")]
+Ties = Annotated[str, Option(metavar="auto|average|conditional|random", help="auto breaks heavy ties conditionally.")]
 SavedFit = Annotated[str, Option("--fit", metavar="FILE", help="A fit saved by `jaxtail fit --out`.")]
 Correlation = Annotated[str, Option(metavar="powexp|matern", help="Correlation family.")]
 Anisotropic = Annotated[bool, Option("--anisotropic", help="Add ratio and angle (for smith, cov12 and cov22).")]

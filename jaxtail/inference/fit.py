@@ -27,7 +27,7 @@ class Settings:
     margins: str
     precision: float
     seed: int
-    ties: str  # the rule applied: "average" or "random"
+    ties: str  # the rule applied, so never "auto"
     cutoff: float | None  # of the pairwise likelihood; None is every pair
     bound_ties: bool = False  # whether values tied at the bottom of an uncensored row count as lower bounds
     block: str | None = None  # over which maxima were taken from the data given
@@ -90,6 +90,9 @@ class Fit:
     sites: Sites | None
     scales: tuple[SiteScale | GevScale, ...]  # in the order of data.names
     bootstrap: Bootstrap | None = None
+    # For maxima, whose `se` and `covariance` take the margins as known: the same, allowing for their estimation.
+    rank_se: dict[str, float | None] | None = None
+    rank_covariance: tuple[tuple[float | None, ...], ...] | None = None
 
     @property
     def params(self) -> dict[str, Any]:

@@ -81,6 +81,20 @@ def evaluate_maxima(model: MaximaModel, slopes: Array, data: Maxima) -> Evaluati
     return Evaluation(value, scores.sum(axis=0), slopes[:, None] * outer * slopes, scores)
 
 
+def level_slopes(model: MaximaModel, data: Maxima) -> Array:
+    """The log-likelihood's derivative in each value, (rows, sites)."""
+    law, rho = model.pair_law(), model.correlation.of_pairs(data.coords, data.pairs.reshape(-1, 2))
+
+    def add(total: Array, chunk: tuple[Array, ...]) -> tuple[Array, None]:
+        pairs, used, rho = chunk
+        u, v, seen = _pair_values(data, pairs, used)
+        _, pull_back = jax.vjp(lambda u, v: law.log_density(u, v, rho[:, None]), u, v)
+        by_u, by_v = pull_back(seen * 1.0)
+        return total.at[pairs[:, 0]].add(by_u).at[pairs[:, 1]].add(by_v), None
+
+    return lax.scan(add, jnp.zeros_like(data.by_site), (data.pairs, data.used, rho.reshape(data.used.shape)))[0].T
+
+
 def starting_maxima_model(model: MaximaModel, free: Array, data: Maxima) -> MaximaModel:
     """The best of the candidate correlations, judged on a few sites."""
     if not model.correlation.params:

@@ -49,6 +49,7 @@ class Solution(NamedTuple):
     rivals: Points
     effective_parameters: Array  # the penalty of CLIC
     tied_rows: Array  # where the density is infinite, so that ties count as lower bounds
+    rank_covariance: Array | None = None  # for maxima, whose `covariance` takes the margins as known
 
     @property
     def params(self) -> dict[str, Array]:

@@ -42,13 +42,30 @@ def describe_model(model: Model) -> str:
 def _parameter_rows(fit: "Fit") -> list[list[str]]:
     in_km = fit.sites is not None and fit.sites.distance == "chord"
     intervals = fit.bootstrap.intervals if fit.bootstrap else {}
-    rows = [["parameter", "estimate", "std. error", *["95% interval"] * bool(intervals), ""]]
+    rows = [
+        [
+            "parameter",
+            "estimate",
+            "std. error",
+            *["with ranks"] * bool(fit.rank_se),
+            *["95% interval"] * bool(intervals),
+            "",
+        ]
+    ]
     for name, value in fit.params.items():
         marks = {"fixed": fit.fixed, "on the boundary": fit.on_boundary, "not determined": fit.undetermined}
         mark = next((mark for mark, names in marks.items() if name in names), "")
         label = name + ("", " (km)", " (square km)")[in_km * fit.model.domains[name].length_power]
         interval = " to ".join(map(number, intervals.get(name, ())))
-        rows.append([label, number(value), number(fit.se[name], 2), *[interval] * bool(intervals), mark])
+        rows.append(
+            [
+                label,
+                number(value),
+                *(number(se[name], 2) for se in (fit.se, fit.rank_se) if se),
+                *[interval] * bool(intervals),
+                mark,
+            ]
+        )
     return rows
 
 

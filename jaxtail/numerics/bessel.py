@@ -16,10 +16,13 @@ def matern(z: Array, order: Array) -> Array:
     step = lax.stop_gradient(jnp.arccosh(1 + (45 + 6 * order) / z)) / _NODES
     log_front = (1 - order) * math.log(2) + order * fast_log(z) - jax.scipy.special.gammaln(order)
 
-    def add_node(total: Array, k: Array) -> tuple[Array, None]:
-        t = k * step
-        exponent = log_front - z * (jnp.exp(t) + jnp.exp(-t)) / 2
-        return total + (jnp.exp(exponent + order * t) + jnp.exp(exponent - order * t)) / 2, None
+    # exp(t), exp(−t) and exp(−2νt) advance by a product, which leaves one exponential a node.
+    ratios = jnp.exp(step), jnp.exp(-step), jnp.exp(-2 * order * step)
 
-    total, _ = lax.scan(add_node, jnp.exp(log_front - z) / 2, jnp.arange(1.0, _NODES + 1))
+    def add_node(state: tuple[Array, tuple[Array, ...]], k: Array) -> tuple[tuple[Array, tuple[Array, ...]], None]:
+        total, (up, down, mirror) = state
+        total += jnp.exp(log_front + order * k * step - z * (up + down) / 2) * (1 + mirror) / 2
+        return (total, (up * ratios[0], down * ratios[1], mirror * ratios[2])), None
+
+    (total, _), _ = lax.scan(add_node, (jnp.exp(log_front - z) / 2, ratios), jnp.arange(1.0, _NODES + 1))
     return total * step

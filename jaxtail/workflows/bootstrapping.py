@@ -109,6 +109,8 @@ def with_replicates(fit: Fit, record: Bootstrap) -> Fit:
             se_method=f"{record.kind} bootstrap{blocks}; {failed}",
             covariance=tuple(map(tuple, covariance.tolist())),
             notes=tuple(notes),
+            rank_se=None,
+            rank_covariance=None,
             bootstrap=replace(record, intervals=intervals),
         )
     )

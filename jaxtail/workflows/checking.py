@@ -60,8 +60,7 @@ def check(
     groups = [(dataset, np.broadcast_to(fit.settings.threshold, len(dataset.names)))]
     if (unseen := _held_out(fit, data, sites)) is not None:
         groups.append((unseen, np.full(len(unseen.names), np.mean(fit.settings.threshold))))
-    if fit.settings.ties == "random":
-        groups = [(replace(group, values=break_ties(group.values, fit.settings.seed)), u) for group, u in groups]
+    groups = [(replace(group, values=break_ties(group.values, fit.settings)), u) for group, u in groups]
 
     with numerical_settings(), progress_bar(progress) as report:
         found = []

@@ -21,7 +21,7 @@ import jax
 import jax.numpy as jnp
 from jax.experimental import serialize_executable
 from platformdirs import user_cache_path
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from jaxtail.io.write import write_atomically
 
@@ -59,12 +59,17 @@ def compiler_options() -> dict[str, Any]:
     return {name: value for name, value in _CPU_OPTIONS.items() if accepted({name: value})}
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (JAX uses SciPy's BLAS, which must be loaded to be limited)
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def numerical_settings() -> Iterator[None]:
     """Float64, and one BLAS thread: on matrices this small more only spin, and stall on a busy machine."""
-    import scipy.linalg  # noqa: F401  (JAX uses SciPy's BLAS, which must be loaded to be limited)
-
-    with jax.enable_x64(), threadpool_limits(1, user_api="blas"):
+    with jax.enable_x64(), _thread_pools().limit(limits=1, user_api="blas"):
         yield
 
 

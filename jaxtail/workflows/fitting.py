@@ -70,7 +70,8 @@ def fit(
         cutoff: The greatest distance of a pair. By default all are used, or the closest if there are very many.
         censoring: "partial" censors each value under its threshold; "joint" only rows with no exceedance.
         margins: "rank", "gpd" (ranks with a GPD tail), "gev" (for maxima) or "uniform" (the data are already uniform).
-        ties: "average" ranks, "random" tie-breaking, or "auto", which breaks ties only if they are heavy.
+        ties: "average" ranks, or ties broken "conditional" on the other sites or at "random". "auto" breaks
+            them conditionally if they are heavy above a threshold.
         correlation: "powexp" or "matern".
         anisotropic: Also estimate `ratio` and `angle`.
         fix: Parameters to hold. With all of them held, the likelihood is only evaluated.
@@ -134,7 +135,7 @@ def prepare(
     if block is not None and not of_maxima:
         raise InputError("--block is for max-stable models and their kin, fitted with no --threshold.")
     method, cutoff, method_notes = options.choose_method(dataset, template, method, cutoff, censoring, of_maxima)
-    if margins == "uniform" and ties == "random":
+    if margins == "uniform" and ties in ("conditional", "random"):
         raise InputError("Uniform margins are used as they are. To break ties, use rank margins.")
     if of_maxima:
         require_known("tie rule", ties, TIES)

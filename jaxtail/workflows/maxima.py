@@ -82,7 +82,7 @@ def ranks_of(values: np.ndarray) -> np.ndarray:
 
 
 def maxima_to_uniform(dataset: Dataset, settings: Settings) -> Uniform:
-    values = _padded_rows(break_ties(dataset.values, settings.seed) if settings.ties == "random" else dataset.values)
+    values = _padded_rows(break_ties(dataset.values, settings))
     scales, u = (GevScale(),) * values.shape[1], values
     if settings.margins != "uniform":
         scales, u = gev_scales(values, PERIODS if settings.margins == "gev" else ()), ranks_of(values)

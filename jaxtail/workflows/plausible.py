@@ -37,7 +37,7 @@ class _Surface:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.names = fit, list(fit.params)
         self.estimate = np.array(list(fit.params.values()), float)
-        covariance = np.array(fit.covariance, float).reshape(len(self.names), -1)
+        covariance = np.array(fit.rank_covariance or fit.covariance, float).reshape(len(self.names), -1)
         transition = fit.model.transition
         free = transition is not None and transition.name not in fit.fixed
         self.lead = self.names.index(transition.name) if transition and free else None

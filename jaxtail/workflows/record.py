@@ -1,6 +1,7 @@
 """From a solution's arrays to the record of a fit."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -18,9 +19,14 @@ def finite(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
+def _matrix(values: Any) -> tuple[tuple[float | None, ...], ...]:
+    return tuple(tuple(map(finite, row)) for row in values)
+
+
 def _se_method(solution: Solution, settings: Settings) -> str:
     if settings.is_for_maxima:
-        return "sandwich, for independent rows and known margins"
+        wider = '. Those "with ranks" allow for estimated margins, and are the ones to quote'
+        return "sandwich, for independent rows and known margins" + wider * (settings.margins != "uniform")
     allowed = f"serial dependence (a window of {int(solution.window)} rows)"
     return f"sandwich, allowing for {allowed}" + " and estimated margins" * (settings.margins != "uniform")
 
@@ -61,7 +67,7 @@ def record_fit(
         se_method=_se_method(solution, settings),
         hessian_se=by_name(solution.hessian_se),
         mc_se=by_name(solution.mc_se),
-        covariance=tuple(tuple(map(finite, row)) for row in solution.covariance),
+        covariance=_matrix(solution.covariance),
         loglik=finite(solution.loglik),
         loglik_mc_se=finite(solution.loglik_mc_se),
         aic=finite(2 * (len(names) - len(fixed) - solution.loglik)) if is_full else None,
@@ -77,4 +83,7 @@ def record_fit(
         sites=sites,
         scales=scales,
     )
+    if (ranked := solution.rank_covariance) is not None and settings.margins != "uniform":
+        errors = dict(zip(names, map(finite, np.sqrt(np.diag(ranked))), strict=True))
+        fit = replace(fit, rank_se=errors, rank_covariance=_matrix(ranked))
     return with_verdict(fit)

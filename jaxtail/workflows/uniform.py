@@ -90,8 +90,7 @@ def _site_scale(column: np.ndarray, level: float, rate: float, scale: float, sha
 
 def to_uniform(dataset: Dataset, thresholds: np.ndarray, settings: Settings) -> Uniform:
     """The padded values on the uniform scale, with each site's distribution and notes."""
-    if settings.ties == "random":
-        dataset = dataclasses.replace(dataset, values=break_ties(dataset.values, settings.seed))
+    dataset = dataclasses.replace(dataset, values=break_ties(dataset.values, settings))
     padded = pad(dataset, thresholds)
     ranks, with_tails, tails = jax.device_get(run_compiled(_transform, padded.values, padded.thresholds))
     u = {"rank": ranks, "gpd": with_tails, "uniform": padded.values}[settings.margins]

@@ -4,11 +4,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import ndtri
 
 import jaxtail as jt
 from jaxtail.inference.resample import block_rows, cut_blocks, stationary_rows
+from jaxtail.margins.ties import conditional_places, spread_ties
 from jaxtail.workflows.resampling import season_starts
-from jaxtail.workflows.ties import break_ties, choose_tie_rule
+from jaxtail.workflows.ties import choose_tie_rule
 
 KEYS = jax.random.split(jax.random.key(0), 2000)
 
@@ -42,16 +44,31 @@ def test_gaps_in_the_dates_end_seasons():
 @given(st.lists(st.integers(0, 6), min_size=3, max_size=40), st.integers(0, 100))
 def test_breaking_ties_keeps_the_order_of_distinct_values(values, seed):
     column = np.array([*values, 7, np.nan])
-    spread = break_ties(column[:, None], seed)[:, 0]
+    spread = spread_ties(column[:, None], np.random.default_rng(seed).random((len(column), 1)))[:, 0]
     assert (spread[:, None] < spread)[column[:, None] < column].all()
     assert len(set(spread[:-1])) == len(values) + 1 and np.isnan(spread[-1])
 
 
 @pytest.mark.parametrize(
     ("step", "asked", "rule", "noted"),
-    [(0.01, "auto", "average", False), (0.5, "auto", "random", True), (0.5, "average", "average", True)],
+    [(0.01, "auto", "average", False), (0.5, "auto", "conditional", True), (0.5, "average", "average", True)],
 )
 def test_only_heavy_ties_are_broken(step, asked, rule, noted):
     values = np.round(np.random.default_rng(0).exponential(size=(3000, 3)) / step)
     chosen, notes = choose_tie_rule(values, asked, np.array(0.95), True)
     assert (chosen, bool(notes)) == (rule, noted)
+
+
+def test_conditional_ties_keep_the_dependence_that_random_ones_lose():
+    rng = np.random.default_rng(0)
+    exact = rng.normal(size=(4000, 1)) + 0.2 * rng.normal(size=(4000, 8))
+    rounded = np.round(exact / 0.5 + rng.random(8))
+    rounded[::7, 0] = np.nan
+    top = (exact.mean(axis=1) > 1.6) & ~np.isnan(rounded[:, 0])
+
+    def scatter(values):
+        return ndtri(pd.DataFrame(values).rank(pct=True).to_numpy()[top] * 0.9998).std(axis=1).mean()
+
+    assert scatter(spread_ties(rounded, rng.random(rounded.shape))) > 1.25 * scatter(exact)
+    conditional = spread_ties(rounded, conditional_places(rng, rounded, 0.95))
+    assert scatter(conditional) == pytest.approx(scatter(exact), rel=0.1)

@@ -57,14 +57,14 @@ def test_swiss_coefficients(shared_data):
 
 
 def test_a_fit_with_gaps_recovers_the_truth_and_saves(fit, tmp_path):
-    assert all(abs(fit.params[name] - value) < 3 * fit.se[name] for name, value in TRUTH.items())
+    assert all(abs(fit.params[name] - value) < 3 * fit.rank_se[name] for name, value in TRUTH.items())
     jt.save_fit(tmp_path / "fit.json", fit)
     assert to_json(jt.load_fit(tmp_path / "fit.json")) == to_json(fit)
 
 
 def test_gev_margins_and_return_levels(data, fit):
     result = jt.fit(data, model="brown-resnick", margins="gev")
-    assert abs(result.params["range"] - fit.params["range"]) < 2 * fit.se["range"]
+    assert abs(result.params["range"] - fit.params["range"]) < 2 * fit.rank_se["range"]
     shape, location, scale = stats.genextreme.fit(data.values[:, 5], -0.1, loc=30, scale=8)
     site = result.scales[5]
     assert (site.location, site.scale, site.shape) == pytest.approx((location, scale, -shape), abs=2e-3)
@@ -82,7 +82,6 @@ def test_return_level_intervals_cover(shape):
     table = jt.return_levels(stats.genextreme.rvs(-shape, size=(50, 600), random_state=0), 100)
     truth = stats.genextreme.isf(0.01, -shape)
     assert table.level.isna().mean() < 0.01
-    print(((table.lower < truth) & (truth < table.upper)).mean())
     assert 0.91 < ((table.lower < truth) & (truth < table.upper)).mean() < 0.98
 
 
@@ -147,7 +146,7 @@ def test_p_values_are_uniform_under_the_model():
 )
 def test_other_models_are_recovered(model, truth, options):
     fit = jt.fit(jt.simulate(model, rows=2000, fix=truth), model=model, **options)
-    assert all(abs(fit.params[name] - value) < 4 * fit.se[name] for name, value in truth.items()), fit
+    assert all(abs(fit.params[name] - value) < 4 * (fit.rank_se or fit.se)[name] for name, value in truth.items()), fit
 
 
 @pytest.mark.slow

@@ -1,0 +1,72 @@
+"""CPU time of max-stable fits and simulation on the Swiss rainfall, once compiled. Run it on an idle machine.
+
+Fits are set against SpatialExtremes' recorded times and, if it is installed, the package spatial-extremes.
+"""
+
+import argparse
+import json
+import time
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from likelihood import cpu_seconds
+
+import jaxtail as jt
+from jaxtail.inference.censored import free_mask
+from jaxtail.workflows.compiled import numerical_settings
+from jaxtail.workflows.fitting import prepare
+from jaxtail.workflows.maxima import maxima_to_uniform, ranks_of, solve_for_maxima
+
+CASES = json.loads((Path(__file__).parents[2] / "tests/reference/maxstable_swiss51.json").read_text())
+
+
+def timed(data, **options):
+    """The estimator with its standard errors, and the whole call, which also checks the data and fits GEVs."""
+    analysis = prepare(data, **options)
+    padded = maxima_to_uniform(data, analysis.settings).padded
+    free = np.array(free_mask(analysis.model, analysis.fixed))
+    alone, _ = cpu_seconds(lambda _: solve_for_maxima(analysis.model, free, padded, analysis.settings, False), 9)
+    whole, fits = cpu_seconds(lambda _: jt.fit(data, **options), 9)
+    return alone, whole, fits[0]
+
+
+def against_recorded(data):
+    for case in CASES:
+        options = {"correlation": case["correlation"] or "powexp", "anisotropic": case["model"] == "smith"}
+        alone, whole, _ = timed(data, model=case["model"], fix=case["fixed"], **options)
+        peer = case["peer_cpu_seconds"]
+        yield case["model"], len(case["params"]), peer, 1e3 * alone, peer / alone, 1e3 * whole, peer / whole
+
+
+def against_python(data):
+    import spatial_extremes as peer
+
+    frechet = -1 / np.log(ranks_of(data.values))
+    families = {"smith": peer.SmithModel, "schlather": peer.SchlatherModel, "brown-resnick": peer.BrownResnickModel}
+    for name, family in families.items():
+        start = time.process_time()
+        theirs = peer.fit_pairwise_likelihood(family, frechet, data.sites.coords)
+        seconds = time.process_time() - start
+        alone, whole, fit = timed(data, model=name, fix={}, anisotropic=name == "smith")
+        print(theirs.model, "against", fit.params)
+        yield name, len(fit.params), seconds, 1e3 * alone, seconds / alone, 1e3 * whole, seconds / whole
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with the Swiss rainfall files")
+    folder = parser.parse_args().data
+    data = jt.read_data(folder / "swiss_rain51.csv", folder / "swiss_rain51_sites.csv")
+    columns = ["model", "free", "peer s", "estimator ms", "ratio", "whole call ms", "ratio"]
+    for rows in [against_recorded, *[against_python] * bool(find_spec("spatial_extremes"))]:
+        print(rows.__name__, pd.DataFrame(rows(data), columns=columns).round(2).to_string(index=False), sep="\n")
+    sites, truth = folder / "swiss_rain_sites.csv", {"range": 40.6, "smooth": 0.73}
+    seconds, _ = cpu_seconds(lambda seed: jt.simulate("brown-resnick", sites, rows=2500, fix=truth, seed=seed), 5)
+    print(f"2,500 exact Brown–Resnick fields at 79 sites: {seconds:.2f} CPU s")
+
+
+if __name__ == "__main__":
+    with numerical_settings():
+        main()
