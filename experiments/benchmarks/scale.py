@@ -22,6 +22,7 @@ CASES = {
         "bootstrap a.csv --fit a.json --replicates 200 --block-length 14",
     ),
     "victoria": ([], "fit {data}/victoria_rain.csv --sites {data}/victoria_rain_sites.csv"),
+    "gof": ([], "gof {data}/swiss_rain51.csv --sites {data}/swiss_rain51_sites.csv --model schlather --fix smooth=1"),
 }
 
 
@@ -38,15 +39,15 @@ def run(line, folder, data):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", default=list(CASES)[:-1], choices=list(CASES))
-    parser.add_argument("--data", type=Path, default=Path(), help="the folder with victoria_rain.csv")
+    parser.add_argument("--cases", nargs="+", default=list(CASES)[:4], choices=list(CASES))
+    parser.add_argument("--data", type=Path, default=Path(), help="the folder with the real data")
     arguments = parser.parse_args()
     for name in arguments.cases:
         preparation, timed = CASES[name]
         with tempfile.TemporaryDirectory() as folder:
             for line in preparation:
                 run(line, folder, arguments.data)
-            for state in ("after the fit",) if name == "bootstrap" else ("first", "repeated"):
+            for state in ("first",) if name in ("bootstrap", "gof") else ("first", "repeated"):
                 seconds, memory = run(timed, folder, arguments.data.resolve())
                 print(f"{name}, {state}: {seconds:.1f} s, {memory:.2f} GB", flush=True)
 

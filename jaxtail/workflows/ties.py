@@ -9,7 +9,7 @@ from jaxtail.margins.ties import conditional_places, spread_ties
 
 TIES = ("auto", "average", "conditional", "random")
 # Of a site's exceedances: the share that a typical one is tied with. See docs/fitting.md for the bias.
-HEAVY = 0.05
+HEAVY = 0.1
 
 
 def tie_share(values: np.ndarray, thresholds: np.ndarray) -> float:
@@ -45,5 +45,5 @@ def choose_tie_rule(values: np.ndarray, ties: str, thresholds: np.ndarray, ranke
         return ties, [f"{finding} The {ties} rule, as asked for, can bias the fit by over a standard error."]
     return "conditional", [
         f"{finding} Ties were broken by a seeded draw given the other sites (--ties average keeps them). That "
-        "lessens the bias of rounding, but delta can still be up to a standard error too low."
+        "lessens the bias of rounding, but delta can still be about a standard error too low."
     ]
