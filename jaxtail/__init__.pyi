@@ -1,10 +1,13 @@
 from .diagnostics.chi import empirical_chi_u
+from .diagnostics.design import design_quantiles
+from .diagnostics.eta import estimate_eta
 from .diagnostics.pickands import empirical_extremal_coefficient, empirical_pickands, madogram
 from .errors import InputError
 from .inference.censored import censored_contributions, fit_censored
 from .inference.fit import Fit
 from .inference.maxima_fit import fit_maxima
 from .inference.solution import Solution, Status
+from .inference.survival_counts import empirical_survival_tail
 from .io.dataset import Dataset
 from .io.fits import load_fit, save_fit
 from .io.read import read_data
@@ -28,6 +31,7 @@ from .models.max_mixture import MaxMixture, TwoVariograms
 from .models.max_stable_fields import BrownResnick, ExtremalT, GeometricGaussian, Schlather, Smith
 from .models.max_stable_pairs import AsymmetricLogistic, Dirichlet, HuslerReiss, Logistic
 from .models.scale_mixture import ScaleMixture, Tail
+from .models.survival_tail import RandomScale, SurvivalTail
 from .models.tail import (
     chi,
     chi_bar,
@@ -44,6 +48,8 @@ from .parameters import parameter, positive
 from .plots.checks import draw_check
 from .plots.coefficients import draw_coefficients
 from .plots.crps import draw_crps
+from .plots.diagnostics import draw_diagnosis, draw_stability, draw_tail_dependence
+from .plots.m_estimates import draw_m_stability, draw_theta
 from .plots.maps import draw_quantile_maps
 from .plots.profile import draw_profile
 from .prediction.exceedance import exceedance_probability
@@ -56,11 +62,15 @@ from .workflows.checking import check
 from .workflows.coefficients import extremal_coefficients
 from .workflows.comparing import compare
 from .workflows.compiled import compiler_options
+from .workflows.conditioning import conditional_extremes
 from .workflows.cross_validation import cross_validate
+from .workflows.diagnosing import diagnose, tail_dependence
 from .workflows.fitting import FitError, fit
 from .workflows.goodness import goodness_of_fit
 from .workflows.levels import return_levels
+from .workflows.m_stability import m_stability
 from .workflows.maxima import block_maxima
+from .workflows.peaks import storm_peaks, threshold_stability
 from .workflows.predict import predict
 from .workflows.profiling import dependence_test
 from .workflows.risk import risk
@@ -91,6 +101,7 @@ __all__ = [
     "MaxMixture",
     "PowerVariogram",
     "PoweredExponential",
+    "RandomScale",
     "ScaleMixture",
     "Schlather",
     "Sites",
@@ -100,6 +111,7 @@ __all__ = [
     "Status",
     "StormShape",
     "Student",
+    "SurvivalTail",
     "Tail",
     "TwoVariograms",
     "Wadsworth",
@@ -114,19 +126,29 @@ __all__ = [
     "chi_u",
     "compare",
     "compiler_options",
+    "conditional_extremes",
     "copula_cdf",
     "copula_log_partial",
     "copula_log_pdf",
     "cross_validate",
     "dependence_test",
+    "design_quantiles",
+    "diagnose",
     "draw_check",
     "draw_coefficients",
     "draw_crps",
+    "draw_diagnosis",
+    "draw_m_stability",
     "draw_profile",
     "draw_quantile_maps",
+    "draw_stability",
+    "draw_tail_dependence",
+    "draw_theta",
     "empirical_chi_u",
     "empirical_extremal_coefficient",
     "empirical_pickands",
+    "empirical_survival_tail",
+    "estimate_eta",
     "eta",
     "exceedance_probability",
     "exponent_function",
@@ -138,6 +160,7 @@ __all__ = [
     "fit_tails",
     "goodness_of_fit",
     "load_fit",
+    "m_stability",
     "madogram",
     "marginal_cdf",
     "marginal_log_pdf",
@@ -155,4 +178,7 @@ __all__ = [
     "save_fit",
     "semiparametric_transform",
     "simulate",
+    "storm_peaks",
+    "tail_dependence",
+    "threshold_stability",
 ]

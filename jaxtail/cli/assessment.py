@@ -10,7 +10,6 @@ from jaxtail.cli.output import check_picture, exit_if_failed, save_plot, show
 
 app = typer.Typer()
 
-BlockLength = Annotated[int | None, typer.Option(metavar="ROWS", help="By default from the serial dependence.")]
 SeasonLength = Annotated[int | None, typer.Option(metavar="ROWS", help="By default gaps in the dates end seasons.")]
 Crps = Annotated[bool, typer.Option("--crps", help="Also score leave-one-site-out predictions.")]
 
@@ -21,7 +20,7 @@ def bootstrap(
     fit: flags.SavedFit,
     kind: Annotated[str, typer.Option(metavar="stationary|block|parametric", help="How to resample.")] = "stationary",
     replicates: flags.Replicates = 200,
-    block_length: BlockLength = None,
+    block_length: flags.BlockLength = None,
     season_length: SeasonLength = None,
     seed: flags.Seed = 0,
     json: flags.Json = False,
@@ -132,7 +131,7 @@ def check(
     fit: flags.SavedFit,
     sites: flags.Sites = None,
     replicates: flags.Replicates = 200,
-    block_length: BlockLength = None,
+    block_length: flags.BlockLength = None,
     season_length: SeasonLength = None,
     seed: flags.Seed = 0,
     json: flags.Json = False,

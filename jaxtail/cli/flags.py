@@ -11,12 +11,14 @@ Sites = Annotated[str | None, Option(metavar="FILE", help="CSV file of site name
 Columns = Annotated[str | None, Option(metavar="A,B,C", help="Use only these columns.")]
 Distance = Annotated[str | None, Option(metavar="chord|planar", help="By default chord (km) for lon, lat.")]
 MODELS = (
-    "hw, gaussian, hot, hot-gpd, student, laplace, slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth; or, for "
-    "maxima, max-mixture and the max-stable smith, schlather, geometric-gaussian, brown-resnick, extremal-t, logistic, "
-    "asymmetric-logistic, husler-reiss and dirichlet, each also as inverted-NAME"
+    "hw, gaussian, hot, hot-gpd, student, laplace, slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth, "
+    "random-scale; or, for maxima, max-mixture and the max-stable smith, schlather, geometric-gaussian, "
+    "brown-resnick, extremal-t, logistic, asymmetric-logistic, husler-reiss and dirichlet, each also as inverted-NAME"
 )
 Model = Annotated[str, Option(metavar="NAME", help=f"One of {MODELS}.")]
-Method = Annotated[str | None, Option(metavar="censored|pairwise", help="By default the full censored likelihood.")]
+Method = Annotated[
+    str | None, Option(metavar="NAME", help="censored (the default), pairwise, m-estimator or m-estimator-joint.")
+]
 Cutoff = Annotated[float | None, Option(metavar="DISTANCE", help="Use only pairs this close (inf for all).")]
 Ties = Annotated[str, Option(metavar="auto|average|conditional|random", help="auto breaks heavy ties conditionally.")]
 SavedFit = Annotated[str, Option("--fit", metavar="FILE", help="A fit saved by `jaxtail fit --out`.")]
@@ -34,6 +36,8 @@ Precision = Annotated[float, Option(metavar="FACTOR", help="Divides the Monte Ca
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
 Picture = Annotated[str | None, Option(metavar="FILE", help="Draw the plot: .png, .pdf or .svg.")]
 Replicates = Annotated[int, Option(metavar="N", help="The number of bootstrap replicates.")]
+BlockLength = Annotated[int | None, Option(metavar="ROWS", help="By default from the serial dependence.")]
+RowsPerYear = Annotated[float | None, Option(metavar="N", help="By default from the data's dates.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -57,8 +61,12 @@ def assignments(flag: str, items: list[str] | None) -> dict[str, float]:
     return values
 
 
+def plain_numbers(flag: str, text: str) -> list[float]:
+    return [_number(flag, part) for part in text.split(",")]
+
+
 def numbers(flag: str, text: str | None) -> list[float] | dict[str, float] | None:
     """One number, several in order, or several by name."""
     if text is None:
         return None
-    return assignments(flag, [text]) if "=" in text else [_number(flag, part) for part in text.split(",")]
+    return assignments(flag, [text]) if "=" in text else plain_numbers(flag, text)

@@ -1,5 +1,6 @@
 """The `jaxtail` command. Each command imports what it needs, so that `--help` is quick."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 
 import jaxtail
-from jaxtail.cli import assessment, flags, maxima, prediction
+from jaxtail.cli import assessment, diagnostics, flags, maxima, prediction
 from jaxtail.cli.output import exit_if_failed, show
 from jaxtail.errors import InputError
 
@@ -37,6 +38,11 @@ def fit(
     block: flags.Block = None,
     method: flags.Method = None,
     cutoff: flags.Cutoff = None,
+    joint_exceedances: Annotated[int | None, typer.Option(metavar="M", help="M-estimator: for each pair.")] = None,
+    k: Annotated[int | None, typer.Option("--k", metavar="K", help="M-estimator: or exceedances a site.")] = None,
+    rectangle: Annotated[
+        list[str] | None, typer.Option(metavar="X0,X1,Y0,Y1", help="M-estimator: a weight. Repeatable.")
+    ] = None,
     censoring: flags.Censoring = "partial",
     margins: flags.Margins = "rank",
     ties: flags.Ties = "auto",
@@ -65,6 +71,9 @@ def fit(
         margins=margins,
         method=method,
         cutoff=cutoff,
+        joint_exceedances=joint_exceedances,
+        k=k,
+        rectangles=[flags.plain_numbers("--rectangle", text) for text in rectangle] if rectangle else None,
         ties=ties,
         correlation=correlation,
         anisotropic=anisotropic,
@@ -142,12 +151,14 @@ def demo(
 app.add_typer(assessment.app)
 app.add_typer(prediction.app)
 app.add_typer(maxima.app)
+app.add_typer(diagnostics.app)
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A site's name may not exist in the locale.
+    gc.set_threshold(100_000)  # Importing and tracing make millions of objects that stay alive.
     try:
         app(prog_name="jaxtail")
     except InputError as error:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import typer
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from jaxtail.inference.fit import Fit
 
 
@@ -14,6 +16,10 @@ def show(result: object, json: bool) -> None:
     from jaxtail.io.fits import to_json
 
     print(to_json(result) if json else result)
+
+
+def show_table(name: str, table: "DataFrame", json: bool) -> None:
+    show({name: table} if json else table.to_string(index=False, float_format="{:.4g}".format, na_rep="-"), json)
 
 
 def exit_if_failed(result: "Fit") -> None:

@@ -27,7 +27,7 @@ def risk(
     return_period: Annotated[str | None, Option(metavar="YEARS", help=f"Each site's T-year level. {_PER_SITE}")] = None,
     level: Annotated[str | None, Option(metavar="X", help=f"Or levels in the data's units. {_PER_SITE}")] = None,
     quantile: Annotated[str | None, Option(metavar="U", help=f"Or levels as probabilities. {_PER_SITE}")] = None,
-    rows_per_year: Annotated[float | None, Option(metavar="N", help="By default from the data's dates.")] = None,
+    rows_per_year: flags.RowsPerYear = None,
     seed: flags.Seed = 0,
     json: flags.Json = False,
 ) -> None:
@@ -85,8 +85,7 @@ def predict(
             raise InputError(f"{first}: two outputs cannot share one file.")
     if plot is not None:
         picture_format(plot)
-    if not isinstance(probabilities := flags.numbers("--quantiles", quantiles), list):
-        raise InputError("--quantiles: give probabilities with no names, such as 0.05,0.5,0.95.")
+    probabilities = flags.plain_numbers("--quantiles", quantiles)
     fitted = jaxtail.load_fit(fit)
     if draws_out is not None and (count := len(new_sites(fitted, at, grid)[0].names)) > MOST_JOINT:
         raise InputError(f"--draws-out: at most {MOST_JOINT:,} sites can be drawn jointly, not {count:,}.")

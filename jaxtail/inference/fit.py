@@ -20,6 +20,37 @@ class Point:
 
 
 @dataclass(frozen=True)
+class MSettings:
+    """One of `joint_exceedances` and `k` is None. A rectangle is x0, x1, y0, y1."""
+
+    joint_exceedances: int | None
+    k: int | None
+    rectangles: tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class PairEstimate:
+    site1: str
+    site2: str
+    distance: float | None
+    k: float | None
+    joint: int
+    theta: float | None
+    status: str
+
+
+@dataclass(frozen=True)
+class MEstimate:
+    """What a fit by the M-estimator adds. `limit_se` takes pairs as independent and margins as known."""
+
+    objective: float | None
+    limit_se: dict[str, float | None]
+    derived: dict[str, float]
+    derived_se: dict[str, float | None]
+    pairs: tuple[PairEstimate, ...]
+
+
+@dataclass(frozen=True)
 class Settings:
     method: str
     threshold: float | tuple[float, ...]
@@ -31,6 +62,7 @@ class Settings:
     cutoff: float | None  # of the pairwise likelihood; None is every pair
     bound_ties: bool = False  # whether values tied at the bottom of an uncensored row count as lower bounds
     block: str | None = None  # over which maxima were taken from the data given
+    m_estimator: MSettings | None = None
 
     @property
     def is_for_maxima(self) -> bool:
@@ -90,6 +122,7 @@ class Fit:
     sites: Sites | None
     scales: tuple[SiteScale | GevScale, ...]  # in the order of data.names
     bootstrap: Bootstrap | None = None
+    m_estimate: MEstimate | None = None
     # For maxima, whose `se` and `covariance` take the margins as known: the same, allowing for their estimation.
     rank_se: dict[str, float | None] | None = None
     rank_covariance: tuple[tuple[float | None, ...], ...] | None = None

@@ -66,6 +66,9 @@ def _parameter_rows(fit: "Fit") -> list[list[str]]:
                 mark,
             ]
         )
+    for name, value in fit.m_estimate.derived.items() if fit.m_estimate else ():
+        error = number(None if fit.bootstrap else fit.m_estimate.derived_se[name], 2)  # type: ignore[union-attr]
+        rows.append([name, number(value), error, *[""] * bool(intervals), "of the variogram (h / beta)^alpha"])
     return rows
 
 
@@ -79,17 +82,28 @@ def _gev_table(fit: "Fit") -> str:
     return text_table(rows)
 
 
+def _describe_method(fit: "Fit") -> str:
+    settings = fit.settings
+    within = f" within {number(settings.cutoff)}" if settings.cutoff else ""
+    if (asked := settings.m_estimator) is not None:
+        equation = "3.6" if len(fit.data.names) == 2 else "3.9" if settings.method.endswith("joint") else "3.8"
+        size = f"k = {asked.k:,}" if asked.k else f"{asked.joint_exceedances:,} joint exceedances a pair"
+        return f"rank-based M-estimator ({equation}){within}, with {size}"
+    if settings.is_for_maxima:
+        return f"pairwise likelihood of maxima{within}, {settings.margins} margins"
+    threshold = settings.threshold if isinstance(settings.threshold, float) else "a threshold for each site"
+    return (
+        f"{settings.method} likelihood{within}, {settings.censoring} censoring at {threshold}, "
+        f"{settings.margins} margins; {fit.data.extreme_rows:,} rows exceed"
+    )
+
+
 def summarise(fit: "Fit") -> str:
     settings = fit.settings
-    threshold = settings.threshold if isinstance(settings.threshold, float) else "a threshold for each site"
-    method = f"{settings.method} likelihood" + (f" within {number(settings.cutoff)}" if settings.cutoff else "")
     heading = [
         f"Model:  {describe_model(fit.model)}",
         f"Data:   {fit.data.source}: {fit.data.description}",
-        f"Method: {method} of maxima, {settings.margins} margins"
-        if settings.is_for_maxima
-        else f"Method: {method}, {settings.censoring} censoring at {threshold}, "
-        f"{settings.margins} margins; {fit.data.extreme_rows:,} rows exceed",
+        f"Method: {_describe_method(fit)}",
         f"Status: {fit.status if fit.ok else 'FAILED, ' + fit.status}",
     ]
     details = []

@@ -78,8 +78,7 @@ def _dependence_class(fit: Fit) -> tuple[str, str]:
     across = [
         p.loglik for p in (*fit.profile, *fit.rivals) if transition.could_be(p.params[name], estimated != DEPENDENT)
     ]
-    assert fit.loglik is not None
-    profile_decides = not across or 2 * (fit.loglik - max(across)) / inflation(fit) > Z_95**2
+    profile_decides = not across or fit.loglik is None or 2 * (fit.loglik - max(across)) / inflation(fit) > Z_95**2
     evidence = f"{name} = {value:.3f}"
     interval_decides = True
     if fit.bootstrap or (se is not None and value > transition.regular_above):

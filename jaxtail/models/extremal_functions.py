@@ -27,7 +27,7 @@ def sample_max_stable(key: Array, functions: Functions, rows: int, sites: int) -
     Rows need very different numbers of functions, so a lane that finishes one takes up the next.
     """
     first_key, key = jax.random.split(key)
-    first_levels, lanes = jax.random.gumbel(first_key, (rows, sites)), min(rows, _LANES)
+    first_levels, lanes = jax.random.gumbel(first_key, (rows, sites)), min(rows, max(_LANES, 4096 // sites))
     place = jnp.arange(sites)
 
     def advance(state: _Lanes) -> _Lanes:

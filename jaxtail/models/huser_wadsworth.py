@@ -1,6 +1,6 @@
 """The process of Huser and Wadsworth (2019), on the log scale of their equation (5)."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -100,21 +100,13 @@ def _hazard_gap(arguments: tuple[ExponentialSum, Array], x: Array) -> Array:
     return margin.log_survival(x) + hazard
 
 
-class HuserWadsworth(FieldModel):
-    """X = δR + (1 − δ)W, where R is one unit exponential and W a Gaussian field on exponential margins.
+class ExponentialSumModel(FieldModel):
+    """δR + (1 − δ)W, however δ is parametrised."""
 
-    Asymptotically dependent for δ > 1/2 and independent otherwise; δ = 0 is the Gaussian copula.
-    The exponential of X is the paper's process (4), which has the same copula.
-
-        HuserWadsworth(delta=0.6, correlation=PoweredExponential(range=50, smooth=1))
-    """
-
-    name = "hw"
-    title = "Huser–Wadsworth"
-    transition = TRANSITION
     singular_at_ties = True
 
-    delta: Any = parameter(0.5, DELTA)
+    if TYPE_CHECKING:
+        delta: Any = None
 
     def mixing(self) -> ExponentialSum:
         return ExponentialSum.of(self.delta)
@@ -139,3 +131,19 @@ class HuserWadsworth(FieldModel):
         ties = w + jnp.log(weights[site] / weights)[:, None] / power
         log_weight = jnp.log(1.5 * rate / (v * (1 - v))) + log_w - rate * jnp.exp(log_w)
         return exponential_to_gaussian(w), exponential_to_gaussian(jnp.maximum(ties, 1e-200)), log_weight
+
+
+class HuserWadsworth(ExponentialSumModel):
+    """X = δR + (1 − δ)W, where R is one unit exponential and W a Gaussian field on exponential margins.
+
+    Asymptotically dependent for δ > 1/2 and independent otherwise; δ = 0 is the Gaussian copula.
+    The exponential of X is the paper's process (4), which has the same copula.
+
+        HuserWadsworth(delta=0.6, correlation=PoweredExponential(range=50, smooth=1))
+    """
+
+    name = "hw"
+    title = "Huser–Wadsworth"
+    transition = TRANSITION
+
+    delta: Any = parameter(0.5, DELTA)

@@ -36,18 +36,17 @@ class Logistic(MaxStable):
     def pair_tail(self) -> StableTail:
         return LogisticTail(self.alpha, *self.weights())
 
-    def extremal_functions(self, coords: Array | None) -> Functions:
-        weights = jnp.maximum(self.weights(), 1e-100)
-
-        def draw(key: Array, site: Array) -> Array:
-            own_key, other_key, alone_key = jax.random.split(key, 3)
-            own = jax.random.loggamma(own_key, jnp.maximum(1 - self.alpha, 1e-12), site.shape)
-            other = self.alpha * (own + jax.random.gumbel(other_key, site.shape))
-            shared = jax.random.bernoulli(alone_key, weights[site])
-            other = jnp.where(shared, other + jnp.log(weights[1 - site] / weights[site]), -jnp.inf)
-            return jnp.where(_own(site), 0, other[:, None])
-
-        return draw
+    def log_frechet_sample(self, key: Array, rows: int, coords: Array | None) -> Array:
+        """A positive stable mixture (Stephenson 2003)."""
+        angle_key, key = jax.random.split(key)
+        angle, gumbel = (
+            jnp.pi * jax.random.uniform(angle_key, (rows, 1), minval=1e-16),
+            jax.random.gumbel(key, (rows, 5)),
+        )
+        alpha, rest, weights = self.alpha, jnp.maximum(1 - self.alpha, 1e-12), self.weights()
+        shared = alpha * jnp.log(jnp.sin(alpha * angle)) + rest * (jnp.log(jnp.sin(rest * angle)) + gumbel[:, :1])
+        logistic = shared - jnp.log(jnp.sin(angle)) + alpha * gumbel[:, 1:3]
+        return jnp.maximum(jnp.log(weights) + logistic, jnp.log1p(-weights) + gumbel[:, 3:])
 
 
 class AsymmetricLogistic(Logistic):

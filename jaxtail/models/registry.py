@@ -13,6 +13,7 @@ from jaxtail.models.max_mixture import MaxMixture
 from jaxtail.models.max_stable import INVERTED, MaxStable
 from jaxtail.models.max_stable_fields import BrownResnick, ExtremalT, GeometricGaussian, Schlather, Smith
 from jaxtail.models.max_stable_pairs import AsymmetricLogistic, Dirichlet, HuslerReiss, Logistic
+from jaxtail.models.survival_tail import AsymmetricPowerTail, PowerTail, RandomScale
 from jaxtail.models.wadsworth import Wadsworth
 from jaxtail.space.correlation import CORRELATIONS, Bivariate, Correlation, Stationary
 from jaxtail.space.storm import StormShape
@@ -40,6 +41,9 @@ MODELS: dict[str, type[Model]] = {
         AsymmetricLogistic,
         HuslerReiss,
         Dirichlet,
+        RandomScale,
+        PowerTail,
+        AsymmetricPowerTail,
     )
 }
 MODELS |= {INVERTED + name: family for name, family in MODELS.items() if issubclass(family, MaxStable)}

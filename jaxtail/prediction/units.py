@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import genextreme, genpareto
 
 from jaxtail.margins.scale import BODY_PROBABILITIES, GevScale, SiteScale
 
@@ -22,6 +21,8 @@ def upper_end(site: SiteScale | GevScale) -> float:
 
 def survival_of(site: SiteScale | GevScale, values: np.ndarray) -> np.ndarray:
     """P(X > value); NaN above the threshold of a site that has no fitted tail."""
+    from scipy.stats import genextreme, genpareto
+
     if isinstance(site, GevScale):
         return genextreme.sf(values, *_scipy_order(site))
     body = 1 - (1 - site.rate) * np.interp(values, site.body, BODY_PROBABILITIES, left=0)
@@ -33,6 +34,8 @@ def survival_of(site: SiteScale | GevScale, values: np.ndarray) -> np.ndarray:
 
 def level_of(site: SiteScale | GevScale, survival: np.ndarray) -> np.ndarray:
     """The inverse of `survival_of`."""
+    from scipy.stats import genextreme, genpareto
+
     if isinstance(site, GevScale):
         return genextreme.isf(np.maximum(survival, 1e-16), *_scipy_order(site))
     body = np.interp((1 - survival) / (1 - site.rate), BODY_PROBABILITIES, site.body)

@@ -14,6 +14,7 @@ from jaxtail.io.dataset import Dataset
 from jaxtail.io.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.workflows.compiled import numerical_settings
+from jaxtail.workflows.m_estimation import solve_by_m, to_ranks, with_m_estimate
 from jaxtail.workflows.maxima import maxima_to_uniform, solve_for_maxima
 from jaxtail.workflows.progress import Report
 from jaxtail.workflows.record import record_fit
@@ -36,6 +37,8 @@ class Analysis:
         return np.broadcast_to(self.settings.threshold, len(self.dataset.names))
 
     def _transformed(self) -> Uniform:
+        if self.settings.m_estimator is not None:
+            return to_ranks(self.dataset, self.settings)
         if self.settings.is_for_maxima:
             return maxima_to_uniform(self.dataset, self.settings)
         return to_uniform(self.dataset, self.thresholds, self.settings)
@@ -52,17 +55,26 @@ class Analysis:
         with numerical_settings():
             report("Transforming the margins", 0)
             padded, scales, notes = self._transformed()
-            if self.settings.is_for_maxima:
-                report("Fitting (and compiling, once for each shape of data)", 0.3)
+            report("Fitting (and compiling, once for each shape of data)", 0.02)
+            estimate = None
+            if self.settings.m_estimator is not None:
+                solution, estimate, notes = solve_by_m(dataset, padded.values, self.model, free, self.settings)
+            elif self.settings.is_for_maxima:
                 solution = solve_for_maxima(self.model, free, padded, self.settings, warm)
             else:
                 solution = solve(self.model, free, padded, self.settings, warm, report)
-        extreme_rows = int((padded.values > padded.thresholds).any(axis=1).sum())
-        summary = DataSummary(
-            dataset.source, dataset.describe(), dataset.names, len(dataset.values), extreme_rows, dataset.rows_per_year
-        )
-        notes = [*dataset.notes, *self.notes, *notes]
-        return record_fit(solution, self.fixed, self.settings, summary, dataset.sites, scales, notes)
+            extreme_rows = int((padded.values > padded.thresholds).any(axis=1).sum())
+            summary = DataSummary(
+                dataset.source,
+                dataset.describe(),
+                dataset.names,
+                len(dataset.values),
+                extreme_rows,
+                dataset.rows_per_year,
+            )
+            notes = [*dataset.notes, *self.notes, *notes]
+            fit = record_fit(solution, self.fixed, self.settings, summary, dataset.sites, scales, notes)
+        return fit if estimate is None else with_m_estimate(fit, estimate)
 
 
 def require_usable(fit: Fit) -> None:

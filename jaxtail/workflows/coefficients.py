@@ -16,11 +16,12 @@ from jaxtail.inference.maxima import all_pairs
 from jaxtail.io.blocks import take_block_maxima
 from jaxtail.io.read import read_data
 from jaxtail.models.max_stable import MaximaModel
+from jaxtail.plots.style import directional_curves, rays
 from jaxtail.workflows.analysis import analysis_of
 from jaxtail.workflows.compiled import numerical_settings, run_compiled
 from jaxtail.workflows.maxima import ranks_of
 
-_FEWEST_ROWS, _LAGS = 5, 80
+_FEWEST_ROWS = 5
 
 
 def _estimate(u: Array, pairs: Array) -> tuple[Array, Array]:
@@ -62,18 +63,14 @@ def extremal_coefficients(
     offsets, common = coords[pairs[:, 1]] - coords[pairs[:, 0]], (seen.T @ seen)[*pairs.T]
     first, second = np.array(dataset.names, object)[pairs.T]
     table = pd.DataFrame({"site1": first, "site2": second, "distance": np.linalg.norm(offsets, axis=1), "rows": common})
-    lags, curves = np.linspace(0.01, 1, _LAGS) ** 2 * table.distance.max(), {}
+    (lags, places), curves = rays(table.distance.max(), coords.shape[1]), {}
     with numerical_settings():
         by_pickands, nu = jax.device_get(run_compiled(_estimate, ranks_of(dataset.values), pairs))
         found = (1 + 2 * nu) / (1 - 2 * nu) if estimator == "madogram" else by_pickands[ESTIMATORS.index(estimator)]
         table["coefficient"] = np.where(common >= _FEWEST_ROWS, found, np.nan)
         if fit is not None:
-            angles = np.linspace(0, np.pi, 36, endpoint=False)
-            ways = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])[:, : coords.shape[1]]
-            places = np.vstack([offsets, *(lags[:, None] * way for way in ways)])
-            values = np.asarray(run_compiled(_fitted, jax.tree.map(np.float64, fit.model), places))
-            table["fitted"], rays = values[: len(pairs)], values[len(pairs) :].reshape(-1, _LAGS)
-            curves = {fit.model.name: rays[0]}
-            if np.ptp(rays, axis=0).max() > 1e-6:
-                curves = {"fitted, strongest direction": rays.min(axis=0), "fitted, weakest": rays.max(axis=0)}
+            values = np.asarray(
+                run_compiled(_fitted, jax.tree.map(np.float64, fit.model), np.vstack([offsets, places]))
+            )
+            table["fitted"], curves = values[: len(pairs)], directional_curves(values[len(pairs) :])
     return Coefficients(estimator, f"{dataset.source}: {dataset.describe()}", dataset.sites.unit, table, lags, curves)

@@ -89,6 +89,8 @@ def _on_one_likelihood(
         return [prepare(dataset, model=m, fix=own, **settings | shared) for m, own in zip(models, held, strict=True)]
 
     analyses = prepared()
+    if analyses[0].settings.m_estimator is not None:
+        raise InputError("The M-estimator has no likelihood to rank models by. Use another method.")
     if len({analysis.settings.is_for_maxima for analysis in analyses}) > 1:
         raise InputError(
             "Some of these models would be fitted to maxima, and others to exceedances. Give a --threshold to fit "

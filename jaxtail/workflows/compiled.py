@@ -102,7 +102,7 @@ def _sources_behind(modules: set[str]) -> list[str]:
     for module in queue:
         for name, members in re.findall(r"from (jaxtail\.[\w.]+) import ([\w, ]*)", _source(module)):
             is_package = Path(__file__).parents[2].joinpath(*name.split(".")).is_dir()
-            found = [f"{name}.{member.strip()}" for member in members.split(",")] if is_package else [name]
+            found = [f"{name}.{member.split()[0]}" for member in members.split(",")] if is_package else [name]
             queue.extend(other for other in found if other not in queue)
     return [_source(module) for module in queue]
 

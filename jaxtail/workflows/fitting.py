@@ -13,7 +13,8 @@ from jaxtail.io.dataset import Dataset
 from jaxtail.io.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.models.max_stable import MaximaModel
-from jaxtail.workflows import options
+from jaxtail.models.survival_tail import SurvivalTail
+from jaxtail.workflows import m_estimation, options
 from jaxtail.workflows.analysis import Analysis
 from jaxtail.workflows.maxima import check_maxima
 from jaxtail.workflows.progress import progress_bar
@@ -41,6 +42,9 @@ def fit(
     block: str | None = None,
     method: str | None = None,
     cutoff: float | None = None,
+    joint_exceedances: int | None = None,
+    k: int | None = None,
+    rectangles: Sequence[Sequence[float]] | None = None,
     censoring: str = "partial",
     margins: str = "rank",
     ties: str = "auto",
@@ -66,8 +70,12 @@ def fit(
         threshold: A probability: one for all sites, one each in order, or a mapping by name. By default 0.95,
             but max-stable models, their inversions and the max-mixture then take every row for a maximum.
         block: For those models, first take maxima of dated data, as in `block_maxima`.
-        method: "censored" (the full likelihood, the default where the model has one) or "pairwise".
+        method: "censored" (the full likelihood, the default where the model has one), "pairwise", or the
+            rank-based "m-estimator" and "m-estimator-joint", (3.8) and (3.9) of Lalancette et al. (2021).
         cutoff: The greatest distance of a pair. By default all are used, or the closest if there are very many.
+        joint_exceedances: For an M-estimator, each pair's number m. By default a fortieth of the rows.
+        k: Or each site's number of exceedances.
+        rectangles: For an M-estimator, the weights' (x0, x1, y0, y1). By default the paper's five.
         censoring: "partial" censors each value under its threshold; "joint" only rows with no exceedance.
         margins: "rank", "gpd" (ranks with a GPD tail), "gev" (for maxima) or "uniform" (the data are already uniform).
         ties: "average" ranks, or ties broken "conditional" on the other sites or at "random". "auto" breaks
@@ -89,6 +97,9 @@ def fit(
         block=block,
         method=method,
         cutoff=cutoff,
+        joint_exceedances=joint_exceedances,
+        k=k,
+        rectangles=rectangles,
         censoring=censoring,
         margins=margins,
         ties=ties,
@@ -114,6 +125,9 @@ def prepare(
     block: str | None = None,
     method: str | None = None,
     cutoff: float | None = None,
+    joint_exceedances: int | None = None,
+    k: int | None = None,
+    rectangles: Sequence[Sequence[float]] | None = None,
     censoring: str = "partial",
     margins: str = "rank",
     ties: str = "auto",
@@ -129,24 +143,38 @@ def prepare(
     spatial = dataset.sites is not None and "rho" not in fix
     if not spatial:
         options.check_pair(dataset)
+    by_m = method in m_estimation.METHODS
+    model = m_estimation.TAILS.get(model, model) if by_m and isinstance(model, str) else model
     template = options.choose_model(model, correlation, anisotropic, fix, spatial)
     fixed, notes = options.check_design(dataset, template, set(fix))
-    estimating, of_maxima = len(fixed) < len(template.params), threshold is None and isinstance(template, MaximaModel)
-    if block is not None and not of_maxima:
-        raise InputError("--block is for max-stable models and their kin, fitted with no --threshold.")
-    method, cutoff, method_notes = options.choose_method(dataset, template, method, cutoff, censoring, of_maxima)
+    free, of_maxima = len(template.params) - len(fixed), threshold is None and isinstance(template, MaximaModel)
+    if block is not None and (by_m or not of_maxima):
+        raise InputError("--block is for max-stable models and their kin, fitted to maxima with no --threshold.")
+    if not by_m and (
+        isinstance(template, SurvivalTail) or any(x is not None for x in (joint_exceedances, k, rectangles))
+    ):
+        raise InputError("Tail-only models, --joint-exceedances, --k and --rectangle need --method m-estimator.")
+    method, cutoff, method_notes = options.choose_method(
+        dataset, template, method, cutoff, censoring, of_maxima or by_m
+    )
+    require_known("tie rule", ties, TIES)
+    rule = "average" if ties == "auto" else ties
+    if by_m:
+        if threshold is not None or margins != "rank":
+            raise InputError("The M-estimator works from ranks and --joint-exceedances, not --threshold or --margins.")
+        asked = m_estimation.checked_settings(dataset, template, free, method, joint_exceedances, k, rectangles)
+        settings = Settings(method, 0.95, censoring, margins, precision, seed, rule, cutoff, m_estimator=asked)
+        return Analysis(dataset, template, frozenset(fixed), settings, (*notes, *method_notes))
     if margins == "uniform" and ties in ("conditional", "random"):
         raise InputError("Uniform margins are used as they are. To break ties, use rank margins.")
     if of_maxima:
-        require_known("tie rule", ties, TIES)
         dataset = dataset if block is None else take_block_maxima(dataset, block)
-        notes += method_notes + check_maxima(dataset, margins, estimating)
-        rule = "average" if ties == "auto" else ties
+        notes += method_notes + check_maxima(dataset, margins, free > 0)
         settings = Settings(method, 0.0, "none", margins, precision, seed, rule, cutoff, block=block)
         return Analysis(dataset, template, frozenset(fixed), settings, tuple(notes))
 
     thresholds = options.site_thresholds(0.95 if threshold is None else threshold, dataset.names)
-    notes += method_notes + check_margins(dataset, margins, thresholds, estimating)
+    notes += method_notes + check_margins(dataset, margins, thresholds, free > 0)
     ties, tie_notes = choose_tie_rule(dataset.values, ties, thresholds, margins != "uniform")
 
     common = float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist())

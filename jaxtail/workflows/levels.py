@@ -9,27 +9,56 @@ import pandas as pd
 from jaxtail.errors import InputError
 from jaxtail.io.blocks import take_block_maxima
 from jaxtail.io.read import read_data
-from jaxtail.workflows.compiled import numerical_settings
+from jaxtail.margins.gpd_errors import gpd_return_levels
+from jaxtail.workflows import options
+from jaxtail.workflows.compiled import numerical_settings, run_compiled
 from jaxtail.workflows.maxima import PERIODS, check_maxima, gev_scales
+from jaxtail.workflows.peaks import fit_site_tails
 
 
-def return_levels(data: Any, years: Sequence[float] | float = PERIODS, *, block: str | None = None) -> pd.DataFrame:
-    """Each site's GEV return levels with 95% profile-likelihood intervals; NaN where there is no fit.
+def _by_gev(values: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    sites, blank = gev_scales(values, periods.tolist()), [[np.nan] * 3] * len(periods)
+    return np.array([[[x.level, x.lower, x.upper] for x in site.return_levels] or blank for site in sites])
 
-    The rows of `data` are maxima, yearly unless dates say otherwise, or `block` takes them as in `block_maxima`.
+
+def _by_gpd(values: np.ndarray, periods: np.ndarray, threshold: float) -> np.ndarray:
+    levels, excesses, summary = fit_site_tails(values, threshold)
+    rows = np.sum(~np.isnan(values), axis=0)
+    return levels[:, None, None] + np.asarray(run_compiled(gpd_return_levels, excesses, summary, rows, periods))
+
+
+def return_levels(
+    data: Any,
+    years: Sequence[float] | float = PERIODS,
+    *,
+    threshold: float | None = None,
+    block: str | None = None,
+    rows_per_year: float | None = None,
+    columns: Sequence[str] | str | None = None,
+) -> pd.DataFrame:
+    """Each site's return levels with 95% profile-likelihood intervals; NaN where there is no fit.
+
+    Given a `threshold` quantile they come from a GPD above it, and the rows should be independent (see
+    `storm_peaks`). Otherwise they come from a GEV for maxima: the rows, or those that `block` takes.
     """
-    dataset = read_data(data)
-    dataset = dataset if block is None else take_block_maxima(dataset, block)
-    if check_maxima(dataset, "gev", estimating=False):
-        raise InputError(f"{dataset.source} has many rows a year, so they are not maxima. Give a block.")
-    per_year, periods = dataset.rows_per_year or 1, np.atleast_1d(years).astype(float)
-    for period in periods[~((periods * per_year > 1) & (periods < 1e10))]:
-        raise InputError(f"The return period must be finite and longer than one block, not {period:g}.")
+    dataset = read_data(data, columns=columns)
+    if block is not None:
+        if threshold is not None:
+            raise InputError("Give --threshold or --block, not both.")
+        dataset = take_block_maxima(dataset, block)
+    per_year = options.time_scale(dataset.rows_per_year, rows_per_year) or (1 if threshold is None else None)
+    if threshold is None and check_maxima(dataset, "gev", estimating=False):
+        raise InputError(f"{dataset.source} has many rows a year, so they are not maxima. Give --block or --threshold.")
+    if per_year is None:
+        raise InputError(f"A return period needs a time scale, and {dataset.source} has none. Give --rows-per-year.")
+    years, shortest = (
+        np.atleast_1d(years).astype(float),
+        1 if threshold is None else 1 / (1 - options.probability(threshold)),
+    )  # type: ignore[assignment]
+    periods = np.asarray(years) * per_year
+    for period in periods[~((periods > shortest) & (periods < 1e13))] / per_year:
+        raise InputError(f"The return period must be finite and over {shortest / per_year:.3g} years, not {period:g}.")
     with numerical_settings():
-        scales = gev_scales(dataset.values, (periods * per_year).tolist())
-    rows = [
-        (name, period, *((x.level, x.lower, x.upper) if x else [np.nan] * 3))
-        for name, site in zip(dataset.names, scales, strict=True)
-        for period, x in zip(periods, site.return_levels or [None] * len(periods), strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["site", "years", "level", "lower", "upper"])
+        found = _by_gev(dataset.values, periods) if threshold is None else _by_gpd(dataset.values, periods, threshold)
+    index = pd.MultiIndex.from_product([dataset.names, np.asarray(years)], names=["site", "years"])
+    return pd.DataFrame(found.reshape(-1, 3), index, ["level", "lower", "upper"]).reset_index()

@@ -9,6 +9,8 @@ import numpy as np
 
 from jaxtail.errors import InputError, abridged, require_known
 from jaxtail.io.dataset import Dataset
+from jaxtail.io.table import first_repeat
+from jaxtail.io.text import clean_name
 from jaxtail.models.base import FieldModel, Model
 from jaxtail.models.registry import build_model, with_values
 from jaxtail.space.correlation import CORRELATIONS, Bivariate, Unstructured
@@ -36,6 +38,39 @@ def checked_precision(precision: float) -> float:
     return float(precision)
 
 
+def probability(threshold: Any) -> float:
+    if not isinstance(threshold, numbers.Real) or not 0 < float(threshold) < 1:
+        raise InputError(f"The threshold must be a probability in (0, 1), such as 0.95, not {threshold}.")
+    return float(threshold)
+
+
+def upper_quantile(threshold: Any) -> float:
+    if probability(threshold) < 0.5:
+        raise InputError(f"The threshold must be at least 0.5 here, not {threshold:g}.")
+    return float(threshold)
+
+
+def time_scale(from_dates: float | None, rows_per_year: float | None) -> float | None:
+    if rows_per_year is None:
+        return from_dates
+    if not isinstance(rows_per_year, numbers.Real) or not 0 < float(rows_per_year) < math.inf:
+        raise InputError(f"The number of rows a year must be positive, not {rows_per_year!r}.")
+    return float(rows_per_year)
+
+
+def site_names(picked: Any, known: Sequence[str]) -> list[str]:
+    """Names from a sequence or from text with commas; by default all."""
+    picked = known if picked is None else picked.split(",") if isinstance(picked, str) else picked
+    names = [clean_name(name) for name in picked]
+    for name in names:
+        require_known("site", name, known)
+    if repeat := first_repeat(names):
+        raise InputError(f"Site '{names[repeat[0]]}' is picked twice.")
+    if not names:
+        raise InputError("Pick at least one site.")
+    return names
+
+
 def site_thresholds(threshold: Threshold, names: Sequence[str]) -> np.ndarray:
     """One probability a site, from one for all, one each in order, or a mapping by name."""
     if hasattr(threshold, "items"):
@@ -52,8 +87,7 @@ def site_thresholds(threshold: Threshold, names: Sequence[str]) -> np.ndarray:
     if levels.shape not in ((), (1,), (len(names),)):
         raise InputError(f"Give one threshold, or one for each of the {len(names)} sites, not {levels.size}.")
     for level in levels.flat:
-        if not 0 < level < 1:
-            raise InputError(f"The threshold must be a probability in (0, 1), such as 0.95, not {level:g}.")
+        probability(level)
     return np.broadcast_to(levels, len(names)).copy()
 
 
@@ -104,7 +138,7 @@ def choose_method(
     count = len(dataset.names)
     pairs_only = of_maxima or (count > 2 and not isinstance(model, FieldModel))
     method = method or ("pairwise" if pairs_only or cutoff is not None else "censored")
-    require_known("method", method, ("censored", "pairwise"))
+    require_known("method", method, ("censored", "pairwise", "m-estimator", "m-estimator-joint"))
     if method == "censored":
         if pairs_only or cutoff is not None:
             raise InputError(f"{'This model' if pairs_only else 'A cut-off'} needs --method pairwise.")

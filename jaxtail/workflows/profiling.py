@@ -55,7 +55,8 @@ def dependence_test(fit: Fit, data: Any, *, level: float = 0.05, progress: bool 
     if transition is None or transition.name in fit.fixed:
         cause = f"The {fit.model.name} model" if transition is None else f"Fixing {transition.name}"
         raise InputError(f"{cause} assumes the dependence class. Fit hw, hot or hot-gpd with every parameter free.")
-    assert fit.loglik is not None
+    if fit.loglik is None:
+        raise InputError("These tests need a likelihood, which the M-estimator has not. Its own interval decides.")
     name, domain = transition.name, fit.model.domains[transition.name]
     lowest = domain.lower if domain.closed[0] else domain.search[0]
     found, failed = {fit.params[name]: Point(fit.params, fit.loglik)}, list[float]()

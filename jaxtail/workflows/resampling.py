@@ -47,7 +47,7 @@ def _blocks(seed: Array, replicate: Array, firsts: Array, strata: Array, places:
     return block_rows(replicate_key(seed, replicate), firsts, strata, places)
 
 
-def _simulated(seed: Array, replicate: Array, model: Model, coords: Array | None, rows: int) -> Array:
+def simulated_rows(seed: Array, replicate: Array, model: Model, coords: Array | None, rows: int) -> Array:
     return sample(replicate_key(seed, replicate), model, rows, coords)
 
 
@@ -57,7 +57,7 @@ def simulator(model: Model, dataset: Dataset, seed: int) -> Resampler:
     model, missing = jax.tree.map(np.float64, model), np.isnan(dataset.values)
 
     def draw(replicate: int) -> np.ndarray:
-        u = run_compiled(_simulated, np.int64(seed), np.int64(replicate), model, coords, rows=len(missing))
+        u = run_compiled(simulated_rows, np.int64(seed), np.int64(replicate), model, coords, rows=len(missing))
         return np.where(missing, np.nan, np.clip(u, 1e-16, 1 - 1e-16))
 
     return draw
@@ -83,11 +83,17 @@ def resampler(
             raise InputError("The parametric bootstrap draws independent rows: it has no blocks or seasons.")
         draw = simulator(fit.model, dataset, seed)
         return _with_fitted_tails(fit, draw) if fit.settings.margins in ("gpd", "gev") else draw, None
+    return block_resampler(
+        dataset, float(np.mean(fit.settings.threshold)) or 0.5, kind, block_length, season_length, seed
+    )
+
+
+def block_resampler(
+    dataset: Dataset, threshold: float, kind: str, block_length: int | None, season_length: int | None, seed: int
+) -> tuple[Resampler, int]:
     values, starts = dataset.values, season_starts(dataset, season_length)
     if block_length is None:
-        block_length = automatic_block_length(
-            values > np.nanquantile(values, np.mean(fit.settings.threshold) or 0.5, axis=0)
-        )
+        block_length = automatic_block_length(values > np.nanquantile(values, threshold, axis=0))
     length = options.whole_number("The block length", block_length, 1, max(len(values) // 5, 1))
     scheme: Callable[..., Array] = _stationary
     layout: tuple = starts, np.float64(length)

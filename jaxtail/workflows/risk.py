@@ -21,7 +21,7 @@ from jaxtail.workflows.plausible import FEWEST_REPLICATES, Interval, interval_of
 from jaxtail.workflows.progress import progress_bar
 from jaxtail.workflows.record import finite
 from jaxtail.workflows.risk_report import TARGET_ERROR, Estimate, Risk, SiteLevel
-from jaxtail.workflows.risk_request import PerSite, chosen_sites, needed_count, site_chances, time_scale, usable_fit
+from jaxtail.workflows.risk_request import PerSite, chosen_sites, needed_count, site_chances, usable_fit
 
 _MOST_SITES = 200
 _LOG_ZERO = -680.0  # the sampler underflows here
@@ -97,7 +97,7 @@ def risk(
         surplus = f", not {' and '.join(f'a {kind}' for kind in given)}" if given else ""
         raise InputError(f"Give one of --return-period, --level and --quantile{surplus}.")
     ((kind, values),) = given.items()
-    names, per_year = chosen_sites(fit, columns, values), time_scale(fit, rows_per_year)
+    names, per_year = chosen_sites(fit, columns, values), options.time_scale(fit.data.rows_per_year, rows_per_year)
     k = needed_count(event, len(names))
     check_supported(fit.model, len(names))
     if len(names) > _MOST_SITES:

@@ -11,10 +11,10 @@ import numpy as np
 from jaxtail.errors import InputError, abridged, require_known
 from jaxtail.inference.fit import Fit
 from jaxtail.io.fits import load_fit
-from jaxtail.io.table import first_repeat
 from jaxtail.io.text import clean_name
 from jaxtail.prediction.units import level_of, survival_of, upper_end
 from jaxtail.workflows.analysis import require_usable
+from jaxtail.workflows.options import site_names
 
 PerSite = float | Sequence[float] | Mapping[str, float]
 
@@ -35,16 +35,7 @@ def usable_fit(fit: Any) -> Fit:
 
 def chosen_sites(fit: Fit, columns: Any, values: Any) -> list[str]:
     """The sites asked for; else those that `values` names; else all."""
-    if columns is None:
-        columns = values.keys() if hasattr(values, "keys") else fit.data.names
-    names = [clean_name(name) for name in (columns.split(",") if isinstance(columns, str) else columns)]
-    for name in names:
-        require_known("site", name, fit.data.names)
-    if repeat := first_repeat(names):
-        raise InputError(f"Site '{names[repeat[0]]}' is picked twice.")
-    if not names:
-        raise InputError("Pick at least one site.")
-    return names
+    return site_names(values.keys() if columns is None and hasattr(values, "keys") else columns, fit.data.names)
 
 
 def needed_count(event: str | int, sites: int) -> int:
@@ -54,14 +45,6 @@ def needed_count(event: str | int, sites: int) -> int:
     if isinstance(event, bool) or not isinstance(event, numbers.Integral) or not 1 <= event <= sites:
         raise InputError(f"'At least k' needs a whole number from 1 to the {sites} sites chosen, not {event!r}.")
     return int(event)
-
-
-def time_scale(fit: Fit, rows_per_year: float | None) -> float | None:
-    if rows_per_year is None:
-        return fit.data.rows_per_year
-    if not isinstance(rows_per_year, numbers.Real) or not 0 < float(rows_per_year) < math.inf:
-        raise InputError(f"The number of rows a year must be positive, not {rows_per_year!r}.")
-    return float(rows_per_year)
 
 
 def _per_site(kind: str, values: Any, names: Sequence[str]) -> np.ndarray:

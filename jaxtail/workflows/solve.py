@@ -28,7 +28,6 @@ def _start(seed: Array, request: Request, censoring: str, bound_ties: bool) -> t
 
 def solve(model: Model, free: np.ndarray, data: Padded, settings: Settings, warm: bool, report: Report) -> Solution:
     """What `fit_censored` returns, as NumPy arrays."""
-    report("Compiling (once for each shape of data)", 0.02)
     cutoff = (settings.cutoff or np.inf) if settings.method == "pairwise" else None
     model, precision, cutoff = jax.tree.map(np.float64, (model, settings.precision, cutoff))
     request = Request(model, free, *data, precision, cutoff, np.bool_(warm))  # type: ignore[arg-type, call-arg]

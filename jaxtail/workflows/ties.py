@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxtail.errors import require_known
 from jaxtail.inference.fit import Settings
-from jaxtail.margins.ties import conditional_places, spread_ties
 
 TIES = ("auto", "average", "conditional", "random")
 # Of a site's exceedances: the share that a typical one is tied with. See docs/fitting.md for the bias.
@@ -24,6 +22,8 @@ def tie_share(values: np.ndarray, thresholds: np.ndarray) -> float:
 def break_ties(values: np.ndarray, settings: Settings) -> np.ndarray:
     if settings.ties == "average":
         return values
+    from jaxtail.margins.ties import conditional_places, spread_ties
+
     rng = np.random.default_rng(settings.seed)
     if settings.ties == "random":
         return spread_ties(values, rng.random(values.shape))
@@ -32,7 +32,6 @@ def break_ties(values: np.ndarray, settings: Settings) -> np.ndarray:
 
 def choose_tie_rule(values: np.ndarray, ties: str, thresholds: np.ndarray, ranked: bool) -> tuple[str, list[str]]:
     """The rule to apply, and notes."""
-    require_known("tie rule", ties, TIES)
     share = tie_share(values, thresholds)
     if not ranked:
         return "average", ["The data are heavily tied, which can bias the fit. Rank margins break the ties."] * (

@@ -20,7 +20,7 @@ from jaxtail.workflows.ties import break_ties
 
 MARGINS = ("rank", "gpd", "uniform")
 _MIN_EXCEEDANCES = 5  # a site, on average
-_MIN_GPD_EXCESSES = 10
+MIN_GPD_EXCESSES = 10
 
 
 class Padded(NamedTuple):
@@ -61,9 +61,9 @@ def check_margins(dataset: Dataset, margins: str, thresholds: np.ndarray, estima
             f"{dataset.source}: too few exceedances of the threshold {thresholds.max():g}: {counts.mean():.1f} a "
             f"site, and a fit needs at least {_MIN_EXCEEDANCES}. Lower the threshold."
         )
-    if margins == "gpd" and (few := names[counts < _MIN_GPD_EXCESSES].tolist()):
+    if margins == "gpd" and (few := names[counts < MIN_GPD_EXCESSES].tolist()):
         raise InputError(
-            f"{dataset.source}: too few exceedances for a GPD tail (under {_MIN_GPD_EXCESSES}) at "
+            f"{dataset.source}: too few exceedances for a GPD tail (under {MIN_GPD_EXCESSES}) at "
             f"{abridged(few)}. Lower the threshold, or use rank margins."
         )
     none = names[counts == 0].tolist()
@@ -82,9 +82,9 @@ def _transform(values: Array, thresholds: Array) -> tuple[Array, Array, GpdTails
     return ranks, jnp.where(tails.converged, semiparametric_transform(values, tails), ranks), tails
 
 
-def _site_scale(column: np.ndarray, level: float, rate: float, scale: float, shape: float) -> SiteScale:
+def site_scale(column: np.ndarray, level: float, rate: float, scale: float, shape: float) -> SiteScale:
     body = tuple(np.quantile(column[column <= level], BODY_PROBABILITIES).tolist())
-    fitted = np.sum(column > level) >= _MIN_GPD_EXCESSES
+    fitted = np.sum(column > level) >= MIN_GPD_EXCESSES and not np.isnan(scale)
     return SiteScale(body, level, rate, scale if fitted else None, shape if fitted else None)
 
 
@@ -95,7 +95,7 @@ def to_uniform(dataset: Dataset, thresholds: np.ndarray, settings: Settings) -> 
     ranks, with_tails, tails = jax.device_get(run_compiled(_transform, padded.values, padded.thresholds))
     u = {"rank": ranks, "gpd": with_tails, "uniform": padded.values}[settings.margins]
     by_site = zip(dataset.values.T, *(part.tolist() for part in tails[:4]), strict=False)
-    scales = tuple(_site_scale(*site) for site in by_site if not np.isnan(site[0]).all())
+    scales = tuple(site_scale(*site) for site in by_site if not np.isnan(site[0]).all())
     failed = [name for name, ok in zip(dataset.names, tails.converged, strict=False) if not ok]
     note = f"The GPD likelihood has no maximum at {abridged(failed)}, so ranks stand in there."
     return Uniform(padded._replace(values=u), scales, [note] if failed and settings.margins == "gpd" else [])

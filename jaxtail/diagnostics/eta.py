@@ -1,0 +1,109 @@
+"""η and χ(x) from the tail of T = min(X, Y) on Pareto margins (Kereszturi, Tawn and Jonathan 2016, section 3)."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxtail.numerics.elementary import exprel, fast_log, logrel
+from jaxtail.numerics.line_search import best_in
+from jaxtail.numerics.precision import as_float64
+
+FEWEST_EXCEEDANCES = 10
+# Log excesses are pooled at their mean in each bin, which moves no estimate by 0.002.
+_BINS = 128
+
+
+def _distance(eta: Array) -> Array:
+    """From asymptotic dependence: the root of twice the Kullback–Leibler divergence."""
+    return jnp.sqrt(jnp.maximum(2 * (eta - 1 - jnp.log(eta)), 0))
+
+
+def pc_rate(eta: float = 0.5, above: float = 0.99) -> float:
+    """The rate at which the penalised-complexity prior has P(η > `eta`) = `above`."""
+    return -math.log1p(-above) / math.sqrt(2 * (eta - 1 - math.log(eta)))
+
+
+def pc_log_prior(eta: Array, rate: float) -> Array:
+    near = eta > 1 - 1e-4
+    slope = jnp.where(near, 1 + 2 * (1 - eta) / 3, (1 - eta) / (eta * _distance(jnp.where(near, 0.5, eta))))
+    return jnp.log(rate * slope) - rate * _distance(eta)
+
+
+class EtaEstimates(NamedTuple):
+    """Models (17), (18) and (19) are 1, 2 and 3. All are NaN with too few exceedances, or a threshold in a big tie."""
+
+    exceedances: Array
+    eta1: Array
+    eta2: Array
+    eta3: Array
+    eta1_map: Array
+    eta2_map: Array
+    eta1_se: Array
+    eta3_se: Array
+    chi1: Array  # χ(x), for x above the threshold
+    chi2: Array
+    chi3: Array
+
+
+def _two_term(y: Array, counts: Array, eta: Array) -> tuple[Array, Array]:
+    """Model (18)'s log-likelihood at η, and the best density at the threshold, which the constraints put in (0, 2]."""
+    decay = 1 / eta
+    bend = 1 - 2 * y * exprel((decay - 2) * y)
+
+    def halve(step: Array, start: Array) -> Array:
+        further = start + 2.0**-step
+        return jnp.where((bend / (decay + (further - decay) * bend)) @ counts > 0, further, start)
+
+    start = lax.fori_loop(0, 20, halve, jnp.full((), 2.0**-20))
+    return (fast_log(jnp.maximum(decay + (start - decay) * bend, 1e-300)) - decay * y) @ counts, start
+
+
+def eta_from_minima(minima: Array, cut: Array, rows: Array, x: Array) -> EtaEstimates:
+    """`minima` holds at least those of a pair's `rows` values of min(U, V) that reach the threshold `cut`."""
+    above = minima > cut
+    excess = jnp.where(above, fast_log((1 - cut) / (1 - minima)), 0)
+    bins = jnp.minimum(_BINS * jnp.sqrt(excess / excess.max()), _BINS - 1).astype(int)
+    counts, sums = (jnp.zeros(_BINS).at[bins].add(values) for values in (above * 1.0, excess))
+    y, count, prior = sums / jnp.maximum(counts, 1), counts.sum(), pc_rate()
+
+    eta1 = jnp.minimum(sums.sum() / count, 1)
+    eta1_map = best_in(lambda eta: pc_log_prior(eta, prior) - count * jnp.log(eta) - sums.sum() / eta, 0.01, 1)
+    eta2 = best_in(lambda eta: _two_term(y, counts, eta)[0], 0.5, 1)
+    eta2_map = best_in(lambda eta: _two_term(y, counts, eta)[0] + pc_log_prior(eta, prior), 0.5, 1)
+
+    def pareto(log_ratio: Array) -> tuple[Array, Array]:
+        """Given η / σ, η is explicit (Grimshaw 1993)."""
+        mean = fast_log(1 + jnp.exp(log_ratio) * jnp.expm1(y)) @ counts / count
+        eta = jnp.minimum(mean, 1)
+        return log_ratio - jnp.log(eta) - (1 + 1 / eta) * mean, eta
+
+    log_ratio = best_in(lambda value: pareto(value)[0], -10, 5)
+    eta3 = pareto(log_ratio)[1]
+
+    # Every model's rate of exceedance is held under that of one site, as χ cannot exceed 1.
+    at_x, beyond = x * jnp.minimum(count / rows, 1 - cut), jnp.log(x * (1 - cut))
+    gap = _two_term(y, counts, eta2)[1] - 1 / eta2
+    reach = jnp.exp(log_ratio) * jnp.expm1(beyond)
+    survivals = (
+        jnp.exp(-beyond / eta1),
+        jnp.exp(-beyond / eta2) * (1 - gap * beyond * exprel((1 / eta2 - 2) * beyond)),
+        jnp.exp(-reach * logrel(reach) / eta3),
+    )
+    chis = (jnp.where(beyond >= 0, jnp.minimum(at_x * survival, 1), jnp.nan) for survival in survivals)
+    found = eta1, eta2, eta3, eta1_map, eta2_map, eta1 / count**0.5, (1 + eta3) / count**0.5, *chis
+    usable = (count >= FEWEST_EXCEEDANCES) & (jnp.sum(minima == cut) <= count)
+    return EtaEstimates(count, *(jnp.where(usable, value, jnp.nan) for value in found))
+
+
+def estimate_eta(u: ArrayLike, threshold: ArrayLike = 0.95, x: ArrayLike = 10_000.0) -> EtaEstimates:
+    """η by maximum likelihood and under the penalised-complexity prior, and χ(x), for jit and vmap.
+
+    `u` is (times, 2) on the uniform scale. `threshold` is a quantile of T, and `x` a return period in rows.
+    """
+    values, threshold, x = as_float64((u, threshold, x))
+    minima, rows = jnp.nan_to_num(values.min(axis=1)), jnp.sum(~jnp.isnan(values).any(axis=1))
+    cut = jnp.sort(minima)[-1 - (rows * (1 - jnp.asarray(threshold)) + 1e-9).astype(int)]
+    return eta_from_minima(minima, cut, rows, jnp.asarray(x))

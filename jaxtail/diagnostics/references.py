@@ -1,0 +1,102 @@
+"""Which of three reference models the pairs resemble (Kereszturi, Tawn and Jonathan 2016, section 5.2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.inference.summary import number, paragraph, text_table
+from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED
+
+CLASSES = {"Smith": DEPENDENT, "Gaussian": INDEPENDENT, "inverted logistic": INDEPENDENT}
+MEASURES = ("eta3", "chi_u")
+# In the references' standard deviations. Pairs share their storms, so many of them are little surer than one.
+_DECISIVE, _FAR = 1.0, 2.5
+
+
+@dataclass(frozen=True)
+class Resemblance:
+    inside: float  # the share of pairs within both 95% bands
+    distance: float  # the median over pairs, in standard deviations
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Diagnosis:
+    """The result of `diagnose`. `pairs` has a row for each pair of sites, and `bands` the references' quantiles."""
+
+    description: str
+    threshold: float
+    extrapolate_to: float
+    unit: str | None
+    resembles: str | None
+    dependence: str
+    resemblance: dict[str, Resemblance]
+    conclusion: str
+    notes: tuple[str, ...]
+    pairs: pd.DataFrame
+    bands: pd.DataFrame
+
+    def __repr__(self) -> str:
+        labels = {
+            "spearman": "Spearman's rho",
+            "chi_u": f"chi_u at {self.threshold:g}",
+            **{f"eta{i}": f"eta by model ({16 + i})" for i in (1, 2, 3)},
+            "chi3": f"chi({self.extrapolate_to:g}) by model (19)",
+            "chi_ht": f"chi({self.extrapolate_to:g}) by Heffernan-Tawn",
+        }
+        ranges = [
+            [label, *(number(x, 3) if np.isfinite(x) else "-" for x in self.pairs[name].quantile([0, 0.5, 1]))]
+            for name, label in labels.items()
+        ]
+        scores = [[name, f"{x.inside:.0%}", number(x.distance, 2)] for name, x in self.resemblance.items()]
+        blocks = [
+            f"Data: {self.description}",
+            text_table(
+                [[f"{len(self.pairs):,} pair{'s' * (len(self.pairs) > 1)}", "least", "median", "most"], *ranges]
+            ),
+            text_table([["reference", "pairs inside its bands", "distance (sd)"], *scores]) * bool(scores),
+            *map(paragraph, [self.conclusion, *(f"Note: {note}" for note in self.notes)]),
+        ]
+        return "\n\n".join(filter(None, blocks))
+
+
+def resemblance(pairs: pd.DataFrame, bands: pd.DataFrame) -> dict[str, Resemblance]:
+    """Of the pairs with estimates whose ρ every reference spans."""
+    spans = bands.dropna().groupby("reference").spearman
+    pairs = pairs.dropna(subset=list(MEASURES))
+    pairs = pairs[pairs.spearman.between(spans.min().max() - 0.02, spans.max().min() + 0.01)]
+    if pairs.empty or len(spans) < len(CLASSES):
+        return {}
+    found = {}
+    for name in CLASSES:
+        band, scores = bands[bands.reference == name].dropna().sort_values("spearman"), []
+        for measure in MEASURES:
+            lower, median, upper = (
+                np.interp(pairs.spearman, band.spearman, band[measure + end]) for end in ("_lower", "", "_upper")
+            )
+            gap = pairs[measure].to_numpy() - median
+            # A band that is cut off at η = 1 is still as wide as its other half says.
+            half = np.where(gap > 0, upper - median, median - lower).clip(min=(upper - lower) / 2 + 1e-9)
+            scores.append(gap / half)
+        inside, distance = (np.abs(scores) <= 1).all(axis=0), 1.96 * np.sqrt(np.mean(np.square(scores), axis=0))
+        found[name] = Resemblance(float(inside.mean()), float(np.median(distance)))
+    return found
+
+
+def judge_references(scores: dict[str, Resemblance]) -> tuple[str | None, str, str]:
+    """The one reference that is resembled, if there is one; the dependence class; and the conclusion."""
+    if not scores:
+        return None, UNDECIDED, "The data cannot tell: no pair has both estimates and a rho that the references span."
+    order = sorted(scores, key=lambda name: scores[name].distance)
+    least = scores[order[0]].distance
+    close = [name for name in order if scores[name].distance < least + _DECISIVE]
+    classes = {CLASSES[name] for name in close}
+    dependence = classes.pop() if len(classes) == 1 else UNDECIDED
+    finding = f"The data cannot tell the {' and '.join(close)} references apart"
+    if len(close) == 1:
+        finding = f"The data resemble the {close[0]} reference most"
+    meaning = (
+        ", so the dependence class is undecided." if dependence == UNDECIDED else f", which points to {dependence}."
+    )
+    doubt = " No reference fits closely, so this is only a lean." * (least > _FAR)
+    return close[0] if len(close) == 1 else None, dependence, finding + meaning + doubt

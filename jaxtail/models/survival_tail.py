@@ -1,0 +1,155 @@
+"""Survival tail functions c(x, y) (Lalancette, Engelke and Volgushev 2021), and their integrals."""
+
+from collections.abc import Callable
+from dataclasses import field
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.errors import InputError
+from jaxtail.kernel.mixing import Mixing
+from jaxtail.models.base import Model, Transition
+from jaxtail.models.huser_wadsworth import ExponentialSumModel
+from jaxtail.models.max_stable import MaxStable
+from jaxtail.models.pair_law import PairLaw
+from jaxtail.numerics.elementary import exprel, fast_log
+from jaxtail.parameters import LINEAR, Domain, parameter
+from jaxtail.space.correlation import Correlation, Unstructured
+
+Surface = Callable[[Array, Array], Array]
+
+_NODES, _WEIGHTS = (np.polynomial.legendre.leggauss(16) + np.array([[1], [0]])) / 2
+_EXPONENT = Domain(0, 1, (0.01, 1), LINEAR, closed=(False, True))
+
+
+class SurvivalTail(Model):
+    """A model of a pair's joint tail alone, for the M-estimator. Subclass it, with parameters and `c`, for your own.
+
+    class Product(SurvivalTail):
+        power: float = parameter(0.7, positive(0.5, 1))
+
+        def c(self, x, y):
+            return (x * y) ** self.power
+    """
+
+    correlation: Correlation = field(default=Unstructured(), kw_only=True)
+
+    def c(self, x: Array, y: Array) -> Array:
+        """Homogeneous of order 1 / η in positive x and y. A constant factor does not matter."""
+        raise NotImplementedError(f"{type(self).__name__} must define c(x, y).")
+
+    def within_constraints(self) -> Self:
+        """The nearest model that meets any constraint across the parameters."""
+        return self
+
+    def is_asymptotically_dependent(self) -> Array:
+        return order(self.c) < 1 + 1e-9
+
+    def _refuse(self) -> Any:
+        raise InputError(f"The {self.name} model describes only the shape of the joint tail, not a distribution.")
+
+    def mixing(self) -> Mixing:
+        return self._refuse()
+
+    def pair_law(self) -> PairLaw:
+        return self._refuse()
+
+    def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
+        return self._refuse()
+
+
+class PowerTail(SurvivalTail):
+    """(xy)^θ, equation (2.2): the tail of the inverted Hüsler–Reiss distribution, with θ = Φ(lam)."""
+
+    name = "power-tail"
+    title = "Inverted Hüsler–Reiss tail"
+
+    theta: Any = parameter(0.6, Domain(0.5, 1, (0.5, 1), LINEAR, closed=(True, True)))
+
+    def c(self, x: Array, y: Array) -> Array:
+        return jnp.exp(self.theta * fast_log(x * y))
+
+
+class AsymmetricPowerTail(SurvivalTail):
+    """x^θ1 y^θ2 with θ1 + θ2 ≥ 1, equation (2.3): the tail of the inverted asymmetric logistic distribution."""
+
+    name = "asymmetric-power-tail"
+    title = "Inverted asymmetric logistic tail"
+
+    theta1: Any = parameter(0.6, _EXPONENT)
+    theta2: Any = parameter(0.6, _EXPONENT)
+
+    def within_constraints(self) -> Self:
+        total = self.theta1 + self.theta2
+        shortfall = jnp.where(total < 1 - 1e-12, (1 - total) / 2, 0)
+        return self.replace(theta1=self.theta1 + shortfall, theta2=self.theta2 + shortfall)
+
+    def c(self, x: Array, y: Array) -> Array:
+        inside = self.within_constraints()
+        return jnp.exp(inside.theta1 * fast_log(x) + inside.theta2 * fast_log(y))
+
+
+class RandomScale(ExponentialSumModel):
+    """R · (W1, W2) for independent Pareto variables, whose indices have the ratio lam = α_R / α_W: equation (2.4).
+
+    Asymptotically dependent for lam < 1. From lam = 2 on, `c` no longer changes.
+    """
+
+    name = "random-scale"
+    title = "Pareto random scale"
+    transition = Transition("lam", 1.0, False, (0.3, 0.7, 1.0, 1.4, 1.9), regular_above=0.0)
+
+    lam: Any = parameter(1.0, Domain(0, np.inf, (0.02, 2), LINEAR))
+    correlation: Correlation = field(default=Unstructured(), kw_only=True)
+
+    @property
+    def delta(self) -> Array:  # type: ignore[override]
+        return 1 / (1 + self.lam)
+
+    def c(self, x: Array, y: Array) -> Array:
+        """Table 1, in a form that is continuous through lam = 1."""
+        lam, least, spread = jnp.where(self.lam > 2, 2, self.lam), jnp.minimum(x, y), jnp.abs(fast_log(x / y))
+        power = jnp.where(lam > 1, lam, 1)
+        return least**power * (1 + power * spread / 2 * exprel((lam - 1) * power / lam * spread))
+
+
+def surface_of(model: Model, rho: Array) -> Surface:
+    """c for the pair whose entry of the correlation matrix is `rho`, up to a factor."""
+    if isinstance(model, SurvivalTail | RandomScale):
+        return model.c
+    assert isinstance(model, MaxStable)
+    tail = model.pair_tail()
+    if model.inverted:
+        first, second, _ = tail.slopes(jnp.ones(()), jnp.ones(()), rho)
+        return lambda x, y: jnp.exp(first * fast_log(x) + second * fast_log(y))
+    # The last term takes over where χ is lost to rounding.
+    return lambda x, y: x + y - tail.value(*jnp.broadcast_arrays(x, y), rho) + 1e-11 * jnp.sqrt(x * y)
+
+
+def order(c: Surface) -> Array:
+    """1 / η."""
+    return jnp.log2(c(jnp.array(2.0), jnp.array(2.0)) / c(jnp.array(1.0), jnp.array(1.0)))
+
+
+def along(c: Surface, x: Any, end: Any) -> Array:
+    """∫ c(x, y) dy from 0 to `end`, split at the diagonal, where c may have a kink."""
+    x, end = (jnp.maximum(value, 1e-12)[..., None] for value in jnp.broadcast_arrays(x, end))
+    corner = jnp.minimum(x, end)
+    low, high = corner * _NODES**3, corner * (end / corner) ** _NODES
+    return (c(x, low) * 3 * low / _NODES + c(x, high) * high * jnp.log(end / corner)) @ _WEIGHTS
+
+
+def transposed(c: Surface) -> Surface:
+    return lambda x, y: c(y, x)
+
+
+def rectangle_integrals(c: Surface, rectangles: Array) -> Array:
+    """∫ c over each (x0, x1, y0, y1). By homogeneity that is an integral around the edge."""
+
+    def through_sides(c: Surface, x: Array, y: Array) -> Array:
+        return jnp.diff(x * jnp.diff(along(c, x[:, :, None], y[:, None]))[..., 0])[:, 0]
+
+    x, y = rectangles[:, :2], rectangles[:, 2:]
+    return (through_sides(c, x, y) + through_sides(transposed(c), y, x)) / (order(c) + 2)
