@@ -28,8 +28,10 @@ def coverage(model, simulated, truth, method, replicates):
     for name, value in truth.items():
         rows = [(fit.params[name], fit.se[name], fit.m_estimate.limit_se[name]) for fit in fits]
         estimate, se, limit = np.array(rows, float).T
-        centred = np.abs(estimate - estimate.mean())
-        shares = np.abs(estimate - value) < 1.96 * se, centred < 1.96 * se, centred < 1.96 * limit, np.isnan(se)
+        # A range is skewed, so its interval is taken on the log scale.
+        forward, slope = (np.log, 1 / estimate) if name == "range" else (np.asarray, 1)
+        error, centred = (np.abs(forward(estimate) - to) / slope for to in (forward(value), forward(estimate).mean()))
+        shares = error < 1.96 * se, centred < 1.96 * se, centred < 1.96 * limit, np.isnan(se)
         yield model, method, name, value, estimate.mean(), estimate.std(), *np.mean(shares, axis=1)
 
 

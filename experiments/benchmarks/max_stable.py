@@ -1,12 +1,11 @@
 """CPU time of max-stable fits and simulation on the Swiss rainfall, once compiled. Run it on an idle machine.
 
-Fits are set against SpatialExtremes' recorded times and, if it is installed, the package spatial-extremes.
+Fits are set against SpatialExtremes' recorded times and, with --peer, the package spatial-extremes.
 """
 
 import argparse
 import json
 import time
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -57,10 +56,12 @@ def against_python(data):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with the Swiss rainfall files")
-    folder = parser.parse_args().data
+    parser.add_argument("--peer", action="store_true", help="also run spatial-extremes, which takes minutes")
+    arguments = parser.parse_args()
+    folder = arguments.data
     data = jt.read_data(folder / "swiss_rain51.csv", folder / "swiss_rain51_sites.csv")
     columns = ["model", "free", "peer s", "estimator ms", "ratio", "whole call ms", "ratio"]
-    for rows in [against_recorded, *[against_python] * bool(find_spec("spatial_extremes"))]:
+    for rows in [against_recorded, *[against_python] * arguments.peer]:
         print(rows.__name__, pd.DataFrame(rows(data), columns=columns).round(2).to_string(index=False), sep="\n")
     sites, truth = folder / "swiss_rain_sites.csv", {"range": 40.6, "smooth": 0.73}
     seconds, _ = cpu_seconds(lambda seed: jt.simulate("brown-resnick", sites, rows=2500, fix=truth, seed=seed), 5)

@@ -1,5 +1,7 @@
 """Spearman's ρ and the empirical tail measures of every pair at once, from the rows that each pair shares."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -21,7 +23,7 @@ def wilson(successes: Array, trials: Array) -> tuple[Array, Array, Array]:
     return successes / trials, (centre - reach) / size, (centre + reach) / size
 
 
-def with_interval(name: str, values: tuple[Array, ...]) -> dict[str, Array]:
+def with_interval(name: str, values: tuple[Any, ...]) -> dict[str, Any]:
     return dict(zip((name, f"{name}_lower", f"{name}_upper"), values, strict=True))
 
 

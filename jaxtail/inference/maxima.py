@@ -1,6 +1,6 @@
 """The pairwise pseudo-likelihood of block maxima: equation (14) of Kojadinovic, Shang and Yan (2015)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from jaxtail.inference.start import candidate_values
+from jaxtail.models.closed_pair import ClosedPair
 from jaxtail.models.max_stable import MaximaModel
 from jaxtail.numerics.optimise import Evaluation
 
@@ -43,19 +44,23 @@ def _pair_values(data: Maxima, pairs: Array, used: Array) -> tuple[Array, Array,
     return jnp.where(seen, u, 0.5), jnp.where(seen, v, 0.5), seen
 
 
+def _laws(model: MaximaModel, data: Maxima) -> tuple[ClosedPair, Array]:
+    law, rho = model.law_of_pairs(data.coords, data.pairs.reshape(-1, 2))
+    return law, rho.reshape(data.used.shape)
+
+
 def evaluate_maxima(model: MaximaModel, slopes: Array, data: Maxima) -> Evaluation:
     """The log-likelihood, its gradient on the scale whose derivatives are `slopes`, and each row's score."""
-    flat, rebuild = ravel_pytree(model.pair_law())
 
-    def shared(values: Array) -> tuple[tuple[Array, Array], Array]:
-        moved = model.from_vector(values)
-        rho = moved.correlation.of_pairs(data.coords, data.pairs.reshape(-1, 2)).reshape(data.used.shape)
-        return (ravel_pytree(moved.pair_law())[0], rho), rho
+    def shared(values: Array) -> tuple[tuple[Array, Array], tuple[Any, Array]]:
+        law, rho = _laws(model.from_vector(values), data)
+        return (ravel_pytree(law)[0], rho), (law, rho)
 
-    (law_slopes, rho_slopes), rho = jax.jacfwd(shared, has_aux=True)(model.to_vector())
+    (law_slopes, rho_slopes), (law, rho) = jax.jacfwd(shared, has_aux=True)(model.to_vector())
+    flat, rebuild = ravel_pytree(law)
     rows = data.by_site.shape[1]
 
-    def add(total: tuple[Array, ...], chunk: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+    def add(total: Any, chunk: tuple[Array, ...]) -> tuple[Any, None]:
         pairs, used, rho, rho_slopes = chunk
         u, v, seen = _pair_values(data, pairs, used)
 
@@ -83,7 +88,7 @@ def evaluate_maxima(model: MaximaModel, slopes: Array, data: Maxima) -> Evaluati
 
 def level_slopes(model: MaximaModel, data: Maxima) -> Array:
     """The log-likelihood's derivative in each value, (rows, sites)."""
-    law, rho = model.pair_law(), model.correlation.of_pairs(data.coords, data.pairs.reshape(-1, 2))
+    law, rho = _laws(model, data)
 
     def add(total: Array, chunk: tuple[Array, ...]) -> tuple[Array, None]:
         pairs, used, rho = chunk
@@ -92,7 +97,7 @@ def level_slopes(model: MaximaModel, data: Maxima) -> Array:
         by_u, by_v = pull_back(seen * 1.0)
         return total.at[pairs[:, 0]].add(by_u).at[pairs[:, 1]].add(by_v), None
 
-    return lax.scan(add, jnp.zeros_like(data.by_site), (data.pairs, data.used, rho.reshape(data.used.shape)))[0].T
+    return lax.scan(add, jnp.zeros_like(data.by_site), (data.pairs, data.used, rho))[0].T
 
 
 def starting_maxima_model(model: MaximaModel, free: Array, data: Maxima) -> MaximaModel:

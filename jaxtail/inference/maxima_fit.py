@@ -43,7 +43,7 @@ def climb(model: MaximaModel, free: Array, data: Maxima, tolerance: float) -> tu
 
 def solve_maxima(model: MaximaModel, free: Array, data: Maxima, warm: Array) -> Solution:
     start = lax.cond(warm, lambda: model, lambda: starting_maxima_model(model, free, data))
-    model, best, converged = climb(start, free, data, 1e-4)
+    model, best, converged = climb(start, free, data, 1e-3)
     model = model.replace(**model.correlation.canonical(model.named(free)).params)
     scale, values = WorkingScale(model, typical_distance(data.coords)), model.to_vector()
     x, interior = scale.forward(values), free & ~scale.at_limit(values)

@@ -28,7 +28,7 @@ def gev_log_density(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: 
     z = (jnp.asarray(x) - location) / scale
     outside = shape * z <= -1
     z = jnp.where(outside, 0, z)
-    gumbel = z * logrel(shape * z)
+    gumbel = z * logrel(z * shape)
     return jnp.where(outside, -jnp.inf, -jnp.log(scale) - (1 + shape) * gumbel - jnp.exp(-gumbel))
 
 
@@ -59,7 +59,7 @@ def _fit_series(series: Array) -> tuple[Array, Array, Array]:
         moved = jnp.where(better, params + inverse @ slope, params)
         return moved, damping * jnp.where(better, 0.1, 30), inverse, done, steps + 1
 
-    start = jnp.array([0.0, 1.0, 0.0]), jnp.array(3.0), jnp.eye(3), jnp.array(False), jnp.array(0)
+    start: tuple[Array, ...] = jnp.array([0.0, 1.0, 0.0]), jnp.array(3.0), jnp.eye(3), jnp.array(False), jnp.array(0)
     params, _, inverse, done, _ = lax.while_loop(lambda state: ~state[3] & (state[4] < _MOST_STEPS), step, start)
     units = jnp.array([unit, unit, 1])
     estimates = (params * units).at[0].add(centre)

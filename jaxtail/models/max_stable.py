@@ -23,6 +23,10 @@ class MaximaModel(PairModel):
     def pair_law(self) -> ClosedPair:
         raise NotImplementedError
 
+    def law_of_pairs(self, coords: Array | None, pairs: Array) -> tuple[ClosedPair, Array]:
+        """The pairs' law and their entries of the correlation matrix, in whichever form is cheapest."""
+        return self.pair_law(), self.correlation.of_pairs(coords, pairs)
+
     def mixing(self) -> UniformMargin:
         return UniformMargin()
 

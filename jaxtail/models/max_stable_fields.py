@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxtail.models.closed_pair import ClosedPair
 from jaxtail.models.extremal_functions import Functions
 from jaxtail.models.max_stable import MaxStable
 from jaxtail.models.stable_tail import ExtremalTTail, GeometricTail, SchlatherTail, StableTail, VariogramTail
@@ -14,7 +15,7 @@ from jaxtail.numerics import normal
 from jaxtail.numerics.elementary import fast_log
 from jaxtail.numerics.wedge import polygon_mass, wedge
 from jaxtail.parameters import parameter, positive
-from jaxtail.space.correlation import PowerVariogram
+from jaxtail.space.correlation import PowerVariogram, correlation_of
 from jaxtail.space.storm import StormShape
 
 _TRIPLE_NODES = 16
@@ -124,6 +125,11 @@ class GeometricGaussian(LogGaussian):
 
     def pair_tail(self) -> StableTail:
         return GeometricTail(self.sigma2)
+
+    def law_of_pairs(self, coords: Array | None, pairs: Array) -> tuple[ClosedPair, Array]:
+        # With σ² inside each pair's entry, a term has one derivative to take rather than two.
+        semivariograms = self.sigma2 * (1 - self.correlation.of_pairs(coords, pairs))
+        return BrownResnick(inverted=self.inverted).pair_law(), correlation_of(semivariograms)
 
     def semivariogram(self, coords: Array | None) -> Array:
         return self.sigma2 * (1 - self.correlation.matrix(coords))

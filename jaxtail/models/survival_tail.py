@@ -105,7 +105,7 @@ class RandomScale(ExponentialSumModel):
     correlation: Correlation = field(default=Unstructured(), kw_only=True)
 
     @property
-    def delta(self) -> Array:  # type: ignore[override]
+    def delta(self) -> Array:  # type: ignore[override, misc]
         return 1 / (1 + self.lam)
 
     def c(self, x: Array, y: Array) -> Array:
@@ -125,7 +125,7 @@ def surface_of(model: Model, rho: Array) -> Surface:
         first, second, _ = tail.slopes(jnp.ones(()), jnp.ones(()), rho)
         return lambda x, y: jnp.exp(first * fast_log(x) + second * fast_log(y))
     # The last term takes over where χ is lost to rounding.
-    return lambda x, y: x + y - tail.value(*jnp.broadcast_arrays(x, y), rho) + 1e-11 * jnp.sqrt(x * y)
+    return lambda x, y: x + y - tail.value(x, y, rho) + 1e-11 * jnp.sqrt(x * y)
 
 
 def order(c: Surface) -> Array:

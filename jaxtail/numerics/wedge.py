@@ -1,5 +1,7 @@
 """The mass of a plane distribution behind part of a line: Owen's T function, and its Student counterpart."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -16,7 +18,7 @@ def wedge(h: Array, t: Array, df: Array | None = None, nodes: int = 32) -> Array
     slope = jnp.minimum(jnp.minimum(jnp.abs(t), reach) / h, 1e7)
     end = fast_log(slope + jnp.sqrt(1 + slope**2))
 
-    def add(total: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
+    def add(total: Array, node: Any) -> tuple[Array, None]:
         growth = jnp.exp(end * node[0])
         cosh = (growth + 1 / growth) / 2
         squared = (h * cosh) ** 2

@@ -61,7 +61,7 @@ def draw_diagnosis(result: Diagnosis, by: str = "distance") -> "Figure":
     figure = new_figure(10.5, 4.4)
     for measure, ax in zip(MEASURES, figure.subplots(1, 2), strict=True):
         draw_against_rho(result, measure, by, ax)
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside center right", frameon=False, markerscale=1.5)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside right upper", frameon=False, markerscale=1.5)
     return figure
 
 

@@ -43,14 +43,18 @@ def draw_quantile_maps(prediction: Prediction) -> "Figure":
     for panel, (probability, values) in enumerate(zip(prediction.probabilities, quantiles, strict=True)):
         ax = figure.add_subplot(lines, columns, panel + 1)
         if prediction.grid is None:
-            ax.scatter(*new.T, c=values, marker="s", s=70, label="predicted", **colours)
+            ax.scatter(new[:, 0], new[:, 1], c=values, marker="s", s=70, label="predicted", **colours)
         else:
             x, y, heights = (part.reshape(prediction.grid[::-1]) for part in (*new.T, values))
             ax.pcolormesh(x, y, heights, rasterized=True, **colours)
-        dots = ax.scatter(*known[exact].T, c=observed[exact], edgecolors="black", label="observed", **colours)
+        dots = ax.scatter(
+            known[exact, 0], known[exact, 1], c=observed[exact], edgecolors="black", label="observed", **colours
+        )
         for sites, marker, meaning in (prediction.censored, "v", "under the threshold"), (missing, "X", "missing"):
             if sites.any():
-                ax.scatter(*known[sites].T, marker=marker, c="white", edgecolors="black", label=meaning)
+                ax.scatter(
+                    known[sites, 0], known[sites, 1], marker=marker, c="white", edgecolors="black", label=meaning
+                )
         ax.set(title=f"{100 * probability:g}% quantile", xlabel=axes[0], aspect=aspect)
         ax.set_ylabel(axes[1] if panel % columns == 0 else "")
     figure.colorbar(dots, ax=figure.axes, label=label, shrink=0.85)

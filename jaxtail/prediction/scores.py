@@ -58,7 +58,7 @@ def held_out_sample(
 ) -> Conditional:
     """Draws (rows, draws) at `site` given the other sites, for each row of `u` and `exact`."""
     if not isinstance(model, FieldModel):
-        return lax.map(lambda row: _other_of_pair(model, coords, *row, site, draws), (u, exact))
+        return lax.map(lambda row: _other_of_pair(model, coords, row[0], row[1], site, draws), (u, exact))
     index = jnp.append(jnp.arange(u.shape[1]), site)
     mixing, correlation = model.mixing(), model.correlation.matrix(coords)[index][:, index]
 

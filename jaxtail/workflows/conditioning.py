@@ -93,6 +93,7 @@ def conditional_extremes(
     threshold: float = 0.95,
     extrapolate_to: float = 10_000,
     margins: str = "gpd",
+    ties: str = "average",
     replicates: int = 0,
     block_length: int | None = None,
     columns: Sequence[str] | str | None = None,
@@ -100,9 +101,11 @@ def conditional_extremes(
 ) -> ConditionalExtremes:
     """Fit Y = αX + X^β Z on Laplace margins for every other site Y, where the site X = `given` exceeds `threshold`.
 
+    Tied values under the threshold take their "average" or their "max" rank.
     `replicates` of the stationary bootstrap, which refit the margins too, add 95% intervals to the table.
     """
     dataset, threshold = read_data(data, columns=columns), options.upper_quantile(threshold)
+    require_known("tie rule", ties, ("average", "max"))
     require_known("site", given, dataset.names)
     replicates = options.whole_number("The number of replicates", replicates, 0, 100_000)
     dataset = read_data(dataset, columns=[given, *(name for name in dataset.names if name != given)])
@@ -116,6 +119,9 @@ def conditional_extremes(
     def fit(dataset: Dataset) -> tuple[np.ndarray, np.ndarray, Any]:
         uniform = to_uniform(dataset, thresholds, settings)
         u, values = uniform.padded.values[:rows, :count], dataset.values[:, 0]
+        if ties == "max" and margins != "uniform":
+            table = pd.DataFrame(dataset.values)
+            u = np.where(table <= table.quantile(threshold), table.rank(method="max") / (table.count() + 1), u)
         top = u[values > np.nanquantile(values, threshold)]
         top = np.pad(top[np.lexsort(top.T[::-1])], ((0, size - len(top)), (0, 0)), constant_values=np.nan)
         found, chi = jax.device_get(run_compiled(_fit, np.maximum(top[:, 0], 0.5 + 1e-9), top[:, 1:], period))

@@ -53,7 +53,7 @@ def _bands(pattern: np.ndarray, threshold: float, replicates: int, seed: int, pr
             np.put_along_axis(u, np.argsort(drawn.T), pattern, axis=1)
             minima.append(np.minimum(*u))
             measures.append(
-                (np.corrcoef(u)[0, 1], np.sum(minima[-1] > threshold) / max(np.sum(pattern > threshold), 1))
+                (np.asarray(np.corrcoef(u))[0, 1], np.sum(minima[-1] > threshold) / max(np.sum(pattern > threshold), 1))
             )
         etas = etas_of(minima, threshold, 1.0, tail_size(rows, threshold))
         return pd.DataFrame(measures, columns=["spearman", "chi_u"]).assign(eta3=etas.eta3, cell=cell)

@@ -51,14 +51,11 @@ def return_levels(
         raise InputError(f"{dataset.source} has many rows a year, so they are not maxima. Give --block or --threshold.")
     if per_year is None:
         raise InputError(f"A return period needs a time scale, and {dataset.source} has none. Give --rows-per-year.")
-    years, shortest = (
-        np.atleast_1d(years).astype(float),
-        1 if threshold is None else 1 / (1 - options.probability(threshold)),
-    )  # type: ignore[assignment]
-    periods = np.asarray(years) * per_year
+    shortest = 1 if threshold is None else 1 / (1 - options.probability(threshold))
+    periods = np.atleast_1d(years).astype(float) * per_year
     for period in periods[~((periods > shortest) & (periods < 1e13))] / per_year:
         raise InputError(f"The return period must be finite and over {shortest / per_year:.3g} years, not {period:g}.")
     with numerical_settings():
         found = _by_gev(dataset.values, periods) if threshold is None else _by_gpd(dataset.values, periods, threshold)
-    index = pd.MultiIndex.from_product([dataset.names, np.asarray(years)], names=["site", "years"])
+    index = pd.MultiIndex.from_product([dataset.names, np.atleast_1d(years).astype(float)], names=["site", "years"])
     return pd.DataFrame(found.reshape(-1, 3), index, ["level", "lower", "upper"]).reset_index()

@@ -128,9 +128,7 @@ def _pair_notes(ranks: Ranks, pairs: np.ndarray, counts: Sequence[PairCount], re
         )
         raise InputError(f"No pair can be estimated: {' and '.join(left_out)}. {advice}")
     grazing = sum(c.status == "ok" and c.k * reach > ranks.usable[p].min() for p, c in zip(pairs, counts, strict=True))
-    note = (
-        f"For {grazing:,} pairs the widest rectangles reach tied values, such as dry days. Fewer exceedances avoid it."
-    )
+    note = f"In {grazing:,} of the pairs the widest rectangles reach tied values. Fewer exceedances avoid that."
     return notes + [note] * bool(grazing)
 
 

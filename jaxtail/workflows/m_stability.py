@@ -26,7 +26,7 @@ def m_stability(fit: Fit, data: Any, exceedances: Sequence[int] | None = None) -
     if exceedances is None:
         spread = np.round(getattr(asked, which) * np.arange(2, 11) / 4).clip(FEWEST_JOINT, fit.data.rows)
         exceedances = np.unique(spread.astype(int)).tolist()
-    rows = []
+    rows: list[dict[str, Any]] = []
     for count in exceedances:
         changed = {which: options.whole_number("The number of exceedances", count, FEWEST_JOINT, fit.data.rows)}
         try:
@@ -35,6 +35,6 @@ def m_stability(fit: Fit, data: Any, exceedances: Sequence[int] | None = None) -
             rows.append(changed | {"status": str(error)})
         else:
             errors = {f"{name}_se": se for name, se in refit.se.items()}
-            rows.append(changed | {"status": refit.status} | (refit.params | errors if refit.ok else {}))  # type: ignore[operator]
+            rows.append(changed | {"status": refit.status} | (refit.params | errors if refit.ok else {}))
     names = [name + end for name in fit.params if name not in fit.fixed for end in ("", "_se")]
     return pd.DataFrame(rows).reindex(columns=[which, "status", *names]).astype(dict.fromkeys(names, float))

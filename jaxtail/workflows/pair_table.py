@@ -21,7 +21,7 @@ CHUNK = 40
 
 
 def _etas(minima: Array, cuts: Array, rows: Array, period: Array) -> EtaEstimates:
-    return lax.map(lambda pair: eta_from_minima(*pair, period), (minima, cuts, rows))
+    return lax.map(lambda pair: eta_from_minima(pair[0], pair[1], pair[2], period), (minima, cuts, rows))
 
 
 def _counted(u: Array, level: Array) -> dict[str, Array]:

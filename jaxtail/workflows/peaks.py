@@ -40,7 +40,7 @@ def storm_peaks(
     table = pd.DataFrame(dataset.values, columns=list(dataset.names))
     quantiles = dict(zip(dataset.names, options.site_thresholds(threshold, dataset.names), strict=True))
     watched = table[options.site_names(at, dataset.names)]
-    stormy = np.flatnonzero((watched > [watched[name].quantile(quantiles[name]) for name in watched]).any(axis=1))
+    stormy = np.flatnonzero((watched > [watched[name].quantile(quantiles[str(name)]) for name in watched]).any(axis=1))
     if len(stormy) == 0:
         raise InputError(f"{dataset.source}: no value exceeds its threshold. Lower it.")
     season = np.cumsum(season_starts(dataset, None))[stormy]

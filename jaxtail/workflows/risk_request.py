@@ -110,7 +110,7 @@ def site_chances(
         chances = 1 / (given * rows_per_year)
     if chances.min() < RAREST:
         raise InputError(
-            f"The {kind} at {names[chances.argmin()]} is too extreme: its probability is {chances.min():.2g} a row, "
+            f"The {kind} at {names[int(chances.argmin())]} is too extreme: a chance of {chances.min():.2g} a row, "
             f"and the least that can be computed with is {RAREST:g}."
         )
     if kind == "level" or fit.settings.margins == "uniform":

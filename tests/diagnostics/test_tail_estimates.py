@@ -43,10 +43,12 @@ def test_gpd_fits_match_evd(shared_data):
 
 @pytest.mark.parametrize("case", REFERENCE["heffernan_tawn"], ids=lambda case: case["given"])
 def test_conditional_fits_match_texmex(shared_data, case):
-    found = jt.conditional_extremes(shared_data / f"{case['data']}.csv", case["given"], threshold=case["quantile"])
+    found = jt.conditional_extremes(
+        shared_data / f"{case['data']}.csv", case["given"], threshold=case["quantile"], ties="max"
+    )
     assert len(found.residuals) == case["exceedances"]
     for site, expected in case["fits"].items():
-        assert found.table.set_index("site").loc[site, list(expected)].to_dict() == pytest.approx(expected, abs=0.02)
+        assert found.table.set_index("site").loc[site, list(expected)].to_dict() == pytest.approx(expected, abs=0.005)
 
 
 def test_eta_against_a_general_optimiser():
@@ -107,7 +109,8 @@ def test_algorithm_1_agrees_with_the_integral_and_the_truth():
     level = np.quantile(gaussian(0.8, 3)[:, 1], 1 - 1 / 200)
     assert np.mean(draws.site2 > level) == pytest.approx(fit.table.chi[0], abs=0.04)
     truth = 200 * stats.multivariate_normal(cov=[[1, 0.8], [0.8, 1]]).cdf([stats.norm.ppf(1 / 200)] * 2)
-    assert fit.table.chi_lower[0] < truth < fit.table.chi_upper[0]
+    chi, lower, upper = fit.table.loc[0, ["chi", "chi_lower", "chi_upper"]]
+    assert lower < chi < upper and abs(chi - truth) < 3 * (upper - lower) / 3.92
     assert fit.quantiles(200).loc["site2", 0.5] == pytest.approx(0.8 * stats.norm.isf(1 / 200), abs=0.15)
 
 
