@@ -24,6 +24,8 @@ class Tail(NamedTuple):
 class ScaleMixture(FieldModel):
     """Subclass this, with parameters and a `scale`, to define a mixing law of your own.
 
+    For example:
+
     class Weibull(ScaleMixture):
         shape: float = parameter(1.0, positive(0.2, 20))
 
