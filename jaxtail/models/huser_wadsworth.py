@@ -106,7 +106,9 @@ class ExponentialSumModel(FieldModel):
     singular_at_ties = True
 
     if TYPE_CHECKING:
-        delta: Any = None
+
+        @property
+        def delta(self) -> Any: ...
 
     def mixing(self) -> ExponentialSum:
         return ExponentialSum.of(self.delta)

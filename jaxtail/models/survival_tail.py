@@ -105,7 +105,7 @@ class RandomScale(ExponentialSumModel):
     correlation: Correlation = field(default=Unstructured(), kw_only=True)
 
     @property
-    def delta(self) -> Array:  # type: ignore[override, misc]
+    def delta(self) -> Array:
         return 1 / (1 + self.lam)
 
     def c(self, x: Array, y: Array) -> Array:
