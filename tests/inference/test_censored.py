@@ -36,6 +36,7 @@ def test_gradient_is_finite_at_delta_zero():
     assert np.isfinite(jax.tree.leaves(jax.grad(loglik)(MODEL.replace(delta=0.0)))).all()
 
 
+@pytest.mark.slow
 def test_forward_mode_under_vmap_matches_reverse_mode():
     deltas = jnp.array([0.3, 0.7])
     forward = jax.vmap(jax.jacfwd(lambda delta: loglik(MODEL.replace(delta=delta))))(deltas)
@@ -89,6 +90,7 @@ def test_long_run_variance_of_an_autoregression():
     assert variance[0, 0] / size == pytest.approx(1 / (1 - phi) ** 2, rel=0.1)
 
 
+@pytest.mark.slow
 def test_fits_vmap_with_a_status_each():
     truth = jt.HuserWadsworth(0.6, correlation=jt.Bivariate(0.5))
     keys = jax.random.split(KEY, 4)

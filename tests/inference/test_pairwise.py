@@ -28,6 +28,7 @@ def hw(delta):
     return jt.HuserWadsworth(delta, correlation=jt.PoweredExponential(0.5, 1.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delta", [0.0, 0.5, 0.8])
 def test_it_is_the_sum_of_the_pairs_likelihoods(delta):
     distances, logliks = [], []

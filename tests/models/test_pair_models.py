@@ -12,9 +12,9 @@ BROWN_RESNICK = jt.HuserWadsworthBrownResnick(0.4, correlation=jt.PowerVariogram
 LINE = np.array([[0.0, 0], [3, 0], [1, 1]])
 MODELS = [
     (jt.HuserWadsworthDirichlet(0.4, 2.0, 0.5), None),
-    (jt.Wadsworth(0.3, 2.0), None),
-    (jt.Wadsworth(-0.4, 0.7), None),
-    (BROWN_RESNICK, LINE[1:]),
+    pytest.param(jt.Wadsworth(0.3, 2.0), None, marks=pytest.mark.slow),
+    pytest.param(jt.Wadsworth(-0.4, 0.7), None, marks=pytest.mark.slow),
+    pytest.param(BROWN_RESNICK, LINE[1:], marks=pytest.mark.slow),
 ]
 
 
@@ -58,6 +58,7 @@ def test_partial_derivatives_match_finite_differences(model, coords):
     assert_allclose(partial(u, [True, True]), density, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "coords"), [(BROWN_RESNICK.replace(delta=0.8), LINE[1:]), (jt.Wadsworth(0.7, 2.0), None)]
 )

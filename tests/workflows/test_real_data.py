@@ -9,7 +9,8 @@ VICTORIA = {
 }
 
 
-@pytest.mark.parametrize("count", [10, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [10, 40])
 def test_victoria(shared_data, count):
     data = jt.read_data(shared_data / "victoria_rain.csv", shared_data / "victoria_rain_sites.csv")
     fit = jt.fit(data, columns=data.names[:count])
