@@ -103,10 +103,11 @@ def test_the_table_ignores_row_order_and_reports_gaps_and_ties():
 
 
 def test_algorithm_1_agrees_with_the_integral_and_the_truth():
-    fit = jt.conditional_extremes(gaussian(0.8, 3), "site1", threshold=0.9, extrapolate_to=200, replicates=30)
+    values = gaussian(0.8, 3, rows=16_000)
+    fit = jt.conditional_extremes(values, "site1", threshold=0.9, extrapolate_to=200, replicates=30)
     draws = fit.simulate(200, 100_000)
     assert draws.site1.min() == pytest.approx(stats.norm.isf(1 / 200), abs=0.15)
-    level = np.quantile(gaussian(0.8, 3)[:, 1], 1 - 1 / 200)
+    level = np.quantile(values[:, 1], 1 - 1 / 200)
     assert np.mean(draws.site2 > level) == pytest.approx(fit.table.chi[0], abs=0.04)
     truth = 200 * stats.multivariate_normal(cov=[[1, 0.8], [0.8, 1]]).cdf([stats.norm.ppf(1 / 200)] * 2)
     chi, lower, upper = fit.table.loc[0, ["chi", "chi_lower", "chi_upper"]]
