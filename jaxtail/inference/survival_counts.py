@@ -55,6 +55,6 @@ def areas(ranks: Ranks, pair: np.ndarray, k: float, rectangles: np.ndarray) -> t
     first, second = ranks.descending[pair[0]], ranks.descending[pair[1]]
     rows = np.flatnonzero(np.maximum(first, second) < k * rectangles.max())
     x0, x1, y0, y1 = rectangles.T[:, :, None].astype(np.float32)
-    return rows, (x1 - np.clip(first[rows] / np.float32(k), x0, x1)) * (
-        y1 - np.clip(second[rows] / np.float32(k), y0, y1)
-    )
+    widths = np.minimum(np.maximum(x1 - first[rows] / np.float32(k), 0), x1 - x0)
+    heights = np.minimum(np.maximum(y1 - second[rows] / np.float32(k), 0), y1 - y0)
+    return rows, widths * heights

@@ -106,16 +106,16 @@ def _influence(
     for pair, (k, _, status), slopes, tables in zip(pairs, counts, found.by_integrals, found.by_ranks, strict=True):
         if status == "ok":
             members, parts = areas(ranks, pair, k, boxes)
-            own = np.asarray(slopes).T @ parts
+            own = (np.asarray(slopes, np.float32).T @ parts).astype(float)
             limit += own @ own.T
             for i in range(size):
-                influence[i, members] += own[i]
+                np.add.at(influence[i], members, own[i])
                 for site, table in zip(pair, tables, strict=True):
                     by_rank[site, i] += np.interp(grid, RANK_GRID * k * boxes.max(), table[:, i]) / k
     for series, tables in zip(ranks.descending, by_rank, strict=True):
         seen = np.isfinite(series)
-        effects = np.array([np.interp(series[seen], grid, table) for table in tables])
-        influence[:, seen] += effects - effects.mean(axis=1, keepdims=True)
+        effects = tables.take(np.rint(np.sqrt(np.where(seen, series, 0) / grid[1])).astype(int), axis=1) * seen
+        influence += effects - effects.sum(axis=1, keepdims=True) / seen.sum() * seen
     return influence.T, limit
 
 

@@ -83,7 +83,7 @@ def _transform(values: Array, thresholds: Array) -> tuple[Array, Array, GpdTails
 
 
 def site_scale(column: np.ndarray, level: float, rate: float, scale: float, shape: float) -> SiteScale:
-    body = tuple(np.quantile(column[column <= level], BODY_PROBABILITIES).tolist())
+    body = tuple(np.quantile(np.sort(column[column <= level]), BODY_PROBABILITIES).tolist())
     fitted = np.sum(column > level) >= MIN_GPD_EXCESSES and not np.isnan(scale)
     return SiteScale(body, level, rate, scale if fitted else None, shape if fitted else None)
 
