@@ -100,7 +100,7 @@ def _by_subsets(
     """Inclusion and exclusion, over the chances that all the sites of each set exceed."""
     sizes = np.bitwise_count(np.arange(1 << len(u))).astype(int)
     signs, counts = (-1.0) ** sizes, range(1, len(u) + 1)
-    factors = jnp.array([[(-1) ** (j - at) * comb(j - 1, at - 1) if j else 0 for j in sizes] for at in counts])[k - 1]
+    factors = jnp.array([[(-1) ** (j + at) * comb(j - 1, at - 1) if j else 0 for j in sizes] for at in counts])[k - 1]
     if isinstance(model, MaxMixture):
         (dependent, inverted), (key, other_key) = model.parts(), jax.random.split(key)
         level = jnp.minimum(u ** (1 - model.weight), 1 - 1e-16)

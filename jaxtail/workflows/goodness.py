@@ -107,7 +107,7 @@ def _exact(model: MaxStable, coords: Array | None, sets: Sets) -> Sets:
         return (
             model.triple_coefficients(coords, members)
             if size == 3
-            else model.stable_tail(jnp.ones(size), coords, _DRAWS)
+            else model.stable_tail(jnp.ones(size), coords, max(_DRAWS, 2**18 // size))
         )
 
     return {size: coefficients(size, members) for size, members in sets.items()}

@@ -116,8 +116,12 @@ def test_the_true_model_passes_and_a_wrong_one_fails(data, fit):
 
 @pytest.mark.slow
 def test_the_two_bootstraps_agree(data, fit):
-    one, two = (jt.goodness_of_fit(fit, data, replicates=400, second_level=m).p_values for m in (None, 20_000))
-    assert one == pytest.approx(two, abs=0.12)
+    one, two = (jt.goodness_of_fit(fit, data, replicates=400, second_level=m) for m in (None, 20_000))
+    # S_D rests on one simulated coefficient, whose relative error is under 1 / √m; 55 rows are complete.
+    error = 55**0.5 * float(jt.extremal_coefficient(fit.model, data.sites.coords)) / 20_000**0.5
+    assert one.statistics["S_D"] == pytest.approx(two.statistics["S_D"], abs=3 * error)
+    for name in ("E_3", "E_2", "E_23d", "P_23d"):
+        assert one.p_values[name] == pytest.approx(two.p_values[name], abs=0.12)
 
 
 @pytest.mark.slow
