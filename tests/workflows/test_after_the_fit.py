@@ -125,9 +125,10 @@ def test_the_true_model_wins_the_comparison(data, command):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("beta", "rejected"), [(0.0, False), (3.0, True)])
-def test_the_boundary_test_of_beta(beta, rejected):
-    data = jt.simulate("hot", 12, rows=4000, fix={"beta": beta, "gamma": 1.0, "range": 0.5})
+@pytest.mark.parametrize(("beta", "gamma", "rejected"), [(0.0, 1.0, False), (1.0, 0.1, True)])
+def test_the_boundary_test_of_beta(beta, gamma, rejected):
+    # With a large beta and gamma the model is all but Gaussian, and no test has power.
+    data = jt.simulate("hot", 12, rows=4000, fix={"beta": beta, "gamma": gamma, "range": 0.5})
     result = jt.dependence_test(jt.fit(data, model="hot"), data, level=0.01)
     assert (result.dependence == "asymptotic independence") == rejected
 
