@@ -57,6 +57,8 @@ from .space.correlation import Bivariate, Matern, PoweredExponential, PowerVario
 from .space.distance import pair_at
 from .space.sites import Sites
 from .space.storm import StormShape
+from .sweep.result import load_sweep
+from .sweep.run import plan_sweep, run_sweep
 from .workflows.bootstrapping import bootstrap
 from .workflows.checking import check
 from .workflows.coefficients import extremal_coefficients
@@ -160,6 +162,7 @@ __all__ = [
     "fit_tails",
     "goodness_of_fit",
     "load_fit",
+    "load_sweep",
     "m_stability",
     "madogram",
     "marginal_cdf",
@@ -168,12 +171,14 @@ __all__ = [
     "pair_at",
     "parameter",
     "pickands_function",
+    "plan_sweep",
     "positive",
     "predict",
     "rank_transform",
     "read_data",
     "return_levels",
     "risk",
+    "run_sweep",
     "sample",
     "save_fit",
     "semiparametric_transform",

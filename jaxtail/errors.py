@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 from difflib import get_close_matches
+from importlib import import_module
+from typing import Any
 
 
 class InputError(ValueError):
@@ -22,3 +24,15 @@ def abridged(names: Collection[str], most: int = 15) -> str:
     """Names joined by commas, cut short when there are many."""
     shown = ", ".join(list(names)[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def require_extra(module: str, extra: str, purpose: str) -> Any:
+    """An optional module, or an error that says how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(f"{purpose} needs {module}, which is not installed. {how_to_install(extra)}") from error
+
+
+def how_to_install(extra: str) -> str:
+    return f"Install the extra jaxtail[{extra}]: in jaxtail's folder, run pip install '.[{extra}]'."

@@ -4,7 +4,8 @@ from pathlib import Path
 import jaxtail
 
 LAYERS = (
-    "errors numerics parameters space kernel margins models inference diagnostics prediction io plots workflows cli"
+    "errors numerics parameters space kernel margins models inference diagnostics prediction bayes distributions tfp "
+    "io plots workflows sweep report cli"
 )
 
 

@@ -1,5 +1,6 @@
 """Flags, each defined once so that it means the same in every command."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 from typer import Argument, Option
@@ -48,17 +49,22 @@ def _number(flag: str, text: str) -> float:
         raise InputError(f"{flag}: '{text}' is not a number.") from None
 
 
-def assignments(flag: str, items: list[str] | None) -> dict[str, float]:
-    """NAME=VALUE pairs, from repeated flags or separated by commas."""
-    values: dict[str, float] = {}
-    for item in (part for group in items or [] for part in group.split(",")):
-        name, equals, text = (part.strip() for part in item.rpartition("="))
+def named_texts(flag: str, items: list[str], split: Callable[[str, str], tuple] = str.partition) -> dict[str, str]:
+    texts: dict[str, str] = {}
+    for item in items:
+        name, equals, text = (part.strip() for part in split(item, "="))
         if not (name and equals):
             raise InputError(f"{flag}: write NAME=VALUE, not '{item}'.")
-        if name in values:
+        if name in texts:
             raise InputError(f"{flag}: {name} is given twice.")
-        values[name] = _number(f"{flag} {name}", text)
-    return values
+        texts[name] = text
+    return texts
+
+
+def assignments(flag: str, items: list[str] | None) -> dict[str, float]:
+    """NAME=VALUE pairs, from repeated flags or separated by commas."""
+    texts = named_texts(flag, [part for group in items or [] for part in group.split(",")], str.rpartition)
+    return {name: _number(f"{flag} {name}", text) for name, text in texts.items()}
 
 
 def plain_numbers(flag: str, text: str) -> list[float]:

@@ -1,6 +1,5 @@
 """Commands for block maxima."""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -8,7 +7,7 @@ from typer import Option
 
 import jaxtail
 from jaxtail.cli import flags
-from jaxtail.cli.output import check_picture, exit_if_failed, save_plot, show
+from jaxtail.cli.output import check_picture, exit_if_failed, exit_with, save_plot, show
 
 app = typer.Typer()
 
@@ -58,8 +57,7 @@ def gof(
     )
     show(result, json)
     if not result.ok:
-        print(f"jaxtail: {result.conclusion}", file=sys.stderr)
-        raise typer.Exit(1)
+        exit_with(result.conclusion)
 
 
 @app.command()

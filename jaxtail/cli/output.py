@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
@@ -22,10 +22,14 @@ def show_table(name: str, table: "DataFrame", json: bool) -> None:
     show({name: table} if json else table.to_string(index=False, float_format="{:.4g}".format, na_rep="-"), json)
 
 
+def exit_with(failure: str) -> NoReturn:
+    print(f"jaxtail: {failure}", file=sys.stderr)
+    raise typer.Exit(1)
+
+
 def exit_if_failed(result: "Fit") -> None:
     if not result.ok:
-        print(f"jaxtail: the {result.model.name} fit failed ({result.status}). {result.message}", file=sys.stderr)
-        raise typer.Exit(1)
+        exit_with(f"the {result.model.name} fit failed ({result.status}). {result.message}")
 
 
 def check_picture(path: str | None, inputs: Iterable[object]) -> None:

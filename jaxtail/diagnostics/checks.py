@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxtail.inference.summary import paragraph, text_table
+from jaxtail.inference.summary import Displayed, paragraph, text_table
 from jaxtail.space.sites import Sites
 
 
@@ -55,7 +55,7 @@ class SpatialCheck:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Check:
+class Check(Displayed):
     """The result of `check`. `print` says where the model leaves the data's bootstrap bands."""
 
     model: str

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxtail.inference.summary import number, text_table
+from jaxtail.inference.summary import Displayed, number, text_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Coefficients:
+class Coefficients(Displayed):
     """The result of `extremal_coefficients`. `pairs` has a row a pair; `curves` are a fit's values at `lags`."""
 
     estimator: str

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxtail.inference.summary import number, paragraph, text_table
+from jaxtail.inference.summary import Displayed, number, paragraph, text_table
 from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED
 
 CLASSES = {"Smith": DEPENDENT, "Gaussian": INDEPENDENT, "inverted logistic": INDEPENDENT}
@@ -21,7 +21,7 @@ class Resemblance:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Diagnosis:
+class Diagnosis(Displayed):
     """The result of `diagnose`. `pairs` has a row for each pair of sites, and `bands` the references' quantiles."""
 
     description: str

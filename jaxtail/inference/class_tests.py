@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from jaxtail.inference.fit import Fit, Point
-from jaxtail.inference.summary import describe_model, number, paragraph, text_table
+from jaxtail.inference.summary import Displayed, describe_model, number, paragraph, text_table
 from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, MEANING, UNDECIDED, inflation
 
 _cdf = NormalDist().cdf
@@ -23,7 +23,7 @@ class PValues:
 
 
 @dataclass(frozen=True, repr=False)
-class ClassTest:
+class ClassTest(Displayed):
     """The result of `dependence_test`. `print` shows the p-values and the conclusion."""
 
     model: str

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from jaxtail.inference.summary import summarise
+from jaxtail.inference.summary import Displayed, summarise
 from jaxtail.margins.scale import GevScale, SiteScale
 from jaxtail.models.base import Model
 from jaxtail.space.sites import Sites
@@ -94,7 +94,7 @@ class Bootstrap:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Displayed):
     """A fitted model. `print` shows the table and the conclusion; None marks a number that does not exist."""
 
     model: Model

@@ -1,11 +1,15 @@
 """The statistics (22) of Kojadinovic, Shang and Yan (2015), and the record of their tests."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxtail.inference.fit import Fit
-from jaxtail.inference.summary import describe_model, name_values, number, paragraph, text_table
+from jaxtail.inference.summary import Displayed, describe_model, name_values, number, paragraph, text_table
+from jaxtail.models.max_stable import MaxStable
 
 STATISTICS = {
     "S_D": "all the sites together",
@@ -18,22 +22,37 @@ EXPONENTS = (1, 2)
 # With more failures than this the replicates that remain may not be typical.
 MOST_FAILED = 0.2
 
+Sets = dict[int, Any]  # by the number of sites in a set
 ByStatistic = dict[str, float | None]
 
 
-def statistics(gaps: dict[int, np.ndarray], sites: int) -> np.ndarray:
-    """(estimators, exponents, statistics), from each size of set's (estimators, sets) values of S_B.
+def model_coefficients(model: MaxStable, coords: Array | None, sets: Sets, draws: int) -> Sets:
+    """The extremal coefficients of each size of set. One of over three sites takes `draws` spectral functions."""
+
+    def coefficients(size: int, members: Array) -> Array:
+        if size == 2:
+            return model.pair_coefficients(model.correlation.of_pairs(coords, members))
+        if size == 3:
+            return model.triple_coefficients(coords, members)
+        return model.stable_tail(jnp.ones(size), coords, draws)
+
+    return {size: coefficients(size, members) for size, members in sets.items()}
+
+
+def statistics(gaps: Sets, sites: int) -> Any:
+    """(estimators, exponents, statistics), from each size of set's (estimators, sets) values of S_B, in NumPy or JAX.
 
     One that has no sets is NaN.
     """
-    sums = {size: np.stack([np.sum(gap**power, axis=1) for power in EXPONENTS], 1) for size, gap in gaps.items()}
-    absent = np.full_like(sums[2], np.nan)
+    xp = gaps[2].__array_namespace__()
+    sums = {size: xp.stack([xp.sum(gap**power, axis=1) for power in EXPONENTS], 1) for size, gap in gaps.items()}
+    absent = xp.full_like(sums[2], np.nan)
     by_pickands = sum(total / float(size) ** np.array(EXPONENTS) for size, total in sums.items())
-    return np.stack([sums.get(sites, absent), sums.get(3, absent), sums[2], sum(sums.values()), by_pickands], -1)
+    return xp.stack([sums.get(sites, absent), sums.get(3, absent), sums[2], sum(sums.values()), by_pickands], -1)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class GoodnessOfFit:
+class GoodnessOfFit(Displayed):
     """The result of `goodness_of_fit`. `all_p_values` is by estimator, then by exponent ("1" or "2")."""
 
     fit: Fit

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from jaxtail.inference.fit import Fit
-from jaxtail.inference.summary import name_values, number, paragraph, text_table
+from jaxtail.inference.summary import Displayed, name_values, number, paragraph, text_table
 
 # Criteria this close, before Monte Carlo error, do not separate two models.
 _NEGLIGIBLE = 2.0
@@ -25,7 +25,7 @@ class Rank:
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Displayed):
     """The result of `compare`: the `ranking`, best first and failures last, and the `fits` by name."""
 
     criterion: str

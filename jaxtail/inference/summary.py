@@ -1,5 +1,6 @@
 """A fit as text."""
 
+import html
 import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -9,6 +10,18 @@ from jaxtail.models.base import Model
 
 if TYPE_CHECKING:
     from jaxtail.inference.fit import Fit
+
+
+class Displayed:
+    """Shows a result's text in a notebook: tables and headings stay aligned, and paragraphs wrap."""
+
+    def _repr_html_(self) -> str:
+        def block(text: str) -> str:
+            is_prose = "\n" not in text or paragraph(text) == text
+            return f"<p>{html.escape(text)}</p>" if is_prose else f"<pre>{html.escape(text)}</pre>"
+
+        blocks = "".join(map(block, repr(self).split("\n\n")))
+        return f'<div class="tex2jax_ignore mathjax_ignore" style="max-width: 60em">{blocks}</div>'
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:

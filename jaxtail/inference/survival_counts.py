@@ -1,6 +1,6 @@
 """The empirical survival tail function (3.2) of Lalancette et al., and its exact integrals over rectangles."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -54,7 +54,10 @@ def areas(ranks: Ranks, pair: np.ndarray, k: float, rectangles: np.ndarray) -> t
     """The rows that count, and the part of each rectangle in which they do, (rectangles, rows)."""
     first, second = ranks.descending[pair[0]], ranks.descending[pair[1]]
     rows = np.flatnonzero(np.maximum(first, second) < k * rectangles.max())
-    x0, x1, y0, y1 = rectangles.T[:, :, None].astype(np.float32)
-    widths = np.minimum(np.maximum(x1 - first[rows] / np.float32(k), 0), x1 - x0)
-    heights = np.minimum(np.maximum(y1 - second[rows] / np.float32(k), 0), y1 - y0)
-    return rows, widths * heights
+    return rows, covered(first[rows] / np.float32(k), second[rows] / np.float32(k), rectangles.astype(np.float32))
+
+
+def covered(first: Any, second: Any, rectangles: Any) -> Any:
+    """The area of each rectangle that lies beyond each point, (rectangles, points), in NumPy or JAX."""
+    x0, x1, y0, y1 = rectangles.T[:, :, None]
+    return (x1 - first).clip(0, x1 - x0) * (y1 - second).clip(0, y1 - y0)

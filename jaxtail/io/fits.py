@@ -29,7 +29,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Fit):
         return _plain(_record(value))
     if dataclasses.is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.repr}
     if isinstance(value, pd.DataFrame):
         return _plain(value.to_dict("records"))
     if isinstance(value, dict):
@@ -52,21 +52,35 @@ def save_fit(path: PathLike, fit: Fit) -> None:
     write_atomically(path, to_json(fit) + "\n")
 
 
-def load_fit(path: PathLike, family: type[Model] | None = None) -> Fit:
-    """Read a fit saved by `save_fit` or `jaxtail fit --out`. For a model of your own, give its class."""
+def read_json(path: PathLike, kind: str) -> Any:
     try:
-        record = json.loads(Path(path).read_bytes())
+        return json.loads(Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not a saved fit, as it is not valid JSON ({error}).") from error
-    if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise InputError(f"{path}: not a saved fit. Make one with `jaxtail fit --out`.")
-    if record.get("version") != VERSION:
+        raise InputError(f"{path}: not a saved {kind}, as it is not valid JSON ({error}).") from error
+
+
+def check_format(record: Any, path: PathLike, name: str, version: int, command: str) -> dict[str, Any]:
+    if not isinstance(record, dict) or record.get("format") != name:
         raise InputError(
-            f"{path}: has format version {record.get('version')}, and this jaxtail reads up to {VERSION}. "
+            f"{path}: not a saved {name.removeprefix('jaxtail-')}. Make one with `jaxtail {command} --out`."
+        )
+    if record.get("version") != version:
+        raise InputError(
+            f"{path}: has format version {record.get('version')}, and this jaxtail reads up to {version}. "
             "Upgrade jaxtail."
         )
+    return record
+
+
+def load_fit(path: PathLike, family: type[Model] | None = None) -> Fit:
+    """Read a fit saved by `save_fit` or `jaxtail fit --out`. For a model of your own, give its class."""
+    return fit_of_record(read_json(path, "fit"), path, family)
+
+
+def fit_of_record(record: Any, path: PathLike, family: type[Model] | None) -> Fit:
+    record = check_format(record, path, FORMAT, VERSION, "fit")
     try:
         return _from_record(record, family)
     except KeyError as error:

@@ -15,6 +15,7 @@ from jaxtail.io.text import guard
 from jaxtail.space.sites import Sites
 
 PathLike = str | os.PathLike[str]
+TEMPORARY = ".jaxtail-*.tmp"
 
 
 def check_output(path: PathLike, inputs: Iterable[object] = ()) -> None:
@@ -49,24 +50,25 @@ def check_folder(path: PathLike, names: Iterable[str], inputs: Iterable[object] 
 
 def make_folder(path: PathLike) -> Path:
     try:
-        Path(path).mkdir(exist_ok=True)
+        Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be made: {error.strerror or error}.") from error
     return Path(path)
 
 
-def write_atomically(path: PathLike, content: str | bytes) -> None:
-    """Replace a file in one step, so that a failed write leaves the old one whole. Text is UTF-8."""
+def write_atomically(path: PathLike, content: str | bytes | Iterable[str]) -> None:
+    """Replace a file in one step, so that a failed write leaves the old one whole. Text may come in pieces."""
     check_output(path)
-    payload = content.encode() if isinstance(content, str) else content
+    pieces = [content] if isinstance(content, str | bytes) else content
+    payload = (piece.encode() if isinstance(piece, str) else piece for piece in pieces)
     target = Path(os.path.realpath(path))  # A link keeps pointing at the file.
-    temporary = target.with_name(f".jaxtail-{uuid.uuid4().hex}.tmp")
+    temporary = target.with_name(TEMPORARY.replace("*", uuid.uuid4().hex))
     try:
         if _is_stream(path):
-            Path(path).write_bytes(payload)
+            Path(path).write_bytes(b"".join(payload))
             return
         with temporary.open("xb") as file:
-            file.write(payload)
+            file.writelines(payload)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
@@ -85,12 +87,16 @@ def _is_stream(path: PathLike) -> bool:
 
 
 def write_table(path: PathLike, table: pd.DataFrame) -> None:
-    """Write the columns as CSV at full precision. Text that a spreadsheet would run gets an apostrophe."""
+    write_atomically(path, csv_text(table))
+
+
+def csv_text(table: pd.DataFrame, header: bool = True) -> str:
+    """The columns as CSV at full precision. Text that a spreadsheet would run gets an apostrophe."""
     guarded = table.rename(columns=_guard_text)
     for position, (_, column) in enumerate(table.items()):
         if column.dtype.kind == "O":
             guarded.isetitem(position, pd.array([_guard_text(cell) for cell in column], dtype=object))
-    write_atomically(path, guarded.to_csv(index=False, lineterminator="\n"))
+    return guarded.to_csv(index=False, header=header, lineterminator="\n")
 
 
 def _guard_text(cell: object) -> object:

@@ -30,18 +30,26 @@ def chi_u(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points
     return _if_valid(model, jnp.exp(log_joint - jnp.log1p(-jnp.asarray(u))))
 
 
+def pair_summaries(conditional: Array, level: Array) -> dict[str, Array]:
+    """A pair's three measures at a level, from its χ_u."""
+    log_tail = jnp.log1p(-level)
+    return {
+        "chi_u": conditional,
+        "chi_coles": 2 - jnp.log1p((1 - level) * (conditional - 2)) / jnp.log(level),
+        "chi_bar_u": 2 * log_tail / (log_tail + jnp.log(conditional)) - 1,
+    }
+
+
 def chi_coles(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
     """χ(u) = 2 − log C(u, u) / log u for a pair: equation (10) of Huser, Opitz and Thibaud. It tends to `chi`."""
     pair_correlation(*as_float64((model, coords)))
-    level = as_float64(u)
-    return 2 - jnp.log1p((1 - level) * (chi_u(model, u, coords, points=points) - 2)) / jnp.log(level)
+    return pair_summaries(chi_u(model, u, coords, points=points), as_float64(u))["chi_coles"]
 
 
 def chi_bar_u(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
     """χ̄(u) = 2 log(1 − u) / log P(both exceed u) − 1 for a pair. It tends to `chi_bar`."""
     pair_correlation(*as_float64((model, coords)))
-    log_tail = jnp.log1p(-as_float64(u))
-    return 2 * log_tail / (log_tail + jnp.log(chi_u(model, u, coords, points=points))) - 1
+    return pair_summaries(chi_u(model, u, coords, points=points), as_float64(u))["chi_bar_u"]
 
 
 def chi_bar(model: Model, coords: ArrayLike | None = None) -> Array:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxtail.inference.summary import number, paragraph, text_table
+from jaxtail.inference.summary import Displayed, number, paragraph, text_table
 from jaxtail.space.sites import Sites
 
 _MOST_LINES = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Prediction:
+class Prediction(Displayed):
     """The law of new `sites` given one row. `print` shows its quantiles, and `table()` gives them all.
 
     `quantiles` is (probabilities, sites), and `draws` is (draws, sites), or None for too many sites to draw

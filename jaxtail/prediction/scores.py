@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.inference.summary import number, paragraph, text_table
+from jaxtail.inference.summary import Displayed, number, paragraph, text_table
 from jaxtail.models.base import FieldModel, Model
 from jaxtail.models.copula import pair_correlation
 from jaxtail.prediction.conditional import Conditional, conditional_sample
@@ -17,7 +17,7 @@ _PAIR_NODES = 64
 
 
 @dataclass(frozen=True, repr=False)
-class CrossValidation:
+class CrossValidation(Displayed):
     """Each site's mean CRPS in the data's units, lower being better; None where a site has no score."""
 
     model: str

@@ -75,6 +75,11 @@ def numerical_settings() -> Iterator[None]:
 
 def run_compiled(function: Callable[..., T], *arguments: Any, **static: Any) -> T:
     """Call one of jaxtail's pure functions through the caches. Keyword arguments are compile-time constants."""
+    return jax.block_until_ready(executable_for(function, *arguments, **static)(*arguments))
+
+
+def executable_for(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
+    """The compiled function, which takes any arguments shaped like these."""
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple(str(jax.typeof(leaf)) + str(jax.typeof(leaf).weak_type) for leaf in leaves)
     key = function, structure, shapes, tuple(static.items())
@@ -82,12 +87,14 @@ def run_compiled(function: Callable[..., T], *arguments: Any, **static: Any) -> 
         if key not in _executables:
             path = _cache_path(key, {function.__module__, *_modules_of(structure)})
             _executables[key] = _load(path) or _compile(partial(function, **static), arguments, path)
-    return jax.block_until_ready(_executables[key](*arguments))
+    return _executables[key]
 
 
 def _modules_of(structure: Any) -> set[str]:
-    node = structure.node_data()
-    return set().union([node[0].__module__] if node else [], *map(_modules_of, structure.children())) - {"builtins"}
+    kind, constants = structure.node_data() or (type(None), None)
+    functions = filter(callable, constants) if isinstance(constants, tuple) else ()
+    own = [kind.__module__, *("a function" for _ in functions)]
+    return set().union(own, *map(_modules_of, structure.children())) - {"builtins"}
 
 
 @cache
@@ -112,7 +119,7 @@ def _environment() -> str:
     processor = platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    libraries = [version(name) for name in ("jax", "jaxlib", "optax", "scipy")]
+    libraries = [version(name) for name in ("jax", "jaxlib", "numpyro", "optax", "scipy")]
     machine = processor, platform.python_version(), jax.devices(), os.environ.get("XLA_FLAGS")
     return repr((libraries, machine))
 

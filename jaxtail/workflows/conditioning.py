@@ -13,7 +13,7 @@ from jaxtail.diagnostics import heffernan_tawn as model
 from jaxtail.diagnostics.eta import FEWEST_EXCEEDANCES
 from jaxtail.errors import InputError, abridged, require_known
 from jaxtail.inference.fit import Settings
-from jaxtail.inference.summary import paragraph
+from jaxtail.inference.summary import Displayed, paragraph
 from jaxtail.io.dataset import Dataset
 from jaxtail.io.read import read_data
 from jaxtail.margins.scale import GevScale, SiteScale
@@ -38,7 +38,7 @@ def _simulate(seed: Array, fit: model.Conditional, period: Array, draws: int) ->
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ConditionalExtremes:
+class ConditionalExtremes(Displayed):
     """The result of `conditional_extremes`. `table` has a row for each other site, and `residuals` a column.
 
     Return periods are in rows.

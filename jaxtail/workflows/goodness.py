@@ -20,7 +20,9 @@ from jaxtail.inference.goodness import (
     STATISTICS,
     ByStatistic,
     GoodnessOfFit,
+    Sets,
     conclude_tests,
+    model_coefficients,
     statistics,
 )
 from jaxtail.inference.maxima import lay_out
@@ -40,8 +42,6 @@ from jaxtail.workflows.resampling import replicate_key
 _MOST_SITES, _MOST_SETS, _FEWEST_COMPLETE = 300, 25_000, 10
 # For the coefficient of all the sites. Its error is the same in the data's statistic and the replicates'.
 _DRAWS = 8192
-
-Sets = dict[int, Any]
 
 
 def check_request(
@@ -100,19 +100,6 @@ def _empirical(u: Array, sets: Sets, is_complete: bool) -> Sets:
     return {size: coefficients_of_sets(u, members, is_complete) for size, members in sets.items()}
 
 
-def _exact(model: MaxStable, coords: Array | None, sets: Sets) -> Sets:
-    def coefficients(size: int, members: Array) -> Array:
-        if size == 2:
-            return model.pair_coefficients(model.correlation.of_pairs(coords, members))
-        return (
-            model.triple_coefficients(coords, members)
-            if size == 3
-            else model.stable_tail(jnp.ones(size), coords, max(_DRAWS, 2**18 // size))
-        )
-
-    return {size: coefficients(size, members) for size, members in sets.items()}
-
-
 def _simulated(seed: Array, number: Array, model: MaxStable, coords: Array | None, sets: Sets, rows: int) -> Sets:
     key = jax.random.fold_in(replicate_key(seed, number), 1)
     return _empirical(rank_transform(model.log_frechet_sample(key, rows, coords)), sets, True)
@@ -153,7 +140,9 @@ def goodness_of_fit(
     def measure(number: int, u: Any, model: Model) -> np.ndarray:
         found = run_compiled(_empirical, u, sets, is_complete=not np.isnan(observed).any())
         if second_level is None:
-            fitted = run_compiled(_exact, model, coords, sets)
+            fitted = run_compiled(
+                model_coefficients, model, coords, sets, draws=max(_DRAWS, 2**18 // observed.shape[1])
+            )
         else:
             fitted = run_compiled(_simulated, np.int64(seed), np.int64(number), model, coords, sets, rows=second_level)
         gaps = {size: counts[size] ** 0.5 * np.abs(np.asarray(found[size]) - np.asarray(fitted[size])) for size in sets}

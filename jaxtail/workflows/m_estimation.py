@@ -35,18 +35,20 @@ METHODS = ("m-estimator", "m-estimator-joint")
 TAILS = {"inverted-husler-reiss": "power-tail", "inverted-asymmetric-logistic": "asymmetric-power-tail"}
 
 
-def checked_settings(
-    dataset: Dataset, model: Model, free: int, method: str, m: int | None, k: int | None, rectangles: Any
-) -> MSettings:
+def check_model(model: Model, method: str, sites: int) -> None:
     if not isinstance(model, MaxStable | SurvivalTail | RandomScale):
         raise InputError(
             f"The M-estimator fits max-stable models, their inversions and random-scale, not {model.name}."
         )
     is_dependent = isinstance(model, MaxStable) and not model.inverted
-    if method == METHODS[0] and len(dataset.names) > 2 and is_dependent and not isinstance(model, LogGaussian):
-        raise InputError(
-            f"Pairs of the {model.name} model have no one parameter to estimate. Use --method {METHODS[1]}."
-        )
+    if method == METHODS[0] and sites > 2 and is_dependent and not isinstance(model, LogGaussian):
+        raise InputError(f"Pairs of the {model.name} model have no one parameter to estimate. Use {METHODS[1]}.")
+
+
+def checked_settings(
+    dataset: Dataset, model: Model, free: int, method: str, m: int | None, k: int | None, rectangles: Any
+) -> MSettings:
+    check_model(model, method, len(dataset.names))
     rows = len(dataset.values)
     if m is not None and k is not None:
         raise InputError("Give --joint-exceedances or --k, not both.")

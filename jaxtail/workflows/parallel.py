@@ -13,6 +13,10 @@ Result = TypeVar("Result")
 _MOST_THREADS = 16
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def map_on_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """The results in order. Compiled code releases Python's lock, so threads run it side by side."""
 
@@ -20,8 +24,7 @@ def map_on_cores(function: Callable[[Item], Result], items: Sequence[Item]) -> I
         with numerical_settings():  # Float64 is set thread by thread.
             return function(item)
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores, _MOST_THREADS))
+    pool = ThreadPoolExecutor(min(available_cores(), _MOST_THREADS))
     with numerical_settings():
         try:
             yield from pool.map(call, items)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jaxtail.inference.summary import number, paragraph, text_table
+from jaxtail.inference.summary import Displayed, number, paragraph, text_table
 
 TARGET_ERROR = 0.05
 
@@ -24,7 +24,7 @@ class SiteLevel:
 
 
 @dataclass(frozen=True, repr=False)
-class Risk:
+class Risk(Displayed):
     """How often at least `at_least` of `sites` exceed their levels in the same row. `print` shows it in words.
 
     `probability` is for one row. The annual probability and the return period in years are None without a

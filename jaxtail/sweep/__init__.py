@@ -1,0 +1,1 @@
+"""Simulation studies: config → cells → compiled batches → stored results → summaries and figures."""

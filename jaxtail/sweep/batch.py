@@ -1,0 +1,66 @@
+"""Computing some replicates of one cell, in a thread here or on a worker elsewhere."""
+
+import time
+from threading import Event
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+import jaxtail
+from jaxtail.errors import InputError
+from jaxtail.sweep.stage import State, apply_stage
+from jaxtail.sweep.study import Cell
+from jaxtail.workflows.compiled import executable_for, numerical_settings
+
+
+class Batch(NamedTuple):
+    cell: Cell
+    seed: int
+    replicates: range
+    memory: float  # bytes
+    version: str = jaxtail.__version__
+
+
+class Part(NamedTuple):
+    values: dict[str, np.ndarray]  # (replicates, items)
+    seconds: float  # without compiling
+
+
+def _programs(batch: Batch, lanes: int) -> tuple[list[tuple[Any, tuple]], int]:
+    """Each stage's executable and leading arguments, with as many of the lanes as the memory allows."""
+    programs, state = [], State()
+    for stage, stream in zip(batch.cell.recipe.stages, batch.cell.streams(), strict=True):
+        leading = stage, np.int64(batch.seed), stream
+        program = executable_for(apply_stage, *leading, np.zeros(lanes, np.uint32), state)
+        use = program.memory_analysis()
+        needed = use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes if use else 0
+        if needed > batch.memory:
+            if lanes > 1:
+                return _programs(batch, max(int(lanes * batch.memory / needed), 1))
+            raise InputError(
+                f"One replicate needs {needed / 1e9:.3g} GB, and each worker has {batch.memory / 1e9:.3g}. "
+                "Raise --memory, or use fewer --workers."
+            )
+        programs.append((program, leading))
+        state = jax.tree.map(lambda info: jax.ShapeDtypeStruct(info.shape, info.dtype), program.out_info)
+    return programs, lanes
+
+
+def compute(batch: Batch, stop: Event | None = None) -> Part:
+    if batch.version != jaxtail.__version__:
+        raise InputError(f"A worker has jaxtail {jaxtail.__version__}, not {batch.version}. Install the same one.")
+    with numerical_settings():  # Float64 is set thread by thread, so on each worker too.
+        (programs, lanes), found, count = _programs(batch, batch.cell.recipe.lanes), [], len(batch.replicates)
+        started = time.perf_counter()
+        for first in batch.replicates[::lanes]:
+            if stop is not None and stop.is_set():
+                raise InterruptedError
+            state = State()
+            for program, leading in programs:
+                state = program(*leading, np.arange(first, first + lanes, dtype=np.uint32), state)
+            found.append({name: np.asarray(value, float).reshape(lanes, -1) for name, value in state.items()})
+    values = {name: np.concatenate([some[name] for some in found])[:count] for name in found[0]}
+    values |= {name: np.atleast_2d(np.asarray(value, float)) for name, value in batch.cell.recipe.known.items()}
+    values.setdefault("status", np.zeros((count, 1)))
+    return Part(dict(zip(values, np.broadcast_arrays(*values.values()), strict=True)), time.perf_counter() - started)

@@ -1,0 +1,1 @@
+"""What a replicate computes, one kind a file."""

@@ -1,0 +1,134 @@
+"""The M-estimators of Lalancette, Engelke and Volgushev (2021), at several numbers of exceedances."""
+
+from dataclasses import field
+from typing import Annotated, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from pydantic import Field
+
+from jaxtail.errors import InputError
+from jaxtail.inference.censored import free_mask
+from jaxtail.inference.m_estimator import RECTANGLES, Counts, solve_m
+from jaxtail.inference.maxima import all_pairs
+from jaxtail.inference.solution import Status
+from jaxtail.inference.survival_counts import FEWEST_JOINT, covered
+from jaxtail.margins.ranks import rank_transform
+from jaxtail.models.max_stable import MaxStable
+from jaxtail.models.max_stable_fields import BrownResnick
+from jaxtail.models.survival_tail import AsymmetricPowerTail, PowerTail
+from jaxtail.numerics.trees import STATIC
+from jaxtail.sweep.design import World
+from jaxtail.sweep.estimators.base import Fitter
+from jaxtail.sweep.section import LISTED, Positive
+from jaxtail.sweep.stage import Recipe, Stage, State
+from jaxtail.workflows.m_estimation import METHODS, TAILS, check_model
+
+Sizes = Annotated[list[Annotated[int, Field(ge=FEWEST_JOINT)]], Field(min_length=1), LISTED]
+
+
+def _theta(model: MaxStable, distances: Array) -> Array:
+    return model.pair_coefficients(model.correlation.at_offsets(distances[:, None] * np.array([1.0, 0.0]))) / 2
+
+
+def _variogram(model: Any, suffix: str = "") -> State:
+    """The paper's α and β."""
+    length, alpha = model.params["range"], model.params["smooth"]
+    return {f"alpha{suffix}": alpha, f"beta{suffix}": length * 2 ** (-1 / alpha)}
+
+
+class EstimateByM(Stage):
+    """Items run over the sizes and, within each, over the distances."""
+
+    model: Any
+    truth: Any  # None unless it is max-stable or inverted
+    free: Any
+    sizes: Any
+    distances: Any
+    of_joint: bool = field(metadata=STATIC)
+    jointly: bool = field(metadata=STATIC)
+
+    def _count(self, u: Array, pairs: Array, rectangles: Array) -> tuple[Array, Array]:
+        descending = jnp.round((1 - u.T) * (len(u) + 1), 6)
+
+        def of_pair(pair: Array) -> tuple[Array, Array]:
+            first, second = descending[pair]
+            larger = jnp.maximum(first, second)
+            ks = (
+                lax.sort((2 * larger).astype(jnp.int32), is_stable=False)[self.sizes - 1] / 2
+                if self.of_joint
+                else self.sizes
+            )
+            ones = jnp.ones(len(u))
+            return lax.map(lambda k: (covered(first / k, second / k, rectangles) @ ones, (larger <= k) @ ones), ks)
+
+        return jax.tree.map(lambda by_pair: jnp.swapaxes(by_pair, 0, 1), lax.map(of_pair, pairs))
+
+    def _in_space(self, fitted: MaxStable, thetas: Array, lengths: Array) -> State:
+        found = _variogram(fitted) if isinstance(fitted, BrownResnick) else {}
+        if self.truth is not None:
+            lags = lengths.max() * jnp.linspace(0.005, 1, 200)
+            found["theta_error"] = jnp.abs(_theta(fitted, lags) - _theta(self.truth, lags)).max()
+        if self.distances is not None:
+            nearest = jnp.abs(lengths - self.distances[:, None]).argmin(axis=1)
+            found |= {"theta": _theta(fitted, self.distances), "theta_pair": thetas[nearest]}
+            found |= {} if self.truth is None else {"theta_true": _theta(self.truth, self.distances)}
+        return found
+
+    def _true_tail(self, coords: Array | None) -> State:
+        rho = self.truth.correlation.matrix(coords)[0, 1]
+        first, second, _ = self.truth.pair_tail().slopes(jnp.ones(()), jnp.ones(()), rho)
+        values = (first, second) if isinstance(self.model, AsymmetricPowerTail) else ((first + second) / 2,)
+        return {f"{name}_true": value for name, value in zip(self.model.params, values, strict=True)}
+
+    def __call__(self, key: Array, state: State) -> State:
+        u, coords, rectangles = rank_transform(state["u"]), state["coords"], jnp.array(RECTANGLES, float)
+        pairs, width = jnp.asarray(all_pairs(u.shape[1])), 1 if self.distances is None else len(self.distances)
+
+        def estimate(counted: tuple[Array, Array]) -> State:
+            integrals, joint = counted[0], jnp.where(counted[1] >= FEWEST_JOINT, counted[1], 0)
+            solved = solve_m(self.model, self.free, Counts(integrals, joint, pairs, rectangles, coords), self.jointly)
+            status = jnp.select([~joint.any(), ~solved.converged], [Status.INVALID, Status.NOT_CONVERGED], 0)
+            found = {"status": status, **solved.model.params}
+            if len(pairs) > 1:
+                lengths = jnp.linalg.norm(coords[pairs[:, 0]] - coords[pairs[:, 1]], axis=1)
+                found |= self._in_space(solved.model, solved.thetas, lengths)  # type: ignore[arg-type]
+            elif self.truth is not None:
+                found |= self._true_tail(coords)
+            return {name: jnp.broadcast_to(value, width) for name, value in found.items()}
+
+        return jax.tree.map(jnp.ravel, lax.map(estimate, self._count(u, pairs, rectangles)))
+
+
+class MEstimator(Fitter):
+    k: Sizes | None = None
+    joint_exceedances: Sizes | None = None
+    distances: Annotated[list[Positive], Field(min_length=1), LISTED] | None = None
+
+    def recipe(self, world: World) -> Recipe:
+        name, sizes = self.model or world.truth.name, self.k or self.joint_exceedances
+        model, rows, sites = self.template(world, TAILS.get(name, name)), world.design.rows, world.design.count
+        check_model(model, self.name, sites)
+        if sizes is None or (self.k and self.joint_exceedances) or max(sizes) > rows:
+            raise InputError(f"Give one of k and joint_exceedances, with no value over the {rows:,} rows.")
+        if self.distances and sites == 2:
+            raise InputError("distances needs three or more sites.")
+        truth = world.truth if isinstance(world.truth, MaxStable) else None
+        outputs, known = list(model.params), dict[str, Any](world.with_truth(model))
+        if sites > 2:
+            outputs += ["alpha", "beta"] * isinstance(model, BrownResnick) + ["theta_error"] * bool(truth)
+            outputs += ["theta", "theta_pair", *["theta_true"] * bool(truth)] * bool(self.distances)
+            known |= _variogram(truth, "_true") if known and isinstance(model, BrownResnick) else {}
+        elif truth and truth.inverted and isinstance(model, PowerTail | AsymmetricPowerTail):
+            outputs += [f"{name}_true" for name in model.params]
+        else:
+            truth = None
+        distances = None if self.distances is None else np.array(self.distances)
+        known["k" if self.k else "joint_exceedances"] = np.repeat(sizes, len(self.distances or [0]))
+        known |= {} if distances is None else {"distance": np.tile(distances, len(sizes))}
+        free, jointly = np.array(free_mask(model, self.fix)), self.name == METHODS[1] or sites == 2
+        stage = EstimateByM(model, truth, free, np.array(sizes), distances, self.k is None, jointly)
+        seconds = 2e-3 * len(sizes) + rows * sites**2 * (1e-7 + 1e-8 * len(sizes))
+        return Recipe((world.simulation, stage), outputs, seconds, len(sizes), known=known)

@@ -1,0 +1,63 @@
+"""A user's own pure function of a key and settings, as a study's replicate."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.errors import InputError
+from jaxtail.inference.solution import Status
+from jaxtail.numerics.trees import STATIC
+from jaxtail.sweep.stage import Recipe, Stage, State
+
+Function = Callable[[Array, dict[str, Any]], Mapping[str, Any]]
+_LANES = 32
+
+
+class CallFunction(Stage):
+    """Floats are traced. Other settings, which may decide shapes, are constants."""
+
+    floats: dict[str, Any]
+    constants: str = field(metadata=STATIC)
+    function: Function = field(metadata=STATIC)
+
+    def __call__(self, key: Array, state: State) -> State:
+        result = self.function(key, json.loads(self.constants) | self.floats)
+        if not isinstance(result, Mapping) or not result or not all(isinstance(name, str) for name in result):
+            raise InputError("The function must return a dict of named numbers or vectors.")
+        found = {name: jnp.asarray(value) for name, value in result.items()}
+        shapes = {value.shape for value in found.values()} - {()}
+        if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
+            raise InputError(f"The function's results must be numbers or vectors of one length, not {shapes}.")
+        ok = found.pop("ok", ~jnp.isnan(sum(jnp.abs(value) * 1.0 for value in found.values())))
+        return {"status": jnp.where(ok, Status.CONVERGED, Status.INVALID)} | found
+
+
+def identity_of(function: Function) -> str:
+    """Changes with the function's own text, though not with what it calls."""
+    try:
+        text = inspect.getsource(function)
+    except (OSError, TypeError):
+        code = getattr(function, "__code__", None)
+        if code is None:
+            raise InputError("The function must be a plain one, made by def or lambda.") from None
+        text = repr((code.co_code, code.co_names, [x for x in code.co_consts if not inspect.iscode(x)]))
+    return f"{function.__name__} {hashlib.sha256(text.encode()).hexdigest()[:16]}"
+
+
+def recipe_of(function: Function, settings: Mapping[str, Any]) -> Recipe:
+    floats = {name: value for name, value in settings.items() if isinstance(value, float)}
+    constants = json.dumps({name: settings[name] for name in sorted(settings.keys() - floats)})
+    stage = CallFunction(floats, constants, function)
+    outputs = jax.eval_shape(_call, stage)
+    return Recipe((stage,), [name for name in outputs if name != "status"], 0.0, lanes=_LANES)
+
+
+def _call(stage: Stage) -> State:
+    return stage(jax.random.key(0), {})

@@ -1,0 +1,127 @@
+"""A config's plots, drawn from the summary."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.plots.style import COLOURS, LINES, axes_or_new, new_figure, plain
+from jaxtail.sweep.config import Plot
+from jaxtail.sweep.views import selection, text_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# From a cell's id to its first replicates' rows.
+Replicates = Callable[[str], pd.DataFrame]
+
+
+def _describe(name: str, value: Any) -> str:
+    return plain(value if isinstance(value, str) else f"{name.rpartition('.')[2]} = {text_of(value)}")
+
+
+def _split(rows: pd.DataFrame, names: Sequence[str]) -> list[tuple[str, pd.DataFrame]]:
+    if not names:
+        return [("", rows)]
+    groups = rows.groupby([f"at {name}" for name in names], sort=False)
+    return [(", ".join(map(_describe, names, values)), group) for values, group in groups]  # type: ignore[arg-type]
+
+
+def _palette(count: int) -> Iterator[Any]:
+    from matplotlib import colormaps
+
+    return cycle(COLOURS if count <= len(COLOURS) else colormaps["viridis"](np.linspace(0, 0.9, count)))
+
+
+def _series(rows: pd.DataFrame, plot: Plot) -> list[tuple[str, pd.DataFrame]]:
+    if plot.euclidean:
+        lengths = (rows[plot.statistics] ** 2).groupby([rows.cell, rows["item"]]).transform("sum") ** 0.5
+        return [("", rows.assign(**dict(lengths.items())).drop_duplicates(["cell", "item"]))]  # type: ignore[arg-type]
+    return [(plain(name) * (len(plot.values) > 1), rows[rows.quantity == name]) for name in plot.values]
+
+
+def _draw_lines(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> None:
+    """Colour tells the groups apart if there are any, and the line's style does the rest."""
+    groups, x = _split(rows, [plot.colour] if plot.colour else []), f"at {plot.x}"
+    colours, styles = _palette(len(groups)), {}
+    for label, group in groups:
+        colour, lines = next(colours) if plot.colour else None, cycle(LINES)
+        for name, series in _series(group, plot):
+            series, shade = series.sort_values(x), next(colours) if colour is None else colour
+            for statistic in plot.statistics:
+                line, what = next(lines), f"{name} {statistic.replace('_', ' ') * (len(plot.statistics) > 1)}".strip()
+                look: dict[str, Any] = {"color": "black" if statistic == "truth" else shade, "lw": 1.4}
+                shown = (label if line == LINES[0] else "") if plot.colour else what
+                ax.plot(series[x], series[statistic], line + "o" * (len(series) == 1), label=shown, **look)
+                styles[what] = line
+            if plot.band:
+                ax.fill_between(series[x], series["q2.5"], series["q97.5"], color=shade, alpha=0.15, lw=0)
+    for what, line in styles.items() if plot.colour and len(styles) > 1 else ():
+        ax.plot([], [], line, color="0.3", label=what)
+
+
+def _draw_boxes(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> None:
+    """Whiskers reach the 2.5% and 97.5% quantiles, and a black bar marks the truth."""
+    groups = [
+        (f"{label} {name}".strip(), series)
+        for label, group in _split(rows, [plot.colour] if plot.colour else [])
+        for name, series in _series(group, plot)
+    ]
+    places, width = list(rows[f"at {plot.x}"].drop_duplicates().sort_values()), 0.8 / len(groups)
+    parts = {"q2.5": "whislo", "q25": "q1", "median": "med", "q75": "q3", "q97.5": "whishi"}
+    for i, ((label, group), colour) in enumerate(zip(groups, _palette(len(groups)), strict=False)):
+        centres = np.array([places.index(x) for x in group[f"at {plot.x}"]])
+        boxes: Any = group[list(parts)].rename(columns=parts).to_dict("records")
+        look: dict[str, Any] = {"boxprops": {"facecolor": colour, "lw": 0}, "medianprops": {"color": "white"}}
+        look |= {"whiskerprops": {"color": colour}, "showcaps": False, "showfliers": False, "manage_ticks": False}
+        ax.bxp(boxes, centres + (i + 0.5) * width - 0.4, widths=0.85 * width, patch_artist=True, **look)
+        ax.plot([], [], "s", color=colour, label=label)
+        ax.hlines(group.truth, centres - 0.45, centres + 0.45, color="black", lw=1, zorder=4)
+    ax.set_xticks(range(len(places)), [plain(text_of(round(x, 4) if isinstance(x, float) else x)) for x in places])
+
+
+def _draw_replicates(ax: "Axes", rows: pd.DataFrame, plot: Plot, replicates: Replicates) -> None:
+    for (cell, name), series in rows.groupby(["cell", "quantity"]):
+        table = replicates(str(cell)).query("ok").pivot(index="item", columns="replicate", values=name)
+        ax.plot(series[f"at {plot.x}"], table.reindex(series["item"]), color="0.6", lw=0.5)
+        ax.plot(series[f"at {plot.x}"], series.truth, color=COLOURS[0], lw=2, label="truth")
+
+
+def _draw_map(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> None:
+    series = _series(rows, plot)[0][1]
+    x, y, values = series[f"at {plot.x}"], series[f"at {plot.y}"], series[plot.statistics[0]]
+    grid = values.groupby([y, x]).mean().unstack()
+    shades: Any
+    if grid.size == len(values) > 1:
+        shades = ax.pcolormesh(grid.columns, grid.index, grid, cmap="viridis", rasterized=True)
+    else:
+        shades = ax.scatter(x, y, c=values, cmap="viridis", s=70)
+    ax.figure.colorbar(
+        shades, ax=ax, label=plain(f"{plot.statistics[0].replace('_', ' ')} of {', '.join(plot.values)}")
+    )
+
+
+_DRAW = {"lines": _draw_lines, "boxes": _draw_boxes, "replicates": _draw_replicates, "map": _draw_map}
+
+
+def draw_figure(summary: pd.DataFrame, plots: Sequence[Plot], replicates: Replicates) -> "Figure":
+    panels = [(plot, *panel) for plot in plots for panel in _split(selection(summary, plot), plot.panels)]
+    columns = 2 if len(panels) == 4 else max(min(len(panels), 3), 1)
+    lines = max(-(-len(panels) // columns), 1)
+    figure = new_figure((8.5, 11, 13)[columns - 1], 0.4 + 3.8 * lines)
+    for place, (plot, label, rows) in enumerate(panels, 1):
+        ax = axes_or_new(figure.add_subplot(lines, columns, place))
+        if len(rows):
+            _DRAW[plot.kind](ax, rows, plot, replicates)
+        if plot.reference is not None:
+            ax.axhline(plot.reference, color="0.5", ls=":", lw=1, zorder=0)
+        ax.set(xlabel=plain(plot.x_label or plot.x), ylabel=plain(plot.y_label or plot.y or ", ".join(plot.values)))
+        ax.set_title(", ".join(filter(None, [plain(plot.title), label])) + " (no results)" * rows.empty, fontsize=11)
+        ax.set(**{f"{axis}scale": "log" for axis, is_log in zip("xy", (plot.log_x, plot.log_y), strict=True) if is_log})
+        if count := len(ax.get_legend_handles_labels()[0]):
+            beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if count > 7 else {}
+            ax.legend(frameon=False, fontsize=8, **beside)
+    return figure

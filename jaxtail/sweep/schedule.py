@@ -1,0 +1,76 @@
+"""Handing out the replicates that are missing, to threads or to a dask cluster."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import islice
+from threading import Event
+from typing import NamedTuple
+
+from jaxtail.errors import InputError, require_extra
+from jaxtail.sweep.batch import Batch, Part, compute
+from jaxtail.sweep.study import Cell, Study
+
+# What an interruption may cost each worker.
+_BATCH_SECONDS = 4.0
+_LARGEST_BATCH = 1024
+
+
+class Pool(NamedTuple):
+    submit: Callable[[Batch], Future]
+    workers: Callable[[], int]
+
+
+def _split(cell: Cell, gaps: list[range], size: int | None) -> Iterator[range]:
+    lanes, seconds = cell.recipe.lanes, cell.recipe.seconds
+    size = size or lanes * (max(int(min(_BATCH_SECONDS / seconds, _LARGEST_BATCH) / lanes), 1) if seconds else 4)
+    return (gap[start : start + size] for gap in gaps for start in range(0, len(gap), size))
+
+
+def batches(study: Study, missing: dict[Cell, list[range]], size: int | None, memory: float) -> Iterator[Batch]:
+    """The cells take turns, so that a study that is cut short has some of each."""
+    queues = {cell: _split(cell, gaps, size) for cell, gaps in missing.items()}
+    while queues:
+        for cell, queue in list(queues.items()):
+            if (replicates := next(queue, None)) is None:
+                del queues[cell]
+            else:
+                yield Batch(cell, study.config.seed, replicates, memory)
+
+
+@contextmanager
+def threads(count: int) -> Iterator[Pool]:
+    executor, stop = ThreadPoolExecutor(count), Event()
+    try:
+        yield Pool(lambda batch: executor.submit(compute, batch, stop), lambda: count)
+    finally:
+        stop.set()
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Pool]:
+    """Results come back to this process, so workers need no shared disk. The scheduler reruns a lost worker's."""
+    distributed = require_extra("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No dask scheduler answers at {address}: {error}") from None
+    with client:
+        executor = client.get_executor(pure=False)
+        try:
+            yield Pool(lambda batch: executor.submit(compute, batch), lambda: sum(client.nthreads().values()))
+        except distributed.KilledWorker:
+            raise InputError("One batch keeps killing its workers. Give them more memory, then resume.") from None
+
+
+def completed(pool: Pool, waiting: Iterator[Batch]) -> Iterator[tuple[Batch, Part]]:
+    """Only a few batches are in hand at once, however many there are."""
+    running: dict[Future, Batch] = {}
+    while True:
+        room = max(2 * pool.workers() + 1 - len(running), 0)
+        running |= {pool.submit(batch): batch for batch in islice(waiting, room)}
+        if not running:
+            return
+        for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
+            yield running.pop(future), future.result()

@@ -1,0 +1,43 @@
+"""A replicate is a chain of pure stages. Each is compiled alone, so cells that share one share its compilation."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+from jax import Array
+
+from jaxtail.numerics.trees import Pytree, take
+
+State = dict[str, Any]
+
+
+class Stage(Pytree):
+    """Leaves may change without compiling again. The last stage gives numbers, or vectors of one length."""
+
+    keyed_on: ClassVar[tuple[str, ...]] = ("model", "design", "estimator", "settings")
+
+    def __call__(self, key: Array, state: State) -> State:
+        raise NotImplementedError
+
+
+class Recipe(NamedTuple):
+    stages: tuple[Stage, ...]
+    outputs: Sequence[str]
+    seconds: float  # a rough guess at one replicate's time on one core
+    fits: int = 1  # in one replicate
+    lanes: int = 1  # replicates worth vmapping: searches that differ in length are quicker one at a time
+    known: Mapping[str, Any] = MappingProxyType({})  # the same in every replicate, as true values are
+
+
+def apply_stage(stage: Stage, seed: Array, stream: Array, replicates: Array, state: State) -> State:
+    def one(replicate: Array, state: State) -> State:
+        key = jax.random.key(seed)
+        for word in (*stream, replicate):
+            key = jax.random.fold_in(key, word)
+        return stage(key, state)
+
+    if len(replicates) > 1:
+        return jax.vmap(one)(replicates, state)
+    # Under vmap a loop copies all that it carries at every turn.
+    return take(one(replicates[0], take(state, 0)), None)

@@ -1,0 +1,152 @@
+"""A study's folder. Each batch is one file, written atomically, so what is there is what has been done."""
+
+import io
+import json
+import platform
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from filelock import FileLock, Timeout
+
+import jaxtail
+from jaxtail.errors import InputError
+from jaxtail.io.fits import check_format, read_json, to_json
+from jaxtail.io.write import TEMPORARY, make_folder, write_atomically
+from jaxtail.sweep.batch import Part
+from jaxtail.sweep.grid import flatten
+from jaxtail.sweep.study import Cell, Study
+
+FORMAT, VERSION = "jaxtail-sweep", 1
+MANIFEST, _LOCK = "manifest.json", ".lock"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    manifest = check_format(read_json(path, "sweep"), path, FORMAT, VERSION, "sweep")
+    for key in {"config", "function", "cells", "runs"} - manifest.keys():
+        raise InputError(f"{path}: the manifest is damaged: '{key}' is missing.")
+    return manifest
+
+
+def write_manifest(folder: Path, study: Study, runs: list[dict[str, Any]], **totals: Any) -> dict[str, Any]:
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        "config": study.config.model_dump(exclude_unset=True),
+        "overrides": study.overrides,
+        "replicates": study.replicates,
+        "function": study.function,
+        **totals,
+        "runs": runs,
+        "cells": {cell.id: cell.settings for cell in study.cells},
+    }
+    write_atomically(folder / MANIFEST, (text := to_json(manifest)) + "\n")
+    return json.loads(text)
+
+
+def new_run(workers: int | str) -> dict[str, Any]:
+    libraries = {name: version(name) for name in ("jax", "jaxlib", "numpy", "optax", "scipy")}
+    return {
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": {"jaxtail": jaxtail.__version__, "python": platform.python_version(), **libraries},
+        "device": f"{jax.devices()[0].device_kind} ({platform.machine()})",
+        "workers": workers,
+    }
+
+
+def _difference(old: dict[str, Any], study: Study) -> str:
+    def changes(cell: Cell) -> list[str]:
+        before, now = flatten(old), flatten(cell.settings)
+        names = [name for name in before | now if before.get(name) != now.get(name)]
+        return [f"{name} = {before.get(name, 'its default')}" for name in names]
+
+    return f"a cell with {', '.join(min(map(changes, study.cells), key=len))}"
+
+
+def earlier_runs(folder: Path, study: Study) -> list[dict[str, Any]]:
+    """Refuses a folder that holds anything but this study, or a part of it."""
+    if not (folder / MANIFEST).exists():
+        if folder.is_file() or any(path.name != _LOCK and not path.match(TEMPORARY) for path in folder.glob("*")):
+            raise InputError(f"{folder}: is not empty, and holds no sweep. Give a new folder.")
+        return []
+    manifest, ids = read_manifest(folder), {cell.id for cell in study.cells}
+    if not any(folder.glob("parts/*/*.npz")):
+        return []
+    seed, dropped = (
+        manifest["config"].get("seed", 0),
+        [old for name, old in manifest["cells"].items() if name not in ids],
+    )
+    if seed != study.config.seed or manifest["function"] != study.function or dropped:
+        cause = (
+            f"seed {seed}"
+            if seed != study.config.seed
+            else _difference(dropped[0], study)
+            if dropped
+            else "another function"
+        )
+        raise InputError(
+            f"{folder}: holds results for {cause}, which this config lacks. A study may gain cells and replicates, "
+            "but any other change needs a new folder."
+        )
+    return manifest["runs"]
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system frees the lock however the process ends."""
+    lock = FileLock(make_folder(folder) / _LOCK, blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder}: another sweep is running there.") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}.") from None
+    try:
+        for leftover in (*folder.glob(TEMPORARY), *folder.glob(f"parts/*/{TEMPORARY}")):
+            leftover.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def _stored(folder: Path, cell: Cell) -> list[tuple[range, Path]]:
+    spans = ((path.stem.partition("-"), path) for path in (folder / "parts" / cell.id).glob("*.npz"))
+    found = [(range(int(a), int(b)), path) for (a, _, b), path in spans if a.isdecimal() and b.isdecimal()]
+    return sorted(found, key=lambda item: item[0].start)
+
+
+def missing(folder: Path, cell: Cell, replicates: int) -> list[range]:
+    gaps, reached = [], 0
+    for done in (*(span for span, _ in _stored(folder, cell)), range(replicates, replicates)):
+        gaps.append(range(reached, min(done.start, replicates)))
+        reached = max(reached, done.stop)
+    return list(filter(None, gaps))
+
+
+def save_part(folder: Path, cell: Cell, replicates: range, part: Part) -> None:
+    content = io.BytesIO()  # A space before each name keeps it apart from "seconds" and from the arguments of savez.
+    np.savez(content, **{f" {name}": values for name, values in part.values.items()}, seconds=part.seconds)  # type: ignore[arg-type]
+    path = make_folder(folder / "parts" / cell.id) / f"{replicates.start}-{replicates.stop}.npz"
+    write_atomically(path, content.getvalue())
+
+
+def load_parts(folder: Path, cell: Cell, replicates: int) -> Iterator[tuple[range, Part]]:
+    """In order, each replicate once, up to `replicates`."""
+    reached = 0
+    for span, path in _stored(folder, cell):
+        if kept := range(max(span.start, reached), min(span.stop, replicates)):
+            rows, reached = slice(kept.start - span.start, kept.stop - span.start), kept.stop
+            try:
+                with np.load(path) as stored:
+                    values = {name[1:]: stored[name][rows] for name in stored if name != "seconds"}
+                    seconds = float(stored["seconds"]) * len(kept) / len(span)
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+                raise InputError(f"{path}: is damaged. Delete it, and the same command computes it again.") from None
+            yield kept, Part(values, seconds)

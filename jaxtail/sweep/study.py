@@ -1,0 +1,159 @@
+"""A config, checked from end to end and laid out as cells, before anything is compiled."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtail.errors import InputError, require_known
+from jaxtail.io.write import PathLike
+from jaxtail.sweep.config import MOST_REPLICATES, Config, read_config
+from jaxtail.sweep.design import Design, World, world_of
+from jaxtail.sweep.estimators import own
+from jaxtail.sweep.estimators.base import Estimator
+from jaxtail.sweep.estimators.conditional import ConditionalField, DesignLevels
+from jaxtail.sweep.estimators.curves import Curves
+from jaxtail.sweep.estimators.goodness import Goodness
+from jaxtail.sweep.estimators.likelihood import Likelihood
+from jaxtail.sweep.estimators.m_estimates import MEstimator
+from jaxtail.sweep.estimators.tail import Tail
+from jaxtail.sweep.grid import expand, flatten, nest
+from jaxtail.sweep.stage import Recipe
+from jaxtail.workflows import options
+
+ESTIMATORS: dict[str, type[Estimator]] = {
+    "censored": Likelihood,
+    "pairwise": Likelihood,
+    "maxima": Likelihood,
+    "m-estimator": MEstimator,
+    "m-estimator-joint": MEstimator,
+    "gof": Goodness,
+    "tail": Tail,
+    "curves": Curves,
+    "conditional-field": ConditionalField,
+    "design-levels": DesignLevels,
+}
+RESERVED = ("cell", "replicate", "item", "status", "ok", "quantity")
+_SECTIONS = ("model", "design", "estimator")
+_MOST_IN_ALL = 100_000_000
+
+
+def _digest(value: Any) -> bytes:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).digest()
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    settings: dict[str, Any]  # without defaults, so that a setting added in a later release changes no key
+    labels: dict[str, Any]
+    recipe: Recipe
+
+    @property
+    def id(self) -> str:
+        return "c" + _digest(self.settings).hex()[:15]
+
+    @property
+    def quantities(self) -> list[str]:
+        return [*self.recipe.known, *self.recipe.outputs]
+
+    def streams(self) -> list[np.ndarray]:
+        """What each stage's keys depend on, beside the seed and the replicate. Estimators share their data."""
+        parts = ([i, *map(self.settings.get, stage.keyed_on)] for i, stage in enumerate(self.recipe.stages))
+        return [np.frombuffer(_digest(part)[:12], "<u4") for part in parts]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    config: Config
+    replicates: int
+    overrides: dict[str, Any]
+    function: str | None
+    cells: tuple[Cell, ...]
+
+    @property
+    def labels(self) -> list[str]:
+        return list(dict.fromkeys(name for cell in self.cells for name in cell.labels))
+
+    @property
+    def quantities(self) -> list[str]:
+        return list(dict.fromkeys(name for cell in self.cells for name in cell.quantities))
+
+
+def _built_in(tables: dict[str, Any]) -> tuple[dict[str, Any], Recipe]:
+    for name, table in tables.items():
+        require_known("section", name, _SECTIONS)
+        if not isinstance(table, dict):
+            raise InputError(f"{name} must be a table.")
+    model, chosen = tables.get("model", {}), {"name": "censored"} | tables.get("estimator", {})
+    require_known("estimator", str(chosen["name"]), ESTIMATORS)
+    design = Design.parse(tables.get("design", {}), "design")
+    estimator = ESTIMATORS[chosen["name"]].parse(chosen, "estimator")
+    world = world_of(model, design) if estimator.needs_model or model else World(None, design)  # type: ignore[arg-type]
+    settings = {
+        "model": {key: value if key in ("name", "correlation") else float(value) for key, value in model.items()},
+        "design": design.model_dump(exclude_defaults=True),
+        "estimator": estimator.model_dump(exclude_defaults=True),
+    }
+    return settings, estimator.recipe(world)
+
+
+def _cells(config: Config, overrides: dict[str, Any], function: own.Function | None) -> tuple[Cell, ...]:
+    sections = {name: getattr(config, name) for name in _SECTIONS}
+    if any(sections.values()) if function else config.settings:
+        raise InputError("[settings] is for your own function, which takes no model, design or estimator.")
+    base, choices = flatten(config.settings if function else sections), list(expand(config.grid))
+    varied = dict.fromkeys(name for choice in choices for name in choice.settings)
+    cells: dict[str, Cell] = {}
+    for settings, labels in choices:
+        flat = base | settings | overrides
+        tables = nest(flat)
+        settings, recipe = ({"settings": tables}, own.recipe_of(function, tables)) if function else _built_in(tables)
+        shown = labels | {name: flat[name] for name in varied if np.isscalar(flat.get(name))}
+        cell = Cell(settings, shown, recipe._replace(stages=jax.tree.map(np.asarray, recipe.stages)))
+        cells.setdefault(cell.id, cell)
+    return tuple(cells.values())
+
+
+def _check_names(study: Study) -> None:
+    labels, quantities = study.labels, study.quantities
+    for name in {*labels} & {*quantities} | {*labels, *quantities} & {*RESERVED}:
+        raise InputError(f"'{name}' would name two columns of the results. Rename one.")
+    for view in (*study.config.plots, *study.config.tables):
+        for name in view.values:
+            require_known(f"quantity in '{view.name}':", name, quantities)
+            if not {"truth", "bias", "absolute_bias", "rmse"}.isdisjoint(view.statistics):
+                require_known(f"true value in '{view.name}':", f"{name}_true", quantities)
+        for name in view.labels:
+            require_known(f"column in '{view.name}':", name, [*labels, *quantities, "item"])
+    for plot in study.config.plots:
+        if (plot.kind == "map") != (plot.y is not None):
+            raise InputError(f"'{plot.name}': a map needs y, and other plots show their values instead.")
+    names = [table.name.casefold() for table in study.config.tables]
+    if len({*names, "results", "summary"}) < len(names) + 2:
+        raise InputError("each table needs a name of its own, other than results and summary.")
+
+
+def plan_study(
+    source: PathLike | Mapping[str, Any],
+    replicates: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    function: own.Function | None = None,
+) -> Study:
+    if replicates is not None:
+        options.whole_number("The number of replicates", replicates, 1, MOST_REPLICATES)
+    where = "config" if isinstance(source, Mapping) else str(source)
+    try:
+        config, changes = read_config(source), flatten(overrides or {})
+        with jax.enable_x64():
+            cells = _cells(config, changes, function)
+        study = Study(config, replicates or config.replicates, changes, function and own.identity_of(function), cells)  # type: ignore[arg-type]
+        if (count := len(cells) * study.replicates) > _MOST_IN_ALL:
+            raise InputError(f"the study has {count:,} replicates in all, and the most is {_MOST_IN_ALL:,}.")
+        _check_names(study)
+    except InputError as error:
+        raise InputError(f"{where}: {str(error).removeprefix(f'{where}: ')}") from None
+    return study
