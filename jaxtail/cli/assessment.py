@@ -7,6 +7,7 @@ import typer
 import jaxtail
 from jaxtail.cli import flags
 from jaxtail.cli.output import check_picture, exit_if_failed, save_plot, show
+from jaxtail.cli.reading import reads_data
 
 app = typer.Typer()
 
@@ -15,6 +16,7 @@ Crps = Annotated[bool, typer.Option("--crps", help="Also score leave-one-site-ou
 
 
 @app.command()
+@reads_data
 def bootstrap(
     data: flags.Data,
     fit: flags.SavedFit,
@@ -49,6 +51,7 @@ def bootstrap(
 
 
 @app.command()
+@reads_data
 def test(
     data: flags.Data,
     fit: flags.SavedFit,
@@ -67,6 +70,7 @@ def test(
 
 
 @app.command()
+@reads_data
 def compare(
     data: flags.Data,
     sites: flags.Sites = None,
@@ -126,6 +130,7 @@ def compare(
 
 
 @app.command()
+@reads_data
 def check(
     data: flags.Data,
     fit: flags.SavedFit,

@@ -8,6 +8,7 @@ from typer import Option
 import jaxtail
 from jaxtail.cli import flags
 from jaxtail.cli.output import check_picture, show, show_table
+from jaxtail.cli.reading import reads_data
 
 app = typer.Typer()
 
@@ -16,6 +17,7 @@ ExtrapolateTo = Annotated[float, Option(metavar="ROWS", help="The return period 
 
 
 @app.command()
+@reads_data
 def diagnose(
     data: flags.Data,
     sites: flags.Sites = None,
@@ -46,6 +48,7 @@ def diagnose(
 
 
 @app.command()
+@reads_data
 def conditional(
     data: flags.Data,
     given: Annotated[str, Option(metavar="SITE", help="The site that is extreme.")],
@@ -76,6 +79,7 @@ def conditional(
 
 
 @app.command()
+@reads_data
 def peaks(
     data: flags.Data,
     out: Annotated[str, Option(metavar="FILE", help="The CSV file of peaks.")],
@@ -96,6 +100,7 @@ def peaks(
 
 
 @app.command()
+@reads_data
 def levels(
     data: flags.Data,
     return_period: Annotated[str, Option(metavar="YEARS", help="One or several.")] = "10,50,100",
@@ -114,6 +119,7 @@ def levels(
 
 
 @app.command()
+@reads_data
 def stability(data: flags.Data, fit: flags.SavedFit, json: flags.Json = False, out: flags.Picture = None) -> None:
     """An M-estimate at other numbers of exceedances, and its pairs' theta against distance."""
     from jaxtail.plots.m_estimates import draw_m_estimates

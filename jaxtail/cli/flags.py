@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 from jaxtail.errors import InputError
 
-Data = Annotated[str, Argument(metavar="DATA", help="CSV file: a row a time, a column a site.", show_default=False)]
-Sites = Annotated[str | None, Option(metavar="FILE", help="CSV file of site names with x, y or lon, lat.")]
+Data = Annotated[str, Argument(metavar="DATA", help="A CSV, Excel, Parquet, NetCDF or R file.", show_default=False)]
+Sites = Annotated[str | None, Option(metavar="FILE", help="A table of site names with x, y or lon, lat.")]
 Columns = Annotated[str | None, Option(metavar="A,B,C", help="Use only these columns.")]
 Distance = Annotated[str | None, Option(metavar="chord|planar", help="By default chord (km) for lon, lat.")]
 MODELS = (

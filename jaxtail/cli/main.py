@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 
 import jaxtail
-from jaxtail.cli import assessment, diagnostics, flags, maxima, prediction
+from jaxtail.cli import assessment, bayes, diagnostics, flags, maxima, prediction, report, sweep
 from jaxtail.cli.output import exit_if_failed, show
+from jaxtail.cli.reading import reads_data
 from jaxtail.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -30,6 +31,7 @@ def _jaxtail(
 
 
 @app.command()
+@reads_data
 def fit(
     data: flags.Data,
     sites: flags.Sites = None,
@@ -148,10 +150,13 @@ def demo(
     exit_if_failed(result)
 
 
+app.add_typer(report.app)
+app.add_typer(bayes.app)
 app.add_typer(assessment.app)
 app.add_typer(prediction.app)
 app.add_typer(maxima.app)
 app.add_typer(diagnostics.app)
+app.add_typer(sweep.app)
 
 
 def main() -> None:

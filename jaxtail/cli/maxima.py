@@ -8,6 +8,7 @@ from typer import Option
 import jaxtail
 from jaxtail.cli import flags
 from jaxtail.cli.output import check_picture, exit_if_failed, exit_with, save_plot, show
+from jaxtail.cli.reading import reads_data
 
 app = typer.Typer()
 
@@ -17,6 +18,7 @@ Estimator = Annotated[
 
 
 @app.command()
+@reads_data
 def gof(
     data: flags.Data,
     sites: flags.Sites = None,
@@ -61,6 +63,7 @@ def gof(
 
 
 @app.command()
+@reads_data
 def coefficients(
     data: flags.Data,
     sites: flags.Sites = None,

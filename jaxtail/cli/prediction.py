@@ -1,6 +1,5 @@
 """Commands that predict from a saved fit."""
 
-import sys
 from itertools import combinations
 from typing import Annotated
 
@@ -9,7 +8,8 @@ from typer import Argument, Option
 
 import jaxtail
 from jaxtail.cli import flags
-from jaxtail.cli.output import check_picture, save_plot, show
+from jaxtail.cli.output import check_picture, exit_with, save_plot, show
+from jaxtail.cli.reading import reads_data
 from jaxtail.errors import InputError
 
 app = typer.Typer()
@@ -19,7 +19,9 @@ _PER_SITE = "One value, one a site, or name=value,..."
 
 @app.command()
 def risk(
-    fit: Annotated[str, Argument(metavar="FIT", help="A fit saved by `jaxtail fit --out`.", show_default=False)],
+    fit: Annotated[
+        str, Argument(metavar="FIT", help="Saved by `jaxtail fit` or `jaxtail sample`.", show_default=False)
+    ],
     columns: flags.Columns = None,
     every: Annotated[bool, Option("--all", help="All the sites exceed (the default).")] = False,
     some: Annotated[bool, Option("--any", help="At least one exceeds.")] = False,
@@ -47,15 +49,15 @@ def risk(
     )
     show(result, json)
     if not result.ok:
-        print(f"jaxtail: {result.warning}", file=sys.stderr)
-        raise typer.Exit(1)
+        exit_with(result.warning)
 
 
 @app.command()
+@reads_data
 def predict(
     data: flags.Data,
     fit: flags.SavedFit,
-    at: Annotated[str | None, Option(metavar="FILE", help="CSV file of the new sites.")] = None,
+    at: Annotated[str | None, Option(metavar="FILE", help="A table of the new sites.")] = None,
     grid: Annotated[int | None, Option(metavar="N", help="Or a grid, N points along its longer side (40).")] = None,
     date: Annotated[str | None, Option(metavar="WHEN", help="The row to go on; by default the most extreme.")] = None,
     row: Annotated[int | None, Option(metavar="N", help="Or its number, from 1.")] = None,
@@ -75,6 +77,7 @@ def predict(
     from jaxtail.io.write import check_output, write_data, write_table
     from jaxtail.plots.style import picture_format, save_figure
     from jaxtail.workflows.predict import MOST_JOINT, new_sites
+    from jaxtail.workflows.saved import fit_and_posterior
 
     files = {"table": out, "draws": draws_out, "plot": plot}
     outputs = [path for path in files.values() if path is not None]
@@ -86,11 +89,10 @@ def predict(
     if plot is not None:
         picture_format(plot)
     probabilities = flags.plain_numbers("--quantiles", quantiles)
-    fitted = jaxtail.load_fit(fit)
-    if draws_out is not None and (count := len(new_sites(fitted, at, grid)[0].names)) > MOST_JOINT:
+    if draws_out is not None and (count := len(new_sites(fit_and_posterior(fit)[0], at, grid)[0].names)) > MOST_JOINT:
         raise InputError(f"--draws-out: at most {MOST_JOINT:,} sites can be drawn jointly, not {count:,}.")
     result = jaxtail.predict(
-        fitted,
+        fit,
         data,
         at,
         grid=grid,
@@ -117,6 +119,7 @@ def predict(
 
 
 @app.command()
+@reads_data
 def crps(
     data: flags.Data,
     fit: flags.SavedFit,

@@ -1,6 +1,6 @@
 """The record of one fit: plain Python values that print, compare and save."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from jaxtail.inference.summary import Displayed, summarise
@@ -78,6 +78,7 @@ class DataSummary:
     rows: int
     extreme_rows: int
     rows_per_year: float | None
+    reading: dict[str, str] = field(default_factory=dict)  # the options that `read_data` was given
 
 
 @dataclass(frozen=True)

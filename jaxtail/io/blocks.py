@@ -1,6 +1,5 @@
 """Block maxima of dated series."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +7,8 @@ import pandas as pd
 
 from jaxtail.errors import InputError
 from jaxtail.io.dataset import Dataset
+from jaxtail.io.selection import month_span
 
-_INITIALS = "JFMAMJJASOND"
 # The maximum of a block with fewer of its values than this is biased low, and counts as missing.
 _LEAST_SHARE = 0.8
 
@@ -19,11 +18,9 @@ def _season(block: str) -> tuple[int, int, int]:
     text = str(block).strip().upper()
     if text in ("YEAR", "SEASON"):
         return (0, 12, 12) if text == "YEAR" else (11, 3, 3)
-    if (span := re.fullmatch(r"(1[0-2]|0?[1-9])-(1[0-2]|0?[1-9])", text)) is not None:
-        first, last = map(int, span.groups())
-        return first - 1, (last - first) % 12 + 1, 12
-    if 2 <= len(text) <= 12 and text in 2 * _INITIALS:
-        return (2 * _INITIALS).index(text), len(text), 12
+    # A lone number is more likely a count of rows than a month.
+    if not text.isdigit() and (span := month_span(text)) is not None:
+        return *span, 12
     raise InputError(f"Unknown block '{block}'. Give year, season, initials such as JJA, or months such as 10-3.")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxtail.io.reading import Reading
 from jaxtail.io.table import Table
 
 # 99 and 99.9 are left out: they are believable extremes of rain or wind.
@@ -13,19 +14,22 @@ _CODES = np.array([*_NINES, *_FILL_VALUES], dtype=np.float32)
 _CODES = np.concatenate([_CODES, -_CODES, np.array([-99, -99.9, -99.99, -32768], dtype=np.float32)])
 
 
-def check_columns(table: Table, columns: Sequence[int], values: np.ndarray) -> None:
+def check_columns(table: Table, columns: Sequence[int], values: np.ndarray, reading: Reading) -> None:
     """Refuse empty and constant columns, and codes for missing values such as −999."""
     for column, series in zip(columns, values.T, strict=True):
         observed = series[~np.isnan(series)]
         if not observed.size:
-            raise table.error("every value is missing. Remove it, or pick the other columns.", column=column)
+            raise table.error("every value is missing. Remove it, or pick the other --columns.", column=column)
         if observed.min() == observed.max():
-            cause = f"it is constant: every value is {observed[0]:g}. Remove it, or pick the other columns."
+            cause = f"it is constant: every value is {observed[0]:g}. Remove it, or pick the other --columns."
             raise table.error(cause, column=column)
+        if "none" in reading.codes:
+            continue
         for row in np.flatnonzero(_missing_value_codes(series))[:1]:
+            codes = ",".join(filter(None, [reading.missing, str(series[row]).removesuffix(".0")]))
             cause = (
                 f"{series[row]:g} lies far from the other values and looks like a code for a missing value. "
-                "Leave such cells empty or write NA (NaN in an array)."
+                f"If it is one, give --missing {codes}. If it is data, add none to --missing."
             )
             raise table.error(cause, row=int(row), column=column)
 

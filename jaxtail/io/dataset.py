@@ -1,19 +1,24 @@
 """Observations at several sites, as read and checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from jaxtail.errors import abridged
 from jaxtail.space.sites import Sites
 
 
-@dataclass(frozen=True, eq=False)
+def are_years(times: pd.Index | None) -> bool:
+    return times is not None and times.dtype.kind in "iu" and 1000 <= times.min() <= times.max() < 3000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
     """A `(times, sites)` array with NaN for missing values, and what is known about its rows and columns.
 
     `times` holds dates or years, `sites` is ordered as the columns, and `notes` lists what the reader
-    skipped or assumed.
+    skipped or assumed. `reading` holds the options that `read_data` was given.
     """
 
     values: np.ndarray
@@ -22,6 +27,7 @@ class Dataset:
     sites: Sites | None = None
     source: str = "data"
     notes: tuple[str, ...] = ()
+    reading: dict[str, str] = field(default_factory=dict)
 
     @property
     def rows_per_year(self) -> float | None:
@@ -32,12 +38,12 @@ class Dataset:
             # Half a step short of a year, so that rounding never takes in the next year's first row.
             ends = days[starts] + 365.25 - np.median(np.diff(days)) / 2
             return float(np.mean(np.searchsorted(days, ends) - starts)) if len(starts) else None
-        is_years = (
-            self.times is not None
-            and self.times.dtype.kind in "iu"
-            and 1000 <= self.times.min() <= self.times.max() < 3000
-        )
-        return 1.0 if is_years else None
+        return 1.0 if are_years(self.times) else None
+
+    def __repr__(self) -> str:
+        placed = "no coordinates" if self.sites is None else f"{self.sites.distance} distance"
+        lines = [f"Dataset from {self.source}: {self.describe()}", f"Sites ({placed}): {abridged(self.names, 6)}"]
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
     def describe(self) -> str:
         """One line: rows, sites, period and share missing."""

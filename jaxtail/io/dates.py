@@ -1,13 +1,15 @@
 """Parsing dates without ever guessing the order of day and month."""
 
+import datetime
 import re
 
 import pandas as pd
 
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_MONTH = f"(?:{'|'.join(name[:3] for name in MONTHS)})[a-z]*"
 _YEAR_LAST = re.compile(r"^(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4})(?!\d)")
 _YEAR_FIRST = re.compile(r"^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})")
-_SHORT_YEAR = re.compile(rf"(\d{{1,2}}[-/. ])(\d{{1,2}}|{_MONTH})[-/. ]\d\d($|\s)", re.IGNORECASE)
+_SHORT_YEAR = re.compile(rf"^(\d{{1,2}})[-/. ](\d{{1,2}}|{_MONTH})[-/. ](\d\d)(?=$|\s)", re.IGNORECASE)
 _MONTH_NAME = re.compile(rf"(\w+,? )?(\d{{1,2}}\w*[-/. ]+)?{_MONTH}[-/., ]+(\d{{1,2}}\w*,? )?\d{{4}}", re.IGNORECASE)
 _YEAR_AND_MONTH = re.compile(r"\d{4}-\d\d$")
 
@@ -16,24 +18,42 @@ class UnclearDates(Exception):
     """The column cannot be turned into dates without a guess. The message says why."""
 
 
+class AmbiguousDates(UnclearDates):
+    """They are dates, and --date-order would settle them."""
+
+
 def looks_like_date(text: str) -> bool:
     """Whether text is a date, and could not be a number."""
     return any(form.match(text) for form in (_YEAR_FIRST, _YEAR_LAST, _SHORT_YEAR, _MONTH_NAME, _YEAR_AND_MONTH))
 
 
-def parse_dates(text: pd.Series) -> pd.DatetimeIndex:
+def parse_dates(text: pd.Series, order: str = "") -> pd.DatetimeIndex:
     """Dates, with NaT for each cell that is not one. Times with an offset become UTC."""
-    first = text.iloc[0]
-    if _SHORT_YEAR.match(first):
-        raise UnclearDates(f"'{first}' does not give the century")
-    if not _YEAR_LAST.match(first):
+    if has_short_year(text.iloc[0]):
+        if not order:
+            raise AmbiguousDates(f"'{text.iloc[0]}' does not give the century. Give --date-order dmy, mdy or ymd")
+        text = text.str.replace(_SHORT_YEAR, lambda match: _with_century(match, order), regex=True)
+    if not _YEAR_LAST.match(text.iloc[0]):
         return _parse(text)
-    day_first, month_first = (
-        _parse(text.str.replace(_YEAR_LAST, order, regex=True)) for order in (r"\3-\2-\1", r"\3-\1-\2")
-    )
+    forms = {"dmy": r"\3-\2-\1", "mdy": r"\3-\1-\2"}
+    if order in forms:
+        return _parse(text.str.replace(_YEAR_LAST, forms[order], regex=True))
+    day_first, month_first = (_parse(text.str.replace(_YEAR_LAST, form, regex=True)) for form in forms.values())
     if day_first.notna().all() and month_first.notna().all() and not day_first.equals(month_first):
-        raise UnclearDates("day and month could be in either order")
+        raise AmbiguousDates("day and month could be in either order. Give --date-order dmy or mdy")
     return max(day_first, month_first, key=lambda dates: len(dates.dropna()))
+
+
+def has_short_year(text: str) -> bool:
+    return bool(_SHORT_YEAR.match(text))
+
+
+def _with_century(match: re.Match[str], order: str) -> str:
+    """Observations lie in the past, so a year is the latest that ends in its two digits."""
+    parts = dict(zip("dmy" if order == "mdy" and match[2].isalpha() else order, match.groups(), strict=True))
+    now, names = datetime.date.today().year, [name[:3] for name in MONTHS]
+    month = names.index(parts["m"][:3].casefold()) + 1 if parts["m"].isalpha() else int(parts["m"])
+    return f"{now - (now - int(parts['y'])) % 100}-{month:02}-{parts['d']:0>2}"
 
 
 def _parse(text: pd.Series) -> pd.DatetimeIndex:

@@ -4,12 +4,14 @@ import csv
 import io
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from jaxtail.errors import InputError
+from jaxtail.io.limits import check_size
 from jaxtail.io.table import MISSING, Table
 from jaxtail.io.text import clean_name, read_text, unguard
 
@@ -17,14 +19,21 @@ _SAMPLE_LINES = 200
 _NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d[-+\d.,/:eET ]*")
 
 
-def read_table(path: Path) -> Table:
-    """Find the delimiter and the header, skip titles, comments and blank lines, and refuse ragged rows."""
-    text, notes = read_text(path)
+def read_table(path: Path, encoding: str = "") -> Table:
+    """Find the delimiter, and skip comments and blank lines."""
+    text, notes = read_text(path, encoding)
     declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's hint
     if declared:
         text = text[declared.end() - 1 :]
     delimiter = declared[1] if declared else _find_delimiter(text)
-    lines, rows = _split(text, delimiter, path)
+    check_size(path, text.count("\n") + (0 if delimiter == " " else text.count(delimiter)))
+    table = table_of_rows(str(path), "line", *_split(text, delimiter, path))
+    return replace(table, delimiter=delimiter, notes=(*notes, *table.notes))
+
+
+def table_of_rows(path: str, unit: str, lines: list[int], rows: list[list[str]]) -> Table:
+    """Find the header, skip titles, and refuse ragged rows."""
+    notes = []
     filled = list(islice((i for i, row in enumerate(rows) if _extent(row)), _SAMPLE_LINES))
     if not filled:
         raise InputError(f"{path}: the file is empty.")
@@ -32,9 +41,9 @@ def read_table(path: Path) -> Table:
     if start + 1 == len(rows):
         raise InputError(f"{path}: there are no rows below the header.")
     if start > filled[0]:
-        notes.append(f"Skipped the text above the header on line {lines[start]} of {path}.")
+        notes.append(f"Skipped the text above the header on {unit} {lines[start]} of {path}.")
     headers = [unguard(clean_name(cell)) for cell in rows[start]]
-    notes += _check_header(headers, f"{path}, line {lines[start]}")
+    notes += _check_header(headers, f"{path}, {unit} {lines[start]}")
     lines, rows = lines[start + 1 :], rows[start + 1 :]
 
     # R's write.table gives row names no header cell.
@@ -46,12 +55,12 @@ def read_table(path: Path) -> Table:
             row += [""] * width
         if len(row) < width or (len(row) > width and _extent(row) > width):
             found = len(row) if len(row) < width else _extent(row)
-            raise InputError(f"{path}, line {line}: {found} cells, but the header names {width} columns.")
+            raise InputError(f"{path}, {unit} {line}: {found} cells, but the header names {width} columns.")
         del row[width:]
     columns = list(np.array(rows, dtype=object).T)
     kept = [i for i in range(width) if headers[i] or any(cell.strip() for cell in columns[i])]
     headers, columns = [headers[i] for i in kept], [columns[i] for i in kept]
-    return Table(str(path), headers, columns, np.array(lines), delimiter, tuple(notes))
+    return Table(path, headers, columns, np.array(lines), notes=tuple(notes), unit=unit)
 
 
 def _find_delimiter(text: str) -> str:

@@ -4,32 +4,28 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.io import netcdf
 from jaxtail.io.cells import parse_numbers
-from jaxtail.io.delimited import read_table
+from jaxtail.io.coordinates import AXES, NAME_HEADERS, Distance, axis_columns, coordinate_columns
+from jaxtail.io.formats import site_file
+from jaxtail.io.reading import Reading
 from jaxtail.io.table import Table, array_table, first_repeat, frame_table
 from jaxtail.io.text import keyword
 from jaxtail.space.sites import Sites
 
-Distance = Literal["planar", "chord"]
 
-_AXES: dict[Distance, tuple[str, str]] = {
-    "chord": ("lon long lng longitude", "lat latitude"),
-    "planar": ("x easting east xcoord", "y northing north ycoord"),
-}
-_UNITS = ("", "deg", "dd", "km", "m")
-_NAME_HEADERS = "site sitename siteid station stationname stationid stn name id code location".split()  # noqa: SIM905
-
-
-def site_table(sites: Any, distance: Distance | None) -> Table:
+def site_table(sites: Any, distance: Distance | None, reading: Reading) -> Table:
     """Any accepted form of sites as a table."""
     if isinstance(sites, str | os.PathLike):
-        return read_table(Path(sites))
+        return site_file(Path(sites), reading)
+    if netcdf.is_xarray(sites):
+        return netcdf.site_table(sites, "sites")
     if isinstance(sites, pd.DataFrame):
         return frame_table(sites, "sites")
     table = array_table(sites.positions if isinstance(sites, Sites) else sites, "sites", "(sites, 2)")
@@ -47,28 +43,28 @@ def site_table(sites: Any, distance: Distance | None) -> Table:
 def read_sites(sites: Any, distance: str | None = None) -> Sites:
     """Every site of a table, for when there are no data to match. Unnamed ones are site1, site2 and so on."""
     kind = checked_distance(distance)
-    table = site_table(sites, kind)
+    table = site_table(sites, kind, Reading())
     rows = range(len(table.columns[0]))
     names = site_names(table, []) or [f"site{row + 1}" for row in rows]
-    return locate(table, match_names(table, names, names), names, kind)
+    return locate(table, match_names(table, names, names), names, kind, Reading())
 
 
 def checked_distance(distance: str | None) -> Distance | None:
     if distance is not None:
-        require_known("distance", distance, _AXES)
+        require_known("distance", distance, AXES)
     return cast(Distance | None, distance)
 
 
 def site_names(table: Table, headers: Sequence[str]) -> list[str] | None:
     """The sites' names, from the column that best matches the data's headers. None if it has no names."""
-    axes = {column for distance in _AXES for column in _axis_columns(table, distance) or ()}
+    axes = coordinate_columns(table)
     candidates = []
     for column, header in enumerate(table.headers):
         names, word = table.text(column), keyword(header)
         is_text = bool(pd.to_numeric(names.str.replace(",", "."), errors="coerce").isna().all())
         matches = int(names.isin(set(headers) - {""}).sum())
-        if column not in axes and (word in _NAME_HEADERS or matches > 1 or (is_text and len(set(names)) > 1)):
-            candidates.append(((matches, word in _NAME_HEADERS, -column), names.tolist()))
+        if column not in axes and (word in NAME_HEADERS or matches > 1 or (is_text and len(set(names)) > 1)):
+            candidates.append(((matches, word in NAME_HEADERS, -column), names.tolist()))
     return max(candidates)[1] if candidates else None
 
 
@@ -90,9 +86,11 @@ def match_names(table: Table, names: Sequence[str], wanted: Sequence[str]) -> li
     return [rows[name][0] for name in wanted]
 
 
-def locate(table: Table, rows: Sequence[int], names: Sequence[str], distance: Distance | None) -> Sites:
+def locate(
+    table: Table, rows: Sequence[int], names: Sequence[str], distance: Distance | None, reading: Reading
+) -> Sites:
     """The sites on the given rows. Only these are checked, so other rows may be incomplete."""
-    found = {kind: columns for kind in _AXES if (columns := _axis_columns(table, kind))}
+    found = {kind: columns for kind in AXES if (columns := axis_columns(table, kind))}
     if not found:
         headers = abridged([repr(header) for header in table.headers])
         raise table.error(f"expected one column each for lon and lat, or x and y, but found {headers}.")
@@ -100,7 +98,7 @@ def locate(table: Table, rows: Sequence[int], names: Sequence[str], distance: Di
     axes = found.get(distance) or next(iter(found.values()))
     used = np.isin(np.arange(len(table.columns[0])), rows)
     blanked = [np.where(used, cells.astype(object), "") for cells in table.columns]
-    positions = parse_numbers(replace(table, columns=blanked), axes)[list(rows)]
+    positions = _positions(replace(table, columns=blanked), axes, reading)[list(rows)]
 
     for site, axis in np.argwhere(np.isnan(positions))[:1]:
         raise table.error(f"site '{names[site]}' has a missing coordinate.", row=rows[site], column=axes[axis])
@@ -108,7 +106,7 @@ def locate(table: Table, rows: Sequence[int], names: Sequence[str], distance: Di
         for site, axis in np.argwhere(np.abs(positions) > [360, 90])[:1]:
             cause = (
                 f"{('longitude', 'latitude')[axis]} {positions[site, axis]:g} is beyond {(360, 90)[axis]}°. "
-                "Check that the columns are not swapped, or use planar distance for projected coordinates."
+                "Check that the columns are not swapped, or give --distance planar for projected coordinates."
             )
             raise table.error(cause, row=rows[site], column=axes[axis])
     sites = Sites(tuple(names), positions, distance)
@@ -119,18 +117,12 @@ def locate(table: Table, rows: Sequence[int], names: Sequence[str], distance: Di
     return sites
 
 
-def _axis_columns(table: Table, distance: Distance) -> list[int] | None:
-    """The two coordinate columns, if each has exactly one candidate."""
-    columns = []
-    for words in _AXES[distance]:
-        spellings = {word + unit for word in words.split() for unit in _UNITS}
-        matching = [i for i, header in enumerate(table.headers) if keyword(header) in spellings]
-        if len(matching) > 1:  # R calls a column of row numbers X.
-            matching = [i for i in matching if table.headers[i] != "X"]
-        if len(matching) != 1:
-            return None
-        columns += matching
-    return columns
+def _positions(table: Table, axes: list[int], reading: Reading) -> np.ndarray:
+    """The data's decimal mark need not be the sites', so it only settles what their table leaves open."""
+    try:
+        return parse_numbers(table, axes, Reading())
+    except InputError:
+        return parse_numbers(table, axes, reading)
 
 
 def _canonical(sites: Sites) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from jaxtail.io.dates import UnclearDates, looks_like_date, parse_dates
+from jaxtail.io.dates import AmbiguousDates, UnclearDates, has_short_year, looks_like_date, parse_dates
 from jaxtail.io.table import MISSING, Table, first_repeat
 from jaxtail.io.text import keyword
 
@@ -32,9 +32,13 @@ def label_columns(table: Table, sites: Collection[str]) -> dict[int, str]:
     return {column: role for column, role in roles.items() if role}
 
 
+def names_a_time(header: str) -> bool:
+    return keyword(header) in _ROLES
+
+
 def _role(table: Table, column: int) -> str | None:
     header, cells = table.headers[column], table.columns[column]
-    if keyword(header) in _ROLES:
+    if names_a_time(header):
         return _ROLES[keyword(header)]
     if any(looks_like_date(str(cell).strip()) for cell in cells[:1]):
         return "date"
@@ -49,13 +53,18 @@ def _role(table: Table, column: int) -> str | None:
     return "year" if numbers.between(1700, 2300).all() and numbers.is_unique else "index"
 
 
-def read_times(table: Table, roles: dict[int, str]) -> tuple[pd.Index | None, list[str]]:
-    """The time of each row, if the table gives it beyond doubt, and notes on what was set aside."""
+def read_times(
+    table: Table, roles: dict[int, str], order: str, will_sort: bool = False
+) -> tuple[pd.Index | None, list[str]]:
+    """The time of each row, if the table gives it beyond doubt, and notes on what was set aside.
+
+    Rows that the caller `will_sort` may be in any order, but their dates must not be in doubt.
+    """
     notes = [
         f"Column {repr(table.headers[column]) if table.headers[column] else column + 1} of {table.source} "
         "labels the rows, and is not a site."
         for column, role in roles.items()
-        if role == "index" or (role == "year" and keyword(table.headers[column]) not in _ROLES)
+        if role == "index" or (role == "year" and not names_a_time(table.headers[column]))
     ]
     columns = {role: column for column, role in reversed(roles.items()) if role != "index"}
     if not columns:
@@ -68,31 +77,37 @@ def read_times(table: Table, roles: dict[int, str]) -> tuple[pd.Index | None, li
             raise table.error("the time is missing. Fill it in, or remove the row.", row=int(row), column=columns[role])
     labels = pd.Series([" ".join(cells) for cells in zip(*parts.values(), strict=True)])
     try:
-        times = _assemble(parts)
+        times = _assemble(parts, order)
     except UnclearDates as doubt:
+        if will_sort and isinstance(doubt, AmbiguousDates):
+            raise table.error(f"the rows cannot be put in time order: {doubt}.") from None
         times = None
-        notes.append(f"The times in {table.source} are not used: {doubt}. Write dates as YYYY-MM-DD.")
+        notes.append(f"The times in {table.source} are not used: {doubt}.")
+    if times is not None and any(has_short_year(text.iloc[0]) for text in parts.values()):
+        notes.append(f"The two-digit years in {table.source} were taken to be within the last hundred years.")
     if times is not None and times.hasnans:
         bad = int(times.isna().argmax())
-        cause = f"'{labels[bad]}' is not a valid date in the format of the others."
+        form = f"order {order} (--date-order)" if order else "format of the others"
+        cause = f"'{labels[bad]}' is not a valid date in the {form}."
         raise table.error(cause, row=bad, column=min(columns.values()))
     if repeat := first_repeat(labels if times is None else times):
-        cause = f"the time {labels[repeat[1]]} repeats that of {table.place(repeat[0])}. Give one row a time."
+        cause = f"the time {labels[repeat[1]]} repeats that of {table.place(repeat[0])}. Give one row a time"
+        cause += ", or name a long table's columns with --layout TIME,SITE,VALUE."
         raise table.error(cause, row=repeat[1])
-    if times is not None and not times.is_monotonic_increasing:
+    if times is not None and not will_sort and not times.is_monotonic_increasing:
         notes.append(f"The rows of {table.source} are not in time order, and were left as they are.")
     return times, notes
 
 
-def _assemble(parts: dict[str, pd.Series]) -> pd.Index:
+def _assemble(parts: dict[str, pd.Series], order: str) -> pd.Index:
     """One time for each row, from whichever parts there are, with NaT where they are invalid."""
     if set(parts) == {"date", "time"} and parts["time"].str.contains(":").all():
         parts = {"date": parts["date"] + " " + parts["time"]}
     if len(parts) == 1:
-        return _single_column(*next(iter(parts.items())))
+        return _single_column(*next(iter(parts.items())), order)
     numbers = pd.DataFrame({role: pd.to_numeric(text, errors="coerce") for role, text in parts.items()})
     if "date" in parts:
-        dates = _single_column("date", parts["date"])
+        dates = _single_column("date", parts["date"], order)
         if not isinstance(dates, pd.DatetimeIndex):
             raise UnclearDates("they are numbers, not dates")
         numbers = numbers.drop(columns="date").assign(year=dates.year, month=dates.month, day=dates.day)
@@ -103,10 +118,10 @@ def _assemble(parts: dict[str, pd.Series]) -> pd.Index:
     raise UnclearDates("their columns do not make up a date")
 
 
-def _single_column(role: str, text: pd.Series) -> pd.Index:
+def _single_column(role: str, text: pd.Series, order: str) -> pd.Index:
     first = text.iloc[0]
     if looks_like_date(first) or re.fullmatch(r"[12]\d{7}(T.*)?", first):
-        dates = parse_dates(text)
+        dates = parse_dates(text, order)
         # Seasons such as 2001-02 begin by looking like months.
         if role in ("date", "time") or not dates.hasnans:
             return dates

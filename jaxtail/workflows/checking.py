@@ -20,7 +20,7 @@ from jaxtail.io.read import read_data
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.space.correlation import Stationary
 from jaxtail.workflows import options
-from jaxtail.workflows.analysis import analysis_of
+from jaxtail.workflows.analysis import analysis_of, remembered_options
 from jaxtail.workflows.compiled import numerical_settings, run_compiled
 from jaxtail.workflows.parallel import map_on_cores
 from jaxtail.workflows.progress import Report, progress_bar
@@ -86,7 +86,7 @@ def _held_out(fit: Fit, data: Any, sites: Any) -> Dataset | None:
         if sites is None:
             return None
         raise InputError("This fit has no correlation in space, so it says nothing about other sites.")
-    everything = read_data(data, sites, distance=fit.sites.distance)
+    everything = read_data(data, sites, distance=fit.sites.distance, **remembered_options(fit, data))
     others = [name for name in everything.names if name not in fit.data.names]
     if len(others) == 1:
         raise InputError(f"Only {others[0]} is held out, and joint extremes need two sites or more. Leave out --sites.")

@@ -9,10 +9,10 @@ import pandas as pd
 from jaxtail.errors import InputError
 from jaxtail.inference.fit import Fit
 from jaxtail.io.dataset import Dataset
-from jaxtail.io.read import read_data
 from jaxtail.margins.scale import SiteScale
 from jaxtail.prediction.units import survival_of
 from jaxtail.workflows import options
+from jaxtail.workflows.analysis import read_as_fitted
 from jaxtail.workflows.risk_request import RAREST
 from jaxtail.workflows.uniform import check_margins
 
@@ -28,9 +28,7 @@ class Given(NamedTuple):
 
 def read_given(fit: Fit, data: Any) -> tuple[Dataset, Given]:
     """Any data with the fit's columns, through the fit's own margins, so that draws map back consistently."""
-    if isinstance(data, np.ndarray) and data.shape[1:] == (len(fit.data.names),):
-        data = Dataset(data, fit.data.names)
-    dataset = read_data(data, fit.sites, columns=fit.data.names)
+    dataset = read_as_fitted(fit, data)
     values = dataset.values
     if fit.settings.margins == "uniform":
         thresholds = np.broadcast_to(fit.settings.threshold, values.shape[1])
@@ -67,7 +65,9 @@ def _dated_row(dataset: Dataset, date: Any) -> int:
         raise InputError(f"'{date}' is not a date like those of {dataset.source}, such as {time_label(dataset, 0)}.")
     nearest = int(np.nanargmin(gaps))
     if gaps[nearest] > 0:
-        raise InputError(f"{dataset.source} has no row for {date}. The nearest is {time_label(dataset, nearest)}.")
+        cause = f"{dataset.source} has no row for {date}. The nearest is {time_label(dataset, nearest)}."
+        is_selected = bool(dataset.reading.keys() & {"months", "years", "thin"})
+        raise InputError(cause + " To use every row, give --months all --years all --thin 1." * is_selected)
     if (count := np.sum(gaps == 0)) > 1:
         raise InputError(f"{dataset.source} has {count} rows for {date}, from row {nearest + 1}. Choose one (--row).")
     return nearest

@@ -1,11 +1,15 @@
+import dataclasses
 import json
 import os
 import subprocess
 import sys
 
 import pytest
+import typer
 
 import jaxtail as jt
+from jaxtail.cli.main import app
+from jaxtail.io.reading import Reading
 
 
 @pytest.fixture
@@ -41,6 +45,7 @@ def test_simulate_then_fit(run, tmp_path):
         ("fit a.csv --fix delta", "NAME=VALUE"),
         ("fit a.csv --threshold high", "'high' is not a number"),
         ("fit a.csv --out a.csv", "overwrite the input"),
+        ("levels a.csv --months DJF", "no dates to choose --months by"),
         ("simulate --out b.csv --rows 0", "number of rows"),
     ],
 )
@@ -49,6 +54,25 @@ def test_bad_input_exits_2_with_one_message(run, tmp_path, line, message):
     result = run(line)
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert message in result.stderr
+
+
+def test_every_command_with_data_has_every_reading_flag():
+    for command in typer.main.get_command(app).commands.values():
+        names = {parameter.name for parameter in command.params}
+        assert "data" not in names or names >= {field.name for field in dataclasses.fields(Reading)}, command.name
+
+
+def test_a_command_says_what_it_read(tmp_path, capsys):
+    data = tmp_path / "a.csv"
+    data.write_text("year,a,b\n2000,9,9\n2001,1,2\n2002,-999,1\n2003,2,5\n")
+    line = ["peaks", str(data), "--out", str(tmp_path / "peaks.csv"), "--years", "2001-", "--missing", "-999"]
+    read = f"Read {data}: 3 rows, 2 sites, 2001 to 2003, 16.7% missing.\n"
+    app(line, standalone_mode=False)
+    text = capsys.readouterr().out
+    assert text.startswith(read) and text.count("Kept 3 of 4 rows") == 1
+    app([*line, "--json"], standalone_mode=False)
+    printed = capsys.readouterr()
+    assert (json.loads(printed.out)["storms"], printed.err) == (1, read)
 
 
 def test_high_level_calls_change_no_global_setting():

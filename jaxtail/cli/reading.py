@@ -1,0 +1,68 @@
+"""The flags that say how to read DATA, which `reads_data` adds to a command."""
+
+import functools
+import inspect
+import io
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from typing import Annotated, Any
+
+from typer import Option
+
+from jaxtail.io.reading import DataFile
+
+# The metavar and help for each field of `Reading`.
+_FLAGS = {
+    "months": ("11-3|DJF|6,7,8", "Use only these months."),
+    "years": ("1990-2009", "Use only these years. A season counts under the year in which it ends."),
+    "thin": ("N", "Use only every Nth row."),
+    "layout": ("wide|long|TIME,SITE,VALUE", "By default detected."),
+    "variable": ("NAME", "The NetCDF variable, or a long table's column of values."),
+    "sheet": ("NAME", "The Excel sheet or R object of the data."),
+    "sites_sheet": ("NAME", "The same for --sites."),
+    "mask": ("NAME", "A NetCDF variable that is 0 at the sites to leave out, or none."),
+    "missing": ("-999,M", "Codes for missing values. none takes numbers like -999 as data."),
+    "date_order": ("dmy|mdy|ymd", "For dates such as 01/02/2001, and two-digit years."),
+    "decimal": ("point|comma", "The decimal mark. The other may then separate thousands."),
+    "encoding": ("NAME", "For text that is not Unicode; by default cp1252."),
+}
+
+
+def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Give the reading flags to a command with a `data` argument, and have it say what it read.
+
+    Put it below `@app.command()`. The command gets `data` as a `DataFile`, which it passes on as any path.
+    """
+
+    @functools.wraps(command)
+    def run(*, data: str, **arguments: Any) -> None:
+        file = DataFile(data, **{name: arguments.pop(name) for name in _FLAGS})
+        # The output is held back, so that bad input found late still gives only its one line.
+        output = io.StringIO()
+        try:
+            with redirect_stdout(output):
+                command(data=file, **arguments)
+            for line in _unsaid(file, output.getvalue()):
+                print(line, file=sys.stderr if arguments.get("json") else sys.stdout)
+        finally:
+            sys.stdout.write(output.getvalue())
+
+    signature = inspect.signature(command)
+    added = {name: Annotated[str | None, Option(metavar=form, help=text)] for name, (form, text) in _FLAGS.items()}
+    flags = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        for name, flag in added.items()
+    ]
+    run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *flags])  # type: ignore[attr-defined]
+    run.__annotations__ = command.__annotations__ | added
+    return run
+
+
+def _unsaid(file: DataFile, output: str) -> list[str]:
+    """What was read, and the reader's notes, as far as the command's output leaves them out."""
+    if (dataset := file.dataset) is None:
+        return []
+    said, description = " ".join(output.split()), dataset.describe()
+    lines = {description: f"Read {dataset.source}: {description}."} | {note: f"Note: {note}" for note in dataset.notes}
+    return [line for fact, line in lines.items() if " ".join(fact.split()) not in said]
