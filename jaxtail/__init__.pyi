@@ -1,3 +1,4 @@
+from .bayes.posterior import Posterior
 from .diagnostics.chi import empirical_chi_u
 from .diagnostics.design import design_quantiles
 from .diagnostics.eta import estimate_eta
@@ -10,6 +11,7 @@ from .inference.solution import Solution, Status
 from .inference.survival_counts import empirical_survival_tail
 from .io.dataset import Dataset
 from .io.fits import load_fit, save_fit
+from .io.posterior import load_posterior, save_posterior
 from .io.read import read_data
 from .margins.ranks import rank_transform
 from .margins.semiparametric import fit_tails, semiparametric_transform
@@ -51,6 +53,7 @@ from .plots.crps import draw_crps
 from .plots.diagnostics import draw_diagnosis, draw_stability, draw_tail_dependence
 from .plots.m_estimates import draw_m_stability, draw_theta
 from .plots.maps import draw_quantile_maps
+from .plots.posterior import draw_pair, draw_posterior, draw_posterior_chi_u, draw_trace
 from .plots.profile import draw_profile
 from .prediction.exceedance import exceedance_probability
 from .space.correlation import Bivariate, Matern, PoweredExponential, PowerVariogram
@@ -76,6 +79,7 @@ from .workflows.peaks import storm_peaks, threshold_stability
 from .workflows.predict import predict
 from .workflows.profiling import dependence_test
 from .workflows.risk import risk
+from .workflows.sampling import sample_posterior
 from .workflows.simulation import simulate
 
 __version__: str
@@ -101,6 +105,7 @@ __all__ = [
     "Logistic",
     "Matern",
     "MaxMixture",
+    "Posterior",
     "PowerVariogram",
     "PoweredExponential",
     "RandomScale",
@@ -141,11 +146,15 @@ __all__ = [
     "draw_crps",
     "draw_diagnosis",
     "draw_m_stability",
+    "draw_pair",
+    "draw_posterior",
+    "draw_posterior_chi_u",
     "draw_profile",
     "draw_quantile_maps",
     "draw_stability",
     "draw_tail_dependence",
     "draw_theta",
+    "draw_trace",
     "empirical_chi_u",
     "empirical_extremal_coefficient",
     "empirical_pickands",
@@ -162,6 +171,7 @@ __all__ = [
     "fit_tails",
     "goodness_of_fit",
     "load_fit",
+    "load_posterior",
     "load_sweep",
     "m_stability",
     "madogram",
@@ -180,7 +190,9 @@ __all__ = [
     "risk",
     "run_sweep",
     "sample",
+    "sample_posterior",
     "save_fit",
+    "save_posterior",
     "semiparametric_transform",
     "simulate",
     "storm_peaks",

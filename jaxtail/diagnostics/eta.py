@@ -26,10 +26,23 @@ def pc_rate(eta: float = 0.5, above: float = 0.99) -> float:
     return -math.log1p(-above) / math.sqrt(2 * (eta - 1 - math.log(eta)))
 
 
-def pc_log_prior(eta: Array, rate: float) -> Array:
+def pc_log_prior(eta: Array, rate: ArrayLike) -> Array:
     near = eta > 1 - 1e-4
     slope = jnp.where(near, 1 + 2 * (1 - eta) / 3, (1 - eta) / (eta * _distance(jnp.where(near, 0.5, eta))))
     return jnp.log(rate * slope) - rate * _distance(eta)
+
+
+def pc_cdf(eta: Array, rate: ArrayLike) -> Array:
+    return jnp.exp(-rate * _distance(eta))
+
+
+def pc_quantile(probability: Array, rate: ArrayLike) -> Array:
+    """Newton's method on log η, from below, where a convex function cannot overshoot."""
+    distance = jnp.clip(-jnp.log(probability) / rate, 1e-12, 1e6)
+    log_eta = -distance - distance**2 / 2
+    for _ in range(8):
+        log_eta -= (jnp.expm1(log_eta) - log_eta - distance**2 / 2) / jnp.expm1(log_eta)
+    return jnp.exp(log_eta)
 
 
 class EtaEstimates(NamedTuple):

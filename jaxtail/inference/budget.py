@@ -40,7 +40,7 @@ def measure_errors(rows: CensoredRows, noise: Array, covariance: Array, interior
     return Errors(jnp.sqrt(noise[:, 0, 0].sum()), jnp.sqrt(variances), excess, shares.sum(axis=0))
 
 
-def reallocate(blocks: Array, errors: Errors) -> Array:
+def reallocate(blocks: Array, shares: Array) -> Array:
     """Neyman's allocation. It assumes plain Monte Carlo's rate, so quasi-random points beat the target."""
-    deviations = jnp.sqrt(errors.by_row * blocks)
+    deviations = jnp.sqrt(shares * blocks)
     return jnp.clip(deviations * deviations.sum(), blocks, 16 * blocks)

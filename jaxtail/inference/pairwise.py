@@ -45,21 +45,25 @@ def find_pairs(rows: CensoredRows, coords: Array | None, threshold: Array, cutof
 def _over_terms(pairs: Pairs, ends: Array, is_wanted: Callable[..., Array], add: Callable[..., Any], start: Any) -> Any:
     """Fold `add(total, row, site, other, real)` over the wanted ones of the terms that `ends` counts."""
     sites = len(pairs.near)
+    # Few sites have few terms, which whole chunks would swamp with padding.
+    most = len(ends) * (sites - 1)
+    width = min(_CHUNK if sites > 2 else _CHUNK // 4, most // 2)
+    candidates = width * min(_CANDIDATES // _CHUNK, 2 * sites**2, -(-most // width))
 
     def sift(batch: Array, total: Any) -> Any:
-        index = batch * _CANDIDATES + jnp.arange(_CANDIDATES)
+        index = batch * candidates + jnp.arange(candidates)
         inside = jnp.minimum(index, ends[-1] - 1)
         cell = jnp.searchsorted(ends, inside, side="right")
         terms = cell // sites, cell % sites, pairs.neighbours[cell % sites, ends[cell] - 1 - inside]
         wanted = (index == inside) & is_wanted(*terms)
-        queue = jnp.argsort(~wanted).reshape(-1, _CHUNK)
+        queue = jnp.argsort(~wanted).reshape(-1, width)
 
         def step(chunk: Array, total: Any) -> Any:
             return add(total, *take((*terms, wanted), queue[chunk]))
 
-        return lax.fori_loop(0, -(-wanted.sum() // _CHUNK), step, total)
+        return lax.fori_loop(0, -(-wanted.sum() // width), step, total)
 
-    return lax.fori_loop(0, -(-ends[-1] // _CANDIDATES), sift, start)
+    return lax.fori_loop(0, -(-ends[-1] // candidates), sift, start)
 
 
 def evaluate_pairs(model: Model, slopes: Array, coords: Array | None, rows: CensoredRows, pairs: Pairs) -> Evaluation:
@@ -79,7 +83,7 @@ def evaluate_pairs(model: Model, slopes: Array, coords: Array | None, rows: Cens
         """A row for each term: its value, its scores, and its derivatives in the two levels."""
         gradient = jax.vmap(jax.value_and_grad(term, (0, 1, 2)), (None, 0, 0) + (0,) * (len(rest) - 1))
         values, (by_law, by_rho, by_levels) = gradient(law, rho[first, second], *rest)
-        by_law = jax.vmap(lambda tree: ravel_pytree(tree)[0])(by_law) if len(law_slopes) else jnp.zeros((_CHUNK, 0))
+        by_law = jax.vmap(lambda tree: ravel_pytree(tree)[0])(by_law) if len(law_slopes) else jnp.zeros((len(first), 0))
         scores = by_law @ law_slopes + by_rho[:, None] * rho_slopes[first, second]
         return jnp.column_stack([values, scores * slopes, by_levels])
 

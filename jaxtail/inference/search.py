@@ -210,7 +210,7 @@ def _judge(
     search = search._replace(errors=errors)
     task = _refine_task(problem, search.peaks.loglik.argmax(), search.values)
     again = (errors.excess > 1) | (jnp.abs(task.values - search.values) > 1e-9).any()
-    blocks = jnp.where(errors.excess > 1, reallocate(search.blocks, errors), search.blocks)
+    blocks = jnp.where(errors.excess > 1, reallocate(search.blocks, errors.by_row), search.blocks)
     retry = search._replace(task=task, blocks=blocks, rounds=search.rounds + 1)
     return search, again & (retry.rounds < _MAX_ROUNDS), retry
 

@@ -52,8 +52,12 @@ def describe_model(model: Model) -> str:
     return f"{model.title} ({model.name}), {model.correlation.describe()}"
 
 
-def _parameter_rows(fit: "Fit") -> list[list[str]]:
+def parameter_label(fit: "Fit", name: str) -> str:
     in_km = fit.sites is not None and fit.sites.distance == "chord"
+    return name + ("", " (km)", " (square km)")[in_km * fit.model.domains[name].length_power]
+
+
+def _parameter_rows(fit: "Fit") -> list[list[str]]:
     intervals = fit.bootstrap.intervals if fit.bootstrap else {}
     rows = [
         [
@@ -68,11 +72,10 @@ def _parameter_rows(fit: "Fit") -> list[list[str]]:
     for name, value in fit.params.items():
         marks = {"fixed": fit.fixed, "on the boundary": fit.on_boundary, "not determined": fit.undetermined}
         mark = next((mark for mark, names in marks.items() if name in names), "")
-        label = name + ("", " (km)", " (square km)")[in_km * fit.model.domains[name].length_power]
         interval = " to ".join(map(number, intervals.get(name, ())))
         rows.append(
             [
-                label,
+                parameter_label(fit, name),
                 number(value),
                 *(number(se[name], 2) for se in (fit.se, fit.rank_se) if se),
                 *[interval] * bool(intervals),
@@ -95,7 +98,7 @@ def _gev_table(fit: "Fit") -> str:
     return text_table(rows)
 
 
-def _describe_method(fit: "Fit") -> str:
+def describe_method(fit: "Fit") -> str:
     settings = fit.settings
     within = f" within {number(settings.cutoff)}" if settings.cutoff else ""
     if (asked := settings.m_estimator) is not None:
@@ -116,7 +119,7 @@ def summarise(fit: "Fit") -> str:
     heading = [
         f"Model:  {describe_model(fit.model)}",
         f"Data:   {fit.data.source}: {fit.data.description}",
-        f"Method: {_describe_method(fit)}",
+        f"Method: {describe_method(fit)}",
         f"Status: {fit.status if fit.ok else 'FAILED, ' + fit.status}",
     ]
     details = []

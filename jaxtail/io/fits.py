@@ -89,7 +89,7 @@ def fit_of_record(record: Any, path: PathLike, family: type[Model] | None) -> Fi
         raise InputError(f"{path}: the saved fit is damaged: {error}") from error
 
 
-def _validated(record: dict[str, Any], name: str, kind: Any) -> Any:
+def validated(record: dict[str, Any], name: str, kind: Any) -> Any:
     from pydantic import TypeAdapter, ValidationError
 
     try:
@@ -101,8 +101,8 @@ def _validated(record: dict[str, Any], name: str, kind: Any) -> Any:
 
 def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
     kinds = get_type_hints(Fit)
-    fields = {name: _validated(record, name, kinds[name]) for name in _PLAIN_FIELDS}
-    params = _validated(record, "params", dict[str, float | None])
+    fields = {name: validated(record, name, kinds[name]) for name in _PLAIN_FIELDS}
+    params = validated(record, "params", dict[str, float | None])
     known = {name: value for name, value in params.items() if value is not None}
     if family is None and record["model"] not in MODELS:
         raise ValueError(f"its model '{record['model']}' is not built in. If it is yours, pass its class to load_fit.")
@@ -110,7 +110,7 @@ def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
     model = model.replace(**{name: math.nan for name in model.params if params[name] is None})
     sites = None
     if (stored := record["sites"]) is not None:
-        names = _validated(stored, "names", tuple[str, ...])
-        positions = np.reshape(_validated(stored, "positions", list[tuple[float, float]]), (len(names), 2))
-        sites = Sites(names, positions, _validated(stored, "distance", get_type_hints(Sites)["distance"]))
+        names = validated(stored, "names", tuple[str, ...])
+        positions = np.reshape(validated(stored, "positions", list[tuple[float, float]]), (len(names), 2))
+        sites = Sites(names, positions, validated(stored, "distance", get_type_hints(Sites)["distance"]))
     return Fit(model=model, sites=sites, **fields)

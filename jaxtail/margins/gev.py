@@ -23,13 +23,27 @@ class GevFit(NamedTuple):
     converged: Array
 
 
-def gev_log_density(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
-    """−inf outside the support. Values and derivatives are exact through shape 0."""
+def _to_gumbel(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> tuple[Array, Array]:
     z = (jnp.asarray(x) - location) / scale
     outside = shape * z <= -1
     z = jnp.where(outside, 0, z)
-    gumbel = z * logrel(z * shape)
+    return z * logrel(z * shape), outside
+
+
+def gev_log_density(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
+    """−inf outside the support. Values and derivatives are exact through shape 0."""
+    gumbel, outside = _to_gumbel(x, location, scale, shape)
     return jnp.where(outside, -jnp.inf, -jnp.log(scale) - (1 + shape) * gumbel - jnp.exp(-gumbel))
+
+
+def gev_cdf(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
+    gumbel, outside = _to_gumbel(x, location, scale, shape)
+    return jnp.where(outside, jnp.less(shape, 0), jnp.exp(-jnp.exp(-gumbel)))
+
+
+def gev_quantile(probability: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
+    gumbel = -jnp.log(-jnp.log(probability))
+    return location + scale * gumbel * exprel(shape * gumbel)
 
 
 def _loglik(series: Array, params: Array) -> Array:
@@ -74,12 +88,11 @@ def fit_gev(maxima: ArrayLike) -> GevFit:
 
 def gev_return_levels(maxima: Array, fit: GevFit, periods: Array) -> Array:
     """(sites, periods, 3): the levels for periods in blocks, and the ends of their 95% profile intervals."""
-    gumbel = -jnp.log(-jnp.log1p(-1 / periods))[:, None]
 
     def at_site(site: tuple[Array, GevFit]) -> Array:
         series, (params, covariance, _) = site
         location, scale, shape = jnp.vstack([params, region_edge(partial(_loglik, series), params, covariance)]).T
-        levels = location + scale * gumbel * exprel(shape * gumbel)
+        levels = gev_quantile(1 - 1 / periods[:, None], location, scale, shape)
         return jnp.column_stack([levels[:, 0], levels.min(axis=1), levels.max(axis=1)])
 
     return lax.map(at_site, (maxima.T, fit))

@@ -62,6 +62,10 @@ def plan_sweep(
     return SweepPlan(*shape, None if np.isnan(left) else left, is_measured, _checked_workers(workers))
 
 
+def _clocks() -> np.ndarray:
+    return np.array([time.monotonic(), time.process_time()])
+
+
 def _checked_workers(workers: int | None) -> int:
     return available_cores() if workers is None else options.whole_number("The number of workers", workers, 1, 1024)
 
@@ -146,9 +150,9 @@ def run_sweep(
             for version in {run["versions"]["jaxtail"] for run in runs} - {jaxtail.__version__}:
                 raise InputError(f"{folder}: was begun by jaxtail {version}. Finish it with that, or use a new folder.")
             with schedule.threads(workers) if scheduler is None else schedule.cluster(scheduler) as pool:
-                runs, started = [*runs, store.new_run("dask" if scheduler else workers)], time.monotonic()
+                runs, started = [*runs, store.new_run("dask" if scheduler else workers)], _clocks()
                 store.write_manifest(folder, study, runs)
                 batches = schedule.batches(study, missing, batch_size, memory * 1e9 / (1 if scheduler else workers))
                 _compute(folder, pool, batches, missing, progress)
-                runs[-1]["wall_seconds"] = round(time.monotonic() - started, 1)
+                runs[-1]["wall_seconds"], runs[-1]["cpu_seconds"] = np.round(_clocks() - started, 1)
         return _publish(folder, study, runs)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from inspect import signature
 from typing import Any
 
 from jaxtail.errors import InputError, require_known
@@ -14,7 +13,7 @@ from jaxtail.models.registry import build_model
 from jaxtail.space.correlation import Unstructured
 from jaxtail.workflows.analysis import Analysis
 from jaxtail.workflows.cross_validation import cross_validate
-from jaxtail.workflows.fitting import prepare
+from jaxtail.workflows.fitting import check_fit_arguments, prepare
 from jaxtail.workflows.parallel import map_on_cores
 from jaxtail.workflows.progress import progress_bar
 
@@ -45,8 +44,7 @@ def compare(
         fix: Parameters to hold, in each model that has them.
         settings: Any other argument of `fit`, such as `threshold`.
     """
-    for name in settings:
-        require_known("argument", name, list(signature(prepare).parameters)[3:])
+    check_fit_arguments(settings)
     dataset = read_data(data, sites, columns=columns, distance=distance)
     models = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
     analyses = _on_one_likelihood(dataset, models, dict(fix or {}), settings)

@@ -19,7 +19,7 @@ from jaxtail.workflows.compiled import numerical_settings, run_compiled
 from jaxtail.workflows.given import Given, read_given, severity
 from jaxtail.workflows.progress import progress_bar
 from jaxtail.workflows.record import finite
-from jaxtail.workflows.risk_request import usable_fit
+from jaxtail.workflows.saved import usable_fit
 
 _MOST_VALUES = 10_000_000
 _SELECTIONS = {

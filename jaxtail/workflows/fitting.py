@@ -1,6 +1,7 @@
 """`fit`: from a file, an array or a DataFrame to a `Fit`."""
 
 from collections.abc import Mapping, Sequence
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,9 @@ from jaxtail.workflows.uniform import check_margins
 
 
 class FitError(RuntimeError):
-    """A fit failed. The `fit` attribute holds where it stopped."""
+    """A fit or a posterior sample failed. The `fit` attribute holds where it stopped."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Any) -> None:
         super().__init__(fit)
         self.fit = fit
 
@@ -114,6 +115,11 @@ def fit(
     if throw and not result.ok:
         raise FitError(result)
     return result
+
+
+def check_fit_arguments(settings: Mapping[str, Any]) -> None:
+    for name in settings:
+        require_known("argument", name, list(signature(prepare).parameters)[3:])
 
 
 def prepare(

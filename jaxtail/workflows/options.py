@@ -71,24 +71,28 @@ def site_names(picked: Any, known: Sequence[str]) -> list[str]:
     return names
 
 
-def site_thresholds(threshold: Threshold, names: Sequence[str]) -> np.ndarray:
-    """One probability a site, from one for all, one each in order, or a mapping by name."""
-    if hasattr(threshold, "items"):
-        by_name = {str(name): level for name, level in threshold.items()}
+def per_site(kind: str, values: Any, names: Sequence[str]) -> np.ndarray:
+    """One number a site, from one for all, one each in order, or a mapping by name."""
+    if hasattr(values, "keys"):
+        by_name = {clean_name(name): value for name, value in values.items()}
         for name in by_name:
             require_known("site", name, names)
         if missing := [name for name in names if name not in by_name]:
-            raise InputError(f"No threshold is given for {abridged(missing)}.")
-        threshold = [by_name[name] for name in names]
+            raise InputError(f"No {kind} is given for {abridged(missing)}.")
+        values = [by_name[name] for name in names]
     try:
-        levels = np.asarray(threshold, float)
+        array = np.asarray(values, float)
     except (TypeError, ValueError):
-        raise InputError(f"The threshold must be a probability such as 0.95, not {threshold!r}.") from None
-    if levels.shape not in ((), (1,), (len(names),)):
-        raise InputError(f"Give one threshold, or one for each of the {len(names)} sites, not {levels.size}.")
-    for level in levels.flat:
-        probability(level)
-    return np.broadcast_to(levels, len(names)).copy()
+        raise InputError(f"The {kind} must be a number, not {values!r}.") from None
+    if array.shape not in ((), (1,), (len(names),)):
+        raise InputError(f"Give one {kind}, or one for each of the {len(names)} sites, not {array.size}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"The {kind} must be a finite number, not {array[~np.isfinite(array)][0]:g}.")
+    return np.broadcast_to(array, len(names))
+
+
+def site_thresholds(threshold: Threshold, names: Sequence[str]) -> np.ndarray:
+    return np.array([probability(level) for level in per_site("threshold", threshold, names)])
 
 
 def choose_model(

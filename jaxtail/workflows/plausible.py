@@ -97,10 +97,9 @@ class _Surface:
                 yield edge, 0.0
 
 
-def _percentiles(target: Target, replicates: np.ndarray) -> list[float]:
-    values = np.array([target(row, True) for row in replicates])
-    # Only the replicates near the two percentiles need to be precise.
-    order = np.argsort(values)
+def percentiles(target: Target, replicates: np.ndarray, rough: np.ndarray) -> list[float]:
+    """The 95% interval. Only the replicates near its ends need better than their `rough` values."""
+    order, values = np.argsort(rough), rough.copy()
     for place in 0.025 * (len(values) - 1), 0.975 * (len(values) - 1):
         for index in order[max(int(place) - 2, 0) : int(place) + 4]:
             values[index] = target(replicates[index], False)
@@ -132,7 +131,7 @@ def interval_of(fit: Fit, target: Target, estimate: float) -> Interval:
         return [target(surface.moved(centre, side * step), False) for side in (1, -1)]
 
     if fit.bootstrap and resampled:
-        found += _percentiles(target, replicates)
+        found += percentiles(target, replicates, np.array([target(row, True) for row in replicates]))
         sources.append(f"{len(replicates)} replicates of the {fit.bootstrap.kind} bootstrap")
     elif len(slopes):
         found += extremes(surface.estimate, Z_95, 0)

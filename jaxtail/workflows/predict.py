@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from scipy.spatial.distance import cdist
 
+from jaxtail.bayes.posterior import Posterior
 from jaxtail.errors import InputError, abridged, require_known
 from jaxtail.inference.fit import Fit
 from jaxtail.inference.summary import describe_model
@@ -23,10 +24,10 @@ from jaxtail.workflows import options
 from jaxtail.workflows.compiled import numerical_settings, run_compiled
 from jaxtail.workflows.given import checked_probabilities, choose_row, read_given, time_label
 from jaxtail.workflows.progress import progress_bar
-from jaxtail.workflows.risk_request import usable_fit
+from jaxtail.workflows.saved import fit_and_posterior
 
 MOST_JOINT = 2500  # new sites: beyond this the factor of their covariance takes too much memory
-_CHUNK, _MOST_VALUES, _GRID = 256, 10_000_000, 40
+_CHUNK, _MOST_VALUES, _GRID, _MODELS = 256, 10_000_000, 40, 40
 
 
 def _draw(
@@ -72,11 +73,10 @@ def _notes(fit: Fit, interpolated: bool, off_scale: np.ndarray, effective: float
         yield f"Censoring leaves the {draws:,} draws worth only about {effective:,.0f} independent ones. Ask for more."
     if interpolated:
         yield "A new site's margin is interpolated from the observed ones by distance alone (see --scale uniform)."
-    yield "The parameters and margins are taken as known, and values under the threshold are only a rough guide."
 
 
 def predict(
-    fit: Fit | PathLike,
+    fit: Fit | Posterior | PathLike,
     data: Any,
     sites: Any = None,
     *,
@@ -95,8 +95,10 @@ def predict(
 
     The row is chosen by `date` or by number (from 1); by default it is the most extreme. Values under the
     threshold count as censored. `scale` is "data" or "uniform". Over 2,500 sites get quantiles but no draws.
+    From a posterior, the draws are shared among 40 values of the parameters.
     """
-    fit, seed, probabilities = usable_fit(fit), options.checked_seed(seed), checked_probabilities(quantiles)
+    fit, posterior = fit_and_posterior(fit)
+    seed, probabilities = options.checked_seed(seed), checked_probabilities(quantiles)
     require_known("scale", scale, ("data", "uniform"))
     targets, shape = new_sites(fit, sites, grid)
     assert fit.sites is not None
@@ -113,15 +115,20 @@ def predict(
     index = choose_row(dataset, given.u, row, date)
     exact, observed = given.exact[index], (dataset.values if scale == "data" else given.u)[index]
 
-    model, places, parts = jax.tree.map(np.float64, fit.model), fit.sites.embed(targets.positions), []
+    models = jax.tree.map(np.float64, [fit.model] if posterior is None else posterior.models(min(_MODELS, draws)))
+    places, parts, each = fit.sites.embed(targets.positions), [], -(-draws // len(models))
     with numerical_settings(), progress_bar(progress) as report:
         for start in range(0, count, chunk):
             report("Simulating", start / count)
             new = places[start : start + chunk]
-            arguments = model, coords, np.pad(new, ((0, chunk - len(new)), (0, 0)), "edge"), given.bounds[index], exact
-            found = run_compiled(_draw, np.int64(seed), *arguments, draws=draws, joint=joint)
-            values, distances = np.array(found.u)[:, : len(new)], cdist(new, coords)
-            if np.isnan(values).any() or np.isnan(found.effective):
+            arguments = coords, np.pad(new, ((0, chunk - len(new)), (0, 0)), "edge"), given.bounds[index], exact
+            found = [
+                run_compiled(_draw, np.int64(seed ^ i), model, *arguments, draws=each, joint=joint)
+                for i, model in enumerate(models)
+            ]
+            values = np.stack([some.u for some in found], axis=1).reshape(-1, chunk)[:draws, : len(new)]
+            distances, effective = cdist(new, coords), float(np.minimum([some.effective for some in found], each).sum())
+            if np.isnan(values).any() or np.isnan(effective):
                 raise InputError(f"{dataset.source}, row {index + 1}: the fitted model finds this row impossible.")
             if interpolated:
                 values = interpolated_levels([fit.scales[i] for i in tailed], distances[:, tailed], values)
@@ -129,7 +136,9 @@ def predict(
                 values[:, target] = observed[site]
             parts.append(np.quantile(values, probabilities, axis=0))
 
-    effective = min(float(found.effective), draws)
+    effective = min(effective, draws)
+    known = f"The {'parameters and ' * (posterior is None)}margins are taken as known, and values under the threshold "
+    known += "are only a rough guide."
     return Prediction(
         model=describe_model(fit.model),
         row=index + 1,
@@ -144,5 +153,5 @@ def predict(
         observed_sites=fit.sites,
         observed=observed,
         censored=~exact & ~np.isnan(observed),
-        notes=(*dataset.notes, *_notes(fit, interpolated, given.off_scale[index], effective, draws)),
+        notes=(*dataset.notes, *_notes(fit, interpolated, given.off_scale[index], effective, draws), known),
     )

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxtail.bayes.posterior import Posterior
 from jaxtail.errors import InputError, abridged
 from jaxtail.inference.fit import Fit
 from jaxtail.inference.summary import describe_model, name_values
@@ -17,15 +18,20 @@ from jaxtail.prediction.exceedance import FULL_EFFORT, Exceedance, check_support
 from jaxtail.prediction.importance import Effort
 from jaxtail.workflows import options
 from jaxtail.workflows.compiled import numerical_settings, run_compiled
-from jaxtail.workflows.plausible import FEWEST_REPLICATES, Interval, interval_of
+from jaxtail.workflows.parallel import map_on_cores
+from jaxtail.workflows.plausible import FEWEST_REPLICATES, Interval, Target, interval_of, percentiles
 from jaxtail.workflows.progress import progress_bar
 from jaxtail.workflows.record import finite
 from jaxtail.workflows.risk_report import TARGET_ERROR, Estimate, Risk, SiteLevel
-from jaxtail.workflows.risk_request import PerSite, chosen_sites, needed_count, site_chances, usable_fit
+from jaxtail.workflows.risk_request import PerSite, chosen_sites, needed_count, site_chances
+from jaxtail.workflows.saved import fit_and_posterior
 
 _MOST_SITES = 200
 _LOG_ZERO = -680.0  # the sampler underflows here
 _FOR_INTERVAL, _ROUGH = Effort(0.012, 10, 8, 150), Effort(1.0, 3, 2, 2)
+
+
+_POSTERIOR_DRAWS, _FOR_MEAN = 400, Effort(0.05, 5, 2, 40)
 
 
 def _probability(seed: Array, model: Model, u: Array, k: Array, coords: Array | None, effort: Effort) -> Exceedance:
@@ -46,7 +52,21 @@ def _evaluate(
     return (log_p, 3 * se) if log_p > _LOG_ZERO else (_LOG_ZERO, 1.0)
 
 
-def _notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool) -> Iterator[str]:
+def _over_posterior(
+    posterior: Posterior, evaluate: Callable[..., tuple[float, float]], target: Target, seed: int
+) -> tuple[float, float, Interval]:
+    """Each draw has its own seed, so that the numerical errors average out."""
+    draws = np.array([list(model.params.values()) for model in posterior.models(_POSTERIOR_DRAWS)], float)
+    logs, errors = np.array(list(map_on_cores(lambda i: evaluate(seed ^ i, draws[i], _FOR_MEAN), range(len(draws))))).T
+    shares = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
+    low, high = percentiles(target, draws, logs)
+    scatter = shares.std(ddof=1) * len(draws) ** 0.5
+    method = f"credible, from {len(draws)} posterior draws. The estimate is their mean, good to {scatter:.0%}"
+    log_mean = float(logs.max() - np.log(shares.max() * len(draws)))
+    return log_mean, float(np.linalg.norm(shares * errors)), Interval((low, high), method)
+
+
+def _notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool, is_posterior: bool) -> Iterator[str]:
     thresholds = dict(zip(fit.data.names, np.broadcast_to(fit.settings.threshold, len(fit.data.names)), strict=True))
     if low := [site.name for site in sites if 1 - site.probability < thresholds[site.name] - 1e-9]:
         yield f"The level is under the fit's threshold at {abridged(low)}, where the model was not fitted."
@@ -59,7 +79,7 @@ def _notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool) -> Iterato
         yield f"The bootstrap's {replicates} replicates are too few for an interval, so they were not used."
     profiled = fit.model.transition.name if fit.model.transition and fit.profile else None
     held = [name for name, se in fit.se.items() if se is None and name not in (*fit.fixed, profiled)]
-    if held and replicates < FEWEST_REPLICATES:
+    if held and replicates < FEWEST_REPLICATES and not is_posterior:
         yield f"With no standard error for {abridged(held)}, the interval takes the estimate as known."
     if in_data_units and fit.settings.margins != "uniform":
         yield "The interval leaves out the uncertainty of each site's own tail, which can be the larger part."
@@ -72,7 +92,7 @@ def _notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool) -> Iterato
 
 
 def risk(
-    fit: Fit | PathLike,
+    fit: Fit | Posterior | PathLike,
     event: str | int = "all",
     *,
     columns: Sequence[str] | str | None = None,
@@ -89,8 +109,9 @@ def risk(
 
     Set the levels by one of `return_period` (years), `level` (the data's units) and `quantile`: one number,
     one for each site, or a mapping by name. `rows_per_year` replaces the time scale that the dates gave.
+    From a posterior, the probability is the posterior mean, with a credible interval.
     """
-    fit, seed = usable_fit(fit), options.checked_seed(seed)
+    (fit, posterior), seed = fit_and_posterior(fit), options.checked_seed(seed)
     ways = {"return period": return_period, "level": level, "quantile": quantile}
     given = {kind: values for kind, values in ways.items() if values is not None}
     if len(given) != 1:
@@ -106,18 +127,21 @@ def risk(
 
     log_p, error, interval = math.log(chances[0]), 0.0, Interval(None, "none, as one site needs no dependence model")
     if len(names) > 1:
-        evaluate = partial(_evaluate, fit, np.array([fit.data.names.index(name) for name in names]), chances, k, seed)
+        evaluate = partial(_evaluate, fit, np.array([fit.data.names.index(name) for name in names]), chances, k)
         errors: dict[float, float] = {}
         with numerical_settings(), progress_bar(progress) as report:
 
             def target(values: np.ndarray, rough: bool) -> float:
                 report("Finding the interval", 1 - 0.8 / (1 + len(errors) / 30))
-                found, errors[found] = evaluate(values, _ROUGH if rough else _FOR_INTERVAL)
+                found, errors[found] = evaluate(seed, values, _ROUGH if rough else _FOR_INTERVAL)
                 return found
 
             report("Finding the probability", 0)
-            log_p, error = evaluate(np.array(list(fit.params.values()), float), FULL_EFFORT)
-            interval = interval_of(fit, target, log_p)
+            if posterior is None:
+                log_p, error = evaluate(seed, np.array(list(fit.params.values()), float), FULL_EFFORT)
+                interval = interval_of(fit, target, log_p)
+            else:
+                log_p, error, interval = _over_posterior(posterior, evaluate, target, seed)
         worst = max((errors.get(end, 0) for end in interval.ends or ()), default=0)
         if worst > TARGET_ERROR:
             interval = interval._replace(method=f"{interval.method}; the numerical error of an end is {worst:.0%}")
@@ -142,5 +166,5 @@ def risk(
         interval_method=interval.method,
         relative_error=error,
         ok=error < TARGET_ERROR,
-        notes=tuple(_notes(fit, sites, kind == "level")),
+        notes=tuple(_notes(fit, sites, kind == "level", posterior is not None)),
     )

@@ -2,35 +2,19 @@
 
 import math
 import numbers
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.errors import InputError, require_known
 from jaxtail.inference.fit import Fit
-from jaxtail.io.fits import load_fit
-from jaxtail.io.text import clean_name
 from jaxtail.prediction.units import level_of, survival_of, upper_end
-from jaxtail.workflows.analysis import require_usable
-from jaxtail.workflows.options import site_names
+from jaxtail.workflows.options import per_site, site_names
 
 PerSite = float | Sequence[float] | Mapping[str, float]
 
 RAREST = 1e-13  # at one site: any rarer and 1 − u has too few digits
-
-
-def usable_fit(fit: Any) -> Fit:
-    """A fit that worked, given as itself or as its file."""
-    fit = load_fit(fit) if isinstance(fit, str | os.PathLike) else fit
-    if not isinstance(fit, Fit):
-        raise InputError(f"Expected a fit, or the path of a saved one, not {type(fit).__name__}.")
-    require_usable(fit)
-    fit.model.check()
-    if len(fit.scales) != len(fit.data.names) or (fit.sites and fit.sites.names != fit.data.names):
-        raise InputError("The fit is damaged: its sites, margins and columns do not match.")
-    return fit
 
 
 def chosen_sites(fit: Fit, columns: Any, values: Any) -> list[str]:
@@ -45,25 +29,6 @@ def needed_count(event: str | int, sites: int) -> int:
     if isinstance(event, bool) or not isinstance(event, numbers.Integral) or not 1 <= event <= sites:
         raise InputError(f"'At least k' needs a whole number from 1 to the {sites} sites chosen, not {event!r}.")
     return int(event)
-
-
-def _per_site(kind: str, values: Any, names: Sequence[str]) -> np.ndarray:
-    if hasattr(values, "keys"):
-        by_name = {clean_name(name): value for name, value in values.items()}
-        for name in by_name:
-            require_known("site among those chosen:", name, names)
-        if missing := [name for name in names if name not in by_name]:
-            raise InputError(f"No {kind} is given for {abridged(missing)}.")
-        values = [by_name[name] for name in names]
-    try:
-        array = np.asarray(values, float)
-    except (TypeError, ValueError):
-        raise InputError(f"The {kind} must be a number, not {values!r}.") from None
-    if array.shape not in ((), (1,), (len(names),)):
-        raise InputError(f"Give one {kind}, or one for each of the {len(names)} sites, not {array.size}.")
-    if not np.isfinite(array).all():
-        raise InputError(f"The {kind} must be a finite number, not {array[~np.isfinite(array)][0]:g}.")
-    return np.broadcast_to(array, len(names))
 
 
 def _chance_of_level(fit: Fit, name: str, level: float) -> float:
@@ -94,7 +59,7 @@ def site_chances(
             "A return period needs a time scale, and the data had no dates spanning a year. "
             "Give --rows-per-year, or use --quantile or --level."
         )
-    given = _per_site(kind, values, names)
+    given = per_site(kind, values, names)
     if kind == "level":
         chances = np.array([_chance_of_level(fit, name, level) for name, level in zip(names, given, strict=True)])
     elif kind == "quantile":

@@ -88,7 +88,8 @@ class EstimateByM(Stage):
         pairs, width = jnp.asarray(all_pairs(u.shape[1])), 1 if self.distances is None else len(self.distances)
 
         def estimate(counted: tuple[Array, Array]) -> State:
-            integrals, joint = counted[0], jnp.where(counted[1] >= FEWEST_JOINT, counted[1], 0)
+            # A study is of the estimator's error, so even pairs with very few joint exceedances count.
+            integrals, joint = counted[0], jnp.where(counted[0].any(axis=1), jnp.maximum(counted[1], 1), 0)
             solved = solve_m(self.model, self.free, Counts(integrals, joint, pairs, rectangles, coords), self.jointly)
             status = jnp.select([~joint.any(), ~solved.converged], [Status.INVALID, Status.NOT_CONVERGED], 0)
             found = {"status": status, **solved.model.params}

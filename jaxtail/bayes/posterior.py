@@ -1,0 +1,101 @@
+"""The record of a posterior sample, and its text."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxtail.inference.fit import Fit
+from jaxtail.inference.summary import Displayed, describe_method, describe_model, number, paragraph, text_table
+from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, MEANING, UNDECIDED
+from jaxtail.models.base import Model
+
+_DECISIVE = 0.975
+
+
+@dataclass(frozen=True)
+class QmcCheck:
+    """What reweighting some draws by a much more precise likelihood would change."""
+
+    draws: int
+    effective_share: float
+    shifts: dict[str, float]  # of the means, in posterior standard deviations
+
+
+@dataclass(frozen=True)
+class ChiCurve:
+    """χ_u averaged over some pairs of sites: the data's, and the posterior's 2.5%, 50% and 97.5% points."""
+
+    levels: tuple[float, ...]
+    empirical: tuple[float | None, ...]
+    quantiles: tuple[tuple[float | None, ...], ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior(Displayed):
+    """The result of `sample_posterior`. `params` are posterior means, and `draws` are (chains, draws) by name."""
+
+    model: str
+    status: str  # converged, not_mixed or imprecise
+    message: str
+    params: dict[str, float]
+    se: dict[str, float | None]
+    intervals: dict[str, tuple[float, float]]  # 95%, with equal tails
+    r_hat: dict[str, float | None]
+    ess: dict[str, float]
+    divergences: int
+    prob_asymptotic_dependence: float | None
+    dependence: str
+    conclusion: str
+    priors: dict[str, str]
+    adjustment: str
+    qmc_check: QmcCheck | None
+    chi_u: ChiCurve
+    notes: tuple[str, ...]
+    seconds: float  # summed over the chains, after warm-up
+    fit: Fit  # the likelihood's maximum, with the data's summary and margins
+    draws: dict[str, np.ndarray] = field(repr=False)
+    sample_stats: dict[str, np.ndarray] = field(repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "converged"
+
+    def models(self, count: int) -> list[Model]:
+        """The model at up to `count` draws, spread evenly through the chains."""
+        return spread_models(self.fit.model, self.draws, count)
+
+    def __repr__(self) -> str:
+        chains, length = next(iter(self.draws.values())).shape
+        heading = [
+            f"Model:  {describe_model(self.fit.model)}",
+            f"Data:   {self.fit.data.source}: {self.fit.data.description}",
+            f"Method: {describe_method(self.fit)}",
+            f"Draws:  {chains} chains of {length:,}, {self.divergences} divergences; adjustment: {self.adjustment}",
+            f"Status: {self.status if self.ok else 'FAILED, ' + self.status}",
+        ]
+        rows = [["parameter", "mean", "sd", "95% interval", "R-hat", "ESS", "prior"]]
+        for name, value in self.params.items():
+            figures = [*["-"] * 4, "fixed"]
+            if name in self.draws:
+                mixing = f"{self.r_hat[name] or np.inf:.3f}", f"{self.ess[name]:.0f}"
+                interval = " to ".join(map(number, self.intervals[name]))
+                figures = [number(self.se[name], 2), interval, *mixing, self.priors[name]]
+            rows.append([name, number(value), *figures])
+        remarks = [self.message and f"WARNING: {self.message}", self.conclusion, *(f"Note: {x}" for x in self.notes)]
+        return "\n\n".join(["\n".join(heading), text_table(rows), *map(paragraph, filter(None, remarks))])
+
+
+def spread_models(model: Model, draws: dict[str, np.ndarray], count: int) -> list[Model]:
+    total = next(iter(draws.values())).size
+    picks = np.linspace(0, total - 1, min(count, total)).astype(int)
+    return [model.replace(**{name: float(values.flat[i]) for name, values in draws.items()}) for i in picks]
+
+
+def conclude_posterior(probability: float) -> tuple[str, str]:
+    """The dependence class, and the conclusion that says so."""
+    shown = "under 0.001" if probability < 0.001 else "over 0.999" if probability > 0.999 else f"{probability:.3f}"
+    finding = f"The posterior probability of asymptotic dependence is {shown}."
+    if max(probability, 1 - probability) < _DECISIVE:
+        return UNDECIDED, f"{finding} The class is undecided: allow for both when you extrapolate."
+    dependence = DEPENDENT if probability > 0.5 else INDEPENDENT
+    return dependence, f"{finding} The data point to {dependence}: {MEANING[dependence]}."

@@ -1,0 +1,173 @@
+"""jaxtail's copulas, margins and prior for η as numpyro distributions, for models of your own. They need float64."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+from numpyro.distributions import Distribution, constraints, transforms
+from numpyro.distributions.util import promote_shapes
+
+from jaxtail.bayes.bounds import Bounds
+from jaxtail.bayes.copula import batch_shape_of, draw_rows, log_density
+from jaxtail.diagnostics.eta import pc_cdf, pc_log_prior, pc_quantile, pc_rate
+from jaxtail.errors import require_known
+from jaxtail.inference.censoring import SCHEMES
+from jaxtail.margins.gev import gev_cdf, gev_log_density, gev_quantile
+from jaxtail.margins.gpd import gpd_log_density, gpd_quantile, gpd_survival
+from jaxtail.models.base import Model
+from jaxtail.numerics.precision import as_float64
+
+__all__ = ["Copula", "GeneralisedExtremeValue", "GeneralisedPareto", "PenalisedComplexityEta"]
+
+
+class Copula(Distribution):
+    """A row of a model's copula on the uniform scale, censored if a `threshold` is given.
+
+        numpyro.sample("u", Copula(HuserWadsworth(delta, correlation=...), coords, threshold=0.95), obs=u)
+
+    Parameters that are arrays give the batch shape. NaN marks a missing site. `log_prob` uses `points` fixed
+    quasi-random points a row; models with no Gaussian field have it for two sites only.
+    """
+
+    support = constraints.independent(constraints.unit_interval, 1)
+    pytree_data_fields = ("model", "coords", "threshold", "points")
+    pytree_aux_fields = ("censoring",)
+
+    def __init__(
+        self,
+        model: Model,
+        coords: ArrayLike | None = None,
+        *,
+        threshold: ArrayLike | None = None,
+        censoring: str = "partial",
+        points: int = 128,
+        validate_args: bool | None = None,
+    ) -> None:
+        require_known("censoring", censoring, SCHEMES)
+        self.model, self.coords, self.threshold = as_float64((model, coords, threshold))
+        self.censoring, self.points = censoring, points
+        super().__init__(batch_shape_of(model), (model.correlation.size(self.coords),), validate_args=validate_args)  # type: ignore[arg-type]
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        return draw_rows(key, self.model, self.coords, self.threshold, self.censoring, sample_shape)
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        return log_density(value, self.model, self.coords, self.threshold, self.censoring, self.points)
+
+
+class _Between(constraints.interval):
+    """An interval whose ends may be infinite, and may depend on the parameters."""
+
+    def feasible_like(self, prototype: Array) -> Array:
+        return _IntoBounds(self)(jnp.zeros_like(prototype))
+
+
+class _IntoBounds(transforms.Transform):
+    def __init__(self, codomain: Any) -> None:
+        self.codomain = codomain
+
+    @property
+    def _bounds(self) -> Bounds:
+        return Bounds(self.codomain.lower_bound, self.codomain.upper_bound, 1.0)
+
+    def __call__(self, x: Array) -> Array:
+        return self._bounds.inside(x)
+
+    def _inverse(self, y: Array) -> Array:
+        return self._bounds.outside(y)
+
+    def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: Any = None) -> Array:
+        return jnp.log(jax.jvp(self, (x,), (jnp.ones_like(x),))[1])
+
+    def tree_flatten(self) -> tuple:
+        return (self.codomain,), (("codomain",), {})
+
+
+transforms.biject_to.register(_Between, _IntoBounds)
+
+
+class _ByQuantile(Distribution):
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        return self.icdf(jax.random.uniform(key, (*sample_shape, *self.batch_shape), minval=1e-16))
+
+
+class _Margin(_ByQuantile):
+    """The shape is `xi`, since every distribution has a method called shape. A positive one is a heavy tail."""
+
+    arg_constraints: ClassVar = {"location": constraints.real, "scale": constraints.positive, "xi": constraints.real}
+    reparametrized_params: ClassVar = ["location", "scale", "xi"]
+
+    def __init__(
+        self,
+        location: ArrayLike = 0.0,
+        scale: ArrayLike = 1.0,
+        xi: ArrayLike = 0.0,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        given = as_float64((location, scale, xi))
+        self.location, self.scale, self.xi = promote_shapes(*given)
+        super().__init__(jnp.broadcast_shapes(*map(jnp.shape, given)), validate_args=validate_args)
+
+    def _end(self, sign: int) -> Array:
+        """The finite end that a shape of this sign gives, or else infinity."""
+        is_bounded = sign * self.xi > 0
+        return jnp.where(is_bounded, self.location - self.scale / jnp.where(is_bounded, self.xi, 1), -sign * jnp.inf)
+
+
+class GeneralisedPareto(_Margin):
+    """P(X > x) = (1 + xi · (x − location) / scale)^(−1 / xi). Derivatives are exact through xi = 0."""
+
+    @property
+    def support(self) -> Any:
+        return _Between(self.location, self._end(-1))
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        return gpd_log_density(value - self.location, self.scale, self.xi)
+
+    def cdf(self, value: ArrayLike) -> Array:
+        return 1 - gpd_survival(value - self.location, self.scale, self.xi)
+
+    def icdf(self, q: ArrayLike) -> Array:
+        return self.location + gpd_quantile(q, self.scale, self.xi)
+
+
+class GeneralisedExtremeValue(_Margin):
+    """P(X ≤ x) = exp(−(1 + xi · (x − location) / scale)^(−1 / xi)). Derivatives are exact through xi = 0."""
+
+    @property
+    def support(self) -> Any:
+        return _Between(self._end(1), self._end(-1))
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        return gev_log_density(value, self.location, self.scale, self.xi)
+
+    def cdf(self, value: ArrayLike) -> Array:
+        return gev_cdf(value, self.location, self.scale, self.xi)
+
+    def icdf(self, q: ArrayLike) -> Array:
+        return gev_quantile(q, self.location, self.scale, self.xi)
+
+
+class PenalisedComplexityEta(_ByQuantile):
+    """The prior of Kereszturi, Tawn and Jonathan (2016) for η, which shrinks to 1. By default P(η > 0.5) = 0.99."""
+
+    arg_constraints: ClassVar = {"rate": constraints.positive}
+    reparametrized_params: ClassVar = ["rate"]
+    support = constraints.unit_interval
+
+    def __init__(self, rate: ArrayLike | None = None, *, validate_args: bool | None = None) -> None:
+        self.rate = as_float64(pc_rate() if rate is None else rate)
+        super().__init__(jnp.shape(self.rate), validate_args=validate_args)
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        inside = jnp.greater(value, 0) & jnp.less_equal(value, 1)
+        return jnp.where(inside, pc_log_prior(jnp.where(inside, value, 0.5), self.rate), -jnp.inf)
+
+    def cdf(self, value: ArrayLike) -> Array:
+        return pc_cdf(jnp.clip(value, 0, 1), self.rate)
+
+    def icdf(self, q: ArrayLike) -> Array:
+        return pc_quantile(jnp.asarray(q), self.rate)

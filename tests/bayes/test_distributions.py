@@ -1,0 +1,87 @@
+from importlib import import_module
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpyro.distributions.transforms import biject_to
+from scipy import integrate, stats
+
+import jaxtail as jt
+from jaxtail.distributions import Copula, GeneralisedExtremeValue, GeneralisedPareto, PenalisedComplexityEta
+
+KEY = jax.random.key(0)
+XI = np.array([-0.3, 0.0, 0.4])
+MARGINS = [(GeneralisedPareto, stats.genpareto(XI, 1, 2)), (GeneralisedExtremeValue, stats.genextreme(-XI, 1, 2))]
+
+
+@pytest.mark.parametrize(("family", "reference"), MARGINS)
+def test_margins_match_scipy(family, reference):
+    x, q = np.linspace(-9, 12, 15)[:, None], np.array([[0.01], [0.5], [0.999]])
+
+    @jax.jit
+    def evaluate(law):
+        inside = biject_to(law.support)(jnp.array([[-4.0], [4.0]]) + 0 * XI)
+        return law.log_prob(x), law.cdf(x), law.icdf(q), law.support(x), law.sample(KEY, (2000,)), inside
+
+    law = family(1.0, 2.0, XI)
+    log_prob, cdf, quantiles, supported, draws, inside = evaluate(law)
+    assert (law.batch_shape, law.event_shape, draws.shape) == ((3,), (), (2000, 3))
+    np.testing.assert_allclose(log_prob, reference.logpdf(x), rtol=1e-10)
+    np.testing.assert_allclose(cdf, reference.cdf(x), atol=1e-12)
+    np.testing.assert_allclose(quantiles, reference.ppf(q), rtol=1e-10)
+    np.testing.assert_array_equal(supported, np.isfinite(reference.logpdf(x)))
+    assert np.isfinite(reference.logpdf(inside)).all()
+    assert stats.kstest(reference.cdf(draws).ravel(), "uniform").pvalue > 1e-3
+
+
+def test_the_shape_has_its_derivative_at_zero():
+    assert jax.jit(jax.grad(lambda xi: GeneralisedPareto(0.0, 1.0, xi).log_prob(1.0)))(0.0) == pytest.approx(-0.5)
+
+
+def test_the_prior_of_eta_has_the_papers_mass():
+    law = PenalisedComplexityEta()
+    log_prob = jax.jit(law.log_prob)
+    assert float(law.rate) == pytest.approx(7.409, abs=2e-3)
+    assert integrate.quad(lambda eta: np.exp(log_prob(eta)), 0.5, 1)[0] == pytest.approx(0.99, abs=1e-6)
+    assert np.mean(jax.jit(lambda: law.sample(KEY, (40_000,)))() < 0.5) == pytest.approx(0.01, abs=0.002)
+
+
+ROUND_TRIP = jax.jit(lambda q, rate: PenalisedComplexityEta(rate).cdf(PenalisedComplexityEta(rate).icdf(q)))
+
+
+@given(st.floats(1e-4, 0.999), st.floats(1, 30))
+def test_the_prior_of_eta_inverts_its_cdf(q, rate):
+    assert ROUND_TRIP(q, rate) == pytest.approx(q, rel=1e-6)
+
+
+def test_a_batch_of_copulas_matches_the_bivariate_normal():
+    rho, rows = np.array([-0.3, 0.7]), np.array([[0.95, 0.99], [0.97, 0.2], [0.1, 0.3], [0.96, np.nan], [1.2, 0.5]])
+    law = Copula(jt.Gaussian(correlation=jt.Bivariate(rho)), threshold=0.9)
+    found, draws = jax.jit(lambda law: (law.log_prob(rows[:, None]), law.sample(KEY, (20_000,))))(law)
+    assert (law.batch_shape, law.event_shape, found.shape, draws.shape) == ((2,), (2,), (5, 2), (20_000, 2, 2))
+    z, level = stats.norm.ppf(rows), stats.norm.ppf(0.9)
+    for i, r in enumerate(rho):
+        normal = stats.multivariate_normal(cov=[[1, r], [r, 1]])
+        both = normal.logpdf(z[0]) - stats.norm.logpdf(z[0]).sum()
+        one, none = stats.norm.logcdf((level - r * z[1, 0]) / np.sqrt(1 - r * r)), normal.cdf([level, level])
+        np.testing.assert_allclose(found[:, i], [both, one, np.log(none), 0, -np.inf], atol=2e-3)
+        assert np.mean((draws[:, i] == 0.9).all(axis=1)) == pytest.approx(none, abs=0.011)
+
+
+@pytest.mark.slow
+def test_an_uncensored_copula_is_a_density():
+    law = Copula(jt.Logistic(0.8))
+    grid = (np.arange(200) + 0.5) / 200
+    assert np.exp(law.log_prob(np.stack(np.meshgrid(grid, grid), -1))).mean() == pytest.approx(1, abs=0.003)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["joint_margins", "seasonal_delta"])
+def test_examples_recover_their_truth(name):
+    example = import_module(f"examples.{name}")
+    draws = example.run(150).get_samples()
+    for parameter, truth in example.TRUTH.items():
+        assert abs(draws[parameter].mean() - truth) < 3.5 * draws[parameter].std() < 5 * max(truth, 0.3), parameter
