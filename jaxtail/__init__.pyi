@@ -47,19 +47,31 @@ from .models.tail import (
 )
 from .models.wadsworth import Wadsworth
 from .parameters import parameter, positive
-from .plots.checks import draw_check
+from .plots.checks import (
+    draw_check,
+    draw_chi_by_distance,
+    draw_chi_contours,
+    draw_chi_u_band,
+    draw_exceedances,
+    draw_sums,
+)
 from .plots.coefficients import draw_coefficients
 from .plots.crps import draw_crps
-from .plots.diagnostics import draw_diagnosis, draw_stability, draw_tail_dependence
+from .plots.diagnostics import draw_against_rho, draw_diagnosis, draw_stability, draw_tail_dependence
 from .plots.m_estimates import draw_m_stability, draw_theta
-from .plots.maps import draw_quantile_maps
+from .plots.maps import draw_quantile_map, draw_quantile_maps
+from .plots.margins import draw_marginal_qq, draw_return_levels
 from .plots.posterior import draw_pair, draw_posterior, draw_posterior_chi_u, draw_trace
-from .plots.profile import draw_profile
+from .plots.profile import draw_profile, draw_sensitivity
+from .plots.sites import draw_sites
 from .prediction.exceedance import exceedance_probability
+from .report.findings import Findings
+from .report.run import analyse
 from .space.correlation import Bivariate, Matern, PoweredExponential, PowerVariogram
 from .space.distance import pair_at
 from .space.sites import Sites
 from .space.storm import StormShape
+from .sweep.figures import draw_sweep
 from .sweep.result import load_sweep
 from .sweep.run import plan_sweep, run_sweep
 from .workflows.bootstrapping import bootstrap
@@ -90,6 +102,7 @@ __all__ = [
     "Dataset",
     "Dirichlet",
     "ExtremalT",
+    "Findings",
     "Fit",
     "FitError",
     "Gaussian",
@@ -122,6 +135,7 @@ __all__ = [
     "Tail",
     "TwoVariograms",
     "Wadsworth",
+    "analyse",
     "block_maxima",
     "bootstrap",
     "censored_contributions",
@@ -141,17 +155,29 @@ __all__ = [
     "dependence_test",
     "design_quantiles",
     "diagnose",
+    "draw_against_rho",
     "draw_check",
+    "draw_chi_by_distance",
+    "draw_chi_contours",
+    "draw_chi_u_band",
     "draw_coefficients",
     "draw_crps",
     "draw_diagnosis",
+    "draw_exceedances",
     "draw_m_stability",
+    "draw_marginal_qq",
     "draw_pair",
     "draw_posterior",
     "draw_posterior_chi_u",
     "draw_profile",
+    "draw_quantile_map",
     "draw_quantile_maps",
+    "draw_return_levels",
+    "draw_sensitivity",
+    "draw_sites",
     "draw_stability",
+    "draw_sums",
+    "draw_sweep",
     "draw_tail_dependence",
     "draw_theta",
     "draw_trace",

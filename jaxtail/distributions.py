@@ -65,8 +65,12 @@ class _Between(constraints.interval):
 
 
 class _IntoBounds(transforms.Transform):
-    def __init__(self, codomain: Any) -> None:
-        self.codomain = codomain
+    def __init__(self, interval: Any) -> None:
+        self.interval = interval
+
+    @property
+    def codomain(self) -> Any:
+        return self.interval
 
     @property
     def _bounds(self) -> Bounds:
@@ -82,7 +86,7 @@ class _IntoBounds(transforms.Transform):
         return jnp.log(jax.jvp(self, (x,), (jnp.ones_like(x),))[1])
 
     def tree_flatten(self) -> tuple:
-        return (self.codomain,), (("codomain",), {})
+        return (self.interval,), (("interval",), {})
 
 
 transforms.biject_to.register(_Between, _IntoBounds)

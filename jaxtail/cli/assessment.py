@@ -1,11 +1,12 @@
 """Commands that assess fits: their uncertainty, their rivals and their agreement with the data."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import jaxtail
 from jaxtail.cli import flags
+from jaxtail.cli.fitting import fits_model
 from jaxtail.cli.output import check_picture, exit_if_failed, save_plot, show
 from jaxtail.cli.reading import reads_data
 
@@ -71,28 +72,16 @@ def test(
 
 @app.command()
 @reads_data
+@fits_model
 def compare(
     data: flags.Data,
     sites: flags.Sites = None,
     models: Annotated[str, typer.Option(metavar="A,B,C", help=f"Of {flags.MODELS}.")] = "hw,gaussian,hot,student",
     criterion: Annotated[str | None, typer.Option(metavar="aic|clic", help="By default aic, if it exists.")] = None,
     crps: Crps = False,
-    threshold: flags.Threshold = None,
-    block: flags.Block = None,
-    method: flags.Method = None,
-    cutoff: flags.Cutoff = None,
-    censoring: flags.Censoring = "partial",
-    margins: flags.Margins = "rank",
-    ties: flags.Ties = "auto",
-    correlation: flags.Correlation = "powexp",
-    anisotropic: flags.Anisotropic = False,
-    fix: flags.Fix = None,
-    columns: flags.Columns = None,
-    distance: flags.Distance = None,
-    precision: flags.Precision = 1.0,
-    seed: flags.Seed = 0,
     json: flags.Json = False,
     out: Annotated[str | None, typer.Option(metavar="FOLDER", help="Save each fit there as MODEL.json.")] = None,
+    **settings: Any,
 ) -> None:
     """Fit several models, and rank them by AIC or CLIC."""
     from jaxtail.io.write import check_folder, make_folder
@@ -105,21 +94,8 @@ def compare(
         models=models,
         criterion=criterion,
         crps=crps,
-        threshold=flags.numbers("--threshold", threshold),
-        block=block,
-        method=method,
-        cutoff=cutoff,
-        censoring=censoring,
-        margins=margins,
-        ties=ties,
-        correlation=correlation,
-        anisotropic=anisotropic,
-        fix=flags.assignments("--fix", fix),
-        columns=columns,
-        distance=distance,
-        precision=precision,
-        seed=seed,
         progress=True,
+        **settings,
     )
     show(result, json)
     if out is not None:

@@ -1,18 +1,22 @@
 """The command for Bayesian inference."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 import jaxtail
 from jaxtail.cli import flags
+from jaxtail.cli.fitting import fits_model
 from jaxtail.cli.output import check_picture, exit_if_failed, exit_with, show
+from jaxtail.cli.reading import reads_data
 
 app = typer.Typer()
 
 
 @app.command()
+@reads_data
+@fits_model
 def sample(
     data: flags.Data,
     sites: flags.Sites = None,
@@ -24,23 +28,10 @@ def sample(
     draws: Annotated[int, Option(metavar="N", help="Kept from each chain.")] = 500,
     warmup: Annotated[int, Option(metavar="N", help="Steps that each chain discards.")] = 100,
     adjust: Annotated[str, Option(metavar="auto|none|curvature|magnitude", help="Widen the likelihood.")] = "auto",
-    threshold: flags.Threshold = None,
-    block: flags.Block = None,
-    method: flags.Method = None,
-    cutoff: flags.Cutoff = None,
-    censoring: flags.Censoring = "partial",
-    margins: flags.Margins = "rank",
-    ties: flags.Ties = "auto",
-    correlation: flags.Correlation = "powexp",
-    anisotropic: flags.Anisotropic = False,
-    fix: flags.Fix = None,
-    columns: flags.Columns = None,
-    distance: flags.Distance = None,
-    precision: flags.Precision = 1.0,
-    seed: flags.Seed = 0,
     json: flags.Json = False,
     out: Annotated[str | None, Option(metavar="FILE", help="Save the draws as NetCDF.")] = None,
     plot: Annotated[str | None, Option(metavar="FILE", help="Draw traces, pairs and chi_u (png, pdf or svg).")] = None,
+    **settings: Any,
 ) -> None:
     """Sample a model's posterior by NUTS."""
     from jaxtail.io.write import check_output
@@ -59,22 +50,9 @@ def sample(
             draws=draws,
             warmup=warmup,
             adjust=adjust,
-            threshold=flags.numbers("--threshold", threshold),
-            block=block,
-            method=method,
-            cutoff=cutoff,
-            censoring=censoring,
-            margins=margins,
-            ties=ties,
-            correlation=correlation,
-            anisotropic=anisotropic,
-            fix=flags.assignments("--fix", fix),
-            columns=columns,
-            distance=distance,
-            precision=precision,
-            seed=seed,
             progress=True,
             throw=False,
+            **settings,
         )
     except jaxtail.FitError as error:
         exit_if_failed(error.fit)

@@ -1,7 +1,9 @@
 """Flags, each defined once so that it means the same in every command."""
 
-from collections.abc import Callable
-from typing import Annotated
+import functools
+from collections.abc import Callable, Mapping
+from inspect import Parameter, signature
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -40,6 +42,16 @@ Replicates = Annotated[int, Option(metavar="N", help="The number of bootstrap re
 BlockLength = Annotated[int | None, Option(metavar="ROWS", help="By default from the serial dependence.")]
 RowsPerYear = Annotated[float | None, Option(metavar="N", help="By default from the data's dates.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def extended(command: Callable, run: Any, added: Mapping[str, tuple[Any, Any]]) -> Callable[..., None]:
+    """`run` dressed as `command`, with the `added` flags and their defaults after its own."""
+    own = [flag for flag in signature(command).parameters.values() if flag.kind != Parameter.VAR_KEYWORD]
+    more = [Parameter(name, Parameter.KEYWORD_ONLY, annotation=flag, default=x) for name, (flag, x) in added.items()]
+    functools.update_wrapper(run, command)
+    run.__signature__ = signature(command).replace(parameters=own + more)
+    run.__annotations__ = {flag.name: flag.annotation for flag in own + more}
+    return run
 
 
 def _number(flag: str, text: str) -> float:

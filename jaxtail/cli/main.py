@@ -4,12 +4,13 @@ import gc
 import io
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import jaxtail
 from jaxtail.cli import assessment, bayes, diagnostics, flags, maxima, prediction, report, sweep
+from jaxtail.cli.fitting import fits_model
 from jaxtail.cli.output import exit_if_failed, show
 from jaxtail.cli.reading import reads_data
 from jaxtail.errors import InputError
@@ -32,31 +33,19 @@ def _jaxtail(
 
 @app.command()
 @reads_data
+@fits_model
 def fit(
     data: flags.Data,
     sites: flags.Sites = None,
     model: flags.Model = "hw",
-    threshold: flags.Threshold = None,
-    block: flags.Block = None,
-    method: flags.Method = None,
-    cutoff: flags.Cutoff = None,
     joint_exceedances: Annotated[int | None, typer.Option(metavar="M", help="M-estimator: for each pair.")] = None,
     k: Annotated[int | None, typer.Option("--k", metavar="K", help="M-estimator: or exceedances a site.")] = None,
     rectangle: Annotated[
         list[str] | None, typer.Option(metavar="X0,X1,Y0,Y1", help="M-estimator: a weight. Repeatable.")
     ] = None,
-    censoring: flags.Censoring = "partial",
-    margins: flags.Margins = "rank",
-    ties: flags.Ties = "auto",
-    correlation: flags.Correlation = "powexp",
-    anisotropic: flags.Anisotropic = False,
-    fix: flags.Fix = None,
-    columns: flags.Columns = None,
-    distance: flags.Distance = None,
-    precision: flags.Precision = 1.0,
-    seed: flags.Seed = 0,
     json: flags.Json = False,
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Save the fit as JSON.")] = None,
+    **settings: Any,
 ) -> None:
     """Fit a model to the values above a threshold, or to block maxima."""
     from jaxtail.io.write import check_output
@@ -67,25 +56,12 @@ def fit(
         data,
         sites,
         model=model,
-        threshold=flags.numbers("--threshold", threshold),
-        block=block,
-        censoring=censoring,
-        margins=margins,
-        method=method,
-        cutoff=cutoff,
         joint_exceedances=joint_exceedances,
         k=k,
         rectangles=[flags.plain_numbers("--rectangle", text) for text in rectangle] if rectangle else None,
-        ties=ties,
-        correlation=correlation,
-        anisotropic=anisotropic,
-        fix=flags.assignments("--fix", fix),
-        columns=columns,
-        distance=distance,
-        precision=precision,
-        seed=seed,
         progress=True,
         throw=False,
+        **settings,
     )
     show(result, json)
     if out is not None:

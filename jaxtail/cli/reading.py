@@ -1,7 +1,5 @@
 """The flags that say how to read DATA, which `reads_data` adds to a command."""
 
-import functools
-import inspect
 import io
 import sys
 from collections.abc import Callable
@@ -10,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from jaxtail.cli.flags import extended
 from jaxtail.io.reading import DataFile
 
 # The metavar and help for each field of `Reading`.
@@ -35,7 +34,6 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     Put it below `@app.command()`. The command gets `data` as a `DataFile`, which it passes on as any path.
     """
 
-    @functools.wraps(command)
     def run(*, data: str, **arguments: Any) -> None:
         file = DataFile(data, **{name: arguments.pop(name) for name in _FLAGS})
         # The output is held back, so that bad input found late still gives only its one line.
@@ -48,15 +46,8 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
         finally:
             sys.stdout.write(output.getvalue())
 
-    signature = inspect.signature(command)
     added = {name: Annotated[str | None, Option(metavar=form, help=text)] for name, (form, text) in _FLAGS.items()}
-    flags = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
-        for name, flag in added.items()
-    ]
-    run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *flags])  # type: ignore[attr-defined]
-    run.__annotations__ = command.__annotations__ | added
-    return run
+    return extended(command, run, {name: (flag, None) for name, flag in added.items()})
 
 
 def _unsaid(file: DataFile, output: str) -> list[str]:

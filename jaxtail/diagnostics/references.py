@@ -36,6 +36,11 @@ class Diagnosis(Displayed):
     pairs: pd.DataFrame
     bands: pd.DataFrame
 
+    @property
+    def is_close(self) -> bool:
+        """Whether any reference fits closely. Otherwise `dependence` is only a lean."""
+        return any(score.distance <= _FAR for score in self.resemblance.values())
+
     def __repr__(self) -> str:
         labels = {
             "spearman": "Spearman's rho",

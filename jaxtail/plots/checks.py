@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtail.diagnostics.checks import Check, Curve, GroupCheck, SpatialCheck
 from jaxtail.plots.chi import draw_chi_u
+from jaxtail.plots.sites import frame_map
 from jaxtail.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure, plain
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ _BAND = {"color": "0.85", "linewidth": 0, "label": "95% bootstrap band", "zorder
 
 
 def draw_chi_u_band(curves: Mapping[str, Curve], ax: "Axes | None" = None) -> "Axes":
-    """Each model's χ_u, by label, over the data's and its band."""
+    """Each model's χ_u, by label, over the data's and its band, as in `{"hw": check.fitted.chi_u_pairs}`."""
     ax, first = axes_or_new(ax), next(iter(curves.values()))
     ax.fill_between(first.at, first.low, first.high, **_BAND)  # type: ignore[arg-type]
     draw_chi_u(first.at, first.data, {label: curve.model for label, curve in curves.items()}, ax)
@@ -27,7 +28,7 @@ def draw_chi_u_band(curves: Mapping[str, Curve], ax: "Axes | None" = None) -> "A
 
 
 def draw_exceedances(curve: Curve, ax: "Axes | None" = None) -> "Axes":
-    """How many sites exceed their thresholds, when any does."""
+    """How many sites exceed their thresholds, when any does, from `check.fitted.exceedances`."""
     ax = axes_or_new(ax)
     ax.fill_between(curve.at, curve.low, curve.high, **_BAND)  # type: ignore[arg-type]
     ax.plot(curve.at, curve.data, "o", color="black", markersize=4, label="data")
@@ -39,7 +40,7 @@ def draw_exceedances(curve: Curve, ax: "Axes | None" = None) -> "Axes":
 
 
 def draw_sums(curve: Curve, ax: "Axes | None" = None) -> "Axes":
-    """A QQ plot of the upper tail of the sum over sites."""
+    """A QQ plot of the upper tail of the sum over sites, from `check.fitted.sums`."""
     ax = axes_or_new(ax)
     ax.fill_between(curve.model, curve.low, curve.high, **_BAND)  # type: ignore[arg-type]
     ax.plot(curve.model, curve.data, "o", color="black", markersize=4, label="data")
@@ -50,6 +51,7 @@ def draw_sums(curve: Curve, ax: "Axes | None" = None) -> "Axes":
 
 
 def draw_chi_by_distance(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Axes":
+    """Each pair's χ_u and the fitted curve, from the `spatial` part of a `check`."""
     ax = axes_or_new(ax)
     draw_pairs_and_curves(ax, spatial.distances, spatial.empirical, spatial.lags, spatial.curves, spatial.sites.unit)
     ax.set(ylabel=rf"$\chi_u$ at u = {spatial.level:.4g}", ylim=(0, 1))
@@ -68,9 +70,7 @@ def draw_chi_contours(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Axes"
     dots = ax.scatter(x, y, c=spatial.around_centre[others], edgecolors="black", zorder=3, **colours)
     ax.plot(*positions[~others].T, "*", color=COLOURS[1], markersize=12)
     ax.figure.colorbar(dots, ax=ax, label=rf"$\chi_u$ at u = {spatial.level:.4g}")
-    on_globe = spatial.sites.distance == "chord"
-    ax.set(xlabel="Longitude (°)" if on_globe else "x", ylabel="Latitude (°)" if on_globe else "y")
-    ax.set_aspect(1 / np.cos(np.radians(positions[:, 1].mean())) if on_globe else 1)
+    frame_map(ax, spatial.sites)
     return ax
 
 
@@ -82,18 +82,22 @@ def _panels(group: GroupCheck, where: str) -> list[tuple]:
     return [*panels, (f"Sums over {where}", draw_sums, group.sums)]
 
 
-def draw_check(check: Check, figure: "Figure | None" = None) -> "Figure":
-    """Draw every plot of a `check` on one figure. Each panel is a function in `jaxtail.plots.checks`."""
+def check_panels(check: Check) -> list[tuple]:
+    """Each plot's title, function and content."""
     panels = _panels(check.fitted, f"{len(check.fitted.names)} fitted sites")
     if check.held_out is not None:
         panels += _panels(check.held_out, f"{len(check.held_out.names)} held-out sites")
     if check.spatial is not None:
         panels.append(("By distance", draw_chi_by_distance, check.spatial))
-        panels.append(
-            (f"With {plain(check.spatial.centre)}: fitted lines, data dots", draw_chi_contours, check.spatial)
-        )
+        panels.append((f"With {check.spatial.centre}: fitted lines, data dots", draw_chi_contours, check.spatial))
+    return panels
+
+
+def draw_check(check: Check, figure: "Figure | None" = None) -> "Figure":
+    """Draw every plot of a `check` on one figure."""
+    panels = check_panels(check)
     figure = figure or new_figure(10, 3.5 * len(panels) / 2 + 0.3)
     for (title, draw, content), ax in zip(panels, figure.subplots(len(panels) // 2, 2).flat, strict=True):
-        draw(content, ax).set_title(title, fontsize=11)
+        draw(content, ax).set_title(plain(title), fontsize=11)
     figure.suptitle(plain(check.model))
     return figure

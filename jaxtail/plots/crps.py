@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxtail.errors import InputError
-from jaxtail.plots.style import COLOURS, axes_or_new, plain
+from jaxtail.plots.style import COLOURS, axes_or_new, label_sites, plain
 from jaxtail.prediction.scores import CrossValidation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_LABELS = 40
 
 
 def draw_crps(results: CrossValidation | Mapping[str, CrossValidation], ax: "Axes | None" = None) -> "Axes":
@@ -29,8 +27,7 @@ def draw_crps(results: CrossValidation | Mapping[str, CrossValidation], ax: "Axe
         offset = 0.5 * (i - (len(results) - 1) / 2) / len(results)
         handles += ax.plot(places + offset, scores, marker, color=colour, markersize=4)
         ax.axhline(result.mean, color=colour, linewidth=0.8)
-    step = -(-len(names) // _MOST_LABELS)
-    ax.set_xticks(places[::step], map(plain, names[::step]), rotation=90 * (len(names) > 6), fontsize="small")
+    label_sites(ax, names)
     ax.set(xlabel="Held-out site", ylabel="CRPS (data units; lower is better)", xlim=(-0.6, len(names) - 0.4))
     ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
     ax.legend(handles, [f"{plain(label)}: mean {result.mean:.4g}" for label, result in results.items()], frameon=False)

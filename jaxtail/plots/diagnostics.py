@@ -53,6 +53,7 @@ def draw_against_rho(
         )
     label = r"$\eta$ by model (19)" if measure == "eta3" else rf"$\chi(x)$ at x = {1 / (1 - result.threshold):.4g}"
     ax.set(xlabel=r"Spearman's $\rho$", ylabel=label)
+    ax.legend(frameon=False, fontsize=8, markerscale=1.5)
     return ax
 
 
@@ -60,7 +61,7 @@ def draw_diagnosis(result: Diagnosis, by: str = "distance") -> "Figure":
     """η and χ(x) against ρ for every pair, over the references' 95% bands, grouped by "distance" or "direction"."""
     figure = new_figure(10.5, 4.4)
     for measure, ax in zip(MEASURES, figure.subplots(1, 2), strict=True):
-        draw_against_rho(result, measure, by, ax)
+        draw_against_rho(result, measure, by, ax).legend().remove()
     figure.legend(*ax.get_legend_handles_labels(), loc="outside right upper", frameon=False, markerscale=1.5)
     return figure
 

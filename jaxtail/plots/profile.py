@@ -1,11 +1,12 @@
-"""The profile likelihood of the parameter that decides the dependence class."""
+"""The evidence on the dependence class."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from jaxtail.inference.class_tests import ClassTest
-from jaxtail.inference.verdict import Z_95
+from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, Z_95
 from jaxtail.plots.style import COLOURS, axes_or_new
 
 if TYPE_CHECKING:
@@ -29,4 +30,19 @@ def draw_profile(test: ClassTest, ax: "Axes | None" = None) -> "Axes":
         title=f"Dependence class: {test.dependence}",
     )
     ax.legend(frameon=False)
+    return ax
+
+
+def draw_sensitivity(table: pd.DataFrame, measure: str, divide: float, ax: "Axes | None" = None) -> "Axes":
+    """A measure's estimate and interval at each threshold, as in `Findings.evidence`."""
+    ax, places = axes_or_new(ax), np.arange(len(table))
+    ax.vlines(places, table.lower, table.upper, color=COLOURS[0])
+    ax.plot(places, table.estimate, "o", color=COLOURS[0])
+    ax.axhline(divide, color=COLOURS[1], linestyle="--")
+    reach = 1.25 * np.nanmax([1e-3, *(table[["lower", "upper"]] - divide).abs().max()])
+    ax.set_ylim(divide - reach, divide + reach)
+    for name, height, side in (DEPENDENT, 0.99, "top"), (INDEPENDENT, 0.01, "bottom"):
+        ax.text(0.99, height, name, transform=ax.transAxes, ha="right", va=side, color="0.3")
+    ax.set_xticks(places, [f"{threshold:g}" for threshold in table.threshold])
+    ax.set(xlabel="Threshold (probability)", ylabel=measure, xlim=(-0.5, len(table) - 0.5))
     return ax

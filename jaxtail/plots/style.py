@@ -1,7 +1,7 @@
 """The look that all plots share."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 LINES = ("-", "--", "-.", ":")
 PICTURE_FORMATS = ("png", "pdf", "svg")
-_LAGS = 80
+_LAGS, _MOST_LABELS = 80, 40
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -54,6 +54,13 @@ def draw_pairs_and_curves(
         ax.plot(lags, curve, line, color=colour, label=label)
     ax.set_xlabel(f"Distance ({unit})")
     ax.legend(frameon=False)
+
+
+def label_sites(ax: "Axes", names: Sequence[str]) -> None:
+    """Name the places 0, 1, 2, ... of the x axis, as many as fit."""
+    step = -(-len(names) // _MOST_LABELS)
+    labels = [plain(name[:20]) for name in names[::step]]
+    ax.set_xticks(range(0, len(names), step), labels, rotation=90 * (len(names) > 6), size=7 + 2 * (len(names) < 25))
 
 
 def new_figure(width: float = 6.4, height: float = 4.2) -> "Figure":

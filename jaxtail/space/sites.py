@@ -40,6 +40,19 @@ class Sites:
         return EARTH_RADIUS_KM * (_unit_vectors(positions) - up) @ np.stack([east, np.cross(up, east), up], 1)
 
 
+def unwrapped(sites: Sites, beside: Sites | None = None) -> np.ndarray:
+    """Positions that stay together across the date line."""
+    positions = sites.positions.astype(float)
+    if sites.distance == "chord":
+        positions[:, 0] -= 360 * np.round((positions[:, 0] - (beside or sites).positions[0, 0]) / 360)
+    return positions
+
+
+def aspect_of(sites: Sites) -> float:
+    """How much longer a unit of y is than a unit of x, on the ground."""
+    return 1 / max(np.cos(np.radians(sites.positions[:, 1].mean())), 0.05) if sites.distance == "chord" else 1.0
+
+
 def _unit_vectors(lonlat: np.ndarray) -> np.ndarray:
     lon, lat = np.radians(lonlat).T
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)

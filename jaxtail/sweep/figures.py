@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxtail.errors import require_known
 from jaxtail.plots.style import COLOURS, LINES, axes_or_new, new_figure, plain
-from jaxtail.sweep.config import Plot
+from jaxtail.sweep.config import Plot, read_config
+from jaxtail.sweep.result import Sweep
 from jaxtail.sweep.views import selection, text_of
+from jaxtail.workflows.options import whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+DRAWN_REPLICATES = 50
 # From a cell's id to its first replicates' rows.
 Replicates = Callable[[str], pd.DataFrame]
 
@@ -107,21 +111,42 @@ def _draw_map(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> None
 _DRAW = {"lines": _draw_lines, "boxes": _draw_boxes, "replicates": _draw_replicates, "map": _draw_map}
 
 
+def _panels(summary: pd.DataFrame, plots: Sequence[Plot]) -> list[tuple[Plot, str, pd.DataFrame]]:
+    return [(plot, *panel) for plot in plots for panel in _split(selection(summary, plot), plot.panels)]
+
+
+def _draw_panel(plot: Plot, label: str, rows: pd.DataFrame, replicates: Replicates, ax: "Axes | None") -> "Axes":
+    ax = axes_or_new(ax)
+    if len(rows):
+        _DRAW[plot.kind](ax, rows, plot, replicates)
+    if plot.reference is not None:
+        ax.axhline(plot.reference, color="0.5", ls=":", lw=1, zorder=0)
+    ax.set(xlabel=plain(plot.x_label or plot.x), ylabel=plain(plot.y_label or plot.y or ", ".join(plot.values)))
+    ax.set_title(", ".join(filter(None, [plain(plot.title), label])) + " (no results)" * rows.empty, fontsize=11)
+    ax.set(**{f"{axis}scale": "log" for axis, is_log in zip("xy", (plot.log_x, plot.log_y), strict=True) if is_log})
+    if count := len(ax.get_legend_handles_labels()[0]):
+        beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if count > 7 else {}
+        ax.legend(frameon=False, fontsize=8, **beside)
+    return ax
+
+
 def draw_figure(summary: pd.DataFrame, plots: Sequence[Plot], replicates: Replicates) -> "Figure":
-    panels = [(plot, *panel) for plot in plots for panel in _split(selection(summary, plot), plot.panels)]
+    panels = _panels(summary, plots)
     columns = 2 if len(panels) == 4 else max(min(len(panels), 3), 1)
     lines = max(-(-len(panels) // columns), 1)
     figure = new_figure((8.5, 11, 13)[columns - 1], 0.4 + 3.8 * lines)
-    for place, (plot, label, rows) in enumerate(panels, 1):
-        ax = axes_or_new(figure.add_subplot(lines, columns, place))
-        if len(rows):
-            _DRAW[plot.kind](ax, rows, plot, replicates)
-        if plot.reference is not None:
-            ax.axhline(plot.reference, color="0.5", ls=":", lw=1, zorder=0)
-        ax.set(xlabel=plain(plot.x_label or plot.x), ylabel=plain(plot.y_label or plot.y or ", ".join(plot.values)))
-        ax.set_title(", ".join(filter(None, [plain(plot.title), label])) + " (no results)" * rows.empty, fontsize=11)
-        ax.set(**{f"{axis}scale": "log" for axis, is_log in zip("xy", (plot.log_x, plot.log_y), strict=True) if is_log})
-        if count := len(ax.get_legend_handles_labels()[0]):
-            beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if count > 7 else {}
-            ax.legend(frameon=False, fontsize=8, **beside)
+    for place, panel in enumerate(panels, 1):
+        _draw_panel(*panel, replicates, figure.add_subplot(lines, columns, place))
     return figure
+
+
+def draw_sweep(sweep: Sweep, name: str, panel: int = 0, ax: "Axes | None" = None) -> "Axes":
+    """One panel, counted from 0, of the figure that the study's config calls `name`."""
+    plots = read_config(sweep.manifest["config"]).plots
+    require_known("plot", name, dict.fromkeys(plot.name for plot in plots))
+    panels = _panels(sweep.summary(), [plot for plot in plots if plot.name == name])
+
+    def replicates(cell: str) -> pd.DataFrame:
+        return (rows := sweep.results())[(rows.cell == cell) & (rows.replicate < DRAWN_REPLICATES)]
+
+    return _draw_panel(*panels[whole_number("The panel", panel, 0, len(panels) - 1)], replicates, ax)

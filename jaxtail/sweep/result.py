@@ -54,7 +54,7 @@ class Sweep(Displayed):
     manifest: dict[str, Any]
 
     def _read(self, name: str) -> pd.DataFrame:
-        table = pd.read_csv(self.folder / name, float_precision="round_trip", keep_default_na=False, na_values=[""])
+        table = pd.read_csv(self.folder / name, keep_default_na=False, na_values=[""])
         for column in (column for column in table if table[column].dtype.kind == "O"):
             table[column] = table[column].map(lambda cell: unguard(cell) if isinstance(cell, str) else cell)
         return table.rename(columns=unguard)

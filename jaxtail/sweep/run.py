@@ -16,7 +16,7 @@ from jaxtail.io.write import PathLike, write_atomically, write_table
 from jaxtail.plots.style import save_figure
 from jaxtail.sweep import schedule, store
 from jaxtail.sweep.estimators.own import Function
-from jaxtail.sweep.figures import draw_figure
+from jaxtail.sweep.figures import DRAWN_REPLICATES, draw_figure
 from jaxtail.sweep.result import Sweep, SweepPlan
 from jaxtail.sweep.study import Cell, Study, plan_study
 from jaxtail.sweep.summary import results_text, summarise, tidy
@@ -24,8 +24,6 @@ from jaxtail.sweep.views import table_of
 from jaxtail.workflows import options
 from jaxtail.workflows.parallel import available_cores
 from jaxtail.workflows.progress import progress_bar
-
-_DRAWN_REPLICATES = 50
 
 
 def plan_sweep(
@@ -77,7 +75,7 @@ def _publish(folder: Path, study: Study, runs: list[dict[str, Any]]) -> Sweep:
     cells, config = {cell.id: cell for cell in study.cells}, study.config
 
     def first_replicates(name: str) -> pd.DataFrame:
-        parts = store.load_parts(folder, cells[name], min(study.replicates, _DRAWN_REPLICATES))
+        parts = store.load_parts(folder, cells[name], min(study.replicates, DRAWN_REPLICATES))
         return pd.concat(tidy(cells[name], *part) for part in parts)
 
     write_atomically(folder / "results.csv", results_text(folder, study))

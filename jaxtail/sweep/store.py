@@ -7,7 +7,6 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,9 @@ import jax
 import numpy as np
 from filelock import FileLock, Timeout
 
-import jaxtail
 from jaxtail.errors import InputError
 from jaxtail.io.fits import check_format, read_json, to_json
+from jaxtail.io.versions import library_versions
 from jaxtail.io.write import TEMPORARY, make_folder, write_atomically
 from jaxtail.sweep.batch import Part
 from jaxtail.sweep.grid import flatten
@@ -52,10 +51,9 @@ def write_manifest(folder: Path, study: Study, runs: list[dict[str, Any]], **tot
 
 
 def new_run(workers: int | str) -> dict[str, Any]:
-    libraries = {name: version(name) for name in ("jax", "jaxlib", "numpy", "optax", "scipy")}
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": {"jaxtail": jaxtail.__version__, "python": platform.python_version(), **libraries},
+        "versions": library_versions(),
         "device": f"{jax.devices()[0].device_kind} ({platform.machine()})",
         "workers": workers,
     }

@@ -19,7 +19,7 @@ from jaxtail.models.base import FieldModel
 from jaxtail.prediction.conditional import Conditional, conditional_sample
 from jaxtail.prediction.result import Prediction
 from jaxtail.prediction.units import interpolated_levels
-from jaxtail.space.sites import Sites
+from jaxtail.space.sites import Sites, aspect_of, unwrapped
 from jaxtail.workflows import options
 from jaxtail.workflows.compiled import numerical_settings, run_compiled
 from jaxtail.workflows.given import checked_probabilities, choose_row, read_given, time_label
@@ -51,11 +51,7 @@ def new_sites(fit: Fit, sites: Any, grid: int | None) -> tuple[Sites, tuple[int,
             raise InputError("The fit's sites are in lon and lat, so the new ones must be too, not in x and y.")
         return Sites(found.names, found.positions, fit.sites.distance), None
     longest = options.whole_number("The grid's size", _GRID if grid is None else grid, 2, 1000)
-    positions, stretch = fit.sites.positions.copy(), np.ones(2)
-    if fit.sites.distance == "chord":
-        # Sites on both sides of the date line stay together.
-        positions[:, 0] -= 360 * np.round((positions[:, 0] - positions[0, 0]) / 360)
-        stretch[0] = max(np.cos(np.radians(positions[:, 1].mean())), 0.05)
+    positions, stretch = unwrapped(fit.sites), np.array([1 / aspect_of(fit.sites), 1])
     sides = np.ptp(positions, axis=0) * stretch
     margin = 0.05 * sides.max()
     counts = np.maximum(np.round(longest * (sides + 2 * margin) / (sides.max() + 2 * margin)), 2).astype(int)

@@ -6,7 +6,7 @@ import pandas as pd
 from jaxtail.inference.fit import Settings
 
 TIES = ("auto", "average", "conditional", "random")
-# Of a site's exceedances: the share that a typical one is tied with. See docs/fitting.md for the bias.
+# Of a site's exceedances: the share that a typical one is tied with. See docs/inference.md for the bias.
 HEAVY = 0.1
 
 

@@ -47,7 +47,7 @@ def test_the_adjusted_curvature_is_the_sandwich(seed):
 def test_mixing_measures_and_their_verdict():
     draws = np.random.default_rng(0).normal(size=(4, 1000))
     assert r_hat(draws) < 1.01 and 3200 < effective_draws(draws) < 4800
-    assert min(r_hat(draws + [[0], [0], [0], [1]]), r_hat(draws * [[1], [1], [1], [4]])) > 1.05
+    assert min(r_hat(draws + np.c_[[0, 0, 0, 1]]), r_hat(draws * [[1], [1], [1], [4]])) > 1.05
     calm = np.zeros(100, bool)
     assert (
         _judge(1.2, 500, calm, None)[0] == _judge(1, 50, calm, None)[0] == _judge(1, 500, ~calm, None)[0] == "not_mixed"

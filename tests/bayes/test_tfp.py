@@ -16,7 +16,7 @@ tfd = tfp.distributions
 
 
 def test_values_match_tfps():
-    x, xi, order = np.linspace(1.1, 6, 8)[:, None], np.array([-0.2, 0.0, 0.5]), np.array([0.3, 1.0, 2.5])
+    x, xi, order = np.linspace(1.1, 6, 8)[:, None], np.array([-0.2, 0.0, 0.5]), jnp.array([0.3, 1.0, 2.5])
 
     @jax.jit
     def pairs(x):

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import jaxtail as jt
 from jaxtail.sweep import store
@@ -128,6 +129,8 @@ def test_redrawing_computes_nothing_and_labels_stay_text(tmp_path):
     assert list(sweep.results().case) == ["=1+1 $x^$"] * 5
     assert (tmp_path / "t.csv").read_text() == "case,mean\n'=1+1 $x^$,0.000\n"
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+    ax = jt.draw_sweep(sweep, "p", ax=Figure().add_subplot())
+    assert [label.get_text() for label in ax.get_xticklabels()] == [r"=1+1 \$x^\$"]
 
 
 @pytest.mark.parametrize(
@@ -183,9 +186,9 @@ def study(tmp_path_factory):
 def test_a_killed_command_resumes(study, tmp_path, how):
     config, expected = study
     command = [sys.executable, "-m", "jaxtail", "sweep", str(config), "--out", str(tmp_path), "--batch-size", "1"]
-    with subprocess.Popen(
-        command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
-    ) as child:
+    # A shell's background job ignores Ctrl-C, and so would its children, unless it has a handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(command) as child:
         wait_for_parts(tmp_path, 5)
         child.send_signal(how)
     assert child.returncode == (130 if how == signal.SIGINT else -how)

@@ -1,0 +1,100 @@
+"""The findings in an engineer's words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.diagnostics.references import Diagnosis
+from jaxtail.inference.ranking import Comparison
+from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, MEANING, UNDECIDED
+from jaxtail.report.findings import ClassEvidence, Trial
+
+_HEADLINES = {
+    DEPENDENT: "Even the rarest extremes can strike several sites together.",
+    INDEPENDENT: "The rarer an extreme, the fewer sites it strikes.",
+    UNDECIDED: "The data cannot decide whether the rarest extremes strike several sites together.",
+}
+_ADVICE = {
+    DEPENDENT: "Do not assume that very rare events are local.",
+    INDEPENDENT: "A design that has every site at its rare level at once is on the safe side.",
+    UNDECIDED: "Allow for both, and design to the short end of each return period's interval.",
+}
+
+
+def rounded(value: float) -> str:
+    """Two figures, as more would claim too much."""
+    if np.isnan(value):
+        return "–"
+    return "over 10⁹" if value > 1e9 else f"{float(f'{value:.2g}'):,.10g}"
+
+
+def judge_class(evidence: ClassEvidence | None, threshold: float, diagnosis: Diagnosis | None) -> tuple[str, str]:
+    """A class stands if the chosen threshold decides for it, and nothing decides against it."""
+    if evidence is None:
+        return UNDECIDED, f"The models that tell the two cases apart could not be fitted. {_ADVICE[UNDECIDED]}"
+    table = evidence.thresholds
+    found, tried = table.dependence[table.threshold == threshold].item(), table.dependence[table.estimate.notna()]
+    votes = {name: int((tried == name).sum()) for name in (DEPENDENT, INDEPENDENT)}
+    tally = " and ".join(f"{count} for {name}" for name, count in votes.items() if count)
+    sensitivity = f"Of {len(tried)} thresholds tried, {f'the data decide {tally}' if tally else 'none decides'}."
+    model_free = UNDECIDED if diagnosis is None or not diagnosis.is_close else diagnosis.dependence
+    if model_free != UNDECIDED:
+        sensitivity += f" The diagnostics that use no spatial model point to {model_free}."
+    if found == UNDECIDED:
+        cause = "At the chosen threshold, dependence that lasts into the far tail and dependence that fades both fit."
+    elif all(votes.values()) or model_free not in (found, UNDECIDED):
+        cause = f"The chosen threshold points to {found}, but other evidence contradicts it."
+    else:
+        return found, f"The data point to {found}: {MEANING[found]}. {sensitivity} {_ADVICE[found]}"
+    return UNDECIDED, f"{cause} {sensitivity} {_ADVICE[UNDECIDED]}"
+
+
+def _named(comparison: Comparison, name: str) -> str:
+    title = comparison.fits[name].model.title.partition(",")[0]
+    return title if title.endswith("copula") else f"{title} model"
+
+
+def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | None) -> tuple[str, str]:
+    """The headline's warning, and the paragraph."""
+    if comparison.best is None:
+        return "No model could be fitted.", "Every fit failed, so there are no joint risks. The reasons are below."
+    best = f"Of {len(comparison.fits)} models, the {_named(comparison, comparison.best)} fits best"
+    if adequate == comparison.best:
+        return "", f"{best}, and it passes the checks against the data."
+    if adequate is not None:
+        fate = "fails its checks" if trials[0].passed is False else "could not be checked"
+        return "", f"{best} but {fate}. The best that passes is the {_named(comparison, adequate)}."
+    failed = sum(trial.passed is False for trial in trials)
+    warning = "No model fits these data." if failed == len(trials) else "No model is shown to fit these data."
+    outcome = "every one fails its checks" if failed == len(trials) else f"none passes a check, and {failed} fail"
+    return warning, f"{best}, but {outcome} against the data. Take the class and the risks as rough guides."
+
+
+def _of_risk(risks: pd.DataFrame, comparison: Comparison) -> str:
+    first, sites = risks[risks.model == risks.model.iloc[0]], risks.at_least.max()
+    period = 100 if ((first.site_period == 100) & (first.unit == "years")).any() else first.site_period.max()
+    row = first[(first.site_period == period) & (first.at_least == max((sites + 1) // 2, 2))].iloc[0]
+    which = "both sites" if sites == 2 else f"at least {row.at_least} of {sites} sites"
+    interval = f" (95% interval {rounded(row.lower)} to {rounded(row.upper)})" * bool(np.isfinite(row.lower))
+    return (
+        f"Each site alone passes its {period:,}-{row.unit[:-1]} level once in {period:,} {row.unit}. By the "
+        f"{_named(comparison, row.model)}, {which} pass theirs together once in about {rounded(row.period)} "
+        f"{row.unit}{interval}." + " That figure missed its numerical accuracy." * (not row.ok)
+    )
+
+
+def conclude(
+    verdict: tuple[str, str],
+    comparison: Comparison,
+    trials: Sequence[Trial],
+    adequate: str | None,
+    risks: pd.DataFrame | None,
+) -> tuple[str, list[str]]:
+    """The headline and the paragraphs."""
+    (dependence, of_class), (warning, of_fit) = verdict, _of_fit(comparison, trials, adequate)
+    headline = _HEADLINES[dependence]
+    if warning and dependence != UNDECIDED:
+        headline = f"As a rough guide, {headline[0].lower()}{headline[1:]}"
+    of_risk = [] if risks is None else [_of_risk(risks, comparison)]
+    return f"{warning} {headline}".strip(), [of_class, of_fit, *of_risk]

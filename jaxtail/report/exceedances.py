@@ -1,0 +1,67 @@
+"""The steps of an analysis that are particular to values above a threshold."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.diagnostics.checks import faults_of
+from jaxtail.errors import InputError
+from jaxtail.inference.class_tests import profile_interval
+from jaxtail.inference.fit import Fit, Point
+from jaxtail.inference.verdict import UNDECIDED, Z_95, inflation
+from jaxtail.io.dataset import Dataset
+from jaxtail.report.findings import ClassEvidence, Trial
+from jaxtail.workflows.checking import check
+from jaxtail.workflows.fitting import prepare
+from jaxtail.workflows.parallel import map_on_cores
+from jaxtail.workflows.profiling import dependence_test
+
+# The other thresholds leave these multiples of the exceedances, and at least so many at a site.
+_MULTIPLES, _FEWEST = (2, 0.5, 0.2), 20
+
+
+def _interval(fit: Fit) -> tuple[float, float]:
+    """By Wald where the likelihood is regular, and otherwise from the fit's own coarse profile."""
+    delta, se, transition = fit.params["delta"], fit.se["delta"], fit.model.transition
+    assert transition is not None and fit.loglik is not None
+    points = sorted([Point(fit.params, fit.loglik), *fit.profile, *fit.rivals], key=lambda p: p.params["delta"])
+    values, logliks = np.array([[point.params["delta"], point.loglik] for point in points]).T
+    roots = np.sqrt(2 * (logliks.max() - logliks) / inflation(fit))
+    if se and delta > transition.regular_above and np.all(np.abs(values - delta)[roots < Z_95] < Z_95 * se):
+        return max(delta - Z_95 * se, 0), min(delta + Z_95 * se, 1)
+    return profile_interval(values, roots)
+
+
+def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, Any]) -> ClassEvidence:
+    """The test of δ at the chosen threshold, and refits at others."""
+    fit, rate = fits["hw"], 1 - settings["threshold"]
+    test = dependence_test(fit, dataset, level=0.025)  # Each way, to agree with a 95% interval.
+
+    def at(threshold: float) -> tuple[float, float, float, float, str]:
+        try:
+            other = prepare(dataset, model="hw", fix=None, **settings | {"threshold": threshold}).run()
+        except InputError:  # Such as a threshold among the dry days.
+            other = replace(fit, status="invalid")
+        if not other.ok:
+            return threshold, np.nan, np.nan, np.nan, UNDECIDED
+        return threshold, other.params["delta"], *_interval(other), other.dependence
+
+    others = [round(1 - x * rate, 6) for x in _MULTIPLES if _FEWEST / fit.data.rows <= x * rate <= 0.5]
+    rows = sorted([(settings["threshold"], test.estimate, *test.interval, test.dependence), *map_on_cores(at, others)])
+    table = pd.DataFrame(rows, columns=["threshold", "estimate", "lower", "upper", "dependence"])
+    return ClassEvidence("δ of the Huser–Wadsworth model", test.divide, table, test)
+
+
+def try_model(fit: Fit, everything: Dataset) -> Trial:
+    """Sites that the fit left out are checked too."""
+    found = check(fit, everything, replicates=100, seed=fit.settings.seed)
+    faults, pairs = faults_of(found.fitted, found.held_out), found.fitted.chi_u_pairs
+    worst = np.nanargmax(np.abs(pairs.model - pairs.data))
+    finding = (
+        f"{' '.join(faults) or 'The model stays mostly within every band.'} At its worst for pairs, at the "
+        f"{pairs.at[worst]:.4g} quantile, it gives a {pairs.model[worst]:.0%} chance that a second site is as "
+        f"extreme as a first, where the data give {pairs.data[worst]:.0%}."
+    )
+    return Trial(fit.model.name, not faults, finding, found)

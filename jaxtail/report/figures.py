@@ -1,0 +1,62 @@
+"""The page's pictures, by section. Each is one small figure, so that they wrap on a narrow screen."""
+
+import base64
+import io
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from jaxtail.diagnostics.checks import Check
+from jaxtail.plots.checks import check_panels
+from jaxtail.plots.coefficients import draw_coefficients
+from jaxtail.plots.diagnostics import draw_against_rho, draw_tail_dependence
+from jaxtail.plots.margins import draw_marginal_qq, draw_return_levels
+from jaxtail.plots.profile import draw_profile, draw_sensitivity
+from jaxtail.plots.sites import draw_sites
+from jaxtail.plots.style import new_figure
+from jaxtail.report.findings import Findings
+
+
+class Picture(NamedTuple):
+    caption: str
+    png: str  # base64
+
+
+def _picture(caption: str, draw: Callable[..., Any], *content: Any) -> Picture:
+    figure, file = new_figure(5.2, 3.9), io.BytesIO()
+    draw(*content, ax=figure.add_subplot()).set_title("")
+    figure.savefig(file, format="png", dpi=150, metadata={"Software": None})
+    return Picture(caption, base64.b64encode(file.getvalue()).decode())
+
+
+def draw_pictures(found: Findings) -> dict[str, list[Picture]]:
+    wanted: dict[str, list[tuple]] = {name: [] for name in ("data", "margins", "diagnostics", "verdict", "checks")}
+    if found.sites is not None:
+        wanted["data"].append(("The sites.", draw_sites, found.sites, found.risk_sites))
+    if len(found.margins.residuals):
+        caption = "Each site's extremes against its fitted tail. A good fit keeps mostly within the band."
+        wanted["margins"].append((caption, draw_marginal_qq, found.margins.residuals))
+    if "level" in found.margins.sites:
+        caption = "Each site's 100-year level, with its 95% interval and the largest value on record."
+        wanted["margins"].append((caption, draw_return_levels, found.margins.sites, found.units))
+    if found.diagnosis is not None:
+        captions = {
+            "eta3": "η is 1 where dependence lasts into the far tail, and 0.5 for independent sites.",
+            "chi_u": "χ is the chance that one site of a pair exceeds its threshold, given that the other does.",
+        }
+        wanted["diagnostics"] += [(text, draw_against_rho, found.diagnosis, name) for name, text in captions.items()]
+    if found.tail_curves is not None:
+        caption = "Where dependence lasts, χ levels off above 0 and χ-bar rises to 1."
+        wanted["diagnostics"].append((caption, draw_tail_dependence, found.tail_curves))
+    if found.coefficients is not None:
+        caption = "The extremal coefficient is 1 for sites that always peak together, and 2 for independent ones."
+        wanted["diagnostics"].append((caption, draw_coefficients, found.coefficients))
+    if (evidence := found.evidence) is not None:
+        caption = "The evidence at each threshold, with 95% intervals. One that crosses the line decides nothing."
+        wanted["verdict"].append((caption, draw_sensitivity, evidence.thresholds, evidence.measure, evidence.divide))
+        if evidence.test is not None:
+            caption = "At the chosen threshold, the data allow every δ whose point is above the dotted line."
+            wanted["verdict"].append((caption, draw_profile, evidence.test))
+    shown = next((trial for trial in found.trials if trial.model == (found.adequate or found.comparison.best)), None)
+    if shown is not None and isinstance(shown.detail, Check):
+        wanted["checks"] += [(f"{shown.model}: {title}.", *rest) for title, *rest in check_panels(shown.detail)]
+    return {section: [_picture(*each) for each in pictures] for section, pictures in wanted.items()}

@@ -1,0 +1,78 @@
+"""Each site's own tail, and whether the rows share one distribution."""
+
+import calendar
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from jaxtail.errors import abridged
+from jaxtail.io.dataset import Dataset
+from jaxtail.margins.scale import GevScale, SiteScale
+from jaxtail.prediction.units import survival_of
+from jaxtail.report.findings import Margins
+from jaxtail.workflows.levels import return_levels
+from jaxtail.workflows.maxima import gev_scales, ranks_of
+from jaxtail.workflows.peaks import fit_site_tails
+
+_LEVEL, _FEWEST_YEARS, _SEASONAL, _YEARS = 0.01, 10, 2.5, 100.0
+
+
+def _tails(values: np.ndarray, threshold: float) -> list[SiteScale] | list[GevScale]:
+    if not threshold:
+        return list(gev_scales(values, ()))
+    levels, _, found = fit_site_tails(values, threshold)
+    params = np.where(np.isnan(found.params), None, found.params)  # type: ignore[call-overload]
+    # With a rate of 1, probabilities are those of an excess.
+    return [SiteScale((level,) * 101, level, 1.0, *own) for level, own in zip(levels, params, strict=True)]
+
+
+def _drift(dataset: Dataset, threshold: float) -> list[str]:
+    if (times := dataset.times) is None:
+        return []
+    u = pd.DataFrame(ranks_of(dataset.values))
+    height = ((u > threshold).astype(float).where(u.notna()) if threshold else u).mean(axis=1)
+    is_dated, cautions = isinstance(times, pd.DatetimeIndex), []
+    if threshold and isinstance(times, pd.DatetimeIndex):
+        months = height.groupby(times.month).agg(["mean", "sem"]).dropna()
+        high, low = months["mean"].nlargest(1).index, months["mean"].nsmallest(1).index
+        for most, least in zip(months.loc[high].itertuples(), months.loc[low].itertuples(), strict=True):
+            if most[1] > _SEASONAL * least[1] and most[1] - least[1] > 5 * np.hypot(most[2], least[2]):
+                cautions.append(
+                    f"Extremes are seasonal: {most[1]:.1%} of values exceed in {calendar.month_name[most[0]]}, and "
+                    f"{least[1]:.1%} in {calendar.month_name[least[0]]}. A shared season looks like dependence, so "
+                    "analyse one season at a time (--months)."
+                )
+    by_year = height.groupby(times.year if is_dated else times).mean().dropna()  # type: ignore[attr-defined]
+    if len(by_year) >= _FEWEST_YEARS and (trend := stats.kendalltau(by_year.index, by_year)).pvalue < _LEVEL:
+        cautions.append(
+            f"Extremes {'rise' if trend.statistic > 0 else 'fall'} over the record (Kendall's test, p = "
+            f"{trend.pvalue:.1g}), which no model here allows for. Try a shorter period (--years)."
+        )
+    return cautions
+
+
+def assess_margins(dataset: Dataset, threshold: float, per_year: float | None) -> Margins:
+    """A GPD above the `threshold` quantile or, if that is 0, a GEV."""
+    rows, residuals = [], []
+    for name, column, tail in zip(dataset.names, dataset.values.T, _tails(dataset.values, threshold), strict=True):
+        seen = np.sort(column[~np.isnan(column)])
+        level = tail.level if isinstance(tail, SiteScale) else np.nan
+        row = {"site": name, "missing": 1 - len(seen) / len(column), "record": seen[-1], "threshold": level}
+        rows.append(row | {"shape": np.nan, "p": np.nan})
+        if tail.scale is not None:
+            survival = survival_of(tail, seen[~(seen <= level)]).clip(1e-12, 1)
+            rows[-1] |= {"shape": tail.shape, "p": stats.kstest(survival, "uniform").pvalue}
+            expected = -np.log1p(-np.arange(1, len(survival) + 1) / (len(survival) + 1))
+            residuals.append(pd.DataFrame({"site": name, "model": expected, "data": -np.log(survival)}))
+    table = pd.DataFrame(rows)
+    if per_year is not None and _YEARS * per_year * (1 - threshold) > 1:
+        levels = return_levels(dataset, _YEARS, threshold=threshold or None, rows_per_year=per_year)
+        table = table.merge(levels, on="site")
+    faults = {
+        "No tail could be fitted at": table["shape"].isna(),
+        "The fitted tail misses the data at": table.p < _LEVEL,
+    }
+    cautions = [f"{fault} {abridged(table.site[at].tolist(), 6)}." for fault, at in faults.items() if at.any()]
+    points = pd.concat(residuals) if residuals else pd.DataFrame(columns=["site", "model", "data"])
+    return Margins(table, points, (*_drift(dataset, threshold), *cautions))

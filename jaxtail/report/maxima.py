@@ -1,0 +1,67 @@
+"""The steps of an analysis that are particular to block maxima."""
+
+from dataclasses import replace
+from math import comb
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.errors import InputError
+from jaxtail.inference.fit import Fit
+from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED, Z_95
+from jaxtail.io.dataset import Dataset
+from jaxtail.report.findings import ClassEvidence, Trial
+from jaxtail.workflows.fitting import prepare
+from jaxtail.workflows.goodness import goodness_of_fit
+from jaxtail.workflows.parallel import map_on_cores
+
+SPATIAL_MODELS = ("brown-resnick", "inverted-brown-resnick", "extremal-t", "schlather", "smith")
+PAIR_MODELS = ("husler-reiss", "inverted-husler-reiss", "logistic", "inverted-logistic")
+_THRESHOLDS, _REPLICATES, _FEWEST_WORKING, _LEVEL = (0.0, 0.5, 0.7, 0.8), 50, 40, 0.01
+
+
+def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, Any]) -> ClassEvidence:
+    """A max-stable model against its inversion, which has the same parameters and is asymptotically independent.
+
+    The difference of their log-likelihoods is bootstrapped over blocks, for all the maxima and for the higher ones.
+    """
+    names = (SPATIAL_MODELS if "brown-resnick" in fits else PAIR_MODELS)[:2]
+    rows, sites = dataset.values.shape
+
+    def at(threshold: float) -> tuple[float, float, float, float, str]:
+        unknown, asked = (threshold, np.nan, np.nan, np.nan, UNDECIDED), settings | {"threshold": threshold or None}
+        try:
+            analyses = [prepare(dataset, model=name, fix=None, method="pairwise", **asked) for name in names]
+        except InputError:  # Too few of the maxima are above it.
+            return unknown
+        found = list(map_on_cores(lambda analysis: analysis.run(), analyses))
+
+        def advantage(pair: list[Fit]) -> float:
+            first, second = (fit.loglik if fit.ok and fit.loglik is not None else np.nan for fit in pair)
+            return (first - second) / comb(sites, 2)
+
+        def resampled(number: int) -> float:
+            picks = np.random.default_rng([settings["seed"], number]).integers(rows, size=rows)
+            again = replace(dataset, values=dataset.values[picks])
+            starts = zip(analyses, found, strict=True)
+            return advantage([replace(a, dataset=again, model=fit.model).run(warm=True) for a, fit in starts])
+
+        if np.isnan(estimate := advantage(found)):
+            return unknown
+        draws = pd.Series(map_on_cores(resampled, range(_REPLICATES))).dropna()
+        if len(draws) < _FEWEST_WORKING:
+            return unknown
+        lower, upper = estimate - Z_95 * draws.std(), estimate + Z_95 * draws.std()
+        return threshold, estimate, lower, upper, DEPENDENT if lower > 0 else INDEPENDENT if upper < 0 else UNDECIDED
+
+    table = pd.DataFrame(map(at, _THRESHOLDS), columns=["threshold", "estimate", "lower", "upper", "dependence"])
+    return ClassEvidence("Max-stable's lead (log-likelihood a pair)", 0.0, table)
+
+
+def try_model(fit: Fit, everything: Dataset) -> Trial:
+    if getattr(fit.model, "inverted", False):
+        return Trial(fit.model.name, None, "The tests of fit are for max-stable models, so this one is untested.")
+    found = goodness_of_fit(fit, everything, replicates=300, seed=fit.settings.seed)
+    passed = all(p >= _LEVEL for p in found.p_values.values() if p is not None) if found.ok else None
+    return Trial(fit.model.name, passed, found.conclusion, found)

@@ -1,0 +1,29 @@
+"""Findings as one HTML page that loads nothing."""
+
+import math
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from jaxtail.inference.goodness import STATISTICS, GoodnessOfFit
+from jaxtail.inference.summary import describe_method, number, parameter_label
+from jaxtail.report.conclusion import rounded
+from jaxtail.report.figures import draw_pictures
+from jaxtail.report.findings import Findings
+
+
+def _figure(value: float | None, digits: int = 3) -> str:
+    return "–" if value is None or math.isnan(value) else "∞" if value == math.inf else number(value, digits)
+
+
+def render_page(findings: Findings) -> str:
+    pages = Environment(loader=PackageLoader(__package__, ""), autoescape=True, undefined=StrictUndefined)
+    pages.trim_blocks = pages.lstrip_blocks = True
+    pages.filters |= {"figure": _figure, "rounded": rounded}
+    return pages.get_template("page.html").render(
+        found=findings,
+        pictures=draw_pictures(findings),
+        method=describe_method(next(iter(findings.comparison.fits.values()))),
+        tests=[trial for trial in findings.trials if isinstance(trial.detail, GoodnessOfFit)],
+        statistics=STATISTICS,
+        parameter_label=parameter_label,
+    )

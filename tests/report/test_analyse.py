@@ -1,0 +1,117 @@
+import json
+import re
+import shlex
+from html.parser import HTMLParser
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from typer.testing import CliRunner
+
+import jaxtail as jt
+from jaxtail.cli.main import app
+from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED
+from jaxtail.report import maxima
+from jaxtail.report.conclusion import conclude, judge_class, rounded
+from jaxtail.report.findings import ClassEvidence, Trial
+from jaxtail.report.margins import _drift
+
+NAMES = ["<script>alert(1)</script>", '"><img src=x> $\\frac$']
+CLASSES = st.sampled_from([DEPENDENT, INDEPENDENT, UNDECIDED])
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.targets, self.text = set(), [], ""
+        self.feed(path.read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.targets += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@given(st.lists(CLASSES, min_size=1, max_size=4), CLASSES, st.booleans())
+def test_a_class_is_stated_only_if_nothing_contradicts_it(verdicts, model_free, is_close):
+    table = pd.DataFrame({"threshold": 0.95 - np.arange(len(verdicts)) / 10, "estimate": 0.5, "dependence": verdicts})
+    diagnosis = SimpleNamespace(dependence=model_free, is_close=is_close)
+    votes = {*verdicts, *[model_free] * is_close} - {UNDECIDED}
+    expected = verdicts[0] if len(votes) == 1 else UNDECIDED
+    assert judge_class(ClassEvidence("δ", 0.5, table), 0.95, diagnosis)[0] == expected
+
+
+@pytest.mark.parametrize(
+    ("best", "passed", "start"),
+    [
+        ("a", True, "Even the rarest"),
+        ("a", False, "No model fits"),
+        ("a", None, "No model is"),
+        (None, None, "No model c"),
+    ],
+)
+def test_the_headline_says_when_no_model_fits(best, passed, start):
+    comparison = SimpleNamespace(best=best, fits={"a": SimpleNamespace(model=jt.Gaussian())})
+    assert conclude((DEPENDENT, ""), comparison, [Trial("a", passed, "")], (passed and "a") or None, None)[
+        0
+    ].startswith(start)
+
+
+def test_periods_have_two_figures():
+    assert [rounded(x) for x in (0.1234, 99.7, 123456, np.inf, np.nan)] == ["0.12", "100", "120,000", "over 10⁹", "–"]
+
+
+def test_seasons_and_trends_are_noticed():
+    times, noise = pd.date_range("1990", "2019-12-31"), np.random.default_rng(0).normal(size=(10_957, 2))
+    shifts = {"": 0 * times.month, "in July": times.month == 7, "rise over": (times.year - 1990) / 30}
+    for words, shift in shifts.items():
+        cautions = _drift(jt.Dataset(noise + np.c_[shift], ("a", "b"), times), 0.95)
+        assert [words in caution for caution in cautions] == [True] * bool(words)
+
+
+def test_bad_requests_are_refused_before_any_work(tmp_path):
+    pd.DataFrame(np.random.default_rng(0).random((300, 3)), columns=list("abc")).to_csv(path := tmp_path / "data.csv")
+    cases = {"overwrite the input": {"out": path}, "Leave out --threshold": {"maxima": True, "threshold": 0.9}}
+    for message, options in (cases | {"Give their coordinates": {}}).items():
+        with pytest.raises(jt.InputError, match=message):
+            jt.analyse(path, **options)
+
+
+def test_a_report_of_maxima_is_right_inert_and_reproducible(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(maxima, "PAIR_MODELS", ("logistic", "inverted-logistic"))
+    monkeypatch.setattr(maxima, "_THRESHOLDS", (0.0,))
+    u = jt.simulate("logistic", rows=500, fix={"alpha": 0.5}).values
+    pd.DataFrame(30 - 5 * np.log(-np.log(u)), pd.Index(range(1501, 2001), name="year"), NAMES).to_csv("my data.csv")
+    found = jt.analyse("my data.csv", out="report.html", units="<b>mm")
+
+    assert (found.threshold, found.dependence, found.adequate) == (0, DEPENDENT, "logistic")
+    row = found.risks.query("model == 'logistic' and site_period == 100 and at_least == 2").iloc[0]
+    assert row.lower < 1 / (1 - 2 * 0.99 + 0.99**2**0.5) < row.upper < 1.3 * row.lower
+    assert found.margins.sites.level.to_numpy() == pytest.approx(30 - 5 * np.log(-np.log(0.99)), rel=0.1)
+
+    page = Page(tmp_path / "report.html")
+    assert page.tags.isdisjoint({"script", "link", "iframe"}) and "<b>mm" in page.text
+    assert all(name in page.text for name in NAMES)
+    assert all(re.match("#|data:image/png", target) for target in page.targets)
+    assert page.text.index(found.headline) < page.text.index("Joint risks")
+    assert "<script" not in found._repr_html_()
+
+    first = (tmp_path / "report.html").read_bytes()
+    (tmp_path / "report.html").unlink()
+    result = CliRunner().invoke(app, [*shlex.split(found.command, comments=True)[1:], "--json"], catch_exceptions=False)
+    assert json.loads(result.stdout)["headline"] == found.headline
+    assert (tmp_path / "report.html").read_bytes() == first
+
+
+@pytest.mark.slow
+def test_wavesurge_is_undecided(shared_data):
+    found = jt.analyse(shared_data / "wavesurge.csv")
+    assert found.dependence == UNDECIDED and "cannot decide" in found.headline
+    counted = found.risks.dropna(subset="seen")
+    assert (abs(counted.seen - counted.expected) < 1 + 3 * counted.expected**0.5).all()
