@@ -60,6 +60,9 @@ class Copula(Distribution):
 class _Between(constraints.interval):
     """An interval whose ends may be infinite, and may depend on the parameters."""
 
+    def __call__(self, x: ArrayLike) -> Array:
+        return super().__call__(jnp.asarray(x))  # numpyro would compare NumPy data with traced ends in NumPy.
+
     def feasible_like(self, prototype: Array) -> Array:
         return _IntoBounds(self)(jnp.zeros_like(prototype))
 

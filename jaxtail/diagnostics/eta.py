@@ -33,7 +33,7 @@ def pc_log_prior(eta: Array, rate: ArrayLike) -> Array:
 
 
 def pc_cdf(eta: Array, rate: ArrayLike) -> Array:
-    return jnp.exp(-rate * _distance(eta))
+    return jnp.exp(-_distance(eta) * rate)
 
 
 def pc_quantile(probability: Array, rate: ArrayLike) -> Array:

@@ -17,7 +17,7 @@ from jaxtail.io.text import read_bytes
 from jaxtail.io.times import label_columns
 
 # Contents decide before the suffix does, since a file called .xls is often text.
-_SIGNATURES = {
+_SIGNATURES: dict[bytes | tuple[bytes, ...], str] = {
     b"PK\x03\x04": "Excel",
     excel.OLD_SIGNATURE: "Excel",
     b"PAR1": "Parquet",

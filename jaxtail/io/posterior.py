@@ -4,7 +4,7 @@ import dataclasses
 import io
 import json
 from contextlib import suppress
-from typing import get_type_hints
+from typing import Any, get_type_hints
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def load_posterior(path: PathLike, family: type[Model] | None = None) -> Posteri
         with h5netcdf.File(path, "r") as file:
             check_format(dict(file.attrs), path, FORMAT, VERSION, "sample")
             record = json.loads(file.attrs["summary"])
-            fields = {
+            fields: dict[str, Any] = {
                 field: {
                     name: np.asarray(variable[...], variable.attrs.get("dtype"))
                     for name, variable in file[group].variables.items()

@@ -25,7 +25,7 @@ class GevFit(NamedTuple):
 
 def _to_gumbel(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> tuple[Array, Array]:
     z = (jnp.asarray(x) - location) / scale
-    outside = shape * z <= -1
+    outside = z * shape <= -1
     z = jnp.where(outside, 0, z)
     return z * logrel(z * shape), outside
 
@@ -43,7 +43,7 @@ def gev_cdf(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLik
 
 def gev_quantile(probability: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
     gumbel = -jnp.log(-jnp.log(probability))
-    return location + scale * gumbel * exprel(shape * gumbel)
+    return gumbel * exprel(gumbel * shape) * scale + location
 
 
 def _loglik(series: Array, params: Array) -> Array:

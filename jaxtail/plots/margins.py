@@ -48,5 +48,5 @@ def draw_return_levels(table: pd.DataFrame, units: str = "data units", ax: "Axes
         ax.plot(places, table.record, "x", color=COLOURS[1], markersize=4, label="record")
     label_sites(ax, table.site.tolist())
     ax.set(xlabel="Site", ylabel=plain(f"Level ({units})"), ylim=(None, top if table.upper.max() > top else None))
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

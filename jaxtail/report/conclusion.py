@@ -1,6 +1,7 @@
 """The findings in an engineer's words."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,14 @@ _HEADLINES = {
 _ADVICE = {
     DEPENDENT: "Do not assume that very rare events are local.",
     INDEPENDENT: "A design that has every site at its rare level at once is on the safe side.",
-    UNDECIDED: "Allow for both, and design to the short end of each return period's interval.",
+    UNDECIDED: "Allow for both: design to the shortest return period that the tables allow.",
 }
+
+
+class Verdict(NamedTuple):
+    dependence: str
+    reasons: str
+    is_weak: bool = False
 
 
 def rounded(value: float) -> str:
@@ -29,15 +36,15 @@ def rounded(value: float) -> str:
     return "over 10⁹" if value > 1e9 else f"{float(f'{value:.2g}'):,.10g}"
 
 
-def judge_class(evidence: ClassEvidence | None, threshold: float, diagnosis: Diagnosis | None) -> tuple[str, str]:
+def judge_class(evidence: ClassEvidence | None, threshold: float, diagnosis: Diagnosis | None) -> Verdict:
     """A class stands if the chosen threshold decides for it, and nothing decides against it."""
     if evidence is None:
-        return UNDECIDED, f"The models that tell the two cases apart could not be fitted. {_ADVICE[UNDECIDED]}"
+        return Verdict(UNDECIDED, f"The models that tell the two cases apart failed. {_ADVICE[UNDECIDED]}")
     table = evidence.thresholds
     found, tried = table.dependence[table.threshold == threshold].item(), table.dependence[table.estimate.notna()]
     votes = {name: int((tried == name).sum()) for name in (DEPENDENT, INDEPENDENT)}
-    tally = " and ".join(f"{count} for {name}" for name, count in votes.items() if count)
-    sensitivity = f"Of {len(tried)} thresholds tried, {f'the data decide {tally}' if tally else 'none decides'}."
+    tally = " and ".join(f"{count} decide{'s' * (count == 1)} for {name}" for name, count in votes.items() if count)
+    sensitivity = f"Of {len(tried)} thresholds tried, {tally or 'none decides'}."
     model_free = UNDECIDED if diagnosis is None or not diagnosis.is_close else diagnosis.dependence
     if model_free != UNDECIDED:
         sensitivity += f" The diagnostics that use no spatial model point to {model_free}."
@@ -46,8 +53,10 @@ def judge_class(evidence: ClassEvidence | None, threshold: float, diagnosis: Dia
     elif all(votes.values()) or model_free not in (found, UNDECIDED):
         cause = f"The chosen threshold points to {found}, but other evidence contradicts it."
     else:
-        return found, f"The data point to {found}: {MEANING[found]}. {sensitivity} {_ADVICE[found]}"
-    return UNDECIDED, f"{cause} {sensitivity} {_ADVICE[UNDECIDED]}"
+        is_weak = 2 * votes[found] <= len(tried)
+        advice = "That is weak evidence, so allow for the other case too." if is_weak else _ADVICE[found]
+        return Verdict(found, f"The data point to {found}: {MEANING[found]}. {sensitivity} {advice}", is_weak)
+    return Verdict(UNDECIDED, f"{cause} {sensitivity} {_ADVICE[UNDECIDED]}")
 
 
 def _named(comparison: Comparison, name: str) -> str:
@@ -60,11 +69,12 @@ def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | Non
     if comparison.best is None:
         return "No model could be fitted.", "Every fit failed, so there are no joint risks. The reasons are below."
     best = f"Of {len(comparison.fits)} models, the {_named(comparison, comparison.best)} fits best"
+    doubt = ", though narrowly" * trials[-1].is_narrow
     if adequate == comparison.best:
-        return "", f"{best}, and it passes the checks against the data."
+        return "", f"{best}, and it passes the checks against the data{doubt}."
     if adequate is not None:
         fate = "fails its checks" if trials[0].passed is False else "could not be checked"
-        return "", f"{best} but {fate}. The best that passes is the {_named(comparison, adequate)}."
+        return "", f"{best} but {fate}. The best that passes is the {_named(comparison, adequate)}{doubt}."
     failed = sum(trial.passed is False for trial in trials)
     warning = "No model fits these data." if failed == len(trials) else "No model is shown to fit these data."
     outcome = "every one fails its checks" if failed == len(trials) else f"none passes a check, and {failed} fail"
@@ -72,29 +82,30 @@ def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | Non
 
 
 def _of_risk(risks: pd.DataFrame, comparison: Comparison) -> str:
-    first, sites = risks[risks.model == risks.model.iloc[0]], risks.at_least.max()
-    period = 100 if ((first.site_period == 100) & (first.unit == "years")).any() else first.site_period.max()
-    row = first[(first.site_period == period) & (first.at_least == max((sites + 1) // 2, 2))].iloc[0]
+    sites, periods = risks.at_least.max(), risks.site_period
+    period = 100 if ((periods == 100) & (risks.unit == "years")).any() else periods.max()
+    row, *others = (x for _, x in risks[(periods == period) & (risks.at_least == max((sites + 1) // 2, 2))].iterrows())
     which = "both sites" if sites == 2 else f"at least {row.at_least} of {sites} sites"
     interval = f" (95% interval {rounded(row.lower)} to {rounded(row.upper)})" * bool(np.isfinite(row.lower))
     return (
         f"Each site alone passes its {period:,}-{row.unit[:-1]} level once in {period:,} {row.unit}. By the "
         f"{_named(comparison, row.model)}, {which} pass theirs together once in about {rounded(row.period)} "
-        f"{row.unit}{interval}." + " That figure missed its numerical accuracy." * (not row.ok)
+        f"{row.unit}{interval}."
+        + " That figure missed its numerical accuracy." * (not row.ok)
+        + "".join(f" The {_named(comparison, other.model)} gives {rounded(other.period)}." for other in others)
     )
 
 
 def conclude(
-    verdict: tuple[str, str],
+    verdict: Verdict,
     comparison: Comparison,
     trials: Sequence[Trial],
     adequate: str | None,
     risks: pd.DataFrame | None,
 ) -> tuple[str, list[str]]:
     """The headline and the paragraphs."""
-    (dependence, of_class), (warning, of_fit) = verdict, _of_fit(comparison, trials, adequate)
-    headline = _HEADLINES[dependence]
-    if warning and dependence != UNDECIDED:
-        headline = f"As a rough guide, {headline[0].lower()}{headline[1:]}"
+    (warning, of_fit), headline = _of_fit(comparison, trials, adequate), _HEADLINES[verdict.dependence]
+    if (warning or verdict.is_weak) and verdict.dependence != UNDECIDED:
+        headline = f"{'As a rough guide' if warning else 'On weak evidence'}, {headline[0].lower()}{headline[1:]}"
     of_risk = [] if risks is None else [_of_risk(risks, comparison)]
-    return f"{warning} {headline}".strip(), [of_class, of_fit, *of_risk]
+    return f"{warning} {headline}".strip(), [verdict.reasons, of_fit, *of_risk]

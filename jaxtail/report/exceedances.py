@@ -1,6 +1,6 @@
 """The steps of an analysis that are particular to values above a threshold."""
 
-from dataclasses import replace
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -40,18 +40,21 @@ def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, An
     test = dependence_test(fit, dataset, level=0.025)  # Each way, to agree with a 95% interval.
 
     def at(threshold: float) -> tuple[float, float, float, float, str]:
-        try:
-            other = prepare(dataset, model="hw", fix=None, **settings | {"threshold": threshold}).run()
-        except InputError:  # Such as a threshold among the dry days.
-            other = replace(fit, status="invalid")
-        if not other.ok:
-            return threshold, np.nan, np.nan, np.nan, UNDECIDED
-        return threshold, other.params["delta"], *_interval(other), other.dependence
+        asked: dict[str, Any] = settings | {"threshold": threshold}
+        with suppress(InputError):  # Such as a threshold among the dry days.
+            if (other := prepare(dataset, model="hw", fix=None, **asked).run()).ok:
+                return threshold, other.params["delta"], *_interval(other), other.dependence
+        return threshold, np.nan, np.nan, np.nan, UNDECIDED
 
     others = [round(1 - x * rate, 6) for x in _MULTIPLES if _FEWEST / fit.data.rows <= x * rate <= 0.5]
     rows = sorted([(settings["threshold"], test.estimate, *test.interval, test.dependence), *map_on_cores(at, others)])
     table = pd.DataFrame(rows, columns=["threshold", "estimate", "lower", "upper", "dependence"])
     return ClassEvidence("δ of the Huser–Wadsworth model", test.divide, table, test)
+
+
+def for_risks(fits: dict[str, Fit], preferred: str) -> list[Fit]:
+    """hw leads, as its intervals allow for either class."""
+    return [fits[name] for name in dict.fromkeys(["hw", preferred])]
 
 
 def try_model(fit: Fit, everything: Dataset) -> Trial:

@@ -39,6 +39,7 @@ class Trial:
     passed: bool | None
     finding: str
     detail: Check | GoodnessOfFit | None = None
+    is_narrow: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

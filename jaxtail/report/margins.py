@@ -1,6 +1,6 @@
 """Each site's own tail, and whether the rows share one distribution."""
 
-import calendar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from scipy import stats
 
 from jaxtail.errors import abridged
 from jaxtail.io.dataset import Dataset
+from jaxtail.io.dates import MONTHS
 from jaxtail.margins.scale import GevScale, SiteScale
 from jaxtail.prediction.units import survival_of
 from jaxtail.report.findings import Margins
@@ -18,7 +19,7 @@ from jaxtail.workflows.peaks import fit_site_tails
 _LEVEL, _FEWEST_YEARS, _SEASONAL, _YEARS = 0.01, 10, 2.5, 100.0
 
 
-def _tails(values: np.ndarray, threshold: float) -> list[SiteScale] | list[GevScale]:
+def _tails(values: np.ndarray, threshold: float) -> list[SiteScale | GevScale]:
     if not threshold:
         return list(gev_scales(values, ()))
     levels, _, found = fit_site_tails(values, threshold)
@@ -27,23 +28,25 @@ def _tails(values: np.ndarray, threshold: float) -> list[SiteScale] | list[GevSc
     return [SiteScale((level,) * 101, level, 1.0, *own) for level, own in zip(levels, params, strict=True)]
 
 
+def _seasons(by_month: Any) -> list[str]:
+    shares, errors = by_month.mean(), by_month.sem()
+    most, least = shares.idxmax(), shares.idxmin()
+    if not shares[most] > max(_SEASONAL * shares[least], shares[least] + 5 * np.hypot(errors[most], errors[least])):
+        return []
+    return [
+        f"Extremes are seasonal: {shares[most]:.1%} of values exceed in {MONTHS[most - 1].title()}, and "
+        f"{shares[least]:.1%} in {MONTHS[least - 1].title()}. A shared season looks like dependence, so analyse one "
+        "season at a time (--months)."
+    ]
+
+
 def _drift(dataset: Dataset, threshold: float) -> list[str]:
     if (times := dataset.times) is None:
         return []
     u = pd.DataFrame(ranks_of(dataset.values))
     height = ((u > threshold).astype(float).where(u.notna()) if threshold else u).mean(axis=1)
-    is_dated, cautions = isinstance(times, pd.DatetimeIndex), []
-    if threshold and isinstance(times, pd.DatetimeIndex):
-        months = height.groupby(times.month).agg(["mean", "sem"]).dropna()
-        high, low = months["mean"].nlargest(1).index, months["mean"].nsmallest(1).index
-        for most, least in zip(months.loc[high].itertuples(), months.loc[low].itertuples(), strict=True):
-            if most[1] > _SEASONAL * least[1] and most[1] - least[1] > 5 * np.hypot(most[2], least[2]):
-                cautions.append(
-                    f"Extremes are seasonal: {most[1]:.1%} of values exceed in {calendar.month_name[most[0]]}, and "
-                    f"{least[1]:.1%} in {calendar.month_name[least[0]]}. A shared season looks like dependence, so "
-                    "analyse one season at a time (--months)."
-                )
-    by_year = height.groupby(times.year if is_dated else times).mean().dropna()  # type: ignore[attr-defined]
+    cautions = _seasons(height.groupby(times.month)) if threshold and isinstance(times, pd.DatetimeIndex) else []
+    by_year = height.groupby(times.year if isinstance(times, pd.DatetimeIndex) else times).mean().dropna()
     if len(by_year) >= _FEWEST_YEARS and (trend := stats.kendalltau(by_year.index, by_year)).pvalue < _LEVEL:
         cautions.append(
             f"Extremes {'rise' if trend.statistic > 0 else 'fall'} over the record (Kendall's test, p = "

@@ -12,6 +12,7 @@ from jaxtail.inference.fit import Fit
 from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED, Z_95
 from jaxtail.io.dataset import Dataset
 from jaxtail.report.findings import ClassEvidence, Trial
+from jaxtail.report.spread import spread_sites
 from jaxtail.workflows.fitting import prepare
 from jaxtail.workflows.goodness import goodness_of_fit
 from jaxtail.workflows.parallel import map_on_cores
@@ -19,6 +20,8 @@ from jaxtail.workflows.parallel import map_on_cores
 SPATIAL_MODELS = ("brown-resnick", "inverted-brown-resnick", "extremal-t", "schlather", "smith")
 PAIR_MODELS = ("husler-reiss", "inverted-husler-reiss", "logistic", "inverted-logistic")
 _THRESHOLDS, _REPLICATES, _FEWEST_WORKING, _LEVEL = (0.0, 0.5, 0.7, 0.8), 50, 40, 0.01
+# Further sites share the same blocks, so they add time but little evidence.
+_MOST_SITES = 30
 
 
 def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, Any]) -> ClassEvidence:
@@ -27,10 +30,12 @@ def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, An
     The difference of their log-likelihoods is bootstrapped over blocks, for all the maxima and for the higher ones.
     """
     names = (SPATIAL_MODELS if "brown-resnick" in fits else PAIR_MODELS)[:2]
+    dataset = spread_sites(dataset, _MOST_SITES)
     rows, sites = dataset.values.shape
 
     def at(threshold: float) -> tuple[float, float, float, float, str]:
-        unknown, asked = (threshold, np.nan, np.nan, np.nan, UNDECIDED), settings | {"threshold": threshold or None}
+        unknown = threshold, np.nan, np.nan, np.nan, UNDECIDED
+        asked: dict[str, Any] = settings | {"threshold": threshold or None}
         try:
             analyses = [prepare(dataset, model=name, fix=None, method="pairwise", **asked) for name in names]
         except InputError:  # Too few of the maxima are above it.
@@ -59,9 +64,17 @@ def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, An
     return ClassEvidence("Max-stable's lead (log-likelihood a pair)", 0.0, table)
 
 
+def for_risks(fits: dict[str, Fit], preferred: str) -> list[Fit]:
+    """The preferred model, and the best of the other class."""
+    others = [fit for fit in fits.values() if fit.ok and fit.dependence != fits[preferred].dependence]
+    return [fits[preferred], *others[:1]]
+
+
 def try_model(fit: Fit, everything: Dataset) -> Trial:
     if getattr(fit.model, "inverted", False):
         return Trial(fit.model.name, None, "The tests of fit are for max-stable models, so this one is untested.")
     found = goodness_of_fit(fit, everything, replicates=300, seed=fit.settings.seed)
-    passed = all(p >= _LEVEL for p in found.p_values.values() if p is not None) if found.ok else None
-    return Trial(fit.model.name, passed, found.conclusion, found)
+    if not found.ok:
+        return Trial(fit.model.name, None, found.conclusion, found)
+    least = min(p for p in found.p_values.values() if p is not None)
+    return Trial(fit.model.name, least >= _LEVEL, found.conclusion, found, is_narrow=least < 5 * _LEVEL)

@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.cluster.hierarchy import cut_tree, linkage
-from scipy.spatial.distance import cdist
 
 from jaxtail.errors import InputError
 from jaxtail.inference.ranking import Comparison
@@ -23,6 +21,7 @@ from jaxtail.report.margins import assess_margins
 from jaxtail.report.page import render_page
 from jaxtail.report.provenance import command_for
 from jaxtail.report.risks import joint_risks
+from jaxtail.report.spread import spread_sites
 from jaxtail.workflows import options
 from jaxtail.workflows.coefficients import extremal_coefficients
 from jaxtail.workflows.comparing import DEFAULT_MODELS, compare
@@ -44,17 +43,6 @@ def _choose_threshold(dataset: Dataset, threshold: float | None, maxima: bool, p
     if maxima or (rows < _FEWEST_FOR_THRESHOLD if per_year is None else per_year <= _MOST_BLOCKS_A_YEAR):
         return 0.0
     return float(np.clip(round(1 - _WANTED_EXCEEDANCES / rows, 2), 0.8, 0.95))
-
-
-def _spread_sites(dataset: Dataset, count: int) -> Dataset:
-    """The most central site of each of `count` clusters."""
-    if dataset.sites is None or len(dataset.names) <= count:
-        return dataset
-    coords = dataset.sites.coords
-    labels = cut_tree(linkage(coords, "ward"), count).ravel()
-    clusters = (np.flatnonzero(labels == label) for label in range(count))
-    picks = sorted(own[cdist(coords[own], coords[own]).sum(axis=1).argmin()] for own in clusters)
-    return read_data(dataset, columns=[dataset.names[pick] for pick in picks])
 
 
 def _try_in_turn(comparison: Comparison, attempt: Callable[[Any], Trial | None]) -> list[Trial]:
@@ -111,7 +99,7 @@ def analyse(
     per_year = options.time_scale(dataset.rows_per_year, rows_per_year)
     level = _choose_threshold(dataset, threshold, maxima or block is not None, per_year)
     most_sites = options.whole_number("The most sites", most_sites, 3, 200)
-    chosen = _spread_sites(dataset, most_sites if level else min(most_sites, MOST_FOR_SUBSETS))
+    chosen = spread_sites(dataset, most_sites if level else min(most_sites, MOST_FOR_SUBSETS))
     settings: dict[str, Any] = {"threshold": level or None, "anisotropic": anisotropic}
     settings |= {"precision": precision, "seed": seed}
     is_spatial, notes = dataset.sites is not None, list(dataset.notes)
@@ -145,11 +133,7 @@ def analyse(
         evidence = step("Testing the dependence class", 0.45, route.weigh_classes, fits, fitted, settings)
         trials = _try_in_turn(comparison, lambda fit: step("Checking the fit", 0.7, route.try_model, fit, dataset))
         adequate = next((trial.model for trial in trials if trial.passed), None)
-        # Beside the preferred model stand those that allow for either class.
-        names = dict.fromkeys(
-            filter(None, [models[0] if level else None, adequate or best, *models[: 2 - bool(level)]])
-        )
-        usable = [fits[name] for name in names if fits[name].ok]
+        usable = [fit for fit in route.for_risks(fits, adequate or best) if fit.ok] if best else []
         risks = step("Finding the joint risks", 0.85, joint_risks, usable, chosen, per_year) if usable else None
 
     verdict = judge_class(evidence, level, diagnosis)
@@ -161,7 +145,7 @@ def analyse(
         sites=dataset.sites,
         units=units or "data units",
         threshold=level,
-        dependence=verdict[0],
+        dependence=verdict.dependence,
         adequate=adequate,
         headline=headline,
         conclusion=(*paragraphs, *margins.cautions),

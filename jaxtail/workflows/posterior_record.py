@@ -48,8 +48,8 @@ def _chi_curve(fit: Fit, data: Padded, draws: dict[str, np.ndarray]) -> ChiCurve
     rate = 1 - (float(np.mean(fit.settings.threshold)) or 0.5)
     levels = 1 - np.geomspace(rate, rate / 100, _LEVELS)
     models = jax.tree.map(lambda *each: np.resize(each, _CURVES), *spread_models(fit.model, draws, _CURVES))
-    empirical, curves = run_compiled(_chi_u, models, data.values, data.coords, pairs, levels)
-    empirical = np.where((1 - levels) * fit.data.rows < 5, np.nan, empirical)
+    counted, curves = run_compiled(_chi_u, models, data.values, data.coords, pairs, levels)
+    empirical = np.where((1 - levels) * fit.data.rows < 5, np.nan, counted)
     quantiles = tuple(tuple(map(finite, row)) for row in np.quantile(curves, [0.025, 0.5, 0.975], axis=0))
     return ChiCurve(tuple(levels.tolist()), tuple(map(finite, empirical)), quantiles)
 

@@ -69,3 +69,17 @@ def test_chi_is_the_limit_of_chi_u(model, coords):
 def test_more_than_a_pair_is_refused():
     with pytest.raises(jt.InputError, match="two sites at a time"):
         jt.chi_u(BROWN_RESNICK, 0.9, LINE)
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        (jt.Logistic(0.6), 0.213622078282),
+        (jt.AsymmetricLogistic(0.6, 0.4, 0.9), 0.194226958378),
+        (jt.HuslerReiss(1 / 1.6), 0.221298774894),
+        (jt.Dirichlet(0.5, 3.0), 0.209041430927),
+    ],
+)
+def test_conversions_from_evd(model, expected):
+    """Its pbvevd at (0.7, 2.3) on unit Fréchet margins: log, alog, hr and ct."""
+    assert jax.jit(jt.copula_cdf)(model, np.exp(-1 / np.array([0.7, 2.3]))) == pytest.approx(expected, abs=1e-9)

@@ -15,7 +15,7 @@ import jaxtail as jt
 from jaxtail.cli.main import app
 from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED
 from jaxtail.report import maxima
-from jaxtail.report.conclusion import conclude, judge_class, rounded
+from jaxtail.report.conclusion import Verdict, conclude, judge_class, rounded
 from jaxtail.report.findings import ClassEvidence, Trial
 from jaxtail.report.margins import _drift
 
@@ -57,7 +57,7 @@ def test_a_class_is_stated_only_if_nothing_contradicts_it(verdicts, model_free, 
 )
 def test_the_headline_says_when_no_model_fits(best, passed, start):
     comparison = SimpleNamespace(best=best, fits={"a": SimpleNamespace(model=jt.Gaussian())})
-    assert conclude((DEPENDENT, ""), comparison, [Trial("a", passed, "")], (passed and "a") or None, None)[
+    assert conclude(Verdict(DEPENDENT, ""), comparison, [Trial("a", passed, "")], (passed and "a") or None, None)[
         0
     ].startswith(start)
 

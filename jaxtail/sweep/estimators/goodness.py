@@ -52,7 +52,7 @@ class BootstrapTest(Stage):
                 jnp.where(number == 0, state["u"], fitted.sample(jax.random.fold_in(key, number), rows, coords))
             )
             model, best, converged = climb(fitted, self.free, laid_out(u), 2e-3)
-            exact = model_coefficients(model, coords, sets, _DRAWS)
+            exact = model_coefficients(model, coords, sets, _DRAWS)  # type: ignore[arg-type]
             gaps = {size: rows**0.5 * jnp.abs(coefficients_of_sets(u, sets[size], True) - exact[size]) for size in sets}
             values = statistics(gaps, sites)[self.shown]
             converged &= jnp.isfinite(best.value + values[3])
