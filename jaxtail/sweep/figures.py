@@ -1,7 +1,7 @@
 """A config's plots, drawn from the summary."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,10 +34,11 @@ def _split(rows: pd.DataFrame, names: Sequence[str]) -> list[tuple[str, pd.DataF
     return [(", ".join(map(_describe, names, values)), group) for values, group in groups]  # type: ignore[arg-type]
 
 
-def _palette(count: int) -> Iterator[Any]:
-    from matplotlib import colormaps
+def _palette(count: int) -> Iterator[str]:
+    from matplotlib import colormaps, colors
 
-    return cycle(COLOURS if count <= len(COLOURS) else colormaps["viridis"](np.linspace(0, 0.9, count)))
+    many = map(colors.to_hex, colormaps["viridis"](np.linspace(0, 0.9, count)))
+    return cycle(COLOURS if count <= len(COLOURS) else many)
 
 
 def _series(rows: pd.DataFrame, plot: Plot) -> list[tuple[str, pd.DataFrame]]:
@@ -50,9 +51,9 @@ def _series(rows: pd.DataFrame, plot: Plot) -> list[tuple[str, pd.DataFrame]]:
 def _draw_lines(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> None:
     """Colour tells the groups apart if there are any, and the line's style does the rest."""
     groups, x = _split(rows, [plot.colour] if plot.colour else []), f"at {plot.x}"
-    colours, styles = _palette(len(groups)), {}
+    colours, styles = cycle(COLOURS), {}
     for label, group in groups:
-        colour, lines = next(colours) if plot.colour else None, cycle(LINES)
+        colour, lines = group.shade.iloc[0] if plot.colour else None, cycle(LINES)
         for name, series in _series(group, plot):
             series, shade = series.sort_values(x), next(colours) if colour is None else colour
             for statistic in plot.statistics:
@@ -77,6 +78,7 @@ def _draw_boxes(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> No
     places, width = list(rows[f"at {plot.x}"].drop_duplicates().sort_values()), 0.8 / len(groups)
     parts = {"q2.5": "whislo", "q25": "q1", "median": "med", "q75": "q3", "q97.5": "whishi"}
     for i, ((label, group), colour) in enumerate(zip(groups, _palette(len(groups)), strict=False)):
+        colour = group.shade.iloc[0] if plot.colour and len(plot.values) == 1 and len(group) else colour
         centres = np.array([places.index(x) for x in group[f"at {plot.x}"]])
         boxes: Any = group[list(parts)].rename(columns=parts).to_dict("records")
         look: dict[str, Any] = {"boxprops": {"facecolor": colour, "lw": 0}, "medianprops": {"color": "white"}}
@@ -103,16 +105,24 @@ def _draw_map(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> None
         shades = ax.pcolormesh(grid.columns, grid.index, grid, cmap="viridis", rasterized=True)
     else:
         shades = ax.scatter(x, y, c=values, cmap="viridis", s=70)
-    ax.figure.colorbar(
-        shades, ax=ax, label=plain(f"{plot.statistics[0].replace('_', ' ')} of {', '.join(plot.values)}")
-    )
+    statistic = f"{plot.statistics[0].replace('_', ' ')} of " * bool(series.replicates.max() > 1)
+    ax.figure.colorbar(shades, ax=ax, label=plain(statistic + ", ".join(plot.values)))
 
 
 _DRAW = {"lines": _draw_lines, "boxes": _draw_boxes, "replicates": _draw_replicates, "map": _draw_map}
 
 
 def _panels(summary: pd.DataFrame, plots: Sequence[Plot]) -> list[tuple[Plot, str, pd.DataFrame]]:
-    return [(plot, *panel) for plot in plots for panel in _split(selection(summary, plot), plot.panels)]
+    """Rows get their `shade`, so that a value has one colour throughout the figure."""
+    chosen = [selection(summary, plot) for plot in plots]
+    for name in {plot.colour for plot in plots} - {None}:
+        tables = [rows for rows, plot in zip(chosen, plots, strict=True) if plot.colour == name]
+        values = pd.concat([rows[f"at {name}"] for rows in tables]).dropna().drop_duplicates()
+        values = values.sort_values() if values.dtype.kind in "fi" else values
+        shades = dict(zip(values, _palette(len(values)), strict=False))
+        for rows in tables:
+            rows["shade"] = rows[f"at {name}"].map(shades)
+    return [(plot, *panel) for plot, rows in zip(plots, chosen, strict=True) for panel in _split(rows, plot.panels)]
 
 
 def _draw_panel(plot: Plot, label: str, rows: pd.DataFrame, replicates: Replicates, ax: "Axes | None") -> "Axes":
@@ -124,9 +134,8 @@ def _draw_panel(plot: Plot, label: str, rows: pd.DataFrame, replicates: Replicat
     ax.set(xlabel=plain(plot.x_label or plot.x), ylabel=plain(plot.y_label or plot.y or ", ".join(plot.values)))
     ax.set_title(", ".join(filter(None, [plain(plot.title), label])) + " (no results)" * rows.empty, fontsize=11)
     ax.set(**{f"{axis}scale": "log" for axis, is_log in zip("xy", (plot.log_x, plot.log_y), strict=True) if is_log})
-    if count := len(ax.get_legend_handles_labels()[0]):
-        beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if count > 7 else {}
-        ax.legend(frameon=False, fontsize=8, **beside)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
@@ -135,8 +144,10 @@ def draw_figure(summary: pd.DataFrame, plots: Sequence[Plot], replicates: Replic
     columns = 2 if len(panels) == 4 else max(min(len(panels), 3), 1)
     lines = max(-(-len(panels) // columns), 1)
     figure = new_figure((8.5, 11, 13)[columns - 1], 0.4 + 3.8 * lines)
-    for place, panel in enumerate(panels, 1):
-        _draw_panel(*panel, replicates, figure.add_subplot(lines, columns, place))
+    axes = [_draw_panel(*panel, replicates, figure.add_subplot(lines, columns, i)) for i, panel in enumerate(panels, 1)]
+    for place, (ax, beside) in enumerate(pairwise(axes), 1):
+        if place % columns and ax.get_legend_handles_labels()[1] == beside.get_legend_handles_labels()[1] != []:
+            ax.legend().remove()
     return figure
 
 

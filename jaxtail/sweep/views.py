@@ -41,6 +41,7 @@ def table_of(summary: pd.DataFrame, table: Table) -> pd.DataFrame:
             parts = [*(text_of(row[f"at {name}"]) for name in table.columns), row["quantity"], statistic]
             value, error = (table.scale * row[name] for name in (statistic, f"{statistic}_se"))
             entry = f"{value:.{table.decimals}f}" + f" ({error:.{table.decimals}f})" * bool(np.isfinite(error))
+            entry = entry.replace("-", "−")  # A hyphen would begin a formula in a spreadsheet.
             heading = " ".join(parts if len(table.statistics) > 1 else parts[:-1])
             # Cells that the table does not tell apart are all shown, never silently dropped.
             entries = [*line.get(heading, "").split("; "), entry if np.isfinite(value) else ""]
