@@ -145,7 +145,6 @@ def test_wavesurge_matches_a_grid(shared_data):
 
     points = np.stack(np.meshgrid(delta, rho), -1).reshape(-1, 2)
     mass = np.asarray(jax.nn.softmax(compiled.run_compiled(lambda x: jax.lax.map(loglik, x), points)))
-    print(posterior, mass @ (points[:, 0] > 0.5), mass @ points, np.sqrt(mass @ points**2 - (mass @ points) ** 2))
     assert posterior.prob_asymptotic_dependence == pytest.approx(mass @ (points[:, 0] > 0.5), abs=0.04)
     for name, values in zip(("delta", "rho"), points.T, strict=True):
         deviation = np.sqrt(mass @ values**2 - (mass @ values) ** 2)
@@ -202,7 +201,7 @@ def test_misplaced_points_are_caught(monkeypatch):
 
 @pytest.mark.slow
 def test_a_pairwise_posterior_is_as_wide_as_the_sandwich():
-    data = jt.simulate("brown-resnick", 12, rows=150, fix={"range": 0.5})
+    data = jt.simulate("brown-resnick", 24, rows=150, fix={"range": 0.5})
     posterior = jt.sample_posterior(data, model="brown-resnick", chains=2)
     for name, se in posterior.fit.rank_se.items():
         assert posterior.se[name] == pytest.approx(se, rel=0.2)
