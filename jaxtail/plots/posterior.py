@@ -38,7 +38,7 @@ def draw_pair(posterior: Posterior, first: str, second: str, ax: "Axes | None" =
         posterior.draws[second],
         posterior.sample_stats["diverging"],
     )
-    ax.plot(x.ravel(), y.ravel(), ".", color=COLOURS[0], ms=2.5, alpha=0.35, mew=0, rasterized=True)
+    ax.plot(x.ravel(), y.ravel(), ".", color=COLOURS[0], ms=4.5, alpha=0.4, mew=0, rasterized=True)
     if bad.any():
         ax.plot(x[bad], y[bad], "x", color=COLOURS[1], label="divergence")
         ax.legend(frameon=False)
