@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from jaxtail.cli.flags import extended
+from jaxtail.errors import InputError
 from jaxtail.io.reading import DataFile
 
 # The metavar and help for each field of `Reading`.
@@ -41,9 +42,12 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
         try:
             with redirect_stdout(output):
                 command(data=file, **arguments)
+        except InputError:
+            file.dataset = None
+            raise
+        finally:
             for line in _unsaid(file, output.getvalue()):
                 print(line, file=sys.stderr if arguments.get("json") else sys.stdout)
-        finally:
             sys.stdout.write(output.getvalue())
 
     added = {name: Annotated[str | None, Option(metavar=form, help=text)] for name, (form, text) in _FLAGS.items()}

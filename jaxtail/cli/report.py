@@ -53,7 +53,7 @@ def analyse(
         progress=True,
     )
     record = {key: getattr(found, key) for key in _KEYS} | {"ranking": found.comparison.ranking, "out": out}
-    record["sensitivity"] = found.evidence and found.evidence.thresholds
+    record["sensitivity"] = found.evidence and found.evidence.sensitivity
     show(record if json else f"{found}\n\nThe report is in {out}.", json)
     if not found.ok:
         exit_with("every fit failed. The report's notes say why.")

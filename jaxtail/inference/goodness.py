@@ -69,6 +69,10 @@ class GoodnessOfFit(Displayed):
     conclusion: str
     notes: tuple[str, ...]
 
+    def shown_p(self, statistic: str) -> str:
+        p = self.p_values[statistic]
+        return f"<{1 / (self.replicates - self.failed):.2g}" if p == 0 else number(p, 3)
+
     def __repr__(self) -> str:
         levels = f"two-level (m = {self.second_level:,})" if self.second_level else "one-level"
         heading = [
@@ -79,10 +83,8 @@ class GoodnessOfFit(Displayed):
         ]
         rows = [["statistic", "value", "p-value", "MC error"]]
         for name, meaning in STATISTICS.items():
-            p = self.p_values[name]
-            shown = f"<{1 / (self.replicates - self.failed):.2g}" if p == 0 else number(p, 3)
             error = number(self.p_values_mc_se[name] or None, 1)
-            rows.append([f"{name}: {meaning}", number(self.statistics[name]), shown, error])
+            rows.append([f"{name}: {meaning}", number(self.statistics[name]), self.shown_p(name), error])
         remarks = [self.conclusion, *(f"Note: {note}" for note in self.notes)]
         return "\n\n".join(["\n".join(heading), text_table(rows), *map(paragraph, remarks)])
 

@@ -9,7 +9,8 @@ import pandas as pd
 from jaxtail.errors import InputError, require_known
 from jaxtail.inference.fit import Fit
 from jaxtail.models.max_stable import MaxStable
-from jaxtail.plots.style import COLOURS, axes_or_new, directional_curves, draw_pairs_and_curves, new_figure, rays
+from jaxtail.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure
+from jaxtail.space.rays import directional_curves, rays
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

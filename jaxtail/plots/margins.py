@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from jaxtail.errors import InputError
 from jaxtail.plots.style import COLOURS, axes_or_new, label_sites, plain
 
 if TYPE_CHECKING:
@@ -37,10 +38,12 @@ def draw_marginal_qq(residuals: pd.DataFrame, ax: "Axes | None" = None) -> "Axes
 
 def draw_return_levels(table: pd.DataFrame, units: str = "data units", ax: "Axes | None" = None) -> "Axes":
     """One period of `return_levels`, site by site from the lowest, with the column `record` if there is one."""
+    if table.level.isna().all():
+        raise InputError("No site has a return level to draw.")
     ax, table = axes_or_new(ax), table.sort_values("level")
     places, top = (
         np.arange(len(table)),
-        table.level.max() + 2 * np.ptp(table.filter(["level", "lower"]).dropna().values),
+        table.level.max() + 2 * (table.level.max() - table[["level", "lower"]].min(axis=None)),
     )
     ax.vlines(places, table.lower, table.upper.clip(upper=top), color=COLOURS[5], lw=1)
     ax.plot(places, table.level, "o", color=COLOURS[0], markersize=3, label=f"{table.years.iloc[0]:g}-year level")

@@ -6,8 +6,6 @@ from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from jaxtail.errors import require_known
 from jaxtail.io.write import PathLike, write_atomically
 
@@ -19,7 +17,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 LINES = ("-", "--", "-.", ":")
 PICTURE_FORMATS = ("png", "pdf", "svg")
-_LAGS, _MOST_LABELS = 80, 40
+_MOST_LABELS = 40
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -29,21 +27,6 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
         ax = plt.figure(layout="constrained").add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
-
-
-def rays(longest: float, dimensions: int) -> tuple[np.ndarray, Any]:
-    """Distances for a curve, and the offsets at those distances in many directions."""
-    lags, angles = np.linspace(0.01, 1, _LAGS) ** 2 * longest, np.linspace(0, np.pi, 36, endpoint=False)
-    ways = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])[:, :dimensions]
-    return lags, (ways[:, None] * lags[:, None]).reshape(-1, dimensions)
-
-
-def directional_curves(values: np.ndarray) -> dict[str, np.ndarray]:
-    """From a measure that grows as dependence fades, at the offsets of `rays`."""
-    curves = values.reshape(-1, _LAGS)
-    if np.ptp(curves, axis=0).max() < 1e-6:
-        return {"fitted": curves[0]}
-    return {"fitted, strongest direction": curves.min(axis=0), "fitted, weakest": curves.max(axis=0)}
 
 
 def draw_pairs_and_curves(

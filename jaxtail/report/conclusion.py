@@ -38,9 +38,9 @@ def rounded(value: float) -> str:
 
 def judge_class(evidence: ClassEvidence | None, threshold: float, diagnosis: Diagnosis | None) -> Verdict:
     """A class stands if the chosen threshold decides for it, and nothing decides against it."""
-    if evidence is None:
+    if evidence is None or threshold not in evidence.sensitivity.dropna().threshold.to_numpy():
         return Verdict(UNDECIDED, f"The models that tell the two cases apart failed. {_ADVICE[UNDECIDED]}")
-    table = evidence.thresholds
+    table = evidence.sensitivity
     found, tried = table.dependence[table.threshold == threshold].item(), table.dependence[table.estimate.notna()]
     votes = {name: int((tried == name).sum()) for name in (DEPENDENT, INDEPENDENT)}
     tally = " and ".join(f"{count} decide{'s' * (count == 1)} for {name}" for name, count in votes.items() if count)
@@ -75,24 +75,27 @@ def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | Non
     if adequate is not None:
         fate = "fails its checks" if trials[0].passed is False else "could not be checked"
         return "", f"{best} but {fate}. The best that passes is the {_named(comparison, adequate)}{doubt}."
-    failed = sum(trial.passed is False for trial in trials)
-    warning = "No model fits these data." if failed == len(trials) else "No model is shown to fit these data."
-    outcome = "every one fails its checks" if failed == len(trials) else f"none passes a check, and {failed} fail"
-    return warning, f"{best}, but {outcome} against the data. Take the class and the risks as rough guides."
+    failed, advice = sum(trial.passed is False for trial in trials), "Take the class and the risks as rough guides."
+    if failed == len(trials):
+        return "No model fits these data.", f"{best}, but every fit fails its checks against the data. {advice}"
+    outcome = "those that could be checked all fail" if failed else "none could be checked"
+    return "No model is shown to fit these data.", f"{best}, but {outcome} against the data. {advice}"
 
 
-def _of_risk(risks: pd.DataFrame, comparison: Comparison) -> str:
-    sites, periods = risks.at_least.max(), risks.site_period
+def _of_risk(risks: pd.DataFrame, comparison: Comparison, trials: Sequence[Trial]) -> str:
+    sites, periods = risks.at_least.max(), risks.site_return_period
     period = 100 if ((periods == 100) & (risks.unit == "years")).any() else periods.max()
     row, *others = (x for _, x in risks[(periods == period) & (risks.at_least == max((sites + 1) // 2, 2))].iterrows())
-    which = "both sites" if sites == 2 else f"at least {row.at_least} of {sites} sites"
+    fit, failed = comparison.fits[row.model], {trial.model for trial in trials if trial.passed is False}
+    which = "both sites" if sites == 2 else f"at least {row.at_least} of the {sites} sites marked on the map"
+    when = "in the same block of time, though perhaps in different storms," if fit.settings.is_for_maxima else "at once"
     interval = f" (95% interval {rounded(row.lower)} to {rounded(row.upper)})" * bool(np.isfinite(row.lower))
     return (
         f"Each site alone passes its {period:,}-{row.unit[:-1]} level once in {period:,} {row.unit}. By the "
-        f"{_named(comparison, row.model)}, {which} pass theirs together once in about {rounded(row.period)} "
-        f"{row.unit}{interval}."
+        f"{_named(comparison, row.model)}{', which fails its checks' * (row.model in failed)}, {which} pass theirs "
+        f"{when} about every {rounded(row.return_period)} {row.unit}{interval}."
         + " That figure missed its numerical accuracy." * (not row.ok)
-        + "".join(f" The {_named(comparison, other.model)} gives {rounded(other.period)}." for other in others)
+        + "".join(f" The {_named(comparison, other.model)} gives {rounded(other.return_period)}." for other in others)
     )
 
 
@@ -107,5 +110,5 @@ def conclude(
     (warning, of_fit), headline = _of_fit(comparison, trials, adequate), _HEADLINES[verdict.dependence]
     if (warning or verdict.is_weak) and verdict.dependence != UNDECIDED:
         headline = f"{'As a rough guide' if warning else 'On weak evidence'}, {headline[0].lower()}{headline[1:]}"
-    of_risk = [] if risks is None else [_of_risk(risks, comparison)]
+    of_risk = [] if risks is None else [_of_risk(risks, comparison, trials)]
     return f"{warning} {headline}".strip(), [verdict.reasons, of_fit, *of_risk]

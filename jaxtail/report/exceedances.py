@@ -52,7 +52,7 @@ def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, An
     return ClassEvidence("δ of the Huser–Wadsworth model", test.divide, table, test)
 
 
-def for_risks(fits: dict[str, Fit], preferred: str) -> list[Fit]:
+def for_risks(fits: dict[str, Fit], preferred: str, dependence: str) -> list[Fit]:
     """hw leads, as its intervals allow for either class."""
     return [fits[name] for name in dict.fromkeys(["hw", preferred])]
 

@@ -35,7 +35,7 @@ def draw_pictures(found: Findings) -> dict[str, list[Picture]]:
     if len(found.margins.residuals):
         caption = "Each site's extremes against its fitted tail. A good fit keeps mostly within the band."
         wanted["margins"].append((caption, draw_marginal_qq, found.margins.residuals))
-    if "level" in found.margins.sites:
+    if found.margins.sites.filter(["level"]).notna().any(axis=None):
         caption = "Each site's 100-year level, with its 95% interval and the largest value on record."
         wanted["margins"].append((caption, draw_return_levels, found.margins.sites, found.units))
     if found.diagnosis is not None:
@@ -52,7 +52,7 @@ def draw_pictures(found: Findings) -> dict[str, list[Picture]]:
         wanted["diagnostics"].append((caption, draw_coefficients, found.coefficients))
     if (evidence := found.evidence) is not None:
         caption = "The evidence at each threshold, with 95% intervals. One that crosses the line decides nothing."
-        wanted["verdict"].append((caption, draw_sensitivity, evidence.thresholds, evidence.measure, evidence.divide))
+        wanted["verdict"].append((caption, draw_sensitivity, evidence.sensitivity, evidence.measure, evidence.divide))
         if evidence.test is not None:
             caption = "At the chosen threshold, the data allow every δ whose point is above the dotted line."
             wanted["verdict"].append((caption, draw_profile, evidence.test))

@@ -23,11 +23,11 @@ class Margins:
 
 @dataclass(frozen=True, eq=False)
 class ClassEvidence:
-    """`thresholds` has threshold, estimate, lower, upper and dependence. Above `divide` is asymptotic dependence."""
+    """`sensitivity` has threshold, estimate, lower, upper and dependence. Over `divide`, dependence lasts."""
 
     measure: str
     divide: float
-    thresholds: pd.DataFrame
+    sensitivity: pd.DataFrame
     test: ClassTest | None = None
 
 

@@ -1,12 +1,13 @@
 """Each site's own tail, and whether the rows share one distribution."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jaxtail.errors import abridged
+from jaxtail.errors import InputError, abridged
 from jaxtail.io.dataset import Dataset
 from jaxtail.io.dates import MONTHS
 from jaxtail.margins.scale import GevScale, SiteScale
@@ -17,6 +18,7 @@ from jaxtail.workflows.maxima import gev_scales, ranks_of
 from jaxtail.workflows.peaks import fit_site_tails
 
 _LEVEL, _FEWEST_YEARS, _SEASONAL, _YEARS = 0.01, 10, 2.5, 100.0
+_HIGH_MAXIMUM = 0.5
 
 
 def _tails(values: np.ndarray, threshold: float) -> list[SiteScale | GevScale]:
@@ -34,7 +36,7 @@ def _seasons(by_month: Any) -> list[str]:
     if not shares[most] > max(_SEASONAL * shares[least], shares[least] + 5 * np.hypot(errors[most], errors[least])):
         return []
     return [
-        f"Extremes are seasonal: {shares[most]:.1%} of values exceed in {MONTHS[most - 1].title()}, and "
+        f"Extremes are seasonal: {shares[most]:.1%} of values are high in {MONTHS[most - 1].title()}, and "
         f"{shares[least]:.1%} in {MONTHS[least - 1].title()}. A shared season looks like dependence, so analyse one "
         "season at a time (--months)."
     ]
@@ -44,8 +46,8 @@ def _drift(dataset: Dataset, threshold: float) -> list[str]:
     if (times := dataset.times) is None:
         return []
     u = pd.DataFrame(ranks_of(dataset.values))
-    height = ((u > threshold).astype(float).where(u.notna()) if threshold else u).mean(axis=1)
-    cautions = _seasons(height.groupby(times.month)) if threshold and isinstance(times, pd.DatetimeIndex) else []
+    height = (u > (threshold or _HIGH_MAXIMUM)).astype(float).where(u.notna()).mean(axis=1)
+    cautions = _seasons(height.groupby(times.month)) if isinstance(times, pd.DatetimeIndex) else []
     by_year = height.groupby(times.year if isinstance(times, pd.DatetimeIndex) else times).mean().dropna()
     if len(by_year) >= _FEWEST_YEARS and (trend := stats.kendalltau(by_year.index, by_year)).pvalue < _LEVEL:
         cautions.append(
@@ -69,13 +71,16 @@ def assess_margins(dataset: Dataset, threshold: float, per_year: float | None) -
             expected = -np.log1p(-np.arange(1, len(survival) + 1) / (len(survival) + 1))
             residuals.append(pd.DataFrame({"site": name, "model": expected, "data": -np.log(survival)}))
     table = pd.DataFrame(rows)
-    if per_year is not None and _YEARS * per_year * (1 - threshold) > 1:
-        levels = return_levels(dataset, _YEARS, threshold=threshold or None, rows_per_year=per_year)
-        table = table.merge(levels, on="site")
+    if per_year is not None:
+        with suppress(InputError):  # A record too short for levels is named below, or else has none to show.
+            levels = return_levels(dataset, _YEARS, threshold=threshold or None, rows_per_year=per_year)
+            table = table.merge(levels, on="site")
     faults = {
         "No tail could be fitted at": table["shape"].isna(),
         "The fitted tail misses the data at": table.p < _LEVEL,
     }
     cautions = [f"{fault} {abridged(table.site[at].tolist(), 6)}." for fault, at in faults.items() if at.any()]
+    if int(dataset.reading.get("thin", 1)) > 1:
+        cautions.append("The rows were thinned, and return periods count only those kept. Real events come more often.")
     points = pd.concat(residuals) if residuals else pd.DataFrame(columns=["site", "model", "data"])
     return Margins(table, points, (*_drift(dataset, threshold), *cautions))

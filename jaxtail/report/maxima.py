@@ -64,10 +64,10 @@ def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, An
     return ClassEvidence("Max-stable's lead (log-likelihood a pair)", 0.0, table)
 
 
-def for_risks(fits: dict[str, Fit], preferred: str) -> list[Fit]:
-    """The preferred model, and the best of the other class."""
+def for_risks(fits: dict[str, Fit], preferred: str, dependence: str) -> list[Fit]:
+    """The preferred model and the best of the other class. One of the class that was found leads."""
     others = [fit for fit in fits.values() if fit.ok and fit.dependence != fits[preferred].dependence]
-    return [fits[preferred], *others[:1]]
+    return sorted([fits[preferred], *others[:1]], key=lambda fit: fit.dependence != f"assumed {dependence}")
 
 
 def try_model(fit: Fit, everything: Dataset) -> Trial:

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
+from jaxtail.io.dataset import Dataset
 from jaxtail.io.reading import as_flags
 
 
@@ -13,17 +14,18 @@ def _is_file(value: Any) -> bool:
     return isinstance(value, str | os.PathLike) and os.path.isfile(value)
 
 
-def command_for(data: Any, sites: Any, reading: Mapping[str, str], given: Mapping[str, Any]) -> str:
+def command_for(data: Any, sites: Any, dataset: Dataset, given: Mapping[str, Any]) -> str:
     """A command line where the inputs are files, and otherwise a Python call. Then the files' checksums."""
     if _is_file(data) and (sites is None or _is_file(sites)):
         words = ["jaxtail", "analyse", os.fspath(data), *(["--sites", os.fspath(sites)] if sites is not None else [])]
         for name, value in given.items():
             text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
             words += as_flags({name: text})[: 1 if value is True else 2]
-        command = shlex.join([*words, *as_flags(reading)])
+        command = shlex.join([*words, *as_flags(dataset.reading)])
     else:
         arguments = ["data", *["sites"] * (sites is not None), *(f"{name}={x!r}" for name, x in given.items())]
-        command = f"jaxtail.analyse({', '.join(arguments)})"
+        command = f"jaxtail.analyse({', '.join(arguments)})\n# The data: {dataset.source}, {dataset.describe()}"
+        command += f"; read with {dataset.reading}" * bool(dataset.reading)
     for path in filter(_is_file, (data, sites)):
         with open(path, "rb") as file:
             command += f"\n# SHA-256 of {os.path.basename(path)!r}: {hashlib.file_digest(file, 'sha256').hexdigest()}"

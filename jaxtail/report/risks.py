@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxtail.errors import InputError
 from jaxtail.inference.fit import Fit
 from jaxtail.io.dataset import Dataset
 from jaxtail.workflows.maxima import ranks_of
@@ -23,6 +24,8 @@ def joint_risks(fits: Sequence[Fit], dataset: Dataset, per_year: float | None) -
     """
     sites, rate, scale = len(dataset.names), 1 - float(np.mean(fits[0].settings.threshold)), per_year or 1
     periods = [x for x in (_YEARS if per_year else _ROWS) if x * scale * rate > 1][:3]
+    if not periods:
+        raise InputError("The threshold is above every level of the table. Use `jaxtail risk`.")
     u = ranks_of(dataset.values)
     u = u[~np.isnan(u).any(axis=1)]
 
@@ -34,15 +37,16 @@ def joint_risks(fits: Sequence[Fit], dataset: Dataset, per_year: float | None) -
         assert joint is not None
         return {
             "model": fit.model.name,
-            "site_period": period,
+            "site_return_period": period,
             "at_least": count,
-            "period": joint.value,
+            "return_period": joint.value,
             "lower": joint.lower,
             "upper": joint.upper,
             "unit": "years" if per_year else "rows",
             "seen": np.sum((u > quantile).sum(axis=1) >= count) if is_in_record else np.nan,
             "expected": len(u) * found.probability.value if is_in_record else np.nan,
             "ok": found.ok,
+            "interval_method": found.interval_method,
         }
 
     tasks = list(product(fits, periods, sorted({1, (sites + 1) // 2, sites})))

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, abridged
 from jaxtail.inference.ranking import Comparison
 from jaxtail.io.blocks import take_block_maxima
 from jaxtail.io.dataset import Dataset
@@ -28,9 +29,10 @@ from jaxtail.workflows.comparing import DEFAULT_MODELS, compare
 from jaxtail.workflows.compiled import numerical_settings
 from jaxtail.workflows.diagnosing import diagnose, tail_dependence
 from jaxtail.workflows.fitting import FitError
+from jaxtail.workflows.maxima import MOST_BLOCKS_A_YEAR
 from jaxtail.workflows.progress import progress_bar
 
-_MOST_BLOCKS_A_YEAR, _FEWEST_FOR_THRESHOLD, _WANTED_EXCEEDANCES = 13, 200, 50
+_FEWEST_FOR_THRESHOLD, _WANTED_EXCEEDANCES = 200, 50
 
 
 def _choose_threshold(dataset: Dataset, threshold: float | None, maxima: bool, per_year: float | None) -> float:
@@ -39,10 +41,19 @@ def _choose_threshold(dataset: Dataset, threshold: float | None, maxima: bool, p
         if maxima:
             raise InputError("Maxima are analysed whole. Leave out --threshold, or else --maxima and --block.")
         return options.upper_quantile(threshold)
-    rows = len(dataset.values)
-    if maxima or (rows < _FEWEST_FOR_THRESHOLD if per_year is None else per_year <= _MOST_BLOCKS_A_YEAR):
+    rows, is_dated = len(dataset.values), isinstance(dataset.times, pd.DatetimeIndex)
+    is_short = per_year is None and not is_dated and rows < _FEWEST_FOR_THRESHOLD
+    is_sparse = per_year is not None and per_year <= MOST_BLOCKS_A_YEAR and "thin" not in dataset.reading
+    if maxima or is_short or is_sparse:
         return 0.0
     return float(np.clip(round(1 - _WANTED_EXCEEDANCES / rows, 2), 0.8, 0.95))
+
+
+def _maxima_of(dataset: Dataset, block: str) -> Dataset:
+    found = take_block_maxima(dataset, block)
+    if empty := np.array(found.names)[np.isnan(found.values).all(axis=0)].tolist():
+        raise InputError(f"{dataset.source}: no block is complete enough at {abridged(empty)}. Pick other --columns.")
+    return found
 
 
 def _try_in_turn(comparison: Comparison, attempt: Callable[[Any], Trial | None]) -> list[Trial]:
@@ -88,18 +99,23 @@ def analyse(
 
     The other arguments are those of `fit` and `risk`.
     """
+    columns = columns if columns is None or isinstance(columns, str) else list(map(str, columns))
     given = {name: value for name, value in locals().items() if name not in ("data", "sites", "progress")}
     defaults = analyse.__kwdefaults__ or {}
     given = {name: value for name, value in given.items() if value is not None and value != defaults[name]}
+    if block is not None and rows_per_year is not None:
+        raise InputError("With --block the dates give the time scale. Leave out --rows-per-year.")
     if out is not None:
         check_output(out, [data, sites])
     dataset = read_data(data, sites, columns=columns, distance=distance)
-    command = command_for(data, sites, dataset.reading, given)
-    dataset = dataset if block is None else take_block_maxima(dataset, block)
+    command = command_for(data, sites, dataset, given)
+    dataset = dataset if block is None else _maxima_of(dataset, block)
     per_year = options.time_scale(dataset.rows_per_year, rows_per_year)
     level = _choose_threshold(dataset, threshold, maxima or block is not None, per_year)
     most_sites = options.whole_number("The most sites", most_sites, 3, 200)
-    chosen = spread_sites(dataset, most_sites if level else min(most_sites, MOST_FOR_SUBSETS))
+    # One site alone could not be checked, so it is not held out.
+    count = most_sites + (len(dataset.names) == most_sites + 1) if level else min(most_sites, MOST_FOR_SUBSETS)
+    chosen = spread_sites(dataset, count)
     settings: dict[str, Any] = {"threshold": level or None, "anisotropic": anisotropic}
     settings |= {"precision": precision, "seed": seed}
     is_spatial, notes = dataset.sites is not None, list(dataset.notes)
@@ -133,11 +149,16 @@ def analyse(
         evidence = step("Testing the dependence class", 0.45, route.weigh_classes, fits, fitted, settings)
         trials = _try_in_turn(comparison, lambda fit: step("Checking the fit", 0.7, route.try_model, fit, dataset))
         adequate = next((trial.model for trial in trials if trial.passed), None)
-        usable = [fit for fit in route.for_risks(fits, adequate or best) if fit.ok] if best else []
+        verdict = judge_class(evidence, level, diagnosis)
+        usable = [fit for fit in route.for_risks(fits, adequate or best, verdict.dependence) if fit.ok] if best else []
         risks = step("Finding the joint risks", 0.85, joint_risks, usable, chosen, per_year) if usable else None
 
-    verdict = judge_class(evidence, level, diagnosis)
     headline, paragraphs = conclude(verdict, comparison, trials, adequate, risks)
+    if not (level or maxima or block):
+        paragraphs.append("Each row is taken as the maxima of a block of time. If it is not, give --threshold.")
+    notes += [*comparison.notes, *(f"{name}: {fit.message}" for name, fit in fits.items() if fit.ok and fit.message)]
+    for part in diagnosis, evidence and evidence.test, *(trial.detail for trial in trials):
+        notes += [note for note in getattr(part, "notes", ()) if not any(note in other for other in notes)]
     findings = Findings(
         source=dataset.source,
         description=dataset.describe(),
@@ -158,7 +179,7 @@ def analyse(
         trials=tuple(trials),
         risk_sites=chosen.names,
         risks=risks,
-        notes=tuple(dict.fromkeys([*notes, *comparison.notes])),
+        notes=tuple(dict.fromkeys(notes)),
         command=command,
         versions=library_versions(),
     )

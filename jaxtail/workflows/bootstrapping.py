@@ -8,12 +8,14 @@ import numpy as np
 
 from jaxtail.inference.fit import Bootstrap, Fit
 from jaxtail.inference.verdict import with_verdict
+from jaxtail.io.write import PathLike
 from jaxtail.workflows import options
 from jaxtail.workflows.analysis import analysis_of
 from jaxtail.workflows.fitting import FitError
 from jaxtail.workflows.parallel import map_on_cores
 from jaxtail.workflows.progress import progress_bar
 from jaxtail.workflows.resampling import resampler
+from jaxtail.workflows.saved import usable_fit
 
 # Monte Carlo error of up to a quarter of a standard error adds at most 3% to the replicates' spread.
 _PRECISION = 0.4
@@ -22,7 +24,7 @@ _NOTE = "Bootstrap:"
 
 
 def bootstrap(
-    fit: Fit,
+    fit: Fit | PathLike,
     data: Any,
     *,
     kind: str = "stationary",
@@ -49,6 +51,7 @@ def bootstrap(
         progress: Show a progress bar on a terminal.
         throw: Raise `FitError` if most refits fail. Otherwise return the fit, with `ok` false.
     """
+    fit = usable_fit(fit)
     replicates = options.whole_number("The number of replicates", replicates, _FEWEST_REPLICATES, 100_000)
     seed, analysis = options.checked_seed(seed), analysis_of(fit, data, needs_free="bootstrap")
     draw, length = resampler(fit, analysis.dataset, kind, block_length, season_length, seed)

@@ -17,6 +17,7 @@ from jaxtail.inference.fit import Fit
 from jaxtail.inference.summary import describe_model
 from jaxtail.io.dataset import Dataset
 from jaxtail.io.read import read_data
+from jaxtail.io.write import PathLike
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.space.correlation import Stationary
 from jaxtail.workflows import options
@@ -25,6 +26,7 @@ from jaxtail.workflows.compiled import numerical_settings, run_compiled
 from jaxtail.workflows.parallel import map_on_cores
 from jaxtail.workflows.progress import Report, progress_bar
 from jaxtail.workflows.resampling import resampler, simulator
+from jaxtail.workflows.saved import usable_fit
 from jaxtail.workflows.ties import break_ties
 
 # The model's curves rest on this many data sets, so their noise is a sixth of the data's.
@@ -35,7 +37,7 @@ _FEWEST_EXCEEDANCES = 10
 
 
 def check(
-    fit: Fit,
+    fit: Fit | PathLike,
     data: Any,
     sites: Any = None,
     *,
@@ -53,6 +55,7 @@ def check(
     Given `sites`, the columns of `data` that the fit did not use are checked too, as held-out sites.
     The other arguments set the stationary bootstrap behind the bands, as in `bootstrap`.
     """
+    fit = usable_fit(fit)
     replicates = options.whole_number("The number of replicates", replicates, 20, 100_000)
     seed, dataset = options.checked_seed(seed), analysis_of(fit, data).dataset
     if fit.settings.is_for_maxima:

@@ -16,7 +16,7 @@ from jaxtail.inference.maxima import all_pairs
 from jaxtail.io.blocks import take_block_maxima
 from jaxtail.io.read import read_data
 from jaxtail.models.max_stable import MaximaModel
-from jaxtail.plots.style import directional_curves, rays
+from jaxtail.space.rays import directional_curves, rays
 from jaxtail.workflows.analysis import analysis_of
 from jaxtail.workflows.compiled import numerical_settings, run_compiled
 from jaxtail.workflows.maxima import ranks_of

@@ -27,6 +27,7 @@ from jaxtail.inference.goodness import (
 )
 from jaxtail.inference.maxima import lay_out
 from jaxtail.inference.maxima_fit import climb
+from jaxtail.io.write import PathLike
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.models.base import Model
 from jaxtail.models.max_stable import MaxStable
@@ -38,6 +39,7 @@ from jaxtail.workflows.parallel import map_on_cores
 from jaxtail.workflows.progress import progress_bar
 from jaxtail.workflows.record import finite
 from jaxtail.workflows.resampling import replicate_key
+from jaxtail.workflows.saved import usable_fit
 
 _MOST_SITES, _MOST_SETS, _FEWEST_COMPLETE = 300, 25_000, 10
 # For the coefficient of all the sites. Its error is the same in the data's statistic and the replicates'.
@@ -110,7 +112,7 @@ def _named(values: Iterable[float]) -> ByStatistic:
 
 
 def goodness_of_fit(
-    fit: Fit,
+    fit: Fit | PathLike,
     data: Any,
     *,
     replicates: int = 1000,
@@ -128,6 +130,7 @@ def goodness_of_fit(
     computed. The model's coefficients are computed directly unless `second_level` gives the size of a
     sample from which to estimate them, as in the paper's two-level bootstrap.
     """
+    fit = usable_fit(fit)
     check_request(fit.model, len(fit.data.names), replicates, estimator, exponent, second_level, seed)
     if not fit.settings.is_for_maxima or fit.settings.margins != "rank":
         raise InputError("These tests need a fit to maxima with rank margins: leave out --threshold and --margins.")

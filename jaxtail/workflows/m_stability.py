@@ -10,15 +10,18 @@ import pandas as pd
 from jaxtail.errors import InputError
 from jaxtail.inference.fit import Fit
 from jaxtail.inference.survival_counts import FEWEST_JOINT
+from jaxtail.io.write import PathLike
 from jaxtail.workflows import options
 from jaxtail.workflows.analysis import analysis_of
+from jaxtail.workflows.saved import usable_fit
 
 
-def m_stability(fit: Fit, data: Any, exceedances: Sequence[int] | None = None) -> pd.DataFrame:
+def m_stability(fit: Fit | PathLike, data: Any, exceedances: Sequence[int] | None = None) -> pd.DataFrame:
     """Refit by the M-estimator at each number of joint exceedances m or, if the fit was given k, at each k.
 
     By default they run from a half to 2.5 times the fit's own. Where a refit fails, `status` says why.
     """
+    fit = usable_fit(fit)
     asked = fit.settings.m_estimator
     if asked is None:
         raise InputError("This is not a fit by the M-estimator. Fit with --method m-estimator.")

@@ -25,6 +25,7 @@ from jaxtail.workflows.ties import break_ties
 from jaxtail.workflows.uniform import Padded, Uniform, check_uniform
 
 _FEWEST_FOR_GEV = 10
+MOST_BLOCKS_A_YEAR = 13
 PERIODS = (10.0, 50.0, 100.0)
 
 
@@ -54,7 +55,7 @@ def check_maxima(dataset: Dataset, margins: str, estimating: bool) -> list[str]:
         "Every row is treated as a block maximum, though there are many a year. Take maxima with --block, "
         "or fit the exceedances with --threshold."
     )
-    return [note] * ((dataset.rows_per_year or 0) > 13)
+    return [note] * ((dataset.rows_per_year or 0) > MOST_BLOCKS_A_YEAR)
 
 
 def gev_scales(values: np.ndarray, periods: Sequence[float]) -> tuple[GevScale, ...]:

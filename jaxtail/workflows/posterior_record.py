@@ -11,7 +11,7 @@ from jaxtail.bayes.priors import Priors, is_atom
 from jaxtail.diagnostics.exceedances import chi_u_of_pairs
 from jaxtail.inference.fit import Fit
 from jaxtail.inference.maxima import all_pairs
-from jaxtail.inference.verdict import UNDECIDED
+from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED
 from jaxtail.models.base import Model
 from jaxtail.workflows.chains import Chains
 from jaxtail.workflows.compiled import run_compiled
@@ -101,10 +101,11 @@ def record_posterior(
         dependence, conclusion = UNDECIDED, "The run failed, so it says nothing about the dependence class."
     elif chance is not None:
         dependence, conclusion = conclude_posterior(chance)
-    elif fit.dependence.startswith("assumed"):
+    elif fit.model.transition is None or fit.model.transition.name in fit.fixed:
         dependence, conclusion = fit.dependence, fit.conclusion
     else:
-        dependence, conclusion = UNDECIDED, "The prior allows only one dependence class, so the data had no say in it."
+        allowed = DEPENDENT if spread_models(fit.model, draws, 1)[0].is_asymptotically_dependent() else INDEPENDENT
+        dependence, conclusion = f"assumed {allowed}", f"The prior allows only {allowed}, so the data had no say."
     return Posterior(
         model=fit.model.name,
         status=status,

@@ -9,10 +9,12 @@ from jaxtail.errors import InputError
 from jaxtail.inference.class_tests import ClassTest, assess_classes
 from jaxtail.inference.fit import Fit, Point
 from jaxtail.inference.verdict import inflation
+from jaxtail.io.write import PathLike
 from jaxtail.workflows.analysis import analysis_of
 from jaxtail.workflows.fitting import FitError
 from jaxtail.workflows.parallel import map_on_cores
 from jaxtail.workflows.progress import progress_bar
+from jaxtail.workflows.saved import usable_fit
 
 _MOST_POINTS, _ROUNDS = 24, 5
 # In roots of the deviance: how far down the profile is drawn, and the largest step between its points there.
@@ -41,7 +43,7 @@ def _next_values(fit: Fit, name: str, found: dict[float, Point]) -> set[float]:
     return {*((a + b) / 2 for a, b in steep), *beyond}
 
 
-def dependence_test(fit: Fit, data: Any, *, level: float = 0.05, progress: bool = False) -> ClassTest:
+def dependence_test(fit: Fit | PathLike, data: Any, *, level: float = 0.05, progress: bool = False) -> ClassTest:
     """Test asymptotic dependence and asymptotic independence, each by Wald and by profile likelihood.
 
         print(jaxtail.dependence_test(jaxtail.fit(data), data))
@@ -49,6 +51,7 @@ def dependence_test(fit: Fit, data: Any, *, level: float = 0.05, progress: bool 
     `data` is what `fit` was fitted to, and `level` is that of each one-sided test. For `hot` this is
     the boundary test of beta = 0. A bootstrapped fit brings its own standard error.
     """
+    fit = usable_fit(fit)
     if not isinstance(level, Real) or not 0 < level < 0.5:
         raise InputError(f"The level must be a probability under 0.5, such as 0.05, not {level!r}.")
     analysis, transition = analysis_of(fit, data), fit.model.transition

@@ -82,3 +82,15 @@ def test_fits_recover_the_truth(model, sites, truth, method):
     print(fit)
     for name, value in truth.items():
         assert name in fit.on_boundary or abs(fit.params[name] - value) < 3.5 * fit.se[name]
+
+
+@pytest.mark.slow
+def test_two_sites_find_a_maximum_beyond_the_dip_near_0_8():
+    def shortfall(seed):
+        data = jt.simulate("hw", 2, fix={"delta": 0.9, "range": 0.5}, seed=seed)
+        fits = (
+            jt.fit(data, margins="uniform", method="pairwise", fix=fix, throw=False) for fix in ({"delta": 0.92}, {})
+        )
+        return next(fits).loglik - next(fits).loglik
+
+    assert max(map(shortfall, range(40))) < 0.05

@@ -17,7 +17,8 @@ from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED
 from jaxtail.report import maxima
 from jaxtail.report.conclusion import Verdict, conclude, judge_class, rounded
 from jaxtail.report.findings import ClassEvidence, Trial
-from jaxtail.report.margins import _drift
+from jaxtail.report.margins import _drift, assess_margins
+from jaxtail.report.run import _choose_threshold
 
 NAMES = ["<script>alert(1)</script>", '"><img src=x> $\\frac$']
 CLASSES = st.sampled_from([DEPENDENT, INDEPENDENT, UNDECIDED])
@@ -74,10 +75,44 @@ def test_seasons_and_trends_are_noticed():
         assert [words in caution for caution in cautions] == [True] * bool(words)
 
 
+def test_monthly_maxima_with_a_season_are_noticed():
+    times = pd.date_range("1980", periods=480, freq="MS")
+    values = np.random.default_rng(0).gumbel(size=(480, 3)) + 3 * np.c_[times.month.isin([6, 7, 8])]
+    assert "seasonal" in _drift(jt.Dataset(values, tuple("abc"), times), 0.0)[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "step", "reading", "expected"),
+    [
+        (180, None, {}, 0),
+        (180, "D", {}, 0.8),
+        (500, "MS", {}, 0),
+        (500, "MS", {"thin": "30"}, 0.9),
+        (9000, "D", {}, 0.95),
+    ],
+)
+def test_the_route_suits_the_data(rows, step, reading, expected):
+    times = step and pd.date_range("1950", periods=rows, freq=step)
+    dataset = jt.Dataset(np.zeros((rows, 2)), ("a", "b"), times, reading=reading)
+    assert _choose_threshold(dataset, None, False, dataset.rows_per_year) == expected
+
+
+def test_a_record_too_short_for_tails_gets_a_caution():
+    margins = assess_margins(jt.Dataset(np.random.default_rng(0).gumbel(size=(8, 2)), ("a", "b")), 0.0, 1.0)
+    assert margins.cautions == ("No tail could be fitted at a, b.",) and "level" not in margins.sites
+
+
+def test_a_failed_test_is_not_called_a_tie():
+    table = pd.DataFrame({"threshold": [0.0, 0.5], "estimate": [np.nan, 1.0], "dependence": [UNDECIDED, DEPENDENT]})
+    assert "failed" in judge_class(ClassEvidence("", 0, table), 0.0, None).reasons
+
+
 def test_bad_requests_are_refused_before_any_work(tmp_path):
     pd.DataFrame(np.random.default_rng(0).random((300, 3)), columns=list("abc")).to_csv(path := tmp_path / "data.csv")
     cases = {"overwrite the input": {"out": path}, "Leave out --threshold": {"maxima": True, "threshold": 0.9}}
-    for message, options in (cases | {"Give their coordinates": {}}).items():
+    cases |= {"Give their coordinates": {}, "Leave out --rows-per-year": {"block": "year", "rows_per_year": 365}}
+    cases |= {"Unknown column": {"columns": np.array(["a", "z"])}}
+    for message, options in cases.items():
         with pytest.raises(jt.InputError, match=message):
             jt.analyse(path, **options)
 
@@ -91,7 +126,7 @@ def test_a_report_of_maxima_is_right_inert_and_reproducible(tmp_path, monkeypatc
     found = jt.analyse("my data.csv", out="report.html", units="<b>mm")
 
     assert (found.threshold, found.dependence, found.adequate) == (0, DEPENDENT, "logistic")
-    row = found.risks.query("model == 'logistic' and site_period == 100 and at_least == 2").iloc[0]
+    row = found.risks.query("model == 'logistic' and site_return_period == 100 and at_least == 2").iloc[0]
     assert row.lower < 1 / (1 - 2 * 0.99 + 0.99**2**0.5) < row.upper < 1.3 * row.lower
     assert found.margins.sites.level.to_numpy() == pytest.approx(30 - 5 * np.log(-np.log(0.99)), rel=0.1)
 
