@@ -90,21 +90,21 @@ def labelled_curves(fitted: GroupCheck, held_out: GroupCheck | None) -> dict[str
     return curves
 
 
-def faults_of(fitted: GroupCheck, held_out: GroupCheck | None) -> list[str]:
-    """Neighbouring points miss together by chance, so only a miss over a third of a curve counts."""
+def faults_of(fitted: GroupCheck, held_out: GroupCheck | None) -> dict[str, list[str]]:
+    """The summaries that the model "understates" and "overstates".
+
+    Neighbouring points miss together by chance, so only a miss over a third of a curve counts.
+    """
     low, high = [], []
     for label, curve in labelled_curves(fitted, held_out).items():
         under, over, judged = curve.misses()
         low += [label] * (3 * under > judged)
         high += [label] * (3 * over > judged)
-    return [
-        f"The model {verb} joint extremes in: {'; '.join(labels)}."
-        for verb, labels in (("understates", low), ("overstates", high))
-        if labels
-    ]
+    return {verb: labels for verb, labels in (("understates", low), ("overstates", high)) if labels}
 
 
 def judge(fitted: GroupCheck, held_out: GroupCheck | None) -> str:
-    if faults := faults_of(fitted, held_out):
+    if found := faults_of(fitted, held_out):
+        faults = [f"The model {verb} joint extremes in: {'; '.join(labels)}." for verb, labels in found.items()]
         return " ".join([*faults, "Try another model, anisotropy or a higher threshold."])
     return "The model stays mostly within every band. That supports it at the levels observed, not beyond them."

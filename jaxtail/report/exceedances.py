@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.diagnostics.checks import faults_of
+from jaxtail.diagnostics.checks import faults_of, labelled_curves
 from jaxtail.errors import InputError
 from jaxtail.inference.class_tests import profile_interval
 from jaxtail.inference.fit import Fit, Point
@@ -62,8 +62,10 @@ def try_model(fit: Fit, everything: Dataset) -> Trial:
     found = check(fit, everything, replicates=100, seed=fit.settings.seed)
     faults, pairs = faults_of(found.fitted, found.held_out), found.fitted.chi_u_pairs
     worst = np.nanargmax(np.abs(pairs.model - pairs.data))
+    misses = " and ".join(f"{verb} joint extremes in {len(labels)}" for verb, labels in faults.items())
+    count = len(labelled_curves(found.fitted, found.held_out))
     finding = (
-        f"{' '.join(faults) or 'The model stays mostly within every band.'} At its worst for pairs, at the "
+        f"Of {count} summaries of the data, it {misses or 'matches every one'}. At its worst for pairs, at the "
         f"{pairs.at[worst]:.4g} quantile, it gives a {pairs.model[worst]:.0%} chance that a second site is as "
         f"extreme as a first, where the data give {pairs.data[worst]:.0%}."
     )
