@@ -167,7 +167,6 @@ def test_simulation_based_calibration():
 
     for found in np.transpose(list(map_on_cores(ranks, range(200)))):
         counts = np.bincount(found // 2, minlength=10)
-        print(counts, stats.chisquare(counts).pvalue)
         assert stats.chisquare(counts).pvalue > 0.01 / 3
 
 
