@@ -65,7 +65,8 @@ def _difference(old: dict[str, Any], study: Study) -> str:
         names = [name for name in before | now if before.get(name) != now.get(name)]
         return [f"{name} = {before.get(name, 'its default')}" for name in names]
 
-    return f"a cell with {', '.join(min([changes(cell) for cell in study.cells], key=len))}"
+    nearest = min((changes(cell) for cell in study.cells), key=len)
+    return f"a cell with {', '.join(nearest)}"
 
 
 def earlier_runs(folder: Path, study: Study) -> list[dict[str, Any]]:

@@ -121,7 +121,7 @@ def test_damaged_fits_are_refused(fit, tmp_path, change, message):
     ("options", "message"),
     [
         ({"threshold": 95}, r"in \(0, 1\)"),
-        ({"threshold": np.nan}, r"in \(0, 1\)"),
+        ({"threshold": np.nan}, "threshold must be a finite number, not nan"),
         ({"threshold": 0.999}, "too few exceedances"),
         ({"threshold": [0.9, 0.95]}, "each of the 12 sites"),
         ({"threshold": {"s01": 0.9}}, "No threshold is given for s02"),
