@@ -1,6 +1,7 @@
 """Findings as one HTML page that loads nothing."""
 
 import math
+from pathlib import PurePath
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -21,6 +22,7 @@ def render_page(findings: Findings) -> str:
     pages.filters |= {"figure": _figure, "rounded": rounded}
     return pages.get_template("page.html").render(
         found=findings,
+        file_name=PurePath(findings.source).name,
         pictures=draw_pictures(findings),
         method=describe_method(next(iter(findings.comparison.fits.values()))),
         tests=[trial for trial in findings.trials if isinstance(trial.detail, GoodnessOfFit)],

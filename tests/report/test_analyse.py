@@ -123,7 +123,7 @@ def test_a_report_of_maxima_is_right_inert_and_reproducible(tmp_path, monkeypatc
     monkeypatch.setattr(maxima, "_THRESHOLDS", (0.0,))
     u = jt.simulate("logistic", rows=500, fix={"alpha": 0.5}).values
     pd.DataFrame(30 - 5 * np.log(-np.log(u)), pd.Index(range(1501, 2001), name="year"), NAMES).to_csv("my data.csv")
-    found = jt.analyse("my data.csv", out="report.html", units="<b>mm")
+    found = jt.analyse(tmp_path / "my data.csv", out="report.html", units="<b>mm")
 
     assert (found.threshold, found.dependence, found.adequate) == (0, DEPENDENT, "logistic")
     row = found.risks.query("model == 'logistic' and site_return_period == 100 and at_least == 2").iloc[0]
@@ -132,7 +132,7 @@ def test_a_report_of_maxima_is_right_inert_and_reproducible(tmp_path, monkeypatc
 
     page = Page(tmp_path / "report.html")
     assert page.tags.isdisjoint({"script", "link", "iframe"}) and "<b>mm" in page.text
-    assert all(name in page.text for name in NAMES)
+    assert all(name in page.text for name in NAMES) and "Joint extremes in my data.csv" in page.text
     assert all(re.match("#|data:image/png", target) for target in page.targets)
     assert page.text.index(found.headline) < page.text.index("Joint risks")
     assert "<script" not in found._repr_html_()

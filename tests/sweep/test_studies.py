@@ -14,7 +14,7 @@ HOT = {"design.sites": 3, "design.rows": 300, "estimator.threshold": 0.9}
 KTJ = {"design.rows": 2000, "estimator.thresholds": 0.9, "estimator.conditional": True}
 TINY = {
     "hw-figure-2": {"estimator.levels": 0.9, "model.rho": 0.4},
-    "hw-figure-3": HW,
+    "hw-figure-3": {"design.sites": 3, "design.rows": 300},
     "hw-figure-4": HW,
     "hw-class-test-level": HW,
     "hot-figure-1": {"estimator.grid": 5},
