@@ -75,7 +75,7 @@ class Sweep(Displayed):
         done, cells = record["done"], len(record["cells"])
         lines = [
             record["config"].get("title", ""),
-            f"{done:,} of {cells * record['replicates']:,} replicates in {cells:,} cells; "
+            f"{done:,} of {cells * record['replicates']:,} replicates in {cells:,} cell{'s' * (cells > 1)}; "
             f"{record['failed']:,} failed ({record['failed'] / done:.1%}) and are left out of the summaries.",
             f"Computing took {duration(record['seconds'])} of one core"
             + f", at {number(record['fits'] / record['seconds'], 3)} fits a second" * bool(record["fits"])
