@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import signal, special
 
 import jaxtail as jt
-from jaxtail.workflows.parallel import map_on_cores
+from jaxtail.runtime.threads import map_on_cores
 
 
 def autoregressive(rng, shape, phi):

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import jaxtail as jt
-from jaxtail.workflows.parallel import map_on_cores
-from jaxtail.workflows.ties import tie_share
+from jaxtail.margins.ties import tie_share
+from jaxtail.runtime.threads import map_on_cores
 
 # Of exponential margins. Gusts in whole metres a second are near 0.4.
 STEPS = (0.1, 0.4)

@@ -1,21 +1,40 @@
+from .api.block_maxima import block_maxima
+from .api.bootstrap import bootstrap
+from .api.check import check
+from .api.compare import compare
+from .api.conditional_extremes import conditional_extremes
+from .api.cross_validate import cross_validate
+from .api.dependence_test import dependence_test
+from .api.diagnose import diagnose
+from .api.extremal_coefficients import extremal_coefficients
+from .api.fit import fit
+from .api.goodness_of_fit import goodness_of_fit
+from .api.m_stability import m_stability
+from .api.predict import predict
+from .api.return_levels import return_levels
+from .api.risk import risk
+from .api.sample_posterior import sample_posterior
+from .api.simulate import simulate
+from .api.storm_peaks import storm_peaks
+from .api.tail_dependence import tail_dependence
+from .api.threshold_stability import threshold_stability
 from .bayes.posterior import Posterior
-from .diagnostics.chi import empirical_chi_u
-from .diagnostics.design import design_quantiles
+from .data.dataset import Dataset
+from .diagnostics.design_levels import design_quantiles
 from .diagnostics.eta import estimate_eta
+from .diagnostics.exceedances import empirical_chi_u
 from .diagnostics.pickands import empirical_extremal_coefficient, empirical_pickands, madogram
-from .errors import InputError
-from .inference.censored import censored_contributions, fit_censored
-from .inference.fit import Fit
-from .inference.maxima_fit import fit_maxima
-from .inference.solution import Solution, Status
-from .inference.survival_counts import empirical_survival_tail
-from .io.dataset import Dataset
-from .io.fits import load_fit, save_fit
-from .io.posterior import load_posterior, save_posterior
-from .io.read import read_data
+from .errors import FitError, InputError
+from .estimation.direct_search import fit_maxima
+from .estimation.fit import Fit
+from .estimation.fitting import censored_contributions, fit_censored
+from .estimation.solution import Solution, Status
+from .estimation.survival_counts import empirical_survival_tail
+from .io.readers.read import read_data
+from .io.stored.fits import load_fit, save_fit
+from .io.stored.posteriors import load_posterior, save_posterior
+from .margins.gpd_tails import fit_tails, semiparametric_transform
 from .margins.ranks import rank_transform
-from .margins.semiparametric import fit_tails, semiparametric_transform
-from .models.classical_mixtures import Laplace, Slash, Student
 from .models.copula import (
     copula_cdf,
     copula_log_partial,
@@ -25,16 +44,18 @@ from .models.copula import (
     marginal_quantile,
     sample,
 )
-from .models.gaussian import Gaussian
-from .models.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
-from .models.huser_wadsworth import HuserWadsworth
-from .models.inverted_latent import HuserWadsworthBrownResnick, HuserWadsworthDirichlet
-from .models.max_mixture import MaxMixture, TwoVariograms
-from .models.max_stable_fields import BrownResnick, ExtremalT, GeometricGaussian, Schlather, Smith
-from .models.max_stable_pairs import AsymmetricLogistic, Dirichlet, HuslerReiss, Logistic
-from .models.scale_mixture import ScaleMixture, Tail
+from .models.max_stable.bivariate import AsymmetricLogistic, Dirichlet, HuslerReiss, Logistic
+from .models.max_stable.fields import BrownResnick, ExtremalT, GeometricGaussian, Schlather, Smith
+from .models.max_stable.max_mixture import MaxMixture, TwoVariograms
+from .models.mixtures.classical import Laplace, Slash, Student
+from .models.mixtures.gaussian import Gaussian
+from .models.mixtures.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
+from .models.mixtures.huser_wadsworth import HuserWadsworth
+from .models.mixtures.inverted_latent import HuserWadsworthBrownResnick, HuserWadsworthDirichlet
+from .models.mixtures.scale_mixture import ScaleMixture, Tail
+from .models.mixtures.wadsworth import Wadsworth
 from .models.survival_tail import RandomScale, SurvivalTail
-from .models.tail import (
+from .models.tail_summaries import (
     chi,
     chi_bar,
     chi_bar_u,
@@ -45,9 +66,9 @@ from .models.tail import (
     extremal_coefficient,
     pickands_function,
 )
-from .models.wadsworth import Wadsworth
 from .parameters import parameter, positive
-from .plots.checks import (
+from .prediction.exceedance import exceedance_probability
+from .presentation.plots.checks import (
     draw_check,
     draw_chi_by_distance,
     draw_chi_contours,
@@ -55,44 +76,26 @@ from .plots.checks import (
     draw_exceedances,
     draw_sums,
 )
-from .plots.coefficients import draw_coefficients
-from .plots.crps import draw_crps
-from .plots.diagnostics import draw_against_rho, draw_diagnosis, draw_stability, draw_tail_dependence
-from .plots.m_estimates import draw_m_stability, draw_theta
-from .plots.maps import draw_quantile_map, draw_quantile_maps
-from .plots.margins import draw_marginal_qq, draw_return_levels
-from .plots.posterior import draw_pair, draw_posterior, draw_posterior_chi_u, draw_trace
-from .plots.profile import draw_profile, draw_sensitivity
-from .plots.sites import draw_sites
-from .prediction.exceedance import exceedance_probability
+from .presentation.plots.coefficients import draw_coefficients
+from .presentation.plots.crps import draw_crps
+from .presentation.plots.diagnostics import draw_against_rho, draw_diagnosis, draw_stability, draw_tail_dependence
+from .presentation.plots.m_estimates import draw_m_stability, draw_theta
+from .presentation.plots.maps import draw_quantile_map, draw_quantile_maps
+from .presentation.plots.margins import draw_marginal_qq, draw_return_levels
+from .presentation.plots.posterior import draw_pair, draw_posterior, draw_posterior_chi_u, draw_trace
+from .presentation.plots.profile import draw_profile, draw_sensitivity
+from .presentation.plots.sites import draw_sites
+from .report.analyse import analyse
 from .report.findings import Findings
-from .report.run import analyse
-from .space.correlation import Bivariate, Matern, PoweredExponential, PowerVariogram
+from .runtime.settings import compiler_options
+from .space.correlation import Bivariate
 from .space.distance import pair_at
 from .space.sites import Sites
-from .space.storm import StormShape
+from .space.stationary import Matern, PoweredExponential, PowerVariogram
+from .space.storm_shape import StormShape
 from .sweep.figures import draw_sweep
 from .sweep.result import load_sweep
 from .sweep.run import plan_sweep, run_sweep
-from .workflows.bootstrapping import bootstrap
-from .workflows.checking import check
-from .workflows.coefficients import extremal_coefficients
-from .workflows.comparing import compare
-from .workflows.compiled import compiler_options
-from .workflows.conditioning import conditional_extremes
-from .workflows.cross_validation import cross_validate
-from .workflows.diagnosing import diagnose, tail_dependence
-from .workflows.fitting import FitError, fit
-from .workflows.goodness import goodness_of_fit
-from .workflows.levels import return_levels
-from .workflows.m_stability import m_stability
-from .workflows.maxima import block_maxima
-from .workflows.peaks import storm_peaks, threshold_stability
-from .workflows.predict import predict
-from .workflows.profiling import dependence_test
-from .workflows.risk import risk
-from .workflows.sampling import sample_posterior
-from .workflows.simulation import simulate
 
 __version__: str
 __all__ = [

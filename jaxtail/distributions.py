@@ -13,7 +13,7 @@ from jaxtail.bayes.bounds import Bounds
 from jaxtail.bayes.copula import batch_shape_of, draw_rows, log_density
 from jaxtail.diagnostics.eta import pc_cdf, pc_log_prior, pc_quantile, pc_rate
 from jaxtail.errors import require_known
-from jaxtail.inference.censoring import SCHEMES
+from jaxtail.likelihoods.censoring import SCHEMES
 from jaxtail.margins.gev import gev_cdf, gev_log_density, gev_quantile
 from jaxtail.margins.gpd import gpd_log_density, gpd_quantile, gpd_survival
 from jaxtail.models.base import Model

@@ -1,9 +1,12 @@
 """The errors that jaxtail raises on purpose."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib import import_module
 from typing import Any
+
+_on_command_line = False
 
 
 class InputError(ValueError):
@@ -36,3 +39,35 @@ def require_extra(module: str, extra: str, purpose: str) -> Any:
 
 def how_to_install(extra: str) -> str:
     return f"Install the extra jaxtail[{extra}]: in jaxtail's folder, run pip install '.[{extra}]'."
+
+
+class FitError(RuntimeError):
+    """A fit or a posterior sample failed. The `fit` attribute holds where it stopped."""
+
+    def __init__(self, fit: Any) -> None:
+        super().__init__(fit)
+        self.fit = fit
+
+    def __str__(self) -> str:
+        return f"{self.fit.status}: {self.fit.message}"
+
+
+@contextmanager
+def speaking_of_flags() -> Iterator[None]:
+    """Within this, messages from every thread name flags and commands in place of arguments and functions."""
+    global _on_command_line
+    before, _on_command_line = _on_command_line, True
+    try:
+        yield
+    finally:
+        _on_command_line = before
+
+
+def spelled(in_python: str, on_command_line: str) -> str:
+    return on_command_line if _on_command_line else in_python
+
+
+def option(name: str, value: Any = None) -> str:
+    """An option as the caller would write it: --method pairwise, or method='pairwise'."""
+    flag = "--" + name.replace("_", "-")
+    return spelled(f"`{name}`", flag) if value is None else spelled(f"{name}={value!r}", f"{flag} {value}")

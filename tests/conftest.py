@@ -5,7 +5,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from jaxtail.workflows.compiled import numerical_settings
+from jaxtail.runtime.settings import numerical_settings
 
 # Workers and subprocesses share compiled fits here, away from the user's own cache.
 os.environ["JAXTAIL_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "executables")

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import jaxtail as jt
 from jaxtail.cli.main import app
-from jaxtail.io.write import write_sites
+from jaxtail.io.csv_output import write_sites
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -8,8 +8,8 @@ from pathlib import Path
 from likelihood import cpu_seconds
 
 import jaxtail as jt
-from jaxtail.workflows.compiled import numerical_settings
-from jaxtail.workflows.pair_table import pair_table
+from jaxtail.diagnostics.pair_table import pair_table
+from jaxtail.runtime.settings import numerical_settings
 
 AUTHORS_SECONDS = 55
 

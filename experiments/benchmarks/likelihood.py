@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 import jaxtail as jt
-from jaxtail.inference.censoring import censor, starting_blocks
-from jaxtail.io.write import write_data, write_sites
-from jaxtail.kernel.evaluate import log_integrals, make_schedule, random_shifts
-from jaxtail.kernel.plan import blank_plan, make_plan
-from jaxtail.workflows.compiled import numerical_settings
+from jaxtail.integration.evaluate import log_integrals, make_schedule, random_shifts
+from jaxtail.integration.plan import blank_plan, make_plan
+from jaxtail.io.csv_output import write_data, write_sites
+from jaxtail.likelihoods.censoring import censor, starting_blocks
+from jaxtail.runtime.settings import numerical_settings
 
 MODEL = jt.HuserWadsworth(0.5, correlation=jt.PoweredExponential(0.5, 1.0))
 # Sites: the largest Monte Carlo error allowed, and the speed-up aimed for.

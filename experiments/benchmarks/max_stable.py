@@ -13,10 +13,12 @@ import pandas as pd
 from likelihood import cpu_seconds
 
 import jaxtail as jt
-from jaxtail.inference.censored import free_mask
-from jaxtail.workflows.compiled import numerical_settings
-from jaxtail.workflows.fitting import prepare
-from jaxtail.workflows.maxima import maxima_to_uniform, ranks_of, solve_for_maxima
+from jaxtail.api.shared.preparation import prepare
+from jaxtail.estimation.driver import solve_for_maxima
+from jaxtail.estimation.fitting import free_mask
+from jaxtail.margins.ranks import ranks_of
+from jaxtail.margins.transform import maxima_to_uniform
+from jaxtail.runtime.settings import numerical_settings
 
 CASES = json.loads((Path(__file__).parents[2] / "tests/reference/maxstable_swiss51.json").read_text())
 

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import jaxtail
-from jaxtail.workflows import sampling
+from jaxtail.api import sample_posterior as sampling
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--sites", type=int, nargs="+", default=[10, 20, 50])

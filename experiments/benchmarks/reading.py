@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow.parquet  # noqa: F401  Imports are not part of the measure.
 import xarray as xr
 
-from jaxtail.io.read import read_data
+from jaxtail.io.readers.read import read_data
 
 WRITERS = {
     "wide.csv": lambda frame, path: frame.to_csv(path, float_format="%g"),

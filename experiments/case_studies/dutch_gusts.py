@@ -6,7 +6,7 @@ The data are those of Huser, Opitz and Thibaud (2021).
 from study import arguments, plot, step
 
 import jaxtail as jt
-from jaxtail.plots.style import save_figure
+from jaxtail.presentation.plots.style import save_figure
 
 options = arguments(__doc__)
 out = options.out

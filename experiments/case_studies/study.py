@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from jaxtail.plots.style import new_figure, save_figure
+from jaxtail.presentation.plots.style import new_figure, save_figure
 
 
 def arguments(description, replicates=100):

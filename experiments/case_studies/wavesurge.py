@@ -3,7 +3,7 @@
 from study import arguments, plot, step
 
 import jaxtail as jt
-from jaxtail.plots.style import save_figure
+from jaxtail.presentation.plots.style import save_figure
 
 options = arguments(__doc__)
 out, data = options.out, jt.read_data(options.data / "wavesurge.csv")

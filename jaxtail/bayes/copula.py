@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.inference.censored import censored_contributions
+from jaxtail.estimation.fitting import censored_contributions
 from jaxtail.models.base import Model
 from jaxtail.models.copula import copula_log_pdf, sample
 from jaxtail.numerics.precision import as_float64

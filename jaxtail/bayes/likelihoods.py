@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.inference.censoring import CensoredRows, censor, starting_blocks
-from jaxtail.inference.maxima import Maxima, evaluate_maxima
-from jaxtail.inference.objective import evaluate
-from jaxtail.inference.pairwise import Pairs, evaluate_pairs, find_pairs
-from jaxtail.kernel.evaluate import make_schedule
-from jaxtail.kernel.plan import Plan, blank_plan, make_plan
+from jaxtail.integration.evaluate import make_schedule
+from jaxtail.integration.plan import Plan, blank_plan, make_plan
+from jaxtail.likelihoods.censored import evaluate
+from jaxtail.likelihoods.censoring import CensoredRows, censor, starting_blocks
+from jaxtail.likelihoods.maxima import Maxima, evaluate_maxima
+from jaxtail.likelihoods.pairwise import Pairs, evaluate_pairs, find_pairs
 from jaxtail.models.base import Model
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.trees import Pytree

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jaxtail.inference.fit import Fit
-from jaxtail.inference.summary import Displayed, describe_method, describe_model, number, paragraph, text_table
-from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, MEANING, UNDECIDED
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, MEANING, UNDECIDED
+from jaxtail.estimation.fit import Fit
 from jaxtail.models.base import Model
+from jaxtail.presentation.fit import describe_method
+from jaxtail.presentation.text import describe_model, number, paragraph, text_table
+from jaxtail.runtime.display import Displayed
 
 _DECISIVE = 0.975
 

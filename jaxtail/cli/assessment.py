@@ -30,7 +30,7 @@ def bootstrap(
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Save the fit with its replicates.")] = None,
 ) -> None:
     """Standard errors and intervals from refits to resampled data."""
-    from jaxtail.io.write import check_output
+    from jaxtail.runtime.files import check_output
 
     if out is not None:
         check_output(out, [data, fit])
@@ -84,7 +84,7 @@ def compare(
     **settings: Any,
 ) -> None:
     """Fit several models, and rank them by AIC or CLIC."""
-    from jaxtail.io.write import check_folder, make_folder
+    from jaxtail.runtime.files import check_folder, make_folder
 
     if out is not None:
         check_folder(out, [f"{name.strip()}.json" for name in models.split(",")], [data, sites])
@@ -119,7 +119,7 @@ def check(
     out: flags.Picture = None,
 ) -> None:
     """Compare a fit with its data and, given --sites, with the columns that it left out."""
-    from jaxtail.plots.style import save_figure
+    from jaxtail.presentation.plots.style import save_figure
 
     check_picture(out, [data, fit, sites])
     result = jaxtail.check(

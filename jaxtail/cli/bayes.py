@@ -34,8 +34,8 @@ def sample(
     **settings: Any,
 ) -> None:
     """Sample a model's posterior by NUTS."""
-    from jaxtail.io.write import check_output
-    from jaxtail.plots.style import save_figure
+    from jaxtail.presentation.plots.style import save_figure
+    from jaxtail.runtime.files import check_output
 
     if out is not None:
         check_output(out, [data, sites])

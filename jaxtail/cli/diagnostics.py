@@ -31,8 +31,8 @@ def diagnose(
     out: Annotated[str | None, Option(metavar="FOLDER", help="Write the tables and plots there.")] = None,
 ) -> None:
     """Tail dependence of every pair, against Smith, Gaussian and inverted logistic references."""
-    from jaxtail.io.write import check_folder
-    from jaxtail.workflows.diagnosis_files import FILES, write_diagnosis
+    from jaxtail.cli.diagnosis_folder import FILES, write_diagnosis
+    from jaxtail.runtime.files import check_folder
 
     if out is not None:
         check_folder(out, FILES, [data, sites])
@@ -90,7 +90,8 @@ def peaks(
     json: flags.Json = False,
 ) -> None:
     """Decluster a series into storm peaks."""
-    from jaxtail.io.write import check_output, write_data
+    from jaxtail.io.csv_output import write_data
+    from jaxtail.runtime.files import check_output
 
     check_output(out, [data])
     found = jaxtail.storm_peaks(data, threshold=threshold, gap=gap, at=at, columns=columns)
@@ -122,8 +123,8 @@ def levels(
 @reads_data
 def stability(data: flags.Data, fit: flags.SavedFit, json: flags.Json = False, out: flags.Picture = None) -> None:
     """An M-estimate at other numbers of exceedances, and its pairs' theta against distance."""
-    from jaxtail.plots.m_estimates import draw_m_estimates
-    from jaxtail.plots.style import save_figure
+    from jaxtail.presentation.plots.m_estimates import draw_m_estimates
+    from jaxtail.presentation.plots.style import save_figure
 
     check_picture(out, [data, fit])
     saved = jaxtail.load_fit(fit)

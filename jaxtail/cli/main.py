@@ -13,7 +13,7 @@ from jaxtail.cli import assessment, bayes, diagnostics, flags, maxima, predictio
 from jaxtail.cli.fitting import fits_model
 from jaxtail.cli.output import exit_if_failed, show
 from jaxtail.cli.reading import reads_data
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, speaking_of_flags
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -26,9 +26,11 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _jaxtail(
+    context: typer.Context,
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:
     """Models for the extremes of spatial data. Try `jaxtail demo`."""
+    context.with_resource(speaking_of_flags())
 
 
 @app.command()
@@ -48,7 +50,7 @@ def fit(
     **settings: Any,
 ) -> None:
     """Fit a model to the values above a threshold, or to block maxima."""
-    from jaxtail.io.write import check_output
+    from jaxtail.runtime.files import check_output
 
     if out is not None:
         check_output(out, [data, sites])
@@ -84,8 +86,9 @@ def simulate(
     json: flags.Json = False,
 ) -> None:
     """Write simulated data, on the uniform scale, and their sites."""
-    from jaxtail.io.fits import to_json
-    from jaxtail.io.write import check_output, write_data, write_sites
+    from jaxtail.io.csv_output import write_data, write_sites
+    from jaxtail.io.stored.fits import to_json
+    from jaxtail.runtime.files import check_output
 
     if sites is not None and n_sites is not None:
         raise InputError("Give --sites or --n-sites, not both.")
@@ -117,8 +120,8 @@ def demo(
     json: flags.Json = False,
 ) -> None:
     """Fit simulated data, and show the result beside the truth."""
-    from jaxtail.io.fits import to_json
-    from jaxtail.workflows import demo
+    from jaxtail.api import demo
+    from jaxtail.io.stored.fits import to_json
 
     result, table = demo.demo(out, seed, progress=True)
     text = f"{result}\n\nBeside the truth:\n\n{table}\n\nThe plot of chi_u is in {out}."

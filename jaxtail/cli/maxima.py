@@ -38,8 +38,8 @@ def gof(
     json: flags.Json = False,
 ) -> None:
     """Fit a max-stable model to maxima, and test its fit."""
-    from jaxtail.workflows.fitting import prepare
-    from jaxtail.workflows.goodness import check_request
+    from jaxtail.api.goodness_of_fit import check_request
+    from jaxtail.api.shared.preparation import prepare
 
     dataset, held = jaxtail.read_data(data, sites, columns=columns, distance=distance), flags.assignments("--fix", fix)
     analysis = prepare(

@@ -9,11 +9,11 @@ import typer
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from jaxtail.inference.fit import Fit
+    from jaxtail.estimation.fit import Fit
 
 
 def show(result: object, json: bool) -> None:
-    from jaxtail.io.fits import to_json
+    from jaxtail.io.stored.fits import to_json
 
     print(to_json(result) if json else result)
 
@@ -33,8 +33,8 @@ def exit_if_failed(result: "Fit") -> None:
 
 
 def check_picture(path: str | None, inputs: Iterable[object]) -> None:
-    from jaxtail.io.write import check_output
-    from jaxtail.plots.style import picture_format
+    from jaxtail.presentation.plots.style import picture_format
+    from jaxtail.runtime.files import check_output
 
     if path is not None:
         check_output(path, inputs)
@@ -42,7 +42,7 @@ def check_picture(path: str | None, inputs: Iterable[object]) -> None:
 
 
 def save_plot(path: str | None, draw: Callable[..., object], result: object) -> None:
-    from jaxtail.plots.style import new_figure, save_figure
+    from jaxtail.presentation.plots.style import new_figure, save_figure
 
     if path is not None:
         figure = new_figure()

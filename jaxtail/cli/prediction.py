@@ -73,11 +73,12 @@ def predict(
     """Simulate new sites or a grid, given the observed sites in one row."""
     from os.path import realpath
 
-    from jaxtail.io.fits import to_json
-    from jaxtail.io.write import check_output, write_data, write_table
-    from jaxtail.plots.style import picture_format, save_figure
-    from jaxtail.workflows.predict import MOST_JOINT, new_sites
-    from jaxtail.workflows.saved import fit_and_posterior
+    from jaxtail.api.predict import MOST_JOINT, new_sites
+    from jaxtail.api.shared.saved_fits import fit_and_posterior
+    from jaxtail.io.csv_output import write_data, write_table
+    from jaxtail.io.stored.fits import to_json
+    from jaxtail.presentation.plots.style import picture_format, save_figure
+    from jaxtail.runtime.files import check_output
 
     files = {"table": out, "draws": draws_out, "plot": plot}
     outputs = [path for path in files.values() if path is not None]

@@ -10,7 +10,7 @@ from typer import Option
 
 from jaxtail.cli.flags import extended
 from jaxtail.errors import InputError
-from jaxtail.io.reading import DataFile
+from jaxtail.io.readers.reading import DataFile
 
 # The metavar and help for each field of `Reading`.
 _FLAGS = {

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxtail.inference.summary import Displayed, number, text_table
+from jaxtail.presentation.text import number, text_table
+from jaxtail.runtime.display import Displayed
 
 
 @dataclass(frozen=True, eq=False, repr=False)

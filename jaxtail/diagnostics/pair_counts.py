@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.inference.verdict import Z_95
+from jaxtail.estimation.dependence_class import Z_95
 
 
 def spearman(u: Array) -> Array:

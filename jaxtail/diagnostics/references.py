@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxtail.inference.summary import Displayed, number, paragraph, text_table
-from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
+from jaxtail.presentation.text import number, paragraph, text_table
+from jaxtail.runtime.display import Displayed
 
 CLASSES = {"Smith": DEPENDENT, "Gaussian": INDEPENDENT, "inverted logistic": INDEPENDENT}
 MEASURES = ("eta3", "chi_u")

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtail.margins.region import region_edge
+from jaxtail.margins.likelihood_region import region_edge
 from jaxtail.numerics.elementary import exprel, logrel
 
 # Under −1 the likelihood has no bound, and over 1 the mean is infinite.

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.margins.gpd import fit_gpd, gpd_log_density
-from jaxtail.margins.region import region_edge
+from jaxtail.margins.likelihood_region import region_edge
 from jaxtail.numerics.elementary import exprel
 
 

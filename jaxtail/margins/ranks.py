@@ -2,6 +2,8 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+import pandas as pd
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -29,3 +31,7 @@ def _ordered_integers(series: Array) -> Array:
     """Integers in the same order as the values, with NaN last. They sort and search twice as fast."""
     bits = lax.bitcast_convert_type(jnp.abs(series), jnp.dtype(f"int{8 * series.dtype.itemsize}"))
     return jnp.where(series < 0, -bits, bits)
+
+
+def ranks_of(values: np.ndarray) -> np.ndarray:
+    return pd.DataFrame(values).rank().to_numpy() / (np.sum(~np.isnan(values), axis=0) + 1)

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.errors import InputError
-from jaxtail.kernel.mixing import Mixing
+from jaxtail.integration.mixing import Mixing
 from jaxtail.models.pair_law import GaussianPair, PairLaw
 from jaxtail.parameters import Parametric
-from jaxtail.space.correlation import Correlation, PoweredExponential
+from jaxtail.space.correlation import Correlation
+from jaxtail.space.stationary import PoweredExponential
 
 
 class Transition(NamedTuple):

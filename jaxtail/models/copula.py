@@ -8,9 +8,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.errors import InputError
-from jaxtail.kernel.evaluate import log_integrals, make_schedule, random_shifts
-from jaxtail.kernel.integrand import Events
-from jaxtail.kernel.plan import blank_plan, make_plan
+from jaxtail.integration.evaluate import log_integrals, make_schedule, random_shifts
+from jaxtail.integration.integrand import Events
+from jaxtail.integration.plan import blank_plan, make_plan
 from jaxtail.models.base import FieldModel, Model
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.sobol import BLOCK

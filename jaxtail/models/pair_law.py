@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.kernel.mixing import Mixing
+from jaxtail.integration.mixing import Mixing
 from jaxtail.numerics import normal
 from jaxtail.numerics.elementary import fast_log
 from jaxtail.numerics.quadrature import evaluated_once, log_integral

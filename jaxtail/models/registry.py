@@ -4,19 +4,21 @@ from collections.abc import Mapping
 
 from jaxtail.errors import InputError, require_known
 from jaxtail.models.base import Model
-from jaxtail.models.classical_mixtures import Laplace, Slash, Student
-from jaxtail.models.gaussian import Gaussian
-from jaxtail.models.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
-from jaxtail.models.huser_wadsworth import HuserWadsworth
-from jaxtail.models.inverted_latent import HuserWadsworthBrownResnick, HuserWadsworthDirichlet
-from jaxtail.models.max_mixture import MaxMixture
-from jaxtail.models.max_stable import INVERTED, MaxStable
-from jaxtail.models.max_stable_fields import BrownResnick, ExtremalT, GeometricGaussian, Schlather, Smith
-from jaxtail.models.max_stable_pairs import AsymmetricLogistic, Dirichlet, HuslerReiss, Logistic
+from jaxtail.models.max_stable.base import INVERTED, MaxStable
+from jaxtail.models.max_stable.bivariate import AsymmetricLogistic, Dirichlet, HuslerReiss, Logistic
+from jaxtail.models.max_stable.fields import BrownResnick, ExtremalT, GeometricGaussian, Schlather, Smith
+from jaxtail.models.max_stable.max_mixture import MaxMixture
+from jaxtail.models.mixtures.classical import Laplace, Slash, Student
+from jaxtail.models.mixtures.gaussian import Gaussian
+from jaxtail.models.mixtures.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
+from jaxtail.models.mixtures.huser_wadsworth import HuserWadsworth
+from jaxtail.models.mixtures.inverted_latent import HuserWadsworthBrownResnick, HuserWadsworthDirichlet
+from jaxtail.models.mixtures.wadsworth import Wadsworth
 from jaxtail.models.survival_tail import AsymmetricPowerTail, PowerTail, RandomScale
-from jaxtail.models.wadsworth import Wadsworth
-from jaxtail.space.correlation import CORRELATIONS, Bivariate, Correlation, Stationary
-from jaxtail.space.storm import StormShape
+from jaxtail.space.correlation import Bivariate, Correlation
+from jaxtail.space.registry import CORRELATIONS
+from jaxtail.space.stationary import Stationary
+from jaxtail.space.storm_shape import StormShape
 
 MODELS: dict[str, type[Model]] = {
     family.name: family

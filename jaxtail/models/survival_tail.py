@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxtail.errors import InputError
-from jaxtail.kernel.mixing import Mixing
+from jaxtail.integration.mixing import Mixing
 from jaxtail.models.base import Model, Transition
-from jaxtail.models.huser_wadsworth import ExponentialSumModel
-from jaxtail.models.max_stable import MaxStable
+from jaxtail.models.max_stable.base import MaxStable
+from jaxtail.models.mixtures.huser_wadsworth import ExponentialSumModel
 from jaxtail.models.pair_law import PairLaw
 from jaxtail.numerics.elementary import exprel, fast_log
 from jaxtail.parameters import LINEAR, Domain, parameter

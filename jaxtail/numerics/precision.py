@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 
 def as_float64(tree: Any) -> Any:
@@ -18,3 +19,7 @@ def as_float64(tree: Any) -> Any:
 
 def _leaf(value: jax.typing.ArrayLike) -> jax.Array:
     return jnp.asarray(value, jnp.float64)
+
+
+def finite(value: Any) -> float | None:
+    return float(value) if np.isfinite(value) else None

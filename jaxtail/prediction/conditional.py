@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from jaxtail.kernel.integrand import Events, Integrand, ceiling_of, event_correlation
-from jaxtail.kernel.mixing import Mixing
-from jaxtail.numerics import genz
+from jaxtail.integration import genz
+from jaxtail.integration.integrand import Events, Integrand, ceiling_of, event_correlation
+from jaxtail.integration.mixing import Mixing
 from jaxtail.numerics.elementary import fast_log
 from jaxtail.numerics.trees import take
 from jaxtail.prediction.counts import JITTER

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
-from jaxtail.kernel.mixing import Mixing
+from jaxtail.integration.mixing import Mixing
 from jaxtail.numerics import normal
 from jaxtail.numerics.elementary import fast_log
 

@@ -9,8 +9,8 @@ from jax.typing import ArrayLike
 from jaxtail.errors import InputError
 from jaxtail.models.base import FieldModel, Model
 from jaxtail.models.copula import checked_inputs, pair_correlation
-from jaxtail.models.max_mixture import MaxMixture
-from jaxtail.models.max_stable import MaximaModel, MaxStable
+from jaxtail.models.max_stable.base import MaximaModel, MaxStable
+from jaxtail.models.max_stable.max_mixture import MaxMixture
 from jaxtail.prediction.counts import CountEvent
 from jaxtail.prediction.importance import Effort, integrate
 from jaxtail.prediction.storms import MOST_FOR_SUBSETS, storm_exceedance

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.models.extremal_functions import normalised_functions
-from jaxtail.models.max_mixture import MaxMixture
-from jaxtail.models.max_stable import MaxStable
+from jaxtail.models.max_stable.base import MaxStable
+from jaxtail.models.max_stable.extremal_functions import normalised_functions
+from jaxtail.models.max_stable.max_mixture import MaxMixture
 from jaxtail.prediction.importance import BATCH, Effort
 
 MOST_FOR_SUBSETS = 10

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.diagnostics.references import Diagnosis
-from jaxtail.inference.ranking import Comparison
-from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, MEANING, UNDECIDED
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, MEANING, UNDECIDED
 from jaxtail.report.findings import ClassEvidence, Trial
+from jaxtail.validation.ranking import Comparison
 
 _HEADLINES = {
     DEPENDENT: "Even the rarest extremes can strike several sites together.",

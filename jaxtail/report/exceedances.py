@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.diagnostics.checks import faults_of, labelled_curves
+from jaxtail.api.check import check
+from jaxtail.api.dependence_test import dependence_test
+from jaxtail.api.shared.preparation import prepare
+from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
-from jaxtail.inference.class_tests import profile_interval
-from jaxtail.inference.fit import Fit, Point
-from jaxtail.inference.verdict import UNDECIDED, Z_95, inflation
-from jaxtail.io.dataset import Dataset
+from jaxtail.estimation.class_tests import profile_interval
+from jaxtail.estimation.dependence_class import UNDECIDED, Z_95, inflation
+from jaxtail.estimation.fit import Fit, Point
 from jaxtail.report.findings import ClassEvidence, Trial
-from jaxtail.workflows.checking import check
-from jaxtail.workflows.fitting import prepare
-from jaxtail.workflows.parallel import map_on_cores
-from jaxtail.workflows.profiling import dependence_test
+from jaxtail.runtime.threads import map_on_cores
+from jaxtail.validation.checks import faults_of, labelled_curves
 
 # The other thresholds leave these multiples of the exceedances, and at least so many at a site.
 _MULTIPLES, _FEWEST = (2, 0.5, 0.2), 20

@@ -5,15 +5,15 @@ import io
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from jaxtail.diagnostics.checks import Check
-from jaxtail.plots.checks import check_panels
-from jaxtail.plots.coefficients import draw_coefficients
-from jaxtail.plots.diagnostics import draw_against_rho, draw_tail_dependence
-from jaxtail.plots.margins import draw_marginal_qq, draw_return_levels
-from jaxtail.plots.profile import draw_profile, draw_sensitivity
-from jaxtail.plots.sites import draw_sites
-from jaxtail.plots.style import new_figure
+from jaxtail.presentation.plots.checks import check_panels
+from jaxtail.presentation.plots.coefficients import draw_coefficients
+from jaxtail.presentation.plots.diagnostics import draw_against_rho, draw_tail_dependence
+from jaxtail.presentation.plots.margins import draw_marginal_qq, draw_return_levels
+from jaxtail.presentation.plots.profile import draw_profile, draw_sensitivity
+from jaxtail.presentation.plots.sites import draw_sites
+from jaxtail.presentation.plots.style import new_figure
 from jaxtail.report.findings import Findings
+from jaxtail.validation.checks import Check
 
 
 class Picture(NamedTuple):

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from jaxtail.diagnostics.checks import Check
 from jaxtail.diagnostics.coefficients import Coefficients
 from jaxtail.diagnostics.references import Diagnosis
-from jaxtail.inference.class_tests import ClassTest
-from jaxtail.inference.goodness import GoodnessOfFit
-from jaxtail.inference.ranking import Comparison
-from jaxtail.inference.summary import Displayed, paragraph
+from jaxtail.estimation.class_tests import ClassTest
+from jaxtail.presentation.text import paragraph
+from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
+from jaxtail.validation.checks import Check
+from jaxtail.validation.goodness_of_fit import GoodnessOfFit
+from jaxtail.validation.ranking import Comparison
 
 
 @dataclass(frozen=True, eq=False)

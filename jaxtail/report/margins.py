@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from jaxtail.api.return_levels import return_levels
+from jaxtail.data.dataset import Dataset
+from jaxtail.data.seasons import MONTHS
 from jaxtail.errors import InputError, abridged
-from jaxtail.io.dataset import Dataset
-from jaxtail.io.dates import MONTHS
-from jaxtail.margins.scale import GevScale, SiteScale
-from jaxtail.prediction.units import survival_of
+from jaxtail.margins.ranks import ranks_of
+from jaxtail.margins.site_fits import fit_site_tails, gev_scales
+from jaxtail.margins.site_scales import GevScale, SiteScale, survival_of
 from jaxtail.report.findings import Margins
-from jaxtail.workflows.levels import return_levels
-from jaxtail.workflows.maxima import gev_scales, ranks_of
-from jaxtail.workflows.peaks import fit_site_tails
 
 _LEVEL, _FEWEST_YEARS, _SEASONAL, _YEARS = 0.01, 10, 2.5, 100.0
 _HIGH_MAXIMUM = 0.5

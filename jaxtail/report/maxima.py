@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxtail.api.goodness_of_fit import goodness_of_fit
+from jaxtail.api.shared.preparation import prepare
+from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
-from jaxtail.inference.fit import Fit
-from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED, Z_95
-from jaxtail.io.dataset import Dataset
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED, Z_95
+from jaxtail.estimation.fit import Fit
 from jaxtail.report.findings import ClassEvidence, Trial
 from jaxtail.report.spread import spread_sites
-from jaxtail.workflows.fitting import prepare
-from jaxtail.workflows.goodness import goodness_of_fit
-from jaxtail.workflows.parallel import map_on_cores
+from jaxtail.runtime.threads import map_on_cores
 
 SPATIAL_MODELS = ("brown-resnick", "inverted-brown-resnick", "extremal-t", "schlather", "smith")
 PAIR_MODELS = ("husler-reiss", "inverted-husler-reiss", "logistic", "inverted-logistic")

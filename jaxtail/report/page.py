@@ -5,11 +5,12 @@ from pathlib import PurePath
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from jaxtail.inference.goodness import STATISTICS, GoodnessOfFit
-from jaxtail.inference.summary import describe_method, number, parameter_label
+from jaxtail.presentation.fit import describe_method, parameter_label
+from jaxtail.presentation.text import number
 from jaxtail.report.conclusion import rounded
 from jaxtail.report.figures import draw_pictures
 from jaxtail.report.findings import Findings
+from jaxtail.validation.goodness_of_fit import STATISTICS, GoodnessOfFit
 
 
 def _figure(value: float | None, digits: int = 3) -> str:

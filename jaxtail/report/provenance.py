@@ -6,8 +6,8 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from jaxtail.io.dataset import Dataset
-from jaxtail.io.reading import as_flags
+from jaxtail.data.dataset import Dataset
+from jaxtail.io.readers.reading import as_flags
 
 
 def _is_file(value: Any) -> bool:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxtail.api.risk import risk
+from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
-from jaxtail.inference.fit import Fit
-from jaxtail.io.dataset import Dataset
-from jaxtail.workflows.maxima import ranks_of
-from jaxtail.workflows.parallel import map_on_cores
-from jaxtail.workflows.risk import risk
+from jaxtail.estimation.fit import Fit
+from jaxtail.margins.ranks import ranks_of
+from jaxtail.runtime.threads import map_on_cores
 
 _YEARS, _ROWS = (1, 10, 100, 1000), (100, 1000, 10_000)
 

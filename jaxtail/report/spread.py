@@ -4,8 +4,8 @@ import numpy as np
 from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.spatial.distance import cdist
 
-from jaxtail.io.dataset import Dataset
-from jaxtail.io.read import read_data
+from jaxtail.data.dataset import Dataset
+from jaxtail.io.readers.read import read_data
 
 
 def spread_sites(dataset: Dataset, count: int) -> Dataset:

@@ -1,6 +1,7 @@
 """Distances between sites, with geometric anisotropy."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -38,3 +39,14 @@ def typical_distance(coords: Array | None) -> Array:
 def pair_at(distance: ArrayLike, direction: ArrayLike = 0.0) -> Array:
     """Coordinates of two sites `distance` apart, along `direction` (radians from the x axis, or east)."""
     return jnp.array([[0.0, 0.0], [distance * jnp.cos(direction), distance * jnp.sin(direction)]])
+
+
+def all_pairs(sites: int) -> np.ndarray:
+    return np.column_stack(np.triu_indices(sites, 1))
+
+
+def pairs_within(coords: np.ndarray | None, cutoff: float | None) -> np.ndarray:
+    from scipy.spatial.distance import pdist
+
+    pairs = all_pairs(2 if coords is None else len(coords))
+    return pairs if coords is None or cutoff is None else pairs[pdist(coords) <= cutoff]

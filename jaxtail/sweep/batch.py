@@ -9,9 +9,10 @@ import numpy as np
 
 import jaxtail
 from jaxtail.errors import InputError
+from jaxtail.runtime.cache import executable_for
+from jaxtail.runtime.settings import numerical_settings
 from jaxtail.sweep.stage import State, apply_stage
 from jaxtail.sweep.study import Cell
-from jaxtail.workflows.compiled import executable_for, numerical_settings
 
 
 class Batch(NamedTuple):

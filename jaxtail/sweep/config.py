@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from jaxtail.errors import InputError
-from jaxtail.io.text import read_text
-from jaxtail.io.write import PathLike
+from jaxtail.io.readers.text import read_text
+from jaxtail.runtime.files import PathLike
 from jaxtail.sweep.section import LISTED, Names, Section
 
 VERSION = 1

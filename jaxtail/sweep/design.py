@@ -13,7 +13,7 @@ from pydantic import Field
 from jaxtail.errors import InputError, require_known
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
-from jaxtail.models.huser_wadsworth import ExponentialSumModel
+from jaxtail.models.mixtures.huser_wadsworth import ExponentialSumModel
 from jaxtail.models.registry import build_model
 from jaxtail.models.survival_tail import SurvivalTail
 from jaxtail.numerics.trees import STATIC

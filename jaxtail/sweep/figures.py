@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxtail.arguments import whole_number
 from jaxtail.errors import require_known
-from jaxtail.plots.style import COLOURS, LINES, axes_or_new, new_figure, plain
+from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, new_figure, plain
 from jaxtail.sweep.config import Plot, read_config
 from jaxtail.sweep.result import Sweep
 from jaxtail.sweep.views import selection, text_of
-from jaxtail.workflows.options import whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from jaxtail.data.names import unguard
 from jaxtail.errors import InputError
-from jaxtail.inference.summary import Displayed, number, paragraph
-from jaxtail.io.text import unguard
-from jaxtail.io.write import PathLike
+from jaxtail.presentation.text import number, paragraph
+from jaxtail.runtime.display import Displayed
+from jaxtail.runtime.files import PathLike
 from jaxtail.sweep.store import read_manifest
 
 

@@ -11,9 +11,13 @@ import numpy as np
 import pandas as pd
 
 import jaxtail
+from jaxtail.arguments import whole_number
 from jaxtail.errors import InputError
-from jaxtail.io.write import PathLike, write_atomically, write_table
-from jaxtail.plots.style import save_figure
+from jaxtail.io.csv_output import write_table
+from jaxtail.presentation.plots.style import save_figure
+from jaxtail.runtime.files import PathLike, write_atomically
+from jaxtail.runtime.progress import progress_bar
+from jaxtail.runtime.threads import available_cores
 from jaxtail.sweep import schedule, store
 from jaxtail.sweep.estimators.own import Function
 from jaxtail.sweep.figures import DRAWN_REPLICATES, draw_figure
@@ -21,9 +25,6 @@ from jaxtail.sweep.result import Sweep, SweepPlan
 from jaxtail.sweep.study import Cell, Study, plan_study
 from jaxtail.sweep.summary import results_text, summarise, tidy
 from jaxtail.sweep.views import table_of
-from jaxtail.workflows import options
-from jaxtail.workflows.parallel import available_cores
-from jaxtail.workflows.progress import progress_bar
 
 
 def plan_sweep(
@@ -65,7 +66,7 @@ def _clocks() -> np.ndarray:
 
 
 def _checked_workers(workers: int | None) -> int:
-    return available_cores() if workers is None else options.whole_number("The number of workers", workers, 1, 1024)
+    return available_cores() if workers is None else whole_number("The number of workers", workers, 1, 1024)
 
 
 def _publish(folder: Path, study: Study, runs: list[dict[str, Any]]) -> Sweep:
@@ -136,7 +137,7 @@ def run_sweep(
     """
     study, folder, workers = plan_study(config, replicates, overrides, function), Path(out), _checked_workers(workers)
     if batch_size is not None:
-        options.whole_number("The batch size", batch_size, 1, 1_000_000)
+        whole_number("The batch size", batch_size, 1, 1_000_000)
     if not isinstance(memory, Real) or not memory > 0:
         raise InputError(f"The memory must be a positive number of GB, not {memory!r}.")
     if not store.earlier_runs(folder, study) and redraw:

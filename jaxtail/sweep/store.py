@@ -15,9 +15,9 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from jaxtail.errors import InputError
-from jaxtail.io.fits import check_format, read_json, to_json
-from jaxtail.io.versions import library_versions
-from jaxtail.io.write import TEMPORARY, make_folder, write_atomically
+from jaxtail.io.stored.fits import check_format, read_json, to_json
+from jaxtail.runtime.files import TEMPORARY, make_folder, write_atomically
+from jaxtail.runtime.versions import library_versions
 from jaxtail.sweep.batch import Part
 from jaxtail.sweep.grid import flatten
 from jaxtail.sweep.study import Cell, Study

@@ -9,8 +9,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxtail.arguments import whole_number
 from jaxtail.errors import InputError, require_known
-from jaxtail.io.write import PathLike
+from jaxtail.runtime.files import PathLike
 from jaxtail.sweep.config import MOST_REPLICATES, Config, read_config
 from jaxtail.sweep.design import Design, World, world_of
 from jaxtail.sweep.estimators import own
@@ -23,7 +24,6 @@ from jaxtail.sweep.estimators.m_estimates import MEstimator
 from jaxtail.sweep.estimators.tail import Tail
 from jaxtail.sweep.grid import expand, flatten, nest
 from jaxtail.sweep.stage import Recipe
-from jaxtail.workflows import options
 
 ESTIMATORS: dict[str, type[Estimator]] = {
     "censored": Likelihood,
@@ -144,7 +144,7 @@ def plan_study(
     function: own.Function | None = None,
 ) -> Study:
     if replicates is not None:
-        options.whole_number("The number of replicates", replicates, 1, MOST_REPLICATES)
+        whole_number("The number of replicates", replicates, 1, MOST_REPLICATES)
     where = "config" if isinstance(source, Mapping) else str(source)
     try:
         config, changes = read_config(source), flatten(overrides or {})

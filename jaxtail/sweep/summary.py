@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.inference.solution import Status
-from jaxtail.io.write import csv_text
+from jaxtail.estimation.solution import Status
+from jaxtail.io.csv_output import csv_text
 from jaxtail.sweep.batch import Part
 from jaxtail.sweep.store import load_parts
 from jaxtail.sweep.study import Cell, Study

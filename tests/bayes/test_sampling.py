@@ -9,15 +9,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxtail as jt
-from jaxtail.bayes import laplace
+from jaxtail.api.shared.posterior_record import _judge
+from jaxtail.bayes import laplace, target_tuning
 from jaxtail.bayes.adjustment import curvature_matrix
-from jaxtail.bayes.mixing import effective_draws, r_hat
+from jaxtail.bayes.convergence import effective_draws, r_hat
 from jaxtail.bayes.posterior import QmcCheck
 from jaxtail.bayes.priors import Priors
 from jaxtail.models.registry import MODELS, build_model
-from jaxtail.workflows import compiled, targets
-from jaxtail.workflows.parallel import map_on_cores
-from jaxtail.workflows.posterior_record import _judge
+from jaxtail.runtime import cache
+from jaxtail.runtime.threads import map_on_cores
 
 
 def test_the_transport_straightens_two_modes_and_keeps_their_mass():
@@ -107,10 +107,10 @@ def test_the_posterior_matches_a_closed_form(logistic):
 
 def test_new_data_and_priors_compile_nothing_and_a_short_run_fails_loudly(logistic):
     data, options, _ = logistic
-    programs, other = len(compiled._executables), replace(data, values=data.values[5:] ** 1.1)
+    programs, other = len(cache._executables), replace(data, values=data.values[5:] ** 1.1)
     with pytest.raises(jt.FitError, match="did not mix") as caught:
         jt.sample_posterior(other, **options | {"priors": {"alpha": dist.Beta(2.0, 2.0)}, "draws": 10})
-    assert len(compiled._executables) == programs
+    assert len(cache._executables) == programs
     assert "FAILED" in str(caught.value.fit)
     with pytest.raises(jt.InputError, match="nothing can be built"):
         jt.risk(caught.value.fit, quantile=0.9)
@@ -144,7 +144,7 @@ def test_wavesurge_matches_a_grid(shared_data):
         return jt.censored_contributions(jax.random.key(0), model, u, points=64).sum()
 
     points = np.stack(np.meshgrid(delta, rho), -1).reshape(-1, 2)
-    mass = np.asarray(jax.nn.softmax(compiled.run_compiled(lambda x: jax.lax.map(loglik, x), points)))
+    mass = np.asarray(jax.nn.softmax(cache.run_compiled(lambda x: jax.lax.map(loglik, x), points)))
     assert posterior.prob_asymptotic_dependence == pytest.approx(mass @ (points[:, 0] > 0.5), abs=0.04)
     for name, values in zip(("delta", "rho"), points.T, strict=True):
         deviation = np.sqrt(mass @ values**2 - (mass @ values) ** 2)
@@ -186,14 +186,14 @@ def test_with_much_data_the_posterior_is_the_fit_and_predicts_like_it():
 @pytest.mark.slow
 def test_misplaced_points_are_caught(monkeypatch):
     data = jt.simulate("hw", 4, rows=4000, fix={"delta": 0.6, "range": 0.5})
-    tuned = targets._tuned
+    tuned = target_tuning._tuned
 
     def misplaced(target, anchor, places, precision):
         target = tuned(target, anchor, [], precision)
         plan = target.likelihood.plan
         return target._replace(likelihood=replace(target.likelihood, plan=plan._replace(centre=plan.centre + 25)))
 
-    monkeypatch.setattr(targets, "_tuned", misplaced)
+    monkeypatch.setattr(target_tuning, "_tuned", misplaced)
     posterior = jt.sample_posterior(data, chains=2, draws=150, warmup=30, adjust="none", throw=False)
     assert not posterior.ok and posterior.qmc_check.effective_share < 0.5
 

@@ -9,7 +9,7 @@ import typer
 
 import jaxtail as jt
 from jaxtail.cli.main import app
-from jaxtail.io.reading import Reading
+from jaxtail.io.readers.reading import Reading
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from scipy import integrate, optimize, stats
 
 import jaxtail as jt
 from jaxtail.diagnostics.eta import pc_log_prior, pc_rate
-from jaxtail.workflows.pair_table import pair_table
+from jaxtail.diagnostics.pair_table import pair_table
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "diagnostics.json").read_text())
 ROWS = 4000

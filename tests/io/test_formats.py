@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from jaxtail.errors import InputError
-from jaxtail.io.read import read_data
+from jaxtail.io.readers.read import read_data
 
 DATES = pd.date_range("2001-01-13", periods=3, name="date")
 VALUES = np.array([[1.5, 2], [np.nan, 3.25], [4, 5]])

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from jaxtail.errors import InputError
-from jaxtail.io.read import read_data
+from jaxtail.io.readers.read import read_data
 
 LONG = """date,station,rain
 2001-01-14,007,3

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from jaxtail.errors import InputError
-from jaxtail.io import limits
-from jaxtail.io.read import read_data
-from jaxtail.io.reading import DataFile
+from jaxtail.io.readers import limits
+from jaxtail.io.readers.read import read_data
+from jaxtail.io.readers.reading import DataFile
 
 MONTHLY = pd.DataFrame(
     np.random.default_rng(0).random((36, 2)), pd.date_range("2000-01-01", periods=36, freq="MS"), ["a", "b"]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from jaxtail.errors import InputError
-from jaxtail.io.read import read_data
+from jaxtail.io.readers.read import read_data
 
 CLEAN = "Zürich,007\n1.5,-2\n,3.25\n4,5\n"
 VALUES = np.array([[1.5, -2], [np.nan, 3.25], [4, 5]])

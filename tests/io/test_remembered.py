@@ -2,10 +2,10 @@ from types import SimpleNamespace
 
 from pydantic import TypeAdapter
 
-from jaxtail.inference.fit import DataSummary
-from jaxtail.io.read import read_data
-from jaxtail.io.reading import DataFile
-from jaxtail.workflows.analysis import read_as_fitted
+from jaxtail.api.shared.saved_fits import read_as_fitted
+from jaxtail.estimation.fit import DataSummary
+from jaxtail.io.readers.read import read_data
+from jaxtail.io.readers.reading import DataFile
 
 OLD = {"source": "a.csv", "description": "", "names": ["a", "b"], "rows": 2, "extreme_rows": 1, "rows_per_year": 1}
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from jaxtail.errors import InputError
-from jaxtail.io.read import read_data
+from jaxtail.io.readers.read import read_data
 from jaxtail.space.sites import Sites
 
 DATA = pd.DataFrame({"007": [1, 2, 4], "NA": [3, 1, 2], "hill": [5, 7, 6]})

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from jaxtail.errors import InputError
-from jaxtail.io.read import read_data
+from jaxtail.io.readers.read import read_data
 
 DATES = pd.to_datetime(["2001-02-01", "2001-02-13", "2001-03-02"])
 

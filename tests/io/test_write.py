@@ -9,10 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
-from jaxtail.io.dataset import Dataset
-from jaxtail.io.read import read_data
-from jaxtail.io.write import check_output, write_atomically, write_data, write_sites, write_table
+from jaxtail.io.csv_output import write_data, write_sites, write_table
+from jaxtail.io.readers.read import read_data
+from jaxtail.runtime.files import check_output, write_atomically
 from jaxtail.space.sites import Sites
 
 NAME = st.builds("{}{}z".format, st.text("=+-@#'", max_size=2), st.text('aé7,;"| ', max_size=4).map(str.lstrip))

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import genpareto
 
+from jaxtail.margins.gpd_tails import fit_tails, semiparametric_transform
 from jaxtail.margins.ranks import rank_transform
-from jaxtail.margins.semiparametric import fit_tails, semiparametric_transform
 
 traced_fit_tails = jax.jit(fit_tails)
 

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import jaxtail as jt
+from jaxtail.integration.wedge import wedge
 from jaxtail.models.registry import MODELS, build_model
-from jaxtail.numerics.wedge import wedge
 from tests.cases import scattered
 
 COORDS, ROWS = scattered(6), 40_000

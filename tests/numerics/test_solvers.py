@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from jaxtail.numerics import genz
+from jaxtail.integration import genz
 from jaxtail.numerics.optimise import Evaluation, maximise
 from jaxtail.numerics.quadratic import nearest_corner
 

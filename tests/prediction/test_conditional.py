@@ -6,10 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxtail as jt
-from jaxtail.margins.scale import SiteScale
+from jaxtail.margins.site_scales import SiteScale, level_of, survival_of
 from jaxtail.prediction.conditional import conditional_sample
-from jaxtail.prediction.scores import crps
-from jaxtail.prediction.units import level_of, survival_of
+from jaxtail.validation.scores import crps
 
 COORDS = np.array([[0, 0], [0.4, 0], [0.1, 0.5], [0.2, 0.2]])
 FIELD = jt.PoweredExponential(0.5, 1.0)

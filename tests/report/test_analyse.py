@@ -13,12 +13,12 @@ from typer.testing import CliRunner
 
 import jaxtail as jt
 from jaxtail.cli.main import app
-from jaxtail.inference.verdict import DEPENDENT, INDEPENDENT, UNDECIDED
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
 from jaxtail.report import maxima
+from jaxtail.report.analyse import _choose_threshold
 from jaxtail.report.conclusion import Verdict, conclude, judge_class, rounded
 from jaxtail.report.findings import ClassEvidence, Trial
 from jaxtail.report.margins import _drift, assess_margins
-from jaxtail.report.run import _choose_threshold
 
 NAMES = ["<script>alert(1)</script>", '"><img src=x> $\\frac$']
 CLASSES = st.sampled_from([DEPENDENT, INDEPENDENT, UNDECIDED])

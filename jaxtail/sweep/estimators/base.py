@@ -7,7 +7,8 @@ from pydantic import Field
 from jaxtail.errors import InputError
 from jaxtail.models.base import Model
 from jaxtail.models.registry import build_model
-from jaxtail.space.correlation import CORRELATIONS, Bivariate, Unstructured
+from jaxtail.space.correlation import Bivariate, Unstructured
+from jaxtail.space.registry import CORRELATIONS
 from jaxtail.sweep.design import World
 from jaxtail.sweep.section import Section
 from jaxtail.sweep.stage import Recipe

@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array
 from pydantic import Field
 
-from jaxtail.diagnostics.design import design_quantiles
+from jaxtail.diagnostics.design_levels import design_quantiles
 from jaxtail.errors import InputError
 from jaxtail.models.base import FieldModel
 from jaxtail.prediction.conditional import conditional_sample
-from jaxtail.space.correlation import Stationary
+from jaxtail.space.stationary import Stationary
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Estimator
 from jaxtail.sweep.section import Positive, Probabilities, Probability

@@ -13,7 +13,7 @@ from jaxtail.margins.ranks import rank_transform
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
 from jaxtail.models.pair_law import bivariate_normal_cdf
-from jaxtail.models.tail import chi, chi_u, eta, pair_summaries
+from jaxtail.models.tail_summaries import chi, chi_u, eta, pair_summaries
 from jaxtail.numerics.line_search import best_in
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World

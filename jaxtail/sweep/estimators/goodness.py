@@ -13,18 +13,18 @@ from pydantic import Field
 
 from jaxtail.diagnostics.pickands import ESTIMATORS, coefficients_of_sets
 from jaxtail.errors import InputError, require_known
-from jaxtail.inference.censored import free_mask
-from jaxtail.inference.goodness import MOST_FAILED, STATISTICS, model_coefficients, statistics
-from jaxtail.inference.maxima import lay_out, starting_maxima_model
-from jaxtail.inference.maxima_fit import climb
-from jaxtail.inference.solution import Status
+from jaxtail.estimation.direct_search import climb
+from jaxtail.estimation.fitting import free_mask
+from jaxtail.estimation.solution import Status
+from jaxtail.likelihoods.maxima import lay_out, starting_maxima_model
 from jaxtail.margins.ranks import rank_transform
-from jaxtail.models.max_stable import MaxStable
+from jaxtail.models.max_stable.base import MaxStable
 from jaxtail.numerics.trees import STATIC, select
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter
 from jaxtail.sweep.section import Probability
 from jaxtail.sweep.stage import Recipe, Stage, State
+from jaxtail.validation.goodness_of_fit import MOST_FAILED, STATISTICS, model_coefficients, statistics
 
 # For the coefficient of all the sites. Its error is the same in the data's statistic and the replicates'.
 _DRAWS = 2048

@@ -11,12 +11,12 @@ from jax.scipy.special import ndtri
 from pydantic import Field
 
 from jaxtail.errors import InputError
-from jaxtail.inference.censored import fit_censored
-from jaxtail.inference.maxima_fit import fit_maxima
-from jaxtail.inference.solution import Solution
+from jaxtail.estimation.direct_search import fit_maxima
+from jaxtail.estimation.fitting import fit_censored
+from jaxtail.estimation.solution import Solution
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.models.base import FieldModel, Model
-from jaxtail.models.max_stable import MaximaModel
+from jaxtail.models.max_stable.base import MaximaModel
 from jaxtail.models.survival_tail import SurvivalTail
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World

@@ -10,21 +10,21 @@ from jax import Array, lax
 from pydantic import Field
 
 from jaxtail.errors import InputError
-from jaxtail.inference.censored import free_mask
-from jaxtail.inference.m_estimator import RECTANGLES, Counts, solve_m
-from jaxtail.inference.maxima import all_pairs
-from jaxtail.inference.solution import Status
-from jaxtail.inference.survival_counts import FEWEST_JOINT, covered
+from jaxtail.estimation.fitting import free_mask
+from jaxtail.estimation.m_estimator import RECTANGLES, Counts, solve_m
+from jaxtail.estimation.m_fit import METHODS, TAILS, check_model
+from jaxtail.estimation.solution import Status
+from jaxtail.estimation.survival_counts import FEWEST_JOINT, covered
 from jaxtail.margins.ranks import rank_transform
-from jaxtail.models.max_stable import MaxStable
-from jaxtail.models.max_stable_fields import BrownResnick
+from jaxtail.models.max_stable.base import MaxStable
+from jaxtail.models.max_stable.fields import BrownResnick
 from jaxtail.models.survival_tail import AsymmetricPowerTail, PowerTail
 from jaxtail.numerics.trees import STATIC
+from jaxtail.space.distance import all_pairs
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter
 from jaxtail.sweep.section import LISTED, Positive
 from jaxtail.sweep.stage import Recipe, Stage, State
-from jaxtail.workflows.m_estimation import METHODS, TAILS, check_model
 
 Sizes = Annotated[list[Annotated[int, Field(ge=FEWEST_JOINT)]], Field(min_length=1), LISTED]
 

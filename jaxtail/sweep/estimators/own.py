@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.errors import InputError
-from jaxtail.inference.solution import Status
+from jaxtail.estimation.solution import Status
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.stage import Recipe, Stage, State
 

@@ -12,7 +12,7 @@ from jaxtail.diagnostics.eta import FEWEST_EXCEEDANCES, EtaEstimates, eta_from_m
 from jaxtail.diagnostics.heffernan_tawn import conditional_chi, fit_heffernan_tawn, laplace_of
 from jaxtail.diagnostics.pair_counts import spearman
 from jaxtail.errors import InputError
-from jaxtail.inference.solution import Status
+from jaxtail.estimation.solution import Status
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World

@@ -1,0 +1,1 @@
+"""The public analyses, each in a file of its name."""

@@ -1,0 +1,112 @@
+"""`compare`: several models on the same data and likelihood."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from jaxtail.api.cross_validate import cross_validate
+from jaxtail.api.shared.analysis import Analysis
+from jaxtail.api.shared.preparation import check_fit_arguments, prepare
+from jaxtail.data.dataset import Dataset
+from jaxtail.errors import InputError, require_known
+from jaxtail.io.readers.read import read_data
+from jaxtail.models.base import Model
+from jaxtail.models.registry import build_model
+from jaxtail.runtime.progress import progress_bar
+from jaxtail.runtime.threads import map_on_cores
+from jaxtail.space.correlation import Unstructured
+from jaxtail.validation.ranking import Comparison, rank_fits
+
+DEFAULT_MODELS = ("hw", "gaussian", "hot", "student")
+
+
+def compare(
+    data: Any,
+    sites: Any = None,
+    *,
+    models: Sequence[str | Model] | str = DEFAULT_MODELS,
+    criterion: str | None = None,
+    crps: bool = False,
+    fix: Mapping[str, float] | None = None,
+    columns: Sequence[str] | str | None = None,
+    distance: Any = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Comparison:
+    """Fit each model and rank them. A fit that fails is listed as failed, and not ranked.
+
+        print(jaxtail.compare("rain.csv", "rain_sites.csv", models=["hw", "gaussian", "hot"]))
+
+    Args:
+        models: Names or model objects.
+        criterion: "aic" (the default for a full likelihood) or "clic", which allows for serial dependence.
+        crps: Also score each model by `cross_validate`.
+        fix: Parameters to hold, in each model that has them.
+        settings: Any other argument of `fit`, such as `threshold`.
+    """
+    check_fit_arguments(settings)
+    dataset = read_data(data, sites, columns=columns, distance=distance)
+    models = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
+    analyses = _on_one_likelihood(dataset, models, dict(fix or {}), settings)
+    is_full = analyses[0].settings.method == "censored" or len(dataset.names) == 2
+    criterion = criterion or ("aic" if is_full else "clic")
+    require_known("criterion", criterion, ("aic", "clic"))
+    if criterion == "aic" and not is_full:
+        raise InputError("A pairwise likelihood has no AIC. Rank by clic.")
+
+    fits, scores = {}, dict[str, float]()
+    with progress_bar(progress) as report:
+        report(f"Fitting {len(analyses)} models", 0)
+        for result in map_on_cores(Analysis.run, analyses):
+            fits[result.model.name] = result
+            report(f"Fitted {result.model.name}", len(fits) / len(analyses))
+    notes = [note for result in fits.values() for note in result.notes]
+    for name in (name for name in fits if crps and fits[name].ok):
+        try:
+            scored = cross_validate(fits[name], dataset, seed=fits[name].settings.seed, progress=progress)
+        except InputError as error:
+            notes.append(f"{name} has no CRPS. {error}")
+        else:
+            scores[name] = scored.mean
+            notes += scored.notes
+    return rank_fits(fits, criterion, scores, list(dict.fromkeys(notes)))
+
+
+def _on_one_likelihood(
+    dataset: Dataset, models: Sequence[str | Model], fix: dict[str, float], settings: dict[str, Any]
+) -> list[Analysis]:
+    """Log-likelihoods compare only if every model is given the same terms."""
+    names = [model if isinstance(model, str) else model.name for model in models]
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise InputError(f"Give two or more different models to compare, not {', '.join(names) or 'none'}.")
+    held = [{name: fix[name] for name in fix if name in _parameter_names(model, fix)} for model in models]
+    for name in fix:
+        require_known("parameter", name, {known for model in models for known in _parameter_names(model, fix)})
+
+    def prepared(**shared: Any) -> list[Analysis]:
+        return [prepare(dataset, model=m, fix=own, **settings | shared) for m, own in zip(models, held, strict=True)]
+
+    analyses = prepared()
+    if analyses[0].settings.m_estimator is not None:
+        raise InputError("The M-estimator has no likelihood to rank models by. Use another method.")
+    if len({analysis.settings.is_for_maxima for analysis in analyses}) > 1:
+        raise InputError(
+            "Some of these models would be fitted to maxima, and others to exceedances. Give a --threshold to fit "
+            "them all to exceedances."
+        )
+    if len({analysis.settings.method for analysis in analyses}) > 1:
+        analyses = prepared(method="pairwise")
+    bound_ties = any(analysis.settings.bound_ties for analysis in analyses)
+    return [replace(analysis, settings=replace(analysis.settings, bound_ties=bound_ties)) for analysis in analyses]
+
+
+def _parameter_names(model: str | Model, fix: Mapping[str, float]) -> list[str]:
+    if isinstance(model, Model):
+        return list(model.params)
+    correlation = "bivariate" if "rho" in fix else "powexp"
+    plain = build_model(model, correlation, False, {})
+    return list(
+        plain.params
+        if isinstance(plain.correlation, Unstructured)
+        else build_model(model, correlation, True, {}).params
+    )

@@ -1,0 +1,94 @@
+"""`dependence_test`: refits along the parameter that decides the dependence class."""
+
+from dataclasses import replace
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
+from jaxtail.errors import FitError, InputError
+from jaxtail.estimation.class_tests import ClassTest, assess_classes
+from jaxtail.estimation.dependence_class import inflation
+from jaxtail.estimation.fit import Fit, Point
+from jaxtail.runtime.files import PathLike
+from jaxtail.runtime.progress import progress_bar
+from jaxtail.runtime.threads import map_on_cores
+
+_MOST_POINTS, _ROUNDS = 24, 5
+# In roots of the deviance: how far down the profile is drawn, and the largest step between its points there.
+_DEPTH, _STEP = 3.0, 1.3
+
+
+def _root(fit: Fit, point: Point) -> float:
+    assert fit.loglik is not None
+    return (2 * max(fit.loglik - point.loglik, 0) / inflation(fit)) ** 0.5
+
+
+def _first_values(fit: Fit, name: str, divide: float) -> set[float]:
+    coarse = [point.params[name] for point in fit.profile if _root(fit, point) < 2 * _DEPTH]
+    step = 0 if name in fit.on_boundary else fit.se[name] or 0
+    near = [fit.params[name] + k * step for k in (-2.4, -1.2, 1.2, 2.4)]
+    return {divide, *coarse, *near, *(rival.params[name] for rival in fit.rivals)}
+
+
+def _next_values(fit: Fit, name: str, found: dict[float, Point]) -> set[float]:
+    """Halve each steep step near the top, and go on past an end that has not yet fallen away."""
+    values = sorted(found)
+    roots = {value: _root(fit, found[value]) for value in values}
+    steep = [(a, b) for a, b in pairwise(values) if min(roots[a], roots[b]) < 2 and abs(roots[a] - roots[b]) > _STEP]
+    reach = max(values[-1] - values[0], 0.2) / 2
+    beyond = [end + way * reach for end, way in ((values[0], -1), (values[-1], 1)) if roots[end] < 2.2]
+    return {*((a + b) / 2 for a, b in steep), *beyond}
+
+
+def dependence_test(fit: Fit | PathLike, data: Any, *, level: float = 0.05, progress: bool = False) -> ClassTest:
+    """Test asymptotic dependence and asymptotic independence, each by Wald and by profile likelihood.
+
+        print(jaxtail.dependence_test(jaxtail.fit(data), data))
+
+    `data` is what `fit` was fitted to, and `level` is that of each one-sided test. For `hot` this is
+    the boundary test of beta = 0. A bootstrapped fit brings its own standard error.
+    """
+    fit = usable_fit(fit)
+    if not isinstance(level, Real) or not 0 < level < 0.5:
+        raise InputError(f"The level must be a probability under 0.5, such as 0.05, not {level!r}.")
+    analysis, transition = analysis_of(fit, data), fit.model.transition
+    if transition is None or transition.name in fit.fixed:
+        cause = f"The {fit.model.name} model" if transition is None else f"Fixing {transition.name}"
+        raise InputError(f"{cause} assumes the dependence class. Fit hw, hot or hot-gpd with every parameter free.")
+    if fit.loglik is None:
+        raise InputError("These tests need a likelihood, which the M-estimator has not. Its own interval decides.")
+    name, domain = transition.name, fit.model.domains[transition.name]
+    lowest = domain.lower if domain.closed[0] else domain.search[0]
+    found, failed = {fit.params[name]: Point(fit.params, fit.loglik)}, list[float]()
+
+    def refit(value: float) -> Fit:
+        known = [*found.values(), *fit.profile, *fit.rivals]
+        nearest = min(known, key=lambda point: abs(point.params[name] - value))
+        held = replace(
+            analysis, model=fit.model.replace(**nearest.params | {name: value}), fixed=analysis.fixed | {name}
+        )
+        result = held.run(warm=True)
+        return result if result.ok else held.run()
+
+    wanted = _first_values(fit, name, transition.divide)
+    with progress_bar(progress) as report:
+        for _ in range(_ROUNDS):
+            inside = {min(max(value, lowest), domain.search[1]) for value in wanted}
+            values = sorted(inside - {*found, *failed}, key=lambda value: abs(value - transition.divide))
+            values = values[: _MOST_POINTS - len(found)]
+            report(f"Profiling {name}: {len(found)} points so far", len(found) / (len(found) + len(values) + 2))
+            for value, result in zip(values, list(map_on_cores(refit, values)), strict=True):
+                if result.ok and result.loglik is not None:
+                    found[value] = Point(result.params, result.loglik)
+                elif value == transition.divide:
+                    raise FitError(result)
+                else:
+                    failed.append(value)
+            wanted = _next_values(fit, name, found)
+
+    notes = [f"The refit failed at {name} = {value:.3g}, which the profile leaves out." for value in failed]
+    best = max(found.values(), key=lambda point: point.loglik)
+    if best.loglik > fit.loglik + 0.1 + 4 * (fit.loglik_mc_se or 0):
+        notes.append(f"The profile is higher at {name} = {best.params[name]:.3g} than at the estimate.")
+    return assess_classes(fit, list(found.values()), level, notes)

@@ -1,0 +1,77 @@
+"""`extremal_coefficients`: every pair's, from maxima and from a fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxtail.api.shared.saved_fits import analysis_of
+from jaxtail.data.block_maxima import take_block_maxima
+from jaxtail.diagnostics.coefficients import Coefficients
+from jaxtail.diagnostics.pickands import ESTIMATORS, coefficients_of_sets, madogram
+from jaxtail.errors import InputError, require_known
+from jaxtail.estimation.fit import Fit
+from jaxtail.io.readers.read import read_data
+from jaxtail.margins.ranks import ranks_of
+from jaxtail.models.max_stable.base import MaximaModel
+from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.settings import numerical_settings
+from jaxtail.space.distance import all_pairs
+from jaxtail.space.rays import directional_curves, rays
+
+_FEWEST_ROWS = 5
+
+
+def _estimate(u: Array, pairs: Array) -> tuple[Array, Array]:
+    return coefficients_of_sets(u, pairs), madogram(u)[pairs[:, 0], pairs[:, 1]]
+
+
+def _fitted(model: MaximaModel, offsets: Array) -> Array:
+    """log C(u, u) / log u at the median, which is the coefficient of a max-stable pair at any u."""
+    law, half = model.pair_law(), jax.numpy.full(2, 0.5)
+    return jax.vmap(lambda rho: law.log_cdf(half, rho, 0))(model.correlation.at_offsets(offsets)) / np.log(0.5)
+
+
+def extremal_coefficients(
+    data: Any,
+    sites: Any = None,
+    *,
+    fit: Fit | None = None,
+    estimator: str = "cfg",
+    block: str | None = None,
+    columns: Sequence[str] | str | None = None,
+    distance: Any = None,
+) -> Coefficients:
+    """Estimate each pair's extremal coefficient by "cfg", "pickands", "hall-tajvidi" or "madogram".
+
+    Give `sites`, or a `fit` to these maxima, which brings its own sites and adds its curve. A pair with
+    under five rows in common is NaN.
+    """
+    require_known("estimator", estimator, (*ESTIMATORS, "madogram"))
+    if fit is None:
+        dataset = read_data(data, sites, columns=columns, distance=distance)
+        dataset = dataset if block is None else take_block_maxima(dataset, block)
+    elif not fit.settings.is_for_maxima or any(x is not None for x in (block, columns, distance)):
+        raise InputError("The fit must be one to maxima, and it decides the columns, blocks and distances.")
+    else:
+        dataset = analysis_of(fit, data).dataset
+    if dataset.sites is None:
+        raise InputError("Coefficients against distance need the sites' coordinates (--sites).")
+    coords, pairs, seen = dataset.sites.coords, all_pairs(len(dataset.names)), ~np.isnan(dataset.values) * 1
+    offsets, common = coords[pairs[:, 1]] - coords[pairs[:, 0]], (seen.T @ seen)[*pairs.T]
+    first, second = np.array(dataset.names, object)[pairs.T]
+    table = pd.DataFrame({"site1": first, "site2": second, "distance": np.linalg.norm(offsets, axis=1), "rows": common})
+    (lags, places), curves = rays(table.distance.max(), coords.shape[1]), {}
+    with numerical_settings():
+        by_pickands, nu = jax.device_get(run_compiled(_estimate, ranks_of(dataset.values), pairs))
+        found = (1 + 2 * nu) / (1 - 2 * nu) if estimator == "madogram" else by_pickands[ESTIMATORS.index(estimator)]
+        table["coefficient"] = np.where(common >= _FEWEST_ROWS, found, np.nan)
+        if fit is not None:
+            values = np.asarray(
+                run_compiled(_fitted, jax.tree.map(np.float64, fit.model), np.vstack([offsets, places]))
+            )
+            table["fitted"], curves = values[: len(pairs)], directional_curves(values[len(pairs) :])
+    return Coefficients(estimator, f"{dataset.source}: {dataset.describe()}", dataset.sites.unit, table, lags, curves)

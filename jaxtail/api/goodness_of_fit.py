@@ -1,0 +1,189 @@
+"""`goodness_of_fit`: the parametric bootstrap tests of Kojadinovic, Shang and Yan (2015, section 3.4)."""
+
+import math
+from collections.abc import Iterable
+from itertools import combinations
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
+from jaxtail.arguments import checked_seed, whole_number
+from jaxtail.data.resampling import replicate_key
+from jaxtail.diagnostics.pickands import ESTIMATORS, coefficients_of_sets
+from jaxtail.errors import InputError, require_known
+from jaxtail.estimation.direct_search import climb
+from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.fitting import free_mask
+from jaxtail.likelihoods.maxima import lay_out
+from jaxtail.margins.ranks import rank_transform
+from jaxtail.models.base import Model
+from jaxtail.models.max_stable.base import MaxStable
+from jaxtail.numerics.precision import finite
+from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.files import PathLike
+from jaxtail.runtime.progress import progress_bar
+from jaxtail.runtime.settings import numerical_settings
+from jaxtail.runtime.threads import map_on_cores
+from jaxtail.space.distance import pairs_within
+from jaxtail.validation.goodness_of_fit import (
+    EXPONENTS,
+    MOST_FAILED,
+    STATISTICS,
+    ByStatistic,
+    GoodnessOfFit,
+    Sets,
+    conclude_tests,
+    model_coefficients,
+    statistics,
+)
+
+_MOST_SITES, _MOST_SETS, _FEWEST_COMPLETE = 300, 25_000, 10
+# For the coefficient of all the sites. Its error is the same in the data's statistic and the replicates'.
+_DRAWS = 8192
+
+
+def check_request(
+    model: Model, sites: int, replicates: int, estimator: str, exponent: int, second_level: int | None, seed: int
+) -> None:
+    if not isinstance(model, MaxStable) or model.inverted:
+        raise InputError(f"These tests are for max-stable models, which {model.name} is not. Try `jaxtail check`.")
+    if sites > _MOST_SITES:
+        raise InputError(f"{sites:,} sites are too many to simulate so often. Pick at most {_MOST_SITES} (--columns).")
+    require_known("estimator", estimator, ESTIMATORS)
+    checked_seed(seed)
+    whole_number("The exponent", exponent, 1, 2)
+    whole_number("The number of replicates", replicates, 1, 1_000_000)
+    if second_level is not None:
+        whole_number("The second level's size", second_level, 50, 100_000)
+
+
+def _choose_sets(seen: np.ndarray, seed: int) -> tuple[Sets, Sets, list[str]]:
+    """By size: the sets of sites and their numbers of complete rows. Then notes."""
+    sites, rng = seen.shape[1], np.random.default_rng(seed)
+    sets, counts, notes = {}, {}, []
+    for size in sorted({2, min(3, sites), sites}):
+        label, total = {2: "pairs", 3: "triples"}.get(size, "sets of all the sites"), math.comb(sites, size)
+        if total <= _MOST_SETS:
+            chosen = np.array(list(combinations(range(sites), size)))
+        else:
+            drawn = np.unique(np.sort(rng.integers(sites, size=(8 * _MOST_SETS, size))), axis=0)
+            chosen = rng.permutation(drawn[np.diff(drawn).all(axis=1)])[:_MOST_SETS]
+            notes.append(f"The tests use a random {len(chosen):,} of the {total:,} {label}.")
+        complete = np.array([seen[:, members].all(axis=1).sum() for members in chosen])
+        kept = complete >= min(_FEWEST_COMPLETE, len(seen))
+        if not kept.all():
+            which = f"{np.sum(~kept):,} {label} are" if size <= 3 else "The set of all the sites (S_D) is"
+            notes.append(f"{which} left out, for having under {_FEWEST_COMPLETE} complete rows.")
+        if kept.any():
+            sets[size], counts[size] = chosen[kept], complete[kept]
+    if 2 not in sets:
+        raise InputError(f"No two sites have {_FEWEST_COMPLETE} maxima in common, so there is nothing to test.")
+    if not seen.all():
+        notes.append("Replicates lack the same values as the data, which assumes that gaps are unrelated to size.")
+    return sets, counts, notes
+
+
+def _refit(
+    seed: Array, number: Array, model: MaxStable, free: Array, observed: Array, coords: Array | None, pairs: Array
+) -> tuple[Array, Model, Array]:
+    """Simulated ranks take the data's own sorted values, and so have the same ties and gaps."""
+    missing = jnp.isnan(observed)
+    field = jnp.where(missing, jnp.inf, model.log_frechet_sample(replicate_key(seed, number), len(observed), coords))
+    u = jnp.take_along_axis(jnp.sort(observed, axis=0), field.argsort(axis=0).argsort(axis=0), axis=0)
+    refitted, best, converged = climb(model, free, lay_out(u, coords, pairs, jnp.ones(len(pairs), bool)), 2e-3)
+    return u, refitted, converged & jnp.isfinite(best.value) & ~jnp.isnan(field).any()
+
+
+def _empirical(u: Array, sets: Sets, is_complete: bool) -> Sets:
+    return {size: coefficients_of_sets(u, members, is_complete) for size, members in sets.items()}
+
+
+def _simulated(seed: Array, number: Array, model: MaxStable, coords: Array | None, sets: Sets, rows: int) -> Sets:
+    key = jax.random.fold_in(replicate_key(seed, number), 1)
+    return _empirical(rank_transform(model.log_frechet_sample(key, rows, coords)), sets, True)
+
+
+def _named(values: Iterable[float]) -> ByStatistic:
+    return dict(zip(STATISTICS, map(finite, values), strict=True))
+
+
+def goodness_of_fit(
+    fit: Fit | PathLike,
+    data: Any,
+    *,
+    replicates: int = 1000,
+    estimator: str = "cfg",
+    exponent: int = 1,
+    second_level: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> GoodnessOfFit:
+    """Test a max-stable fit, by its extremal coefficients of pairs, triples and all the sites.
+
+        print(jaxtail.goodness_of_fit(jaxtail.fit(data, model="brown-resnick"), data))
+
+    `estimator` ("cfg", "pickands" or "hall-tajvidi") and `exponent` (1 or 2) choose the tests shown; all are
+    computed. The model's coefficients are computed directly unless `second_level` gives the size of a
+    sample from which to estimate them, as in the paper's two-level bootstrap.
+    """
+    fit = usable_fit(fit)
+    check_request(fit.model, len(fit.data.names), replicates, estimator, exponent, second_level, seed)
+    if not fit.settings.is_for_maxima or fit.settings.margins != "rank":
+        raise InputError("These tests need a fit to maxima with rank margins: leave out --threshold and --margins.")
+    analysis = analysis_of(fit, data)
+    observed, coords = analysis.uniform(), None if fit.sites is None else fit.sites.coords
+    sets, counts, notes = _choose_sets(~np.isnan(observed), seed)
+    model, free = jax.tree.map(np.float64, fit.model), np.array(free_mask(fit.model, fit.fixed))
+    pairs = pairs_within(coords, fit.settings.cutoff)
+
+    def measure(number: int, u: Any, model: Model) -> np.ndarray:
+        found = run_compiled(_empirical, u, sets, is_complete=not np.isnan(observed).any())
+        if second_level is None:
+            fitted = run_compiled(
+                model_coefficients, model, coords, sets, draws=max(_DRAWS, 2**18 // observed.shape[1])
+            )
+        else:
+            fitted = run_compiled(_simulated, np.int64(seed), np.int64(number), model, coords, sets, rows=second_level)
+        gaps = {size: counts[size] ** 0.5 * np.abs(np.asarray(found[size]) - np.asarray(fitted[size])) for size in sets}
+        return statistics(gaps, observed.shape[1])
+
+    def replicate(number: int) -> np.ndarray | None:
+        if number == 0:
+            return measure(0, observed, model)
+        u, refitted, ok = run_compiled(_refit, np.int64(seed), np.int64(number), model, free, observed, coords, pairs)
+        return measure(number, u, refitted) if ok else None
+
+    with numerical_settings(), progress_bar(progress) as report:
+        report("Compiling", 0)
+        results = []
+        for result in map_on_cores(replicate, range(replicates + 1)):
+            results.append(result)
+            report(f"Replicate {len(results) - 1} of {replicates}", len(results) / (replicates + 1))
+    own = results[0]
+    assert own is not None
+    worked = [result for result in results[1:] if result is not None and np.isfinite(result[..., 3]).all()]
+    ok = len(worked) >= (1 - MOST_FAILED) * replicates and bool(np.isfinite(own[..., 3]).all())
+    p = np.where(np.isnan(own), np.nan, np.mean(np.array(worked) >= own, axis=0)) if ok else np.full_like(own, np.nan)
+    shown = ESTIMATORS.index(estimator), exponent - 1
+    failure = "The tests FAILED, as too many refits did. Hold a parameter fixed."
+    return GoodnessOfFit(
+        fit=fit,
+        estimator=estimator,
+        exponent=exponent,
+        statistics=_named(own[shown]),
+        p_values=_named(p[shown]),
+        p_values_mc_se=_named(np.sqrt(p[shown] * (1 - p[shown]) / max(len(worked), 1))),
+        all_p_values={
+            name: {str(power): _named(p[i, power - 1]) for power in EXPONENTS} for i, name in enumerate(ESTIMATORS)
+        },
+        replicates=replicates,
+        failed=replicates - len(worked),
+        second_level=second_level,
+        ok=ok,
+        conclusion=conclude_tests(_named(p[shown]), len(worked)) if ok else failure,
+        notes=(*filter(None, [fit.message]), *fit.notes, *notes),
+    )

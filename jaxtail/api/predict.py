@@ -1,0 +1,154 @@
+"""`predict`: new sites or a grid, given the observed sites in one row."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.spatial.distance import cdist
+
+from jaxtail.api.shared.saved_fits import fit_and_posterior
+from jaxtail.arguments import checked_seed, whole_number
+from jaxtail.bayes.posterior import Posterior
+from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.estimation.fit import Fit
+from jaxtail.io.readers.sites import read_sites
+from jaxtail.margins.site_scales import interpolated_levels
+from jaxtail.models.base import FieldModel
+from jaxtail.prediction.conditional import Conditional, conditional_sample
+from jaxtail.prediction.new_sites import Prediction
+from jaxtail.prediction.observed_rows import checked_probabilities, choose_row, read_given, time_label
+from jaxtail.presentation.text import describe_model
+from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.files import PathLike
+from jaxtail.runtime.progress import progress_bar
+from jaxtail.runtime.settings import numerical_settings
+from jaxtail.space.sites import Sites, aspect_of, unwrapped
+
+MOST_JOINT = 2500  # new sites: beyond this the factor of their covariance takes too much memory
+_CHUNK, _MOST_VALUES, _GRID, _MODELS = 256, 10_000_000, 40, 40
+
+
+def _draw(
+    seed: Array, model: FieldModel, coords: Array, new: Array, u: Array, exact: Array, draws: int, joint: bool
+) -> Conditional:
+    correlation = model.correlation.matrix(jnp.vstack([coords, new]))
+    return conditional_sample(jax.random.key(seed), model.mixing(), correlation, u, exact, draws, joint)
+
+
+def new_sites(fit: Fit, sites: Any, grid: int | None) -> tuple[Sites, tuple[int, int] | None]:
+    """The sites of a table, or a grid of near-square cells over the observed ones, with its shape."""
+    if not isinstance(fit.model, FieldModel):
+        raise InputError(f"The {fit.model.name} model cannot predict new sites. Fit hw, gaussian or a scale mixture.")
+    if fit.sites is None or "range" not in fit.params:
+        raise InputError("This fit has no spatial correlation, so it cannot predict new sites. Fit with --sites.")
+    if sites is not None:
+        if grid is not None:
+            raise InputError("Give --at or --grid, not both.")
+        found = read_sites(sites, None if hasattr(sites, "columns") or np.ndim(sites) == 0 else fit.sites.distance)
+        if found.distance == "planar" and fit.sites.distance == "chord":
+            raise InputError("The fit's sites are in lon and lat, so the new ones must be too, not in x and y.")
+        return Sites(found.names, found.positions, fit.sites.distance), None
+    longest = whole_number("The grid's size", _GRID if grid is None else grid, 2, 1000)
+    positions, stretch = unwrapped(fit.sites), np.array([1 / aspect_of(fit.sites), 1])
+    sides = np.ptp(positions, axis=0) * stretch
+    margin = 0.05 * sides.max()
+    counts = np.maximum(np.round(longest * (sides + 2 * margin) / (sides.max() + 2 * margin)), 2).astype(int)
+    x, y = map(np.linspace, positions.min(axis=0) - margin / stretch, positions.max(axis=0) + margin / stretch, counts)
+    points = np.stack(np.meshgrid(x, y.clip(-90, 90) if fit.sites.distance == "chord" else y), axis=-1).reshape(-1, 2)
+    names = tuple(f"g{number}" for number in range(1, len(points) + 1))
+    return Sites(names, points, fit.sites.distance), (len(x), len(y))
+
+
+def _notes(fit: Fit, interpolated: bool, off_scale: np.ndarray, effective: float, draws: int) -> Iterator[str]:
+    if off_scale.any():
+        names = abridged(np.array(fit.data.names)[off_scale].tolist())
+        yield f"The fitted tail does not reach the value at {names}, so a probability from its rank stands in."
+    if effective < draws / 2:
+        yield f"Censoring leaves the {draws:,} draws worth only about {effective:,.0f} independent ones. Ask for more."
+    if interpolated:
+        yield "A new site's margin is interpolated from the observed ones by distance alone (see --scale uniform)."
+
+
+def predict(
+    fit: Fit | Posterior | PathLike,
+    data: Any,
+    sites: Any = None,
+    *,
+    grid: int | None = None,
+    row: int | None = None,
+    date: Any = None,
+    quantiles: Sequence[float] = (0.05, 0.5, 0.95),
+    draws: int = 1000,
+    scale: str = "data",
+    seed: int = 0,
+    progress: bool = False,
+) -> Prediction:
+    """Simulate new `sites`, or a grid with `grid` points along its longer side, given one row of `data`.
+
+        jaxtail.predict(fit, "gusts.csv", "farms.csv", date="2007-01-18").table()
+
+    The row is chosen by `date` or by number (from 1); by default it is the most extreme. Values under the
+    threshold count as censored. `scale` is "data" or "uniform". Over 2,500 sites get quantiles but no draws.
+    From a posterior, the draws are shared among 40 values of the parameters.
+    """
+    fit, posterior = fit_and_posterior(fit)
+    seed, probabilities = checked_seed(seed), checked_probabilities(quantiles)
+    require_known("scale", scale, ("data", "uniform"))
+    targets, shape = new_sites(fit, sites, grid)
+    assert fit.sites is not None
+    coords, count = fit.sites.coords, len(targets.names)
+    joint = count <= MOST_JOINT
+    # Padding to a few sizes lets requests share a compilation.
+    chunk = 16 if count <= 16 else -(-count // _CHUNK) * _CHUNK if joint else _CHUNK
+    draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(chunk, 8 * len(coords)))
+    interpolated = scale == "data" and fit.settings.margins != "uniform"
+    tailed = [i for i, site in enumerate(fit.scales) if site.scale is not None]
+    if interpolated and not tailed:
+        raise InputError("No site had enough exceedances to fit a tail in the data's units. Use --scale uniform.")
+    dataset, given = read_given(fit, data)
+    index = choose_row(dataset, given.u, row, date)
+    exact, observed = given.exact[index], (dataset.values if scale == "data" else given.u)[index]
+
+    models = jax.tree.map(np.float64, [fit.model] if posterior is None else posterior.models(min(_MODELS, draws)))
+    places, parts, each = fit.sites.embed(targets.positions), [], -(-draws // len(models))
+    with numerical_settings(), progress_bar(progress) as report:
+        for start in range(0, count, chunk):
+            report("Simulating", start / count)
+            new = places[start : start + chunk]
+            arguments = coords, np.pad(new, ((0, chunk - len(new)), (0, 0)), "edge"), given.bounds[index], exact
+            found = [
+                run_compiled(_draw, np.int64(seed ^ i), model, *arguments, draws=each, joint=joint)
+                for i, model in enumerate(models)
+            ]
+            values = np.stack([some.u for some in found], axis=1).reshape(-1, chunk)[:draws, : len(new)]
+            distances, effective = cdist(new, coords), float(np.minimum([some.effective for some in found], each).sum())
+            if np.isnan(values).any() or np.isnan(effective):
+                raise InputError(f"{dataset.source}, row {index + 1}: the fitted model finds this row impossible.")
+            if interpolated:
+                values = interpolated_levels([fit.scales[i] for i in tailed], distances[:, tailed], values)
+            for target, site in np.argwhere((distances < 1e-9 * np.ptp(coords)) & exact):
+                values[:, target] = observed[site]
+            parts.append(np.quantile(values, probabilities, axis=0))
+
+    effective = min(effective, draws)
+    known = f"The {'parameters and ' * (posterior is None)}margins are taken as known, and values under the threshold "
+    known += "are only a rough guide."
+    return Prediction(
+        model=describe_model(fit.model),
+        row=index + 1,
+        time=time_label(dataset, index),
+        scale=scale,
+        sites=targets,
+        grid=shape,
+        probabilities=probabilities,
+        quantiles=np.hstack(parts),
+        draws=values if joint else None,
+        effective_draws=effective,
+        observed_sites=fit.sites,
+        observed=observed,
+        censored=~exact & ~np.isnan(observed),
+        notes=(*dataset.notes, *_notes(fit, interpolated, given.off_scale[index], effective, draws), known),
+    )

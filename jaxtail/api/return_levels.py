@@ -1,0 +1,62 @@
+"""`return_levels`: each site's own extremes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.arguments import probability, time_scale
+from jaxtail.data.block_maxima import take_block_maxima
+from jaxtail.errors import InputError
+from jaxtail.io.readers.read import read_data
+from jaxtail.margins.gpd_errors import gpd_return_levels
+from jaxtail.margins.site_fits import PERIODS, fit_site_tails, gev_scales
+from jaxtail.margins.transform import check_maxima
+from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.settings import numerical_settings
+
+
+def _by_gev(values: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    sites, blank = gev_scales(values, periods.tolist()), [[np.nan] * 3] * len(periods)
+    return np.array([[[x.level, x.lower, x.upper] for x in site.return_levels] or blank for site in sites])
+
+
+def _by_gpd(values: np.ndarray, periods: np.ndarray, threshold: float) -> np.ndarray:
+    levels, excesses, summary = fit_site_tails(values, threshold)
+    rows = np.sum(~np.isnan(values), axis=0)
+    return levels[:, None, None] + np.asarray(run_compiled(gpd_return_levels, excesses, summary, rows, periods))
+
+
+def return_levels(
+    data: Any,
+    years: Sequence[float] | float = PERIODS,
+    *,
+    threshold: float | None = None,
+    block: str | None = None,
+    rows_per_year: float | None = None,
+    columns: Sequence[str] | str | None = None,
+) -> pd.DataFrame:
+    """Each site's return levels with 95% profile-likelihood intervals; NaN where there is no fit.
+
+    Given a `threshold` quantile they come from a GPD above it, and the rows should be independent (see
+    `storm_peaks`). Otherwise they come from a GEV for maxima: the rows, or those that `block` takes.
+    """
+    dataset = read_data(data, columns=columns)
+    if block is not None:
+        if threshold is not None:
+            raise InputError("Give --threshold or --block, not both.")
+        dataset = take_block_maxima(dataset, block)
+    per_year = time_scale(dataset.rows_per_year, rows_per_year) or (1 if threshold is None else None)
+    if threshold is None and check_maxima(dataset, "gev", estimating=False):
+        raise InputError(f"{dataset.source} has many rows a year, so they are not maxima. Give --block or --threshold.")
+    if per_year is None:
+        raise InputError(f"A return period needs a time scale, and {dataset.source} has none. Give --rows-per-year.")
+    shortest = 1 if threshold is None else 1 / (1 - probability(threshold))
+    periods = np.atleast_1d(years).astype(float) * per_year
+    for period in periods[~((periods > shortest) & (periods < 1e13))] / per_year:
+        raise InputError(f"The return period must be finite and over {shortest / per_year:.3g} years, not {period:g}.")
+    with numerical_settings():
+        found = _by_gev(dataset.values, periods) if threshold is None else _by_gpd(dataset.values, periods, threshold)
+    index = pd.MultiIndex.from_product([dataset.names, np.atleast_1d(years).astype(float)], names=["site", "years"])
+    return pd.DataFrame(found.reshape(-1, 3), index, ["level", "lower", "upper"]).reset_index()

@@ -1,0 +1,111 @@
+"""`sample_posterior`: from data to draws of a model's parameters."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from jaxtail.api.shared.posterior_record import record_posterior
+from jaxtail.api.shared.preparation import check_fit_arguments, prepare
+from jaxtail.arguments import whole_number
+from jaxtail.bayes.chains import run_chains
+from jaxtail.bayes.posterior import Posterior
+from jaxtail.bayes.priors import Priors
+from jaxtail.bayes.target_tuning import build_target, check_points, is_regular, overstatement
+from jaxtail.errors import FitError, InputError, require_known
+from jaxtail.estimation.fit import Fit
+from jaxtail.io.readers.read import read_data
+from jaxtail.margins.transform import Padded
+from jaxtail.models.base import Model
+from jaxtail.runtime.progress import progress_bar
+from jaxtail.runtime.settings import numerical_settings
+
+ADJUSTMENTS = ("auto", "none", "curvature", "magnitude")
+
+
+def _is_serially_dependent(data: Padded, rows: int) -> bool:
+    """Whether the number of exceedances in a row predicts the next, by three standard errors."""
+    counts = np.sum(data.values[:rows] > np.where(data.thresholds > 0, data.thresholds, 0.5), axis=1)
+    series = np.sqrt(counts) - np.sqrt(counts).mean()
+    return bool(series[1:] @ series[:-1] > 3 * (series @ series) / rows**0.5)
+
+
+def _choose_adjustment(asked: str, fit: Fit, data: Padded) -> tuple[str, list[str]]:
+    settings, regular = fit.settings, is_regular(fit)
+    reasons = ["reuses each value in many pairs"] * (settings.method == "pairwise" and len(fit.data.names) > 2)
+    reasons += ["takes serially dependent rows as independent"] * _is_serially_dependent(data, fit.data.rows)
+    reasons += ["takes estimated margins as known"] * (settings.margins != "uniform" and (regular or bool(reasons)))
+    if asked == "curvature" and not regular:
+        raise InputError("The likelihood is far from one quadratic, so its curvature cannot adjust it. Use magnitude.")
+    kind = asked if asked != "auto" else "none" if not reasons else "curvature" if regular else "magnitude"
+    if kind != "none" and not fit.ok:
+        raise FitError(fit)
+    remedy = {
+        "none": "Unadjusted, the intervals may be too narrow.",
+        "curvature": "Its curvature is adjusted to the sandwich covariance.",
+        "magnitude": f"It is far from quadratic, so its log is divided by {overstatement(fit):.3g} instead of curved.",
+    }
+    return kind, [f"The likelihood {', and '.join(reasons)}. {remedy[kind]}"] * bool(reasons)
+
+
+def sample_posterior(
+    data: Any,
+    sites: Any = None,
+    *,
+    model: str | Model = "hw",
+    priors: Mapping[str, Any] | None = None,
+    chains: int = 4,
+    draws: int = 500,
+    warmup: int = 100,
+    adjust: str = "auto",
+    fix: Mapping[str, float] | None = None,
+    columns: Sequence[str] | str | None = None,
+    distance: Any = None,
+    progress: bool = False,
+    throw: bool = True,
+    **settings: Any,
+) -> Posterior:
+    """Sample a model's parameters by NUTS, on the likelihood that `fit` maximises.
+
+        print(jaxtail.sample_posterior("rain.csv", "rain_sites.csv", priors={"delta": "Beta(2, 2)"}))
+
+    Args:
+        priors: By parameter, a numpyro distribution or text such as "Beta(2, 2)", in place of the default.
+        chains: They share the cores.
+        draws: Kept from each chain, after `warmup` that are not.
+        adjust: "curvature" or "magnitude" widens a likelihood that overstates the evidence, and "none" does not.
+        throw: Raise `FitError` if the chains do not mix. Otherwise return the posterior, with `ok` false.
+        settings: Any other argument of `fit`, such as `threshold` or `seed`.
+    """
+    check_fit_arguments(settings)
+    require_known("adjustment", adjust, ADJUSTMENTS)
+    chains = whole_number("The number of chains", chains, 1, 1000)
+    draws = whole_number("The number of draws", draws, 8, 10_000_000 // chains)
+    warmup = whole_number("The warm-up", warmup, 10, 1_000_000)
+    analysis = prepare(read_data(data, sites, columns=columns, distance=distance), model=model, fix=fix, **settings)
+    if analysis.settings.m_estimator is not None:
+        raise InputError("The M-estimator has no likelihood, so it has no posterior. Use another method.")
+    # The class parameter leads, as the posterior's ridges and modes lie along it.
+    lead = analysis.model.transition.name if analysis.model.transition else None
+    free = sorted((name for name in analysis.model.params if name not in analysis.fixed), key=lambda name: name != lead)
+    if not free:
+        raise InputError("Every parameter is fixed, so there is nothing to sample.")
+    located = analysis.dataset.sites
+    length = 1.0 if located is None else float(np.exp(np.log(pdist(located.coords)).mean()))
+
+    with numerical_settings(), progress_bar(progress, remaining=True) as report:
+        Priors.of(analysis.model, free, length, priors or {})  # A bad prior is refused before any work.
+        fit = analysis.run(report=lambda doing, share: report(doing, 0.05 * share))
+        if fit.status == "invalid":
+            raise FitError(fit)
+        report("Mapping the posterior (and compiling, once for each shape of data)", 0.05)
+        padded, laws = analysis.transformed().padded, Priors.of(fit.model, free, length, priors or {})
+        adjustment, notes = _choose_adjustment(adjust, fit, padded)
+        target = build_target(fit, padded, laws, adjustment)
+        found = run_chains(target, chains, warmup, draws, fit.settings.seed, report)
+        report("Checking the quasi-Monte Carlo error", 0.95)
+        posterior = record_posterior(fit, padded, laws, found, check_points(target, found), adjustment, notes)
+    if throw and not posterior.ok:
+        raise FitError(posterior)
+    return posterior

@@ -1,0 +1,81 @@
+"""A fit or a posterior to build on, given as itself or as its file."""
+
+import dataclasses
+import os
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from jaxtail.api.shared.analysis import Analysis
+from jaxtail.bayes.posterior import Posterior
+from jaxtail.data.block_maxima import take_block_maxima
+from jaxtail.data.dataset import Dataset
+from jaxtail.errors import InputError
+from jaxtail.estimation.fit import Fit
+from jaxtail.io.readers.read import own_options, read_data
+from jaxtail.io.readers.reading import as_flags
+from jaxtail.io.stored.fits import load_fit
+from jaxtail.io.stored.posteriors import is_netcdf, load_posterior
+
+
+def usable_fit(fit: Any) -> Fit:
+    fit = load_fit(fit) if isinstance(fit, str | os.PathLike) else fit
+    if not isinstance(fit, Fit):
+        raise InputError(f"Expected a fit, or the path of a saved one, not {type(fit).__name__}.")
+    require_usable(fit)
+    fit.model.check()
+    if len(fit.scales) != len(fit.data.names) or (fit.sites and fit.sites.names != fit.data.names):
+        raise InputError("The fit is damaged: its sites, margins and columns do not match.")
+    return fit
+
+
+def fit_and_posterior(saved: Any) -> tuple[Fit, Posterior | None]:
+    """A posterior's fit has the posterior's means and verdict."""
+    saved = load_posterior(saved) if isinstance(saved, str | os.PathLike) and is_netcdf(saved) else saved
+    if not isinstance(saved, Posterior):
+        return usable_fit(saved), None
+    if not saved.ok:
+        raise InputError(f"This posterior failed ({saved.status}), so nothing can be built on it. {saved.message}")
+    model = saved.fit.model.replace(**saved.params)
+    return usable_fit(replace(saved.fit, model=model, status=saved.status, dependence=saved.dependence)), saved
+
+
+def require_usable(fit: Fit) -> None:
+    if not fit.ok:
+        raise InputError(f"This fit failed ({fit.status}), so nothing can be built on it. {fit.message}")
+
+
+def remembered_options(fit: Fit, data: Any) -> dict[str, str]:
+    """The options that the fit's data were read with, as far as they bear on `data` and it has none of its own."""
+    options = fit.data.reading
+    suffix = PurePath(data).suffix if isinstance(data, str | os.PathLike) else ""
+    if isinstance(data, Dataset | np.ndarray):  # Their rows are already chosen.
+        options = {name: options[name] for name in options.keys() & {"missing"}}
+    elif suffix.casefold() != PurePath(fit.data.source).suffix.casefold():
+        options = {name: options[name] for name in options.keys() & {"missing", "months", "years", "thin"}}
+    return {name: text for name, text in options.items() if name not in own_options(data)}
+
+
+def read_as_fitted(fit: Fit, data: Any) -> Dataset:
+    """The fit's columns of any data, read as the fit's own were."""
+    if isinstance(data, np.ndarray) and data.shape[1:] == (len(fit.data.names),):
+        data = Dataset(data, fit.data.names)
+    return read_data(data, fit.sites, columns=fit.data.names, **remembered_options(fit, data))
+
+
+def analysis_of(fit: Fit, data: Any, needs_free: str = "") -> Analysis:
+    """The analysis that gave `fit`, now starting from its estimates. `data` must be what it was fitted to."""
+    require_usable(fit)
+    if needs_free and len(fit.fixed) == len(fit.params):
+        raise InputError(f"Every parameter of this fit is fixed, so there is nothing to {needs_free}.")
+    dataset = read_as_fitted(fit, data)
+    if fit.settings.block and len(dataset.values) != fit.data.rows:
+        dataset = take_block_maxima(dataset, fit.settings.block)
+    if len(dataset.values) != fit.data.rows:
+        raise InputError(
+            f"{dataset.source} has {len(dataset.values):,} rows, but the fit was made on {fit.data.rows:,} "
+            f"({' '.join([fit.data.source, *as_flags(fit.data.reading)])}). Give the same data."
+        )
+    return Analysis(dataclasses.replace(dataset, sites=fit.sites), fit.model, frozenset(fit.fixed), fit.settings)

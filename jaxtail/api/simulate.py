@@ -1,0 +1,73 @@
+"""`simulate`: a data set from a model."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxtail.api.shared.preparation import choose_model
+from jaxtail.arguments import checked_seed, whole_number
+from jaxtail.data.dataset import Dataset
+from jaxtail.errors import InputError
+from jaxtail.io.readers.sites import read_sites
+from jaxtail.models.base import Model
+from jaxtail.models.copula import sample
+from jaxtail.presentation.text import name_values
+from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.settings import numerical_settings
+from jaxtail.space.correlation import Unstructured
+from jaxtail.space.sites import Sites
+
+_MOST_SITES, _MOST_VALUES = 10_000, 200_000_000
+
+
+def _draw(seed: Array, model: Model, coords: Array | None, rows: int) -> Array:
+    return sample(jax.random.key(seed), model, rows, coords)
+
+
+def _names(count: int) -> tuple[str, ...]:
+    return tuple(f"s{number:0{len(str(count))}d}" for number in range(1, count + 1))
+
+
+def simulate(
+    model: str | Model = "hw",
+    sites: Any = None,
+    *,
+    rows: int = 1000,
+    correlation: str = "powexp",
+    anisotropic: bool = False,
+    fix: Mapping[str, float] | None = None,
+    distance: Any = None,
+    seed: int = 0,
+) -> Dataset:
+    """Independent rows of a copula on the uniform scale, as a `Dataset` that `fit` accepts.
+
+        data = jaxtail.simulate("hw", sites=10, fix={"delta": 0.6, "range": 0.5})
+
+    `sites` is a file, table or array of coordinates, or a number of sites to scatter over the unit
+    square (10 by default, and none for a single `rho`). `fix` sets parameters; `notes` lists them all.
+    """
+    seed, fix = checked_seed(seed), dict(fix or {})
+    template = choose_model(model, correlation, anisotropic, fix, "rho" not in fix)
+    places = None
+    if sites is None and not isinstance(template.correlation, Unstructured):
+        sites = 10
+    if isinstance(sites, numbers.Number):
+        count = whole_number("The number of sites", sites, 2, _MOST_SITES)
+        places = Sites(_names(count), np.random.default_rng(seed).random((count, 2)))
+    elif sites is not None:
+        places = read_sites(sites, distance)
+    coords = None if places is None else places.coords
+    count = template.correlation.size(coords)  # type: ignore[arg-type]
+    whole_number("The number of sites", count, 2, _MOST_SITES)
+    rows = whole_number("The number of rows", rows, 1, _MOST_VALUES // count)
+
+    with numerical_settings():
+        values = np.asarray(run_compiled(_draw, np.int64(seed), jax.tree.map(np.float64, template), coords, rows=rows))
+    if np.isnan(values).any():
+        raise InputError("The correlation matrix is singular at these sites. Try a smaller smooth or range.")
+    note = f"Simulated from {template.name} with {name_values(template.params)}."
+    return Dataset(values, _names(2) if places is None else places.names, None, places, "simulated data", (note,))

@@ -1,0 +1,1 @@
+"""Data sets, their seasons, and resampled copies of them."""

@@ -1,0 +1,1 @@
+"""Searches, standard errors, bootstraps, tests and M-estimators, and the record of a fit."""

@@ -1,0 +1,145 @@
+"""A 95% interval for a function of a fit's parameters, across both dependence classes."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxtail.estimation.dependence_class import Z_95, inflation
+from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.working_scale import WorkingScale
+from jaxtail.models.base import Model
+from jaxtail.runtime.cache import run_compiled
+from jaxtail.space.distance import typical_distance
+
+# Of the parameters, and of whether a rough value will do.
+Target = Callable[[np.ndarray, bool], float]
+
+FEWEST_REPLICATES = 20
+
+
+class Interval(NamedTuple):
+    ends: tuple[float, float] | None
+    method: str
+
+
+def _both_ways(model: Model, coords: Array | None, values: Array, x: Array) -> tuple[Array, Array, Array]:
+    scale = WorkingScale(model, typical_distance(coords))
+    return scale.forward(values), *scale.inverse(jax.numpy.clip(x, *scale.box))
+
+
+class _Surface:
+    """The likelihood's shape on the working scale, as far as a fit records it."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.names = fit, list(fit.params)
+        self.estimate = np.array(list(fit.params.values()), float)
+        covariance = np.array(fit.rank_covariance or fit.covariance, float).reshape(len(self.names), -1)
+        transition = fit.model.transition
+        free = transition is not None and transition.name not in fit.fixed
+        self.lead = self.names.index(transition.name) if transition and free else None
+        # With the class parameter first, the other axes leave it still.
+        moving = sorted(np.flatnonzero(np.diag(covariance) > 0), key=lambda i: i != self.lead)
+        slopes = self._convert(self.estimate, self.forward(self.estimate))[2][moving]
+        working = np.nan_to_num(covariance[np.ix_(moving, moving)] / np.outer(slopes, slopes))
+        variances, directions = np.linalg.eigh(working)
+        self.axes = np.zeros((len(moving), len(self.names)))
+        self.axes[:, moving] = np.linalg.qr((directions * np.sqrt(np.maximum(variances, 0))).T, mode="r")
+        self.moves_lead = self.lead in moving
+
+    def _convert(self, values: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
+        coords = None if self.fit.sites is None else self.fit.sites.coords
+        model = jax.tree.map(np.float64, self.fit.model)
+        return [np.asarray(part) for part in run_compiled(_both_ways, model, coords, values, x)]
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return self._convert(values, values)[0]
+
+    def moved(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
+        return np.where(step == 0, values, self._convert(values, self.forward(values) + step)[1])
+
+    def is_irregular(self) -> bool:
+        """Whether the covariance cannot be trusted to say where the class parameter may be."""
+        transition = self.fit.model.transition
+        if self.lead is None or transition is None:
+            return False
+        return not self.moves_lead or self.estimate[self.lead] <= transition.regular_above
+
+    def others(self) -> Iterator[tuple[np.ndarray, float]]:
+        """Points that a likelihood-ratio test accepts, each with the standard errors it leaves to spare."""
+        fit, lead = self.fit, self.lead
+        if fit.loglik is None:
+            return
+        scale = inflation(fit)
+        points = [
+            (np.array([p.params[name] for name in self.names]), np.sqrt(2 * max(fit.loglik - p.loglik, 0) / scale))
+            for p in (*fit.rivals, *fit.profile)
+        ]
+        if not self.is_irregular() and all(root > Z_95 for _, root in points[: len(fit.rivals)]):
+            # Only what the covariance overlooks, such as a plateau.
+            reach = np.inf if lead is None else Z_95 * (fit.se[self.names[lead]] or 0)
+            points = [
+                point for point in points if abs(point[0] - self.estimate)[lead or 0] > reach and point[1] <= Z_95
+            ]
+        yield from ((values, np.sqrt(Z_95**2 - root**2)) for values, root in points if root <= Z_95)
+        if lead is None:
+            return
+        for pair in pairwise(sorted([(self.estimate, 0.0), *points], key=lambda point: point[0][lead])):
+            (inside, low), (outside, high) = sorted(pair, key=lambda point: point[1])
+            if low <= Z_95 < high:
+                # The root of the deviance is about linear in the class parameter.
+                share = (Z_95 - low) / (high - low)
+                edge = self.moved(inside, share * (self.forward(outside) - self.forward(inside)))
+                edge[lead] = inside[lead] + share * (outside[lead] - inside[lead])
+                yield edge, 0.0
+
+
+def percentiles(target: Target, replicates: np.ndarray, rough: np.ndarray) -> list[float]:
+    """The 95% interval. Only the replicates near its ends need better than their `rough` values."""
+    order, values = np.argsort(rough), rough.copy()
+    for place in 0.025 * (len(values) - 1), 0.975 * (len(values) - 1):
+        for index in order[max(int(place) - 2, 0) : int(place) + 4]:
+            values[index] = target(replicates[index], False)
+    return np.quantile(values, [0.025, 0.975]).tolist()
+
+
+def interval_of(fit: Fit, target: Target, estimate: float) -> Interval:
+    """The range of `target` over the parameters that the data allow. It always takes in `estimate`.
+
+    Profile points join even a bootstrap, whose warm starts can all stay at one maximum.
+    """
+    surface = _Surface(fit)
+    others = list(surface.others())
+    replicates = np.array(fit.bootstrap.estimates if fit.bootstrap else [], float)
+    resampled = len(replicates) >= FEWEST_REPLICATES
+    found, sources, slopes = [], [], np.zeros(len(surface.axes))
+    # Replicates that jump between maxima have a covariance that describes neither.
+    for i, axis in enumerate([] if resampled else surface.axes):
+        up, down = (target(surface.moved(surface.estimate, side * Z_95 * axis), False) for side in (1, -1))
+        slopes[i] = up - down
+        found += [up, down]
+
+    def extremes(centre: np.ndarray, radius: float, first_axis: int) -> list[float]:
+        """Along the direction in which the target changes fastest."""
+        size = np.linalg.norm(slopes[first_axis:])
+        if not radius * size > 0:
+            return [target(centre, False)]
+        step = radius * slopes[first_axis:] / size @ surface.axes[first_axis:]
+        return [target(surface.moved(centre, side * step), False) for side in (1, -1)]
+
+    if fit.bootstrap and resampled:
+        found += percentiles(target, replicates, np.array([target(row, True) for row in replicates]))
+        sources.append(f"{len(replicates)} replicates of the {fit.bootstrap.kind} bootstrap")
+    elif len(slopes):
+        found += extremes(surface.estimate, Z_95, 0)
+        is_vague = np.abs(surface.axes).max() > 1
+        sources.append("the covariance of the estimates" + " (so large that a bootstrap is safer)" * bool(is_vague))
+    for centre, radius in others:
+        found += extremes(centre, radius, int(surface.moves_lead))
+    sources += ["the profile likelihood" + " and rival maxima" * bool(fit.rivals)] * bool(others)
+    if not found:
+        return Interval(None, "none, as no parameter has a measured uncertainty")
+    return Interval((min(estimate, *found), max(estimate, *found)), ", widened to take in ".join(sources))

@@ -1,0 +1,181 @@
+"""The steps of a fit that are particular to the rank-based M-estimators."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxtail.arguments import whole_number
+from jaxtail.data.dataset import Dataset
+from jaxtail.errors import InputError
+from jaxtail.estimation.fit import Fit, MEstimate, MSettings, PairEstimate, Settings
+from jaxtail.estimation.m_estimator import RANK_GRID, RECTANGLES, Counts, MSolution, solve_m
+from jaxtail.estimation.sandwich import long_run_variance
+from jaxtail.estimation.solution import Solution, Status, Summit, solution_at
+from jaxtail.estimation.survival_counts import FEWEST_JOINT, PairCount, Ranks, areas, choose_k
+from jaxtail.estimation.working_scale import WorkingScale
+from jaxtail.margins.ranks import ranks_of
+from jaxtail.margins.site_fits import fit_site_tails, site_scale
+from jaxtail.margins.ties import break_ties
+from jaxtail.margins.transform import Padded, Uniform
+from jaxtail.models.base import Model
+from jaxtail.models.max_stable.base import MaxStable
+from jaxtail.models.max_stable.fields import BrownResnick, LogGaussian
+from jaxtail.models.survival_tail import RandomScale, SurvivalTail
+from jaxtail.numerics.precision import finite
+from jaxtail.runtime.cache import run_compiled
+from jaxtail.space.distance import pairs_within, typical_distance
+
+METHODS = ("m-estimator", "m-estimator-joint")
+# These distributions' tails have fewer parameters than they do, or simpler ones.
+TAILS = {"inverted-husler-reiss": "power-tail", "inverted-asymmetric-logistic": "asymmetric-power-tail"}
+
+
+def check_model(model: Model, method: str, sites: int) -> None:
+    if not isinstance(model, MaxStable | SurvivalTail | RandomScale):
+        raise InputError(
+            f"The M-estimator fits max-stable models, their inversions and random-scale, not {model.name}."
+        )
+    is_dependent = isinstance(model, MaxStable) and not model.inverted
+    if method == METHODS[0] and sites > 2 and is_dependent and not isinstance(model, LogGaussian):
+        raise InputError(f"Pairs of the {model.name} model have no one parameter to estimate. Use {METHODS[1]}.")
+
+
+def checked_settings(
+    dataset: Dataset, model: Model, free: int, method: str, m: int | None, k: int | None, rectangles: Any
+) -> MSettings:
+    check_model(model, method, len(dataset.names))
+    rows = len(dataset.values)
+    if m is not None and k is not None:
+        raise InputError("Give --joint-exceedances or --k, not both.")
+    if k is None:
+        m = whole_number("The number of joint exceedances", max(rows // 40, 30) if m is None else m, FEWEST_JOINT, rows)
+    else:
+        k = whole_number("k", k, FEWEST_JOINT, rows)
+    try:
+        boxes = np.array(RECTANGLES if rectangles is None else rectangles, float)
+    except (TypeError, ValueError):
+        boxes = np.zeros(0)
+    if (
+        boxes.shape[1:] != (4,)
+        or not (np.isfinite(boxes) & (boxes >= 0)).all()
+        or (boxes[:, ::2] >= boxes[:, 1::2]).any()
+    ):
+        raise InputError("Each rectangle needs four numbers x0, x1, y0, y1, with 0 <= x0 < x1 and 0 <= y0 < y1.")
+    if len(np.unique(boxes, axis=0)) <= (needed := free if len(dataset.names) == 2 else 1):
+        raise InputError(f"Give at least {needed + 1} different rectangles: one more than a pair has parameters.")
+    return MSettings(m, k, tuple(map(tuple, boxes.tolist())))
+
+
+def to_ranks(dataset: Dataset, settings: Settings) -> Uniform:
+    """The sites' tails play no part in the fit, and are kept for levels in the data's units."""
+    values, threshold = break_ties(dataset.values, settings), float(np.mean(settings.threshold))
+    levels, excesses, tails = fit_site_tails(values, threshold)
+    rates = np.sum(excesses > 0, axis=0) / np.sum(~np.isnan(values), axis=0)
+    scales = tuple(map(site_scale, values.T, levels.tolist(), rates.tolist(), *np.transpose(tails.params).tolist()))
+    return Uniform(Padded(ranks_of(values), None, np.array(threshold)), scales, [])
+
+
+def _conclude(found: MSolution, free: Array, coords: Array | None, influence: Array, extreme: Array) -> Solution:
+    scale = WorkingScale(found.model, typical_distance(coords))
+    interior = free & ~scale.at_limit(found.model.to_vector())
+    meat, window = long_run_variance(influence * interior, ~jax.numpy.isnan(extreme), extreme > 0)
+    is_valid = found.model.is_valid()
+    summit = Summit(found.model, free, scale, -found.objective, found.information, meat, is_valid, found.converged)
+    solution = solution_at(summit)
+    pinned = found.is_constrained & solution.ok
+    return solution._replace(
+        window=window,
+        status=jax.numpy.where(pinned, Status.BOUNDARY, solution.status),
+        on_boundary=solution.on_boundary | (pinned & free),
+    )
+
+
+def _influence(
+    found: MSolution, ranks: Ranks, pairs: np.ndarray, counts: Sequence[PairCount], boxes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's effect on the gradient; and the gradient's variance if pairs were independent and margins known."""
+    size, rows = found.information.shape[0], ranks.descending.shape[1]
+    influence, limit = np.zeros((size, rows)), np.zeros((size, size))
+    grid = np.linspace(0, (rows + 1) ** 0.5, 400) ** 2
+    by_rank = np.zeros((len(ranks.descending), size, len(grid)))
+    for pair, (k, _, status), slopes, tables in zip(pairs, counts, found.by_integrals, found.by_ranks, strict=True):
+        if status == "ok":
+            members, parts = areas(ranks, pair, k, boxes)
+            own = (np.asarray(slopes, np.float32).T @ parts).astype(float)
+            limit += own @ own.T
+            for i in range(size):
+                np.add.at(influence[i], members, own[i])
+                for site, table in zip(pair, tables, strict=True):
+                    by_rank[site, i] += np.interp(grid, RANK_GRID * k * boxes.max(), table[:, i]) / k
+    for series, tables in zip(ranks.descending, by_rank, strict=True):
+        seen = np.isfinite(series)
+        effects = tables.take(np.rint(np.sqrt(np.where(seen, series, 0) / grid[1])).astype(int), axis=1) * seen
+        influence += effects - effects.sum(axis=1, keepdims=True) / seen.sum() * seen
+    return influence.T, limit
+
+
+def _pair_notes(ranks: Ranks, pairs: np.ndarray, counts: Sequence[PairCount], reach: float) -> list[str]:
+    left_out = Counter(count.status for count in counts if count.status != "ok")
+    notes = [f"{number:,} of {len(pairs):,} pairs are left out: {status}." for status, number in left_out.items()]
+    if left_out.total() == len(pairs):
+        advice = (
+            "Ask for fewer exceedances." if "reaches tied values" in left_out else "Change the number of exceedances."
+        )
+        raise InputError(f"No pair can be estimated: {' and '.join(left_out)}. {advice}")
+    grazing = sum(c.status == "ok" and c.k * reach > ranks.usable[p].min() for p, c in zip(pairs, counts, strict=True))
+    note = f"In {grazing:,} of the pairs the widest rectangles reach tied values. Fewer exceedances avoid that."
+    return notes + [note] * bool(grazing)
+
+
+def solve_by_m(
+    dataset: Dataset, u: np.ndarray, model: Model, free: np.ndarray, settings: Settings
+) -> tuple[Solution, MEstimate, list[str]]:
+    asked, coords = settings.m_estimator, None if dataset.sites is None else dataset.sites.coords
+    assert asked is not None
+    ranks, pairs, boxes = Ranks.of(u), pairs_within(coords, settings.cutoff), np.array(asked.rectangles)
+    counts = [choose_k(ranks, pair, asked.joint_exceedances, asked.k) for pair in pairs]
+    notes = _pair_notes(ranks, pairs, counts, boxes.max())
+    integrals, joint = np.zeros((len(pairs), len(boxes))), np.zeros(len(pairs))
+    for i in (i for i, count in enumerate(counts) if count.status == "ok"):
+        integrals[i], joint[i] = areas(ranks, pairs[i], counts[i].k, boxes)[1].sum(axis=1, dtype=float), counts[i].joint
+
+    data, jointly = Counts(integrals, joint, pairs, boxes, coords), settings.method == METHODS[1] or u.shape[1] == 2  # type: ignore[arg-type]
+    found = jax.device_get(run_compiled(solve_m, jax.tree.map(np.float64, model), free, data, jointly=jointly))
+    influence, limit = _influence(found, ranks, pairs, counts, boxes)
+    extreme = np.fmax.reduce(u, axis=1) - (
+        1 - np.median([count.k for count in counts if count.status == "ok"]) / len(u)
+    )
+    solution = jax.device_get(run_compiled(_conclude, found, free, coords, influence, extreme))
+
+    # The same sandwich, around the limit's meat.
+    deviations = np.array([solution.hessian_se[name] for name in model.params])
+    inside = np.ix_(*[np.isfinite(deviations)] * 2)
+    bread, ratios = np.linalg.pinv(found.information[inside]), np.full(len(free), np.nan)
+    ratios[inside[0].ravel()] = np.sqrt(np.diag(bread @ limit[inside] @ bread) / np.maximum(np.diag(bread), 1e-300))
+    distances = [None] if coords is None else np.linalg.norm(coords[pairs[:, 0]] - coords[pairs[:, 1]], axis=1).tolist()
+    thetas = found.thetas if u.shape[1] > 2 else [np.nan]
+    estimates = tuple(
+        PairEstimate(
+            dataset.names[i], dataset.names[j], distance, finite(count.k), count.joint, finite(theta), count.status
+        )
+        for (i, j), distance, count, theta in zip(pairs, distances, counts, thetas, strict=True)
+    )
+    limit_se = dict(zip(model.params, map(finite, ratios * deviations), strict=True))
+    return solution, MEstimate(finite(found.objective), limit_se, {}, {}, estimates), notes
+
+
+def with_m_estimate(fit: Fit, estimate: MEstimate) -> Fit:
+    """Without the figures of a likelihood, and with the paper's α and β for a Brown–Resnick variogram."""
+    if isinstance(fit.model, BrownResnick) and fit.ok:
+        length, alpha = fit.params["range"], fit.params["smooth"]
+        beta, covariance = length * 2 ** (-1 / alpha), np.nan_to_num(np.array(fit.covariance, float))[:2, :2]
+        slope = np.array([beta / length, beta * np.log(2) / alpha**2])
+        errors = {"alpha": fit.se["smooth"], "beta": float(np.sqrt(slope @ covariance @ slope)) or None}
+        estimate = replace(estimate, derived={"alpha": alpha, "beta": beta}, derived_se=errors)
+    nothing = dict.fromkeys(fit.params)
+    return replace(fit, loglik=None, loglik_mc_se=None, aic=None, clic=None, hessian_se=nothing, m_estimate=estimate)

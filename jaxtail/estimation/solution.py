@@ -1,0 +1,145 @@
+"""What a fit found, as arrays: the form that jit and vmap can return."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.estimation.curvature import invert_information, spectrum
+from jaxtail.estimation.problem import Problem
+from jaxtail.estimation.profile_peaks import Points, distinct_peaks
+from jaxtail.estimation.sandwich import long_run_variance
+from jaxtail.estimation.staged_search import Search
+from jaxtail.estimation.working_scale import WorkingScale
+from jaxtail.models.base import Model
+
+# On the working scale: a larger standard error spans the whole useful range of a parameter.
+_UNDETERMINED_SE = 5.0
+_SADDLE_CURVATURE = -1.0
+
+
+class Status(IntEnum):
+    """How a fit ended. Up to `EVALUATED` the numbers can be used; from `IMPRECISE` on, the fit failed."""
+
+    CONVERGED = 0
+    BOUNDARY = 1  # an estimate is at the edge of its range
+    FLAT = 2  # the data do not determine some parameter
+    EVALUATED = 3  # every parameter was held
+    IMPRECISE = 4  # the Monte Carlo error missed its target
+    NOT_CONVERGED = 5
+    INVALID = 6  # the data or the held parameters admit no fit
+
+
+class Solution(NamedTuple):
+    """Vectors follow the order of `model.params`. A parameter held or on a boundary has NaN errors."""
+
+    model: Model
+    status: Array
+    se: dict[str, Array]  # allows for serial dependence and, if asked, for rank margins
+    covariance: Array
+    hessian_se: dict[str, Array]  # assumes independent rows and known margins
+    window: Array  # the lags of serial dependence allowed for
+    loglik: Array
+    loglik_mc_se: Array
+    mc_se: dict[str, Array]
+    on_boundary: Array
+    undetermined: Array
+    profile: Points
+    rivals: Points
+    effective_parameters: Array  # the penalty of CLIC
+    tied_rows: Array  # where the density is infinite, so that ties count as lower bounds
+    rank_covariance: Array | None = None  # for maxima, whose `covariance` takes the margins as known
+
+    @property
+    def params(self) -> dict[str, Array]:
+        return self.model.params
+
+    @property
+    def ok(self) -> Array:
+        return self.status <= Status.EVALUATED
+
+
+class Summit(NamedTuple):
+    """Where a search ended. `information` and `meat`, the score's variance, are on the working scale."""
+
+    model: Model
+    free: Array
+    scale: WorkingScale
+    loglik: Array
+    information: Array
+    meat: Array
+    is_valid: Array
+    converged: Array
+    is_precise: Array | bool = True
+
+
+def solution_at(summit: Summit) -> Solution:
+    """The status and the standard errors, with no Monte Carlo error and no profile."""
+    model, free, scale, loglik, information, meat, is_valid, converged, is_precise = summit
+    values = model.to_vector()
+    interior = free & ~scale.at_limit(values)
+    working_covariance = invert_information(information, interior)
+    undetermined = interior & (jnp.diag(working_covariance) > _UNDETERMINED_SE**2)
+    on_boundary = free & ~interior
+    usable = is_valid & jnp.isfinite(loglik)
+    is_maximum = spectrum(information, interior)[0].min() > _SADDLE_CURVATURE
+    outcomes = {
+        Status.INVALID: ~usable,
+        Status.NOT_CONVERGED: ~converged | ~is_maximum,
+        Status.IMPRECISE: jnp.logical_not(is_precise),
+        Status.EVALUATED: ~free.any(),
+        Status.BOUNDARY: on_boundary.any(),
+        Status.FLAT: undetermined.any(),
+    }
+    status = jnp.select(list(outcomes.values()), [int(code) for code in outcomes], int(Status.CONVERGED))
+
+    _, slopes = scale.inverse(scale.forward(values))
+    slopes = jnp.where(interior & (status < Status.NOT_CONVERGED), slopes, jnp.nan)
+    # Along a flat direction the scores vanish, and a sandwich alone would claim a precision that is not there.
+    sandwich = working_covariance @ meat @ working_covariance + jnp.diag(undetermined * jnp.diag(working_covariance))
+    # A parameter on a boundary is charged as much as the others are on average.
+    charge = jnp.where(interior.any(), jnp.trace(working_covariance @ meat) / interior.sum(), 1)
+    covariance = slopes[:, None] * sandwich * slopes
+    nowhere, zero = Points.blank(1, values), jnp.zeros((), int)
+    return Solution(
+        model=model.from_vector(jnp.where(usable | ~free, values, jnp.nan)),
+        status=status,
+        se=model.named(jnp.sqrt(jnp.diag(covariance))),
+        covariance=covariance,
+        hessian_se=model.named(slopes * jnp.sqrt(jnp.diag(working_covariance))),
+        window=zero + 1,
+        loglik=loglik,
+        loglik_mc_se=jnp.where(usable, 0, jnp.nan),
+        mc_se=model.named(0 * slopes),
+        on_boundary=on_boundary & usable,
+        undetermined=undetermined & usable,
+        profile=nowhere,
+        rivals=nowhere,
+        effective_parameters=charge * free.sum(),
+        tied_rows=zero,
+    )
+
+
+def conclude(problem: Problem, search: Search, ranked: Array) -> Solution:
+    rows, errors = problem.rows, search.errors
+    influence = search.best.extra.scores[rows.source] + ranked * search.curvature.rank_scores
+    influence *= problem.interior(search.values)
+    meat, window = long_run_variance(influence, rows.events.seen.any(axis=1), rows.events.exact.any(axis=1))
+    place = problem.model.from_vector(search.values), problem.free, problem.scale, search.best.value
+    solution = solution_at(
+        Summit(*place, search.curvature.information, meat, problem.is_valid, search.converged, errors.excess <= 1)
+    )
+    # Coarse values share most of their error with the best peak's before refining: they used the same points.
+    peaks, best = search.peaks, search.peaks.loglik.argmax()
+    offset = jnp.nan_to_num(search.corrections[best])
+    rival = distinct_peaks(peaks, search.profile, problem.profiled).at[best].set(False)
+    heights = peaks.loglik + jnp.where(jnp.isnan(search.corrections), offset, 0)
+    return solution._replace(
+        window=window,
+        loglik_mc_se=solution.loglik_mc_se + errors.loglik,
+        mc_se={name: share * solution.hessian_se[name] for name, share in place[0].named(errors.estimates).items()},
+        profile=search.profile._replace(loglik=search.profile.loglik + offset),
+        rivals=peaks._replace(loglik=jnp.where(rival, heights, -jnp.inf)),
+        tied_rows=rows.events.above.any(axis=1).sum(),
+    )

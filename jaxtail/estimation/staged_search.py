@@ -1,0 +1,264 @@
+"""The search for the maximum of a censored likelihood, as a sequence of stages.
+
+Profile the class parameter coarsely, polish each peak, refine the best until the Monte Carlo error is
+small, and difference its gradient. Every stage is the same `Task`, so the kernel is compiled once.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtail.estimation.curvature import STEP, Curvature, invert_information
+from jaxtail.estimation.monte_carlo_error import Errors, measure_errors, reallocate
+from jaxtail.estimation.problem import Problem
+from jaxtail.estimation.profile_peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
+from jaxtail.estimation.sandwich import rank_effect
+from jaxtail.integration.evaluate import make_schedule
+from jaxtail.integration.plan import Plan, blank_plan, make_plan
+from jaxtail.likelihoods.censored import blank_evaluation, evaluate
+from jaxtail.likelihoods.censoring import starting_blocks
+from jaxtail.likelihoods.pairwise import evaluate_pairs
+from jaxtail.numerics.optimise import Evaluation, Optimum, maximise
+from jaxtail.numerics.trees import put, select
+
+_REPLICATES = 8
+_MAX_ROUNDS = 6
+# Peaks this near the highest are refined too.
+_CLOSE = 5.0
+_RIVAL_PRECISION = 0.2
+# A value in the data loosens the profile's tolerance by this much: large data sets have steep profiles.
+_PROFILE_SLACK = 2e-4
+# The profile ends once it is falling and has lost this much a distinct row.
+_HOPELESS = 0.3
+
+
+class Phase(IntEnum):
+    PROFILE = 0
+    POLISH = 1
+    REFINE = 2
+    CURVATURE = 3
+    DONE = 4
+
+
+# By phase: the gain at which to stop, the most evaluations, and the gain a row that makes a plan stale.
+_TOLERANCE = np.array([0.2, 2e-3, 1e-3, 0.0])
+_MAX_EVALUATIONS = np.array([6, 60, 25, 1])
+_STALE_GAIN = np.array([0.25, 0.02, 0.02, np.inf])
+
+
+class Task(NamedTuple):
+    phase: Array
+    slot: Array  # which point of the profile, peak or probe
+    values: Array
+    free: Array
+    repeats: Array
+
+
+class Search(NamedTuple):
+    task: Task
+    plan: Plan
+    blocks: Array
+    rounds: Array
+    evaluations: Array
+    profile: Points
+    peaks: Points
+    corrections: Array  # what refining added to each peak; NaN until then
+    values: Array
+    best: Evaluation
+    converged: Array
+    curvature: Curvature
+    errors: Errors
+
+
+def _task(phase: Phase, index: Array | int, values: Array, free: Array) -> Task:
+    return Task(jnp.asarray(phase, int), jnp.asarray(index, int), values, free, jnp.zeros((), int))
+
+
+def _profile_task(problem: Problem, index: Array | int, values: Array) -> Task:
+    held = problem.profiled
+    return _task(Phase.PROFILE, index, jnp.where(held, problem.grid[index], values), problem.free & ~held)
+
+
+def _refine_task(problem: Problem, index: Array | int, values: Array) -> Task:
+    model = problem.model.from_vector(values)
+    values = model.replace(**model.correlation.canonical(model.named(problem.free)).params).to_vector()
+    return _task(Phase.REFINE, index, *problem.scale.snap(values, problem.free))
+
+
+def _strongly_typed(search: Search) -> Search:
+    """Weakly typed leaves would make the next stage compile again."""
+    return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), search)
+
+
+def begin(problem: Problem) -> Search:
+    values, free, rows = problem.model.to_vector(), problem.free, problem.rows
+    task = select(free.any(), _task(Phase.POLISH, 0, values, free), _refine_task(problem, 0, values))
+    task = select((free & problem.profiled).any() & ~problem.warm, _profile_task(problem, 0, values), task)
+    task = task._replace(phase=jnp.where(problem.is_valid, task.phase, Phase.DONE))
+    best = blank_evaluation(rows, len(values))._replace(value=jnp.array(-jnp.inf))
+    zero = jnp.zeros((), int)
+    search = Search(
+        task,
+        blank_plan(rows.events),
+        starting_blocks(rows.counts),
+        zero,
+        zero,
+        Points.blank(len(problem.grid), values),
+        Points.blank(MAX_PEAKS, values),
+        jnp.full(MAX_PEAKS, jnp.nan),
+        values,
+        best,
+        jnp.array(False),
+        Curvature.blank(len(rows.counts), len(values)),
+        Errors(jnp.zeros(()), jnp.zeros_like(values), jnp.zeros(()), jnp.zeros_like(rows.counts)),
+    )
+    return _strongly_typed(search)
+
+
+def _values_at(problem: Problem, task: Task, x: Array) -> tuple[Array, Array]:
+    values, slopes = problem.scale.inverse(x)
+    return jnp.where(task.free, values, task.values), slopes
+
+
+def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
+    task, rows, scale = search.task, problem.rows, problem.scale
+    probing, refining = task.phase == Phase.CURVATURE, task.phase == Phase.REFINE
+    plan, replicates = search.plan, jnp.where(refining & (problem.pairs is None), _REPLICATES, 1)
+    if problem.pairs is None:
+        anchor = problem.model.from_vector(task.values)
+        plan = make_plan(anchor, problem.coords, rows.events, (rows.counts > 0) & ~probing, plan)
+    schedule = make_schedule(search.blocks)
+    key = jax.random.fold_in(problem.key, search.rounds)
+
+    def objective(x: Array) -> Evaluation:
+        values, slopes = _values_at(problem, task, x)
+        model = problem.model.from_vector(values)
+        if problem.pairs is not None:
+            return evaluate_pairs(model, slopes, problem.coords, rows, problem.pairs)
+        return evaluate(key, model, slopes, problem.coords, rows, plan, schedule, replicates)
+
+    tolerance = jnp.asarray(_TOLERANCE)[task.phase] / jnp.where(refining, jnp.minimum(problem.precision, 100) ** 2, 1)
+    tolerance += (task.phase == Phase.PROFILE) * _PROFILE_SLACK * (rows.events.seen.sum(axis=1) @ (rows.counts > 0))
+    tolerance *= problem.uses
+    # The first refinement only looks: climbing is wasted until the points are known to be enough.
+    limit = jnp.where(refining & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
+    blank = blank_evaluation(rows, len(task.values))
+    found = maximise(objective, scale.forward(task.values), blank, scale.box, task.free, tolerance, limit)
+    evaluations = search.evaluations + found.evaluations * replicates
+    return (
+        search._replace(plan=plan, blocks=schedule.blocks * 1.0, evaluations=evaluations),
+        found,
+        _values_at(problem, task, found.x)[0],
+    )
+
+
+def _point(problem: Problem, found: Optimum, values: Array) -> Points:
+    return Points(values, found.evaluation.value, found.evaluation.gradient @ problem.profiled)
+
+
+def _after_profile(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    index = search.task.slot
+    point = _point(problem, found, values)
+    point = point._replace(loglik=point.loglik + found.converged * (found.evaluation.gradient @ found.step) / 2)
+    profile = put(search.profile, index, point)
+    peaks = find_peaks(profile)
+    hopeless = (point.slope < 0) & (point.loglik < profile.loglik.max() - _HOPELESS * problem.size)
+    onward = _profile_task(problem, index + 1, _values_at(problem, search.task, found.x + found.step)[0])
+    polish = _task(Phase.POLISH, 0, peaks.values[0], problem.free)
+    task = select((index + 1 < len(problem.grid)) & ~hopeless, onward, polish)
+    return search._replace(task=task, profile=profile, peaks=peaks)
+
+
+def _refine_next_peak(problem: Problem, search: Search) -> Search:
+    """Turn to a peak that noise alone could have put behind, if one is unrefined; else to the highest."""
+    loglik, refined = search.peaks.loglik, ~jnp.isnan(search.corrections)
+    close = distinct_peaks(search.peaks, search.profile, problem.profiled) & (loglik > loglik.max() - _CLOSE)
+    waiting = close & ~refined
+    index = jnp.where(waiting.any(), jnp.where(waiting, loglik, jnp.inf).argmin(), loglik.argmax())
+    task = _refine_task(problem, index, search.peaks.values[index])
+    return search._replace(task=task, blocks=starting_blocks(problem.rows.counts), rounds=jnp.zeros((), int))
+
+
+def _after_polish(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    index = search.task.slot + 1
+    peaks = put(search.peaks, index - 1, _point(problem, found, values))
+    another = (index < MAX_PEAKS) & jnp.isfinite(peaks.loglik[index])
+    search = search._replace(task=_task(Phase.POLISH, index, peaks.values[index], problem.free), peaks=peaks)
+    return select(another, search, _refine_next_peak(problem, search))
+
+
+def _probe_task(problem: Problem, search: Search, index: Array | int) -> Task:
+    """Probe 0 is the maximum itself; probe k steps the k-th parameter that is inside its limits."""
+    interior = problem.interior(search.values)
+    step = STEP * (interior & (jnp.cumsum(interior) == index))
+    moved, _ = problem.scale.inverse(problem.scale.forward(search.values) + step)
+    return _task(Phase.CURVATURE, index, jnp.where(interior, moved, search.values), jnp.zeros_like(interior))
+
+
+def _judge(
+    problem: Problem, search: Search, information: Array, is_top: Array | bool = True
+) -> tuple[Search, Array, Search]:
+    """The search with its errors measured through `information`, whether to refine again, and how."""
+    interior = problem.interior(search.values)
+    covariance = invert_information(information, interior)
+    precision = problem.precision * jnp.where(is_top, 1, _RIVAL_PRECISION)
+    errors = measure_errors(problem.rows, search.best.extra.noise, covariance, interior, precision)
+    search = search._replace(errors=errors)
+    task = _refine_task(problem, search.peaks.loglik.argmax(), search.values)
+    again = (errors.excess > 1) | (jnp.abs(task.values - search.values) > 1e-9).any()
+    blocks = jnp.where(errors.excess > 1, reallocate(search.blocks, errors.by_row), search.blocks)
+    retry = search._replace(task=task, blocks=blocks, rounds=search.rounds + 1)
+    return search, again & (retry.rounds < _MAX_ROUNDS), retry
+
+
+def _after_refine(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    index, loglik = search.task.slot, found.evaluation.value
+    correction = jnp.nan_to_num(search.corrections[index]) + loglik - search.peaks.loglik[index]
+    search = search._replace(
+        values=values,
+        best=found.evaluation,
+        converged=found.converged,
+        peaks=put(search.peaks, index, _point(problem, found, values)),
+        corrections=search.corrections.at[index].set(jnp.where(jnp.isfinite(correction), correction, 0)),
+    )
+    search, again, retry = _judge(problem, search, found.evaluation.information, search.peaks.loglik.argmax() == index)
+    again |= ~found.converged & (search.rounds == 0) & jnp.isfinite(loglik)
+    ahead, _ = _values_at(problem, search.task, found.x + found.step)
+    retry = retry._replace(task=_refine_task(problem, index, ahead))
+    other = _refine_next_peak(problem, search)
+    probe = _probe_task(problem, search, 0)
+    worth_probing = problem.interior(values).any() & jnp.isfinite(loglik)
+    onward = search._replace(task=probe._replace(phase=jnp.where(worth_probing, Phase.CURVATURE, Phase.DONE)))
+    return select(again, retry, select(other.task.slot != index, other, onward))
+
+
+def _after_probe(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    index, interior = search.task.slot, problem.interior(search.values)
+    rows, probe = problem.rows, found.evaluation
+    effect = rank_effect(rows.counts[:, None] * probe.extra.by_levels, rows.events, problem.ranks)
+    search = search._replace(curvature=search.curvature.record(index, interior, probe.gradient, effect))
+    judged, again, retry = _judge(problem, search, search.curvature.information)
+    done = select(again, retry, judged._replace(task=_task(Phase.DONE, 0, values, interior)))
+    return select(index < interior.sum(), search._replace(task=_probe_task(problem, search, index + 1)), done)
+
+
+def advance(problem: Problem, search: Search) -> Search:
+    """Run one stage. A stage that travelled far from where its points were tuned is run again."""
+    task = search.task
+    search, found, values = _run(problem, search)
+    stale = found.gain > jnp.asarray(_STALE_GAIN)[task.phase] * problem.size
+
+    def repeat(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+        return search._replace(task=task._replace(values=values, repeats=task.repeats + 1))
+
+    branch = jnp.where(stale & (task.repeats < 2), Phase.DONE, task.phase)
+    sequels = [_after_profile, _after_polish, _after_refine, _after_probe, repeat]
+    return _strongly_typed(lax.switch(branch, sequels, problem, search, found, values))
+
+
+def is_running(search: Search) -> Array:
+    return search.task.phase != Phase.DONE

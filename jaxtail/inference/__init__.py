@@ -1,1 +1,0 @@
-"""Likelihoods and estimators, as pure functions."""

@@ -1,0 +1,58 @@
+"""One row's integrand over the mixing coordinate and the censored sites."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.integration import genz
+from jaxtail.integration.mixing import Mixing
+
+
+class Events(NamedTuple):
+    """Rows of events: each seen site equals its level (`exact`), lies `above` it, or else lies below it."""
+
+    levels: Array
+    exact: Array
+    above: Array
+    seen: Array
+
+    @property
+    def signs(self) -> Array:
+        return jnp.where(self.above, -1.0, 1.0)
+
+    @property
+    def capped(self) -> Array:
+        return self.seen & ~self.above
+
+
+def event_correlation(correlation: Array, event: Events) -> Array:
+    """Reflect the sites bounded from below. Make the missing ones independent, which marginalises them out."""
+    signs = event.signs
+    return jnp.where(event.seen[:, None] & event.seen, correlation * signs[:, None] * signs, jnp.eye(len(signs)))
+
+
+class Integrand(NamedTuple):
+    """The part of a row that depends on the parameters, with the sites in integration order."""
+
+    mixing: Mixing
+    x: Array
+    ceiling: Array
+    scale: Array
+    factor: Array
+
+    def bounds(self, event: Events, t: Array) -> tuple[Array, Array]:
+        """The standardised Gaussian bounds at each t, and the log of every factor but Genz's."""
+        z, log_slope, log_density = self.mixing.to_gaussian(self.x, self.ceiling, t)
+        z = z * (event.signs / self.scale)[:, None]
+        return jnp.where(event.seen[:, None], z, genz.UNBOUNDED), log_density + (event.exact * 1.0) @ log_slope
+
+    def log_weights(self, event: Events, t: Array, tilt: Array, log_uniforms: Array) -> Array:
+        bounds, log_rest = self.bounds(event, t)
+        return log_rest + genz.log_weights(self.factor, bounds, event.exact, tilt, log_uniforms)
+
+
+def ceiling_of(x: Array, event: Events) -> Array:
+    """Once the mixing variable alone passes this level, the event is impossible, or certain if none is capped."""
+    lowest_cap = jnp.min(jnp.where(event.capped, x, 1e30))
+    return jnp.where(event.capped.any(), lowest_cap, jnp.max(jnp.where(event.seen, x, -1e30)))

@@ -1,0 +1,125 @@
+"""Splitting a CSV or TSV file into a header and cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import replace
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from jaxtail.data.names import clean_name, unguard
+from jaxtail.errors import InputError
+from jaxtail.io.readers.limits import check_size
+from jaxtail.io.readers.table import MISSING, Table
+from jaxtail.io.readers.text import read_text
+
+_SAMPLE_LINES = 200
+_NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d[-+\d.,/:eET ]*")
+
+
+def read_table(path: Path, encoding: str = "") -> Table:
+    """Find the delimiter, and skip comments and blank lines."""
+    text, notes = read_text(path, encoding)
+    declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's hint
+    if declared:
+        text = text[declared.end() - 1 :]
+    delimiter = declared[1] if declared else _find_delimiter(text)
+    check_size(path, text.count("\n") + (0 if delimiter == " " else text.count(delimiter)))
+    table = table_of_rows(str(path), "line", *_split(text, delimiter, path))
+    return replace(table, delimiter=delimiter, notes=(*notes, *table.notes))
+
+
+def table_of_rows(path: str, unit: str, lines: list[int], rows: list[list[str]]) -> Table:
+    """Find the header, skip titles, and refuse ragged rows."""
+    notes = []
+    filled = list(islice((i for i, row in enumerate(rows) if _extent(row)), _SAMPLE_LINES))
+    if not filled:
+        raise InputError(f"{path}: the file is empty.")
+    start = next((i for i, below in pairwise(filled) if not _is_title(rows[i], rows[below])), filled[0])
+    if start + 1 == len(rows):
+        raise InputError(f"{path}: there are no rows below the header.")
+    if start > filled[0]:
+        notes.append(f"Skipped the text above the header on {unit} {lines[start]} of {path}.")
+    headers = [unguard(clean_name(cell)) for cell in rows[start]]
+    notes += _check_header(headers, f"{path}, {unit} {lines[start]}")
+    lines, rows = lines[start + 1 :], rows[start + 1 :]
+
+    # R's write.table gives row names no header cell.
+    if all(len(row) == len(headers) + 1 for row in rows) and any(row[-1].strip() for row in rows):
+        headers.insert(0, "")
+    width = _extent(headers)
+    for line, row in zip(lines, rows, strict=True):
+        if len(row) < width and not _extent(row):
+            row += [""] * width
+        if len(row) < width or (len(row) > width and _extent(row) > width):
+            found = len(row) if len(row) < width else _extent(row)
+            raise InputError(f"{path}, {unit} {line}: {found} cells, but the header names {width} columns.")
+        del row[width:]
+    columns = list(np.array(rows, dtype=object).T)
+    kept = [i for i in range(width) if headers[i] or any(cell.strip() for cell in columns[i])]
+    headers, columns = [headers[i] for i in kept], [columns[i] for i in kept]
+    return Table(path, headers, columns, np.array(lines), notes=tuple(notes), unit=unit)
+
+
+def _find_delimiter(text: str) -> str:
+    """The delimiter that splits most lines into the same number of cells."""
+    content = (line for line in io.StringIO(text) if line.strip() and not line.startswith("#"))
+    sample = [re.sub(r'"[^"]*"', "text", line) for line in islice(content, _SAMPLE_LINES)]
+
+    def agreement(delimiter: str) -> int:
+        return max(Counter(line.count(delimiter) for line in sample if delimiter in line).values(), default=0)
+
+    # Commas come last, because beside another delimiter they are decimal marks.
+    best = max("\t;|,", key=agreement)
+    mostly_spaced = sum(" " in line.strip() for line in sample) > len(sample) / 2
+    return " " if agreement(best) < len(sample) / 4 and mostly_spaced else best
+
+
+def _split(text: str, delimiter: str, path: Path) -> tuple[list[int], list[list[str]]]:
+    """The rows that are not blank lines or comments, with their line numbers."""
+    if '" ' in text and delimiter != " ":
+        text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    uncommented = ("\n" if _is_comment(line, delimiter) else line for line in io.StringIO(text))
+    reader = csv.reader(uncommented, delimiter=delimiter, skipinitialspace=True, strict=True)
+    lines, rows, line = [], [], 1
+    try:
+        for row in reader:
+            if (len(row) > 1 and delimiter != " ") or _extent(row):
+                lines.append(line)
+                rows.append(row)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: a quotation mark is unmatched ({error}).") from None
+    return lines, rows
+
+
+def _is_comment(line: str, delimiter: str) -> bool:
+    """Whether a line begins with #, unless that is a first cell such as #N/A or #12."""
+    return line.startswith("#") and (line.startswith(("# ", "##")) or delimiter not in line)
+
+
+def _extent(row: list[str]) -> int:
+    """The number of cells up to the last filled one."""
+    return next((i for i in range(len(row), 0, -1) if row[i - 1].strip()), 0)
+
+
+def _is_title(row: list[str], below: list[str]) -> bool:
+    """Whether a row is too short to be the header. Above numbers it may lack one cell, for row names."""
+    if _extent(row) <= 1:
+        return True
+    if any(_NUMBER_OR_DATE.fullmatch(cell.strip()) for cell in below[:2]):
+        return False
+    return _extent(row) < _extent(below) - any(map(_NUMBER_OR_DATE.fullmatch, below))
+
+
+def _check_header(headers: list[str], where: str) -> list[str]:
+    """Refuse a first row of data. Distinct whole numbers may be station IDs, so they pass with a note."""
+    names = [header for header in headers if header.casefold() not in MISSING]
+    if not names or not all(map(_NUMBER_OR_DATE.fullmatch, names)):
+        return []
+    if all(map(str.isdigit, names)) and len(set(names)) == len(names):
+        return [f"{where} holds only numbers, which were taken as the names of the columns."]
+    raise InputError(f"{where}: expected the names of the columns, but found values. Add a header row.")

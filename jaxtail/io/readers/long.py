@@ -1,0 +1,140 @@
+"""Long tables, with a row for each time and site: recognising them, and laying them out with a column a site."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.data.names import clean_name, first_repeat
+from jaxtail.errors import abridged
+from jaxtail.io.readers.cells import holds_numbers
+from jaxtail.io.readers.coordinates import NAME_HEADERS, coordinate_columns, coordinate_names
+from jaxtail.io.readers.limits import check_size
+from jaxtail.io.readers.reading import Reading
+from jaxtail.io.readers.table import Table
+from jaxtail.io.readers.text import keyword
+from jaxtail.io.readers.times import label_columns, read_times
+
+_HEIGHT_HEADERS = ("alt", "altitude", "elev", "elevation")
+_NAME_THEM = "Name its columns with --layout TIME,SITE,VALUE, or give --layout wide."
+
+
+class Long(NamedTuple):
+    """Positions of columns. With no `site`, the coordinates tell the sites apart."""
+
+    times: dict[int, str]
+    site: int | None
+    value: int
+
+
+def find_long(table: Table, reading: Reading, expected: Collection[str]) -> Long | None:
+    """The columns of a long table, or None for a wide one. `expected` holds likely names of sites."""
+    if "," in reading.layout:
+        *when, where, what = (table.find(clean_name(name)) for name in reading.layout.split(","))
+        if len({*when, where, what}) < len(when) + 2:
+            raise table.error(f"--layout {reading.layout} names a column twice.")
+        roles = label_columns(table, ())
+        times = {column: "time" if roles.get(column, "index") == "index" else roles[column] for column in when}
+        return Long(times, where, table.find(reading.variable) if reading.variable else what)
+    is_asked = reading.layout == "long" or bool(reading.variable)
+    if reading.layout == "wide" or (not is_asked and sum(name in expected for name in set(table.headers) - {""}) > 1):
+        return None
+
+    roles, axes = label_columns(table, ()), coordinate_columns(table)
+    times = {column: role for column, role in roles.items() if role != "index"}
+    rest = [column for column in range(len(table.headers)) if column not in roles and column not in axes]
+    headed = [column for column in rest if keyword(table.headers[column]) in NAME_HEADERS]
+    labels = [column for column in rest if column in headed or not holds_numbers(table, column, reading)]
+    site = _site_column(table, labels if headed or not axes else [], headed, expected)
+    if not is_asked and not _looks_long(table, times, site, site in headed, bool(axes)):
+        return None
+    if not times or (site is None and not axes):
+        raise table.error(
+            f"it was taken as a long table, but has no column of {'sites' if times else 'times'}. {_NAME_THEM}"
+        )
+    if reading.variable:
+        return Long(times, site, table.find(reading.variable))
+    values = [column for column in rest if column not in labels]
+    values = [column for column in values if keyword(table.headers[column]) not in _HEIGHT_HEADERS] or values
+    if not values:
+        raise table.error(f"it was taken as a long table, but has no column of numbers. {_NAME_THEM}")
+    if len(values) > 1:
+        names = abridged([table.headers[column] for column in values])
+        raise table.error(f"this long table has several columns of values: {names}. Choose one with --variable.")
+    return Long(times, site, values[0])
+
+
+def _site_column(table: Table, candidates: list[int], headed: list[int], expected: Collection[str]) -> int | None:
+    def merit(column: int) -> tuple[int, bool, int]:
+        names = set(table.text(column)) - {""}
+        return sum(name in expected for name in names), column in headed, len(names)
+
+    return max(candidates, key=merit, default=None)
+
+
+def _looks_long(table: Table, times: dict[int, str], site: int | None, is_headed: bool, has_axes: bool) -> bool:
+    if not times:
+        return site is not None and is_headed and 1 < table.text(site).nunique() < len(table)
+    if site is None and not has_axes:
+        return False
+    # A wide table may have a column of remarks, and a time repeated by mistake.
+    return len(_groups(table, times)[1]) < len(table) * (1 if is_headed else 0.75)
+
+
+def _groups(table: Table, columns: Collection[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's number among the distinct rows of these columns, and where each of those first occurs."""
+    codes = np.zeros(len(table), np.int64)
+    for column in columns:
+        own, distinct = pd.factorize(table.text(column))
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes, np.flatnonzero(~pd.Series(codes).duplicated())
+
+
+def widen(table: Table, long: Long, reading: Reading, locating: bool) -> tuple[Table, pd.Index | None]:
+    """The cells with a column a site, in order of appearance, and a row a time, in time order.
+
+    Unless `locating`, the sites' coordinates come from elsewhere.
+    """
+    axes = coordinate_columns(table)
+    row, first_rows = _groups(table, long.times)
+    column, first_sites = _groups(table, axes if long.site is None else [long.site])
+    check_size(table.source, len(first_rows) * len(first_sites), len(first_sites))
+    places = table.rows(first_sites)
+    names = coordinate_names(places) if long.site is None else places.text(long.site).tolist()
+    if "" in names:
+        raise places.error("the site is missing.", row=names.index(""), column=long.site)
+
+    times, notes = read_times(table.rows(first_rows), long.times, reading.date_order, will_sort=True)
+    if times is not None:
+        order = times.argsort()
+        times, row = times[order], order.argsort()[row]
+    if repeat := first_repeat(row * len(names) + column):
+        cause = f"site '{names[column[repeat[1]]]}' already has a value for this time, on {table.place(repeat[0])}."
+        raise table.error(f"{cause} Keep one. If the columns were misjudged, give --layout.", row=repeat[1])
+
+    cells, shape = table.columns[long.value], (len(first_rows), len(names))
+    wide = np.full(shape, np.nan) if cells.dtype.kind in "fiu" else np.full(shape, "", object)
+    lines = np.zeros(shape, np.int32)
+    wide[row, column], lines[row, column] = cells, table.numbers
+    site = "coordinates" if long.site is None else repr(table.headers[long.site])
+    notes.append(f"{table.source} is a long table, with sites by {site} and values in {table.headers[long.value]!r}.")
+    sites = _own_sites(table, axes, names, column) if axes and locating else None
+    return replace(
+        table, headers=names, columns=list(wide.T), lines=lines, sites=sites, notes=(*table.notes, *notes)
+    ), times
+
+
+def _own_sites(table: Table, axes: list[int], names: list[str], site_of_row: np.ndarray) -> Table:
+    """The coordinates on each site's rows, which must agree."""
+    columns = [np.array(names, object)[site_of_row], *(table.columns[axis] for axis in axes)]
+    sites = replace(table, headers=["site", *(table.headers[axis] for axis in axes)], columns=columns, notes=())
+    sites = sites.rows(_groups(sites, range(len(columns)))[1])
+    # Coordinates may be written on a site's first row only.
+    is_placed, site = (sites.text(1) != "").to_numpy(), sites.text(0)
+    sites = sites.rows(is_placed | ~site.isin(set(site[is_placed])).to_numpy())
+    if repeat := first_repeat(sites.text(0)):
+        cause = f"site '{sites.text(0)[repeat[0]]}' has other coordinates than on {sites.place(repeat[0])}."
+        raise sites.error(f"{cause} Correct them, or give --sites.", row=repeat[1])
+    return sites

@@ -1,0 +1,218 @@
+"""NetCDF files and xarray objects, of stations or on a grid, as tables."""
+
+import warnings
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.errors import InputError, abridged, require_extra
+from jaxtail.io.readers.coordinates import AXIS_HEADERS, NAME_HEADERS, coordinate_columns, coordinate_names
+from jaxtail.io.readers.limits import check_size
+from jaxtail.io.readers.reading import Reading
+from jaxtail.io.readers.table import Table, default_names, require_in
+from jaxtail.io.readers.text import keyword, read_bytes
+from jaxtail.io.readers.times import names_a_time
+
+HDF_SIGNATURE = b"\x89HDF"
+# What the format leaves in cells that were never written, where a variable declares no fill value.
+_DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "float32": 9.96921e36, "float64": 9.96921e36}
+_STANDARD_NAMES = {
+    "longitude": "lon",
+    "latitude": "lat",
+    "projection_x_coordinate": "x",
+    "projection_y_coordinate": "y",
+}
+_STANDARD_UNITS = {"degrees_east": "lon", "degrees_north": "lat"}
+
+
+def is_xarray(value: Any) -> bool:
+    return hasattr(value, "coords") and hasattr(value, "dims")
+
+
+def open_file(path: Path) -> Any:
+    xarray = require_extra("xarray", "netcdf", "Reading NetCDF")
+    engine = "h5netcdf" if read_bytes(path, len(HDF_SIGNATURE)) == HDF_SIGNATURE else "scipy"
+    return xarray.open_dataset(path, engine=engine, decode_cf=False)
+
+
+def _decoded(contents: Any) -> Any:
+    xarray = require_extra("xarray", "netcdf", "Reading NetCDF")
+    if isinstance(contents, xarray.DataArray):
+        contents = contents.to_dataset(name="values")
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return xarray.decode_cf(contents, decode_timedelta=False)
+        except ValueError:  # Units such as "years since 1950" have no fixed length, so the times stay numbers.
+            return xarray.decode_cf(contents, decode_times=False, decode_timedelta=False)
+
+
+def data_table(contents: Any, source: str, reading: Reading, expected: Collection[str]) -> Table:
+    """A column of times, and one for each station or cell that has any value."""
+    variable = reading.variable if hasattr(contents, "data_vars") else ""
+    contents = _decoded(contents)
+    array = contents[_variable(contents, source, variable)]
+    check_size(source, array.size)
+    time = _time_dimension(contents, array.dims) or array.dims[0]
+    space = [dimension for dimension in array.dims if dimension != time]
+    sites = _per_site(contents, space, source)
+    axes = [sites.columns[column] for column in coordinate_columns(sites)]
+    if sum(array.sizes[dimension] > 1 for dimension in space) > 1 and (
+        not axes or pd.DataFrame(np.transpose(axes)).duplicated().any()
+    ):
+        raise InputError(
+            f"{source}: '{array.name}' has the dimensions {abridged(array.dims)}, which are not just time and space. "
+            "Select one level or member with xarray, and give a grid the coordinates lon and lat, or x and y."
+        )
+    values = _valid_values(array.transpose(time, *space)).reshape(array.sizes[time], len(sites))
+    names = _names(contents, sites, space, expected)
+    keep, notes = _unmasked(sites, reading.mask)
+    keep &= ~np.isnan(values).all(axis=0)
+    if not keep.all():
+        notes.append(f"Left out {np.sum(~keep):,} of the {len(keep):,} sites of {source}, which are masked or empty.")
+    check_size(source, array.size, keep.sum())
+    labels = np.array(names or default_names(len(keep)), object)
+    located = replace(
+        sites,
+        headers=["site", *(sites.headers[column] for column in coordinate_columns(sites))],
+        columns=[labels, *axes],
+    )
+    headers, columns = labels[keep].tolist(), list(values.T[keep])
+    if time in contents.variables:
+        times, calendar_notes = _times(contents[time])
+        headers, columns, notes = ["time", *headers], [times, *columns], notes + calendar_notes
+    own = located.rows(keep) if axes else None
+    return Table(
+        source,
+        headers,
+        columns,
+        notes=tuple(notes),
+        unit="time step",
+        sites=own,
+        is_unnamed=not names,
+        may_be_long=False,
+    )
+
+
+def site_table(contents: Any, source: str) -> Table:
+    """The stations or cells, with every variable that describes them."""
+    contents = _decoded(contents)
+    spanned = {dim for name, item in contents.variables.items() if _is_axis(name, item) for dim in item.dims}
+    space = [dimension for dimension in contents.dims if dimension in spanned]
+    sites = _per_site(contents, space, source)
+    if not (names := _names(contents, sites, space, ())):
+        return sites
+    return replace(sites, headers=["site", *sites.headers], columns=[np.array(names, object), *sites.columns])
+
+
+def _is_axis(name: str, variable: Any) -> bool:
+    is_bounds = variable.ndim > 1 and str(name).endswith(("bnds", "bounds"))
+    return not is_bounds and keyword(_header(name, variable)) in AXIS_HEADERS
+
+
+def _variable(contents: Any, source: str, name: str) -> str:
+    bounds = {item.attrs.get("bounds") for item in contents.variables.values()}
+    found = {str(name): item for name, item in contents.data_vars.items() if item.ndim > 1 and item.dtype.kind in "fiu"}
+    if name:
+        require_in(source, "variable", name, found)
+        return name
+    names = [name for name in found if name not in bounds and not name.endswith(("_bnds", "_bounds"))]
+    names = [name for name in names if _time_dimension(contents, found[name].dims)] or names
+    if not names:
+        raise InputError(f"{source}: no variable has numbers over both times and sites.")
+    if len(names) > 1:
+        raise InputError(f"{source}: it has several variables: {abridged(names)}. Choose one with --variable.")
+    return names[0]
+
+
+def _time_dimension(contents: Any, dimensions: Collection[str]) -> str | None:
+    def is_dated(name: str) -> bool:
+        axis = contents[name]
+        return axis.dtype.kind == "M" or "calendar" in axis.encoding or axis.attrs.get("axis") == "T"
+
+    named = (name for name in dimensions if names_a_time(str(name)))
+    return next(filter(is_dated, dimensions), None) or next(named, None)
+
+
+def _header(name: str, variable: Any) -> str:
+    standard = _STANDARD_NAMES.get(variable.attrs.get("standard_name"))
+    return standard or _STANDARD_UNITS.get(variable.attrs.get("units")) or str(name)
+
+
+def _per_site(contents: Any, space: list[str], source: str) -> Table:
+    """The variables that vary in space only, with a row a site."""
+    sizes = {dimension: contents.sizes[dimension] for dimension in space}
+    count = int(np.prod(list(sizes.values())))
+    check_size(source, count)
+    headers, columns = [], []
+    for name, variable in contents.variables.items():
+        if variable.dims and set(variable.dims) <= set(space):
+            cells = variable.set_dims(sizes).values.ravel()
+            if cells.dtype.kind in "SO":
+                cells = np.array([x.decode(errors="replace") if isinstance(x, bytes) else x for x in cells], object)
+            headers.append("site" if variable.attrs.get("cf_role") == "timeseries_id" else _header(name, variable))
+            columns.append(cells)
+    return Table(source, headers, columns, np.arange(count), unit="site")
+
+
+def _names(contents: Any, sites: Table, space: list[str], expected: Collection[str]) -> list[str] | None:
+    """Stations go by the labels that were expected, or else by those in text. Cells go by their position."""
+    axes = coordinate_columns(sites)
+    if axes and sum(contents.sizes[dimension] > 1 for dimension in space) > 1:
+        return coordinate_names(sites)
+    ranked = []
+    for column, header in enumerate(sites.headers):
+        is_text, is_headed = sites.columns[column].dtype.kind in "OU", keyword(header) in NAME_HEADERS
+        if column not in axes and (
+            is_text or is_headed or (header in space and sites.columns[column].dtype.kind != "f")
+        ):
+            names = sites.text(column).tolist()
+            merit = len(set(names)), sum(name in expected for name in names), header == "site", is_text, is_headed
+            ranked += [(merit, -column, names)] * (is_headed or len(set(names)) == len(names))
+    return max(ranked)[-1] if ranked else None
+
+
+def _valid_values(array: Any) -> np.ndarray:
+    """Xarray masks the declared fill values, but neither the format's default one nor those out of the valid range."""
+    values, encoding = np.array(array.values, float), array.encoding
+    stored_as = np.dtype(encoding.get("dtype", array.dtype))
+    stored = values
+    if "scale_factor" in encoding or "add_offset" in encoding:
+        stored = (values - encoding.get("add_offset", 0)) / encoding.get("scale_factor", 1)
+        stored = stored.round() if stored_as.kind in "iu" else stored
+    invalid = np.zeros(values.shape, bool)
+    if (fill := _DEFAULT_FILLS.get(stored_as.name)) is not None:
+        invalid |= np.isclose(stored, fill, rtol=1e-6 if stored_as.kind == "f" else 0)
+    low, high = array.attrs.get("valid_range", (array.attrs.get("valid_min"), array.attrs.get("valid_max")))
+    for bound, beyond in ((low, np.less), (high, np.greater)):
+        if bound is not None:  # A bound is in the packed units if it has the packed type.
+            invalid |= beyond(stored if np.asarray(bound).dtype.kind == stored_as.kind else values, bound)
+    values[invalid] = np.nan
+    return values
+
+
+def _unmasked(sites: Table, name: str) -> tuple[np.ndarray, list[str]]:
+    """A variable called mask applies unasked. Others may mark land or sea, and only the user knows which is wanted."""
+    name = name or "mask" * ("mask" in sites.headers)
+    if name not in ("", "none"):
+        keep = np.nan_to_num(sites.columns[sites.find(name, "mask")].astype(float)) != 0
+        return keep, [f"Used the sites where '{name}' is not 0. --mask none uses them all."]
+    others = [header for header in sites.headers if not name and ("mask" in header.casefold() or header == "lsm")]
+    notes = [f"'{other}' was not applied. --mask {other} keeps the sites where it is not 0." for other in others]
+    return np.ones(len(sites), bool), notes
+
+
+def _times(axis: Any) -> tuple[np.ndarray, list[str]]:
+    """Times in a model's calendar become dates in the same month."""
+    times = axis.values
+    if not len(times) or not hasattr(times[0], "calendar"):
+        return times, []
+    months = np.array([12 * (time.year - 1970) + time.month - 1 for time in times]).astype("datetime64[M]")
+    seconds = np.array([((time.day - 1) * 24 + time.hour) * 3600 + time.minute * 60 + time.second for time in times])
+    real_days = ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
+    squeeze = np.minimum(1, real_days / [time.daysinmonth for time in times])
+    note = f"The calendar is {times[0].calendar}, so the days of each February were squeezed into the real one."
+    return months + (seconds * squeeze).astype("timedelta64[s]"), [note] * bool((squeeze < 1).any())

@@ -1,0 +1,201 @@
+"""The one reader behind every command and function: data and sites in, a checked `Dataset` out."""
+
+import os
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.data.dataset import Dataset
+from jaxtail.data.names import clean_name, first_repeat
+from jaxtail.errors import InputError
+from jaxtail.io.readers import netcdf
+from jaxtail.io.readers.cells import parse_numbers
+from jaxtail.io.readers.checks import check_columns
+from jaxtail.io.readers.coordinates import coordinate_columns
+from jaxtail.io.readers.formats import data_file
+from jaxtail.io.readers.limits import check_size
+from jaxtail.io.readers.long import find_long, widen
+from jaxtail.io.readers.reading import DataFile, Reading
+from jaxtail.io.readers.selection import select_rows
+from jaxtail.io.readers.sites import checked_distance, locate, match_names, site_names, site_table
+from jaxtail.io.readers.table import Table, array_table, default_names, frame_table, require_in
+from jaxtail.io.readers.times import label_columns, read_times
+
+
+def read_data(
+    data: Any, sites: Any = None, *, columns: Sequence[str] | None = None, distance: str | None = None, **options: Any
+) -> Dataset:
+    """Read and check observations, as one row a time and one column a site.
+
+        winters = jaxtail.read_data("rain.csv", "rain_sites.csv", months="DJF", missing=-999)
+
+    Args:
+        data: The path of a CSV, TSV, Excel, Parquet, NetCDF or R file, a DataFrame, an xarray object, a 2-D array
+            or a `Dataset`. A table may be wide, or long with a row for each time and site.
+        sites: Any of those or `Sites`, matched to the columns by name, or a `(sites, 2)` array. If either side has
+            no names, they are matched by position. By default, any coordinates that the data hold.
+        columns: The sites to use, in order. The others are not checked.
+        distance: "planar" or "chord". By default lon/lat headers give chord distance, and the rest planar.
+
+    Keyword Args:
+        months: Such as "11-3", "DJF" or [6, 7, 8].
+        years: Such as "1990-2009" or range(1990, 2010). A season counts under the year in which it ends.
+        thin: Keep every so-manyth row.
+        layout: "wide", "long", or a long table's columns as "TIME,SITE,VALUE".
+        variable: The NetCDF variable, or a long table's column of values.
+        sheet, sites_sheet: The Excel sheet or R object of the data, and of the sites.
+        mask: A NetCDF variable that is 0 at the sites to leave out, or "none".
+        missing: Codes for missing values, such as [-999, "M"]. "none" takes numbers like −999 as data.
+        date_order: "dmy", "mdy" or "ymd".
+        decimal: "point" or "comma". The other mark may then separate thousands.
+        encoding: That of text files which are not Unicode.
+
+    Raises:
+        InputError: Naming the file, the place and the cause.
+    """
+    distance = checked_distance(distance)
+    given, earlier = Reading.of(options).given, own_options(data)
+    # A Dataset's rows are already selected, but its values are checked again.
+    reading = Reading.of(({"missing": earlier.get("missing")} if isinstance(data, Dataset) else earlier) | given)
+    if sites is None and isinstance(data, Dataset):
+        sites = data.sites
+    if isinstance(columns, str):
+        columns = columns.split(",")
+    wanted = None if columns is None else [clean_name(name) for name in columns]
+
+    places = None if sites is None else site_table(sites, distance, reading)
+    table, available, times = _wide_table(data, places, wanted or [], reading)
+    places = table.sites if places is None else places
+    known = None if places is None else site_names(places, table.headers)
+    if places is not None and known and _is_unnamed(data, table, available, known):
+        table = _named_by_position(table, available, places, known)
+    keep, notes = select_rows(table.source, len(table), times, reading)
+    if not keep.all():
+        table, times = table.rows(keep), None if times is None else times[keep]
+
+    picked = _pick(table, available, wanted)
+    names = [table.headers[column] for column in picked]
+    values = parse_numbers(table, picked, reading)
+    check_columns(table, picked, values, reading)
+
+    located = None
+    if places is not None:
+        rows = match_names(places, known, names) if known else _rows_by_position(places, available, picked)
+        located = locate(places, rows, names, distance, reading)
+        notes += places.notes
+        if not known and _has_headers(sites):
+            notes.append(f"The rows of {places.source} have no names, and were matched to the columns in order.")
+    dataset = Dataset(values, tuple(names), times, located, table.source, (*table.notes, *notes), earlier | given)
+    if isinstance(data, DataFile) and data.dataset is None:
+        data.dataset = dataset
+    return dataset
+
+
+def own_options(data: Any) -> dict[str, str]:
+    """The options that come with the data."""
+    return data.options if isinstance(data, DataFile) else data.reading if isinstance(data, Dataset) else {}
+
+
+def _has_headers(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike | pd.DataFrame | pd.Series) or netcdf.is_xarray(data)
+
+
+def _wide_table(
+    data: Any, places: Table | None, wanted: list[str], reading: Reading
+) -> tuple[Table, list[int], pd.Index | None]:
+    """The cells with a column a site, the positions of those columns, and the time of each row."""
+    expected = set(wanted)
+    if places is not None:
+        for column in set(range(len(places.headers))) - set(coordinate_columns(places)):
+            expected.update(places.text(column))
+    table = _data_table(data, reading, expected)
+    if not table.columns or not len(table):
+        raise table.error("there are no values.")
+    if not _has_headers(data):
+        return table, list(range(len(table.headers))), data.times if isinstance(data, Dataset) else None
+
+    known = None if places is None else site_names(places, table.headers)
+    roles = label_columns(table, {*(known or ()), *wanted} - {""})
+    table = _without_spacer_rows(table) if roles else table
+    if table.may_be_long and (long := find_long(table, reading, expected)) is not None:
+        table, times = widen(table, long, reading, locating=places is None)
+        return table, list(range(len(table.headers))), times
+    times, notes = read_times(table, roles, reading.date_order)
+    available = [column for column in range(len(table.headers)) if column not in roles]
+    return replace(table, notes=(*table.notes, *notes)), available, times
+
+
+def _data_table(data: Any, reading: Reading, expected: Collection[str]) -> Table:
+    if isinstance(data, str | os.PathLike):
+        return data_file(Path(data), reading, expected)
+    if netcdf.is_xarray(data):
+        return netcdf.data_table(data, "data", reading, expected)
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return frame_table(data.to_frame("value") if isinstance(data, pd.Series) else data, "data")
+    if not isinstance(data, Dataset):
+        return array_table(data, "data", "(times, sites)")
+    table = array_table(data.values, data.source, "(times, sites)")
+    is_unnamed = list(data.names) == default_names(len(data.names))
+    return replace(table, headers=list(data.names), notes=data.notes, is_unnamed=is_unnamed)
+
+
+def _without_spacer_rows(table: Table) -> Table:
+    """Where a file labels its rows, one with neither a label nor a value is only layout."""
+    if not table.is_text:
+        return table
+    keep = np.ones(len(table), bool)
+    for row in np.flatnonzero([not cell.strip() for cell in table.columns[0]]):
+        keep[row] = any(cells[row].strip() for cells in table.columns)
+    if not keep.any():
+        raise table.error("there are no rows below the header.")
+    return table if keep.all() else table.rows(keep)
+
+
+def _is_unnamed(data: Any, table: Table, available: list[int], site_names: Sequence[str]) -> bool:
+    """Whether the columns have only default names, which the sites do not use."""
+    names = {table.headers[column] for column in available}
+    if isinstance(data, pd.DataFrame):  # Its default names are numbers, as some stations' are.
+        return table.is_unnamed and not names <= set(site_names)
+    is_array = not _has_headers(data) and not isinstance(data, Dataset)
+    return is_array or (table.is_unnamed and names.isdisjoint(site_names))
+
+
+def _named_by_position(table: Table, available: list[int], places: Table, names: list[str]) -> Table:
+    rows = _rows_by_position(places, available, available)
+    match_names(places, names, names)
+    renamed = {column: names[row] for column, row in zip(available, rows, strict=True)}
+    return replace(table, headers=[renamed.get(i, header) for i, header in enumerate(table.headers)])
+
+
+def _rows_by_position(places: Table, available: list[int], picked: list[int]) -> list[int]:
+    """Sites are given for every column of the data or, failing that, for the picked columns."""
+    count = len(places.columns[0])
+    if count == len(available):
+        return np.searchsorted(available, picked).tolist()
+    if count == len(picked):
+        return list(range(count))
+    raise places.error(f"{count} sites for {len(available)} columns. Without names they must match in order.")
+
+
+def _pick(table: Table, available: list[int], wanted: list[str] | None) -> list[int]:
+    """The positions of the columns to use, which must be at least two and have distinct names."""
+    headers = {table.headers[column]: column for column in available}
+    for name in wanted or ():
+        require_in(table.source, "column", name, headers)
+    if wanted and (repeat := first_repeat(wanted)):
+        raise InputError(f"Column '{wanted[repeat[0]]}' is picked twice.")
+    names = set(headers if wanted is None else wanted)
+    used = [column for column in available if table.headers[column] in names]
+    if "" in names:
+        raise table.error("it has no name in the header.", column=headers[""])
+    if repeat := first_repeat([table.headers[column] for column in used]):
+        first, second = (used[position] for position in repeat)
+        raise table.error(f"duplicate column name '{table.headers[first]}' (columns {first + 1} and {second + 1}).")
+    check_size(table.source, len(used) * len(table), len(used))
+    if len(used) < 2:
+        raise table.error(f"at least two columns of data are needed, but found {len(used)}.")
+    return used if wanted is None else [headers[name] for name in wanted]

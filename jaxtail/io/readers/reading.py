@@ -1,0 +1,86 @@
+"""How to read data: the options that settle what a file leaves open, and those that select rows."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import TYPE_CHECKING, Any, Self
+
+from jaxtail.errors import InputError, require_known
+
+if TYPE_CHECKING:
+    from jaxtail.data.dataset import Dataset
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Each option as it is typed on the command line, so that it saves as JSON. Empty means not given."""
+
+    layout: str = ""
+    variable: str = ""
+    sheet: str = ""
+    sites_sheet: str = ""
+    mask: str = ""
+    missing: str = ""
+    date_order: str = ""
+    decimal: str = ""
+    encoding: str = ""
+    months: str = ""
+    years: str = ""
+    thin: str = ""
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """Checked options, from text, numbers or sequences of them."""
+        for name in options:
+            require_known("option", name, [field.name for field in fields(cls)])
+        reading = cls(**{name: _typed(value) for name, value in options.items() if value is not None})
+        if reading.date_order:
+            require_known("--date-order", reading.date_order, ("dmy", "mdy", "ymd"))
+        if reading.decimal:
+            require_known("--decimal", reading.decimal, ("point", "comma", ".", ","))
+        if reading.layout not in ("", "wide", "long") and reading.layout.count(",") < 2:
+            raise InputError(f"--layout: give wide, long or the columns TIME,SITE,VALUE, not '{reading.layout}'.")
+        if reading.thin and not (reading.thin.isdecimal() and len(reading.thin) < 10 and int(reading.thin) > 0):
+            raise InputError(f"--thin: give a whole number from 1, not '{reading.thin}'.")
+        try:
+            "".encode(reading.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(f"Unknown --encoding '{reading.encoding}'. Try cp1252, cp1250 or shift-jis.") from None
+        return reading
+
+    @property
+    def given(self) -> dict[str, str]:
+        return {name: text for name, text in asdict(self).items() if text}
+
+    @property
+    def decimal_mark(self) -> str:
+        return {"point": ".", "comma": ","}.get(self.decimal, self.decimal)
+
+    @property
+    def codes(self) -> set[str]:
+        """The spellings of a missing value that were named."""
+        return {code.strip().casefold() for code in self.missing.split(",")} - {""}
+
+
+def _typed(value: Any) -> str:
+    is_several = isinstance(value, Iterable) and not isinstance(value, str)
+    return ",".join(map(str, value)) if is_several else str(value).strip()
+
+
+def as_flags(options: Mapping[str, str]) -> list[str]:
+    """The words of a command line that give these options."""
+    return [word for name, text in options.items() for word in (f"--{name.replace('_', '-')}", text)]
+
+
+class DataFile(str):
+    """A path that carries its options to `read_data`, through any function that takes data.
+
+    `dataset` is what was first read from it.
+    """
+
+    options: dict[str, str]
+    dataset: "Dataset | None" = None
+
+    def __new__(cls, path: str, **options: Any) -> Self:
+        file = super().__new__(cls, path)
+        file.options = Reading.of(options).given
+        return file

@@ -1,0 +1,134 @@
+"""Reading a table of sites, and matching it to the columns of the data."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.data.names import first_repeat
+from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.io.readers import netcdf
+from jaxtail.io.readers.cells import parse_numbers
+from jaxtail.io.readers.coordinates import AXES, NAME_HEADERS, Distance, axis_columns, coordinate_columns
+from jaxtail.io.readers.formats import site_file
+from jaxtail.io.readers.reading import Reading
+from jaxtail.io.readers.table import Table, array_table, frame_table
+from jaxtail.io.readers.text import keyword
+from jaxtail.space.sites import Sites
+
+
+def site_table(sites: Any, distance: Distance | None, reading: Reading) -> Table:
+    """Any accepted form of sites as a table."""
+    if isinstance(sites, str | os.PathLike):
+        return site_file(Path(sites), reading)
+    if netcdf.is_xarray(sites):
+        return netcdf.site_table(sites, "sites")
+    if isinstance(sites, pd.DataFrame):
+        return frame_table(sites, "sites")
+    table = array_table(sites.positions if isinstance(sites, Sites) else sites, "sites", "(sites, 2)")
+    if len(table.columns) != 2:
+        raise table.error(f"expected two coordinates for each site, but got {len(table.columns)}.")
+    is_chord = (distance or getattr(sites, "distance", None)) == "chord"
+    axes = ["lon", "lat"] if is_chord else ["x", "y"]
+    if not isinstance(sites, Sites):
+        return replace(table, headers=axes)
+    if len(sites.names) != len(table.columns[0]):
+        raise table.error(f"{len(sites.names)} names for {len(table.columns[0])} positions.")
+    return Table("sites", ["site", *axes], [np.array(sites.names, dtype=object), *table.columns])
+
+
+def read_sites(sites: Any, distance: str | None = None) -> Sites:
+    """Every site of a table, for when there are no data to match. Unnamed ones are site1, site2 and so on."""
+    kind = checked_distance(distance)
+    table = site_table(sites, kind, Reading())
+    rows = range(len(table.columns[0]))
+    names = site_names(table, []) or [f"site{row + 1}" for row in rows]
+    return locate(table, match_names(table, names, names), names, kind, Reading())
+
+
+def checked_distance(distance: str | None) -> Distance | None:
+    if distance is not None:
+        require_known("distance", distance, AXES)
+    return cast(Distance | None, distance)
+
+
+def site_names(table: Table, headers: Sequence[str]) -> list[str] | None:
+    """The sites' names, from the column that best matches the data's headers. None if it has no names."""
+    axes = coordinate_columns(table)
+    candidates = []
+    for column, header in enumerate(table.headers):
+        names, word = table.text(column), keyword(header)
+        is_text = bool(pd.to_numeric(names.str.replace(",", "."), errors="coerce").isna().all())
+        matches = int(names.isin(set(headers) - {""}).sum())
+        if column not in axes and (word in NAME_HEADERS or matches > 1 or (is_text and len(set(names)) > 1)):
+            candidates.append(((matches, word in NAME_HEADERS, -column), names.tolist()))
+    return max(candidates)[1] if candidates else None
+
+
+def match_names(table: Table, names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """The row of each wanted site."""
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(names):
+        rows.setdefault(name, []).append(row)
+    if set(rows) == {""}:
+        raise table.error("the column of site names is empty.")
+    for name in wanted:
+        try:
+            require_known("site", name, rows)
+        except InputError as unknown:
+            raise table.error(f"no site for the data's column '{name}'. {unknown}") from None
+        if len(rows[name]) > 1:
+            first, second = rows[name][:2]
+            raise table.error(f"duplicate site name '{name}', also on {table.place(first)}.", row=second)
+    return [rows[name][0] for name in wanted]
+
+
+def locate(
+    table: Table, rows: Sequence[int], names: Sequence[str], distance: Distance | None, reading: Reading
+) -> Sites:
+    """The sites on the given rows. Only these are checked, so other rows may be incomplete."""
+    found = {kind: columns for kind in AXES if (columns := axis_columns(table, kind))}
+    if not found:
+        headers = abridged([repr(header) for header in table.headers])
+        raise table.error(f"expected one column each for lon and lat, or x and y, but found {headers}.")
+    distance = distance or next(iter(found))
+    axes = found.get(distance) or next(iter(found.values()))
+    used = np.isin(np.arange(len(table.columns[0])), rows)
+    blanked = [np.where(used, cells.astype(object), "") for cells in table.columns]
+    positions = _positions(replace(table, columns=blanked), axes, reading)[list(rows)]
+
+    for site, axis in np.argwhere(np.isnan(positions))[:1]:
+        raise table.error(f"site '{names[site]}' has a missing coordinate.", row=rows[site], column=axes[axis])
+    if distance == "chord":
+        for site, axis in np.argwhere(np.abs(positions) > [360, 90])[:1]:
+            cause = (
+                f"{('longitude', 'latitude')[axis]} {positions[site, axis]:g} is beyond {(360, 90)[axis]}°. "
+                "Check that the columns are not swapped, or give --distance planar for projected coordinates."
+            )
+            raise table.error(cause, row=rows[site], column=axes[axis])
+    sites = Sites(tuple(names), positions, distance)
+    if repeat := first_repeat(_canonical(sites)):
+        first, second = repeat
+        cause = f"duplicate coordinates: '{names[first]}' and '{names[second]}' are at the same place."
+        raise table.error(f"{cause} Keep one of them.", row=rows[second])
+    return sites
+
+
+def _positions(table: Table, axes: list[int], reading: Reading) -> np.ndarray:
+    """The data's decimal mark need not be the sites', so it only settles what their table leaves open."""
+    try:
+        return parse_numbers(table, axes, Reading())
+    except InputError:
+        return parse_numbers(table, axes, reading)
+
+
+def _canonical(sites: Sites) -> np.ndarray:
+    """Positions such that one place has one spelling: longitudes wrap, and mean nothing at a pole."""
+    if sites.distance == "planar":
+        return sites.positions
+    lon, lat = sites.positions.T
+    return np.column_stack([np.where(np.abs(lat) == 90, 0, (lon % 360).round(9) % 360), lat.round(9)])

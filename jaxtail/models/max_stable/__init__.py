@@ -1,0 +1,1 @@
+"""Max-stable models, their inversions and their mixture."""

@@ -1,0 +1,201 @@
+"""Max-stable processes: those of Hüsler–Reiss type, and the extremal-t with Schlather's as a special case."""
+
+from dataclasses import field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxtail.integration.wedge import polygon_mass, wedge
+from jaxtail.models.max_stable.base import MaxStable
+from jaxtail.models.max_stable.closed_pair import ClosedPair
+from jaxtail.models.max_stable.extremal_functions import Functions
+from jaxtail.models.max_stable.stable_tail import ExtremalTTail, GeometricTail, SchlatherTail, StableTail, VariogramTail
+from jaxtail.numerics import normal
+from jaxtail.numerics.elementary import fast_log
+from jaxtail.parameters import parameter, positive
+from jaxtail.space.correlation import correlation_of
+from jaxtail.space.stationary import PowerVariogram
+from jaxtail.space.storm_shape import StormShape
+
+_TRIPLE_NODES = 16
+
+
+def _root(covariance: Array) -> Array:
+    """The jitter lets very smooth fields, whose matrices are singular to rounding, be simulated."""
+    return jnp.linalg.cholesky(covariance + 1e-11 * covariance.max() * jnp.eye(len(covariance)))
+
+
+def _sides(matrix: Array, triples: Array) -> Array:
+    """(3, count): each triple's entry for the pair opposite each of its sites."""
+    i, j, k = triples.T
+    return jnp.stack([matrix[j, k], matrix[i, k], matrix[i, j]])
+
+
+def _from_wedges(pairs: Array, distances: Array, cosines: Array, df: Array | None) -> Array:
+    """A triple's coefficient is a sum of three bivariate probabilities, which Owen (1956) splits into wedges.
+
+    The two limits at a site are the `distances` of the sides that meet there, and `cosines` is their correlation.
+    """
+    near, far = jnp.roll(distances, 1, axis=0), jnp.roll(distances, -1, axis=0)
+    sines = jnp.sqrt(jnp.maximum(1 - cosines**2, 1e-24))
+    along = jnp.stack([far - cosines * near, near - cosines * far]) / sines
+    return pairs.sum(axis=0) / 2 - wedge(jnp.stack([near, far]), along, df, _TRIPLE_NODES).sum(axis=(0, 1))
+
+
+class LogGaussian(MaxStable):
+    """Spectral functions exp(G − var(G) / 2) for a Gaussian field G."""
+
+    def semivariogram(self, coords: Array | None) -> Array:
+        raise NotImplementedError
+
+    def loadings(self, coords: Array | None) -> Array:
+        variogram = self.semivariogram(coords)
+        return _root(variogram[0] + variogram[0, :, None] - variogram)
+
+    def extremal_functions(self, coords: Array | None) -> Functions:
+        variogram, loadings = self.semivariogram(coords), self.loadings(coords)
+
+        def draw(key: Array, site: Array) -> Array:
+            field = normal.sample(key, (len(site), loadings.shape[1])) @ loadings.T
+            return field - jnp.take_along_axis(field, site[:, None], axis=1) - variogram[site]
+
+        return draw
+
+    def triple_coefficients(self, coords: Array | None, triples: Array) -> Array:
+        h = _sides(jnp.sqrt(self.semivariogram(coords) / 2 + 1e-30), triples)
+        near, far = jnp.roll(h, 1, axis=0), jnp.roll(h, -1, axis=0)
+        return _from_wedges(2 * normal.cdf(h), h, (near**2 + far**2 - h**2) / (2 * near * far), None)
+
+
+class BrownResnick(LogGaussian):
+    """The Brown–Resnick process, with semivariogram (h / range)^smooth.
+
+    BrownResnick(correlation=PowerVariogram(range=40, smooth=0.7), inverted=False)
+    """
+
+    name = "brown-resnick"
+    title = "Brown–Resnick"
+
+    correlation: PowerVariogram = field(default=PowerVariogram(), kw_only=True)
+
+    def pair_tail(self) -> StableTail:
+        return VariogramTail()
+
+    def semivariogram(self, coords: Array | None) -> Array:
+        return self.correlation.semivariogram(coords)
+
+
+class Smith(LogGaussian):
+    """Smith's storms, shaped like a normal density: Smith(correlation=StormShape(cov11, cov12, cov22))."""
+
+    name = "smith"
+    title = "Smith"
+
+    correlation: StormShape = field(default=StormShape(), kw_only=True)
+
+    def pair_tail(self) -> StableTail:
+        return VariogramTail()
+
+    def semivariogram(self, coords: Array | None) -> Array:
+        return self.correlation.semivariogram(coords)
+
+    def loadings(self, coords: Array | None) -> Array:
+        return self.correlation.whitened(coords)
+
+    def stable_tail(self, weights: Array, coords: Array | None, draws: int = 0) -> Array:
+        """Equation (18) of Kojadinovic, Shang and Yan: each term is the normal mass of a site's Voronoi cell."""
+        places, logs = self.loadings(coords), jnp.log(weights)
+
+        def share(site: Array) -> Array:
+            others, gaps = jnp.arange(len(places)) != site, places - places[site]
+            lengths = jnp.sqrt(jnp.where(others, jnp.sum(gaps**2, axis=1), 1))
+            return polygon_mass(gaps / lengths[:, None], lengths / 2 + (logs[site] - logs) / lengths, others)
+
+        return weights @ lax.map(share, jnp.arange(len(places)))
+
+
+class GeometricGaussian(LogGaussian):
+    """G is a stationary field of variance `sigma2`: equation (5) of Kojadinovic, Shang and Yan (2015)."""
+
+    name = "geometric-gaussian"
+    title = "Geometric Gaussian"
+
+    sigma2: Any = parameter(8.0, positive(0.01, 1e4))
+
+    def pair_tail(self) -> StableTail:
+        return GeometricTail(self.sigma2)
+
+    def law_of_pairs(self, coords: Array | None, pairs: Array) -> tuple[ClosedPair, Array]:
+        # With σ² inside each pair's entry, a term has one derivative to take rather than two.
+        semivariograms = self.sigma2 * (1 - self.correlation.of_pairs(coords, pairs))
+        return BrownResnick(inverted=self.inverted).pair_law(), correlation_of(semivariograms)
+
+    def semivariogram(self, coords: Array | None) -> Array:
+        return self.sigma2 * (1 - self.correlation.matrix(coords))
+
+
+class PoweredGaussian(MaxStable):
+    """Spectral functions max(G, 0)^power for a standard Gaussian field G."""
+
+    @property
+    def power(self) -> Array:
+        raise NotImplementedError
+
+    def chi_squared(self, key: Array, count: int) -> Array:
+        return jax.random.chisquare(key, self.power + 1, (count, 1))
+
+    def extremal_functions(self, coords: Array | None) -> Functions:
+        correlation = self.correlation.matrix(coords)
+        root = _root(correlation)
+
+        def draw(key: Array, site: Array) -> Array:
+            field_key, scale_key = jax.random.split(key)
+            field, rho = normal.sample(field_key, (len(site), len(root))) @ root.T, correlation[site]
+            residual = field - rho * jnp.take_along_axis(field, site[:, None], axis=1)
+            ratio = rho + residual * lax.rsqrt(self.chi_squared(scale_key, len(site)))
+            return jnp.where(ratio <= 0, -jnp.inf, self.power * fast_log(jnp.maximum(ratio, 1e-300))) + 0 * ratio
+
+        return draw
+
+    def triple_coefficients(self, coords: Array | None, triples: Array) -> Array:
+        correlation = jnp.clip(self.correlation.matrix(coords), -1 + 1e-15, 1 - 1e-15)
+        rho, df = _sides(correlation, triples), self.power + 1
+        near, far = jnp.roll(rho, 1, axis=0), jnp.roll(rho, -1, axis=0)
+        partial = (rho - near * far) / jnp.sqrt((1 - near**2) * (1 - far**2))
+        pairs = _sides(self.pair_coefficients(correlation), triples)
+        return _from_wedges(pairs, jnp.sqrt(df * (1 - rho) / (1 + rho)), partial, df)
+
+
+class Schlather(PoweredGaussian):
+    """Schlather's process: the extremal-t with df = 1. Even distant sites stay dependent."""
+
+    name = "schlather"
+    title = "Schlather"
+
+    @property
+    def power(self) -> Array:
+        return jnp.ones(())
+
+    def chi_squared(self, key: Array, count: int) -> Array:
+        return 2 * jax.random.exponential(key, (count, 1))
+
+    def pair_tail(self) -> StableTail:
+        return SchlatherTail()
+
+
+class ExtremalT(PoweredGaussian):
+    """The extremal-t process, with any real df > 0."""
+
+    name = "extremal-t"
+    title = "Extremal-t"
+
+    df: Any = parameter(4.0, positive(0.1, 150))
+
+    @property
+    def power(self) -> Array:
+        return self.df
+
+    def pair_tail(self) -> StableTail:
+        return ExtremalTTail(self.df)

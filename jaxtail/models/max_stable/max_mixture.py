@@ -1,0 +1,99 @@
+"""The max-mixture of Wadsworth and Tawn (2012): Example 12 of Lalancette, Engelke and Volgushev (2021)."""
+
+from dataclasses import field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.models.max_stable.base import MaximaModel
+from jaxtail.models.max_stable.closed_pair import (
+    ClosedPair,
+    Derivatives,
+    InvertedMaxStablePair,
+    MaxStablePair,
+    UniformMargin,
+)
+from jaxtail.models.max_stable.fields import BrownResnick
+from jaxtail.models.max_stable.stable_tail import VariogramTail
+from jaxtail.numerics.elementary import fast_log
+from jaxtail.parameters import LINEAR, Domain, parameter, positive
+from jaxtail.space.correlation import correlation_of, semivariogram_of
+from jaxtail.space.stationary import POWER, PowerVariogram
+
+
+class TwoVariograms(PowerVariogram):
+    """`range` and `smooth` for the max-stable field, and a second pair for the inverted one."""
+
+    name = "two-variograms"
+
+    inverted_range: Any = parameter(1.0, positive(1e-4, 1e6, length_power=1))
+    inverted_smooth: Any = parameter(1.0, POWER)
+
+    def candidates(self) -> dict[str, Any]:
+        ranges = super().candidates()["range"][:15:2]
+        return super().candidates() | {"range": ranges, "inverted_range": ranges, "inverted_smooth": [1.0]}
+
+    def canonical(self, free: dict[str, Array]) -> "TwoVariograms":
+        return self
+
+
+class MixturePair(ClosedPair):
+    """C(u, v) = A(u^a, v^a) B(u^(1 − a), v^(1 − a)), where B's semivariogram is `factor` times A's to a `power`."""
+
+    weight: Array
+    factor: Array
+    power: Array
+
+    def derivatives(self, u: Array, v: Array, rho: Array) -> Derivatives:
+        def raised(law: type[MaxStablePair], share: Array, rho: Array) -> Derivatives:
+            p, q = jnp.exp(share * fast_log(u)), jnp.exp(share * fast_log(v))
+            inside = jnp.minimum(p, 1 - 1e-15), jnp.minimum(q, 1 - 1e-15)
+            cdf, by_p, by_q, density = law(self.margin, VariogramTail()).derivatives(*inside, rho)
+            p_by_u, q_by_v = share * p / u, share * q / v
+            return cdf, by_p * p_by_u, by_q * q_by_v, density * p_by_u * q_by_v
+
+        a, a_u, a_v, a_uv = raised(MaxStablePair, self.weight, rho)
+        inverted_rho = correlation_of(self.factor * jnp.maximum(semivariogram_of(rho), 1e-30) ** self.power)
+        b, b_u, b_v, b_uv = raised(InvertedMaxStablePair, 1 - self.weight, inverted_rho)
+        return a * b, a_u * b + a * b_u, a_v * b + a * b_v, a_uv * b + a_u * b_v + a_v * b_u + a * b_uv
+
+
+class MaxMixture(MaximaModel):
+    """max(weight · Z, (1 − weight) · Z′) for a Brown–Resnick Z and an inverted Brown–Resnick Z′, both unit Fréchet.
+
+    Close sites can be asymptotically dependent while distant ones are, in effect, asymptotically independent.
+    """
+
+    name = "max-mixture"
+    title = "Max-mixture of Wadsworth and Tawn"
+
+    weight: Any = parameter(0.5, Domain(0, 1, (0.001, 0.999), LINEAR, closed=(True, True)))
+    correlation: TwoVariograms = field(default=TwoVariograms(), kw_only=True)
+
+    def parts(self) -> tuple[BrownResnick, BrownResnick]:
+        both = self.correlation
+        first = PowerVariogram(both.range, both.smooth, both.ratio, both.angle)
+        second = first.replace(range=both.inverted_range, smooth=both.inverted_smooth)
+        return BrownResnick(correlation=first), BrownResnick(correlation=second, inverted=True)
+
+    def pair_law(self) -> MixturePair:
+        both = self.correlation
+        factor = (both.range / both.inverted_range) ** both.inverted_smooth
+        return MixturePair(UniformMargin(), self.weight, factor, both.inverted_smooth / both.smooth)
+
+    def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
+        keys = jax.random.split(key)
+        first, second = (part.sample(own, rows, coords) for part, own in zip(self.parts(), keys, strict=True))
+        return jnp.exp(jnp.maximum(jnp.log(first) / self.weight, jnp.log(second) / (1 - self.weight)))
+
+    def is_asymptotically_dependent(self) -> Array:
+        return jnp.asarray(self.weight > 0)
+
+    def limit_tail(self, weights: Array, coords: Array | None) -> Array:
+        return self.weight * self.parts()[0].stable_tail(weights, coords) + (1 - self.weight) * weights.sum()
+
+    def limits(self, coords: Array | None) -> tuple[Array, Array]:
+        (chi, _), (_, eta) = (part.limits(coords) for part in self.parts())
+        return self.weight * chi, jnp.where(self.weight > 0, 1.0, eta)

@@ -1,0 +1,1 @@
+"""Fields and pairs with a random scale, whose parameters can decide the dependence class."""

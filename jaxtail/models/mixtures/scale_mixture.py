@@ -1,0 +1,80 @@
+"""Gaussian scale mixtures X = R·W (Huser, Opitz and Thibaud 2017): what they share."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.models.base import FieldModel
+from jaxtail.models.mixtures.scale_margin import ScaleMargin
+from jaxtail.numerics.elementary import fast_log, softplus
+
+
+class Tail(NamedTuple):
+    """How P(R > r) decays: like exp(−r^weibull) or, if `weibull` is 0, like r^(−pareto).
+
+    A bounded R has an infinite `weibull`.
+    """
+
+    weibull: Any = 0.0
+    pareto: Any = 1.0
+
+
+class ScaleMixture(FieldModel):
+    """Subclass this, with parameters and a `scale`, to define a mixing law of your own.
+
+    For example:
+
+    class Weibull(ScaleMixture):
+        shape: float = parameter(1.0, positive(0.2, 20))
+
+        def scale(self, e):
+            return e ** (1 / self.shape)
+
+        def tail(self):
+            return Tail(weibull=self.shape)
+    """
+
+    def scale(self, e: Array) -> Array:
+        """R as a smooth, increasing function of a unit exponential e: its quantile at 1 − exp(−e)."""
+        raise NotImplementedError(f"{type(self).__name__} must define scale(e).")
+
+    def tail(self) -> Tail:
+        """Needed only for the limits χ and η, and to name the dependence class."""
+        raise NotImplementedError(f"{type(self).__name__} must define tail() to have limits and a dependence class.")
+
+    def log_scale_of_exponential(self, e: Array) -> Array:
+        return fast_log(jnp.clip(self.scale(e), 1e-300, 1e300))
+
+    def log_scale(self, t: Array) -> tuple[Array, Array]:
+        """log R at the mixing coordinate t, and the log density of t, which is logistic."""
+        e = softplus(jnp.clip(t, -200, 200))
+        return self.log_scale_of_exponential(e), -softplus(t) - softplus(-t)
+
+    def draw_coordinate(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return jax.random.logistic(key, shape)
+
+    def mixing(self) -> ScaleMargin:
+        return ScaleMargin.tabulate(self)
+
+    def from_gaussian(self, key: Array, z: Array) -> Array:
+        return z * jnp.exp(self.log_scale(self.draw_coordinate(key, (*z.shape[:-1], 1)))[0])
+
+    def is_asymptotically_dependent(self) -> Array:
+        return jnp.asarray(self.tail().weibull == 0)
+
+    def eta_from_gaussian(self, eta: Array) -> Array:
+        # Theorem 2, whose argument holds for any number of sites.
+        return eta ** (1 - 2 / (self.tail().weibull + 2))
+
+    def limit_bounds(self, weights: Array, site: Array, v: Array) -> tuple[Array, Array, Array]:
+        # The extremal-t limit: tilted by its own power, the site's Gaussian value is chi with index + 1 degrees.
+        index = self.tail().pareto
+        degrees = index + 1
+        width = 1 / jnp.sqrt(degrees)
+        log_z = jnp.log(degrees) / 2 + width * (fast_log(v) - fast_log(1 - v))
+        z = jnp.exp(log_z)
+        log_chi = degrees * log_z - z * z / 2 - (degrees / 2 - 1) * jnp.log(2) - jax.scipy.special.gammaln(degrees / 2)
+        ties = z * jnp.minimum((weights[site] / weights)[:, None] ** (1 / index), 1e30)
+        return z, ties, log_chi + jnp.log(width / (v * (1 - v)))

@@ -1,1 +1,0 @@
-"""Plots, each a function that draws on a matplotlib Axes."""

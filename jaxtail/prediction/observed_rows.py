@@ -1,0 +1,103 @@
+"""The data that a prediction is conditioned on: reading them, picking a row, and the fit's uniform scale."""
+
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.api.shared.saved_fits import read_as_fitted
+from jaxtail.arguments import whole_number
+from jaxtail.data.dataset import Dataset
+from jaxtail.errors import InputError
+from jaxtail.estimation.fit import Fit
+from jaxtail.margins.site_scales import SiteScale, survival_of
+from jaxtail.margins.transform import check_margins
+from jaxtail.prediction.risk_question import RAREST
+
+
+class Given(NamedTuple):
+    """Arrays of (rows, sites)."""
+
+    u: np.ndarray  # NaN if missing
+    bounds: np.ndarray  # u, or the threshold where censored
+    exact: np.ndarray
+    off_scale: np.ndarray  # where the fitted margin could not place the value
+
+
+def read_given(fit: Fit, data: Any) -> tuple[Dataset, Given]:
+    """Any data with the fit's columns, through the fit's own margins, so that draws map back consistently."""
+    dataset = read_as_fitted(fit, data)
+    values = dataset.values
+    if fit.settings.margins == "uniform":
+        thresholds = np.broadcast_to(fit.settings.threshold, values.shape[1])
+        check_margins(dataset, "uniform", thresholds, estimating=False)
+        u, off_scale = values, np.zeros(values.shape, bool)
+    else:
+        thresholds = 1 - np.array([scale.rate if isinstance(scale, SiteScale) else 1.0 for scale in fit.scales])
+        u = 1 - np.column_stack([survival_of(*site) for site in zip(fit.scales, values.T, strict=True)])
+        off_scale = ~np.isnan(values) & ~(u <= 1 - RAREST)
+        rarest = 0.5 / fit.data.rows
+        u = np.where(off_scale, np.where(np.isnan(u), (1 + thresholds) / 2, 1), u)
+        u, thresholds = np.where(u == 1, 1 - rarest, np.maximum(u, rarest)), np.minimum(thresholds, 1 - rarest)
+    exact = (u > thresholds + 1e-12) | off_scale
+    # The hw density is infinite where sites tie for the lowest value, so ties move a hair apart.
+    earlier_ties = pd.DataFrame(u).rank(axis=1, method="first") - pd.DataFrame(u).rank(axis=1, method="min")
+    apart = u - 1e-4 * earlier_ties.to_numpy() * u * (1 - u)
+    return dataset, Given(u, np.where(exact | np.isnan(u), apart, thresholds), exact, off_scale)
+
+
+def _dated_row(dataset: Dataset, date: Any) -> int:
+    times = dataset.times
+    if times is None:
+        raise InputError(f"{dataset.source} has no dates. Choose the row by its number (--row).")
+    try:
+        if isinstance(times, pd.DatetimeIndex):
+            wanted = pd.Timestamp(str(date))
+            wanted = wanted.tz_localize(times.tz) if wanted.tz is None else wanted
+            gaps = np.abs((times - wanted).total_seconds())
+        else:
+            gaps = np.abs(times.to_numpy(float) - float(date))
+    except (ValueError, TypeError, OverflowError):
+        gaps = np.array([np.nan])
+    if np.isnan(gaps).all():
+        raise InputError(f"'{date}' is not a date like those of {dataset.source}, such as {time_label(dataset, 0)}.")
+    nearest = int(np.nanargmin(gaps))
+    if gaps[nearest] > 0:
+        cause = f"{dataset.source} has no row for {date}. The nearest is {time_label(dataset, nearest)}."
+        is_selected = bool(dataset.reading.keys() & {"months", "years", "thin"})
+        raise InputError(cause + " To use every row, give --months all --years all --thin 1." * is_selected)
+    if (count := np.sum(gaps == 0)) > 1:
+        raise InputError(f"{dataset.source} has {count} rows for {date}, from row {nearest + 1}. Choose one (--row).")
+    return nearest
+
+
+def time_label(dataset: Dataset, index: int) -> str | None:
+    return None if dataset.times is None else str(dataset.times[[index]].astype(str)[0])
+
+
+def severity(u: np.ndarray) -> np.ndarray:
+    """Each row's sum on the exponential scale, a missing site counting as an average one."""
+    return np.nan_to_num(-np.log1p(-u), nan=1.0).sum(axis=1)
+
+
+def choose_row(dataset: Dataset, u: np.ndarray, row: int | None, date: Any) -> int:
+    """The index of row number `row` (from 1), of the row at `date`, or else of the most extreme row."""
+    if row is not None and date is not None:
+        raise InputError("Give --row or --date, not both.")
+    if date is not None:
+        index = _dated_row(dataset, date)
+    elif row is not None:
+        index = whole_number("The row", row, 1, len(u)) - 1
+    else:
+        index = int(np.where(np.isnan(u).all(axis=1), -1, severity(u)).argmax())
+    if np.isnan(u[index]).all():
+        raise InputError(f"{dataset.source}, row {index + 1}: every site is missing, so there is nothing to go on.")
+    return index
+
+
+def checked_probabilities(probabilities: Any) -> tuple[float, ...]:
+    values = [probabilities] if isinstance(probabilities, numbers.Real | str) else list(probabilities)
+    if not values or not all(isinstance(p, numbers.Real) and 0 < float(p) < 1 for p in values):
+        raise InputError(f"The quantiles must be probabilities in (0, 1), such as 0.05,0.5,0.95, not {values}.")
+    return tuple(sorted(set(map(float, values))))  # type: ignore[arg-type]

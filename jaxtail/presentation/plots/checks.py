@@ -1,0 +1,103 @@
+"""A fitted model against its data."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxtail.presentation.plots.chi import draw_chi_u
+from jaxtail.presentation.plots.sites import frame_map
+from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure, plain
+from jaxtail.validation.checks import Check, Curve, GroupCheck, SpatialCheck
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BAND = {"color": "0.85", "linewidth": 0, "label": "95% bootstrap band", "zorder": 0}
+
+
+def draw_chi_u_band(curves: Mapping[str, Curve], ax: "Axes | None" = None) -> "Axes":
+    """Each model's χ_u, by label, over the data's and its band, as in `{"hw": check.fitted.chi_u_pairs}`."""
+    ax, first = axes_or_new(ax), next(iter(curves.values()))
+    ax.fill_between(first.at, first.low, first.high, **_BAND)  # type: ignore[arg-type]
+    draw_chi_u(first.at, first.data, {label: curve.model for label, curve in curves.items()}, ax)
+    top = np.nanmax([0.01, *first.high, *(value for curve in curves.values() for value in curve.model)])
+    ax.set_ylim(0, min(1, 1.15 * top))
+    return ax
+
+
+def draw_exceedances(curve: Curve, ax: "Axes | None" = None) -> "Axes":
+    """How many sites exceed their thresholds, when any does, from `check.fitted.exceedances`."""
+    ax = axes_or_new(ax)
+    ax.fill_between(curve.at, curve.low, curve.high, **_BAND)  # type: ignore[arg-type]
+    ax.plot(curve.at, curve.data, "o", color="black", markersize=4, label="data")
+    ax.plot(curve.at, curve.model, color=COLOURS[0], label="fitted")
+    ax.set(xlabel="Number of sites k", ylabel="P(at least k exceed | one does)", ylim=(0, 1.03))
+    ax.locator_params(axis="x", integer=True)
+    ax.legend(frameon=False)
+    return ax
+
+
+def draw_sums(curve: Curve, ax: "Axes | None" = None) -> "Axes":
+    """A QQ plot of the upper tail of the sum over sites, from `check.fitted.sums`."""
+    ax = axes_or_new(ax)
+    ax.fill_between(curve.model, curve.low, curve.high, **_BAND)  # type: ignore[arg-type]
+    ax.plot(curve.model, curve.data, "o", color="black", markersize=4, label="data")
+    ax.plot(curve.model, curve.model, color=COLOURS[0], label="fitted")
+    ax.set(xlabel="Model quantile (exponential margins)", ylabel="Data quantile (exponential margins)")
+    ax.legend(frameon=False)
+    return ax
+
+
+def draw_chi_by_distance(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Axes":
+    """Each pair's χ_u and the fitted curve, from the `spatial` part of a `check`."""
+    ax = axes_or_new(ax)
+    draw_pairs_and_curves(ax, spatial.distances, spatial.empirical, spatial.lags, spatial.curves, spatial.sites.unit)
+    ax.set(ylabel=rf"$\chi_u$ at u = {spatial.level:.4g}", ylim=(0, 1))
+    return ax
+
+
+def draw_chi_contours(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Axes":
+    """Fitted χ_u with the central site as contours, and each site's empirical value in the same colours."""
+    ax, positions = axes_or_new(ax), spatial.sites.positions
+    others = np.array(spatial.sites.names) != spatial.centre
+    shown = np.r_[spatial.surface.ravel(), spatial.around_centre[others]]
+    colours = {"cmap": "viridis", "vmin": np.nanmin(shown), "vmax": np.nanmax(shown)}
+    lines = ax.contour(spatial.grid_x, spatial.grid_y, spatial.surface, 7, **colours)
+    ax.clabel(lines, fontsize=8, colors="black")
+    x, y = positions[others].T
+    dots = ax.scatter(x, y, c=spatial.around_centre[others], edgecolors="black", zorder=3, **colours)
+    ax.plot(*positions[~others].T, "*", color=COLOURS[1], markersize=12)
+    ax.figure.colorbar(dots, ax=ax, label=rf"$\chi_u$ at u = {spatial.level:.4g}")
+    frame_map(ax, spatial.sites)
+    return ax
+
+
+def _panels(group: GroupCheck, where: str) -> list[tuple]:
+    panels: list[tuple] = [(f"Pairs of {where}", draw_chi_u_band, {"fitted": group.chi_u_pairs})]
+    if len(group.names) > 2:
+        panels.append((f"All {where}", draw_chi_u_band, {"fitted": group.chi_u_all}))
+        panels.append((f"Exceedances at {where}", draw_exceedances, group.exceedances))
+    return [*panels, (f"Sums over {where}", draw_sums, group.sums)]
+
+
+def check_panels(check: Check) -> list[tuple]:
+    """Each plot's title, function and content."""
+    panels = _panels(check.fitted, f"{len(check.fitted.names)} fitted sites")
+    if check.held_out is not None:
+        panels += _panels(check.held_out, f"{len(check.held_out.names)} held-out sites")
+    if check.spatial is not None:
+        panels.append(("By distance", draw_chi_by_distance, check.spatial))
+        panels.append((f"With {check.spatial.centre}: fitted lines, data dots", draw_chi_contours, check.spatial))
+    return panels
+
+
+def draw_check(check: Check, figure: "Figure | None" = None) -> "Figure":
+    """Draw every plot of a `check` on one figure."""
+    panels = check_panels(check)
+    figure = figure or new_figure(10, 3.5 * len(panels) / 2 + 0.3)
+    for (title, draw, content), ax in zip(panels, figure.subplots(len(panels) // 2, 2).flat, strict=True):
+        draw(content, ax).set_title(plain(title), fontsize=11)
+    figure.suptitle(plain(check.model))
+    return figure

@@ -1,0 +1,55 @@
+"""Plots of M-estimates."""
+
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxtail.errors import InputError, require_known
+from jaxtail.estimation.fit import Fit
+from jaxtail.models.max_stable.base import MaxStable
+from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure
+from jaxtail.space.rays import directional_curves, rays
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def draw_theta(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """Each pair's own θ against distance, with the curve of a spatial M-estimate."""
+    model = fit.model
+    if fit.m_estimate is None or fit.sites is None or len(fit.data.names) < 3 or not isinstance(model, MaxStable):
+        raise InputError("This plot needs a fit of three or more sites by the M-estimator.")
+    distances, thetas = np.array([(pair.distance, pair.theta) for pair in fit.m_estimate.pairs], float).T
+    lags, offsets = rays(distances.max(), fit.sites.coords.shape[1])
+    with jax.enable_x64():
+        fitted = np.asarray(jax.jit(lambda: model.pair_coefficients(model.correlation.at_offsets(offsets)) / 2)())  # type: ignore[arg-type]
+    ax = axes_or_new(ax)
+    draw_pairs_and_curves(ax, distances, thetas, lags, directional_curves(fitted), fit.sites.unit)
+    ax.set_ylabel(r"$\theta$ (0.5 is the strongest dependence)")
+    return ax
+
+
+def draw_m_stability(table: pd.DataFrame, parameter: str, ax: "Axes | None" = None) -> "Axes":
+    """One parameter of `m_stability`, with 95% intervals."""
+    require_known("parameter", parameter, list(table.columns[2::2]))
+    ax = axes_or_new(ax)
+    ax.errorbar(
+        table.iloc[:, 0], table[parameter], 1.96 * table[f"{parameter}_se"], fmt="o-", color=COLOURS[0], ms=4, lw=1
+    )
+    ax.set(xlabel="k" if "k" in table else "Joint exceedances m", ylabel=parameter)
+    return ax
+
+
+def draw_m_estimates(fit: Fit, table: pd.DataFrame) -> "Figure":
+    names, is_spatial = list(table.columns[2::2]), len(fit.data.names) > 2
+    count = len(names) + is_spatial
+    figure = new_figure(4 * count + 0.5, 3.8)
+    axes = list(figure.subplots(1, count, squeeze=False)[0])
+    if is_spatial:
+        draw_theta(fit, axes.pop(0))
+    for name, ax in zip(names, axes, strict=True):
+        draw_m_stability(table, name, ax)
+    return figure

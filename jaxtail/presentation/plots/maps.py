@@ -1,0 +1,72 @@
+"""Maps of predicted quantiles."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxtail.errors import require_known
+from jaxtail.prediction.new_sites import Prediction
+from jaxtail.presentation.plots.sites import frame_map
+from jaxtail.presentation.plots.style import axes_or_new, new_figure, plain
+from jaxtail.space.sites import aspect_of, unwrapped
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLUMNS = 3
+
+
+def _draw_map(prediction: Prediction, index: int, ax: "Axes") -> tuple[Any, str]:
+    """Returns what a colour bar needs. The colours span every quantile."""
+    from matplotlib.colors import LogNorm, Normalize
+
+    observed, quantiles, label = prediction.observed, prediction.quantiles, "Value (data units)"
+    missing = np.isnan(observed)
+    exact = ~missing & ~prediction.censored
+    if is_uniform := prediction.scale == "uniform":
+        # Probabilities crowd against 1.
+        observed, quantiles, label = 1 / (1 - observed), 1 / (1 - quantiles), "Return period (rows)"
+    shown, region = np.r_[quantiles.ravel(), observed[exact]], prediction.observed_sites
+    colours: dict[str, Any] = {"norm": (LogNorm if is_uniform else Normalize)(shown.min(), shown.max())}
+    colours["cmap"] = "viridis"
+    new, known = unwrapped(prediction.sites, region), unwrapped(region)
+    if prediction.grid is None:
+        ax.scatter(new[:, 0], new[:, 1], c=quantiles[index], marker="s", s=70, label="predicted", **colours)
+    else:
+        x, y, heights = (part.reshape(prediction.grid[::-1]) for part in (*new.T, quantiles[index]))
+        ax.pcolormesh(x, y, heights, rasterized=True, **colours)
+    x, y = known.T
+    dots = ax.scatter(x[exact], y[exact], c=observed[exact], edgecolors="black", label="observed", **colours)
+    for sites, marker, meaning in (prediction.censored, "v", "under the threshold"), (missing, "X", "missing"):
+        if sites.any():
+            ax.scatter(x[sites], y[sites], marker=marker, c="white", edgecolors="black", label=meaning)
+    frame_map(ax, region)
+    ax.set_title(f"{100 * prediction.probabilities[index]:g}% quantile")
+    return dots, label
+
+
+def draw_quantile_map(prediction: Prediction, quantile: float = 0.5, ax: "Axes | None" = None) -> "Axes":
+    """A map of one of the quantiles of a `predict` result, with the observed sites."""
+    known = [str(probability) for probability in prediction.probabilities]
+    require_known("quantile", str(quantile), known)
+    dots, label = _draw_map(prediction, known.index(str(quantile)), ax := axes_or_new(ax))
+    ax.figure.colorbar(dots, ax=ax, label=label)
+    ax.legend(fontsize=8)
+    return ax
+
+
+def draw_quantile_maps(prediction: Prediction) -> "Figure":
+    """A map for each quantile of a `predict` result, with the observed sites, all on one colour scale."""
+    region, count = prediction.observed_sites, len(prediction.probabilities)
+    columns, lines = min(count, _COLUMNS), -(-count // _COLUMNS)
+    width, height = np.ptp(np.vstack([unwrapped(prediction.sites, region), unwrapped(region)]), axis=0)
+    tallness = np.clip(aspect_of(region) * height / max(width, 1e-300), 0.4, 1.5)
+    figure = new_figure(max(3.3 * columns + 1.2, 6), (2.9 * tallness + 0.7) * lines + 0.8)
+    for panel in range(count):
+        dots, label = _draw_map(prediction, panel, ax := figure.add_subplot(lines, columns, panel + 1))
+        ax.set_ylabel(ax.get_ylabel() * (panel % columns == 0))
+    figure.colorbar(dots, ax=figure.axes, label=label, shrink=0.85)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    figure.suptitle(plain(f"Prediction given {prediction.when}"))
+    return figure

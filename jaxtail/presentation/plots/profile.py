@@ -1,0 +1,48 @@
+"""The evidence on the dependence class."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.estimation.class_tests import ClassTest
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, Z_95
+from jaxtail.presentation.plots.style import COLOURS, axes_or_new
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FLOOR = -8.0
+
+
+def draw_profile(test: ClassTest, ax: "Axes | None" = None) -> "Axes":
+    """Draw the profile behind a `dependence_test`, with its 95% line and the divide between the classes."""
+    ax = axes_or_new(ax)
+    values, logliks = np.array([[point.params[test.parameter], point.loglik] for point in test.profile]).T
+    heights = (logliks - logliks.max()) / test.inflation
+    ax.plot(values, heights, "o-", color=COLOURS[0], markersize=4, label="profile")
+    ax.axhline(-(Z_95**2) / 2, color="grey", linestyle=":", label="95% line")
+    ax.axvline(test.divide, color=COLOURS[1], linestyle="--", label="divide between the classes")
+    ax.set(
+        xlabel=test.parameter,
+        ylabel="Adjusted log-likelihood below the maximum",
+        ylim=(max(min(heights.min(), -2.5), _FLOOR) - 0.3, 0.4),
+        title=f"Dependence class: {test.dependence}",
+    )
+    ax.legend(frameon=False)
+    return ax
+
+
+def draw_sensitivity(table: pd.DataFrame, measure: str, divide: float, ax: "Axes | None" = None) -> "Axes":
+    """A measure's estimate and interval at each threshold, as in `Findings.evidence`."""
+    ax, places = axes_or_new(ax), np.arange(len(table))
+    ax.vlines(places, table.lower, table.upper, color=COLOURS[0])
+    ax.plot(places, table.estimate, "o", color=COLOURS[0])
+    ax.axhline(divide, color=COLOURS[1], linestyle="--")
+    reach = 1.25 * np.nanmax([1e-3, *(table[["lower", "upper"]] - divide).abs().max()])
+    ax.set_ylim(divide - reach, divide + reach)
+    for name, height, side in (DEPENDENT, 0.99, "top"), (INDEPENDENT, 0.01, "bottom"):
+        ax.text(0.99, height, name, transform=ax.transAxes, ha="right", va=side, color="0.3")
+    ax.set_xticks(places, [f"{threshold:g}" for threshold in table.threshold])
+    ax.set(xlabel="Threshold (probability)", ylabel=measure, xlim=(-0.5, len(table) - 0.5))
+    return ax

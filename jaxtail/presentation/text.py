@@ -1,0 +1,38 @@
+"""Tables, paragraphs and numbers as plain text."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from jaxtail.models.base import Model
+
+if TYPE_CHECKING:
+    pass
+
+
+def text_table(rows: Sequence[Sequence[str]]) -> str:
+    """Aligned columns: the first to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  " + "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
+    )
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False)
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def name_values(params: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {number(value)}" for name, value in params.items())
+
+
+def describe_model(model: Model) -> str:
+    if not model.correlation.params:
+        return f"{model.title} ({model.name})"
+    return f"{model.title} ({model.name}), {model.correlation.describe()}"

@@ -1,0 +1,188 @@
+"""`analyse`: from data to findings and their page."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.api.compare import DEFAULT_MODELS, compare
+from jaxtail.api.diagnose import diagnose
+from jaxtail.api.extremal_coefficients import extremal_coefficients
+from jaxtail.api.tail_dependence import tail_dependence
+from jaxtail.arguments import time_scale, upper_quantile, whole_number
+from jaxtail.data.block_maxima import take_block_maxima
+from jaxtail.data.dataset import Dataset
+from jaxtail.errors import FitError, InputError, abridged
+from jaxtail.io.readers.read import read_data
+from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
+from jaxtail.prediction.storms import MOST_FOR_SUBSETS
+from jaxtail.report import exceedances
+from jaxtail.report import maxima as of_maxima
+from jaxtail.report.conclusion import conclude, judge_class
+from jaxtail.report.findings import Findings, Trial
+from jaxtail.report.margins import assess_margins
+from jaxtail.report.page import render_page
+from jaxtail.report.provenance import command_for
+from jaxtail.report.risks import joint_risks
+from jaxtail.report.spread import spread_sites
+from jaxtail.runtime.files import PathLike, check_output, write_atomically
+from jaxtail.runtime.progress import progress_bar
+from jaxtail.runtime.settings import numerical_settings
+from jaxtail.runtime.versions import library_versions
+from jaxtail.validation.ranking import Comparison
+
+_FEWEST_FOR_THRESHOLD, _WANTED_EXCEEDANCES = 200, 50
+
+
+def _choose_threshold(dataset: Dataset, threshold: float | None, maxima: bool, per_year: float | None) -> float:
+    """0 stands for maxima."""
+    if threshold is not None:
+        if maxima:
+            raise InputError("Maxima are analysed whole. Leave out --threshold, or else --maxima and --block.")
+        return upper_quantile(threshold)
+    rows, is_dated = len(dataset.values), isinstance(dataset.times, pd.DatetimeIndex)
+    is_short = per_year is None and not is_dated and rows < _FEWEST_FOR_THRESHOLD
+    is_sparse = per_year is not None and per_year <= MOST_BLOCKS_A_YEAR and "thin" not in dataset.reading
+    if maxima or is_short or is_sparse:
+        return 0.0
+    return float(np.clip(round(1 - _WANTED_EXCEEDANCES / rows, 2), 0.8, 0.95))
+
+
+def _maxima_of(dataset: Dataset, block: str) -> Dataset:
+    found = take_block_maxima(dataset, block)
+    if empty := np.array(found.names)[np.isnan(found.values).all(axis=0)].tolist():
+        raise InputError(f"{dataset.source}: no block is complete enough at {abridged(empty)}. Pick other --columns.")
+    return found
+
+
+def _try_in_turn(comparison: Comparison, attempt: Callable[[Any], Trial | None]) -> list[Trial]:
+    """From the best model down, until one passes."""
+    trials = []
+    for name, fit in comparison.fits.items():
+        if fit.ok:
+            trials.append(attempt(fit) or Trial(name, None, "It could not be checked: see the notes."))
+            if trials[-1].passed:
+                break
+    return trials
+
+
+def analyse(
+    data: Any,
+    sites: Any = None,
+    *,
+    out: PathLike | None = None,
+    threshold: float | None = None,
+    block: str | None = None,
+    maxima: bool = False,
+    most_sites: int = 15,
+    anisotropic: bool = False,
+    units: str | None = None,
+    rows_per_year: float | None = None,
+    columns: Sequence[str] | str | None = None,
+    distance: Any = None,
+    precision: float = 1.0,
+    seed: int = 0,
+    progress: bool = False,
+) -> Findings:
+    """Run the whole analysis, and write it to `out` as one self-contained page.
+
+        print(jaxtail.analyse("rain.csv", "rain_sites.csv", out="report.html", units="mm"))
+
+    Args:
+        threshold: By default 0.95, or lower for a short record.
+        block: First take maxima of dated data, as in `block_maxima`.
+        maxima: The rows are maxima. That is assumed of up to 13 rows a year, and of under 200 rows with no dates.
+        most_sites: Threshold models are fitted to this many, spread out, and checked on the rest. Joint
+            risks are for those sites, or for at most 10 with maxima.
+        units: Of the data, for labels.
+
+    The other arguments are those of `fit` and `risk`.
+    """
+    columns = columns if columns is None or isinstance(columns, str) else list(map(str, columns))
+    given = {name: value for name, value in locals().items() if name not in ("data", "sites", "progress")}
+    defaults = analyse.__kwdefaults__ or {}
+    given = {name: value for name, value in given.items() if value is not None and value != defaults[name]}
+    if block is not None and rows_per_year is not None:
+        raise InputError("With --block the dates give the time scale. Leave out --rows-per-year.")
+    if out is not None:
+        check_output(out, [data, sites])
+    dataset = read_data(data, sites, columns=columns, distance=distance)
+    command = command_for(data, sites, dataset, given)
+    dataset = dataset if block is None else _maxima_of(dataset, block)
+    per_year = time_scale(dataset.rows_per_year, rows_per_year)
+    level = _choose_threshold(dataset, threshold, maxima or block is not None, per_year)
+    most_sites = whole_number("The most sites", most_sites, 3, 200)
+    # One site alone could not be checked, so it is not held out.
+    count = most_sites + (len(dataset.names) == most_sites + 1) if level else min(most_sites, MOST_FOR_SUBSETS)
+    chosen = spread_sites(dataset, count)
+    settings: dict[str, Any] = {"threshold": level or None, "anisotropic": anisotropic}
+    settings |= {"precision": precision, "seed": seed}
+    is_spatial, notes = dataset.sites is not None, list(dataset.notes)
+    route: Any = exceedances if level else of_maxima
+    models = DEFAULT_MODELS if level else of_maxima.SPATIAL_MODELS if is_spatial else of_maxima.PAIR_MODELS
+    fitted = chosen if level else dataset
+
+    with numerical_settings(), progress_bar(progress) as report:
+
+        def step(doing: str, share: float, function: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+            """A step that these data do not allow leaves a note, and the rest go on."""
+            report(doing, share)
+            try:
+                return function(*arguments, **named)
+            except (InputError, FitError) as error:
+                notes.append(f"{doing} failed. {error}")
+                return None
+
+        report("Comparing the models", 0)
+        comparison = compare(fitted, models=models, criterion="clic", **settings)
+        fits, best = comparison.fits, comparison.best
+        report("Checking the margins", 0.3)
+        margins = assess_margins(dataset, level, per_year)
+        doing, diagnosis, curves, coefficients = "Estimating with no model", None, None, None
+        if level:
+            diagnosis = step(doing, 0.35, diagnose, dataset, threshold=level, seed=seed)
+        elif is_spatial:
+            coefficients = step(doing, 0.35, extremal_coefficients, dataset, fit=best and fits[best])
+        if len(dataset.names) == 2:
+            curves = step(doing, 0.4, tail_dependence, dataset)
+        evidence = step("Testing the dependence class", 0.45, route.weigh_classes, fits, fitted, settings)
+        trials = _try_in_turn(comparison, lambda fit: step("Checking the fit", 0.7, route.try_model, fit, dataset))
+        adequate = next((trial.model for trial in trials if trial.passed), None)
+        verdict = judge_class(evidence, level, diagnosis)
+        usable = [fit for fit in route.for_risks(fits, adequate or best, verdict.dependence) if fit.ok] if best else []
+        risks = step("Finding the joint risks", 0.85, joint_risks, usable, chosen, per_year) if usable else None
+
+    headline, paragraphs = conclude(verdict, comparison, trials, adequate, risks)
+    if not (level or maxima or block):
+        paragraphs.append("Each row is taken as the maxima of a block of time. If it is not, give --threshold.")
+    notes += [*comparison.notes, *(f"{name}: {fit.message}" for name, fit in fits.items() if fit.ok and fit.message)]
+    for part in diagnosis, evidence and evidence.test, *(trial.detail for trial in trials):
+        notes += [note for note in getattr(part, "notes", ()) if not any(note in other for other in notes)]
+    findings = Findings(
+        source=dataset.source,
+        description=dataset.describe(),
+        names=dataset.names,
+        sites=dataset.sites,
+        units=units or "data units",
+        threshold=level,
+        dependence=verdict.dependence,
+        adequate=adequate,
+        headline=headline,
+        conclusion=(*paragraphs, *margins.cautions),
+        margins=margins,
+        diagnosis=diagnosis,
+        tail_curves=curves,
+        coefficients=coefficients,
+        comparison=comparison,
+        evidence=evidence,
+        trials=tuple(trials),
+        risk_sites=chosen.names,
+        risks=risks,
+        notes=tuple(dict.fromkeys(notes)),
+        command=command,
+        versions=library_versions(),
+    )
+    if out is not None:
+        write_atomically(out, render_page(findings))
+    return findings

@@ -1,0 +1,51 @@
+"""How numerical work is run: float64, BLAS threads and the compiler's options."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import jax
+from threadpoolctl import ThreadpoolController
+
+_CPU_OPTIONS: dict[str, Any] = {
+    # The kernel's loops are a few microseconds long: handing them to other threads costs more than it saves.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
+    # A third off the compile time, at the same speed.
+    "xla_backend_optimization_level": 1,
+    "xla_llvm_disable_expensive_passes": True,
+}
+
+
+@cache
+def compiler_options() -> dict[str, Any]:
+    """Settings that make the kernel about twice as fast on a CPU, for `jax.jit(f, compiler_options=...)`."""
+    if jax.default_backend() != "cpu":
+        return {}
+
+    def accepted(options: dict[str, Any]) -> bool:
+        try:
+            jax.jit(lambda: None).lower().compile(options)
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    # XLA renames its options from time to time.
+    return {name: value for name, value in _CPU_OPTIONS.items() if accepted({name: value})}
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (JAX uses SciPy's BLAS, which must be loaded to be limited)
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def numerical_settings() -> Iterator[None]:
+    """Float64, and one BLAS thread: on matrices this small more only spin, and stall on a busy machine."""
+    with jax.enable_x64(), _thread_pools().limit(limits=1, user_api="blas"):
+        yield

@@ -1,0 +1,40 @@
+"""Independent fits on all cores."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+from typing import TypeVar
+
+from jaxtail.runtime.settings import numerical_settings
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# Python's share of a fit, which threads cannot split, makes more of them useless.
+_MOST_THREADS = 16
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_on_cores(
+    function: Callable[[Item], Result], items: Sequence[Item], stop: Event | None = None
+) -> Iterator[Result]:
+    """The results in order. Compiled code releases Python's lock, so threads run it side by side.
+
+    `stop` is set when no more results are wanted, as after Ctrl-C, for long calls to notice.
+    """
+
+    def call(item: Item) -> Result:
+        with numerical_settings():  # Float64 is set thread by thread.
+            return function(item)
+
+    pool = ThreadPoolExecutor(min(available_cores(), _MOST_THREADS))
+    with numerical_settings():
+        try:
+            yield from pool.map(call, items)
+        finally:
+            if stop is not None:
+                stop.set()
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""A fit set against data: checks, tests of fit, scores and rankings."""

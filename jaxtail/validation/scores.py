@@ -1,0 +1,70 @@
+"""Leave-one-site-out prediction, and its continuous ranked probability score."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtail.models.base import FieldModel, Model
+from jaxtail.models.copula import pair_correlation
+from jaxtail.prediction.conditional import Conditional, conditional_sample
+from jaxtail.presentation.text import number, paragraph, text_table
+from jaxtail.runtime.display import Displayed
+
+_PAIR_GRID = 1 / (1 + np.exp(-np.linspace(-9, 19, 561)))
+_PAIR_NODES = 64
+
+
+@dataclass(frozen=True, repr=False)
+class CrossValidation(Displayed):
+    """Each site's mean CRPS in the data's units, lower being better; None where a site has no score."""
+
+    model: str
+    crps: dict[str, float | None]
+    mean: float
+    rows: dict[str, int]  # how many were scored at each site
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        rows = [[name, number(score), str(self.rows[name])] for name, score in self.crps.items()]
+        table = text_table([["site", "CRPS", "rows"], *rows, ["mean", number(self.mean), ""]])
+        notes = "\n".join(paragraph(f"Note: {note}") for note in self.notes)
+        return f"Leave-one-site-out scores of {self.model}\n\n{table}\n\n{notes}"
+
+
+def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """E|X − y| − E|X − X′| / 2 from draws along the last axis, without bias for any number of them."""
+    count = draws.shape[-1]
+    spread = np.sort(draws, axis=-1) @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
+    return np.abs(draws - observed[..., None]).mean(axis=-1) - spread
+
+
+def _other_of_pair(model: Model, coords: Array | None, u: Array, exact: Array, site: Array, draws: int) -> Conditional:
+    """Evenly spaced quantiles of one site given the other, from the copula or its derivative on a grid."""
+    law, rho, given = model.pair_law(), pair_correlation(model, coords), jnp.arange(2) != site
+
+    def log_cdf(level: Array) -> Array:
+        pair = jnp.where(given, u, level)
+        below = law.log_copula_cdf(pair, rho, _PAIR_NODES) - jnp.log(u[1 - site])
+        return jnp.where(exact[1 - site], law.log_copula_partial(pair, given, rho, _PAIR_NODES), below)
+
+    cdf = lax.cummax(jnp.nan_to_num(jnp.exp(jax.vmap(log_cdf)(_PAIR_GRID))))
+    return Conditional(jnp.interp((jnp.arange(draws) + 0.5) / draws, cdf, _PAIR_GRID), jnp.array(float(draws)))
+
+
+def held_out_sample(
+    key: Array, model: Model, coords: Array | None, u: Array, exact: Array, site: Array, draws: int
+) -> Conditional:
+    """Draws (rows, draws) at `site` given the other sites, for each row of `u` and `exact`."""
+    if not isinstance(model, FieldModel):
+        return lax.map(lambda row: _other_of_pair(model, coords, row[0], row[1], site, draws), (u, exact))
+    index = jnp.append(jnp.arange(u.shape[1]), site)
+    mixing, correlation = model.mixing(), model.correlation.matrix(coords)[index][:, index]
+
+    def predict(row: tuple[Array, Array, Array]) -> Conditional:
+        found = conditional_sample(row[0], mixing, correlation, row[1], row[2], draws, joint=False)
+        return found._replace(u=found.u[:, 0])
+
+    return lax.map(predict, (jax.random.split(key, len(u)), u.at[:, site].set(jnp.nan), exact))

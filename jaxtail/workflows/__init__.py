@@ -1,1 +1,0 @@
-"""The high-level calls: validate, enter float64, run the pure core, explain."""
