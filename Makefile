@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: demo test test-slow lint benchmark record-release
 
 demo: .venv/installed
 	$(BIN)/jaxtail demo
@@ -19,6 +19,9 @@ lint: .venv/installed
 
 benchmark: .venv/installed
 	$(BIN)/python experiments/benchmarks/likelihood.py
+
+record-release: .venv/installed
+	$(BIN)/python tests/released/record.py $(COMMIT)
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxtail needs Python 3.11 or newer: try make PYTHON=python3.11")'

@@ -1,0 +1,29 @@
+"""The recorded releases, as test cases."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+
+
+@cache
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def each_release():
+    return pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+
+
+def each(names_in):
+    """Run a test for every `release`, and every `name` that `names_in(release)` gives."""
+    cases = [(release, name) for release in RELEASES for name in names_in(release)]
+    return pytest.mark.parametrize(("release", "name"), cases, ids=[f"{x.name}-{name}" for x, name in cases])
+
+
+def assert_none(breaks):
+    breaks = list(breaks)
+    assert not breaks, "\n".join(breaks)

@@ -1,0 +1,118 @@
+"""What any release stored opens whole, and can be built on."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxtail
+from tests.released import stored
+from tests.released.releases import assert_none, each, each_release, recorded
+
+pytestmark = pytest.mark.usefixtures("in_copy")
+
+
+def files(*prefixes, having="attributes"):
+    return each(
+        lambda release: [
+            name for name, entry in recorded(release, "values").items() if name.startswith(prefixes) and having in entry
+        ]
+    )
+
+
+def table_differences(values, sweep, tolerance=1e-12):
+    yield from stored.differences(values["results"], sweep.results(), "results", tolerance)
+    yield from stored.differences(values["summary"], sweep.summary(), "summary", tolerance)
+
+
+def run_study(folder, **options):
+    if (name := Path(folder).name) != "own-function":
+        return jaxtail.run_sweep(f"{name}.toml", folder, **options)
+    own = stored.own_code(".")
+    return jaxtail.run_sweep(own.STUDY, folder, function=own.largest, **options)
+
+
+@files("fits", "posterior")
+def test_a_fit_or_posterior_opens_whole(release, name):
+    values, opened = recorded(release, "values")[name], stored.open_stored(name)
+    assert_none(stored.differences(values["attributes"], opened))
+    assert set(values["printed"]) <= set(stored.printed_numbers(opened))
+
+
+@files("fits")
+def test_saving_a_fit_again_loses_nothing(release, name):
+    before = json.loads(Path(name).read_text())
+    jaxtail.save_fit(name, stored.open_stored(name))
+    del before["version"]
+    assert_none(stored.differences(before, json.loads(Path(name).read_text())))
+    assert_none(stored.differences(recorded(release, "values")[name]["attributes"], stored.open_stored(name)))
+
+
+@files("posterior")
+def test_saving_a_posterior_again_loses_nothing(release, name):
+    jaxtail.save_posterior(name, stored.open_stored(name))
+    assert_none(stored.differences(recorded(release, "values")[name]["attributes"], stored.open_stored(name)))
+
+
+@files("sweeps")
+def test_a_sweep_opens_whole(release, name):
+    values, sweep = recorded(release, "values")[name], stored.open_stored(name)
+    assert_none(stored.differences(values["attributes"], sweep))
+    assert_none(table_differences(values, sweep))
+    assert str(sweep)
+
+
+@files("sweeps")
+def test_a_sweep_redraws(release, name):
+    values = recorded(release, "values")[name]
+    made = [Path(name, file) for file in values["attributes"][".manifest"]["files"] if file != "manifest.json"]
+    for path in made:
+        path.unlink()
+    assert_none(table_differences(values, run_study(name, redraw=True), 1e-9))
+    assert all(path.exists() for path in made)
+
+
+@each_release()
+def test_configs_describe_the_same_studies(release):
+    assert stored.read_configs() == recorded(release, "configs")
+
+
+@pytest.mark.headline
+@files("fits", "posterior", having="risk")
+def test_risk_is_unchanged(release, name):
+    risk = jaxtail.risk(name, stored.RISK["event"], quantile=stored.RISK["quantile"])
+    assert risk.probability.value == pytest.approx(recorded(release, "values")[name]["risk"], rel=0.05)
+
+
+@pytest.mark.headline
+@files("fits/censored", "fits/gpd-margins", "fits/bootstrapped")
+def test_a_fit_checks_predicts_and_simulates(release, name):
+    fit = jaxtail.load_fit(name)
+    assert str(jaxtail.check(fit, "rain.csv", replicates=20))
+    assert np.isfinite(jaxtail.predict(fit, "rain.csv", grid=3, draws=100).draws).all()
+    assert np.isfinite(jaxtail.simulate(fit.model, fit.sites, rows=1200).values).all()
+
+
+@pytest.mark.headline
+@files("fits/censored", "fits/maxima")
+def test_stored_parameters_keep_their_meaning(release, name):
+    fit = jaxtail.load_fit(name)
+    again = jaxtail.fit(fit.data.source, fit.sites, model=fit.model.name)
+    for parameter, value in recorded(release, "values")[name]["attributes"][".params"].items():
+        assert again.params[parameter] == pytest.approx(value, abs=fit.se[parameter] / 2)
+
+
+@pytest.mark.headline
+@each(lambda release: sorted(path.name for path in release.glob("unfinished/*")))
+@pytest.mark.parametrize("start", ["halfway", "afresh"])
+def test_a_study_gives_the_released_results(release, name, start):
+    if start == "afresh":
+        shutil.rmtree(f"unfinished/{name}")
+    kept = {path: path.read_bytes() for path in Path("unfinished", name).glob("parts/*/*.npz")}
+    assert bool(kept) == (start == "halfway")
+    sweep = run_study(f"unfinished/{name}", batch_size=2)
+    # Another processor's rounding moves where a search stops.
+    assert_none(table_differences(recorded(release, "values")[f"sweeps/{name}"], sweep, 0.01))
+    assert all(path.read_bytes() == content for path, content in kept.items())
