@@ -113,13 +113,14 @@ def on_page_markdown(markdown, page, **_):
 class AsAtRunTime(griffe.Extension):
     """Decorators and base classes add arguments and their descriptions, which reading the source does not reveal."""
 
-    def on_package(self, *, pkg, **_):
+    def on_package(self, *, pkg, loader, **_):
         if pkg.name != "jaxtail":
             return
+        parsing = {"parser": loader.docstring_parser, "parser_options": loader.docstring_options}
         for name in jaxtail.__all__:
             live, read = getattr(jaxtail, name), pkg[name]
             read = read.final_target if read.is_alias else read
-            read.docstring = griffe.Docstring(inspect.getdoc(live) or "", lineno=read.lineno, parent=read)
+            read.docstring = griffe.Docstring(inspect.getdoc(live) or "", lineno=read.lineno, parent=read, **parsing)
             if read.is_function:
                 read.parameters = self.parameters(inspect.signature(live), read.parameters)
             elif read.is_class and inspect.isfunction(live.__init__):

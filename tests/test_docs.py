@@ -1,24 +1,33 @@
-"""The examples of the README and the manual. The quick tests parse them all, and the slow ones run them."""
+"""The README and the manual. The quick tests parse every example, and the headline ones run them and build the site."""
 
 import ast
 import re
 import shlex
+import shutil
+import subprocess
+import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import log_ndtr
 from typer.main import get_command
 from typer.testing import CliRunner
 
 import jaxtail as jt
 from jaxtail.cli.main import app
-from jaxtail.io.csv_output import write_sites
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# Pages that go on from a saved fit.
-NEEDS_FIT = {"uncertainty", "prediction"}
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
+# Examples run as they are printed, except that these flags are added, and override the page's own.
+CHEAPER = {
+    "bootstrap": "--replicates 20",
+    "conditional": "--replicates 20",
+    "gof": "--replicates 50",
+    "sample": "--chains 2 --draws 100 --warmup 50",
+}
 
 
 def examples(page):
@@ -47,42 +56,56 @@ def test_examples_parse_and_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w-]", "", text.lower().replace(" ", "-")) for text in headings]
 
 
-def test_the_api_page_names_everything_public():
-    assert set(jt.__all__) - set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text())) == set()
+@pytest.mark.headline
+def test_the_site_builds_with_every_public_name_and_fetches_nothing(tmp_path):
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, check=True)
+    site = "".join(path.read_text("utf-8") for path in tmp_path.rglob("*.html"))
+    assert set(jt.__all__) <= set(re.findall(r'<h2 id="jaxtail\.(\w+)"', site))
+    assert not re.findall(r'<(?:script|link|img)[^>]*(?:src|href)="(?:https?:)?//[^"]*', site)
+    assert "<p>Args:" not in site, "a docstring's arguments were not understood"
 
 
 @pytest.fixture(scope="module")
-def files():
-    """What the pages take for granted: dated rain with heavy tails, its maxima, and some new sites."""
-    rain = jt.simulate("hw", 10, rows=1000, fix={"delta": 0.6, "range": 0.5})
+def stand_ins(tmp_path_factory):
+    """A folder of the files that the pages take for granted.
 
-    def table(values, times):
-        return pd.DataFrame(20 * (1 - values) ** -0.1, times, list(rain.names))
-
-    daily, maxima = (jt.simulate("brown-resnick", rain.sites, rows=n, fix={"range": 0.5}).values for n in (10_957, 30))
-    return rain.sites, {
-        "rain.csv": table(rain.values, pd.date_range("2006-01-01", periods=1000, name="date")),
-        "daily.csv": table(daily, pd.date_range("1981-01-01", periods=len(daily), name="date")),
-        "maxima.csv": table(maxima, pd.Index(np.arange(1981, 2011), name="year")),
+    Time goes on compiling, once for each model and shape. So the rain has the shape that the README and the tutorial
+    simulate, 1,000 rows at six sites, and the maxima have the shape of the daily data's.
+    """
+    folder, rng = tmp_path_factory.mktemp("stand-ins"), np.random.default_rng(0)
+    coords, names = rng.random((8, 2)), pd.Index([f"s{number:02d}" for number in range(1, 9)], name="site")
+    correlation = np.exp(-np.linalg.norm(coords[:, None] - coords, axis=-1) / 0.5)
+    field = -log_ndtr(rng.multivariate_normal(np.zeros(8), correlation, 1000, method="cholesky"))
+    rain = 20 * np.exp(0.1 * (0.6 * rng.exponential(size=(1000, 1)) + 0.4 * field))  # Huser–Wadsworth, with δ = 0.6
+    daily = 20 * (1 - jt.simulate("brown-resnick", coords[:6], rows=10_957, fix={"range": 0.5}).values) ** -0.1
+    network = pd.DataFrame(rain, pd.date_range("2006-01-01", periods=len(rain), name="date"), names)
+    tables = {
+        "network.csv": network,
+        "network_sites.csv": pd.DataFrame(coords, names, ["x", "y"]),
+        "rain.csv": network[names[:6]],
+        "rain_sites.csv": pd.DataFrame(coords, names, ["x", "y"])[:6],
+        "daily.csv": pd.DataFrame(daily, pd.date_range("1981-01-01", periods=len(daily), name="date"), names[:6]),
+        "maxima.csv": pd.DataFrame(daily[:30], pd.Index(range(1981, 2011), name="year"), names[:6]),
         "farms.csv": pd.DataFrame({"x": [0.3, 0.6], "y": [0.4, 0.5]}, pd.Index(["North", "South"], name="site")),
     }
+    for name, table in tables.items():
+        table.to_csv(folder / name)
+    jt.save_fit(folder / "fit.json", jt.fit(folder / "rain.csv", folder / "rain_sites.csv"))
+    shutil.copytree(ROOT / "configs", folder / "configs")
+    return folder
 
 
-@pytest.mark.slow
+@pytest.mark.headline
 @pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.stem)
-def test_examples_run(page, files, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "configs").symlink_to(ROOT / "configs")
-    write_sites("rain_sites.csv", files[0])
-    for name, table in files[1].items():
-        table.to_csv(name)
-    if page.stem in NEEDS_FIT:
-        jt.save_fit("fit.json", jt.fit("rain.csv", "rain_sites.csv"))
+def test_examples_run(page, stand_ins, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(stand_ins, tmp_path / page.stem))
     names = {"__name__": "example"}
     for kind, example in examples(page):
         if kind == "sh":
-            result = CliRunner().invoke(app, example, catch_exceptions=False)
+            result = CliRunner().invoke(app, example + CHEAPER.get(example[0], "").split(), catch_exceptions=False)
             assert result.exit_code == 0, (example, result.output)
+            for flag, value in pairwise(example):
+                assert flag not in ("--out", "--plot") or Path(value).exists(), example
         elif kind == "toml":
             Path("study.toml").write_text(example)
         else:
