@@ -11,6 +11,7 @@ from .api.fit import fit
 from .api.goodness_of_fit import goodness_of_fit
 from .api.m_stability import m_stability
 from .api.predict import predict
+from .api.register import register
 from .api.return_levels import return_levels
 from .api.risk import risk
 from .api.sample_posterior import sample_posterior
@@ -20,21 +21,28 @@ from .api.tail_dependence import tail_dependence
 from .api.threshold_stability import threshold_stability
 from .bayes.posterior import Posterior
 from .data.dataset import Dataset
+from .diagnostics.coefficients import Coefficients
+from .diagnostics.conditional_extremes import ConditionalExtremes
 from .diagnostics.design_levels import design_quantiles
-from .diagnostics.eta import estimate_eta
+from .diagnostics.eta import EtaEstimates, estimate_eta
 from .diagnostics.exceedances import empirical_chi_u
 from .diagnostics.pickands import empirical_extremal_coefficient, empirical_pickands, madogram
+from .diagnostics.references import Diagnosis
 from .errors import FitError, InputError
-from .estimation.direct_search import fit_maxima
+from .estimation.class_tests import ClassTest
 from .estimation.fit import Fit
-from .estimation.fitting import censored_contributions, fit_censored
+from .estimation.fitting import fit_censored, fit_maxima
 from .estimation.solution import Solution, Status
 from .estimation.survival_counts import empirical_survival_tail
 from .io.readers.read import read_data
 from .io.stored.fits import load_fit, save_fit
 from .io.stored.posteriors import load_posterior, save_posterior
-from .margins.gpd_tails import fit_tails, semiparametric_transform
+from .likelihoods.base import Likelihood
+from .likelihoods.censored import censored_contributions
+from .margins.base import Margin
+from .margins.gpd_tails import GpdTails, fit_tails, semiparametric_transform
 from .margins.ranks import rank_transform
+from .models.base import Model
 from .models.copula import (
     copula_cdf,
     copula_log_partial,
@@ -46,7 +54,7 @@ from .models.copula import (
 )
 from .models.max_stable.bivariate import AsymmetricLogistic, Dirichlet, HuslerReiss, Logistic
 from .models.max_stable.fields import BrownResnick, ExtremalT, GeometricGaussian, Schlather, Smith
-from .models.max_stable.max_mixture import MaxMixture, TwoVariograms
+from .models.max_stable.max_mixture import MaxMixture
 from .models.mixtures.classical import Laplace, Slash, Student
 from .models.mixtures.gaussian import Gaussian
 from .models.mixtures.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
@@ -66,8 +74,10 @@ from .models.tail_summaries import (
     extremal_coefficient,
     pickands_function,
 )
-from .parameters import parameter, positive
-from .prediction.exceedance import exceedance_probability
+from .parameters import bounded, parameter, positive
+from .prediction.exceedance import Exceedance, exceedance_probability
+from .prediction.new_sites import Prediction
+from .prediction.risk import Risk
 from .presentation.plots.checks import (
     draw_check,
     draw_chi_by_distance,
@@ -88,28 +98,44 @@ from .presentation.plots.sites import draw_sites
 from .report.analyse import analyse
 from .report.findings import Findings
 from .runtime.settings import compiler_options
-from .space.correlation import Bivariate
+from .space.correlation import Bivariate, Correlation
 from .space.distance import pair_at
 from .space.sites import Sites
-from .space.stationary import Matern, PoweredExponential, PowerVariogram
+from .space.stationary import Matern, PoweredExponential, PowerVariogram, Stationary, TwoVariograms
 from .space.storm_shape import StormShape
 from .sweep.figures import draw_sweep
-from .sweep.result import load_sweep
+from .sweep.result import Sweep, SweepPlan, load_sweep
 from .sweep.run import plan_sweep, run_sweep
+from .validation.checks import Check
+from .validation.goodness_of_fit import GoodnessOfFit
+from .validation.ranking import Comparison
+from .validation.scores import CrossValidation
 
 __version__: str
 __all__ = [
     "AsymmetricLogistic",
     "Bivariate",
     "BrownResnick",
+    "Check",
+    "ClassTest",
+    "Coefficients",
+    "Comparison",
+    "ConditionalExtremes",
+    "Correlation",
+    "CrossValidation",
     "Dataset",
+    "Diagnosis",
     "Dirichlet",
+    "EtaEstimates",
+    "Exceedance",
     "ExtremalT",
     "Findings",
     "Fit",
     "FitError",
     "Gaussian",
     "GeometricGaussian",
+    "GoodnessOfFit",
+    "GpdTails",
     "HuserOpitzThibaud",
     "HuserOpitzThibaudGpd",
     "HuserWadsworth",
@@ -118,29 +144,38 @@ __all__ = [
     "HuslerReiss",
     "InputError",
     "Laplace",
+    "Likelihood",
     "Logistic",
+    "Margin",
     "Matern",
     "MaxMixture",
+    "Model",
     "Posterior",
     "PowerVariogram",
     "PoweredExponential",
+    "Prediction",
     "RandomScale",
+    "Risk",
     "ScaleMixture",
     "Schlather",
     "Sites",
     "Slash",
     "Smith",
     "Solution",
+    "Stationary",
     "Status",
     "StormShape",
     "Student",
     "SurvivalTail",
+    "Sweep",
+    "SweepPlan",
     "Tail",
     "TwoVariograms",
     "Wadsworth",
     "analyse",
     "block_maxima",
     "bootstrap",
+    "bounded",
     "censored_contributions",
     "check",
     "chi",
@@ -215,6 +250,7 @@ __all__ = [
     "predict",
     "rank_transform",
     "read_data",
+    "register",
     "return_levels",
     "risk",
     "run_sweep",

@@ -10,7 +10,7 @@ from numpyro.distributions import Distribution, constraints, transforms
 from numpyro.distributions.util import promote_shapes
 
 from jaxtail.bayes.bounds import Bounds
-from jaxtail.bayes.copula import batch_shape_of, draw_rows, log_density
+from jaxtail.bayes.copula import draw_rows, log_density
 from jaxtail.diagnostics.eta import pc_cdf, pc_log_prior, pc_quantile, pc_rate
 from jaxtail.errors import require_known
 from jaxtail.likelihoods.censoring import SCHEMES
@@ -18,6 +18,7 @@ from jaxtail.margins.gev import gev_cdf, gev_log_density, gev_quantile
 from jaxtail.margins.gpd import gpd_log_density, gpd_quantile, gpd_survival
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import as_float64
+from jaxtail.parameters import batch_of
 
 __all__ = ["Copula", "GeneralisedExtremeValue", "GeneralisedPareto", "PenalisedComplexityEta"]
 
@@ -48,7 +49,7 @@ class Copula(Distribution):
         require_known("censoring", censoring, SCHEMES)
         self.model, self.coords, self.threshold = as_float64((model, coords, threshold))
         self.censoring, self.points = censoring, points
-        super().__init__(batch_shape_of(model), (model.correlation.size(self.coords),), validate_args=validate_args)  # type: ignore[arg-type]
+        super().__init__(batch_of(self.model)[0], (model.correlation.size(self.coords),), validate_args=validate_args)  # type: ignore[arg-type]
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         return draw_rows(key, self.model, self.coords, self.threshold, self.censoring, sample_shape)

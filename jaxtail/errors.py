@@ -6,6 +6,8 @@ from difflib import get_close_matches
 from importlib import import_module
 from typing import Any
 
+# A flag that is repeated for each item has the singular name.
+FLAG_NAMES = {"rectangles": "rectangle", "priors": "prior"}
 _on_command_line = False
 
 
@@ -69,5 +71,10 @@ def spelled(in_python: str, on_command_line: str) -> str:
 
 def option(name: str, value: Any = None) -> str:
     """An option as the caller would write it: --method pairwise, or method='pairwise'."""
-    flag = "--" + name.replace("_", "-")
+    flag = "--" + FLAG_NAMES.get(name, name).replace("_", "-")
     return spelled(f"`{name}`", flag) if value is None else spelled(f"{name}={value!r}", f"{flag} {value}")
+
+
+def command(function: str, name: str | None = None) -> str:
+    """An analysis as the caller would run it. `name` is the command's, where that differs."""
+    return spelled(f"jaxtail.{function}", f"`jaxtail {name or function}`")

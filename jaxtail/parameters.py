@@ -3,9 +3,12 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import product
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -34,6 +37,7 @@ class Domain(NamedTuple):
     scale: Scale
     closed: tuple[bool, bool] = (False, False)
     length_power: int = 0  # `search` is in units of the typical distance between sites to this power
+    prior: str | None = None  # where the ends alone would give a poor one
 
     def contains(self, value: Any) -> Any:
         above = value >= self.lower if self.closed[0] else value > self.lower
@@ -44,69 +48,162 @@ class Domain(NamedTuple):
 
 
 def positive(lowest: float, highest: float, *, length_power: int = 0) -> Domain:
-    """The domain of a positive parameter, which a fit searches from `lowest` to `highest`."""
+    """The domain of a positive parameter, which a fit searches on the log scale.
+
+    Args:
+        lowest: The least value that a fit tries.
+        highest: The greatest.
+        length_power: 1 for a length and 2 for an area. The limits are then in units of the typical distance
+            between sites, to that power.
+
+    Returns:
+        A domain for `parameter`.
+    """
     return Domain(0, math.inf, (lowest, highest), LOG, length_power=length_power)
 
 
-def parameter(default: float | None, domain: Domain) -> Any:
-    """A dataclass field that is a parameter. One whose value is None is absent from the model."""
-    return dataclasses.field(default=default, metadata={"domain": domain})
+def bounded(lowest: float, highest: float) -> Domain:
+    """The domain of a parameter of either sign that lies in an interval.
+
+    Args:
+        lowest: The least value allowed.
+        highest: The greatest.
+
+    Returns:
+        A domain for `parameter`.
+    """
+    return Domain(lowest, highest, (lowest, highest), LINEAR, closed=(True, True))
+
+
+def parameter(default: Any, domain: Domain | Callable[[Any], Domain]) -> Any:
+    """Declare a field of a model or a correlation to be a parameter.
+
+    Args:
+        default: A number, or a sequence of them for a parameter that is an array. While its value is None, the
+            parameter is absent from the model.
+        domain: The values that it, or each of its entries, may take: `positive(...)` or `bounded(...)`.
+
+    Returns:
+        A dataclass field.
+    """
+    metadata = {"domain": domain, "rank": np.ndim(default)}
+    if metadata["rank"]:
+        return dataclasses.field(default_factory=np.array(default, float).copy, metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+class _Slot(NamedTuple):
+    path: tuple[str, ...]
+    value: Any
+    domain: Domain
+    rank: int
 
 
 class Parametric(Pytree):
-    """An immutable pytree whose leaves are named parameters, its own and those of its parts."""
+    """An immutable pytree whose leaves are named parameters, its own and those of its parts.
 
-    def _walk(self) -> Iterator[tuple[str, Any, Domain]]:
-        for field in sorted(dataclasses.fields(self), key=lambda f: "domain" not in f.metadata):  # type: ignore[arg-type]
-            value = getattr(self, field.name)
-            if isinstance(value, Parametric):
-                yield from value._walk()
-            elif "domain" in field.metadata and value is not None:
-                yield field.name, value, field.metadata["domain"]
+    A parameter whose name a part also uses is listed as own_NAME.
+    """
+
+    def __post_init__(self) -> None:
+        for name, field in self.__dataclass_fields__.items():  # type: ignore[attr-defined]
+            if "domain" in field.metadata and isinstance(value := getattr(self, name), list | tuple) and value:
+                with suppress(TypeError, ValueError):  # JAX also puts placeholders here.
+                    object.__setattr__(self, name, np.array(value, float))
+
+    def _parts(self) -> dict[str, "Parametric"]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, Parametric)}
+
+    def _slots(self) -> dict[str, _Slot]:
+        own, nested = {}, dict[str, _Slot]()
+        for label, part in self._parts().items():
+            for name, slot in part._slots().items():
+                nested[f"{label}_{name}" if name in nested else name] = slot._replace(path=(label, *slot.path))
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            if (domain := field.metadata.get("domain")) and (value := getattr(self, field.name)) is not None:
+                slot = _Slot((field.name,), value, domain(self) if callable(domain) else domain, field.metadata["rank"])
+                own["own_" * (field.name in nested) + field.name] = slot
+        return own | nested
+
+    def _layout(self) -> Iterator[tuple[str, _Slot, dict[str, tuple[int, ...]]]]:
+        """Each parameter with its entries' indices. Leading axes that every parameter has are a batch."""
+        slots = self._slots()
+        batch = max(min((np.ndim(slot.value) - slot.rank for slot in slots.values()), default=0), 0)
+        for name, slot in slots.items():
+            indices = product(*map(range, np.shape(slot.value)[batch:]))
+            yield name, slot, {name + "".join(f"[{i}]" for i in index): index for index in indices}
 
     @property
     def params(self) -> dict[str, Any]:
-        return {name: value for name, value, _ in self._walk()}
+        """The parameters by name."""
+        return {name: slot.value for name, slot in self._slots().items()}
+
+    @property
+    def entries(self) -> dict[str, Any]:
+        """The same as single numbers, as fits report them: an array w is w[0], w[1] and so on."""
+        return {
+            entry: slot.value[..., *index] if index else slot.value
+            for _, slot, indices in self._layout()
+            for entry, index in indices.items()
+        }
 
     @property
     def domains(self) -> dict[str, Domain]:
-        return {name: domain for name, _, domain in self._walk()}
+        """The values that each parameter, and each entry, may take."""
+        return {entry: slot.domain for name, slot, indices in self._layout() for entry in (name, *indices)}
+
+    def _with(self, path: tuple[str, ...], value: Any) -> Self:
+        changed = getattr(self, path[0])._with(path[1:], value) if path[1:] else value
+        return dataclasses.replace(self, **{path[0]: changed})  # type: ignore[type-var]
 
     def replace(self, **values: ArrayLike) -> Self:
-        """A copy with the named parameters changed."""
+        """A copy with the named parameters, or entries of them, changed."""
+        changed, known = self, self.domains
         for name in values:
-            require_known("parameter", name, self.params)
-        changes: dict[str, Any] = {}
-        for field in dataclasses.fields(self):  # type: ignore[arg-type]
-            part = getattr(self, field.name)
-            if isinstance(part, Parametric):
-                changes[field.name] = part.replace(**{k: v for k, v in values.items() if k in part.params})
-            elif field.name in values:
-                changes[field.name] = values[field.name]
-        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+            require_known("parameter", name, known)
+        for name, slot, indices in self._layout():
+            if name in values:
+                changed = changed._with(slot.path, values[name])
+            elif not values.keys().isdisjoint(indices):
+                numbers = [values.get(entry, slot.value[..., *index]) for entry, index in indices.items()]
+                xp = jnp if any(isinstance(number, Array) for number in numbers) else np
+                flat, shape = xp.stack(numbers, -1), tuple(i + 1 for i in max(indices.values()))
+                changed = changed._with(slot.path, flat.reshape(flat.shape[:-1] + shape))
+        return changed
 
     def to_vector(self) -> Array:
-        """The parameters along the last axis, in the order of `params`."""
-        return jnp.stack(list(self.params.values()), axis=-1)
+        """The `entries` along the last axis."""
+        return jnp.stack(list(self.entries.values()), axis=-1)
 
     def from_vector(self, vector: Array) -> Self:
+        """The inverse of `to_vector`."""
         return self.replace(**self.named(vector))
 
     def named(self, vector: Array) -> dict[str, Array]:
-        return {name: vector[..., i] for i, name in enumerate(self.params)}
+        """The last axis of `vector`, under the names of the `entries`."""
+        return {name: vector[..., i] for i, name in enumerate(self.entries)}
 
     def is_valid(self) -> Array:
         """Whether every parameter is in its domain. Works under jit."""
-        inside = [domain.contains(value) for _, value, domain in self._walk()]
-        return jnp.array([*inside, *(part.is_valid() for part in self._parts())]).all()
+        inside = [jnp.all(slot.domain.contains(slot.value)) for slot in self._slots().values()]
+        return jnp.array([*inside, *(part.is_valid() for part in self._parts().values())]).all()
 
     def check(self) -> None:
         """Refuse concrete parameters that are out of their domains."""
-        for name, value, domain in self._walk():
-            if not domain.contains(value):
-                raise InputError(f"{name} = {value:g} is outside its domain {domain}.")
-        for part in self._parts():
+        domains = self.domains
+        for name, value in self.entries.items():
+            if not domains[name].contains(value):
+                raise InputError(f"{name} = {value:g} is outside its domain {domains[name]}.")
+        for part in self._parts().values():
             part.check()
 
-    def _parts(self) -> list["Parametric"]:
-        return [value for value in vars(self).values() if isinstance(value, Parametric)]
+
+def batch_of(model: Parametric, batch: tuple[int, ...] = ()) -> tuple[tuple[int, ...], Any]:
+    """The shape to which the parameters' leading axes and `batch` broadcast, and a model for each place in it."""
+    slots = model._slots().values()
+    cuts = [np.ndim(slot.value) - slot.rank for slot in slots]
+    batch = np.broadcast_shapes(batch, *(np.shape(slot.value)[:cut] for slot, cut in zip(slots, cuts, strict=True)))
+    for slot, cut in zip(slots, cuts, strict=True):
+        own = np.shape(slot.value)[cut:]
+        model = model._with(slot.path, jnp.broadcast_to(slot.value, batch + own).reshape(-1, *own))
+    return batch, model

@@ -13,7 +13,7 @@ class Registry(dict[str, type[T]]):
 
     def __init__(self, kind: str, members: Iterable[type[T]]) -> None:
         super().__init__({member.name: member for member in members})  # type: ignore[attr-defined]
-        self.kind, self._built_in = kind, set(self)
+        self.kind, self.built_in = kind, set(self)
 
     def __missing__(self, name: str) -> type[T]:
         require_known(self.kind, name, self)
@@ -22,6 +22,6 @@ class Registry(dict[str, type[T]]):
     def add(self, member: type[T]) -> None:
         """A user's class replaces an earlier one of theirs, as when a notebook's cell is run again."""
         name = getattr(member, "name", None)
-        if not isinstance(name, str) or name in self._built_in:
+        if not isinstance(name, str) or name in self.built_in:
             raise InputError(f"{member.__name__} needs a name of its own, other than a built-in {self.kind}'s.")
         self[name] = member

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.models.registry import MODELS, build_model
+from jaxtail.options import SpaceOptions
 
 FOLDER = Path(__file__).parent / "reference" / "censored"
 CASES = [case for case in json.loads((FOLDER / "cases.json").read_text()) if case["model"] in MODELS]
@@ -29,7 +30,9 @@ def model_of(case):
     values = dict(case["params"])
     if case["data"] == "three":
         values = {"ratio": 1.0, "angle": 0.0} | values  # One structure, so one compilation a family.
-    return build_model(case["model"], "bivariate" if case["data"] == "two" else "powexp", False, values)
+    return build_model(
+        case["model"], SpaceOptions(correlation="bivariate" if case["data"] == "two" else "powexp"), values
+    )
 
 
 def scattered(count, seed=0):

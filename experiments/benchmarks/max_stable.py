@@ -14,10 +14,9 @@ from likelihood import cpu_seconds
 
 import jaxtail as jt
 from jaxtail.api.shared.preparation import prepare
-from jaxtail.estimation.driver import solve_for_maxima
-from jaxtail.estimation.fitting import free_mask
+from jaxtail.estimation.driver import run_search
+from jaxtail.estimation.problem import free_mask
 from jaxtail.margins.ranks import ranks_of
-from jaxtail.margins.transform import maxima_to_uniform
 from jaxtail.runtime.settings import numerical_settings
 
 CASES = json.loads((Path(__file__).parents[2] / "tests/reference/maxstable_swiss51.json").read_text())
@@ -26,9 +25,8 @@ CASES = json.loads((Path(__file__).parents[2] / "tests/reference/maxstable_swiss
 def timed(data, **options):
     """The estimator with its standard errors, and the whole call, which also checks the data and fits GEVs."""
     analysis = prepare(data, **options)
-    padded = maxima_to_uniform(data, analysis.settings).padded
-    free = np.array(free_mask(analysis.model, analysis.fixed))
-    alone, _ = cpu_seconds(lambda _: solve_for_maxima(analysis.model, free, padded, analysis.settings, False), 9)
+    sample, free = analysis.transformed().sample, free_mask(analysis.model, analysis.fixed)
+    alone, _ = cpu_seconds(lambda _: run_search(sample, analysis.model, free, analysis.settings, False, print), 9)
     whole, fits = cpu_seconds(lambda _: jt.fit(data, **options), 9)
     return alone, whole, fits[0]
 

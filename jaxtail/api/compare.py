@@ -1,20 +1,24 @@
 """`compare`: several models on the same data and likelihood."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from jaxtail.api.cross_validate import cross_validate
 from jaxtail.api.shared.analysis import Analysis
-from jaxtail.api.shared.preparation import check_fit_arguments, prepare
+from jaxtail.api.shared.preparation import prepare
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError, require_known
+from jaxtail.errors import InputError, option, require_known
+from jaxtail.estimation.fit import is_composite
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.models.registry import build_model
+from jaxtail.options import Features, FitOptions, SpaceOptions
+from jaxtail.presentation.validation import explained_ranking
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.threads import map_on_cores
-from jaxtail.space.correlation import Unstructured
+from jaxtail.space.correlation import Bivariate
 from jaxtail.validation.ranking import Comparison, rank_fits
 
 DEFAULT_MODELS = ("hw", "gaussian", "hot", "student")
@@ -44,11 +48,11 @@ def compare(
         fix: Parameters to hold, in each model that has them.
         settings: Any other argument of `fit`, such as `threshold`.
     """
-    check_fit_arguments(settings)
+    FitOptions.of(settings)
     dataset = read_data(data, sites, columns=columns, distance=distance)
     models = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
     analyses = _on_one_likelihood(dataset, models, dict(fix or {}), settings)
-    is_full = analyses[0].settings.method == "censored" or len(dataset.names) == 2
+    is_full = not is_composite(analyses[0].settings, len(dataset.names))
     criterion = criterion or ("aic" if is_full else "clic")
     require_known("criterion", criterion, ("aic", "clic"))
     if criterion == "aic" and not is_full:
@@ -69,7 +73,7 @@ def compare(
         else:
             scores[name] = scored.mean
             notes += scored.notes
-    return rank_fits(fits, criterion, scores, list(dict.fromkeys(notes)))
+    return explained_ranking(rank_fits(fits, criterion, scores), list(dict.fromkeys(notes)))
 
 
 def _on_one_likelihood(
@@ -79,20 +83,22 @@ def _on_one_likelihood(
     names = [model if isinstance(model, str) else model.name for model in models]
     if len(names) < 2 or len(set(names)) < len(names):
         raise InputError(f"Give two or more different models to compare, not {', '.join(names) or 'none'}.")
-    held = [{name: fix[name] for name in fix if name in _parameter_names(model, fix)} for model in models]
+    held = [{name: fix[name] for name in fix if name in _parameter_names(model, fix, settings)} for model in models]
     for name in fix:
-        require_known("parameter", name, {known for model in models for known in _parameter_names(model, fix)})
+        require_known(
+            "parameter", name, {known for model in models for known in _parameter_names(model, fix, settings)}
+        )
 
     def prepared(**shared: Any) -> list[Analysis]:
-        return [prepare(dataset, model=m, fix=own, **settings | shared) for m, own in zip(models, held, strict=True)]
+        return [prepare(dataset, m, own, **settings | shared) for m, own in zip(models, held, strict=True)]
 
     analyses = prepared()
     if analyses[0].settings.m_estimator is not None:
         raise InputError("The M-estimator has no likelihood to rank models by. Use another method.")
     if len({analysis.settings.is_for_maxima for analysis in analyses}) > 1:
         raise InputError(
-            "Some of these models would be fitted to maxima, and others to exceedances. Give a --threshold to fit "
-            "them all to exceedances."
+            "Some of these models would be fitted to maxima, and others to exceedances. "
+            f"Give a {option('threshold')} to fit them all to exceedances."
         )
     if len({analysis.settings.method for analysis in analyses}) > 1:
         analyses = prepared(method="pairwise")
@@ -100,13 +106,13 @@ def _on_one_likelihood(
     return [replace(analysis, settings=replace(analysis.settings, bound_ties=bound_ties)) for analysis in analyses]
 
 
-def _parameter_names(model: str | Model, fix: Mapping[str, float]) -> list[str]:
-    if isinstance(model, Model):
-        return list(model.params)
-    correlation = "bivariate" if "rho" in fix else "powexp"
-    plain = build_model(model, correlation, False, {})
-    return list(
-        plain.params
-        if isinstance(plain.correlation, Unstructured)
-        else build_model(model, correlation, True, {}).params
-    )
+def _parameter_names(model: str | Model, fix: Mapping[str, float], settings: dict[str, Any]) -> list[str]:
+    """With every feature that the model's correlation could have."""
+    if isinstance(model, str):
+        correlation = Bivariate.name if "rho" in fix else FitOptions.of(settings).correlation
+        is_spatial = build_model(model, SpaceOptions(correlation=correlation), {}).correlation.needs_sites
+        features: dict[str, Any] = dict.fromkeys(vars(Features()), is_spatial)
+        with suppress(InputError):  # A user's correlation may lack some.
+            return list(build_model(model, SpaceOptions(correlation=correlation, **features), {}).domains)
+        model = build_model(model, SpaceOptions(correlation=correlation), {})
+    return list(model.domains)

@@ -6,20 +6,20 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.api.shared.saved_fits import usable_fit
+from jaxtail.api.shared.saved_fits import read_as_fitted, usable_fit
 from jaxtail.arguments import checked_seed, whole_number
 from jaxtail.errors import InputError, abridged, require_known
-from jaxtail.estimation.fit import Fit
-from jaxtail.margins.site_scales import level_of
-from jaxtail.models.base import FieldModel, Model
+from jaxtail.estimation.fit import Fit, margin_of
+from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
 from jaxtail.prediction.conditional import Conditional
-from jaxtail.prediction.observed_rows import Given, read_given, severity
+from jaxtail.prediction.observed_rows import Given, as_given, severity
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
+from jaxtail.space.sites import coords_of
 from jaxtail.validation.scores import CrossValidation, crps, held_out_sample
 
 _MOST_VALUES = 10_000_000
@@ -66,24 +66,24 @@ def cross_validate(
     require_known("selection", select, _SELECTIONS)
     rows = whole_number("The number of rows", rows, 1, 10_000)
     draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(rows, 8 * len(names)))
-    if len(names) > 2 and not isinstance(fit.model, FieldModel):
+    if len(names) > 2 and "field" not in fit.model.abilities:
         raise InputError(f"The {fit.model.name} model predicts a site from one other only, not from {len(names) - 1}.")
-    dataset, given = read_given(fit, data)
-    is_uniform = fit.settings.margins == "uniform"
-    model, coords = jax.tree.map(np.float64, fit.model), None if fit.sites is None else fit.sites.coords
+    given = as_given(fit, dataset := read_as_fitted(fit, data))
+    margin = margin_of(fit.settings)
+    model, coords = jax.tree.map(np.float64, fit.model), coords_of(fit)
 
     scores, counts, thin = np.full(len(names), np.nan), dict.fromkeys(names, 0), 0
     with numerical_settings(), progress_bar(progress) as report:
         for site, scale in enumerate(fit.scales):
             report("Leaving out each site", site / len(names))
             chosen = _rows_to_score(given, site, rows, select)
-            if not len(chosen) or not (is_uniform or scale.scale):
+            if not len(chosen) or (margin.is_estimated and not scale.scale):
                 continue
             padded = np.resize(chosen, rows)
             arguments = model, coords, given.bounds[padded], given.exact[padded], np.int64(site)
             found = run_compiled(_draw, np.int64(seed), *arguments, draws=draws)
             u, effective = (np.asarray(part)[: len(chosen)] for part in found)
-            scores[site] = crps(u if is_uniform else level_of(scale, 1 - u), dataset.values[chosen, site]).mean()
+            scores[site] = crps(np.asarray(margin.level(scale, 1 - u)), dataset.values[chosen, site]).mean()
             counts[names[site]], thin = len(chosen), thin + int(np.sum(~(effective > draws / 10)))
     if np.isnan(scores).all():
         raise InputError(f"{dataset.source}: no site has both a fitted tail and rows in common with another site.")

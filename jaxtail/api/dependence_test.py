@@ -10,6 +10,7 @@ from jaxtail.errors import FitError, InputError
 from jaxtail.estimation.class_tests import ClassTest, assess_classes
 from jaxtail.estimation.dependence_class import inflation
 from jaxtail.estimation.fit import Fit, Point
+from jaxtail.presentation.dependence_class import explained_test
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.threads import map_on_cores
@@ -91,4 +92,4 @@ def dependence_test(fit: Fit | PathLike, data: Any, *, level: float = 0.05, prog
     best = max(found.values(), key=lambda point: point.loglik)
     if best.loglik > fit.loglik + 0.1 + 4 * (fit.loglik_mc_se or 0):
         notes.append(f"The profile is higher at {name} = {best.params[name]:.3g} than at the estimate.")
-    return assess_classes(fit, list(found.values()), level, notes)
+    return explained_test(assess_classes(fit, list(found.values()), level), fit, notes)

@@ -4,20 +4,22 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxtail.api.shared.saved_fits import analysis_of
+from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.diagnostics.coefficients import Coefficients
 from jaxtail.diagnostics.pickands import ESTIMATORS, coefficients_of_sets, madogram
-from jaxtail.errors import InputError, require_known
+from jaxtail.errors import InputError, option, require_known
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.models.max_stable.base import MaximaModel
 from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.distance import all_pairs
 from jaxtail.space.rays import directional_curves, rays
@@ -29,17 +31,21 @@ def _estimate(u: Array, pairs: Array) -> tuple[Array, Array]:
     return coefficients_of_sets(u, pairs), madogram(u)[pairs[:, 0], pairs[:, 1]]
 
 
-def _fitted(model: MaximaModel, offsets: Array) -> Array:
+def _fitted(model: MaximaModel, coords: Array, pairs: Array, offsets: Array) -> Array:
     """log C(u, u) / log u at the median, which is the coefficient of a max-stable pair at any u."""
-    law, half = model.pair_law(), jax.numpy.full(2, 0.5)
-    return jax.vmap(lambda rho: law.log_cdf(half, rho, 0))(model.correlation.at_offsets(offsets)) / np.log(0.5)
+    law, half, correlation = model.pair_law(), jnp.full(2, 0.5), model.correlation
+    rho = [
+        correlation.of_pairs(coords, pairs),
+        *([correlation.at_offsets(offsets)] if correlation.is_stationary else []),
+    ]
+    return jax.vmap(lambda rho: law.log_cdf(half, rho, 0))(jnp.concatenate(rho)) / np.log(0.5)
 
 
 def extremal_coefficients(
     data: Any,
     sites: Any = None,
     *,
-    fit: Fit | None = None,
+    fit: Fit | PathLike | None = None,
     estimator: str = "cfg",
     block: str | None = None,
     columns: Sequence[str] | str | None = None,
@@ -51,6 +57,7 @@ def extremal_coefficients(
     under five rows in common is NaN.
     """
     require_known("estimator", estimator, (*ESTIMATORS, "madogram"))
+    fit = None if fit is None else usable_fit(fit)
     if fit is None:
         dataset = read_data(data, sites, columns=columns, distance=distance)
         dataset = dataset if block is None else take_block_maxima(dataset, block)
@@ -59,7 +66,7 @@ def extremal_coefficients(
     else:
         dataset = analysis_of(fit, data).dataset
     if dataset.sites is None:
-        raise InputError("Coefficients against distance need the sites' coordinates (--sites).")
+        raise InputError(f"Coefficients against distance need the sites' coordinates ({option('sites')}).")
     coords, pairs, seen = dataset.sites.coords, all_pairs(len(dataset.names)), ~np.isnan(dataset.values) * 1
     offsets, common = coords[pairs[:, 1]] - coords[pairs[:, 0]], (seen.T @ seen)[*pairs.T]
     first, second = np.array(dataset.names, object)[pairs.T]
@@ -70,8 +77,7 @@ def extremal_coefficients(
         found = (1 + 2 * nu) / (1 - 2 * nu) if estimator == "madogram" else by_pickands[ESTIMATORS.index(estimator)]
         table["coefficient"] = np.where(common >= _FEWEST_ROWS, found, np.nan)
         if fit is not None:
-            values = np.asarray(
-                run_compiled(_fitted, jax.tree.map(np.float64, fit.model), np.vstack([offsets, places]))
-            )
-            table["fitted"], curves = values[: len(pairs)], directional_curves(values[len(pairs) :])
+            values = run_compiled(_fitted, jax.tree.map(np.float64, fit.model), coords, pairs, places)
+            table["fitted"], along_rays = np.split(np.asarray(values), [len(pairs)])
+            curves = directional_curves(along_rays) if len(along_rays) else {}
     return Coefficients(estimator, f"{dataset.source}: {dataset.describe()}", dataset.sites.unit, table, lags, curves)

@@ -6,29 +6,25 @@ from itertools import combinations
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
 from jaxtail.arguments import checked_seed, whole_number
-from jaxtail.data.resampling import replicate_key
-from jaxtail.diagnostics.pickands import ESTIMATORS, coefficients_of_sets
-from jaxtail.errors import InputError, require_known
-from jaxtail.estimation.direct_search import climb
+from jaxtail.diagnostics.pickands import ESTIMATORS
+from jaxtail.errors import InputError, command, option, require_known
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimation.fitting import free_mask
-from jaxtail.likelihoods.maxima import lay_out
-from jaxtail.margins.ranks import rank_transform
+from jaxtail.estimation.problem import free_mask
 from jaxtail.models.base import Model
-from jaxtail.models.max_stable.base import MaxStable
 from jaxtail.numerics.precision import finite
+from jaxtail.options import FitOptions
+from jaxtail.presentation.validation import conclude_tests
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.runtime.threads import map_on_cores
 from jaxtail.space.distance import pairs_within
+from jaxtail.space.sites import coords_of
 from jaxtail.validation.goodness_of_fit import (
     EXPONENTS,
     MOST_FAILED,
@@ -36,8 +32,10 @@ from jaxtail.validation.goodness_of_fit import (
     ByStatistic,
     GoodnessOfFit,
     Sets,
-    conclude_tests,
+    empirical_coefficients,
     model_coefficients,
+    refit_replicate,
+    simulated_coefficients,
     statistics,
 )
 
@@ -49,10 +47,12 @@ _DRAWS = 8192
 def check_request(
     model: Model, sites: int, replicates: int, estimator: str, exponent: int, second_level: int | None, seed: int
 ) -> None:
-    if not isinstance(model, MaxStable) or model.inverted:
-        raise InputError(f"These tests are for max-stable models, which {model.name} is not. Try `jaxtail check`.")
+    if "max-stable" not in model.abilities:
+        raise InputError(f"These tests are for max-stable models, which {model.name} is not. Try {command('check')}.")
     if sites > _MOST_SITES:
-        raise InputError(f"{sites:,} sites are too many to simulate so often. Pick at most {_MOST_SITES} (--columns).")
+        raise InputError(
+            f"{sites:,} sites are too many to simulate so often. Pick at most {_MOST_SITES} ({option('columns')})."
+        )
     require_known("estimator", estimator, ESTIMATORS)
     checked_seed(seed)
     whole_number("The exponent", exponent, 1, 2)
@@ -87,26 +87,6 @@ def _choose_sets(seen: np.ndarray, seed: int) -> tuple[Sets, Sets, list[str]]:
     return sets, counts, notes
 
 
-def _refit(
-    seed: Array, number: Array, model: MaxStable, free: Array, observed: Array, coords: Array | None, pairs: Array
-) -> tuple[Array, Model, Array]:
-    """Simulated ranks take the data's own sorted values, and so have the same ties and gaps."""
-    missing = jnp.isnan(observed)
-    field = jnp.where(missing, jnp.inf, model.log_frechet_sample(replicate_key(seed, number), len(observed), coords))
-    u = jnp.take_along_axis(jnp.sort(observed, axis=0), field.argsort(axis=0).argsort(axis=0), axis=0)
-    refitted, best, converged = climb(model, free, lay_out(u, coords, pairs, jnp.ones(len(pairs), bool)), 2e-3)
-    return u, refitted, converged & jnp.isfinite(best.value) & ~jnp.isnan(field).any()
-
-
-def _empirical(u: Array, sets: Sets, is_complete: bool) -> Sets:
-    return {size: coefficients_of_sets(u, members, is_complete) for size, members in sets.items()}
-
-
-def _simulated(seed: Array, number: Array, model: MaxStable, coords: Array | None, sets: Sets, rows: int) -> Sets:
-    key = jax.random.fold_in(replicate_key(seed, number), 1)
-    return _empirical(rank_transform(model.log_frechet_sample(key, rows, coords)), sets, True)
-
-
 def _named(values: Iterable[float]) -> ByStatistic:
     return dict(zip(STATISTICS, map(finite, values), strict=True))
 
@@ -132,29 +112,34 @@ def goodness_of_fit(
     """
     fit = usable_fit(fit)
     check_request(fit.model, len(fit.data.names), replicates, estimator, exponent, second_level, seed)
-    if not fit.settings.is_for_maxima or fit.settings.margins != "rank":
-        raise InputError("These tests need a fit to maxima with rank margins: leave out --threshold and --margins.")
+    if not fit.settings.is_for_maxima or fit.settings.margins != FitOptions.margins:
+        others = f"{option('threshold')} and {option('margins')}"
+        raise InputError(f"These tests need a fit to maxima with rank margins: leave out {others}.")
     analysis = analysis_of(fit, data)
-    observed, coords = analysis.uniform(), None if fit.sites is None else fit.sites.coords
+    observed, coords = analysis.uniform(), coords_of(fit)
     sets, counts, notes = _choose_sets(~np.isnan(observed), seed)
-    model, free = jax.tree.map(np.float64, fit.model), np.array(free_mask(fit.model, fit.fixed))
+    model, free = jax.tree.map(np.float64, fit.model), free_mask(fit.model, fit.fixed)
     pairs = pairs_within(coords, fit.settings.cutoff)
 
     def measure(number: int, u: Any, model: Model) -> np.ndarray:
-        found = run_compiled(_empirical, u, sets, is_complete=not np.isnan(observed).any())
+        found = run_compiled(empirical_coefficients, u, sets, is_complete=not np.isnan(observed).any())
         if second_level is None:
             fitted = run_compiled(
                 model_coefficients, model, coords, sets, draws=max(_DRAWS, 2**18 // observed.shape[1])
             )
         else:
-            fitted = run_compiled(_simulated, np.int64(seed), np.int64(number), model, coords, sets, rows=second_level)
+            fitted = run_compiled(
+                simulated_coefficients, np.int64(seed), np.int64(number), model, coords, sets, rows=second_level
+            )
         gaps = {size: counts[size] ** 0.5 * np.abs(np.asarray(found[size]) - np.asarray(fitted[size])) for size in sets}
         return statistics(gaps, observed.shape[1])
 
     def replicate(number: int) -> np.ndarray | None:
         if number == 0:
             return measure(0, observed, model)
-        u, refitted, ok = run_compiled(_refit, np.int64(seed), np.int64(number), model, free, observed, coords, pairs)
+        u, refitted, ok = run_compiled(
+            refit_replicate, np.int64(seed), np.int64(number), model, free, observed, coords, pairs
+        )
         return measure(number, u, refitted) if ok else None
 
     with numerical_settings(), progress_bar(progress) as report:

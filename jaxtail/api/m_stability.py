@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
 from jaxtail.arguments import whole_number
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, option
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.survival_counts import FEWEST_JOINT
 from jaxtail.runtime.files import PathLike
@@ -23,7 +23,7 @@ def m_stability(fit: Fit | PathLike, data: Any, exceedances: Sequence[int] | Non
     fit = usable_fit(fit)
     asked = fit.settings.m_estimator
     if asked is None:
-        raise InputError("This is not a fit by the M-estimator. Fit with --method m-estimator.")
+        raise InputError(f"This is not a fit by the M-estimator. Fit with {option('method', 'm-estimator')}.")
     analysis, which = analysis_of(fit, data), "joint_exceedances" if asked.k is None else "k"
     if exceedances is None:
         spread = np.round(getattr(asked, which) * np.arange(2, 11) / 4).clip(FEWEST_JOINT, fit.data.rows)

@@ -1,6 +1,6 @@
 """`predict`: new sites or a grid, given the observed sites in one row."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -9,17 +9,18 @@ import numpy as np
 from jax import Array
 from scipy.spatial.distance import cdist
 
-from jaxtail.api.shared.saved_fits import fit_and_posterior
+from jaxtail.api.shared.saved_fits import fit_and_posterior, read_as_fitted
 from jaxtail.arguments import checked_seed, whole_number
 from jaxtail.bayes.posterior import Posterior
-from jaxtail.errors import InputError, abridged, require_known
-from jaxtail.estimation.fit import Fit
+from jaxtail.errors import InputError, option, require_known, spelled
+from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.io.readers.sites import read_sites
 from jaxtail.margins.site_scales import interpolated_levels
-from jaxtail.models.base import FieldModel
+from jaxtail.models.base import Model
 from jaxtail.prediction.conditional import Conditional, conditional_sample
 from jaxtail.prediction.new_sites import Prediction
-from jaxtail.prediction.observed_rows import checked_probabilities, choose_row, read_given, time_label
+from jaxtail.prediction.observed_rows import as_given, checked_probabilities, choose_row, time_label
+from jaxtail.presentation.prediction import prediction_notes
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
@@ -32,7 +33,7 @@ _CHUNK, _MOST_VALUES, _GRID, _MODELS = 256, 10_000_000, 40, 40
 
 
 def _draw(
-    seed: Array, model: FieldModel, coords: Array, new: Array, u: Array, exact: Array, draws: int, joint: bool
+    seed: Array, model: Model, coords: Array, new: Array, u: Array, exact: Array, draws: int, joint: bool
 ) -> Conditional:
     correlation = model.correlation.matrix(jnp.vstack([coords, new]))
     return conditional_sample(jax.random.key(seed), model.mixing(), correlation, u, exact, draws, joint)
@@ -40,13 +41,15 @@ def _draw(
 
 def new_sites(fit: Fit, sites: Any, grid: int | None) -> tuple[Sites, tuple[int, int] | None]:
     """The sites of a table, or a grid of near-square cells over the observed ones, with its shape."""
-    if not isinstance(fit.model, FieldModel):
+    if "field" not in fit.model.abilities:
         raise InputError(f"The {fit.model.name} model cannot predict new sites. Fit hw, gaussian or a scale mixture.")
-    if fit.sites is None or "range" not in fit.params:
-        raise InputError("This fit has no spatial correlation, so it cannot predict new sites. Fit with --sites.")
+    if fit.sites is None or not fit.model.correlation.needs_sites:
+        raise InputError(
+            f"This fit has no spatial correlation, so it cannot predict new sites. Fit with {option('sites')}."
+        )
     if sites is not None:
         if grid is not None:
-            raise InputError("Give --at or --grid, not both.")
+            raise InputError(f"Give {spelled('`sites`', '--at')} or {option('grid')}, not both.")
         found = read_sites(sites, None if hasattr(sites, "columns") or np.ndim(sites) == 0 else fit.sites.distance)
         if found.distance == "planar" and fit.sites.distance == "chord":
             raise InputError("The fit's sites are in lon and lat, so the new ones must be too, not in x and y.")
@@ -60,16 +63,6 @@ def new_sites(fit: Fit, sites: Any, grid: int | None) -> tuple[Sites, tuple[int,
     points = np.stack(np.meshgrid(x, y.clip(-90, 90) if fit.sites.distance == "chord" else y), axis=-1).reshape(-1, 2)
     names = tuple(f"g{number}" for number in range(1, len(points) + 1))
     return Sites(names, points, fit.sites.distance), (len(x), len(y))
-
-
-def _notes(fit: Fit, interpolated: bool, off_scale: np.ndarray, effective: float, draws: int) -> Iterator[str]:
-    if off_scale.any():
-        names = abridged(np.array(fit.data.names)[off_scale].tolist())
-        yield f"The fitted tail does not reach the value at {names}, so a probability from its rank stands in."
-    if effective < draws / 2:
-        yield f"Censoring leaves the {draws:,} draws worth only about {effective:,.0f} independent ones. Ask for more."
-    if interpolated:
-        yield "A new site's margin is interpolated from the observed ones by distance alone (see --scale uniform)."
 
 
 def predict(
@@ -104,11 +97,14 @@ def predict(
     # Padding to a few sizes lets requests share a compilation.
     chunk = 16 if count <= 16 else -(-count // _CHUNK) * _CHUNK if joint else _CHUNK
     draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(chunk, 8 * len(coords)))
-    interpolated = scale == "data" and fit.settings.margins != "uniform"
+    margin = margin_of(fit.settings)
+    interpolated = scale == "data" and margin.is_estimated
     tailed = [i for i, site in enumerate(fit.scales) if site.scale is not None]
     if interpolated and not tailed:
-        raise InputError("No site had enough exceedances to fit a tail in the data's units. Use --scale uniform.")
-    dataset, given = read_given(fit, data)
+        raise InputError(
+            f"No site had enough exceedances to fit a tail in the data's units. Use {option('scale', 'uniform')}."
+        )
+    given = as_given(fit, dataset := read_as_fitted(fit, data))
     index = choose_row(dataset, given.u, row, date)
     exact, observed = given.exact[index], (dataset.values if scale == "data" else given.u)[index]
 
@@ -129,6 +125,8 @@ def predict(
                 raise InputError(f"{dataset.source}, row {index + 1}: the fitted model finds this row impossible.")
             if interpolated:
                 values = interpolated_levels([fit.scales[i] for i in tailed], distances[:, tailed], values)
+            elif scale == "data":
+                values = np.array(margin.level(fit.scales[0], 1 - values))
             for target, site in np.argwhere((distances < 1e-9 * np.ptp(coords)) & exact):
                 values[:, target] = observed[site]
             parts.append(np.quantile(values, probabilities, axis=0))
@@ -150,5 +148,5 @@ def predict(
         observed_sites=fit.sites,
         observed=observed,
         censored=~exact & ~np.isnan(observed),
-        notes=(*dataset.notes, *_notes(fit, interpolated, given.off_scale[index], effective, draws), known),
+        notes=(*dataset.notes, *prediction_notes(fit, interpolated, given.off_scale[index], effective, draws), known),
     )

@@ -8,9 +8,10 @@ import pandas as pd
 
 from jaxtail.arguments import probability, time_scale
 from jaxtail.data.block_maxima import take_block_maxima
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, option
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.gpd_errors import gpd_return_levels
+from jaxtail.margins.registry import Gev
 from jaxtail.margins.site_fits import PERIODS, fit_site_tails, gev_scales
 from jaxtail.margins.transform import check_maxima
 from jaxtail.runtime.cache import run_compiled
@@ -43,15 +44,18 @@ def return_levels(
     `storm_peaks`). Otherwise they come from a GEV for maxima: the rows, or those that `block` takes.
     """
     dataset = read_data(data, columns=columns)
+    either = f"{option('block')} or {option('threshold')}"
     if block is not None:
         if threshold is not None:
-            raise InputError("Give --threshold or --block, not both.")
+            raise InputError(f"Give {either}, not both.")
         dataset = take_block_maxima(dataset, block)
     per_year = time_scale(dataset.rows_per_year, rows_per_year) or (1 if threshold is None else None)
-    if threshold is None and check_maxima(dataset, "gev", estimating=False):
-        raise InputError(f"{dataset.source} has many rows a year, so they are not maxima. Give --block or --threshold.")
+    if threshold is None and check_maxima(dataset, Gev(), estimating=False):
+        raise InputError(f"{dataset.source} has many rows a year, so they are not maxima. Give {either}.")
     if per_year is None:
-        raise InputError(f"A return period needs a time scale, and {dataset.source} has none. Give --rows-per-year.")
+        raise InputError(
+            f"A return period needs a time scale, and {dataset.source} has none. Give {option('rows_per_year')}."
+        )
     shortest = 1 if threshold is None else 1 / (1 - probability(threshold))
     periods = np.atleast_1d(years).astype(float) * per_year
     for period in periods[~((periods > shortest) & (periods < 1e13))] / per_year:

@@ -1,7 +1,7 @@
 """`risk`: how often several sites are extreme together."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import jax
@@ -11,15 +11,16 @@ from jax import Array
 from jaxtail.api.shared.saved_fits import fit_and_posterior
 from jaxtail.arguments import checked_seed, time_scale
 from jaxtail.bayes.posterior import Posterior
-from jaxtail.errors import InputError, abridged
+from jaxtail.errors import InputError, option
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimation.intervals import FEWEST_REPLICATES, Interval, Target, interval_of, percentiles
+from jaxtail.estimation.intervals import Interval, Target, interval_of, percentiles
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
 from jaxtail.prediction.exceedance import FULL_EFFORT, Exceedance, check_supported, exceedance_probability
 from jaxtail.prediction.importance import Effort
 from jaxtail.prediction.risk import TARGET_ERROR, Estimate, Risk, SiteLevel
 from jaxtail.prediction.risk_question import PerSite, chosen_sites, needed_count, site_chances
+from jaxtail.presentation.prediction import interval_method, risk_notes
 from jaxtail.presentation.text import describe_model, name_values
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
@@ -46,7 +47,14 @@ def _evaluate(
     order = np.argsort(places)  # An asymmetric model needs its sites in the order of the fit.
     coords = None if fit.sites is None else fit.sites.coords[places[order]]
     params = dict(zip(fit.params, values, strict=True))
-    arguments = np.int64(seed), fit.model.replace(**params), 1 - chances[order], np.int64(k), coords, effort
+    arguments = (
+        np.int64(seed),
+        jax.tree.map(np.float64, fit.model.replace(**params)),
+        1 - chances[order],
+        np.int64(k),
+        coords,
+        effort,
+    )
     log_p, se = map(float, run_compiled(_probability, *arguments))
     if math.isnan(log_p):
         raise InputError(f"The probability cannot be computed at {name_values(params)}.")
@@ -55,41 +63,16 @@ def _evaluate(
 
 def _over_posterior(
     posterior: Posterior, evaluate: Callable[..., tuple[float, float]], target: Target, seed: int
-) -> tuple[float, float, Interval]:
+) -> tuple[float, float, Interval, str]:
     """Each draw has its own seed, so that the numerical errors average out."""
-    draws = np.array([list(model.params.values()) for model in posterior.models(_POSTERIOR_DRAWS)], float)
+    draws = np.array([list(model.entries.values()) for model in posterior.models(_POSTERIOR_DRAWS)], float)
     logs, errors = np.array(list(map_on_cores(lambda i: evaluate(seed ^ i, draws[i], _FOR_MEAN), range(len(draws))))).T
     shares = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
     low, high = percentiles(target, draws, logs)
     scatter = shares.std(ddof=1) * len(draws) ** 0.5
     method = f"credible, from {len(draws)} posterior draws. The estimate is their mean, good to {scatter:.0%}"
     log_mean = float(logs.max() - np.log(shares.max() * len(draws)))
-    return log_mean, float(np.linalg.norm(shares * errors)), Interval((low, high), method)
-
-
-def _notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool, is_posterior: bool) -> Iterator[str]:
-    thresholds = dict(zip(fit.data.names, np.broadcast_to(fit.settings.threshold, len(fit.data.names)), strict=True))
-    if low := [site.name for site in sites if 1 - site.probability < thresholds[site.name] - 1e-9]:
-        yield f"The level is under the fit's threshold at {abridged(low)}, where the model was not fitted."
-    if fit.dependence.startswith("assumed"):
-        yield f"The fit {fit.dependence}, so the interval does not allow for the other class."
-    elif fit.dependence == "undecided":
-        yield "The dependence class is undecided, and the interval allows for both."
-    replicates = len(fit.bootstrap.estimates) if fit.bootstrap else 0
-    if 0 < replicates < FEWEST_REPLICATES:
-        yield f"The bootstrap's {replicates} replicates are too few for an interval, so they were not used."
-    profiled = fit.model.transition.name if fit.model.transition and fit.profile else None
-    held = [name for name, se in fit.se.items() if se is None and name not in (*fit.fixed, profiled)]
-    if held and replicates < FEWEST_REPLICATES and not is_posterior:
-        yield f"With no standard error for {abridged(held)}, the interval takes the estimate as known."
-    if in_data_units and fit.settings.margins != "uniform":
-        yield "The interval leaves out the uncertainty of each site's own tail, which can be the larger part."
-    else:
-        yield "The interval is for the dependence alone. The levels shown are estimates too."
-    if fit.settings.is_for_maxima:
-        yield "A row is a block, so the sites need not exceed on the same day."
-    else:
-        yield "Rows count as separate events. Where extremes cluster in time, episodes are rarer than this, and longer."
+    return log_mean, float(np.linalg.norm(shares * errors)), Interval((low, high)), method
 
 
 def risk(
@@ -117,16 +100,17 @@ def risk(
     given = {kind: values for kind, values in ways.items() if values is not None}
     if len(given) != 1:
         surplus = f", not {' and '.join(f'a {kind}' for kind in given)}" if given else ""
-        raise InputError(f"Give one of --return-period, --level and --quantile{surplus}.")
+        raise InputError(f"Give one of {option('return_period')}, {option('level')} and {option('quantile')}{surplus}.")
     ((kind, values),) = given.items()
     names, per_year = chosen_sites(fit, columns, values), time_scale(fit.data.rows_per_year, rows_per_year)
     k = needed_count(event, len(names))
     check_supported(fit.model, len(names))
     if len(names) > _MOST_SITES:
-        raise InputError(f"{len(names)} sites are too many. Pick at most {_MOST_SITES} (--columns).")
+        raise InputError(f"{len(names)} sites are too many. Pick at most {_MOST_SITES} ({option('columns')}).")
     chances, levels = site_chances(fit, names, kind, values, per_year)
 
-    log_p, error, interval = math.log(chances[0]), 0.0, Interval(None, "none, as one site needs no dependence model")
+    log_p, error, interval = math.log(chances[0]), 0.0, Interval(None)
+    method = "none, as one site needs no dependence model"
     if len(names) > 1:
         evaluate = partial(_evaluate, fit, np.array([fit.data.names.index(name) for name in names]), chances, k)
         errors: dict[float, float] = {}
@@ -140,12 +124,11 @@ def risk(
             report("Finding the probability", 0)
             if posterior is None:
                 log_p, error = evaluate(seed, np.array(list(fit.params.values()), float), FULL_EFFORT)
-                interval = interval_of(fit, target, log_p)
+                method = interval_method(fit, interval := interval_of(fit, target, log_p))
             else:
-                log_p, error, interval = _over_posterior(posterior, evaluate, target, seed)
+                log_p, error, interval, method = _over_posterior(posterior, evaluate, target, seed)
         worst = max((errors.get(end, 0) for end in interval.ends or ()), default=0)
-        if worst > TARGET_ERROR:
-            interval = interval._replace(method=f"{interval.method}; the numerical error of an end is {worst:.0%}")
+        method += f"; the numerical error of an end is {worst:.0%}" * (worst > TARGET_ERROR)
 
     def figure(of: Callable[[float], float]) -> Estimate:
         value, *ends = (of(math.exp(x) if x > _LOG_ZERO else 0.0) for x in (log_p, *(interval.ends or ())))
@@ -164,8 +147,8 @@ def risk(
         return_period_rows=figure(lambda p: 1 / p if p else math.inf),
         return_period_years=figure(lambda p: 1 / (p * per_year) if p else math.inf) if per_year else None,
         rows_per_year=per_year,
-        interval_method=interval.method,
+        interval_method=method,
         relative_error=error,
         ok=error < TARGET_ERROR,
-        notes=tuple(_notes(fit, sites, kind == "level", posterior is not None)),
+        notes=tuple(risk_notes(fit, sites, kind == "level", posterior is not None)),
     )

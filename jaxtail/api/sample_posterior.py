@@ -6,36 +6,40 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from jaxtail.api.shared.posterior_record import record_posterior
-from jaxtail.api.shared.preparation import check_fit_arguments, prepare
+from jaxtail.api.shared.preparation import prepare
 from jaxtail.arguments import whole_number
-from jaxtail.bayes.chains import run_chains
-from jaxtail.bayes.posterior import Posterior
-from jaxtail.bayes.priors import Priors
+from jaxtail.bayes.chains import Chains, run_chains
+from jaxtail.bayes.convergence import effective_draws, r_hat
+from jaxtail.bayes.posterior import Posterior, QmcCheck, spread_models
+from jaxtail.bayes.priors import Priors, is_atom
+from jaxtail.bayes.summaries import chance_of_dependence, chi_curve
 from jaxtail.bayes.target_tuning import build_target, check_points, is_regular, overstatement
 from jaxtail.errors import FitError, InputError, require_known
-from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
+from jaxtail.estimation.fit import Fit, is_composite, margin_of
 from jaxtail.io.readers.read import read_data
-from jaxtail.margins.transform import Padded
+from jaxtail.likelihoods.base import Sample
 from jaxtail.models.base import Model
+from jaxtail.numerics.precision import finite
+from jaxtail.presentation.posterior import conclude_posterior, judge_chains
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
 
 ADJUSTMENTS = ("auto", "none", "curvature", "magnitude")
 
 
-def _is_serially_dependent(data: Padded, rows: int) -> bool:
+def _is_serially_dependent(sample: Sample, rows: int) -> bool:
     """Whether the number of exceedances in a row predicts the next, by three standard errors."""
-    counts = np.sum(data.values[:rows] > np.where(data.thresholds > 0, data.thresholds, 0.5), axis=1)
+    counts = np.sum(sample.u[:rows] > np.where(sample.thresholds > 0, sample.thresholds, 0.5), axis=1)
     series = np.sqrt(counts) - np.sqrt(counts).mean()
     return bool(series[1:] @ series[:-1] > 3 * (series @ series) / rows**0.5)
 
 
-def _choose_adjustment(asked: str, fit: Fit, data: Padded) -> tuple[str, list[str]]:
+def _choose_adjustment(asked: str, fit: Fit, sample: Sample) -> tuple[str, list[str]]:
     settings, regular = fit.settings, is_regular(fit)
-    reasons = ["reuses each value in many pairs"] * (settings.method == "pairwise" and len(fit.data.names) > 2)
-    reasons += ["takes serially dependent rows as independent"] * _is_serially_dependent(data, fit.data.rows)
-    reasons += ["takes estimated margins as known"] * (settings.margins != "uniform" and (regular or bool(reasons)))
+    reasons = ["reuses each value in many pairs"] * is_composite(settings, len(fit.data.names))
+    reasons += ["takes serially dependent rows as independent"] * _is_serially_dependent(sample, fit.data.rows)
+    reasons += ["takes estimated margins as known"] * (margin_of(settings).is_estimated and (regular or bool(reasons)))
     if asked == "curvature" and not regular:
         raise InputError("The likelihood is far from one quadratic, so its curvature cannot adjust it. Use magnitude.")
     kind = asked if asked != "auto" else "none" if not reasons else "curvature" if regular else "magnitude"
@@ -78,17 +82,18 @@ def sample_posterior(
         throw: Raise `FitError` if the chains do not mix. Otherwise return the posterior, with `ok` false.
         settings: Any other argument of `fit`, such as `threshold` or `seed`.
     """
-    check_fit_arguments(settings)
     require_known("adjustment", adjust, ADJUSTMENTS)
     chains = whole_number("The number of chains", chains, 1, 1000)
     draws = whole_number("The number of draws", draws, 8, 10_000_000 // chains)
     warmup = whole_number("The warm-up", warmup, 10, 1_000_000)
-    analysis = prepare(read_data(data, sites, columns=columns, distance=distance), model=model, fix=fix, **settings)
+    analysis = prepare(read_data(data, sites, columns=columns, distance=distance), model, fix, **settings)
     if analysis.settings.m_estimator is not None:
         raise InputError("The M-estimator has no likelihood, so it has no posterior. Use another method.")
     # The class parameter leads, as the posterior's ridges and modes lie along it.
     lead = analysis.model.transition.name if analysis.model.transition else None
-    free = sorted((name for name in analysis.model.params if name not in analysis.fixed), key=lambda name: name != lead)
+    free = sorted(
+        (name for name in analysis.model.entries if name not in analysis.fixed), key=lambda name: name != lead
+    )
     if not free:
         raise InputError("Every parameter is fixed, so there is nothing to sample.")
     located = analysis.dataset.sites
@@ -100,12 +105,57 @@ def sample_posterior(
         if fit.status == "invalid":
             raise FitError(fit)
         report("Mapping the posterior (and compiling, once for each shape of data)", 0.05)
-        padded, laws = analysis.transformed().padded, Priors.of(fit.model, free, length, priors or {})
-        adjustment, notes = _choose_adjustment(adjust, fit, padded)
-        target = build_target(fit, padded, laws, adjustment)
+        sample, laws = analysis.transformed().sample, Priors.of(fit.model, free, length, priors or {})
+        adjustment, notes = _choose_adjustment(adjust, fit, sample)
+        target = build_target(fit, sample, laws, adjustment)
         found = run_chains(target, chains, warmup, draws, fit.settings.seed, report)
         report("Checking the quasi-Monte Carlo error", 0.95)
-        posterior = record_posterior(fit, padded, laws, found, check_points(target, found), adjustment, notes)
+        posterior = _record(fit, sample, laws, found, check_points(target, found), adjustment, notes)
     if throw and not posterior.ok:
         raise FitError(posterior)
     return posterior
+
+
+def _record(
+    fit: Fit, sample: Sample, priors: Priors, chains: Chains, qmc: QmcCheck | None, adjustment: str, notes: list[str]
+) -> Posterior:
+    draws = {name: chains.values[..., priors.names.index(name)] for name in fit.params if name in priors.names}
+    # Mixing is judged before a prior's mass below a boundary is gathered on it.
+    mixed = {
+        name: chains.w[..., priors.names.index(name)] if is_atom(fit.model, name) else x for name, x in draws.items()
+    }
+    ratios, sizes = ({name: measure(x) for name, x in mixed.items()} for measure in (r_hat, effective_draws))
+    status, message, remarks = judge_chains(max(ratios.values()), min(sizes.values()), chains.stats["diverging"], qmc)
+    chance = chance_of_dependence(fit.model, priors, draws)
+    if status != "converged":
+        dependence, conclusion = UNDECIDED, "The run failed, so it says nothing about the dependence class."
+    elif chance is not None:
+        dependence, conclusion = conclude_posterior(chance)
+    elif fit.model.transition is None or fit.model.transition.name in fit.fixed:
+        dependence, conclusion = fit.dependence, fit.conclusion
+    else:
+        allowed = DEPENDENT if spread_models(fit.model, draws, 1)[0].is_asymptotically_dependent() else INDEPENDENT
+        dependence, conclusion = f"assumed {allowed}", f"The prior allows only {allowed}, so the data had no say."
+    return Posterior(
+        model=fit.model.name,
+        status=status,
+        message=message,
+        params=fit.params | {name: float(x.mean()) for name, x in draws.items()},
+        se=dict.fromkeys(fit.params) | {name: float(x.std(ddof=1)) for name, x in draws.items()},
+        intervals={name: tuple(np.quantile(x, [0.025, 0.975]).tolist()) for name, x in draws.items()},
+        r_hat={name: finite(value) for name, value in ratios.items()},
+        ess=sizes,
+        divergences=int(chains.stats["diverging"].sum()),
+        prob_asymptotic_dependence=chance,
+        dependence=dependence,
+        conclusion=conclusion,
+        priors=priors.describe(),
+        adjustment=adjustment,
+        qmc_check=qmc,
+        chi_u=chi_curve(fit, sample, draws),
+        notes=(*fit.notes, *notes, *remarks),
+        seconds=chains.seconds,
+        fit=fit,
+        draws=draws,
+        sample_stats=chains.stats,
+    )

@@ -15,10 +15,10 @@ from jaxtail.errors import InputError
 from jaxtail.io.readers.sites import read_sites
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
+from jaxtail.options import SpaceOptions, taking
 from jaxtail.presentation.text import name_values
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.settings import numerical_settings
-from jaxtail.space.correlation import Unstructured
 from jaxtail.space.sites import Sites
 
 _MOST_SITES, _MOST_VALUES = 10_000, 200_000_000
@@ -32,16 +32,16 @@ def _names(count: int) -> tuple[str, ...]:
     return tuple(f"s{number:0{len(str(count))}d}" for number in range(1, count + 1))
 
 
+@taking(SpaceOptions)
 def simulate(
     model: str | Model = "hw",
     sites: Any = None,
     *,
     rows: int = 1000,
-    correlation: str = "powexp",
-    anisotropic: bool = False,
     fix: Mapping[str, float] | None = None,
     distance: Any = None,
     seed: int = 0,
+    **options: Any,
 ) -> Dataset:
     """Independent rows of a copula on the uniform scale, as a `Dataset` that `fit` accepts.
 
@@ -51,9 +51,9 @@ def simulate(
     square (10 by default, and none for a single `rho`). `fix` sets parameters; `notes` lists them all.
     """
     seed, fix = checked_seed(seed), dict(fix or {})
-    template = choose_model(model, correlation, anisotropic, fix, "rho" not in fix)
+    template = choose_model(model, SpaceOptions.of(options), fix, "rho" not in fix)
     places = None
-    if sites is None and not isinstance(template.correlation, Unstructured):
+    if sites is None and template.correlation.needs_sites:
         sites = 10
     if isinstance(sites, numbers.Number):
         count = whole_number("The number of sites", sites, 2, _MOST_SITES)
@@ -69,5 +69,5 @@ def simulate(
         values = np.asarray(run_compiled(_draw, np.int64(seed), jax.tree.map(np.float64, template), coords, rows=rows))
     if np.isnan(values).any():
         raise InputError("The correlation matrix is singular at these sites. Try a smaller smooth or range.")
-    note = f"Simulated from {template.name} with {name_values(template.params)}."
+    note = f"Simulated from {template.name} with {name_values(template.entries)}."
     return Dataset(values, _names(2) if places is None else places.names, None, places, "simulated data", (note,))

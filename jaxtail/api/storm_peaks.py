@@ -9,10 +9,11 @@ import pandas as pd
 
 from jaxtail.arguments import whole_number
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.names import Threshold, picked_sites, site_thresholds
+from jaxtail.data.names import picked_sites, site_thresholds
 from jaxtail.data.seasons import season_starts
 from jaxtail.errors import InputError
 from jaxtail.io.readers.read import read_data
+from jaxtail.options import Threshold
 
 
 def storm_peaks(

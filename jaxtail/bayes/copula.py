@@ -7,25 +7,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.estimation.fitting import censored_contributions
+from jaxtail.likelihoods.censored import censored_contributions
 from jaxtail.models.base import Model
 from jaxtail.models.copula import copula_log_pdf, sample
 from jaxtail.numerics.precision import as_float64
-
-
-def batch_shape_of(model: Model) -> tuple[int, ...]:
-    return jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(model)))
-
-
-def _flat_models(model: Model, batch: tuple[int, ...]) -> Model:
-    return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, batch).ravel(), as_float64(model))
+from jaxtail.parameters import batch_of
 
 
 def draw_rows(key: Array, model: Model, coords: Any, threshold: Any, censoring: str, shape: tuple[int, ...]) -> Array:
     """(*shape, *batch, sites). A censored value is given as its threshold."""
-    batch, rows = batch_shape_of(model), math.prod(shape)
+    (batch, models), rows = batch_of(as_float64(model)), math.prod(shape)
     keys = jax.random.split(key, math.prod(batch))
-    u = lax.map(lambda item: sample(item[0], item[1], rows, coords), (keys, _flat_models(model, batch)))
+    u = lax.map(lambda item: sample(item[0], item[1], rows, coords), (keys, models))
     u = jnp.swapaxes(u, 0, 1).reshape(*shape, *batch, u.shape[-1]).clip(1e-16, 1 - 1e-16)
     if threshold is None:
         return u
@@ -36,8 +29,9 @@ def draw_rows(key: Array, model: Model, coords: Any, threshold: Any, censoring: 
 def log_density(u: Any, model: Model, coords: Any, threshold: Any, censoring: str, points: Any) -> Array:
     """Rows that share a model are evaluated together, so that their wholly censored ones are one term."""
     u = jnp.asarray(as_float64(u))
-    shape, own = jnp.broadcast_shapes(u.shape[:-1], batch_shape_of(model)), len(batch_shape_of(model))
-    batch = shape[len(shape) - own :]
+    own, model = batch_of(model)[0], as_float64(model)
+    shape = jnp.broadcast_shapes(u.shape[:-1], own)
+    batch, models = batch_of(model, shape[len(shape) - len(own) :])
     u = jnp.broadcast_to(u, (*shape, u.shape[-1]))
     outside = (u >= 1) | ((u <= 0) if threshold is None else (u < 0))
     groups = jnp.swapaxes(jnp.where(outside, 0.5, u).reshape(-1, math.prod(batch), u.shape[-1]), 0, 1)
@@ -49,5 +43,5 @@ def log_density(u: Any, model: Model, coords: Any, threshold: Any, censoring: st
         options = {"threshold": threshold, "censoring": censoring, "points": points}
         return censored_contributions(jax.random.key(number), member, rows, coords, **options)
 
-    values = lax.map(of_group, (jnp.arange(len(groups)), _flat_models(model, batch), groups))
+    values = lax.map(of_group, (jnp.arange(len(groups)), models, groups))
     return jnp.where(outside.any(axis=-1), -jnp.inf, values.T.reshape(shape))

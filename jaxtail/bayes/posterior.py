@@ -4,14 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, MEANING, UNDECIDED
 from jaxtail.estimation.fit import Fit
 from jaxtail.models.base import Model
-from jaxtail.presentation.fit import describe_method
-from jaxtail.presentation.text import describe_model, number, paragraph, text_table
 from jaxtail.runtime.display import Displayed
-
-_DECISIVE = 0.975
 
 
 @dataclass(frozen=True)
@@ -66,38 +61,8 @@ class Posterior(Displayed):
         """The model at up to `count` draws, spread evenly through the chains."""
         return spread_models(self.fit.model, self.draws, count)
 
-    def __repr__(self) -> str:
-        chains, length = next(iter(self.draws.values())).shape
-        heading = [
-            f"Model:  {describe_model(self.fit.model)}",
-            f"Data:   {self.fit.data.source}: {self.fit.data.description}",
-            f"Method: {describe_method(self.fit)}",
-            f"Draws:  {chains} chains of {length:,}, {self.divergences} divergences; adjustment: {self.adjustment}",
-            f"Status: {self.status if self.ok else 'FAILED, ' + self.status}",
-        ]
-        rows = [["parameter", "mean", "sd", "95% interval", "R-hat", "ESS", "prior"]]
-        for name, value in self.params.items():
-            figures = [*["-"] * 4, "fixed"]
-            if name in self.draws:
-                mixing = f"{self.r_hat[name] or np.inf:.3f}", f"{self.ess[name]:.0f}"
-                interval = " to ".join(map(number, self.intervals[name]))
-                figures = [number(self.se[name], 2), interval, *mixing, self.priors[name]]
-            rows.append([name, number(value), *figures])
-        remarks = [self.message and f"WARNING: {self.message}", self.conclusion, *(f"Note: {x}" for x in self.notes)]
-        return "\n\n".join(["\n".join(heading), text_table(rows), *map(paragraph, filter(None, remarks))])
-
 
 def spread_models(model: Model, draws: dict[str, np.ndarray], count: int) -> list[Model]:
     total = next(iter(draws.values())).size
     picks = np.linspace(0, total - 1, min(count, total)).astype(int)
     return [model.replace(**{name: float(values.flat[i]) for name, values in draws.items()}) for i in picks]
-
-
-def conclude_posterior(probability: float) -> tuple[str, str]:
-    """The dependence class, and the conclusion that says so."""
-    shown = "under 0.001" if probability < 0.001 else "over 0.999" if probability > 0.999 else f"{probability:.3f}"
-    finding = f"The posterior probability of asymptotic dependence is {shown}."
-    if max(probability, 1 - probability) < _DECISIVE:
-        return UNDECIDED, f"{finding} The class is undecided: allow for both when you extrapolate."
-    dependence = DEPENDENT if probability > 0.5 else INDEPENDENT
-    return dependence, f"{finding} The data point to {dependence}: {MEANING[dependence]}."

@@ -56,6 +56,8 @@ def is_atom(model: Model, name: str) -> bool:
 def default_prior(model: Model, name: str, free: Sequence[str], length: float) -> str:
     """`model` holds the estimates, of which only the angle matters: it says where to cut the circle."""
     domain, transition = model.domains[name], model.transition
+    if domain.prior:
+        return domain.prior
     if transition is not None and name == transition.name:
         if is_atom(model, name) or math.isinf(domain.lower):
             return f"Normal({transition.divide}, {2 if is_atom(model, name) else 0.5})"

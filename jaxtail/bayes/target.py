@@ -11,17 +11,27 @@ from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
 from jaxtail.bayes.adjustment import Adjustment
-from jaxtail.bayes.likelihoods import Likelihood
 from jaxtail.bayes.priors import Priors
 from jaxtail.bayes.transport import Transport
+from jaxtail.integration.evaluate import make_schedule
+from jaxtail.likelihoods.base import Likelihood, Rule
 from jaxtail.models.base import Model
 
 _ACCEPTANCE, _DEEPEST, _FIRST_STEP = 0.8, 7, 0.6
 
 
+class FixedPoints(NamedTuple):
+    """They stay where they are, so that NUTS samples one smooth density exactly."""
+
+    seed: Any
+    plan: Any
+    blocks: Any
+
+
 class Target(NamedTuple):
     model: Model  # holds the fixed parameters
     likelihood: Likelihood
+    points: FixedPoints
     priors: Priors
     adjustment: Adjustment
     transport: Transport
@@ -42,8 +52,8 @@ class Detail(NamedTuple):
 
 
 def evaluate_target(target: Target, w: Array, replicates: Array) -> tuple[Place, Detail]:
-    model, likelihood, priors, adjustment, transport = target
-    free = np.array([list(model.params).index(name) for name in priors.names])
+    model, likelihood, points, priors, adjustment, transport = target
+    free = np.array([list(model.entries).index(name) for name in priors.names])
 
     def before_data(w: Array) -> tuple[Any, Any]:
         z, log_jacobian = transport.apply(w)
@@ -52,7 +62,9 @@ def evaluate_target(target: Target, w: Array, replicates: Array) -> tuple[Place,
 
     (slopes, prior_gradient), (moved, log_prior, values) = jax.jacfwd(before_data, has_aux=True)(w)
     probed = model.from_vector(model.to_vector().at[free].set(moved))
-    found = likelihood.evaluate(probed, replicates)
+    rule = Rule(jax.random.key(points.seed), points.plan, make_schedule(points.blocks), replicates)
+    found = likelihood.evaluate(probed, jnp.ones(len(model.entries)), rule)
+    found = found._replace(extra=None if likelihood.is_exact else found.extra.noise[:, 1:, 1:])
     value = adjustment.weight * found.value + log_prior
     gradient = adjustment.weight * found.gradient[free] @ slopes + prior_gradient
     valid = probed.is_valid() & jnp.isfinite(value) & jnp.isfinite(gradient).all()

@@ -11,21 +11,20 @@ from jaxtail.bayes import laplace
 from jaxtail.bayes.adjustment import Adjustment, curvature_matrix
 from jaxtail.bayes.bounds import Bounds
 from jaxtail.bayes.chains import Chains
-from jaxtail.bayes.likelihoods import Full, Likelihood, OfMaxima, censored_likelihood, tuned_to
 from jaxtail.bayes.posterior import QmcCheck
 from jaxtail.bayes.priors import Priors
-from jaxtail.bayes.target import Detail, Place, Target, evaluate_target
+from jaxtail.bayes.target import Detail, FixedPoints, Place, Target, evaluate_target
 from jaxtail.bayes.transport import Transport
 from jaxtail.errors import InputError
 from jaxtail.estimation.dependence_class import inflation
-from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.fit import Fit, likelihood_name
 from jaxtail.estimation.monte_carlo_error import reallocate
-from jaxtail.likelihoods.maxima import lay_out
-from jaxtail.margins.transform import Padded
+from jaxtail.likelihoods.base import Likelihood, Sample
+from jaxtail.likelihoods.censoring import starting_blocks
+from jaxtail.likelihoods.registry import likelihood_for
 from jaxtail.models.base import Model
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.threads import map_on_cores
-from jaxtail.space.distance import pairs_within
 
 # The shift of a posterior mean that the fixed points may cause, in standard deviations.
 _SHIFT = 0.07
@@ -37,18 +36,13 @@ def _at(target: Target, w: np.ndarray, replicates: int = 1) -> tuple[Place, Deta
     return jax.tree.map(np.asarray, run_compiled(evaluate_target, target, w, np.int64(replicates)))
 
 
-def _of_maxima(u: Array, coords: Array | None, pairs: Array) -> Likelihood:
-    return OfMaxima(lay_out(u, coords, pairs, np.ones(len(pairs), bool)))  # type: ignore[arg-type]
+def _prepared(sample: Sample, seed: Array, kind: Any, **censoring: Any) -> tuple[Likelihood, FixedPoints]:
+    likelihood = kind.prepare(sample, **censoring)
+    return likelihood, FixedPoints(seed, likelihood._plan(None), starting_blocks(likelihood.rows.counts))
 
 
-def _likelihood(fit: Fit, data: Padded) -> Likelihood:
-    settings = fit.settings
-    if settings.is_for_maxima:
-        return run_compiled(_of_maxima, data.values, data.coords, pairs_within(data.coords, settings.cutoff))
-    # Two sites have one pair, whose quadrature is exact.
-    is_pairwise = settings.method == "pairwise" or len(fit.data.names) == 2
-    arguments = *data, np.float64(settings.cutoff or np.inf) if is_pairwise else None, np.int64(settings.seed)
-    return run_compiled(censored_likelihood, *arguments, censoring=settings.censoring, bound_ties=settings.bound_ties)
+def _placed(likelihood: Likelihood, points: FixedPoints, anchor: Model) -> FixedPoints:
+    return points._replace(plan=likelihood._plan(anchor, likelihood.rows.counts > 0, points.plan))
 
 
 def _outside(bounds: Bounds, values: Array) -> tuple[Array, Array]:
@@ -63,13 +57,13 @@ def _point(bounds: Bounds, names: tuple[str, ...], params: dict[str, float]) -> 
 
 def _tuned(target: Target, anchor: Model, places: list[np.ndarray], precision: float) -> Target:
     """Points placed for `anchor`, and added until they hardly tilt the density at any of `places`."""
-    if not isinstance(target.likelihood, Full):
+    if target.likelihood.is_exact:
         return target
-    tuned = run_compiled(tuned_to, target.likelihood, anchor)
+    tuned = run_compiled(_placed, target.likelihood, target.points, anchor)
     blocks = np.where(np.asarray(tuned.blocks) > 0, np.maximum(tuned.blocks, _FEWEST_BLOCKS), 0)
     for _ in range(4):
         blocks = 2 ** np.ceil(np.log2(np.maximum(blocks, 1))) * (blocks > 0)
-        target, shares = target._replace(likelihood=replace(tuned, blocks=blocks)), np.zeros(len(blocks))
+        target, shares = target._replace(points=tuned._replace(blocks=blocks)), np.zeros(len(blocks))
         for w in places:
             place, detail = _at(target, w, _REPLICATES)
             if np.isfinite(place.log_density):
@@ -114,13 +108,17 @@ def overstatement(fit: Fit) -> float:
     return max(inflation(fit), *ratios, 1.0)
 
 
-def build_target(fit: Fit, data: Padded, priors: Priors, adjustment: str) -> Target:
+def build_target(fit: Fit, sample: Sample, priors: Priors, adjustment: str) -> Target:
     names, size, precision = priors.names, len(priors.names), fit.settings.precision
     model = jax.tree.map(np.float64, fit.model)
     ends = (np.array([getattr(model.domains[name], end) for name in names], float) for end in ("lower", "upper"))
     weight = np.float64(1 / overstatement(fit) if adjustment == "magnitude" else 1)
     plain = Adjustment(Bounds(*ends, priors.bounds.unit), np.zeros(size), np.eye(size), weight)  # type: ignore[call-arg]
-    target = Target(model, _likelihood(fit, data), priors, plain, Transport.identity(size))
+    settings, is_pair = fit.settings, len(fit.data.names) == 2
+    static = {"censoring": settings.censoring, "bound_ties": settings.bound_ties}
+    kind = likelihood_for(likelihood_name(settings), model, by_quadrature=is_pair)
+    likelihood, points = run_compiled(_prepared, sample, np.int64(settings.seed), kind=kind, **static)
+    target = Target(model, likelihood, points, priors, plain, Transport.identity(size))
 
     near = [p.params for p in (*fit.rivals, *fit.profile) if weight * ((fit.loglik or 0) - p.loglik) < _COMPETITIVE]
     # An estimate on a boundary is infinitely far out, so the search starts short of it.
@@ -144,15 +142,15 @@ def build_target(fit: Fit, data: Padded, priors: Priors, adjustment: str) -> Tar
 
 def check_points(target: Target, chains: Chains) -> QmcCheck | None:
     """Reweights some draws by eight times as many fresh points, each time placed for the draw itself."""
-    if not isinstance(likelihood := target.likelihood, Full):
+    if target.likelihood.is_exact:
         return None
     w, values = (x.reshape(-1, x.shape[-1]) for x in (chains.w, chains.values))
     picks = np.linspace(0, len(w) - 1, min(_CHECKED_DRAWS, len(w))).astype(int)
-    fresh = replace(likelihood, seed=np.asarray(likelihood.seed) ^ np.int64(1))
+    fresh = target.points._replace(seed=np.asarray(target.points.seed) ^ np.int64(1))
 
     def log_weight(pick: Any) -> float:
         place, detail = _at(target, w[pick])
-        precise = target._replace(likelihood=run_compiled(tuned_to, fresh, detail.probed))
+        precise = target._replace(points=run_compiled(_placed, target.likelihood, fresh, detail.probed))
         return _at(precise, w[pick], _REPLICATES)[0].log_density - place.log_density
 
     logs = np.array(list(map_on_cores(log_weight, picks.tolist())))

@@ -1,102 +1,59 @@
 """Commands that assess fits: their uncertainty, their rivals and their agreement with the data."""
 
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 import jaxtail
 from jaxtail.cli import flags
-from jaxtail.cli.fitting import fits_model
-from jaxtail.cli.output import check_picture, exit_if_failed, save_plot, show
-from jaxtail.cli.reading import reads_data
+from jaxtail.cli.app import subcommand
+from jaxtail.cli.flags import flag, path, switch
+from jaxtail.cli.output import (
+    check_file,
+    check_picture,
+    exit_if_failed,
+    exit_with,
+    save_plot,
+    show,
+    show_and_save,
+    show_table,
+)
+from jaxtail.runtime.files import check_folder, make_folder
 
-app = typer.Typer()
 
-SeasonLength = Annotated[int | None, typer.Option(metavar="ROWS", help="By default gaps in the dates end seasons.")]
-Crps = Annotated[bool, typer.Option("--crps", help="Also score leave-one-site-out predictions.")]
-
-
-@app.command()
-@reads_data
-def bootstrap(
-    data: flags.Data,
-    fit: flags.SavedFit,
-    kind: Annotated[str, typer.Option(metavar="stationary|block|parametric", help="How to resample.")] = "stationary",
-    replicates: flags.Replicates = 200,
-    block_length: flags.BlockLength = None,
-    season_length: SeasonLength = None,
-    seed: flags.Seed = 0,
-    json: flags.Json = False,
-    out: Annotated[str | None, typer.Option(metavar="FILE", help="Save the fit with its replicates.")] = None,
-) -> None:
+@subcommand(
+    "data fit replicates block_length season_length seed",
+    kind=flag(str, "stationary", "stationary|block|parametric", "How to resample."),
+    out=path("Save the fit with its replicates."),
+)
+def bootstrap(data: str, fit: str, json: bool, out: str | None, **options: Any) -> None:
     """Standard errors and intervals from refits to resampled data."""
-    from jaxtail.runtime.files import check_output
-
-    if out is not None:
-        check_output(out, [data, fit])
-    result = jaxtail.bootstrap(
-        jaxtail.load_fit(fit),
-        data,
-        kind=kind,
-        replicates=replicates,
-        block_length=block_length,
-        season_length=season_length,
-        seed=seed,
-        progress=True,
-        throw=False,
-    )
-    show(result, json)
-    if out is not None:
-        jaxtail.save_fit(out, result)
-    exit_if_failed(result)
+    check_file(out, [data, fit])
+    show_and_save(jaxtail.bootstrap(fit, data, progress=True, throw=False, **options), json, out)
 
 
-@app.command()
-@reads_data
-def test(
-    data: flags.Data,
-    fit: flags.SavedFit,
-    level: Annotated[float, typer.Option(metavar="ALPHA", help="The level of each one-sided test.")] = 0.05,
-    json: flags.Json = False,
-    out: flags.Picture = None,
-) -> None:
+@subcommand("data fit out", level=flag(float, 0.05, "ALPHA", "The level of each one-sided test."))
+def test(data: str, fit: str, level: float, json: bool, out: str | None) -> None:
     """Test the dependence class, by Wald and by profile likelihood."""
     check_picture(out, [data, fit])
     try:
-        result = jaxtail.dependence_test(jaxtail.load_fit(fit), data, level=level, progress=True)
+        result = jaxtail.dependence_test(fit, data, level=level, progress=True)
     except jaxtail.FitError as error:
         exit_if_failed(error.fit)
     show(result, json)
-    save_plot(out, jaxtail.draw_profile, result)
+    save_plot(out, "draw_profile", result)
 
 
-@app.command()
-@reads_data
-@fits_model
-def compare(
-    data: flags.Data,
-    sites: flags.Sites = None,
-    models: Annotated[str, typer.Option(metavar="A,B,C", help=f"Of {flags.MODELS}.")] = "hw,gaussian,hot,student",
-    criterion: Annotated[str | None, typer.Option(metavar="aic|clic", help="By default aic, if it exists.")] = None,
-    crps: Crps = False,
-    json: flags.Json = False,
-    out: Annotated[str | None, typer.Option(metavar="FOLDER", help="Save each fit there as MODEL.json.")] = None,
-    **settings: Any,
-) -> None:
+@subcommand(
+    f"data sites columns distance fix {flags.BY_LIKELIHOOD}",
+    models=flag(str, "hw,gaussian,hot,student", "A,B,C", f"Of {flags.MODELS}."),
+    criterion=flag(str, None, "aic|clic", "By default aic, if it exists."),
+    crps=switch("--crps", "Also score leave-one-site-out predictions."),
+    out=path("Save each fit there as MODEL.json.", form="FOLDER"),
+)
+def compare(data: str, sites: str | None, models: str, json: bool, out: str | None, **options: Any) -> None:
     """Fit several models, and rank them by AIC or CLIC."""
-    from jaxtail.runtime.files import check_folder, make_folder
-
     if out is not None:
         check_folder(out, [f"{name.strip()}.json" for name in models.split(",")], [data, sites])
-    result = jaxtail.compare(
-        data,
-        sites,
-        models=models,
-        criterion=criterion,
-        crps=crps,
-        progress=True,
-        **settings,
-    )
+    result = jaxtail.compare(data, sites, models=models, progress=True, **options)
     show(result, json)
     if out is not None:
         for name, fitted in result.fits.items():
@@ -105,33 +62,42 @@ def compare(
         exit_if_failed(fitted)
 
 
-@app.command()
-@reads_data
-def check(
-    data: flags.Data,
-    fit: flags.SavedFit,
-    sites: flags.Sites = None,
-    replicates: flags.Replicates = 200,
-    block_length: flags.BlockLength = None,
-    season_length: SeasonLength = None,
-    seed: flags.Seed = 0,
-    json: flags.Json = False,
-    out: flags.Picture = None,
-) -> None:
+@subcommand("data fit sites replicates block_length season_length seed out")
+def check(data: str, fit: str, sites: str | None, json: bool, out: str | None, **options: Any) -> None:
     """Compare a fit with its data and, given --sites, with the columns that it left out."""
+    check_picture(out, [data, fit, sites])
+    show(result := jaxtail.check(fit, data, sites, progress=True, **options), json)
+    save_plot(out, "draw_check", result, is_figure=True)
+
+
+@subcommand(
+    f"data sites columns distance fix block cutoff {flags.SPACE} estimator seed",
+    model=flags.defaulting("model", "brown-resnick"),
+    replicates=flags.defaulting("replicates", 1000),
+    exponent=flag(int, 1, "1|2", "Sum absolute or squared differences."),
+    second_level=flag(int, None, "M", "Two-level bootstrap, with samples of M."),
+)
+def gof(data: str, sites: str | None, columns: str | None, distance: str | None, json: bool, **options: Any) -> None:
+    """Fit a max-stable model to maxima, and test its fit."""
+    from jaxtail.api.goodness_of_fit import check_request
+    from jaxtail.api.shared.preparation import prepare
+
+    tests = {name: options.pop(name) for name in ("replicates", "estimator", "exponent", "second_level", "seed")}
+    analysis = prepare(dataset := jaxtail.read_data(data, sites, columns=columns, distance=distance), **options)
+    check_request(analysis.model, len(dataset.names), **tests)
+    exit_if_failed(fit := analysis.run())
+    show(result := jaxtail.goodness_of_fit(fit, dataset, progress=True, **tests), json)
+    if not result.ok:
+        exit_with(result.conclusion)
+
+
+@subcommand("data fit out")
+def stability(data: str, fit: str, json: bool, out: str | None) -> None:
+    """An M-estimate at other numbers of exceedances, and its pairs' theta against distance."""
+    from jaxtail.presentation.plots.m_estimates import draw_m_estimates
     from jaxtail.presentation.plots.style import save_figure
 
-    check_picture(out, [data, fit, sites])
-    result = jaxtail.check(
-        jaxtail.load_fit(fit),
-        data,
-        sites,
-        replicates=replicates,
-        block_length=block_length,
-        season_length=season_length,
-        seed=seed,
-        progress=True,
-    )
-    show(result, json)
+    check_picture(out, [data, fit])
+    show_table("refits", table := jaxtail.m_stability(saved := jaxtail.load_fit(fit), data), json)
     if out is not None:
-        save_figure(out, jaxtail.draw_check(result))
+        save_figure(out, draw_m_estimates(saved, table))

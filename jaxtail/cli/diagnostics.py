@@ -1,134 +1,80 @@
 """Commands that need no spatial model."""
 
-from typing import Annotated
-
-import typer
-from typer import Option
+from typing import Any
 
 import jaxtail
 from jaxtail.cli import flags
-from jaxtail.cli.output import check_picture, show, show_table
-from jaxtail.cli.reading import reads_data
+from jaxtail.cli.app import subcommand
+from jaxtail.cli.flags import REQUIRED, flag, path
+from jaxtail.cli.output import check_picture, save_plot, show, show_table
+from jaxtail.runtime.files import check_folder, check_output
 
-app = typer.Typer()
-
-Quantile = Annotated[float, Option(metavar="U", help="The quantile above which the tail begins.")]
-ExtrapolateTo = Annotated[float, Option(metavar="ROWS", help="The return period x of the model-based chi(x).")]
+_QUANTILE = flag(float, 0.95, "U", "The quantile above which the tail begins.")
 
 
-@app.command()
-@reads_data
-def diagnose(
-    data: flags.Data,
-    sites: flags.Sites = None,
-    threshold: Quantile = 0.95,
-    extrapolate_to: ExtrapolateTo = 10_000,
-    replicates: Annotated[int, Option(metavar="N", help="Simulations for each point of a band.")] = 40,
-    columns: flags.Columns = None,
-    distance: flags.Distance = None,
-    seed: flags.Seed = 0,
-    json: flags.Json = False,
-    out: Annotated[str | None, Option(metavar="FOLDER", help="Write the tables and plots there.")] = None,
-) -> None:
+@subcommand(
+    "data sites columns distance extrapolate_to seed",
+    threshold=_QUANTILE,
+    replicates=flag(int, 40, "N", "Simulations for each point of a band."),
+    out=path("Write the tables and plots there.", form="FOLDER"),
+)
+def diagnose(data: str, sites: str | None, columns: Any, distance: Any, json: bool, out: Any, **options: Any) -> None:
     """Tail dependence of every pair, against Smith, Gaussian and inverted logistic references."""
     from jaxtail.cli.diagnosis_folder import FILES, write_diagnosis
-    from jaxtail.runtime.files import check_folder
 
     if out is not None:
         check_folder(out, FILES, [data, sites])
     dataset = jaxtail.read_data(data, sites, columns=columns, distance=distance)
-    result = jaxtail.diagnose(
-        dataset, threshold=threshold, extrapolate_to=extrapolate_to, replicates=replicates, seed=seed, progress=True
-    )
-    show(result, json)
+    show(result := jaxtail.diagnose(dataset, progress=True, **options), json)
     if out is not None:
         written = write_diagnosis(out, result, dataset)
         if not json:
             print(f"\nWrote {', '.join(written)} in {out}.")
 
 
-@app.command()
-@reads_data
-def conditional(
-    data: flags.Data,
-    given: Annotated[str, Option(metavar="SITE", help="The site that is extreme.")],
-    threshold: Quantile = 0.95,
-    extrapolate_to: ExtrapolateTo = 10_000,
-    margins: flags.Margins = "gpd",
-    ties: Annotated[str, Option(metavar="average|max", help="The rank of tied values.")] = "average",
-    replicates: flags.Replicates = 0,
-    block_length: flags.BlockLength = None,
-    columns: flags.Columns = None,
-    seed: flags.Seed = 0,
-    json: flags.Json = False,
-) -> None:
+@subcommand(
+    "data columns extrapolate_to block_length seed",
+    given=flag(str, REQUIRED, "SITE", "The site that is extreme."),
+    threshold=_QUANTILE,
+    margins=flags.defaulting("margins", "gpd"),
+    ties=flag(str, "average", "average|max", "The rank of tied values."),
+    replicates=flags.defaulting("replicates", 0),
+)
+def conditional(json: bool, **options: Any) -> None:
     """The Heffernan-Tawn model of the other sites, given an extreme at one."""
-    result = jaxtail.conditional_extremes(
-        data,
-        given,
-        threshold=threshold,
-        extrapolate_to=extrapolate_to,
-        margins=margins,
-        ties=ties,
-        replicates=replicates,
-        block_length=block_length,
-        columns=columns,
-        seed=seed,
-    )
-    show(result, json)
+    show(jaxtail.conditional_extremes(**options), json)
 
 
-@app.command()
-@reads_data
-def peaks(
-    data: flags.Data,
-    out: Annotated[str, Option(metavar="FILE", help="The CSV file of peaks.")],
-    threshold: Quantile = 0.9,
-    gap: Annotated[int, Option(metavar="ROWS", help="The quiet rows that end a storm.")] = 1,
-    at: Annotated[str | None, Option(metavar="A,B", help="The sites that define a storm; by default all.")] = None,
-    columns: flags.Columns = None,
-    json: flags.Json = False,
-) -> None:
+@subcommand("data sites columns distance block estimator out", fit=path("Or a saved fit, whose curve is added."))
+def coefficients(data: str, sites: str | None, fit: str | None, json: bool, out: str | None, **options: Any) -> None:
+    """Extremal coefficients of pairs of sites against distance."""
+    check_picture(out, [data, sites, fit])
+    show(result := jaxtail.extremal_coefficients(data, sites, fit=fit, **options), json)
+    save_plot(out, "draw_coefficients", result)
+
+
+@subcommand(
+    "data columns",
+    out=path("The CSV file of peaks.", REQUIRED),
+    threshold=_QUANTILE._replace(default=0.9),
+    gap=flag(int, 1, "ROWS", "The quiet rows that end a storm."),
+    at=flag(str, None, "A,B", "The sites that define a storm; by default all."),
+)
+def peaks(data: str, json: bool, out: str, **options: Any) -> None:
     """Decluster a series into storm peaks."""
     from jaxtail.io.csv_output import write_data
-    from jaxtail.runtime.files import check_output
 
     check_output(out, [data])
-    found = jaxtail.storm_peaks(data, threshold=threshold, gap=gap, at=at, columns=columns)
-    write_data(out, found)
+    write_data(out, found := jaxtail.storm_peaks(data, **options))
     record = {"data": out, "storms": len(found.values), "notes": found.notes}
     show(record if json else "\n".join([*found.notes, f"Wrote {out}: {found.describe()}."]), json)
 
 
-@app.command()
-@reads_data
-def levels(
-    data: flags.Data,
-    return_period: Annotated[str, Option(metavar="YEARS", help="One or several.")] = "10,50,100",
-    threshold: Annotated[float | None, Option(metavar="U", help="Fit a GPD above it, not a GEV to maxima.")] = None,
-    block: flags.Block = None,
-    rows_per_year: flags.RowsPerYear = None,
-    columns: flags.Columns = None,
-    json: flags.Json = False,
-) -> None:
+@subcommand(
+    "data columns block rows_per_year",
+    return_period=flag(str, "10,50,100", "YEARS", "One or several.", parse=flags.plain_numbers),
+    threshold=flag(float, None, "U", "Fit a GPD above it, not a GEV to maxima."),
+)
+def levels(return_period: list[float], json: bool, **options: Any) -> None:
     """Each site's return levels, with 95% intervals."""
-    years = flags.plain_numbers("--return-period", return_period)
-    table = jaxtail.return_levels(
-        data, years, threshold=threshold, block=block, rows_per_year=rows_per_year, columns=columns
-    )
-    show_table("levels", table, json)
-
-
-@app.command()
-@reads_data
-def stability(data: flags.Data, fit: flags.SavedFit, json: flags.Json = False, out: flags.Picture = None) -> None:
-    """An M-estimate at other numbers of exceedances, and its pairs' theta against distance."""
-    from jaxtail.presentation.plots.m_estimates import draw_m_estimates
-    from jaxtail.presentation.plots.style import save_figure
-
-    check_picture(out, [data, fit])
-    saved = jaxtail.load_fit(fit)
-    table = jaxtail.m_stability(saved, data)
-    show_table("refits", table, json)
-    if out is not None:
-        save_figure(out, draw_m_estimates(saved, table))
+    show_table("levels", jaxtail.return_levels(years=return_period, **options), json)

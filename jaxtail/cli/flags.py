@@ -1,57 +1,39 @@
 """Flags, each defined once so that it means the same in every command."""
 
-import functools
-from collections.abc import Callable, Mapping
-from inspect import Parameter, signature
-from typing import Annotated, Any
+from collections.abc import Callable
+from dataclasses import fields
+from inspect import Parameter
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
-from jaxtail.errors import InputError
+from jaxtail.errors import FLAG_NAMES, InputError
+from jaxtail.options import Features, FitOptions, SpaceOptions
 
-Data = Annotated[str, Argument(metavar="DATA", help="A CSV, Excel, Parquet, NetCDF or R file.", show_default=False)]
-Sites = Annotated[str | None, Option(metavar="FILE", help="A table of site names with x, y or lon, lat.")]
-Columns = Annotated[str | None, Option(metavar="A,B,C", help="Use only these columns.")]
-Distance = Annotated[str | None, Option(metavar="chord|planar", help="By default chord (km) for lon, lat.")]
-MODELS = (
-    "hw, gaussian, hot, hot-gpd, student, laplace, slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth, "
-    "random-scale; or, for maxima, max-mixture and the max-stable smith, schlather, geometric-gaussian, "
-    "brown-resnick, extremal-t, logistic, asymmetric-logistic, husler-reiss and dirichlet, each also as inverted-NAME"
-)
-Model = Annotated[str, Option(metavar="NAME", help=f"One of {MODELS}.")]
-Method = Annotated[
-    str | None, Option(metavar="NAME", help="censored (the default), pairwise, m-estimator or m-estimator-joint.")
-]
-Cutoff = Annotated[float | None, Option(metavar="DISTANCE", help="Use only pairs this close (inf for all).")]
-Ties = Annotated[str, Option(metavar="auto|average|conditional|random", help="auto breaks heavy ties conditionally.")]
-SavedFit = Annotated[str, Option("--fit", metavar="FILE", help="A fit saved by `jaxtail fit --out`.")]
-Correlation = Annotated[str, Option(metavar="powexp|matern", help="Correlation family.")]
-Anisotropic = Annotated[bool, Option("--anisotropic", help="Add ratio and angle (for smith, cov12 and cov22).")]
-Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold a parameter at a value. Repeatable.")]
-Threshold = Annotated[
-    str | None,
-    Option(metavar="U", help="A probability (0.95; none for maxima), or one a site: 0.9,0.95,... or name=0.9,..."),
-]
-Block = Annotated[str | None, Option(metavar="year|season|JJA|10-3", help="First take maxima of dated data.")]
-Censoring = Annotated[str, Option(metavar="partial|joint", help="Censor each low value, or only wholly low rows.")]
-Margins = Annotated[str, Option(metavar="rank|gpd|gev|uniform", help="How the data reach the uniform scale.")]
-Precision = Annotated[float, Option(metavar="FACTOR", help="Divides the Monte Carlo error: 0.5 is quick, 10 fine.")]
-Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
-Picture = Annotated[str | None, Option(metavar="FILE", help="Draw the plot: .png, .pdf or .svg.")]
-Replicates = Annotated[int, Option(metavar="N", help="The number of bootstrap replicates.")]
-BlockLength = Annotated[int | None, Option(metavar="ROWS", help="By default from the serial dependence.")]
-RowsPerYear = Annotated[float | None, Option(metavar="N", help="By default from the data's dates.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+REQUIRED = Parameter.empty
 
 
-def extended(command: Callable, run: Any, added: Mapping[str, tuple[Any, Any]]) -> Callable[..., None]:
-    """`run` dressed as `command`, with the `added` flags and their defaults after its own."""
-    own = [flag for flag in signature(command).parameters.values() if flag.kind != Parameter.VAR_KEYWORD]
-    more = [Parameter(name, Parameter.KEYWORD_ONLY, annotation=flag, default=x) for name, (flag, x) in added.items()]
-    functools.update_wrapper(run, command)
-    run.__signature__ = signature(command).replace(parameters=own + more)
-    run.__annotations__ = {flag.name: flag.annotation for flag in own + more}
-    return run
+class Flag(NamedTuple):
+    annotation: Any
+    default: Any
+    parse: Callable[[str, Any], Any] | None = None  # from the flag's name and text to the Python argument
+
+
+def flag(kind: Any, default: Any, form: str, meaning: str, *names: str, parse: Any = None) -> Flag:
+    kind = kind | None if default is None else kind
+    return Flag(Annotated[kind, Option(*names, metavar=form or None, help=meaning)], default, parse)
+
+
+def switch(name: str, meaning: str) -> Flag:
+    return flag(bool, False, "", meaning, name)
+
+
+def path(meaning: str, default: Any = None, form: str = "FILE") -> Flag:
+    return flag(str, default, form, meaning)
+
+
+def argument(form: str, meaning: str) -> Flag:
+    return Flag(Annotated[str, Argument(metavar=form, help=meaning, show_default=False)], REQUIRED)
 
 
 def _number(flag: str, text: str) -> float:
@@ -73,9 +55,9 @@ def named_texts(flag: str, items: list[str], split: Callable[[str, str], tuple] 
     return texts
 
 
-def assignments(flag: str, items: list[str] | None) -> dict[str, float]:
+def assignments(flag: str, items: list[str]) -> dict[str, float]:
     """NAME=VALUE pairs, from repeated flags or separated by commas."""
-    texts = named_texts(flag, [part for group in items or [] for part in group.split(",")], str.rpartition)
+    texts = named_texts(flag, [part for group in items for part in group.split(",")], str.rpartition)
     return {name: _number(f"{flag} {name}", text) for name, text in texts.items()}
 
 
@@ -83,8 +65,47 @@ def plain_numbers(flag: str, text: str) -> list[float]:
     return [_number(flag, part) for part in text.split(",")]
 
 
-def numbers(flag: str, text: str | None) -> list[float] | dict[str, float] | None:
+def numbers(flag: str, text: str) -> list[float] | dict[str, float]:
     """One number, several in order, or several by name."""
-    if text is None:
-        return None
     return assignments(flag, [text]) if "=" in text else plain_numbers(flag, text)
+
+
+def _of_option(name: str, kind: Any, default: Any, form: str, meaning: str) -> Flag:
+    spelling = "--" + FLAG_NAMES.get(name, name).replace("_", "-")
+    kind, parse = _AS_TEXT.get(name, (kind, None))
+    return flag(kind, default, form, meaning, spelling, parse=parse)
+
+
+_AS_TEXT: dict[str, tuple[Any, Any]] = {
+    "threshold": (str, numbers),
+    "rectangles": (list[str], lambda name, texts: [plain_numbers(name, text) for text in texts] or None),
+}
+MODELS = (
+    "hw, gaussian, hot, hot-gpd, student, laplace, slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth, "
+    "random-scale; or, for maxima, max-mixture and the max-stable smith, schlather, geometric-gaussian, "
+    "brown-resnick, extremal-t, logistic, asymmetric-logistic, husler-reiss and dirichlet, each also as inverted-NAME"
+)
+FEATURES, SPACE, FITTING = (" ".join(vars(group())) for group in (Features, SpaceOptions, FitOptions))
+SHARED = {x.name: _of_option(x.name, x.type, x.default, **x.metadata) for x in fields(FitOptions)} | {
+    "data": argument("DATA", "A CSV, Excel, Parquet, NetCDF or R file."),
+    "sites": path("A table of site names with x, y or lon, lat."),
+    "columns": flag(str, None, "A,B,C", "Use only these columns."),
+    "distance": flag(str, None, "chord|planar", "By default chord (km) for lon, lat."),
+    "model": flag(str, "hw", "NAME", f"One of {MODELS}."),
+    "fix": flag(list[str], None, "NAME=VALUE", "Hold a parameter at a value. Repeatable.", parse=assignments),
+    "fit": path("A fit saved by `jaxtail fit --out`.", REQUIRED),
+    "replicates": flag(int, 200, "N", "The number of bootstrap replicates."),
+    "block_length": flag(int, None, "ROWS", "By default from the serial dependence."),
+    "season_length": flag(int, None, "ROWS", "By default gaps in the dates end seasons."),
+    "rows_per_year": flag(float, None, "N", "By default from the data's dates."),
+    "extrapolate_to": flag(float, 10_000, "ROWS", "The return period x of the model-based chi(x)."),
+    "estimator": flag(str, "cfg", "NAME", "cfg, pickands or hall-tajvidi; for coefficients also madogram."),
+    "draws": flag(int, 1000, "N", "The number of simulations."),
+    "out": path("Draw the plot: .png, .pdf or .svg."),
+    "json": switch("--json", "Print one JSON object and nothing else."),
+}
+BY_LIKELIHOOD = " ".join(name for name in FITTING.split() if name not in ("joint_exceedances", "k", "rectangles"))
+
+
+def defaulting(name: str, default: Any) -> Flag:
+    return SHARED[name]._replace(default=default)

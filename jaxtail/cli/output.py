@@ -1,10 +1,13 @@
 """What commands do with their results."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, NoReturn
 
 import typer
+
+import jaxtail
+from jaxtail.runtime.files import check_output
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -32,19 +35,30 @@ def exit_if_failed(result: "Fit") -> None:
         exit_with(f"the {result.model.name} fit failed ({result.status}). {result.message}")
 
 
-def check_picture(path: str | None, inputs: Iterable[object]) -> None:
-    from jaxtail.presentation.plots.style import picture_format
-    from jaxtail.runtime.files import check_output
-
+def show_and_save(fit: "Fit", json: bool, path: str | None) -> None:
+    show(fit, json)
     if path is not None:
+        jaxtail.save_fit(path, fit)
+    exit_if_failed(fit)
+
+
+def check_file(path: str | None, inputs: Iterable[object]) -> None:
+    if path is not None:
+        check_output(path, inputs)
+
+
+def check_picture(path: str | None, inputs: Iterable[object]) -> None:
+    if path is not None:
+        from jaxtail.presentation.plots.style import picture_format
+
         check_output(path, inputs)
         picture_format(path)
 
 
-def save_plot(path: str | None, draw: Callable[..., object], result: object) -> None:
-    from jaxtail.presentation.plots.style import new_figure, save_figure
-
+def save_plot(path: str | None, name: str, result: object, is_figure: bool = False) -> None:
+    """By the public function of that name, which is loaded only if it is needed."""
     if path is not None:
-        figure = new_figure()
-        draw(result, ax=figure.add_subplot())
-        save_figure(path, figure)
+        from jaxtail.presentation.plots.style import new_figure, save_figure
+
+        draw = getattr(jaxtail, name)
+        save_figure(path, draw(result) if is_figure else draw(result, ax=new_figure().add_subplot()).figure)

@@ -1,14 +1,12 @@
-"""The flags that say how to read DATA, which `reads_data` adds to a command."""
+"""The flags that say how to read DATA, and the account of what was read."""
 
 import io
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Option
-
-from jaxtail.cli.flags import extended
+from jaxtail.cli.flags import flag
 from jaxtail.errors import InputError
 from jaxtail.io.readers.reading import DataFile
 
@@ -27,31 +25,24 @@ _FLAGS = {
     "decimal": ("point|comma", "The decimal mark. The other may then separate thousands."),
     "encoding": ("NAME", "For text that is not Unicode; by default cp1252."),
 }
+READING = {name: flag(str, None, *texts) for name, texts in _FLAGS.items()}
 
 
-def reads_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Give the reading flags to a command with a `data` argument, and have it say what it read.
-
-    Put it below `@app.command()`. The command gets `data` as a `DataFile`, which it passes on as any path.
-    """
-
-    def run(*, data: str, **arguments: Any) -> None:
-        file = DataFile(data, **{name: arguments.pop(name) for name in _FLAGS})
-        # The output is held back, so that bad input found late still gives only its one line.
-        output = io.StringIO()
-        try:
-            with redirect_stdout(output):
-                command(data=file, **arguments)
-        except InputError:
-            file.dataset = None
-            raise
-        finally:
-            for line in _unsaid(file, output.getvalue()):
-                print(line, file=sys.stderr if arguments.get("json") else sys.stdout)
-            sys.stdout.write(output.getvalue())
-
-    added = {name: Annotated[str | None, Option(metavar=form, help=text)] for name, (form, text) in _FLAGS.items()}
-    return extended(command, run, {name: (flag, None) for name, flag in added.items()})
+def run_on_data(command: Callable[..., None], data: str, **arguments: Any) -> None:
+    """The command gets `data` as a `DataFile`, which it passes on as any path."""
+    file = DataFile(data, **{name: arguments.pop(name) for name in _FLAGS})
+    # The output is held back, so that bad input found late still gives only its one line.
+    output = io.StringIO()
+    try:
+        with redirect_stdout(output):
+            command(data=file, **arguments)
+    except InputError:
+        file.dataset = None
+        raise
+    finally:
+        for line in _unsaid(file, output.getvalue()):
+            print(line, file=sys.stderr if arguments.get("json") else sys.stdout)
+        sys.stdout.write(output.getvalue())
 
 
 def _unsaid(file: DataFile, output: str) -> list[str]:

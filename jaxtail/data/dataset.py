@@ -1,5 +1,6 @@
 """Observations at several sites, as read and checked."""
 
+import hashlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -55,3 +56,10 @@ class Dataset:
         missing = np.isnan(self.values).mean()
         share = "none" if missing == 0 else "under 0.1%" if missing < 0.001 else f"{missing:.1%}"
         return ", ".join([*parts, f"{share} missing"])
+
+
+def digest_of(dataset: Dataset) -> str:
+    """Of the values to seven figures, so that it survives a change of file format."""
+    with np.errstate(over="ignore"):
+        values = np.nan_to_num(dataset.values.astype("<f4") + np.float32(0), nan=-np.inf)
+    return hashlib.sha256(values.tobytes()).hexdigest()

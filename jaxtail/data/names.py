@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,10 @@ import pandas as pd
 
 from jaxtail.arguments import probability
 from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.options import Threshold
 
 # A spreadsheet runs text that begins with = + - or @, and our reader takes # for a comment.
 _NEEDS_GUARD = re.compile(r"'*\s*[=+\-@#]")
-Threshold = float | Sequence[float] | Mapping[str, float]
 
 
 def clean_name(label: object) -> str:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
-from jaxtail.presentation.text import number, paragraph, text_table
 from jaxtail.runtime.display import Displayed
 
 CLASSES = {"Smith": DEPENDENT, "Gaussian": INDEPENDENT, "inverted logistic": INDEPENDENT}
@@ -42,29 +41,6 @@ class Diagnosis(Displayed):
         """Whether any reference fits closely. Otherwise `dependence` is only a lean."""
         return any(score.distance <= _FAR for score in self.resemblance.values())
 
-    def __repr__(self) -> str:
-        labels = {
-            "spearman": "Spearman's rho",
-            "chi_u": f"chi_u at {self.threshold:g}",
-            **{f"eta{i}": f"eta by model ({16 + i})" for i in (1, 2, 3)},
-            "chi3": f"chi({self.extrapolate_to:g}) by model (19)",
-            "chi_ht": f"chi({self.extrapolate_to:g}) by Heffernan-Tawn",
-        }
-        ranges = [
-            [label, *(number(x, 3) if np.isfinite(x) else "-" for x in self.pairs[name].quantile([0, 0.5, 1]))]
-            for name, label in labels.items()
-        ]
-        scores = [[name, f"{x.inside:.0%}", number(x.distance, 2)] for name, x in self.resemblance.items()]
-        blocks = [
-            f"Data: {self.description}",
-            text_table(
-                [[f"{len(self.pairs):,} pair{'s' * (len(self.pairs) > 1)}", "least", "median", "most"], *ranges]
-            ),
-            text_table([["reference", "pairs inside its bands", "distance (sd)"], *scores]) * bool(scores),
-            *map(paragraph, [self.conclusion, *(f"Note: {note}" for note in self.notes)]),
-        ]
-        return "\n\n".join(filter(None, blocks))
-
 
 def resemblance(pairs: pd.DataFrame, bands: pd.DataFrame) -> dict[str, Resemblance]:
     """Of the pairs with estimates whose ρ every reference spans."""
@@ -89,20 +65,9 @@ def resemblance(pairs: pd.DataFrame, bands: pd.DataFrame) -> dict[str, Resemblan
     return found
 
 
-def judge_references(scores: dict[str, Resemblance]) -> tuple[str | None, str, str]:
-    """The one reference that is resembled, if there is one; the dependence class; and the conclusion."""
-    if not scores:
-        return None, UNDECIDED, "The data cannot tell: no pair has both estimates and a rho that the references span."
+def closest_references(scores: dict[str, Resemblance]) -> tuple[list[str], str]:
+    """The references that the data cannot tell from the closest, and their class if they share one."""
     order = sorted(scores, key=lambda name: scores[name].distance)
-    least = scores[order[0]].distance
-    close = [name for name in order if scores[name].distance < least + _DECISIVE]
+    close = [name for name in order if scores[name].distance < scores[order[0]].distance + _DECISIVE]
     classes = {CLASSES[name] for name in close}
-    dependence = classes.pop() if len(classes) == 1 else UNDECIDED
-    finding = f"The data cannot tell the {' and '.join(close)} references apart"
-    if len(close) == 1:
-        finding = f"The data resemble the {close[0]} reference most"
-    meaning = (
-        ", so the dependence class is undecided." if dependence == UNDECIDED else f", which points to {dependence}."
-    )
-    doubt = " No reference fits closely, so this is only a lean." * (least > _FAR)
-    return close[0] if len(close) == 1 else None, dependence, finding + meaning + doubt
+    return close, classes.pop() if len(classes) == 1 else UNDECIDED

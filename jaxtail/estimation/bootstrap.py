@@ -1,4 +1,7 @@
-"""Resampled copies of a data set."""
+"""The data sets that a bootstrap refits, and the uncertainty that its replicates show."""
+
+from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -11,12 +14,15 @@ from jaxtail.data.resampling import (
     replicate_key,
 )
 from jaxtail.errors import InputError, require_known
-from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.fit import Bootstrap, Fit, margin_of
+from jaxtail.margins.base import Margin
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
 from jaxtail.runtime.cache import run_compiled
+from jaxtail.space.sites import coords_of
 
 KINDS = ("stationary", "block", "parametric")
+FEWEST_REFITS = 2
 
 
 def simulated_rows(seed: Array, replicate: Array, model: Model, coords: Array | None, rows: int) -> Array:
@@ -25,7 +31,7 @@ def simulated_rows(seed: Array, replicate: Array, model: Model, coords: Array | 
 
 def simulator(model: Model, dataset: Dataset, seed: int) -> Resampler:
     """Uniform-scale data from the model, missing where the data are."""
-    coords = None if dataset.sites is None else dataset.sites.coords
+    coords = coords_of(dataset)
     model, missing = jax.tree.map(np.float64, model), np.isnan(dataset.values)
 
     def draw(replicate: int) -> np.ndarray:
@@ -35,14 +41,8 @@ def simulator(model: Model, dataset: Dataset, seed: int) -> Resampler:
     return draw
 
 
-def _with_fitted_tails(fit: Fit, draw: Resampler) -> Resampler:
-    """Only the order of the body matters to the margins, so each site's GPD or GEV stands in for all of it."""
-    from scipy.special import boxcox
-
-    shapes = np.array([scale.shape or 0.0 for scale in fit.scales])
-    if fit.settings.is_for_maxima:
-        return lambda replicate: boxcox(-1 / np.log(draw(replicate)), shapes)
-    return lambda replicate: boxcox(1 / (1 - draw(replicate)), shapes)
+def _in_units(margin: Margin, u: Array, shapes: Array, of_maxima: bool) -> Array:
+    return margin._stand_in(u, shapes, of_maxima)
 
 
 def resampler(
@@ -53,8 +53,29 @@ def resampler(
     if kind == "parametric":
         if block_length is not None or season_length is not None:
             raise InputError("The parametric bootstrap draws independent rows: it has no blocks or seasons.")
-        draw = simulator(fit.model, dataset, seed)
-        return _with_fitted_tails(fit, draw) if fit.settings.margins in ("gpd", "gev") else draw, None
+        draw, shapes = simulator(fit.model, dataset, seed), np.array([scale.shape or 0.0 for scale in fit.scales])
+        in_units = partial(run_compiled, _in_units, margin_of(fit.settings), of_maxima=fit.settings.is_for_maxima)
+        return lambda number: np.asarray(in_units(draw(number), shapes)), None
     return block_resampler(
         dataset, float(np.mean(fit.settings.threshold)) or 0.5, kind, block_length, season_length, seed
     )
+
+
+def estimates_beside(fit: Fit, replicate: Fit) -> tuple[float, ...]:
+    """The replicate's estimates, with the angle on the half turn nearest to the fit's."""
+    params = replicate.params
+    if "angle" in params:
+        params["angle"] -= np.pi * round((params["angle"] - fit.params["angle"]) / np.pi)
+    return tuple(params.values())
+
+
+def with_replicates(fit: Fit, record: Bootstrap) -> Fit:
+    if len(record.estimates) < max(FEWEST_REFITS, record.replicates / 2):
+        return replace(fit, status="not_converged", bootstrap=record)
+    estimates, free = np.array(record.estimates), [name not in fit.fixed for name in fit.params]
+    covariance = np.where(np.outer(free, free), np.atleast_2d(np.cov(estimates.T)), None)  # type: ignore[call-overload]
+    ends = zip(fit.params, *np.quantile(estimates, [0.025, 0.975], axis=0).tolist(), strict=True)
+    record = replace(record, intervals={name: (low, high) for name, low, high in ends if name not in fit.fixed})
+    se = {name: covariance[i, i] ** 0.5 if free[i] else None for i, name in enumerate(fit.params)}
+    matrix = tuple(map(tuple, covariance.tolist()))
+    return replace(fit, se=se, covariance=matrix, rank_se=None, rank_covariance=None, bootstrap=record)

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
-from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, MEANING, UNDECIDED, inflation
+from jaxtail.estimation.dependence_class import OTHER_CLASS, UNDECIDED, inflation
 from jaxtail.estimation.fit import Fit, Point
-from jaxtail.presentation.text import describe_model, number, paragraph, text_table
 from jaxtail.runtime.display import Displayed
 
 _cdf = NormalDist().cdf
@@ -41,23 +40,6 @@ class ClassTest(Displayed):
     conclusion: str
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        rows = [["null hypothesis", "Wald p", "profile p"]] + [
-            [label, *(_p(getattr(method, label.replace(" ", "_"))) for method in (self.wald, self.profile_likelihood))]
-            for label in (DEPENDENT, INDEPENDENT)
-        ]
-        low, high = (number(end, 3) for end in self.interval)
-        heading = (
-            f"Model: {self.model}\n{self.parameter} = {number(self.estimate, 3)} (95% profile interval {low} to "
-            f"{high}); the classes divide at {self.divide:g}"
-        )
-        remarks = [self.conclusion, *(f"Note: {note}" for note in self.notes)]
-        return "\n\n".join([heading, text_table(rows), *map(paragraph, remarks)])
-
-
-def _p(value: float | None) -> str:
-    return "<0.0001" if value is not None and value < 1e-4 else number(value, 2)
-
 
 def profile_interval(values: np.ndarray, roots: np.ndarray) -> tuple[float, float]:
     """The outermost crossings of the 95% line, interpolated in the root of the deviance, which is nearly linear."""
@@ -72,8 +54,8 @@ def profile_interval(values: np.ndarray, roots: np.ndarray) -> tuple[float, floa
     return end(inside[0], inside[0] - 1), end(inside[-1], inside[-1] + 1)
 
 
-def assess_classes(fit: Fit, profile: Sequence[Point], level: float, notes: Sequence[str] = ()) -> ClassTest:
-    """`profile` must hold the estimate and the divide."""
+def assess_classes(fit: Fit, profile: Sequence[Point], level: float) -> ClassTest:
+    """`profile` must hold the estimate and the divide. The result's wording is left to `explained_test`."""
     transition = fit.model.transition
     assert transition is not None
     name, divide, scale = transition.name, transition.divide, inflation(fit)
@@ -81,52 +63,21 @@ def assess_classes(fit: Fit, profile: Sequence[Point], level: float, notes: Sequ
     values, logliks = np.array([[point.params[name], point.loglik] for point in points]).T
     roots = np.sqrt(2 * (logliks.max() - logliks) / scale)
     dependent, independent = (roots[[transition.could_be(v, side) for v in values]].min() for side in (True, False))
-    estimate, se, notes = fit.params[name], fit.se[name], list(notes)
-
+    estimate, se = fit.params[name], fit.se[name]
     wald, ratio = PValues(None, None), PValues(_cdf(independent - dependent), _cdf(dependent - independent))
     if divide == fit.model.domains[name].lower:
         # Self and Liang (1987): on the boundary the statistic is an equal mixture of 0 and a chi-squared.
         ratio = PValues(1.0 if estimate == divide else _cdf(-dependent), None)
-        notes.append(
-            f"{name} = {divide:g} is on the boundary, so the ratio is referred to half a chi-squared and there is no "
-            "Wald test. Independent models come arbitrarily close to it, so this model cannot reject independence."
-        )
     elif se and name not in fit.on_boundary and estimate > transition.regular_above:
         z = math.copysign(1, transition.dependent_above - 0.5) * (estimate - divide) / se
         wald = PValues(_cdf(z), _cdf(-z))
-        notes.append(f"The Wald test's standard error: {fit.se_method}.")
-    else:
-        notes.append(f"There is no Wald test, as the likelihood is far from quadratic at {name} = {estimate:.3g}.")
-    notes.append(f"Likelihood ratios are divided by {scale:.2f}, by which the likelihood overstates the evidence.")
-
-    dependence, conclusion = _decide(wald, ratio, level)
-    return ClassTest(
-        describe_model(fit.model),
-        name,
-        estimate,
-        divide,
-        level,
-        wald,
-        ratio,
-        scale,
-        profile_interval(values, roots),
-        tuple(points),
-        dependence,
-        conclusion,
-        tuple(notes),
-    )
+    figures = estimate, divide, level, wald, ratio, scale, profile_interval(values, roots), tuple(points)
+    test = ClassTest(fit.model.name, name, *figures, UNDECIDED, "", ())
+    rejected = [null for null in OTHER_CLASS if set(rejections(test, null)) == {True}]
+    return replace(test, dependence=OTHER_CLASS[rejected[0]]) if rejected else test
 
 
-def _decide(wald: PValues, ratio: PValues, level: float) -> tuple[str, str]:
-    doubt = "neither class is rejected"
-    for null, other in ((DEPENDENT, INDEPENDENT), (INDEPENDENT, DEPENDENT)):
-        found = (getattr(method, null.replace(" ", "_")) for method in (wald, ratio))
-        rejections = [p < level for p in found if p is not None]
-        if rejections and all(rejections):
-            return other, f"At the {100 * level:g}% level the data reject {null} for {other}: {MEANING[other]}."
-        if any(rejections):
-            doubt = f"only one of the two tests rejects {null}"
-    return UNDECIDED, (
-        f"The dependence class is undecided: at the {100 * level:g}% level {doubt}. "
-        "Allow for both when you extrapolate."
-    )
+def rejections(test: ClassTest, null: str) -> list[bool]:
+    """By each method that can test it."""
+    found = (getattr(method, null.replace(" ", "_")) for method in (test.wald, test.profile_likelihood))
+    return [p < test.level for p in found if p is not None]

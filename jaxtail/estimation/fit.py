@@ -3,7 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from jaxtail.margins.site_scales import GevScale, SiteScale
+from jaxtail.likelihoods.maxima import OfMaxima
+from jaxtail.likelihoods.pairwise import Pairwise
+from jaxtail.likelihoods.registry import LIKELIHOODS
+from jaxtail.margins.base import Margin
+from jaxtail.margins.registry import MARGINS
+from jaxtail.margins.site_scales import AnyScale
 from jaxtail.models.base import Model
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
@@ -79,6 +84,7 @@ class DataSummary:
     extreme_rows: int
     rows_per_year: float | None
     reading: dict[str, str] = field(default_factory=dict)  # the options that `read_data` was given
+    digest: str | None = None  # of the values; fits saved by the first release have none
 
 
 @dataclass(frozen=True)
@@ -121,7 +127,7 @@ class Fit(Displayed):
     settings: Settings
     data: DataSummary
     sites: Sites | None
-    scales: tuple[SiteScale | GevScale, ...]  # in the order of data.names
+    scales: tuple[AnyScale, ...]  # in the order of data.names
     bootstrap: Bootstrap | None = None
     m_estimate: MEstimate | None = None
     # For maxima, whose `se` and `covariance` take the margins as known: the same, allowing for their estimation.
@@ -130,13 +136,21 @@ class Fit(Displayed):
 
     @property
     def params(self) -> dict[str, Any]:
-        return self.model.params
+        return self.model.entries
 
     @property
     def ok(self) -> bool:
         return self.status not in FAILURES
 
-    def __repr__(self) -> str:
-        from jaxtail.presentation.fit import summarise
 
-        return summarise(self)
+def margin_of(settings: Settings) -> Margin:
+    return MARGINS[settings.margins]()
+
+
+def likelihood_name(settings: Settings) -> str:
+    """Saved fits call the likelihood of maxima pairwise, with no censoring."""
+    return OfMaxima.name if settings.is_for_maxima and settings.method == Pairwise.name else settings.method
+
+
+def is_composite(settings: Settings, sites: int) -> bool:
+    return sites > 2 and (settings.m_estimator is not None or LIKELIHOODS[likelihood_name(settings)].is_composite)

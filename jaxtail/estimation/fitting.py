@@ -1,52 +1,65 @@
-"""The censored likelihood of Huser and Wadsworth (2019, section 3.1), and its maximisation."""
+"""Whole fits as pure functions, for jit and vmap."""
 
 from collections.abc import Collection
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtail.errors import require_known
-from jaxtail.estimation.problem import Request, pose
+from jaxtail.estimation.direct_search import solve_directly
+from jaxtail.estimation.problem import Problem, free_mask, pose
 from jaxtail.estimation.solution import Solution, conclude
 from jaxtail.estimation.staged_search import advance, begin, is_running
-from jaxtail.likelihoods.censoring import censor, starting_blocks
+from jaxtail.likelihoods.base import Likelihood, Sample
+from jaxtail.likelihoods.censored import Censored
+from jaxtail.likelihoods.maxima import OfMaxima
+from jaxtail.likelihoods.pairwise import Pairwise
+from jaxtail.likelihoods.registry import LIKELIHOODS, likelihood_for
+from jaxtail.margins.base import Margin
+from jaxtail.margins.registry import Ranked
 from jaxtail.models.base import Model
-from jaxtail.models.copula import checked_inputs, log_events
+from jaxtail.models.copula import checked_inputs
+from jaxtail.models.max_stable.base import MaximaModel
 from jaxtail.numerics.precision import as_float64
-from jaxtail.numerics.sobol import BLOCK
 
 
-def censored_contributions(
+def solve(problem: Problem, margin: Margin) -> Solution:
+    if problem.likelihood.is_for_maxima:
+        return solve_directly(problem, margin)
+    return conclude(problem, lax.while_loop(is_running, partial(advance, problem), begin(problem)), margin)
+
+
+@partial(jax.jit, static_argnames=("kind", "censoring"))
+def fit_sample(
     key: Array,
+    kind: type[Likelihood],
+    sample: Sample,
+    censoring: str,
+    margin: Margin,
     model: Model,
-    u: ArrayLike,
-    coords: ArrayLike | None = None,
-    *,
-    threshold: ArrayLike = 0.95,
-    censoring: str = "partial",
-    points: ArrayLike = 256,
-    anchor: Model | None = None,
-) -> Array:
-    """Each row's log contribution to the censored likelihood, on the copula scale. Their sum is (18).
+    free: Any,
+    precision: Any,
+) -> Solution:
+    def fit(key: Array, sample: Sample, margin: Margin, model: Model, free: Array, precision: Array) -> Solution:
+        likelihood = kind.prepare(sample, censoring, model.singular_at_ties)
+        return solve(pose(key, likelihood, model, free, precision, jnp.array(False)), margin)
 
-    `u` is (times, sites) on the uniform scale, NaN where missing; `threshold` is one number or one a
-    site. Each row with an exceedance gets `points` quasi-random points, and rows with none share more.
-    The points are tuned to `anchor`: give one to make the result exactly smooth in the parameters.
-    A model outside its domain gives −inf.
-    """
-    model, u, coords = checked_inputs(model, u, coords)
-    rows = censor(u, as_float64(threshold), censoring, model.singular_at_ties)
-    blocks = starting_blocks(rows.counts) * points / BLOCK
-    return log_events(key, model, coords, rows.events, blocks, as_float64(anchor))[rows.source]
+    # Staged searches differ in length, so under vmap they run in turn rather than all as long as the longest.
+    batched = fit if kind.is_for_maxima else jax.custom_batching.sequential_vmap(fit)
+    return batched(key, sample, margin, model, free, precision)
 
 
-def free_mask(model: Model, fixed: Collection[str]) -> list[bool]:
-    for name in fixed:
-        require_known("parameter", name, model.params)
-    return [name not in fixed for name in model.params]
+class _Switched(Margin):
+    """`ranked` may be traced."""
+
+    ranked: Any
+
+    def influence(self, by_ranks: Array) -> Array:
+        return self.ranked * by_ranks
 
 
 def fit_censored(
@@ -62,28 +75,55 @@ def fit_censored(
     ranked: bool = True,
     cutoff: ArrayLike | None = None,
 ) -> Solution:
-    """Maximise the censored likelihood of uniform-scale data, as a pure function for jit and vmap.
+    """Maximise the censored likelihood of uniform-scale data. It works under jit and vmap, but not under grad.
 
-    `model` gives the family and the values of the `fixed` parameters; the rest start from the data.
-    `ranked` says that the margins were estimated, which the standard errors then allow for.
-    Give a `cutoff` (it may be infinite) to use the pairwise likelihood of the sites within that distance.
-    Failure is a `status`, never an exception.
+    For a batch, use `jax.vmap(lambda key, u: fit_censored(key, HuserWadsworth(), u, coords))(keys, batch)`.
 
-        solutions = jax.vmap(lambda key, u: fit_censored(key, HuserWadsworth(), u, coords))(keys, batch)
+    Args:
+        key: A JAX random key, for the likelihood's quasi-random points.
+        model: The family, and the values of the `fixed` parameters. The rest start from the data.
+        u: (times, sites) on the uniform scale, with NaN where missing.
+        coords: (sites, 2), or None for two variables with no sites.
+        threshold: One probability, or one for each site.
+        censoring: "partial" censors each value under its threshold; "joint" only rows with no exceedance.
+        fixed: The names of the parameters to hold.
+        precision: Divides the Monte Carlo error.
+        ranked: Whether the margins were estimated, which the standard errors then allow for.
+        cutoff: Use the pairwise likelihood of the sites within this distance, which may be infinite.
+
+    Returns:
+        The estimates and their errors as arrays. Failure is a `status`, never an exception.
     """
     model, u, coords = checked_inputs(model, u, coords)
-    free = jnp.array(free_mask(model, [fixed] if isinstance(fixed, str) else fixed))
-    threshold, precision, cutoff = as_float64((threshold, precision, cutoff))
-    request = Request(model, free, u, coords, threshold, precision, cutoff, jnp.array(False))  # type: ignore[arg-type]
-    return _solve(key, request, jnp.array(ranked), censoring)
+    name = Censored.name if cutoff is None else Pairwise.name
+    if cutoff is not None or "field" not in model.abilities:
+        LIKELIHOODS[name].check(model, jnp.shape(u)[-1], censoring, None)
+    sample = Sample(u, coords, *as_float64((threshold, np.inf if cutoff is None else cutoff)))
+    rest = _Switched(jnp.array(ranked)), model, free_mask(model, fixed), as_float64(precision)
+    return fit_sample(key, likelihood_for(name, model), sample, censoring, *rest)
 
 
-@partial(jax.jit, static_argnames="censoring")
-def _solve(key: Array, request: Request, ranked: Array, censoring: str) -> Solution:
-    # Searches differ in length, so under vmap they run in turn rather than all as long as the longest.
-    @jax.custom_batching.sequential_vmap
-    def solve(key: Array, request: Request, ranked: Array) -> Solution:
-        problem = pose(key, request, censoring, request.model.singular_at_ties)
-        return conclude(problem, lax.while_loop(is_running, partial(advance, problem), begin(problem)), ranked)
+def fit_maxima(
+    model: MaximaModel,
+    u: ArrayLike,
+    coords: ArrayLike | None = None,
+    *,
+    fixed: Collection[str] = (),
+    cutoff: ArrayLike = jnp.inf,
+) -> Solution:
+    """Maximise the pairwise likelihood of uniform-scale maxima. It works under jit and vmap, but not under grad.
 
-    return solve(key, request, ranked)
+    Args:
+        model: A max-stable model, an inverted one or a max-mixture, with the values of the `fixed` parameters.
+        u: (blocks, sites) on the uniform scale, with NaN where missing.
+        coords: (sites, 2), or None for two variables with no sites.
+        fixed: The names of the parameters to hold.
+        cutoff: Pairs further apart are left out.
+
+    Returns:
+        The estimates as arrays. `se` is for independent rows and known margins, and `rank_covariance` allows for
+        ranks too. Failure is a `status`, never an exception.
+    """
+    checked, u, coords = checked_inputs(model, u, coords)
+    sample, free = Sample(u, coords, 0.0, as_float64(cutoff)), free_mask(checked, fixed)
+    return fit_sample(jax.random.key(0), OfMaxima, sample, "none", Ranked(), checked, free, 1.0)

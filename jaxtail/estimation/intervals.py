@@ -1,6 +1,6 @@
 """A 95% interval for a function of a fit's parameters, across both dependence classes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.models.base import Model
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.space.distance import typical_distance
+from jaxtail.space.sites import coords_of
 
 # Of the parameters, and of whether a rough value will do.
 Target = Callable[[np.ndarray, bool], float]
@@ -23,7 +24,7 @@ FEWEST_REPLICATES = 20
 
 class Interval(NamedTuple):
     ends: tuple[float, float] | None
-    method: str
+    sources: Sequence[str] = ()
 
 
 def _both_ways(model: Model, coords: Array | None, values: Array, x: Array) -> tuple[Array, Array, Array]:
@@ -51,7 +52,7 @@ class _Surface:
         self.moves_lead = self.lead in moving
 
     def _convert(self, values: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
-        coords = None if self.fit.sites is None else self.fit.sites.coords
+        coords = coords_of(self.fit)
         model = jax.tree.map(np.float64, self.fit.model)
         return [np.asarray(part) for part in run_compiled(_both_ways, model, coords, values, x)]
 
@@ -130,16 +131,13 @@ def interval_of(fit: Fit, target: Target, estimate: float) -> Interval:
         step = radius * slopes[first_axis:] / size @ surface.axes[first_axis:]
         return [target(surface.moved(centre, side * step), False) for side in (1, -1)]
 
-    if fit.bootstrap and resampled:
+    if resampled:
         found += percentiles(target, replicates, np.array([target(row, True) for row in replicates]))
-        sources.append(f"{len(replicates)} replicates of the {fit.bootstrap.kind} bootstrap")
+        sources.append("bootstrap")
     elif len(slopes):
         found += extremes(surface.estimate, Z_95, 0)
-        is_vague = np.abs(surface.axes).max() > 1
-        sources.append("the covariance of the estimates" + " (so large that a bootstrap is safer)" * bool(is_vague))
+        sources.append("vague" if np.abs(surface.axes).max() > 1 else "covariance")
     for centre, radius in others:
         found += extremes(centre, radius, int(surface.moves_lead))
-    sources += ["the profile likelihood" + " and rival maxima" * bool(fit.rivals)] * bool(others)
-    if not found:
-        return Interval(None, "none, as no parameter has a measured uncertainty")
-    return Interval((min(estimate, *found), max(estimate, *found)), ", widened to take in ".join(sources))
+    ends = (min(estimate, *found), max(estimate, *found)) if found else None
+    return Interval(ends, sources + ["profile"] * bool(others))

@@ -1,25 +1,24 @@
 """The M-estimators (3.6), (3.8) and (3.9) of Lalancette, Engelke and Volgushev (2021), from integrated counts."""
 
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.estimation.problem import canonical
 from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.likelihoods.starting_values import candidate_values
 from jaxtail.models.base import Model
-from jaxtail.models.max_stable.base import MaxStable
 from jaxtail.models.max_stable.bivariate import HuslerReiss
 from jaxtail.models.survival_tail import (
     PowerTail,
-    RandomScale,
     Surface,
-    SurvivalTail,
     along,
     rectangle_integrals,
+    reference_surface,
     surface_of,
     transposed,
 )
@@ -54,7 +53,7 @@ class MSolution(NamedTuple):
 
 
 def _pair_family(model: Model, theta: Array) -> Surface:
-    if isinstance(model, MaxStable) and not model.inverted:
+    if "max-stable" in model.abilities:
         lam = jax.scipy.special.ndtri(jnp.clip(theta, 0.5 + 1e-6, 1 - 1e-6))
         return surface_of(HuslerReiss(lam), jnp.zeros(()))
     return PowerTail(theta).c
@@ -79,7 +78,7 @@ def _start(model: Model, free: Array, scale: WorkingScale, coords: Array | None)
 def solve_m(model: Model, free: Array, counts: Counts, jointly: bool) -> MSolution:
     """Jointly, the estimator is (3.9), which for one pair is (3.6). Otherwise it is (3.8)."""
     used, rectangles = counts.joint > 0, counts.rectangles
-    weights = 1 / rectangle_integrals((RandomScale() if isinstance(model, RandomScale) else PowerTail()).c, rectangles)
+    weights = 1 / rectangle_integrals(reference_surface(model), rectangles)
     # On this scale a residual has a variance of order 1.
     typical = counts.joint.sum() / used.sum()
     observed = jnp.where(used[:, None], counts.integrals * weights, 1) / typical**0.5
@@ -93,14 +92,13 @@ def solve_m(model: Model, free: Array, counts: Counts, jointly: bool) -> MSoluti
     sizes = jnp.linalg.norm(observed, axis=1, keepdims=True)
     theta_slopes = turns / (sizes * jnp.sum(turns**2, axis=1, keepdims=True))
 
-    def residuals(moved: Model) -> Array:
+    def residuals(moved: Any) -> Array:
         rho = moved.correlation.of_pairs(counts.coords, counts.pairs)
         if jointly:
             fitted = lax.map(lambda rho: shape(surface_of(moved, rho)), rho, batch_size=32)
             # What is left when ζ takes its least-squares value.
             gaps = observed - fitted * jnp.sum(fitted * observed, axis=1, keepdims=True)
         else:
-            assert isinstance(moved, MaxStable)
             gaps = typical**0.5 * (thetas - moved.pair_coefficients(rho) / 2)[:, None]
         return jnp.where(used[:, None], gaps, 0)
 
@@ -119,9 +117,8 @@ def solve_m(model: Model, free: Array, counts: Counts, jointly: bool) -> MSoluti
     start = scale.forward(options[jnp.nanargmin(misfits)])
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape), jax.eval_shape(objective, start))
     found = maximise(objective, start, blank, scale.box, free, jnp.array(1e-7), jnp.array(200))
-    ended = at(found.x)
-    ended = ended.replace(**ended.correlation.canonical(ended.named(free)).params)
-    best = ended.within_constraints() if isinstance(ended, SurvivalTail) else ended
+    ended = canonical(at(found.x), free)
+    best = ended.within_constraints()
     there = objective(scale.forward(best.to_vector()))
 
     by_observed = -there.extra if jointly else -there.extra * typical**0.5 * theta_slopes[:, :, None]

@@ -1,6 +1,5 @@
 """The steps of a fit that are particular to the rank-based M-estimators."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,7 +10,7 @@ from jax import Array
 
 from jaxtail.arguments import whole_number
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, option
 from jaxtail.estimation.fit import Fit, MEstimate, MSettings, PairEstimate, Settings
 from jaxtail.estimation.m_estimator import RANK_GRID, RECTANGLES, Counts, MSolution, solve_m
 from jaxtail.estimation.sandwich import long_run_variance
@@ -20,28 +19,23 @@ from jaxtail.estimation.survival_counts import FEWEST_JOINT, PairCount, Ranks, a
 from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.site_fits import fit_site_tails, site_scale
-from jaxtail.margins.ties import break_ties
-from jaxtail.margins.transform import Padded, Uniform
+from jaxtail.margins.site_scales import AnyScale
 from jaxtail.models.base import Model
-from jaxtail.models.max_stable.base import MaxStable
-from jaxtail.models.max_stable.fields import BrownResnick, LogGaussian
-from jaxtail.models.survival_tail import RandomScale, SurvivalTail
+from jaxtail.models.survival_tail import has_one_parameter_pairs, variogram_powers
 from jaxtail.numerics.precision import finite
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.space.distance import pairs_within, typical_distance
+from jaxtail.space.sites import coords_of
 
 METHODS = ("m-estimator", "m-estimator-joint")
-# These distributions' tails have fewer parameters than they do, or simpler ones.
-TAILS = {"inverted-husler-reiss": "power-tail", "inverted-asymmetric-logistic": "asymmetric-power-tail"}
 
 
 def check_model(model: Model, method: str, sites: int) -> None:
-    if not isinstance(model, MaxStable | SurvivalTail | RandomScale):
+    if "survival-tail" not in model.abilities:
         raise InputError(
             f"The M-estimator fits max-stable models, their inversions and random-scale, not {model.name}."
         )
-    is_dependent = isinstance(model, MaxStable) and not model.inverted
-    if method == METHODS[0] and sites > 2 and is_dependent and not isinstance(model, LogGaussian):
+    if method == METHODS[0] and sites > 2 and not has_one_parameter_pairs(model):
         raise InputError(f"Pairs of the {model.name} model have no one parameter to estimate. Use {METHODS[1]}.")
 
 
@@ -51,7 +45,7 @@ def checked_settings(
     check_model(model, method, len(dataset.names))
     rows = len(dataset.values)
     if m is not None and k is not None:
-        raise InputError("Give --joint-exceedances or --k, not both.")
+        raise InputError(f"Give {option('joint_exceedances')} or {option('k')}, not both.")
     if k is None:
         m = whole_number("The number of joint exceedances", max(rows // 40, 30) if m is None else m, FEWEST_JOINT, rows)
     else:
@@ -71,13 +65,12 @@ def checked_settings(
     return MSettings(m, k, tuple(map(tuple, boxes.tolist())))
 
 
-def to_ranks(dataset: Dataset, settings: Settings) -> Uniform:
+def to_ranks(values: np.ndarray, threshold: float) -> tuple[np.ndarray, tuple[AnyScale, ...]]:
     """The sites' tails play no part in the fit, and are kept for levels in the data's units."""
-    values, threshold = break_ties(dataset.values, settings), float(np.mean(settings.threshold))
     levels, excesses, tails = fit_site_tails(values, threshold)
     rates = np.sum(excesses > 0, axis=0) / np.sum(~np.isnan(values), axis=0)
-    scales = tuple(map(site_scale, values.T, levels.tolist(), rates.tolist(), *np.transpose(tails.params).tolist()))
-    return Uniform(Padded(ranks_of(values), None, np.array(threshold)), scales, [])
+    scales = map(site_scale, values.T, levels.tolist(), rates.tolist(), *np.transpose(tails.params).tolist())
+    return ranks_of(values), tuple(scales)
 
 
 def _conclude(found: MSolution, free: Array, coords: Array | None, influence: Array, extreme: Array) -> Solution:
@@ -119,27 +112,20 @@ def _influence(
     return influence.T, limit
 
 
-def _pair_notes(ranks: Ranks, pairs: np.ndarray, counts: Sequence[PairCount], reach: float) -> list[str]:
-    left_out = Counter(count.status for count in counts if count.status != "ok")
-    notes = [f"{number:,} of {len(pairs):,} pairs are left out: {status}." for status, number in left_out.items()]
-    if left_out.total() == len(pairs):
-        advice = (
-            "Ask for fewer exceedances." if "reaches tied values" in left_out else "Change the number of exceedances."
-        )
-        raise InputError(f"No pair can be estimated: {' and '.join(left_out)}. {advice}")
-    grazing = sum(c.status == "ok" and c.k * reach > ranks.usable[p].min() for p, c in zip(pairs, counts, strict=True))
-    note = f"In {grazing:,} of the pairs the widest rectangles reach tied values. Fewer exceedances avoid that."
-    return notes + [note] * bool(grazing)
-
-
 def solve_by_m(
     dataset: Dataset, u: np.ndarray, model: Model, free: np.ndarray, settings: Settings
-) -> tuple[Solution, MEstimate, list[str]]:
-    asked, coords = settings.m_estimator, None if dataset.sites is None else dataset.sites.coords
+) -> tuple[Solution, MEstimate, int]:
+    """The last result counts the pairs whose widest rectangles reach tied values."""
+    asked, coords = settings.m_estimator, coords_of(dataset)
     assert asked is not None
     ranks, pairs, boxes = Ranks.of(u), pairs_within(coords, settings.cutoff), np.array(asked.rectangles)
     counts = [choose_k(ranks, pair, asked.joint_exceedances, asked.k) for pair in pairs]
-    notes = _pair_notes(ranks, pairs, counts, boxes.max())
+    if "ok" not in (causes := dict.fromkeys(count.status for count in counts)):
+        advice = "Ask for fewer" if "reaches tied values" in causes else "Change the number of"
+        raise InputError(f"No pair can be estimated: {' and '.join(causes)}. {advice} exceedances.")
+    reaches = (
+        c.status == "ok" and c.k * boxes.max() > ranks.usable[p].min() for p, c in zip(pairs, counts, strict=True)
+    )
     integrals, joint = np.zeros((len(pairs), len(boxes))), np.zeros(len(pairs))
     for i in (i for i, count in enumerate(counts) if count.status == "ok"):
         integrals[i], joint[i] = areas(ranks, pairs[i], counts[i].k, boxes)[1].sum(axis=1, dtype=float), counts[i].joint
@@ -153,7 +139,7 @@ def solve_by_m(
     solution = jax.device_get(run_compiled(_conclude, found, free, coords, influence, extreme))
 
     # The same sandwich, around the limit's meat.
-    deviations = np.array([solution.hessian_se[name] for name in model.params])
+    deviations = np.array([solution.hessian_se[name] for name in model.entries])
     inside = np.ix_(*[np.isfinite(deviations)] * 2)
     bread, ratios = np.linalg.pinv(found.information[inside]), np.full(len(free), np.nan)
     ratios[inside[0].ravel()] = np.sqrt(np.diag(bread @ limit[inside] @ bread) / np.maximum(np.diag(bread), 1e-300))
@@ -165,17 +151,17 @@ def solve_by_m(
         )
         for (i, j), distance, count, theta in zip(pairs, distances, counts, thetas, strict=True)
     )
-    limit_se = dict(zip(model.params, map(finite, ratios * deviations), strict=True))
-    return solution, MEstimate(finite(found.objective), limit_se, {}, {}, estimates), notes
+    limit_se = dict(zip(model.entries, map(finite, ratios * deviations), strict=True))
+    return solution, MEstimate(finite(found.objective), limit_se, {}, {}, estimates), int(sum(reaches))
 
 
 def with_m_estimate(fit: Fit, estimate: MEstimate) -> Fit:
     """Without the figures of a likelihood, and with the paper's α and β for a Brown–Resnick variogram."""
-    if isinstance(fit.model, BrownResnick) and fit.ok:
-        length, alpha = fit.params["range"], fit.params["smooth"]
-        beta, covariance = length * 2 ** (-1 / alpha), np.nan_to_num(np.array(fit.covariance, float))[:2, :2]
-        slope = np.array([beta / length, beta * np.log(2) / alpha**2])
-        errors = {"alpha": fit.se["smooth"], "beta": float(np.sqrt(slope @ covariance @ slope)) or None}
-        estimate = replace(estimate, derived={"alpha": alpha, "beta": beta}, derived_se=errors)
+    if fit.ok and (powers := variogram_powers(fit.model)):
+        (alpha, beta), length = powers.values(), fit.params["range"]
+        slopes = {"range": beta / length, "smooth": beta * np.log(2) / alpha**2}
+        slope = np.array([slopes.get(name, 0.0) for name in fit.params])
+        error = float(np.sqrt(slope @ np.nan_to_num(np.array(fit.covariance, float)) @ slope))
+        estimate = replace(estimate, derived=powers, derived_se={"alpha": fit.se["smooth"], "beta": error or None})
     nothing = dict.fromkeys(fit.params)
     return replace(fit, loglik=None, loglik_mc_se=None, aic=None, clic=None, hessian_se=nothing, m_estimate=estimate)

@@ -12,6 +12,7 @@ from jaxtail.estimation.profile_peaks import Points, distinct_peaks
 from jaxtail.estimation.sandwich import long_run_variance
 from jaxtail.estimation.staged_search import Search
 from jaxtail.estimation.working_scale import WorkingScale
+from jaxtail.margins.base import Margin
 from jaxtail.models.base import Model
 
 # On the working scale: a larger standard error spans the whole useful range of a parameter.
@@ -32,7 +33,7 @@ class Status(IntEnum):
 
 
 class Solution(NamedTuple):
-    """Vectors follow the order of `model.params`. A parameter held or on a boundary has NaN errors."""
+    """Vectors follow the order of `params`. A parameter held or on a boundary has NaN errors."""
 
     model: Model
     status: Array
@@ -53,7 +54,7 @@ class Solution(NamedTuple):
 
     @property
     def params(self) -> dict[str, Array]:
-        return self.model.params
+        return self.model.entries
 
     @property
     def ok(self) -> Array:
@@ -121,9 +122,9 @@ def solution_at(summit: Summit) -> Solution:
     )
 
 
-def conclude(problem: Problem, search: Search, ranked: Array) -> Solution:
-    rows, errors = problem.rows, search.errors
-    influence = search.best.extra.scores[rows.source] + ranked * search.curvature.rank_scores
+def conclude(problem: Problem, search: Search, margin: Margin) -> Solution:
+    rows, errors = problem.likelihood.rows, search.errors
+    influence = search.best.extra.scores[rows.source] + margin.influence(search.curvature.rank_scores)
     influence *= problem.interior(search.values)
     meat, window = long_run_variance(influence, rows.events.seen.any(axis=1), rows.events.exact.any(axis=1))
     place = problem.model.from_vector(search.values), problem.free, problem.scale, search.best.value

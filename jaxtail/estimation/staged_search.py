@@ -1,11 +1,11 @@
-"""The search for the maximum of a censored likelihood, as a sequence of stages.
+"""The search for a maximum that may be noisy or have rivals, as a sequence of stages.
 
 Profile the class parameter coarsely, polish each peak, refine the best until the Monte Carlo error is
 small, and difference its gradient. Every stage is the same `Task`, so the kernel is compiled once.
 """
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +14,12 @@ from jax import Array, lax
 
 from jaxtail.estimation.curvature import STEP, Curvature, invert_information
 from jaxtail.estimation.monte_carlo_error import Errors, measure_errors, reallocate
-from jaxtail.estimation.problem import Problem
+from jaxtail.estimation.problem import Problem, canonical
 from jaxtail.estimation.profile_peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
 from jaxtail.estimation.sandwich import rank_effect
 from jaxtail.integration.evaluate import make_schedule
-from jaxtail.integration.plan import Plan, blank_plan, make_plan
-from jaxtail.likelihoods.censored import blank_evaluation, evaluate
+from jaxtail.likelihoods.base import Rule
 from jaxtail.likelihoods.censoring import starting_blocks
-from jaxtail.likelihoods.pairwise import evaluate_pairs
 from jaxtail.numerics.optimise import Evaluation, Optimum, maximise
 from jaxtail.numerics.trees import put, select
 
@@ -60,7 +58,7 @@ class Task(NamedTuple):
 
 class Search(NamedTuple):
     task: Task
-    plan: Plan
+    plan: Any
     blocks: Array
     rounds: Array
     evaluations: Array
@@ -84,8 +82,7 @@ def _profile_task(problem: Problem, index: Array | int, values: Array) -> Task:
 
 
 def _refine_task(problem: Problem, index: Array | int, values: Array) -> Task:
-    model = problem.model.from_vector(values)
-    values = model.replace(**model.correlation.canonical(model.named(problem.free)).params).to_vector()
+    values = canonical(problem.model.from_vector(values), problem.free).to_vector()
     return _task(Phase.REFINE, index, *problem.scale.snap(values, problem.free))
 
 
@@ -95,15 +92,15 @@ def _strongly_typed(search: Search) -> Search:
 
 
 def begin(problem: Problem) -> Search:
-    values, free, rows = problem.model.to_vector(), problem.free, problem.rows
+    values, free, rows = problem.model.to_vector(), problem.free, problem.likelihood.rows
     task = select(free.any(), _task(Phase.POLISH, 0, values, free), _refine_task(problem, 0, values))
     task = select((free & problem.profiled).any() & ~problem.warm, _profile_task(problem, 0, values), task)
     task = task._replace(phase=jnp.where(problem.is_valid, task.phase, Phase.DONE))
-    best = blank_evaluation(rows, len(values))._replace(value=jnp.array(-jnp.inf))
+    best = problem.likelihood._blank(len(values))._replace(value=jnp.array(-jnp.inf))
     zero = jnp.zeros((), int)
     search = Search(
         task,
-        blank_plan(rows.events),
+        problem.likelihood._plan(None),
         starting_blocks(rows.counts),
         zero,
         zero,
@@ -125,32 +122,26 @@ def _values_at(problem: Problem, task: Task, x: Array) -> tuple[Array, Array]:
 
 
 def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
-    task, rows, scale = search.task, problem.rows, problem.scale
+    task, likelihood, rows, scale = search.task, problem.likelihood, problem.likelihood.rows, problem.scale
     probing, refining = task.phase == Phase.CURVATURE, task.phase == Phase.REFINE
-    plan, replicates = search.plan, jnp.where(refining & (problem.pairs is None), _REPLICATES, 1)
-    if problem.pairs is None:
-        anchor = problem.model.from_vector(task.values)
-        plan = make_plan(anchor, problem.coords, rows.events, (rows.counts > 0) & ~probing, plan)
-    schedule = make_schedule(search.blocks)
-    key = jax.random.fold_in(problem.key, search.rounds)
+    plan = likelihood._plan(problem.model.from_vector(task.values), (rows.counts > 0) & ~probing, search.plan)
+    replicates = jnp.where(refining & (not likelihood.is_exact), _REPLICATES, 1)
+    rule = Rule(jax.random.fold_in(problem.key, search.rounds), plan, make_schedule(search.blocks), replicates)
 
     def objective(x: Array) -> Evaluation:
         values, slopes = _values_at(problem, task, x)
-        model = problem.model.from_vector(values)
-        if problem.pairs is not None:
-            return evaluate_pairs(model, slopes, problem.coords, rows, problem.pairs)
-        return evaluate(key, model, slopes, problem.coords, rows, plan, schedule, replicates)
+        return likelihood.evaluate(problem.model.from_vector(values), slopes, rule)
 
     tolerance = jnp.asarray(_TOLERANCE)[task.phase] / jnp.where(refining, jnp.minimum(problem.precision, 100) ** 2, 1)
     tolerance += (task.phase == Phase.PROFILE) * _PROFILE_SLACK * (rows.events.seen.sum(axis=1) @ (rows.counts > 0))
-    tolerance *= problem.uses
+    tolerance *= likelihood._uses()
     # The first refinement only looks: climbing is wasted until the points are known to be enough.
     limit = jnp.where(refining & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
-    blank = blank_evaluation(rows, len(task.values))
+    blank = likelihood._blank(len(task.values))
     found = maximise(objective, scale.forward(task.values), blank, scale.box, task.free, tolerance, limit)
     evaluations = search.evaluations + found.evaluations * replicates
     return (
-        search._replace(plan=plan, blocks=schedule.blocks * 1.0, evaluations=evaluations),
+        search._replace(plan=plan, blocks=rule.schedule.blocks * 1.0, evaluations=evaluations),
         found,
         _values_at(problem, task, found.x)[0],
     )
@@ -180,7 +171,7 @@ def _refine_next_peak(problem: Problem, search: Search) -> Search:
     waiting = close & ~refined
     index = jnp.where(waiting.any(), jnp.where(waiting, loglik, jnp.inf).argmin(), loglik.argmax())
     task = _refine_task(problem, index, search.peaks.values[index])
-    return search._replace(task=task, blocks=starting_blocks(problem.rows.counts), rounds=jnp.zeros((), int))
+    return search._replace(task=task, blocks=starting_blocks(problem.likelihood.rows.counts), rounds=jnp.zeros((), int))
 
 
 def _after_polish(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
@@ -206,7 +197,7 @@ def _judge(
     interior = problem.interior(search.values)
     covariance = invert_information(information, interior)
     precision = problem.precision * jnp.where(is_top, 1, _RIVAL_PRECISION)
-    errors = measure_errors(problem.rows, search.best.extra.noise, covariance, interior, precision)
+    errors = measure_errors(problem.likelihood.rows, search.best.extra.noise, covariance, interior, precision)
     search = search._replace(errors=errors)
     task = _refine_task(problem, search.peaks.loglik.argmax(), search.values)
     again = (errors.excess > 1) | (jnp.abs(task.values - search.values) > 1e-9).any()
@@ -238,8 +229,10 @@ def _after_refine(problem: Problem, search: Search, found: Optimum, values: Arra
 
 def _after_probe(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
     index, interior = search.task.slot, problem.interior(search.values)
-    rows, probe = problem.rows, found.evaluation
-    effect = rank_effect(rows.counts[:, None] * probe.extra.by_levels, rows.events, problem.ranks)
+    likelihood, probe = problem.likelihood, found.evaluation
+    effect = rank_effect(
+        likelihood._by_levels(problem.model.from_vector(values), probe), likelihood.rows.events, problem.ranks
+    )
     search = search._replace(curvature=search.curvature.record(index, interior, probe.gradient, effect))
     judged, again, retry = _judge(problem, search, search.curvature.information)
     done = select(again, retry, judged._replace(task=_task(Phase.DONE, 0, values, interior)))

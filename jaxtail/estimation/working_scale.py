@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics.trees import Pytree
-from jaxtail.parameters import Parametric
+from jaxtail.parameters import Domain, Parametric
 
 
 class WorkingScale(Pytree):
@@ -14,13 +14,18 @@ class WorkingScale(Pytree):
     length_unit: Array
 
     @property
+    def _domains(self) -> list[Domain]:
+        domains = self.template.domains
+        return [domains[name] for name in self.template.entries]
+
+    @property
     def _units(self) -> Array:
-        return jnp.stack([self.length_unit**domain.length_power for domain in self.template.domains.values()])
+        return jnp.stack([self.length_unit**domain.length_power for domain in self._domains])
 
     @property
     def limits(self) -> tuple[Array, Array]:
         """The lowest and highest values searched, on the parameters' own scale."""
-        lower, upper = np.array([domain.search for domain in self.template.domains.values()]).T
+        lower, upper = np.array([domain.search for domain in self._domains]).T
         return lower * self._units, upper * self._units
 
     @property
@@ -30,14 +35,13 @@ class WorkingScale(Pytree):
 
     def forward(self, values: Array) -> Array:
         scaled = jnp.clip(values, *self.limits) / self._units
-        return jnp.stack([d.scale.forward(scaled[i]) for i, d in enumerate(self.template.domains.values())])
+        return jnp.stack([d.scale.forward(scaled[i]) for i, d in enumerate(self._domains)])
 
     def inverse(self, x: Array) -> tuple[Array, Array]:
         """The parameters, exactly at a limit when x is at the box's edge, and their derivatives in x."""
 
         def natural(x: Array) -> Array:
-            domains = self.template.domains.values()
-            return jnp.stack([d.scale.inverse(x[i]) for i, d in enumerate(domains)]) * self._units
+            return jnp.stack([d.scale.inverse(x[i]) for i, d in enumerate(self._domains)]) * self._units
 
         values, slopes = jax.jvp(natural, (x,), (jnp.ones_like(x),))
         (lower, upper), (lowest, highest) = self.box, self.limits
@@ -49,7 +53,7 @@ class WorkingScale(Pytree):
 
     def snap(self, values: Array, free: Array) -> tuple[Array, Array]:
         """Move a value from a search limit to the closed end of its domain just beyond, and hold it there."""
-        domains = self.template.domains.values()
+        domains = self._domains
         beyond = np.array([d.closed[0] and d.lower < d.search[0] for d in domains])
         held = free & beyond & (values <= self.limits[0])
         return jnp.where(held, np.array([d.lower for d in domains], float), values), free & ~held

@@ -110,7 +110,7 @@ def _tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
     values, scores, by_levels = integrate(*primals)
     change = jnp.zeros_like(values)
     for score, tangent in zip(jax.tree.leaves(scores), jax.tree.leaves(tangents[0]), strict=True):
-        change += score * tangent if moves(tangent) else 0
+        change += (score * tangent).reshape(len(values), -1).sum(axis=1) if moves(tangent) else 0
     if moves(tangents[2].levels):
         change += jnp.sum(by_levels * tangents[2].levels, axis=1)
     return values, change

@@ -1,69 +1,90 @@
-"""The censored log-likelihood as a fit sees it: pooled over randomisations, with their scatter."""
+"""The full censored likelihood of Huser and Wadsworth (2019, section 3.1), by randomised quasi-Monte Carlo."""
 
-from typing import NamedTuple
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from jaxtail.integration.evaluate import Schedule, integrate, random_shifts
-from jaxtail.integration.plan import Plan
-from jaxtail.likelihoods.censoring import CensoredRows
+from jaxtail.errors import InputError, option
+from jaxtail.integration.evaluate import integrate, random_shifts
+from jaxtail.integration.plan import Plan, blank_plan, make_plan
+from jaxtail.likelihoods.base import Likelihood, RowDetail, Sample
+from jaxtail.likelihoods.censoring import censor, starting_blocks
 from jaxtail.models.base import Model
+from jaxtail.models.copula import checked_inputs, log_events
 from jaxtail.numerics.optimise import Evaluation
+from jaxtail.numerics.precision import as_float64
+from jaxtail.numerics.sobol import BLOCK
+
+_MOST_SITES = 300
 
 
-class RowDetail(NamedTuple):
-    scores: Array  # (rows, parameters), on the working scale
-    by_levels: Array  # (rows, sites)
-    noise: Array  # (rows, 1 + parameters, 1 + parameters): Monte Carlo covariance of the value and scores
+class Censored(Likelihood):
+    name, is_composite, is_exact = "censored", False, False
+
+    @classmethod
+    def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
+        super().check(model, sites, censoring, cutoff)
+        if cutoff is not None or (sites > 2 and "field" not in model.abilities):
+            raise InputError(f"{'This model' if cutoff is None else 'A cut-off'} needs {option('method', 'pairwise')}.")
+        if sites > _MOST_SITES:
+            raise InputError(f"{sites} sites are too many for the full likelihood. Use {option('method', 'pairwise')}.")
+
+    @classmethod
+    def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:
+        return cls(sample, censor(sample.u, sample.thresholds, censoring, bound_ties))
+
+    def _plan(self, anchor: Model | None, active: Array | None = None, old: Any = None) -> Plan:
+        events = self.rows.events
+        return blank_plan(events) if anchor is None else make_plan(anchor, self.coords, events, active, old)  # type: ignore[arg-type]
+
+    def evaluate(self, model: Model, slopes: Array, rule: Any) -> Evaluation:
+        """Likelihoods are pooled before their logs are taken, so the bias falls with the number of replicates."""
+        (key, plan, schedule, replicates), rows, blank = rule, self.rows, self._blank(len(slopes)).extra
+
+        def add(done: Array, state: tuple[Array, RowDetail]) -> tuple[Array, RowDetail]:
+            mean, pooled = state
+            shifts = random_shifts(jax.random.fold_in(key, done), rows.events)
+            values, scores, by_levels = integrate(model, self.coords, rows.events, plan, schedule, shifts)
+            scores = scores.to_vector() * slopes
+            log_sum = jnp.logaddexp(pooled.values, values)
+            share = jnp.exp(values - log_sum)[:, None]
+            gap = jnp.column_stack([values, scores]) - mean
+            return mean + gap / (done + 1), RowDetail(
+                log_sum,
+                pooled.scores + share * (scores - pooled.scores),
+                pooled.by_levels + share * (by_levels - pooled.by_levels),
+                pooled.noise + gap[:, :, None] * gap[:, None] * done / (done + 1),
+            )
+
+        _, detail = lax.fori_loop(
+            0, replicates, add, (blank.noise[:, 0], blank._replace(values=blank.values - jnp.inf))
+        )
+        noise = detail.noise * rows.counts[:, None, None] ** 2 / (replicates * jnp.maximum(replicates - 1, 1))
+        return self._total(detail._replace(values=detail.values - jnp.log(replicates * 1.0), noise=noise))
 
 
-def blank_evaluation(rows: CensoredRows, parameters: int) -> Evaluation:
-    size, sites = rows.events.levels.shape
-    detail = RowDetail(
-        jnp.zeros((size, parameters)),
-        jnp.zeros((size, sites)),
-        jnp.zeros((size, parameters + 1, parameters + 1)),
-    )
-    return Evaluation(jnp.zeros(()), jnp.zeros(parameters), jnp.zeros((parameters, parameters)), detail)
-
-
-def evaluate(
+def censored_contributions(
     key: Array,
     model: Model,
-    slopes: Array,
-    coords: Array | None,
-    rows: CensoredRows,
-    plan: Plan,
-    schedule: Schedule,
-    replicates: Array,
-) -> Evaluation:
-    """The log-likelihood and its gradient on the scale whose derivatives are `slopes`.
+    u: ArrayLike,
+    coords: ArrayLike | None = None,
+    *,
+    threshold: ArrayLike = 0.95,
+    censoring: str = "partial",
+    points: ArrayLike = 256,
+    anchor: Model | None = None,
+) -> Array:
+    """Each row's log contribution to the censored likelihood, on the copula scale. Their sum is (18).
 
-    Likelihoods are pooled before their logs are taken, so the bias falls with the number of replicates.
+    `u` is (times, sites) on the uniform scale, NaN where missing; `threshold` is one number or one a
+    site. Each row with an exceedance gets `points` quasi-random points, and rows with none share more.
+    The points are tuned to `anchor`: give one to make the result exactly smooth in the parameters.
+    A model outside its domain gives −inf.
     """
-    blank = blank_evaluation(rows, len(slopes)).extra
-
-    def add(done: Array, state: tuple[Array, Array, RowDetail]) -> tuple[Array, Array, RowDetail]:
-        log_sum, mean, pooled = state
-        shifts = random_shifts(jax.random.fold_in(key, done), rows.events)
-        values, scores, by_levels = integrate(model, coords, rows.events, plan, schedule, shifts)
-        scores = scores.to_vector() * slopes
-        log_sum = jnp.logaddexp(log_sum, values)
-        share = jnp.exp(values - log_sum)[:, None]
-        gap = jnp.column_stack([values, scores]) - mean
-        pooled = RowDetail(
-            pooled.scores + share * (scores - pooled.scores),
-            pooled.by_levels + share * (by_levels - pooled.by_levels),
-            pooled.noise + gap[:, :, None] * gap[:, None] * done / (done + 1),
-        )
-        return log_sum, mean + gap / (done + 1), pooled
-
-    start = jnp.full_like(rows.counts, -jnp.inf), blank.noise[:, 0], blank
-    log_sum, _, detail = lax.fori_loop(0, replicates, add, start)
-    noise = detail.noise * rows.counts[:, None, None] ** 2 / (replicates * jnp.maximum(replicates - 1, 1))
-    gradient = rows.counts @ detail.scores
-    centred = detail.scores - gradient / rows.counts.sum()
-    value = rows.counts @ (log_sum - jnp.log(replicates * 1.0))
-    return Evaluation(value, gradient, (centred.T * rows.counts) @ centred, detail._replace(noise=noise))
+    model, u, coords = checked_inputs(model, u, coords)
+    rows = censor(u, as_float64(threshold), censoring, model.singular_at_ties)
+    blocks = starting_blocks(rows.counts) * points / BLOCK
+    return log_events(key, model, coords, rows.events, blocks, as_float64(anchor))[rows.source]

@@ -5,15 +5,16 @@ The work is a term for each exceedance and neighbour, and one wholly censored te
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jaxtail.likelihoods.censored import blank_evaluation
-from jaxtail.likelihoods.censoring import CensoredRows
+from jaxtail.errors import InputError
+from jaxtail.likelihoods.base import Likelihood, Rule, Sample
+from jaxtail.likelihoods.censoring import censor
 from jaxtail.models.base import Model
 from jaxtail.models.pair_law import PairLaw
 from jaxtail.numerics.optimise import Evaluation
@@ -32,14 +33,36 @@ class Pairs(NamedTuple):
     ends: Array  # the running number of terms, over the flattened (rows, sites)
 
 
-def find_pairs(rows: CensoredRows, coords: Array | None, threshold: Array, cutoff: Array) -> Pairs:
-    events = rows.events
-    present = events.seen.any(axis=0)
-    near = ~jnp.eye(len(present), dtype=bool) & present & present[:, None]
-    if coords is not None:
-        near &= safe_distances(coords)[1] <= cutoff
-    ends = jnp.cumsum((events.exact * near.sum(axis=1)).ravel())
-    return Pairs(jnp.broadcast_to(threshold, present.shape), near, jnp.argsort(~near, axis=1), ends)
+class Pairwise(Likelihood):
+    name = "pairwise"
+
+    pairs: Pairs
+
+    @classmethod
+    def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
+        super().check(model, sites, censoring, cutoff)
+        if censoring == "joint" and sites > 2:
+            raise InputError("The pairwise likelihood of more than two sites needs partial censoring.")
+
+    @classmethod
+    def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:
+        rows = censor(sample.u, sample.thresholds, censoring, False)
+        present = rows.events.seen.any(axis=0)
+        near = ~jnp.eye(len(present), dtype=bool) & present & present[:, None]
+        if sample.coords is not None:
+            near &= safe_distances(sample.coords)[1] <= sample.cutoff
+        ends = jnp.cumsum((rows.events.exact * near.sum(axis=1)).ravel())
+        thresholds = jnp.broadcast_to(sample.thresholds, present.shape)
+        return cls(sample, rows, Pairs(thresholds, near, jnp.argsort(~near, axis=1), ends))
+
+    def evaluate(self, model: Model, slopes: Array, rule: Rule | None) -> Evaluation:
+        return _evaluate(self, model, slopes)
+
+    def _is_usable(self, free: Array) -> Array:
+        return super()._is_usable(free) & self.pairs.near.any()
+
+    def _uses(self) -> Array:
+        return self.pairs.near.sum() / self.pairs.near.any(axis=1).sum()
 
 
 def _over_terms(pairs: Pairs, ends: Array, is_wanted: Callable[..., Array], add: Callable[..., Any], start: Any) -> Any:
@@ -66,8 +89,8 @@ def _over_terms(pairs: Pairs, ends: Array, is_wanted: Callable[..., Array], add:
     return lax.fori_loop(0, -(-ends[-1] // candidates), sift, start)
 
 
-def evaluate_pairs(model: Model, slopes: Array, coords: Array | None, rows: CensoredRows, pairs: Pairs) -> Evaluation:
-    """The pairwise log-likelihood, its gradient on the scale whose derivatives are `slopes`, and row detail."""
+def _evaluate(likelihood: Pairwise, model: Model, slopes: Array) -> Evaluation:
+    coords, rows, pairs = likelihood.coords, likelihood.rows, likelihood.pairs
     events, size, sites = rows.events, len(slopes), len(pairs.near)
     # Two sites are a full likelihood, worth more nodes than one of thousands of pairs.
     nodes = 128 if sites == 2 else 32
@@ -135,7 +158,7 @@ def evaluate_pairs(model: Model, slopes: Array, coords: Array | None, rows: Cens
     )
     by_row, by_levels, information = _over_terms(pairs, pairs.ends, is_new, add_exceeding, start)
     total = rows.counts @ by_row
-    detail = blank_evaluation(rows, size).extra._replace(scores=by_row[:, 1:], by_levels=by_levels)
+    detail = likelihood._blank(size).extra._replace(values=by_row[:, 0], scores=by_row[:, 1:], by_levels=by_levels)
     # Terms' own scores, unlike rows', have an outer product that estimates the Hessian.
     count = together.ravel() @ pairs.near.ravel() + pairs.ends[-1]
     return Evaluation(total[0], total[1:], information - jnp.outer(total[1:], total[1:]) / count, detail)

@@ -20,12 +20,13 @@ def tetrachoric(exceeds: Array, seen: Array) -> tuple[Array, Array]:
 
 
 def candidate_values(model: Model, free: Array, coords: Array | None) -> Array:
-    """(candidates, the correlation's parameters). Held parameters keep their values."""
+    """(candidates, the correlation's parameters). Those that are held, or have no candidates, keep their values."""
     correlation, is_free = model.correlation, model.named(free)
-    names = list(correlation.params)
-    grid = np.array(list(product(*(correlation.candidates()[name] for name in names))))
-    units = jnp.array([typical_distance(coords) ** domain.length_power for domain in correlation.domains.values()])
-    return jnp.where(jnp.array([is_free[name] for name in names]), grid * units, correlation.to_vector())
+    names, candidates = list(correlation.entries), correlation.candidates()
+    grid = np.array(list(product(*(candidates.get(name, [0.0]) for name in names))))
+    units = jnp.array([typical_distance(coords) ** correlation.domains[name].length_power for name in names])
+    moves = jnp.array([is_free[name] & (name in candidates) for name in names])
+    return jnp.where(moves, grid * units, correlation.to_vector())
 
 
 def starting_model(model: Model, free: Array, exceeds: Array, seen: Array, coords: Array | None) -> Model:

@@ -80,7 +80,6 @@ def _fit_series(series: Array) -> tuple[Array, Array, Array]:
     return estimates, units[:, None] * inverse * units, done & (jnp.diag(inverse) > 0).all()
 
 
-@jax.jit
 def fit_gev(maxima: ArrayLike) -> GevFit:
     """Maximum likelihood for each site of a (times, sites) array with NaN where missing."""
     return GevFit(*lax.map(_fit_series, jnp.asarray(maxima, float).T))

@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
+from jaxtail.data.padding import pad_maxima
 from jaxtail.margins.gev import GevFit, fit_gev, gev_return_levels
 from jaxtail.margins.gpd_errors import GpdSummary, summarise_gpd
 from jaxtail.margins.site_scales import BODY_PROBABILITIES, GevScale, ReturnLevel, SiteScale
 from jaxtail.runtime.cache import run_compiled
 
-_FEWEST_FOR_GEV = 10
+FEWEST_FOR_GEV = 10
 PERIODS = (10.0, 50.0, 100.0)
 MIN_GPD_EXCESSES = 10
 
 
-def gev_scales(values: np.ndarray, periods: Sequence[float]) -> tuple[GevScale, ...]:
-    values = _padded_rows(values)
-    found = run_compiled(_fit_gev, values)
-    fitted = np.asarray(found.converged) & (np.sum(~np.isnan(values), axis=0) >= _FEWEST_FOR_GEV)
+def gev_scales(values: np.ndarray, periods: Sequence[float], found: GevFit | None = None) -> tuple[GevScale, ...]:
+    values = pad_maxima(values)
+    found = found or run_compiled(fit_gev, values)
+    fitted = np.asarray(found.converged) & (np.sum(~np.isnan(values), axis=0) >= FEWEST_FOR_GEV)
     levels = np.asarray(run_compiled(gev_return_levels, values, found, np.array(periods))) if periods else None
 
     def scale(site: int, params: list[float]) -> GevScale:
@@ -29,16 +29,6 @@ def gev_scales(values: np.ndarray, periods: Sequence[float]) -> tuple[GevScale, 
         return GevScale(location, spread, shape, tuple(ReturnLevel(t, *x) for t, x in zip(periods, ends, strict=True)))
 
     return tuple(scale(i, params) if fitted[i] else GevScale() for i, params in enumerate(found.params.tolist()))
-
-
-def _padded_rows(values: np.ndarray) -> np.ndarray:
-    """Similar lengths share a compilation."""
-    step = max(16, 1 << len(values).bit_length() - 3)
-    return np.pad(values, ((0, -len(values) % step), (0, 0)), constant_values=np.nan)
-
-
-def _fit_gev(values: Array) -> GevFit:
-    return fit_gev(values)
 
 
 class Tails(NamedTuple):

@@ -47,17 +47,20 @@ class GevScale:
     return_levels: tuple[ReturnLevel, ...] = ()
 
 
+AnyScale = SiteScale | GevScale
+
+
 def _scipy_order(site: GevScale) -> np.ndarray:
     return np.array([site.shape, site.location, site.scale], float) * [-1, 1, 1]
 
 
-def upper_end(site: SiteScale | GevScale) -> float:
+def upper_end(site: AnyScale) -> float:
     if site.scale is None or site.shape is None or site.shape >= 0:
         return np.inf
     return (site.location or 0 if isinstance(site, GevScale) else site.level) - site.scale / site.shape
 
 
-def survival_of(site: SiteScale | GevScale, values: np.ndarray) -> np.ndarray:
+def survival_of(site: AnyScale, values: np.ndarray) -> np.ndarray:
     """P(X > value); NaN above the threshold of a site that has no fitted tail."""
     from scipy.stats import genextreme, genpareto
 
@@ -70,7 +73,7 @@ def survival_of(site: SiteScale | GevScale, values: np.ndarray) -> np.ndarray:
     return np.where(values > site.level, tail, body)
 
 
-def level_of(site: SiteScale | GevScale, survival: np.ndarray) -> np.ndarray:
+def level_of(site: AnyScale, survival: np.ndarray) -> np.ndarray:
     """The inverse of `survival_of`."""
     from scipy.stats import genextreme, genpareto
 
@@ -83,7 +86,7 @@ def level_of(site: SiteScale | GevScale, survival: np.ndarray) -> np.ndarray:
     return np.where(survival >= site.rate, body, tail)
 
 
-def interpolated_levels(scales: Sequence[SiteScale | GevScale], distances: np.ndarray, u: np.ndarray) -> np.ndarray:
+def interpolated_levels(scales: Sequence[AnyScale], distances: np.ndarray, u: np.ndarray) -> np.ndarray:
     """Draws u (draws, new sites) in the data's units, given `distances` (new sites, sites).
 
     A new site's quantile function is the mean of the observed ones, weighted by inverse squared distance.

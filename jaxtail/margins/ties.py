@@ -1,10 +1,12 @@
-"""Breaking ties: at random, or by what the other sites say about each row."""
+"""Ties: measuring them, and breaking them at random or by what the other sites say about each row."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from jaxtail.estimation.fit import Settings
+from jaxtail.errors import option
 
 _SWEEPS, _DEGREES = 80, 4
 _ROWS_A_SITE = 5  # needed to estimate a covariance matrix
@@ -73,14 +75,14 @@ def tie_share(values: np.ndarray, thresholds: np.ndarray) -> float:
     return float(((highest - lowest)[tail].sum() / (size * (size - 1)).clip(lower=1)).mean())
 
 
-def break_ties(values: np.ndarray, settings: Settings) -> np.ndarray:
-    if settings.ties == "average":
+def break_ties(values: np.ndarray, rule: str, threshold: Any, seed: int) -> np.ndarray:
+    if rule == "average":
         return values
 
-    rng = np.random.default_rng(settings.seed)
-    if settings.ties == "random":
+    rng = np.random.default_rng(seed)
+    if rule == "random":
         return spread_ties(values, rng.random(values.shape))
-    return spread_ties(values, conditional_places(rng, values, float(np.mean(settings.threshold))))
+    return spread_ties(values, conditional_places(rng, values, float(np.mean(threshold))))
 
 
 def choose_tie_rule(values: np.ndarray, ties: str, thresholds: np.ndarray, ranked: bool) -> tuple[str, list[str]]:
@@ -96,6 +98,6 @@ def choose_tie_rule(values: np.ndarray, ties: str, thresholds: np.ndarray, ranke
     if ties in ("average", "random"):
         return ties, [f"{finding} The {ties} rule, as asked for, can bias the fit by over a standard error."]
     return "conditional", [
-        f"{finding} Ties were broken by a seeded draw given the other sites (--ties average keeps them). That "
-        "lessens the bias of rounding, but delta can still be about a standard error too low."
+        f"{finding} Ties were broken by a seeded draw given the other sites ({option('ties', 'average')} keeps "
+        "them). That lessens the bias of rounding, but delta can still be about a standard error too low."
     ]

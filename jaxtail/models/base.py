@@ -1,7 +1,7 @@
 """What every model offers, and what those on the censored kernel add."""
 
 from dataclasses import field
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -30,12 +30,29 @@ class Transition(NamedTuple):
 
 
 class Model(Parametric):
-    """A copula for extremes."""
+    """The base of every copula for extremes. For a model of your own, subclass `ScaleMixture` or `SurvivalTail`.
+
+    Attributes:
+        name: What options and saved fits call it. By default the class's name.
+        title: Its name in words.
+        correlation: How dependence varies in space.
+        abilities: What it can do, which is all that fits and predictions ask about it:
+
+            - "distribution": simulation, and the law of any two sites.
+            - "field": a joint density at any number of sites, and prediction at new ones.
+            - "maxima": a closed-form density for pairs, as fits to block maxima need.
+            - "coefficients": an extremal coefficient for each pair, before any inversion.
+            - "max-stable": risk from simulated storms, and the tests of fit.
+            - "survival-tail": the shape of a pair's joint tail, as the M-estimator needs.
+        transition: The parameter that moves it between the dependence classes, if there is one.
+        singular_at_ties: Whether the density has a cusp or a pole where sites share a value.
+    """
 
     name: ClassVar[str]
     title: ClassVar[str]
+    abilities: ClassVar[frozenset[str]] = frozenset({"distribution"})
     transition: ClassVar[Transition | None] = None
-    singular_at_ties: ClassVar[bool] = False  # whether the density has a cusp or a pole where sites share a value
+    singular_at_ties: ClassVar[bool] = False
 
     correlation: Correlation = field(default=PoweredExponential(), kw_only=True)
 
@@ -45,17 +62,24 @@ class Model(Parametric):
             if label not in vars(cls):
                 setattr(cls, label, cls.__name__)
 
+    def _refuse(self) -> Any:
+        raise InputError(f"The {self.name} model describes only the shape of the joint tail, not a distribution.")
+
     def mixing(self) -> Mixing:
-        raise NotImplementedError
+        return self._refuse()
 
     def pair_law(self) -> PairLaw:
-        raise NotImplementedError
+        return self._refuse()
 
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
-        raise NotImplementedError
+        return self._refuse()
 
     def is_asymptotically_dependent(self) -> Array:
         raise NotImplementedError
+
+    def within_constraints(self) -> Self:
+        """The nearest model that meets any constraint across the parameters."""
+        return self
 
 
 class PairModel(Model):
@@ -72,6 +96,8 @@ class PairModel(Model):
 
 class FieldModel(Model):
     """A Gaussian field seen through one mixing variable, which the kernel handles at any number of sites."""
+
+    abilities = Model.abilities | {"field"}
 
     def pair_law(self) -> PairLaw:
         return GaussianPair(self.mixing())

@@ -8,12 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.errors import InputError
-from jaxtail.integration.mixing import Mixing
 from jaxtail.models.base import Model, Transition
 from jaxtail.models.max_stable.base import MaxStable
+from jaxtail.models.max_stable.fields import BrownResnick, LogGaussian
 from jaxtail.models.mixtures.huser_wadsworth import ExponentialSumModel
-from jaxtail.models.pair_law import PairLaw
 from jaxtail.numerics.elementary import exprel, fast_log
 from jaxtail.parameters import LINEAR, Domain, parameter
 from jaxtail.space.correlation import Correlation, Unstructured
@@ -34,30 +32,16 @@ class SurvivalTail(Model):
             return (x * y) ** self.power
     """
 
+    abilities = frozenset({"survival-tail"})
+
     correlation: Correlation = field(default=Unstructured(), kw_only=True)
 
     def c(self, x: Array, y: Array) -> Array:
         """Homogeneous of order 1 / η in positive x and y. A constant factor does not matter."""
         raise NotImplementedError(f"{type(self).__name__} must define c(x, y).")
 
-    def within_constraints(self) -> Self:
-        """The nearest model that meets any constraint across the parameters."""
-        return self
-
     def is_asymptotically_dependent(self) -> Array:
         return order(self.c) < 1 + 1e-9
-
-    def _refuse(self) -> Any:
-        raise InputError(f"The {self.name} model describes only the shape of the joint tail, not a distribution.")
-
-    def mixing(self) -> Mixing:
-        return self._refuse()
-
-    def pair_law(self) -> PairLaw:
-        return self._refuse()
-
-    def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
-        return self._refuse()
 
 
 class PowerTail(SurvivalTail):
@@ -99,6 +83,7 @@ class RandomScale(ExponentialSumModel):
 
     name = "random-scale"
     title = "Pareto random scale"
+    abilities = ExponentialSumModel.abilities | {"survival-tail"}
     transition = Transition("lam", 1.0, False, (0.3, 0.7, 1.0, 1.4, 1.9), regular_above=0.0)
 
     lam: Any = parameter(1.0, Domain(0, np.inf, (0.02, 2), LINEAR))
@@ -126,6 +111,29 @@ def surface_of(model: Model, rho: Array) -> Surface:
         return lambda x, y: jnp.exp(first * fast_log(x) + second * fast_log(y))
     # The last term takes over where χ is lost to rounding.
     return lambda x, y: x + y - tail.value(x, y, rho) + 1e-11 * jnp.sqrt(x * y)
+
+
+def reference_surface(model: Model) -> Surface:
+    """The c by whose integrals the M-estimator weights its rectangles."""
+    return (RandomScale() if isinstance(model, RandomScale) else PowerTail()).c
+
+
+def has_one_parameter_pairs(model: Model) -> bool:
+    return "max-stable" not in model.abilities or isinstance(model, LogGaussian)
+
+
+def variogram_powers(model: Model) -> dict[str, Any]:
+    """For a Brown–Resnick field, the α and β of the variogram (h / β)^α of Lalancette et al."""
+    if not isinstance(model, BrownResnick) or not {"range", "smooth"} <= model.params.keys():
+        return {}
+    return {"alpha": model.params["smooth"], "beta": model.params["range"] * 2 ** (-1 / model.params["smooth"])}
+
+
+def on_pareto_scale(model: Model, u: Array) -> Array:
+    """As Lalancette et al. add noise to it: a random scale model as R · W, and any other on Fréchet margins."""
+    if isinstance(model, ExponentialSumModel):
+        return jnp.exp(model.mixing().quantile(u) / (1 - model.delta))
+    return -1 / jnp.log(u)
 
 
 def order(c: Surface) -> Array:

@@ -6,11 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtail.errors import InputError
-from jaxtail.models.base import FieldModel, Model
+from jaxtail.errors import InputError, option
+from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs, pair_correlation
-from jaxtail.models.max_stable.base import MaximaModel, MaxStable
-from jaxtail.models.max_stable.max_mixture import MaxMixture
 from jaxtail.prediction.counts import CountEvent
 from jaxtail.prediction.importance import Effort, integrate
 from jaxtail.prediction.storms import MOST_FOR_SUBSETS, storm_exceedance
@@ -24,12 +22,12 @@ class Exceedance(NamedTuple):
 
 
 def check_supported(model: Model, sites: int) -> None:
-    if isinstance(model, FieldModel) or (isinstance(model, MaxStable) and not model.inverted):
+    if model.abilities & {"field", "max-stable"}:
         return
-    if sites > (most := MOST_FOR_SUBSETS if isinstance(model, MaximaModel) else 2):
+    if sites > (most := MOST_FOR_SUBSETS if "maxima" in model.abilities else 2):
         raise InputError(
             f"The {model.name} model gives joint probabilities for at most {most} sites at a time, not {sites}. "
-            "Pick them with --columns, or fit hw."
+            f"Pick them with {option('columns')}, or fit hw."
         )
 
 
@@ -52,9 +50,9 @@ def exceedance_probability(
     model, u, coords = checked_inputs(model, u, coords)
     check_supported(model, len(u))
     k = jnp.asarray(k)
-    if isinstance(model, FieldModel):
+    if "field" in model.abilities:
         found = integrate(key, CountEvent.of(model.mixing(), model.correlation.matrix(coords), u, k), effort)
-    elif len(u) > 2 and isinstance(model, MaxStable | MaxMixture):
+    elif len(u) > 2 and "maxima" in model.abilities:
         found = storm_exceedance(key, model, u, k, coords, effort)
     else:
         found = _pair(model, u, k, coords)

@@ -1,4 +1,4 @@
-"""The data that a prediction is conditioned on: reading them, picking a row, and the fit's uniform scale."""
+"""The data that a prediction is conditioned on: picking a row, and the fit's uniform scale."""
 
 import numbers
 from typing import Any, NamedTuple
@@ -6,13 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtail.api.shared.saved_fits import read_as_fitted
 from jaxtail.arguments import whole_number
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError
-from jaxtail.estimation.fit import Fit
-from jaxtail.margins.site_scales import SiteScale, survival_of
-from jaxtail.margins.transform import check_margins
+from jaxtail.errors import InputError, option, spelled
+from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.prediction.risk_question import RAREST
 
 
@@ -25,32 +22,28 @@ class Given(NamedTuple):
     off_scale: np.ndarray  # where the fitted margin could not place the value
 
 
-def read_given(fit: Fit, data: Any) -> tuple[Dataset, Given]:
+def as_given(fit: Fit, dataset: Dataset) -> Given:
     """Any data with the fit's columns, through the fit's own margins, so that draws map back consistently."""
-    dataset = read_as_fitted(fit, data)
-    values = dataset.values
-    if fit.settings.margins == "uniform":
-        thresholds = np.broadcast_to(fit.settings.threshold, values.shape[1])
-        check_margins(dataset, "uniform", thresholds, estimating=False)
-        u, off_scale = values, np.zeros(values.shape, bool)
-    else:
-        thresholds = 1 - np.array([scale.rate if isinstance(scale, SiteScale) else 1.0 for scale in fit.scales])
-        u = 1 - np.column_stack([survival_of(*site) for site in zip(fit.scales, values.T, strict=True)])
+    values, margin, rarest = dataset.values, margin_of(fit.settings), 0.5 / fit.data.rows
+    margin.check(dataset, np.full(values.shape[1], np.inf))
+    u = 1 - np.column_stack([margin.survival(*site) for site in zip(fit.scales, values.T, strict=True)])
+    thresholds, off_scale = np.broadcast_to(fit.settings.threshold, values.shape[1]), np.zeros(values.shape, bool)
+    if margin.is_estimated:
+        thresholds = 1 - np.array([getattr(scale, "rate", 1.0) for scale in fit.scales])
         off_scale = ~np.isnan(values) & ~(u <= 1 - RAREST)
-        rarest = 0.5 / fit.data.rows
         u = np.where(off_scale, np.where(np.isnan(u), (1 + thresholds) / 2, 1), u)
         u, thresholds = np.where(u == 1, 1 - rarest, np.maximum(u, rarest)), np.minimum(thresholds, 1 - rarest)
     exact = (u > thresholds + 1e-12) | off_scale
     # The hw density is infinite where sites tie for the lowest value, so ties move a hair apart.
     earlier_ties = pd.DataFrame(u).rank(axis=1, method="first") - pd.DataFrame(u).rank(axis=1, method="min")
     apart = u - 1e-4 * earlier_ties.to_numpy() * u * (1 - u)
-    return dataset, Given(u, np.where(exact | np.isnan(u), apart, thresholds), exact, off_scale)
+    return Given(u, np.where(exact | np.isnan(u), apart, thresholds), exact, off_scale)
 
 
 def _dated_row(dataset: Dataset, date: Any) -> int:
     times = dataset.times
     if times is None:
-        raise InputError(f"{dataset.source} has no dates. Choose the row by its number (--row).")
+        raise InputError(f"{dataset.source} has no dates. Choose the row by its number ({option('row')}).")
     try:
         if isinstance(times, pd.DatetimeIndex):
             wanted = pd.Timestamp(str(date))
@@ -65,10 +58,13 @@ def _dated_row(dataset: Dataset, date: Any) -> int:
     nearest = int(np.nanargmin(gaps))
     if gaps[nearest] > 0:
         cause = f"{dataset.source} has no row for {date}. The nearest is {time_label(dataset, nearest)}."
+        every = spelled("the data as read_data gives them with no selection", "--months all --years all --thin 1")
         is_selected = bool(dataset.reading.keys() & {"months", "years", "thin"})
-        raise InputError(cause + " To use every row, give --months all --years all --thin 1." * is_selected)
+        raise InputError(cause + f" To use every row, give {every}." * is_selected)
     if (count := np.sum(gaps == 0)) > 1:
-        raise InputError(f"{dataset.source} has {count} rows for {date}, from row {nearest + 1}. Choose one (--row).")
+        raise InputError(
+            f"{dataset.source} has {count} rows for {date}, from row {nearest + 1}. Choose one ({option('row')})."
+        )
     return nearest
 
 
@@ -84,7 +80,7 @@ def severity(u: np.ndarray) -> np.ndarray:
 def choose_row(dataset: Dataset, u: np.ndarray, row: int | None, date: Any) -> int:
     """The index of row number `row` (from 1), of the row at `date`, or else of the most extreme row."""
     if row is not None and date is not None:
-        raise InputError("Give --row or --date, not both.")
+        raise InputError(f"Give {option('row')} or {option('date')}, not both.")
     if date is not None:
         index = _dated_row(dataset, date)
     elif row is not None:

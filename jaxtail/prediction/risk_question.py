@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from jaxtail.data.names import per_site, picked_sites
-from jaxtail.errors import InputError, require_known
-from jaxtail.estimation.fit import Fit
-from jaxtail.margins.site_scales import level_of, survival_of, upper_end
+from jaxtail.errors import InputError, option, require_known
+from jaxtail.estimation.fit import Fit, margin_of
+from jaxtail.margins.base import Margin
+from jaxtail.margins.site_scales import AnyScale, upper_end
 
 PerSite = float | Sequence[float] | Mapping[str, float]
 
@@ -31,20 +32,15 @@ def needed_count(event: str | int, sites: int) -> int:
     return int(event)
 
 
-def _chance_of_level(fit: Fit, name: str, level: float) -> float:
-    if fit.settings.margins == "uniform":
-        if not 0 < level < 1:
-            raise InputError(f"The data were on the uniform scale, so a level must be in (0, 1), not {level:g}.")
-        return 1 - level
-    scale = fit.scales[fit.data.names.index(name)]
-    if level >= upper_end(scale):
-        raise InputError(
-            f"The level {level:g} is beyond the fitted tail at {name}, which is bounded and ends at "
-            f"{upper_end(scale):.5g}. Choose a lower level, or a return period."
-        )
-    chance = float(survival_of(scale, np.array(level)))
+def _chance_of_level(margin: Margin, scale: AnyScale, name: str, level: float) -> float:
+    chance = float(margin.survival(scale, np.array(level)))
     if math.isnan(chance):
         raise InputError(f"{name} has no fitted tail. Give a quantile or a return period.")
+    if level >= (end := upper_end(scale) if margin.is_estimated else float(margin.level(scale, np.array(0.0)))):
+        raise InputError(
+            f"The level {level:g} is beyond the fitted tail at {name}, which is bounded and ends at {end:.5g}. "
+            "Choose a lower level, or a return period."
+        )
     if chance >= 1:
         raise InputError(f"The level {level:g} is not above the lowest value at {name}, so it is always exceeded.")
     return chance
@@ -57,11 +53,12 @@ def site_chances(
     if kind == "return period" and rows_per_year is None:
         raise InputError(
             "A return period needs a time scale, and the data had no dates spanning a year. "
-            "Give --rows-per-year, or use --quantile or --level."
+            f"Give {option('rows_per_year')}, or use {option('quantile')} or {option('level')}."
         )
-    given = per_site(kind, values, names)
+    given, margin = per_site(kind, values, names), margin_of(fit.settings)
+    scales = [fit.scales[fit.data.names.index(name)] for name in names]
     if kind == "level":
-        chances = np.array([_chance_of_level(fit, name, level) for name, level in zip(names, given, strict=True)])
+        chances = np.array([_chance_of_level(margin, *site) for site in zip(scales, names, given, strict=True)])
     elif kind == "quantile":
         for level in given[(given <= 0) | (given >= 1)][:1]:
             raise InputError(f"The quantile must be a probability in (0, 1), such as 0.999, not {level:g}.")
@@ -78,7 +75,4 @@ def site_chances(
             f"The {kind} at {names[int(chances.argmin())]} is too extreme: a chance of {chances.min():.2g} a row, "
             f"and the least that can be computed with is {RAREST:g}."
         )
-    if kind == "level" or fit.settings.margins == "uniform":
-        return chances, given if kind == "level" else 1 - chances
-    scales = (fit.scales[fit.data.names.index(name)] for name in names)
-    return chances, np.array([level_of(scale, chance) for scale, chance in zip(scales, chances, strict=True)])
+    return chances, given if kind == "level" else np.array(list(map(margin.level, scales, chances)))

@@ -5,6 +5,7 @@ A storm with spectral function W and size s, uniform on the half line, strikes s
 
 from collections.abc import Callable
 from math import comb
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,6 @@ from jax import Array, lax
 
 from jaxtail.models.max_stable.base import MaxStable
 from jaxtail.models.max_stable.extremal_functions import normalised_functions
-from jaxtail.models.max_stable.max_mixture import MaxMixture
 from jaxtail.prediction.importance import BATCH, Effort
 
 MOST_FOR_SUBSETS = 10
@@ -94,20 +94,16 @@ def _exponents(key: Array, model: MaxStable, coords: Array | None, rates: Array,
     return lax.map(group, jax.random.split(key, _GROUPS))
 
 
-def _by_subsets(
-    key: Array, model: MaxStable | MaxMixture, u: Array, k: Array, coords: Array | None, effort: Effort
-) -> tuple:
+def _by_subsets(key: Array, model: Any, u: Array, k: Array, coords: Array | None, effort: Effort) -> tuple:
     """Inclusion and exclusion, over the chances that all the sites of each set exceed."""
     sizes = np.bitwise_count(np.arange(1 << len(u))).astype(int)
     signs, counts = (-1.0) ** sizes, range(1, len(u) + 1)
     factors = jnp.array([[(-1) ** (j + at) * comb(j - 1, at - 1) if j else 0 for j in sizes] for at in counts])[k - 1]
-    if isinstance(model, MaxMixture):
-        (dependent, inverted), (key, other_key) = model.parts(), jax.random.split(key)
-        level = jnp.minimum(u ** (1 - model.weight), 1 - 1e-16)
-        tables = [_exponents(key, inverted, coords, -jnp.log1p(-level), effort.fewest)]
-        tables.append(model.weight * _exponents(other_key, dependent, coords, -jnp.log(u), effort.fewest))
-    else:
-        tables = [_exponents(key, model, coords, -jnp.log1p(-u), effort.fewest)]
+    weight, dependent, inverted = model._storm_parts()
+    key, other_key = (key, key) if dependent is None else jax.random.split(key)
+    tables = [_exponents(key, inverted, coords, -jnp.log1p(-jnp.minimum(u ** (1 - weight), 1 - 1e-16)), effort.fewest)]
+    if dependent is not None:
+        tables.append(weight * _exponents(other_key, dependent, coords, -jnp.log(u), effort.fewest))
 
     def chance(inverted: Array, dependent: Array | None = None) -> Array:
         above = jnp.exp(-inverted)
@@ -121,9 +117,9 @@ def _by_subsets(
 
 
 def storm_exceedance(
-    key: Array, model: MaxStable | MaxMixture, u: Array, k: Array, coords: Array | None, effort: Effort
+    key: Array, model: Any, u: Array, k: Array, coords: Array | None, effort: Effort
 ) -> tuple[Array, Array]:
     """The log probability and its relative standard error."""
-    if isinstance(model, MaxStable) and not model.inverted:
+    if "max-stable" in model.abilities:
         return _max_stable(key, model, u, k, coords, effort)
     return _by_subsets(key, model, u, k, coords, effort)

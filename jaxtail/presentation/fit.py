@@ -1,20 +1,22 @@
 """A fit as text."""
 
-from typing import TYPE_CHECKING
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 
+from jaxtail.estimation.fit import Bootstrap, Fit, PairEstimate, Settings, margin_of
+from jaxtail.estimation.solution import Solution
 from jaxtail.margins.site_scales import GevScale
+from jaxtail.presentation.dependence_class import class_verdict
 from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
 
-if TYPE_CHECKING:
-    from jaxtail.estimation.fit import Fit
 
-
-def parameter_label(fit: "Fit", name: str) -> str:
+def parameter_label(fit: Fit, name: str) -> str:
     in_km = fit.sites is not None and fit.sites.distance == "chord"
     return name + ("", " (km)", " (square km)")[in_km * fit.model.domains[name].length_power]
 
 
-def _parameter_rows(fit: "Fit") -> list[list[str]]:
+def _parameter_rows(fit: Fit) -> list[list[str]]:
     intervals = fit.bootstrap.intervals if fit.bootstrap else {}
     rows = [
         [
@@ -45,7 +47,7 @@ def _parameter_rows(fit: "Fit") -> list[list[str]]:
     return rows
 
 
-def _gev_table(fit: "Fit") -> str:
+def _gev_table(fit: Fit) -> str:
     unit = "year" if fit.data.rows_per_year == 1 else "block"
     rows = [["site", "location", "scale", "shape", *(f"{period}-{unit} level (95%)" for period in (10, 100))]]
     for name, site in zip(fit.data.names, fit.scales, strict=True):
@@ -55,7 +57,7 @@ def _gev_table(fit: "Fit") -> str:
     return text_table(rows)
 
 
-def describe_method(fit: "Fit") -> str:
+def describe_method(fit: Fit) -> str:
     settings = fit.settings
     within = f" within {number(settings.cutoff)}" if settings.cutoff else ""
     if (asked := settings.m_estimator) is not None:
@@ -71,8 +73,7 @@ def describe_method(fit: "Fit") -> str:
     )
 
 
-def summarise(fit: "Fit") -> str:
-    settings = fit.settings
+def summarise(fit: Fit) -> str:
     heading = [
         f"Model:  {describe_model(fit.model)}",
         f"Data:   {fit.data.source}: {fit.data.description}",
@@ -96,7 +97,72 @@ def summarise(fit: "Fit") -> str:
         "\n".join(heading),
         text_table(_parameter_rows(fit)),
         "\n".join(details),
-        _gev_table(fit) if settings.margins == "gev" else "",
+        _gev_table(fit) if any(getattr(site, "return_levels", ()) for site in fit.scales) else "",
         *map(paragraph, remarks),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def with_verdict(fit: Fit) -> Fit:
+    dependence, conclusion = class_verdict(fit)
+    return replace(fit, message=_status_message(fit), dependence=dependence, conclusion=conclusion)
+
+
+def _status_message(fit: Fit) -> str:
+    """What the status means, and what to try."""
+    edge = name_values({name: fit.params[name] for name in fit.on_boundary})
+    flat = (
+        f"The data do not determine {' and '.join(fit.undetermined)}: the likelihood is flat there. "
+        "Hold a parameter fixed, or lower the threshold."
+    )
+    return {
+        "converged": "",
+        "evaluated": "Every parameter is fixed, so the likelihood was only evaluated.",
+        "boundary": f"The maximum is on the boundary, at {edge}."
+        + " No standard error exists there, and the others take that value as known." * (fit.bootstrap is None)
+        + f" {flat}" * bool(fit.undetermined),
+        "flat": flat,
+        "imprecise": "The Monte Carlo error did not reach its target, so these numbers are not reliable. "
+        "Ask for a lower precision, or hold a parameter away from its boundary.",
+        "not_converged": "The search did not end at a maximum, so these numbers are not estimates. "
+        "Try a higher precision, a lower threshold, or holding a parameter fixed.",
+        "invalid": "The likelihood is not finite at these parameters. Usually the correlation matrix is "
+        "singular: try a smaller smooth or range, or drop one of two very close sites.",
+    }[fit.status]
+
+
+def se_method(solution: Solution, settings: Settings) -> str:
+    if settings.is_for_maxima:
+        wider = '. Those "with ranks" allow for estimated margins, and are the ones to quote'
+        return "sandwich, for independent rows and known margins" + wider * margin_of(settings).is_estimated
+    allowed = f"serial dependence (a window of {int(solution.window)} rows)"
+    return f"sandwich, allowing for {allowed}" + " and estimated margins" * margin_of(settings).is_estimated
+
+
+def tie_notes(rows: int) -> list[str]:
+    note = (
+        f"In {rows} of the largest events three or more sites tie for the lowest value. The density is infinite "
+        "there, so those values count as lower bounds. Many such events bias delta down; GPD margins avoid them."
+    )
+    return [note] if rows else []
+
+
+def pair_notes(pairs: Sequence[PairEstimate], grazing: int) -> list[str]:
+    left_out = Counter(pair.status for pair in pairs if pair.status != "ok")
+    notes = [f"{count:,} of {len(pairs):,} pairs are left out: {status}." for status, count in left_out.items()]
+    note = f"In {grazing:,} of the pairs the widest rectangles reach tied values. Fewer exceedances avoid that."
+    return notes + [note] * bool(grazing)
+
+
+def explained_bootstrap(fit: Fit, record: Bootstrap) -> Fit:
+    failed = f"{record.failed} of {record.replicates} refits failed"
+    if not fit.ok:
+        message = f"The bootstrap failed, as {failed}. Hold a parameter fixed, or lower the threshold."
+        return replace(with_verdict(fit), message=message)
+    notes = [note for note in fit.notes if not note.startswith("Bootstrap:")]
+    if record.failed > 0.05 * record.replicates:
+        notes.append(f"Bootstrap: {failed} and are left out, so the intervals may be too narrow.")
+    if len(record.estimates) < 100:
+        notes.append("Bootstrap: intervals from under 100 replicates are rough.")
+    blocks = f", blocks of {record.block_length} rows" if record.block_length else ""
+    return with_verdict(replace(fit, se_method=f"{record.kind} bootstrap{blocks}; {failed}", notes=tuple(notes)))

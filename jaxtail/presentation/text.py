@@ -2,12 +2,8 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from jaxtail.models.base import Model
-
-if TYPE_CHECKING:
-    pass
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:

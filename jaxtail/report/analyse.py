@@ -13,9 +13,10 @@ from jaxtail.api.tail_dependence import tail_dependence
 from jaxtail.arguments import time_scale, upper_quantile, whole_number
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import FitError, InputError, abridged
+from jaxtail.errors import FitError, InputError, abridged, option
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
+from jaxtail.options import Features, taking
 from jaxtail.prediction.storms import MOST_FOR_SUBSETS
 from jaxtail.report import exceedances
 from jaxtail.report import maxima as of_maxima
@@ -39,7 +40,8 @@ def _choose_threshold(dataset: Dataset, threshold: float | None, maxima: bool, p
     """0 stands for maxima."""
     if threshold is not None:
         if maxima:
-            raise InputError("Maxima are analysed whole. Leave out --threshold, or else --maxima and --block.")
+            others = f"{option('maxima')} and {option('block')}"
+            raise InputError(f"Maxima are analysed whole. Leave out {option('threshold')}, or else {others}.")
         return upper_quantile(threshold)
     rows, is_dated = len(dataset.values), isinstance(dataset.times, pd.DatetimeIndex)
     is_short = per_year is None and not is_dated and rows < _FEWEST_FOR_THRESHOLD
@@ -52,7 +54,9 @@ def _choose_threshold(dataset: Dataset, threshold: float | None, maxima: bool, p
 def _maxima_of(dataset: Dataset, block: str) -> Dataset:
     found = take_block_maxima(dataset, block)
     if empty := np.array(found.names)[np.isnan(found.values).all(axis=0)].tolist():
-        raise InputError(f"{dataset.source}: no block is complete enough at {abridged(empty)}. Pick other --columns.")
+        raise InputError(
+            f"{dataset.source}: no block is complete enough at {abridged(empty)}. Pick other {option('columns')}."
+        )
     return found
 
 
@@ -67,6 +71,7 @@ def _try_in_turn(comparison: Comparison, attempt: Callable[[Any], Trial | None])
     return trials
 
 
+@taking(Features)
 def analyse(
     data: Any,
     sites: Any = None,
@@ -76,7 +81,6 @@ def analyse(
     block: str | None = None,
     maxima: bool = False,
     most_sites: int = 15,
-    anisotropic: bool = False,
     units: str | None = None,
     rows_per_year: float | None = None,
     columns: Sequence[str] | str | None = None,
@@ -84,6 +88,7 @@ def analyse(
     precision: float = 1.0,
     seed: int = 0,
     progress: bool = False,
+    **options: Any,
 ) -> Findings:
     """Run the whole analysis, and write it to `out` as one self-contained page.
 
@@ -100,11 +105,11 @@ def analyse(
     The other arguments are those of `fit` and `risk`.
     """
     columns = columns if columns is None or isinstance(columns, str) else list(map(str, columns))
-    given = {name: value for name, value in locals().items() if name not in ("data", "sites", "progress")}
-    defaults = analyse.__kwdefaults__ or {}
-    given = {name: value for name, value in given.items() if value is not None and value != defaults[name]}
+    given = locals() | vars(Features.of(options))
+    defaults = (analyse.__kwdefaults__ or {}) | vars(Features())
+    given = {name: given[name] for name in defaults if name != "progress" and given[name] not in (None, defaults[name])}
     if block is not None and rows_per_year is not None:
-        raise InputError("With --block the dates give the time scale. Leave out --rows-per-year.")
+        raise InputError(f"With {option('block')} the dates give the time scale. Leave out {option('rows_per_year')}.")
     if out is not None:
         check_output(out, [data, sites])
     dataset = read_data(data, sites, columns=columns, distance=distance)
@@ -116,8 +121,7 @@ def analyse(
     # One site alone could not be checked, so it is not held out.
     count = most_sites + (len(dataset.names) == most_sites + 1) if level else min(most_sites, MOST_FOR_SUBSETS)
     chosen = spread_sites(dataset, count)
-    settings: dict[str, Any] = {"threshold": level or None, "anisotropic": anisotropic}
-    settings |= {"precision": precision, "seed": seed}
+    settings: dict[str, Any] = {"threshold": level or None, "precision": precision, "seed": seed, **options}
     is_spatial, notes = dataset.sites is not None, list(dataset.notes)
     route: Any = exceedances if level else of_maxima
     models = DEFAULT_MODELS if level else of_maxima.SPATIAL_MODELS if is_spatial else of_maxima.PAIR_MODELS
@@ -155,7 +159,9 @@ def analyse(
 
     headline, paragraphs = conclude(verdict, comparison, trials, adequate, risks)
     if not (level or maxima or block):
-        paragraphs.append("Each row is taken as the maxima of a block of time. If it is not, give --threshold.")
+        paragraphs.append(
+            f"Each row is taken as the maxima of a block of time. If it is not, give {option('threshold')}."
+        )
     notes += [*comparison.notes, *(f"{name}: {fit.message}" for name, fit in fits.items() if fit.ok and fit.message)]
     for part in diagnosis, evidence and evidence.test, *(trial.detail for trial in trials):
         notes += [note for note in getattr(part, "notes", ()) if not any(note in other for other in notes)]

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.diagnostics.references import Diagnosis
-from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, MEANING, UNDECIDED
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
+from jaxtail.presentation.dependence_class import MEANING
 from jaxtail.report.findings import ClassEvidence, Trial
 from jaxtail.validation.ranking import Comparison
 

@@ -14,9 +14,9 @@ from jaxtail.errors import InputError
 from jaxtail.estimation.class_tests import profile_interval
 from jaxtail.estimation.dependence_class import UNDECIDED, Z_95, inflation
 from jaxtail.estimation.fit import Fit, Point
+from jaxtail.presentation.validation import faults_of, labelled_curves
 from jaxtail.report.findings import ClassEvidence, Trial
 from jaxtail.runtime.threads import map_on_cores
-from jaxtail.validation.checks import faults_of, labelled_curves
 
 # The other thresholds leave these multiples of the exceedances, and at least so many at a site.
 _MULTIPLES, _FEWEST = (2, 0.5, 0.2), 20

@@ -10,17 +10,17 @@ from scipy import stats
 from jaxtail.api.return_levels import return_levels
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.seasons import MONTHS
-from jaxtail.errors import InputError, abridged
+from jaxtail.errors import InputError, abridged, option
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.site_fits import fit_site_tails, gev_scales
-from jaxtail.margins.site_scales import GevScale, SiteScale, survival_of
+from jaxtail.margins.site_scales import AnyScale, SiteScale, survival_of
 from jaxtail.report.findings import Margins
 
 _LEVEL, _FEWEST_YEARS, _SEASONAL, _YEARS = 0.01, 10, 2.5, 100.0
 _HIGH_MAXIMUM = 0.5
 
 
-def _tails(values: np.ndarray, threshold: float) -> list[SiteScale | GevScale]:
+def _tails(values: np.ndarray, threshold: float) -> list[AnyScale]:
     if not threshold:
         return list(gev_scales(values, ()))
     levels, _, found = fit_site_tails(values, threshold)
@@ -37,7 +37,7 @@ def _seasons(by_month: Any) -> list[str]:
     return [
         f"Extremes are seasonal: {shares[most]:.1%} of values are high in {MONTHS[most - 1].title()}, and "
         f"{shares[least]:.1%} in {MONTHS[least - 1].title()}. A shared season looks like dependence, so analyse one "
-        "season at a time (--months)."
+        f"season at a time ({option('months')})."
     ]
 
 
@@ -51,7 +51,7 @@ def _drift(dataset: Dataset, threshold: float) -> list[str]:
     if len(by_year) >= _FEWEST_YEARS and (trend := stats.kendalltau(by_year.index, by_year)).pvalue < _LEVEL:
         cautions.append(
             f"Extremes {'rise' if trend.statistic > 0 else 'fall'} over the record (Kendall's test, p = "
-            f"{trend.pvalue:.1g}), which no model here allows for. Try a shorter period (--years)."
+            f"{trend.pvalue:.1g}), which no model here allows for. Try a shorter period ({option('years')})."
         )
     return cautions
 

@@ -71,7 +71,7 @@ def for_risks(fits: dict[str, Fit], preferred: str, dependence: str) -> list[Fit
 
 
 def try_model(fit: Fit, everything: Dataset) -> Trial:
-    if getattr(fit.model, "inverted", False):
+    if "max-stable" not in fit.model.abilities:
         return Trial(fit.model.name, None, "The tests of fit are for max-stable models, so this one is untested.")
     found = goodness_of_fit(fit, everything, replicates=300, seed=fit.settings.seed)
     if not found.ok:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtail.api.risk import risk
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, command
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.runtime.threads import map_on_cores
@@ -25,7 +25,7 @@ def joint_risks(fits: Sequence[Fit], dataset: Dataset, per_year: float | None) -
     sites, rate, scale = len(dataset.names), 1 - float(np.mean(fits[0].settings.threshold)), per_year or 1
     periods = [x for x in (_YEARS if per_year else _ROWS) if x * scale * rate > 1][:3]
     if not periods:
-        raise InputError("The threshold is above every level of the table. Use `jaxtail risk`.")
+        raise InputError(f"The threshold is above every level of the table. Use {command('risk')}.")
     u = ranks_of(dataset.values)
     u = u[~np.isnan(u).any(axis=1)]
 

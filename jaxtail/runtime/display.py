@@ -1,21 +1,13 @@
 """How a result finds its text."""
 
-import html
-from typing import TYPE_CHECKING
-
-from jaxtail.presentation.text import paragraph
-
-if TYPE_CHECKING:
-    pass
+from importlib import import_module
 
 
 class Displayed:
-    """Shows a result's text in a notebook: tables and headings stay aligned, and paragraphs wrap."""
+    """Results hold no wording. `presentation` has it, and is loaded when one is first shown."""
+
+    def __repr__(self) -> str:
+        return import_module("jaxtail.presentation.results").text_of(self)
 
     def _repr_html_(self) -> str:
-        def block(text: str) -> str:
-            is_prose = "\n" not in text or paragraph(text) == text
-            return f"<p>{html.escape(text)}</p>" if is_prose else f"<pre>{html.escape(text)}</pre>"
-
-        blocks = "".join(map(block, repr(self).split("\n\n")))
-        return f'<div class="tex2jax_ignore mathjax_ignore" style="max-width: 60em">{blocks}</div>'
+        return import_module("jaxtail.presentation.results").html_of(repr(self))

@@ -1,5 +1,6 @@
-"""Correlation families of the latent Gaussian field."""
+"""The `Correlation` seam: how closely a model's latent field ties any two places."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import jax
@@ -21,60 +22,127 @@ def semivariogram_of(rho: Array) -> Array:
 
 
 class Correlation(Parametric):
+    """The base of every correlation and variogram. Subclass it, with parameters and `between`, for your own.
+
+    The matrix and the pairs are both derived from `between`, so they cannot disagree.
+
+    Attributes:
+        name: What options and saved fits call it. By default the class's name.
+        needs_sites: False for two variables that have no coordinates.
+        is_stationary: Whether it depends only on the offset between two places. Curves against distance need that.
+        is_variogram: Whether `between` gives 1 / (1 + a semivariogram), as a Brown–Resnick field needs.
+
+    Examples:
+        >>> import jax.numpy as jnp, jaxtail
+        >>> class Cauchy(jaxtail.Correlation):
+        ...     range: float = jaxtail.parameter(1.0, jaxtail.positive(1e-3, 1e3, length_power=1))
+        ...
+        ...     def between(self, first, second):
+        ...         return 1 / (1 + jnp.sum((first[:, None] - second) ** 2, axis=-1) / self.range**2)
+        >>> float(Cauchy(range=2.0).matrix(jaxtail.pair_at(2.0))[0, 1])
+        0.5
+    """
+
     name: ClassVar[str]
+    needs_sites: ClassVar[bool] = True
+    is_stationary: ClassVar[bool] = False
+    is_variogram: ClassVar[bool] = False
+    _anisotropy: ClassVar[tuple[str, ...]] = ()
+    _between: ClassVar[Callable[..., Array]]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        own = dict(vars(cls))
+        cls.name = own.get("name", cls.__name__)
+        if "between" in own or "matrix" in own:
+            cls.is_stationary = own.get("is_stationary", False)
+        if "between" in own and "matrix" in own:
+            raise TypeError(f"{cls.__name__} defines both between and matrix, which could disagree. Keep between.")
+        if "between" in own:
+            cls._between = own["between"]
+        elif "matrix" in own:  # The rest then follows from it, while `super().matrix` keeps its meaning.
+            cls.between = lambda self, a, b: self.matrix(jnp.concatenate([a, b]))[: len(a), len(a) :]  # type: ignore[method-assign, assignment]
+            cls.of_pairs = lambda self, coords, pairs: self.matrix(coords)[pairs[:, 0], pairs[:, 1]]  # type: ignore[method-assign]
+
+    def between(self, first: Array, second: Array) -> Array:
+        """The (n, m) correlations of n places with m others, each a row of coordinates. A place has 1 with itself."""
+        raise NotImplementedError(f"{type(self).__name__} must define between(first, second).")
+
+    _between = between
 
     def size(self, coords: Array | None) -> int:
         """The number of sites, or an error if `coords` do not suit the family."""
-        if coords is None or coords.ndim != 2:
+        if self.needs_sites and (coords is None or coords.ndim != 2):
             raise InputError(f"{type(self).__name__} needs coords of shape (sites, 2); Bivariate(rho) needs none.")
-        return len(coords)
+        if not self.needs_sites and coords is not None and len(coords) != 2:
+            raise InputError(f"This model describes two variables, not {len(coords)} sites.")
+        return 2 if coords is None else len(coords)
 
-    def describe(self) -> str:
-        return "anisotropic " * ("ratio" in self.params) + self.name + " correlation"
+    def _places(self, coords: Array | None) -> Array:
+        self.size(coords)
+        return jnp.asarray(coords) if self.needs_sites else jnp.eye(2)
 
-    def matrix(self, coords: Array | None) -> Array:
-        raise NotImplementedError
+    def matrix(self, coords: Array | None = None) -> Array:
+        """The correlations of all the sites."""
+        return self._between(*[self._places(coords)] * 2)
 
     def of_pairs(self, coords: Array | None, pairs: Array) -> Array:
         """The entries of `matrix` for (count, 2) pairs of sites."""
-        if coords is None:
-            return self.matrix(None)[pairs[:, 0], pairs[:, 1]]
-        return self.at_offsets(coords[pairs[:, 1]] - coords[pairs[:, 0]])
+        ends = self._places(coords)[pairs]
+        return jax.vmap(self.between)(ends[:, :1], ends[:, 1:])[:, 0, 0]
 
     def at_offsets(self, offsets: Array) -> Array:
-        return jax.vmap(lambda offset: self.matrix(jnp.stack([0 * offset, offset]))[0, 1])(offsets)
+        """The correlation of any two places at each offset."""
+        if not self.is_stationary:
+            raise InputError(f"The {self.name} correlation is not stationary, so an offset does not determine it.")
+        return self.between(offsets, jnp.zeros_like(offsets[:1]))[:, 0]
+
+    def semivariogram(self, coords: Array | None) -> Array:
+        """For a variogram, its values for all the sites."""
+        if not self.is_variogram:
+            raise InputError(f"This model needs a variogram, such as PowerVariogram, not a {self.describe()}.")
+        return semivariogram_of(self.matrix(coords))
+
+    def describe(self) -> str:
+        """The family in a few words."""
+        return "anisotropic " * ("ratio" in self.params) + self.name + " correlation"
 
     def candidates(self) -> dict[str, np.ndarray]:
-        """Values whose combinations a fit tries as starts. Lengths are in units of the typical distance."""
-        raise NotImplementedError
+        """Values whose combinations a fit tries as starts. Lengths are in units of the typical distance.
+
+        A parameter that is left out starts from its present value.
+        """
+        lengths, powers = np.geomspace(0.03, 300, 21), {name: d.length_power for name, d in self.domains.items()}
+        return {name: lengths ** powers[name] for name in self.entries if powers[name]}
 
     def canonical(self, free: dict[str, Array]) -> Self:
         """The conventional one among the equivalent values of the `free` parameters."""
         return self
+
+    def _anisotropic(self, values: Mapping[str, float]) -> Self:
+        raise InputError(f"The {self.name} correlation has no anisotropy.")
 
 
 class Unstructured(Correlation):
     """Two variables, for a model whose own parameters say all about their dependence."""
 
     name = "no"
+    needs_sites, is_stationary = False, True
 
-    def size(self, coords: Array | None) -> int:
-        if coords is not None and len(coords) != 2:
-            raise InputError(f"This model describes two variables, not {len(coords)} sites.")
-        return 2
-
-    def matrix(self, coords: Array | None = None) -> Array:
-        return jnp.eye(2)
+    def between(self, first: Array, second: Array) -> Array:
+        return jnp.where((first[:, None] == second).all(axis=-1), 1.0, self.params.get("rho", 0.0))
 
 
 class Bivariate(Unstructured):
-    """Two variables with no sites, and one correlation `rho`."""
+    """Two variables with no sites.
+
+    Attributes:
+        rho: The correlation of their latent Gaussian values.
+    """
 
     name = "bivariate"
-    rho: Any = parameter(0.0, Domain(-1, 1, (-0.999, 0.999), FISHER))
 
-    def matrix(self, coords: Array | None = None) -> Array:
-        return jnp.array([[1.0, self.rho], [self.rho, 1.0]])
+    rho: Any = parameter(0.0, Domain(-1, 1, (-0.999, 0.999), FISHER))
 
     def candidates(self) -> dict[str, np.ndarray]:
         return {"rho": np.tanh(np.linspace(-1, 2.5, 36))}

@@ -13,8 +13,8 @@ def stretch(coords: Array, ratio: ArrayLike, angle: ArrayLike) -> Array:
     that swapping the axes describes the same field.
     """
     cos, sin = jnp.cos(angle), jnp.sin(angle)
-    x, y = coords[:, :1], coords[:, 1:2]
-    return jnp.hstack([cos * x + sin * y, ratio * (cos * y - sin * x), jnp.sqrt(ratio) * coords[:, 2:]])
+    x, y = coords[..., :1], coords[..., 1:2]
+    return jnp.concatenate([cos * x + sin * y, ratio * (cos * y - sin * x), jnp.sqrt(ratio) * coords[..., 2:]], -1)
 
 
 def safe_lengths(offsets: Array) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """Named sites, and the Euclidean coordinates that the models work with."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -56,3 +56,8 @@ def aspect_of(sites: Sites) -> float:
 def _unit_vectors(lonlat: np.ndarray) -> np.ndarray:
     lon, lat = np.radians(lonlat).T
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
+
+
+def coords_of(placed: Any) -> np.ndarray | None:
+    """Of a fit or a data set."""
+    return None if placed.sites is None else placed.sites.coords

@@ -1,7 +1,8 @@
 """Correlations and variograms that depend on distance alone."""
 
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -11,13 +12,23 @@ from jax import Array
 from jaxtail.numerics.bessel import matern
 from jaxtail.parameters import LINEAR, LOG, Domain, parameter, positive
 from jaxtail.space.correlation import Correlation, correlation_of
-from jaxtail.space.distance import safe_distances, safe_lengths, stretch
+from jaxtail.space.distance import safe_lengths, stretch
 
 POWER = Domain(0, 2, (0.05, 2), LOG, closed=(False, True))
 
 
 class Stationary(Correlation):
-    """A function of distance over `range`. Give `ratio` and `angle` for geometric anisotropy."""
+    """A correlation that is a function of distance. Subclass it, with `of_scaled_distance`, for your own.
+
+    Attributes:
+        range: The distance over which dependence fades, in the sites' units.
+        smooth: How smooth the field is.
+        ratio: For anisotropy, how many times a distance counts across the direction `angle`.
+        angle: That direction, in radians from the x axis, or east.
+    """
+
+    is_stationary = True
+    _anisotropy = ("ratio", "angle")
 
     range: Any = parameter(1.0, positive(1e-4, 1e6, length_power=1))
     smooth: Any = parameter(1.0, positive(0.05, 10))
@@ -25,27 +36,22 @@ class Stationary(Correlation):
     angle: Any = parameter(None, Domain(-math.inf, math.inf, (-100, 100), LINEAR))
 
     def of_scaled_distance(self, h: Array) -> Array:
+        """The correlation at a positive distance / `range`."""
         raise NotImplementedError
 
-    def _stretched(self, coords: Array) -> Array:
-        return coords if self.ratio is None else stretch(coords, self.ratio, 0.0 if self.angle is None else self.angle)
-
-    def _by_distance(self, function: Callable[[Array], Array], at_zero: float, coords: Any) -> Array:
-        self.size(coords)
-        apart, distances = safe_distances(self._stretched(coords))
-        return jnp.where(apart, function(distances / self.range), at_zero)
-
-    def at_offsets(self, offsets: Array) -> Array:
-        apart, distances = safe_lengths(self._stretched(offsets))
+    def between(self, first: Array, second: Array) -> Array:
+        offsets = first[:, None] - second
+        if self.ratio is not None:
+            offsets = stretch(offsets, self.ratio, 0.0 if self.angle is None else self.angle)
+        apart, distances = safe_lengths(offsets)
         return jnp.where(apart, self.of_scaled_distance(distances / self.range), 1.0)
 
-    def matrix(self, coords: Array | None) -> Array:
-        return self._by_distance(self.of_scaled_distance, 1.0, coords)
+    def _anisotropic(self, values: Mapping[str, float]) -> Self:
+        return dataclasses.replace(self, ratio=1.0, angle=0.0)
 
     def candidates(self) -> dict[str, np.ndarray]:
         # No ratio of 1: the angle has no gradient there.
-        return {
-            "range": np.geomspace(0.03, 300, 21),
+        return super().candidates() | {
             "smooth": np.array([0.5, 1.0]),
             "ratio": np.array([1.3, 2.5]),
             "angle": np.linspace(-np.pi / 2, np.pi / 2, 6, endpoint=False),
@@ -77,15 +83,13 @@ class PowerVariogram(PoweredExponential):
     """The semivariogram (h / range)^smooth of a Brown–Resnick field. `matrix` gives 1 / (1 + it)."""
 
     name = "power-variogram"
+    is_variogram = True
 
     def describe(self) -> str:
         return "anisotropic " * ("ratio" in self.params) + "power variogram"
 
     def of_scaled_distance(self, h: Array) -> Array:
         return correlation_of(h**self.smooth)
-
-    def semivariogram(self, coords: Array | None) -> Array:
-        return self._by_distance(lambda h: h**self.smooth, 0.0, coords)
 
 
 class Matern(Stationary):
@@ -95,3 +99,19 @@ class Matern(Stationary):
 
     def of_scaled_distance(self, h: Array) -> Array:
         return matern(h, self.smooth)
+
+
+class TwoVariograms(PowerVariogram):
+    """`range` and `smooth` for the max-stable field, and a second pair for the inverted one."""
+
+    name = "two-variograms"
+
+    inverted_range: Any = parameter(1.0, positive(1e-4, 1e6, length_power=1))
+    inverted_smooth: Any = parameter(1.0, POWER)
+
+    def candidates(self) -> dict[str, Any]:
+        ranges = super().candidates()["range"][:15:2]
+        return super().candidates() | {"range": ranges, "inverted_range": ranges, "inverted_smooth": [1.0]}
+
+    def canonical(self, free: dict[str, Array]) -> "TwoVariograms":
+        return self

@@ -13,11 +13,11 @@ from pydantic import Field
 from jaxtail.errors import InputError, require_known
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
-from jaxtail.models.mixtures.huser_wadsworth import ExponentialSumModel
 from jaxtail.models.registry import build_model
-from jaxtail.models.survival_tail import SurvivalTail
+from jaxtail.models.survival_tail import on_pareto_scale
 from jaxtail.numerics.trees import STATIC
-from jaxtail.space.correlation import Bivariate, Unstructured
+from jaxtail.options import SpaceOptions
+from jaxtail.space.correlation import Bivariate
 from jaxtail.sweep.section import Positive, Section
 from jaxtail.sweep.stage import Stage, State
 
@@ -64,14 +64,11 @@ class Simulate(Stage):
     def __call__(self, key: Array, state: State) -> State:
         site_key, data_key, noise_key = jax.random.split(key, 3)
         coords = jax.random.uniform(site_key, (self.sites, 2)) * self.extent if self.coords is None else self.coords
-        model, coords = self.model, None if isinstance(self.model.correlation, Unstructured) else coords
+        model, coords = self.model, coords if self.model.correlation.needs_sites else None
         u = jnp.clip(sample(data_key, model, self.rows, coords), 1e-16, 1 - 1e-16)
-        if self.noise is None:
-            return {"u": u, "coords": coords}
-        # As in Lalancette et al.: a random scale model as the product R · W, and any other on Fréchet margins.
-        is_product = isinstance(model, ExponentialSumModel)
-        signal = jnp.exp(model.mixing().quantile(u) / (1 - model.delta)) if is_product else -1 / jnp.log(u)  # type: ignore[attr-defined]
-        return {"u": signal + jax.random.pareto(noise_key, self.noise, u.shape), "coords": coords}
+        if self.noise is not None:
+            u = on_pareto_scale(model, u) + jax.random.pareto(noise_key, self.noise, u.shape)
+        return {"u": u, "coords": coords}
 
 
 class World(NamedTuple):
@@ -88,7 +85,7 @@ class World(NamedTuple):
     def with_truth(self, model: Model) -> dict[str, float]:
         """The true values of the model's parameters, if it is the family that made the data."""
         same = (model.name, model.correlation.name) == (self.truth.name, self.truth.correlation.name)
-        return {f"{name}_true": value for name, value in self.truth.params.items() if same and name in model.params}
+        return {f"{name}_true": value for name, value in self.truth.entries.items() if same and name in model.entries}
 
 
 def world_of(table: Mapping[str, Any], design: Design) -> World:
@@ -99,10 +96,10 @@ def world_of(table: Mapping[str, Any], design: Design) -> World:
             if isinstance(values[key], str):
                 require_known("key of model", key, ["name", "correlation"])
         raise InputError('model.name and model.correlation must be text, such as name = "hw".')
-    truth = build_model(name, Bivariate.name if "rho" in values else correlation, False, values)
-    if isinstance(truth, SurvivalTail):
+    truth = build_model(name, SpaceOptions(correlation=Bivariate.name if "rho" in values else correlation), values)
+    if "distribution" not in truth.abilities:
         raise InputError(f"model: {name} describes only a tail, so it cannot be simulated.")
-    if isinstance(truth.correlation, Unstructured) and design.count != 2:
+    if not truth.correlation.needs_sites and design.count != 2:
         raise InputError(f"design: this {name} model is for two variables, not {design.count} sites.")
     if design.positions and len(np.unique(design.positions, axis=0)) < design.count:
         raise InputError("design.positions: two sites are at the same place.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxtail.arguments import whole_number
 from jaxtail.errors import InputError, require_known
+from jaxtail.likelihoods.registry import LIKELIHOODS
 from jaxtail.runtime.files import PathLike
 from jaxtail.sweep.config import MOST_REPLICATES, Config, read_config
 from jaxtail.sweep.design import Design, World, world_of
@@ -19,16 +20,13 @@ from jaxtail.sweep.estimators.base import Estimator
 from jaxtail.sweep.estimators.conditional import ConditionalField, DesignLevels
 from jaxtail.sweep.estimators.curves import Curves
 from jaxtail.sweep.estimators.goodness import Goodness
-from jaxtail.sweep.estimators.likelihood import Likelihood
+from jaxtail.sweep.estimators.likelihood import ByLikelihood
 from jaxtail.sweep.estimators.m_estimates import MEstimator
 from jaxtail.sweep.estimators.tail import Tail
 from jaxtail.sweep.grid import expand, flatten, nest
 from jaxtail.sweep.stage import Recipe
 
 ESTIMATORS: dict[str, type[Estimator]] = {
-    "censored": Likelihood,
-    "pairwise": Likelihood,
-    "maxima": Likelihood,
     "m-estimator": MEstimator,
     "m-estimator-joint": MEstimator,
     "gof": Goodness,
@@ -89,9 +87,9 @@ def _built_in(tables: dict[str, Any]) -> tuple[dict[str, Any], Recipe]:
         if not isinstance(table, dict):
             raise InputError(f"{name} must be a table.")
     model, chosen = tables.get("model", {}), {"name": "censored"} | tables.get("estimator", {})
-    require_known("estimator", str(chosen["name"]), ESTIMATORS)
+    require_known("estimator", str(chosen["name"]), [*LIKELIHOODS, *ESTIMATORS])
     design = Design.parse(tables.get("design", {}), "design")
-    estimator = ESTIMATORS[chosen["name"]].parse(chosen, "estimator")
+    estimator = ESTIMATORS.get(chosen["name"], ByLikelihood).parse(chosen, "estimator")
     world = world_of(model, design) if estimator.needs_model or model else World(None, design)  # type: ignore[arg-type]
     settings = {
         "model": {key: value if key in ("name", "correlation") else float(value) for key, value in model.items()},

@@ -1,12 +1,27 @@
-"""The record of how well a fitted model reproduces its data."""
+"""How well a fitted model reproduces its data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import jax
 import numpy as np
+import pandas as pd
+from jax import Array
 
-from jaxtail.presentation.text import paragraph, text_table
+from jaxtail.data.dataset import Dataset
+from jaxtail.diagnostics.exceedances import Tallies, exponential_sums, tally
+from jaxtail.margins.ranks import rank_transform
+from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.display import Displayed
-from jaxtail.space.sites import Sites
+from jaxtail.runtime.progress import Report
+from jaxtail.runtime.threads import map_on_cores
+from jaxtail.validation.spatial_check import SpatialCheck
+
+# The model's curves rest on this many data sets, so their noise is a sixth of the data's.
+_SIMULATIONS = 40
+_LEVELS = 12
+# The highest level still has this many exceedances a site.
+_FEWEST_EXCEEDANCES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +53,6 @@ class GroupCheck:
     sums: Curve  # quantiles of the sum over sites, on exponential margins
 
 
-@dataclass(frozen=True, eq=False)
-class SpatialCheck:
-    """χ_u at one level: for every pair against distance, and around a central site on a grid."""
-
-    level: float
-    sites: Sites
-    distances: np.ndarray
-    empirical: np.ndarray
-    lags: np.ndarray
-    curves: dict[str, np.ndarray]  # at the lags, by direction
-    centre: str
-    around_centre: np.ndarray  # empirical, at each site
-    grid_x: np.ndarray
-    grid_y: np.ndarray
-    surface: np.ndarray  # (y, x)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Check(Displayed):
     """The result of `check`. `print` says where the model leaves the data's bootstrap bands."""
@@ -67,45 +65,45 @@ class Check(Displayed):
     spatial: SpatialCheck | None
     conclusion: str
 
-    def __repr__(self) -> str:
-        rows = [["summary", "points", "model too low", "model too high"]]
-        for label, curve in labelled_curves(self.fitted, self.held_out).items():
-            under, over, judged = curve.misses()
-            rows.append([label, str(judged), str(under), str(over)])
-        heading = (
-            f"Model: {self.model}\nBands: pointwise 95%, from {self.replicates} stationary bootstrap replicates "
-            f"with blocks of {self.block_length} rows"
-        )
-        return "\n\n".join([heading, text_table(rows), paragraph(self.conclusion)])
+
+def _summarise(values: Array, levels: Array, thresholds: Array) -> tuple[Tallies, Array]:
+    u = rank_transform(values)
+    return tally(u, levels, thresholds), exponential_sums(u)
 
 
-def labelled_curves(fitted: GroupCheck, held_out: GroupCheck | None) -> dict[str, Curve]:
-    curves = {}
-    for where, group in (("fitted", fitted), ("held-out", held_out)):
-        if group is not None:
-            curves[f"chi_u of pairs ({where} sites)"] = group.chi_u_pairs
-            if len(group.names) > 2:
-                curves[f"chi_u of all ({where} sites)"] = group.chi_u_all
-                curves[f"number of exceedances ({where} sites)"] = group.exceedances
-            curves[f"quantiles of sums ({where} sites)"] = group.sums
-    return curves
+def check_group(
+    group: Dataset,
+    thresholds: np.ndarray,
+    resample: Callable[[int], np.ndarray],
+    simulate: Callable[[int], np.ndarray],
+    replicates: int,
+    report: Report,
+) -> GroupCheck:
+    sites = len(group.names)
+    rarest = min(_FEWEST_EXCEEDANCES / np.sum(~np.isnan(group.values), axis=0).mean(), (1 - thresholds.mean()) / 2)
+    levels = 1 - np.geomspace(1 - thresholds.mean(), rarest, _LEVELS)
+
+    def summarise(values: np.ndarray) -> tuple[Tallies, np.ndarray]:
+        tallies, sums = jax.device_get(run_compiled(_summarise, values, levels, thresholds))
+        return tallies, np.quantile(sums, levels)
+
+    def curves(tallies: Tallies, quantiles: np.ndarray) -> list[np.ndarray]:
+        at_least = np.cumsum(tallies.counts[::-1])[::-1][1:]
+        with np.errstate(invalid="ignore"):  # With no complete row there is no χ_u of all the sites.
+            return [np.divide(*tallies.pairs), np.divide(*tallies.every), at_least / at_least[0], quantiles]
+
+    resampled = []
+    for done, summary in enumerate(map_on_cores(lambda number: summarise(resample(number)), range(replicates))):
+        resampled.append(curves(*summary))
+        report("Resampling the data", done / (replicates + _SIMULATIONS))
+    report("Simulating from the model", replicates / (replicates + _SIMULATIONS))
+    simulated = map_on_cores(lambda number: summarise(simulate(number)), range(_SIMULATIONS))
+    model = curves(*jax.tree.map(lambda *parts: np.mean(parts, axis=0), *simulated))
+    places = levels, levels, np.arange(1, sites + 1), levels
+    parts = zip(places, curves(*summarise(group.values)), zip(*resampled, strict=True), model, strict=True)
+    return GroupCheck(group.names, *(Curve(at, data, *_band(draws), fitted) for at, data, draws, fitted in parts))
 
 
-def faults_of(fitted: GroupCheck, held_out: GroupCheck | None) -> dict[str, list[str]]:
-    """The summaries that the model "understates" and "overstates".
-
-    Neighbouring points miss together by chance, so only a miss over a third of a curve counts.
-    """
-    low, high = [], []
-    for label, curve in labelled_curves(fitted, held_out).items():
-        under, over, judged = curve.misses()
-        low += [label] * (3 * under > judged)
-        high += [label] * (3 * over > judged)
-    return {verb: labels for verb, labels in (("understates", low), ("overstates", high)) if labels}
-
-
-def judge(fitted: GroupCheck, held_out: GroupCheck | None) -> str:
-    if found := faults_of(fitted, held_out):
-        faults = [f"The model {verb} joint extremes in: {'; '.join(labels)}." for verb, labels in found.items()]
-        return " ".join([*faults, "Try another model, anisotropy or a higher threshold."])
-    return "The model stays mostly within every band. That supports it at the levels observed, not beyond them."
+def _band(draws: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
+    low, high = pd.DataFrame(draws).quantile([0.025, 0.975]).to_numpy()  # It passes over undefined values.
+    return low, high

@@ -3,13 +3,21 @@
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.data.resampling import replicate_key
+from jaxtail.diagnostics.pickands import coefficients_of_sets
+from jaxtail.estimation.direct_search import climb
 from jaxtail.estimation.fit import Fit
+from jaxtail.likelihoods.base import Sample
+from jaxtail.likelihoods.maxima import OfMaxima
+from jaxtail.margins.ranks import rank_transform
+from jaxtail.models.base import Model
 from jaxtail.models.max_stable.base import MaxStable
-from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
+from jaxtail.presentation.text import number
 from jaxtail.runtime.display import Displayed
 
 STATISTICS = {
@@ -74,26 +82,24 @@ class GoodnessOfFit(Displayed):
         p = self.p_values[statistic]
         return f"<{1 / (self.replicates - self.failed):.2g}" if p == 0 else number(p, 3)
 
-    def __repr__(self) -> str:
-        levels = f"two-level (m = {self.second_level:,})" if self.second_level else "one-level"
-        heading = [
-            f"Model: {describe_model(self.fit.model)}: {name_values(self.fit.params)}",
-            f"Data:  {self.fit.data.source}: {self.fit.data.description}",
-            f"Tests: {self.estimator} estimator, exponent {self.exponent}; {levels} parametric bootstrap, "
-            f"{self.failed} of {self.replicates:,} refits failed",
-        ]
-        rows = [["statistic", "value", "p-value", "MC error"]]
-        for name, meaning in STATISTICS.items():
-            error = number(self.p_values_mc_se[name] or None, 1)
-            rows.append([f"{name}: {meaning}", number(self.statistics[name]), self.shown_p(name), error])
-        remarks = [self.conclusion, *(f"Note: {note}" for note in self.notes)]
-        return "\n\n".join(["\n".join(heading), text_table(rows), *map(paragraph, remarks)])
+
+def refit_replicate(
+    seed: Array, number: Array, model: MaxStable, free: Array, observed: Array, coords: Array | None, pairs: Array
+) -> tuple[Array, Model, Array]:
+    """Simulated ranks take the data's own sorted values, and so have the same ties and gaps."""
+    missing = jnp.isnan(observed)
+    field = jnp.where(missing, jnp.inf, model.log_frechet_sample(replicate_key(seed, number), len(observed), coords))
+    u = jnp.take_along_axis(jnp.sort(observed, axis=0), field.argsort(axis=0).argsort(axis=0), axis=0)
+    refitted, best, converged = climb(OfMaxima.prepare(Sample(u, coords, 0.0, pairs=pairs)), model, free, 2e-3)
+    return u, refitted, converged & jnp.isfinite(best.value) & ~jnp.isnan(field).any()
 
 
-def conclude_tests(p_values: ByStatistic, replicates: int) -> str:
-    """At 1% each, as in the paper, since there are five."""
-    if replicates < 100:
-        return "There are too few replicates to test at the 1% level. Use 1,000."
-    if rejecting := [f"{name} ({STATISTICS[name]})" for name, p in p_values.items() if p is not None and p < 0.01]:
-        return f"At the 1% level the model is rejected by {', '.join(rejecting)}."
-    return "No test rejects the model at the 1% level. The tests see only extremal coefficients, so that is no proof."
+def empirical_coefficients(u: Array, sets: Sets, is_complete: bool) -> Sets:
+    return {size: coefficients_of_sets(u, members, is_complete) for size, members in sets.items()}
+
+
+def simulated_coefficients(
+    seed: Array, number: Array, model: MaxStable, coords: Array | None, sets: Sets, rows: int
+) -> Sets:
+    key = jax.random.fold_in(replicate_key(seed, number), 1)
+    return empirical_coefficients(rank_transform(model.log_frechet_sample(key, rows, coords)), sets, True)

@@ -7,10 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.models.base import FieldModel, Model
+from jaxtail.models.base import Model
 from jaxtail.models.copula import pair_correlation
 from jaxtail.prediction.conditional import Conditional, conditional_sample
-from jaxtail.presentation.text import number, paragraph, text_table
 from jaxtail.runtime.display import Displayed
 
 _PAIR_GRID = 1 / (1 + np.exp(-np.linspace(-9, 19, 561)))
@@ -26,12 +25,6 @@ class CrossValidation(Displayed):
     mean: float
     rows: dict[str, int]  # how many were scored at each site
     notes: tuple[str, ...]
-
-    def __repr__(self) -> str:
-        rows = [[name, number(score), str(self.rows[name])] for name, score in self.crps.items()]
-        table = text_table([["site", "CRPS", "rows"], *rows, ["mean", number(self.mean), ""]])
-        notes = "\n".join(paragraph(f"Note: {note}") for note in self.notes)
-        return f"Leave-one-site-out scores of {self.model}\n\n{table}\n\n{notes}"
 
 
 def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -58,7 +51,7 @@ def held_out_sample(
     key: Array, model: Model, coords: Array | None, u: Array, exact: Array, site: Array, draws: int
 ) -> Conditional:
     """Draws (rows, draws) at `site` given the other sites, for each row of `u` and `exact`."""
-    if not isinstance(model, FieldModel):
+    if "field" not in model.abilities:
         return lax.map(lambda row: _other_of_pair(model, coords, row[0], row[1], site, draws), (u, exact))
     index = jnp.append(jnp.arange(u.shape[1]), site)
     mixing, correlation = model.mixing(), model.correlation.matrix(coords)[index][:, index]

@@ -139,13 +139,13 @@ def test_damaged_fits_are_refused(fit, tmp_path, change, message):
     ],
 )
 def test_bad_options_are_refused_before_compiling(data, monkeypatch, options, message):
-    monkeypatch.setattr("jaxtail.api.shared.preparation.Analysis", None)
+    monkeypatch.setattr("jaxtail.api.shared.analysis.Analysis.run", None)
     with pytest.raises(jt.InputError, match=message):
         jt.fit(data, **options)
 
 
 def test_data_that_do_not_suit_the_options(data):
-    with pytest.raises(jt.InputError, match="--sites"):
+    with pytest.raises(jt.InputError, match="`sites`"):
         jt.fit(data.values)
     with pytest.raises(jt.InputError, match="strictly between 0 and 1"):
         jt.fit(data.values * 2, data.sites, margins="uniform")

@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxtail as jt
-from jaxtail.api.shared.posterior_record import _judge
 from jaxtail.bayes import laplace, target_tuning
 from jaxtail.bayes.adjustment import curvature_matrix
 from jaxtail.bayes.convergence import effective_draws, r_hat
 from jaxtail.bayes.posterior import QmcCheck
 from jaxtail.bayes.priors import Priors
 from jaxtail.models.registry import MODELS, build_model
+from jaxtail.options import SpaceOptions
+from jaxtail.presentation.posterior import judge_chains
 from jaxtail.runtime import cache
 from jaxtail.runtime.threads import map_on_cores
 
@@ -50,14 +51,17 @@ def test_mixing_measures_and_their_verdict():
     assert min(r_hat(draws + np.c_[[0, 0, 0, 1]]), r_hat(draws * [[1], [1], [1], [4]])) > 1.05
     calm = np.zeros(100, bool)
     assert (
-        _judge(1.2, 500, calm, None)[0] == _judge(1, 50, calm, None)[0] == _judge(1, 500, ~calm, None)[0] == "not_mixed"
+        judge_chains(1.2, 500, calm, None)[0]
+        == judge_chains(1, 50, calm, None)[0]
+        == judge_chains(1, 500, ~calm, None)[0]
+        == "not_mixed"
     )
-    assert _judge(1, 500, calm, QmcCheck(64, 0.9, {"delta": -0.4}))[0] == "imprecise"
+    assert judge_chains(1, 500, calm, QmcCheck(64, 0.9, {"delta": -0.4}))[0] == "imprecise"
 
 
 @pytest.mark.parametrize("name", [name for name, family in MODELS.items() if family.transition])
 def test_default_priors_put_equal_mass_on_the_classes(name):
-    model = build_model(name, "powexp", False, {})
+    model = build_model(name, SpaceOptions(), {})
     (law,) = Priors.of(model, [model.transition.name], 1.0, {}).laws
     assert getattr(dist, law.family)(*law.arguments).cdf(model.transition.divide) == pytest.approx(0.5)
 

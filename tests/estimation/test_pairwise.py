@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from jaxtail.likelihoods.censoring import censor
-from jaxtail.likelihoods.pairwise import evaluate_pairs, find_pairs
+from jaxtail.likelihoods.base import Sample
+from jaxtail.likelihoods.pairwise import Pairwise
 from tests.cases import arrays, finite_difference
 
 U, COORDS = arrays("three")
@@ -17,11 +17,8 @@ THRESHOLD = np.array([0.95, 0.9, 0.93])
 
 @jax.jit
 def pairwise(model, cutoff=np.inf, u=U, threshold=THRESHOLD):
-    rows = censor(u, threshold, "partial", False)
-    found = evaluate_pairs(
-        model, jnp.ones(len(model.params)), COORDS, rows, find_pairs(rows, COORDS, threshold, cutoff)
-    )
-    return found, rows.counts
+    likelihood = Pairwise.prepare(Sample(u, COORDS, threshold, cutoff), "partial", False)
+    return likelihood.evaluate(model, jnp.ones(len(model.params)), None), likelihood.rows.counts
 
 
 def hw(delta):

@@ -12,6 +12,7 @@ from scipy import special, stats
 import jaxtail as jt
 from jaxtail.integration.wedge import wedge
 from jaxtail.models.registry import MODELS, build_model
+from jaxtail.options import SpaceOptions
 from tests.cases import scattered
 
 COORDS, ROWS = scattered(6), 40_000
@@ -93,14 +94,14 @@ def test_limits_in_closed_form():
 
 
 def test_jit_tells_apart_families_with_the_same_parameters():
-    structures = [jax.tree.structure(build_model(name, "powexp", False, {})) for name in MODELS]
+    structures = [jax.tree.structure(build_model(name, SpaceOptions(), {})) for name in MODELS]
     assert not any(first == second for first, second in combinations(structures, 2))
 
 
 def test_every_model_builds_under_its_own_name():
-    assert [build_model(name, "powexp", False, {}).name for name in MODELS] == list(MODELS)
+    assert [build_model(name, SpaceOptions(), {}).name for name in MODELS] == list(MODELS)
     with pytest.raises(jt.InputError, match="cov12 = 5 is too large"):
-        build_model("smith", "powexp", True, {"cov11": 2, "cov12": 5, "cov22": 2})
+        build_model("smith", SpaceOptions(anisotropic=True), {"cov11": 2, "cov12": 5, "cov22": 2})
 
 
 @pytest.mark.parametrize("model", cases([BROWN_RESNICK, INVERTED, MIXTURE, SMITH, FIELDS[2]], 1))

@@ -1,19 +1,41 @@
 """A checked request to fit one model to one data set, and how to carry it out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxtail.api.shared.fit_record import record_fit
-from jaxtail.data.dataset import Dataset
-from jaxtail.estimation.driver import solve, solve_for_maxima
-from jaxtail.estimation.fit import DataSummary, Fit, Settings
-from jaxtail.estimation.fitting import free_mask
+from jaxtail.data.dataset import Dataset, digest_of
+from jaxtail.estimation.driver import run_search
+from jaxtail.estimation.fit import DataSummary, Fit, Settings, margin_of
 from jaxtail.estimation.m_fit import solve_by_m, to_ranks, with_m_estimate
-from jaxtail.margins.transform import Uniform, maxima_to_uniform, to_uniform
+from jaxtail.estimation.problem import free_mask
+from jaxtail.estimation.staged_search import Phase
+from jaxtail.likelihoods.base import Sample
+from jaxtail.margins.site_scales import AnyScale
+from jaxtail.margins.ties import break_ties
+from jaxtail.margins.transform import to_uniform
 from jaxtail.models.base import Model
+from jaxtail.presentation.fit import pair_notes
 from jaxtail.runtime.progress import Report
 from jaxtail.runtime.settings import numerical_settings
+from jaxtail.space.distance import pairs_within
+from jaxtail.space.sites import coords_of
+
+_STAGES = {
+    Phase.PROFILE: ("Profiling the dependence class", 0.05),
+    Phase.POLISH: ("Climbing each peak", 0.45),
+    Phase.REFINE: ("Cutting the Monte Carlo error", 0.6),
+    Phase.CURVATURE: ("Measuring standard errors", 0.85),
+    Phase.DONE: ("Finishing", 0.95),
+}
+
+
+class Transformed(NamedTuple):
+    sample: Sample  # padded
+    scales: tuple[AnyScale, ...]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -26,46 +48,46 @@ class Analysis:
     settings: Settings
     notes: tuple[str, ...] = ()
 
-    @property
-    def thresholds(self) -> np.ndarray:
-        return np.broadcast_to(self.settings.threshold, len(self.dataset.names))
-
-    def transformed(self) -> Uniform:
-        if self.settings.m_estimator is not None:
-            return to_ranks(self.dataset, self.settings)
-        if self.settings.is_for_maxima:
-            return maxima_to_uniform(self.dataset, self.settings)
-        return to_uniform(self.dataset, self.thresholds, self.settings)
+    def transformed(self) -> Transformed:
+        settings, coords = self.settings, coords_of(self.dataset)
+        values = break_ties(self.dataset.values, settings.ties, settings.threshold, settings.seed)
+        thresholds, notes = np.broadcast_to(settings.threshold, values.shape[1]), list[str]()
+        if settings.m_estimator is not None:
+            u, scales = to_ranks(values, float(np.mean(settings.threshold)))
+        else:
+            levels = None if settings.is_for_maxima else thresholds
+            u, scales, notes = to_uniform(margin_of(settings), replace(self.dataset, values=values), levels)
+        pairs = pairs_within(coords, settings.cutoff) if settings.is_for_maxima else None
+        coords = None if coords is None else np.resize(coords, (u.shape[1], coords.shape[1]))
+        sample = Sample(u, coords, np.resize(thresholds, u.shape[1]), np.float64(settings.cutoff or np.inf), pairs)
+        return Transformed(sample, scales, notes)
 
     def uniform(self) -> np.ndarray:
         """The data on the uniform scale, exactly as a fit sees them."""
         rows, sites = self.dataset.values.shape
         with numerical_settings():
-            return self.transformed().padded.values[:rows, :sites]
+            return self.transformed().sample.u[:rows, :sites]
 
     def run(self, *, warm: bool = False, report: Report = lambda doing, share: None) -> Fit:
         """Fit, without raising on failure. A `warm` fit climbs from `model` and makes no profile."""
-        dataset, free = self.dataset, np.array(free_mask(self.model, self.fixed))
+        dataset, free, estimate = self.dataset, free_mask(self.model, self.fixed), None
+
+        def on_stage(phase: Phase, slot: int) -> None:
+            doing, share = _STAGES[phase]
+            report(doing, share + 0.05 * slot * (share < 0.5))
+
         with numerical_settings():
             report("Transforming the margins", 0)
-            padded, scales, notes = self.transformed()
+            sample, scales, notes = self.transformed()
             report("Fitting (and compiling, once for each shape of data)", 0.02)
-            estimate = None
-            if self.settings.m_estimator is not None:
-                solution, estimate, notes = solve_by_m(dataset, padded.values, self.model, free, self.settings)
-            elif self.settings.is_for_maxima:
-                solution = solve_for_maxima(self.model, free, padded, self.settings, warm)
+            if self.settings.m_estimator is None:
+                solution = run_search(sample, self.model, free, self.settings, warm, on_stage)
             else:
-                solution = solve(self.model, free, padded, self.settings, warm, report)
-            extreme_rows = int((padded.values > padded.thresholds).any(axis=1).sum())
+                solution, estimate, grazing = solve_by_m(dataset, sample.u, self.model, free, self.settings)
+                notes = pair_notes(estimate.pairs, grazing)
+            sizes = len(dataset.values), int((sample.u > sample.thresholds).any(axis=1).sum()), dataset.rows_per_year
             summary = DataSummary(
-                dataset.source,
-                dataset.describe(),
-                dataset.names,
-                len(dataset.values),
-                extreme_rows,
-                dataset.rows_per_year,
-                dataset.reading,
+                dataset.source, dataset.describe(), dataset.names, *sizes, dataset.reading, digest_of(dataset)
             )
             notes = [*dataset.notes, *self.notes, *notes]
             fit = record_fit(solution, self.fixed, self.settings, summary, dataset.sites, scales, notes)

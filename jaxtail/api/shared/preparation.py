@@ -1,9 +1,11 @@
-"""Checks of what the user asks for, all made before anything is compiled."""
+"""From the options of a fit to an `Analysis`, with every check made before anything is compiled."""
 
+import dataclasses
 import math
 import numbers
-from collections.abc import Mapping, Sequence
-from inspect import signature
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,57 +14,54 @@ from jaxtail.api.shared.analysis import Analysis
 from jaxtail.arguments import checked_precision, checked_seed
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.names import Threshold, site_thresholds
-from jaxtail.errors import InputError, require_known
-from jaxtail.estimation.fit import Settings
-from jaxtail.estimation.m_fit import METHODS, TAILS, checked_settings
+from jaxtail.data.names import site_thresholds
+from jaxtail.errors import InputError, option, require_known
+from jaxtail.estimation.fit import Settings, is_composite, likelihood_name
+from jaxtail.estimation.m_fit import METHODS, checked_settings
+from jaxtail.estimation.problem import free_mask
+from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.censoring import SCHEMES
+from jaxtail.likelihoods.maxima import OfMaxima
+from jaxtail.likelihoods.pairwise import Pairwise
+from jaxtail.likelihoods.registry import LIKELIHOODS
+from jaxtail.margins.registry import margin_for
 from jaxtail.margins.ties import TIES, choose_tie_rule
-from jaxtail.margins.transform import check_margins, check_maxima
-from jaxtail.models.base import FieldModel, Model
-from jaxtail.models.max_stable.base import MaximaModel
-from jaxtail.models.registry import build_model, with_values
-from jaxtail.models.survival_tail import SurvivalTail
-from jaxtail.space.correlation import Bivariate, Unstructured
+from jaxtail.margins.transform import check_exceedances, check_maxima
+from jaxtail.models.base import Model
+from jaxtail.models.registry import TAILS, build_model, with_values
+from jaxtail.options import FitOptions, SpaceOptions
+from jaxtail.space.correlation import Bivariate
 from jaxtail.space.registry import CORRELATIONS
 
-_MOST_SITES_IN_FULL = 300
 _ALL_PAIRS_UP_TO, _PAIRS_A_SITE = 2000, 5
 _MOST_PAIRS_OF_MAXIMA = 50_000
 
 
-def choose_model(
-    model: str | Model, correlation: str, anisotropic: bool, values: Mapping[str, float], has_sites: bool
-) -> Model:
+def choose_model(model: str | Model, options: SpaceOptions, values: Mapping[str, Any], has_sites: bool) -> Model:
     """A checked model from a name and options, or from a model object, whose own correlation then stands."""
-    require_known("correlation", correlation, CORRELATIONS)
+    require_known("correlation", options.correlation, CORRELATIONS)
+    asked = [option(x.name) for x in dataclasses.fields(SpaceOptions) if getattr(options, x.name) != x.default]
     if isinstance(model, Model):
-        if anisotropic or correlation != "powexp":
-            raise InputError("A model object has its own correlation: set the family, ratio and angle there.")
+        if asked:
+            raise InputError(f"A model object has its own correlation. Set that, in place of {asked[0]}.")
         return with_values(model, {**model.params, **values})
-    if not has_sites and (anisotropic or correlation != "powexp"):
-        raise InputError("A correlation family or anisotropy needs the sites' coordinates (--sites).")
-    return build_model(model, correlation if has_sites else Bivariate.name, anisotropic, values)
+    if asked and not has_sites:
+        raise InputError(f"{asked[0]} needs the sites' coordinates ({option('sites')}).")
+    return build_model(model, options if has_sites else SpaceOptions(correlation=Bivariate.name), values)
 
 
-def check_pair(dataset: Dataset) -> None:
-    if len(dataset.names) != 2:
-        raise InputError(
-            f"{dataset.source} has {len(dataset.names)} columns. Give their coordinates (--sites), or pick two "
-            "(--columns)."
-        )
-
-
-def check_design(dataset: Dataset, model: Model, fixed: set[str]) -> tuple[set[str], list[str]]:
+def _check_design(dataset: Dataset, model: Model, fixed: set[str]) -> tuple[set[str], list[str]]:
     """Refuse a correlation that the sites cannot determine. Returns the parameters to hold, and notes."""
     count = len(dataset.names)
-    if isinstance(model.correlation, Unstructured):
+    if not model.correlation.needs_sites:
         if count != 2:
-            raise InputError(f"This {model.name} model is for two variables, not {count}. Pick two (--columns).")
+            raise InputError(
+                f"This {model.name} model is for two variables, not {count}. Pick two ({option('columns')})."
+            )
         return fixed, []
     if dataset.sites is None:
-        raise InputError(f"This {model.name} model needs the sites' coordinates (--sites).")
-    free, pairs = [name for name in model.correlation.params if name not in fixed], math.comb(count, 2)
+        raise InputError(f"This {model.name} model needs the sites' coordinates ({option('sites')}).")
+    free, pairs = [name for name in model.correlation.entries if name not in fixed], math.comb(count, 2)
     if len(free) <= pairs:
         return fixed, []
     if "smooth" in free and len(free) == pairs + 1:
@@ -71,105 +70,86 @@ def check_design(dataset: Dataset, model: Model, fixed: set[str]) -> tuple[set[s
     raise InputError(f"{count} sites cannot determine {', '.join(free)} at once. Fix all but {pairs} of them.")
 
 
-def choose_method(
-    dataset: Dataset, model: Model, method: str | None, cutoff: float | None, censoring: str, of_maxima: bool
-) -> tuple[str, float | None, list[str]]:
-    """The likelihood to use, its distance cut-off, and notes."""
-    count = len(dataset.names)
-    pairs_only = of_maxima or (count > 2 and not isinstance(model, FieldModel))
-    method = method or ("pairwise" if pairs_only or cutoff is not None else "censored")
-    require_known("method", method, ("censored", "pairwise", "m-estimator", "m-estimator-joint"))
-    if method == "censored":
-        if pairs_only or cutoff is not None:
-            raise InputError(f"{'This model' if pairs_only else 'A cut-off'} needs --method pairwise.")
-        if count > _MOST_SITES_IN_FULL:
-            raise InputError(f"{count} sites are too many for the full likelihood. Use --method pairwise.")
-        return method, None, []
-    if censoring == "joint" and count > 2:
-        raise InputError("The pairwise likelihood of more than two sites needs partial censoring.")
+def _choose_cutoff(dataset: Dataset, model: Model, cutoff: Any, is_cheap: bool) -> tuple[float | None, list[str]]:
     if dataset.sites is None:
-        return method, None, []
+        return None, []
     from scipy.spatial.distance import pdist
 
     distances = np.sort(pdist(dataset.sites.coords))
     if cutoff is None:
-        wanted = _MOST_PAIRS_OF_MAXIMA if of_maxima else max(_ALL_PAIRS_UP_TO, _PAIRS_A_SITE * count)
+        wanted = _MOST_PAIRS_OF_MAXIMA if is_cheap else max(_ALL_PAIRS_UP_TO, _PAIRS_A_SITE * len(dataset.names))
         if len(distances) <= wanted:
-            return method, None, []
+            return None, []
         cutoff = float(distances[wanted] * (1 + 1e-9))
         used = f"the {np.sum(distances <= cutoff):,} closest of {len(distances):,} pairs"
-        return method, cutoff, [f"With no --cutoff given, the fit uses {used}."]
-    needed = min(len(distances), max(len(model.correlation.params), 1))
+        return cutoff, [f"With no {option('cutoff')} given, the fit uses {used}."]
+    needed = min(len(distances), max(len(model.correlation.entries), 1))
     if not isinstance(cutoff, numbers.Real) or not cutoff >= distances[needed - 1]:
         raise InputError(f"The cut-off {cutoff} leaves too few pairs: it must be at least {distances[needed - 1]:.6g}.")
-    return method, None if math.isinf(cutoff) else float(cutoff), []
+    return None if math.isinf(cutoff) else float(cutoff), []
 
 
-def check_fit_arguments(settings: Mapping[str, Any]) -> None:
-    for name in settings:
-        require_known("argument", name, list(signature(prepare).parameters)[3:])
+def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None = None, **options: Any) -> Analysis:
+    """Takes the arguments of `fit`."""
+    asked, fix, count = FitOptions.of(options), dict(fix or {}), len(dataset.names)
+    require_known("censoring", asked.censoring, SCHEMES)
+    require_known("tie rule", asked.ties, TIES)
+    spatial, by_m = dataset.sites is not None and "rho" not in fix, asked.method in METHODS
+    if not spatial and count != 2:
+        advice = f"Give their coordinates ({option('sites')}), or pick two ({option('columns')})."
+        raise InputError(f"{dataset.source} has {count} columns. {advice}")
+    template = choose_model(TAILS.get(model, model) if by_m and isinstance(model, str) else model, asked, fix, spatial)
+    fixed, notes = _check_design(dataset, template, set(compress(template.entries, ~free_mask(template, fix))))
+    of_maxima = asked.threshold is None and "maxima" in template.abilities and not by_m
+    if asked.block is not None and not of_maxima:
+        raise InputError(f"{option('block')} is for max-stable models and their kin, with no {option('threshold')}.")
+    pairs_only = of_maxima or asked.cutoff is not None or (count > 2 and "field" not in template.abilities)
+    method = asked.method or (Pairwise.name if pairs_only else Censored.name)
+    require_known("method", method, [*LIKELIHOODS, *METHODS])
+    settings = Settings(
+        Pairwise.name if method == OfMaxima.name and of_maxima else method,
+        0.0 if of_maxima else 0.95,
+        "none" if of_maxima else asked.censoring,
+        asked.margins,
+        checked_precision(asked.precision),
+        checked_seed(asked.seed),
+        "average" if asked.ties == "auto" else asked.ties,
+        None,
+        block=asked.block,
+    )
+    if by_m or is_composite(settings, 3):
+        cutoff, of_cutoff = _choose_cutoff(dataset, template, asked.cutoff, of_maxima or by_m)
+        settings, notes = replace(settings, cutoff=cutoff), notes + of_cutoff
+    dataset = dataset if asked.block is None else take_block_maxima(dataset, asked.block)
+    analysis = Analysis(dataset, template, frozenset(fixed), settings, tuple(notes))
+    return (_for_m_estimator if by_m else _for_likelihood)(analysis, asked, len(template.entries) - len(fixed))
 
 
-def prepare(
-    dataset: Dataset,
-    *,
-    model: str | Model,
-    fix: Mapping[str, float] | None,
-    threshold: Threshold | None = None,
-    block: str | None = None,
-    method: str | None = None,
-    cutoff: float | None = None,
-    joint_exceedances: int | None = None,
-    k: int | None = None,
-    rectangles: Sequence[Sequence[float]] | None = None,
-    censoring: str = "partial",
-    margins: str = "rank",
-    ties: str = "auto",
-    correlation: str = "powexp",
-    anisotropic: bool = False,
-    precision: float = 1.0,
-    seed: int = 0,
-) -> Analysis:
-    """Check the arguments of `fit` against the data, without compiling."""
-    require_known("censoring", censoring, SCHEMES)
-    precision, seed = checked_precision(precision), checked_seed(seed)
-    fix = dict(fix or {})
-    spatial = dataset.sites is not None and "rho" not in fix
-    if not spatial:
-        check_pair(dataset)
-    by_m = method in METHODS
-    model = TAILS.get(model, model) if by_m and isinstance(model, str) else model
-    template = choose_model(model, correlation, anisotropic, fix, spatial)
-    fixed, notes = check_design(dataset, template, set(fix))
-    free, of_maxima = len(template.params) - len(fixed), threshold is None and isinstance(template, MaximaModel)
-    if block is not None and (by_m or not of_maxima):
-        raise InputError("--block is for max-stable models and their kin, fitted to maxima with no --threshold.")
-    if not by_m and (
-        isinstance(template, SurvivalTail) or any(x is not None for x in (joint_exceedances, k, rectangles))
-    ):
-        raise InputError("Tail-only models, --joint-exceedances, --k and --rectangle need --method m-estimator.")
-    method, cutoff, method_notes = choose_method(dataset, template, method, cutoff, censoring, of_maxima or by_m)
-    require_known("tie rule", ties, TIES)
-    rule = "average" if ties == "auto" else ties
-    if by_m:
-        if threshold is not None or margins != "rank":
-            raise InputError("The M-estimator works from ranks and --joint-exceedances, not --threshold or --margins.")
-        asked = checked_settings(dataset, template, free, method, joint_exceedances, k, rectangles)
-        settings = Settings(method, 0.95, censoring, margins, precision, seed, rule, cutoff, m_estimator=asked)
-        return Analysis(dataset, template, frozenset(fixed), settings, (*notes, *method_notes))
-    if margins == "uniform" and ties in ("conditional", "random"):
-        raise InputError("Uniform margins are used as they are. To break ties, use rank margins.")
-    if of_maxima:
-        dataset = dataset if block is None else take_block_maxima(dataset, block)
-        notes += method_notes + check_maxima(dataset, margins, free > 0)
-        settings = Settings(method, 0.0, "none", margins, precision, seed, rule, cutoff, block=block)
-        return Analysis(dataset, template, frozenset(fixed), settings, tuple(notes))
+def _for_m_estimator(analysis: Analysis, asked: FitOptions, free: int) -> Analysis:
+    if asked.threshold is not None or asked.margins != FitOptions.margins:
+        others = f"{option('threshold')} or {option('margins')}"
+        raise InputError(f"The M-estimator works from ranks and {option('joint_exceedances')}, not {others}.")
+    settings, sizes = analysis.settings, (asked.joint_exceedances, asked.k, asked.rectangles)
+    own = checked_settings(analysis.dataset, analysis.model, free, settings.method, *sizes)
+    return replace(analysis, settings=replace(settings, m_estimator=own))
 
-    thresholds = site_thresholds(0.95 if threshold is None else threshold, dataset.names)
-    notes += method_notes + check_margins(dataset, margins, thresholds, free > 0)
-    ties, tie_notes = choose_tie_rule(dataset.values, ties, thresholds, margins != "uniform")
 
+def _for_likelihood(analysis: Analysis, asked: FitOptions, free: int) -> Analysis:
+    dataset, model, settings = analysis.dataset, analysis.model, analysis.settings
+    for name in (name for name in ("joint_exceedances", "k", "rectangles") if getattr(asked, name) is not None):
+        raise InputError(f"{option(name)} needs {option('method', METHODS[0])}.")
+    likelihood, margin = LIKELIHOODS[likelihood_name(settings)], margin_for(asked.margins, settings.is_for_maxima)
+    likelihood.check(model, len(dataset.names), asked.censoring, asked.cutoff)
+    if likelihood.is_for_maxima != settings.is_for_maxima:
+        raise InputError(f"For maxima, this model needs {option('method', 'pairwise')} and no {option('threshold')}.")
+    if not margin.is_estimated and settings.ties != "average":
+        raise InputError(f"{margin.name.capitalize()} margins are used as they are. To break ties, use rank margins.")
+    if settings.is_for_maxima:
+        return replace(analysis, notes=(*analysis.notes, *check_maxima(dataset, margin, free > 0)))
+    thresholds = site_thresholds(0.95 if asked.threshold is None else asked.threshold, dataset.names)
+    notes = check_exceedances(dataset, margin, thresholds, free > 0)
+    ties, of_ties = choose_tie_rule(dataset.values, asked.ties, thresholds, margin.is_estimated)
     common = float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist())
-    bound_ties = template.singular_at_ties and method == "censored"
-    settings = Settings(method, common, censoring, margins, precision, seed, ties, cutoff, bound_ties)
-    return Analysis(dataset, template, frozenset(fixed), settings, (*notes, *tie_notes))
+    bound_ties = model.singular_at_ties and not likelihood.is_composite
+    settings = replace(settings, threshold=common, ties=ties, bound_ties=bound_ties)
+    return replace(analysis, settings=settings, notes=(*analysis.notes, *notes, *of_ties))

@@ -11,13 +11,14 @@ import numpy as np
 from jaxtail.api.shared.analysis import Analysis
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.data.block_maxima import take_block_maxima
-from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError
+from jaxtail.data.dataset import Dataset, digest_of
+from jaxtail.errors import InputError, spelled
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import own_options, read_data
 from jaxtail.io.readers.reading import as_flags
 from jaxtail.io.stored.fits import load_fit
 from jaxtail.io.stored.posteriors import is_netcdf, load_posterior
+from jaxtail.runtime.settings import numerical_settings
 
 
 def usable_fit(fit: Any) -> Fit:
@@ -73,9 +74,25 @@ def analysis_of(fit: Fit, data: Any, needs_free: str = "") -> Analysis:
     dataset = read_as_fitted(fit, data)
     if fit.settings.block and len(dataset.values) != fit.data.rows:
         dataset = take_block_maxima(dataset, fit.settings.block)
+    analysis = Analysis(dataclasses.replace(dataset, sites=fit.sites), fit.model, frozenset(fit.fixed), fit.settings)
+    source = spelled(fit.data.source, " ".join([fit.data.source, *as_flags(fit.data.reading)]))
     if len(dataset.values) != fit.data.rows:
         raise InputError(
             f"{dataset.source} has {len(dataset.values):,} rows, but the fit was made on {fit.data.rows:,} "
-            f"({' '.join([fit.data.source, *as_flags(fit.data.reading)])}). Give the same data."
+            f"({source}). Give the same data."
         )
-    return Analysis(dataclasses.replace(dataset, sites=fit.sites), fit.model, frozenset(fit.fixed), fit.settings)
+    if not (digest_of(dataset) == fit.data.digest if fit.data.digest else _has_same_margins(fit, analysis)):
+        raise InputError(
+            f"{dataset.source} has other values than those that the fit was made on ({source}). "
+            "Give the same data, or fit again."
+        )
+    return analysis
+
+
+def _has_same_margins(fit: Fit, analysis: Analysis) -> bool:
+    """All that can be asked of a fit that was saved with no digest."""
+    with numerical_settings():
+        sample, scales, _ = analysis.transformed()
+    now, then = ([np.array(getattr(x, "body", None) or [x.scale], float) for x in own] for own in (scales, fit.scales))
+    extreme_rows = (sample.u > sample.thresholds).any(axis=1).sum()
+    return extreme_rows == fit.data.extreme_rows and np.allclose(now, then, rtol=1e-4, equal_nan=True)

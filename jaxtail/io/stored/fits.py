@@ -13,6 +13,7 @@ from jaxtail.errors import InputError
 from jaxtail.estimation.fit import Fit
 from jaxtail.models.base import Model
 from jaxtail.models.registry import MODELS, build_model
+from jaxtail.options import SpaceOptions
 from jaxtail.runtime.files import PathLike, write_atomically
 from jaxtail.space.sites import Sites
 
@@ -106,7 +107,9 @@ def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
     known = {name: value for name, value in params.items() if value is not None}
     if family is None and record["model"] not in MODELS:
         raise ValueError(f"its model '{record['model']}' is not built in. If it is yours, pass its class to load_fit.")
-    model = build_model(family or record["model"], record["correlation"], "ratio" in params, known)
+    model = build_model(
+        family or record["model"], SpaceOptions(correlation=record["correlation"], anisotropic="ratio" in params), known
+    )
     model = model.replace(**{name: math.nan for name in model.params if params[name] is None})
     sites = None
     if (stored := record["sites"]) is not None:

@@ -1,12 +1,13 @@
 """What all max-stable families share. Each supplies its pairs' ℓ and its extremal functions."""
 
 from dataclasses import field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.models.base import PairModel
+from jaxtail.models.base import Model, PairModel
 from jaxtail.models.max_stable.closed_pair import ClosedPair, InvertedMaxStablePair, MaxStablePair, UniformMargin
 from jaxtail.models.max_stable.extremal_functions import Functions, normalised_functions, sample_max_stable
 from jaxtail.models.max_stable.stable_tail import StableTail
@@ -20,6 +21,8 @@ _DRAWS = 2**16
 class MaximaModel(PairModel):
     """A model with a closed-form pair density, which is fitted to block maxima unless a threshold is given."""
 
+    abilities = Model.abilities | {"maxima"}
+
     def pair_law(self) -> ClosedPair:
         raise NotImplementedError
 
@@ -30,14 +33,22 @@ class MaximaModel(PairModel):
     def mixing(self) -> UniformMargin:
         return UniformMargin()
 
+    def _storm_parts(self) -> tuple[Any, Any, Any]:
+        """A model that is not max-stable as a max-mixture: the weight, the max-stable part if any, and the inverted."""
+        return 0.0, None, self
+
 
 class MaxStable(MaximaModel):
     """A max-stable copula or, with `inverted=True`, the asymptotically independent law of 1 − U."""
 
+    abilities = MaximaModel.abilities | {"coefficients", "max-stable", "survival-tail"}
+
     inverted: bool = field(default=False, kw_only=True, metadata=STATIC)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.inverted:
+            object.__setattr__(self, "abilities", type(self).abilities - {"max-stable"})
             object.__setattr__(self, "name", INVERTED + type(self).name)
             object.__setattr__(self, "title", f"Inverted {type(self).title}")
 

@@ -15,7 +15,7 @@ from jaxtail.models.max_stable.stable_tail import ExtremalTTail, GeometricTail, 
 from jaxtail.numerics import normal
 from jaxtail.numerics.elementary import fast_log
 from jaxtail.parameters import parameter, positive
-from jaxtail.space.correlation import correlation_of
+from jaxtail.space.correlation import Correlation, correlation_of
 from jaxtail.space.stationary import PowerVariogram
 from jaxtail.space.storm_shape import StormShape
 
@@ -24,7 +24,7 @@ _TRIPLE_NODES = 16
 
 def _root(covariance: Array) -> Array:
     """The jitter lets very smooth fields, whose matrices are singular to rounding, be simulated."""
-    return jnp.linalg.cholesky(covariance + 1e-11 * covariance.max() * jnp.eye(len(covariance)))
+    return jnp.linalg.cholesky(covariance + 1e-11 * jnp.maximum(covariance.max(), 0.01) * jnp.eye(len(covariance)))
 
 
 def _sides(matrix: Array, triples: Array) -> Array:
@@ -47,8 +47,11 @@ def _from_wedges(pairs: Array, distances: Array, cosines: Array, df: Array | Non
 class LogGaussian(MaxStable):
     """Spectral functions exp(G − var(G) / 2) for a Gaussian field G."""
 
+    def pair_tail(self) -> StableTail:
+        return VariogramTail()
+
     def semivariogram(self, coords: Array | None) -> Array:
-        raise NotImplementedError
+        return self.correlation.semivariogram(coords)
 
     def loadings(self, coords: Array | None) -> Array:
         variogram = self.semivariogram(coords)
@@ -78,13 +81,7 @@ class BrownResnick(LogGaussian):
     name = "brown-resnick"
     title = "Brown–Resnick"
 
-    correlation: PowerVariogram = field(default=PowerVariogram(), kw_only=True)
-
-    def pair_tail(self) -> StableTail:
-        return VariogramTail()
-
-    def semivariogram(self, coords: Array | None) -> Array:
-        return self.correlation.semivariogram(coords)
+    correlation: Correlation = field(default=PowerVariogram(), kw_only=True)
 
 
 class Smith(LogGaussian):
@@ -93,19 +90,20 @@ class Smith(LogGaussian):
     name = "smith"
     title = "Smith"
 
-    correlation: StormShape = field(default=StormShape(), kw_only=True)
+    correlation: Correlation = field(default=StormShape(), kw_only=True)
 
-    def pair_tail(self) -> StableTail:
-        return VariogramTail()
-
-    def semivariogram(self, coords: Array | None) -> Array:
-        return self.correlation.semivariogram(coords)
+    @property
+    def _is_planar(self) -> bool:
+        """Whether the Gaussian field is a random plane, as the shortcuts below need."""
+        return isinstance(self.correlation, StormShape) and self.correlation.is_stationary
 
     def loadings(self, coords: Array | None) -> Array:
-        return self.correlation.whitened(coords)
+        return self.correlation.whitened(coords) if self._is_planar else super().loadings(coords)  # type: ignore[attr-defined]
 
     def stable_tail(self, weights: Array, coords: Array | None, draws: int = 0) -> Array:
         """Equation (18) of Kojadinovic, Shang and Yan: each term is the normal mass of a site's Voronoi cell."""
+        if not self._is_planar:
+            return super().stable_tail(weights, coords, *filter(None, [draws]))
         places, logs = self.loadings(coords), jnp.log(weights)
 
         def share(site: Array) -> Array:

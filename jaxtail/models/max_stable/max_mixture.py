@@ -18,25 +18,9 @@ from jaxtail.models.max_stable.closed_pair import (
 from jaxtail.models.max_stable.fields import BrownResnick
 from jaxtail.models.max_stable.stable_tail import VariogramTail
 from jaxtail.numerics.elementary import fast_log
-from jaxtail.parameters import LINEAR, Domain, parameter, positive
-from jaxtail.space.correlation import correlation_of, semivariogram_of
-from jaxtail.space.stationary import POWER, PowerVariogram
-
-
-class TwoVariograms(PowerVariogram):
-    """`range` and `smooth` for the max-stable field, and a second pair for the inverted one."""
-
-    name = "two-variograms"
-
-    inverted_range: Any = parameter(1.0, positive(1e-4, 1e6, length_power=1))
-    inverted_smooth: Any = parameter(1.0, POWER)
-
-    def candidates(self) -> dict[str, Any]:
-        ranges = super().candidates()["range"][:15:2]
-        return super().candidates() | {"range": ranges, "inverted_range": ranges, "inverted_smooth": [1.0]}
-
-    def canonical(self, free: dict[str, Array]) -> "TwoVariograms":
-        return self
+from jaxtail.parameters import LINEAR, Domain, parameter
+from jaxtail.space.correlation import Correlation, correlation_of, semivariogram_of
+from jaxtail.space.stationary import TwoVariograms
 
 
 class MixturePair(ClosedPair):
@@ -70,18 +54,20 @@ class MaxMixture(MaximaModel):
     title = "Max-mixture of Wadsworth and Tawn"
 
     weight: Any = parameter(0.5, Domain(0, 1, (0.001, 0.999), LINEAR, closed=(True, True)))
-    correlation: TwoVariograms = field(default=TwoVariograms(), kw_only=True)
+    correlation: Correlation = field(default=TwoVariograms(), kw_only=True)
 
     def parts(self) -> tuple[BrownResnick, BrownResnick]:
-        both = self.correlation
-        first = PowerVariogram(both.range, both.smooth, both.ratio, both.angle)
-        second = first.replace(range=both.inverted_range, smooth=both.inverted_smooth)
+        first, named = self.correlation, self.correlation.params
+        second = first.replace(range=named["inverted_range"], smooth=named["inverted_smooth"])
         return BrownResnick(correlation=first), BrownResnick(correlation=second, inverted=True)
 
+    def _storm_parts(self) -> tuple[Any, Any, Any]:
+        return self.weight, *self.parts()
+
     def pair_law(self) -> MixturePair:
-        both = self.correlation
-        factor = (both.range / both.inverted_range) ** both.inverted_smooth
-        return MixturePair(UniformMargin(), self.weight, factor, both.inverted_smooth / both.smooth)
+        named = self.correlation.params
+        factor = (named["range"] / named["inverted_range"]) ** named["inverted_smooth"]
+        return MixturePair(UniformMargin(), self.weight, factor, named["inverted_smooth"] / named["smooth"])
 
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         keys = jax.random.split(key)

@@ -116,7 +116,7 @@ class HuserWadsworthBrownResnick(InvertedLatent):
     name = "hw-inverted-brown-resnick"
     title = "Huser–Wadsworth, inverted Brown–Resnick"
 
-    correlation: PowerVariogram = field(default=PowerVariogram(), kw_only=True)
+    correlation: Correlation = field(default=PowerVariogram(), kw_only=True)
 
     def latent(self) -> MaxStable:
         return BrownResnick(correlation=self.correlation)

@@ -8,7 +8,8 @@ import numpy as np
 from jaxtail.presentation.plots.chi import draw_chi_u
 from jaxtail.presentation.plots.sites import frame_map
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure, plain
-from jaxtail.validation.checks import Check, Curve, GroupCheck, SpatialCheck
+from jaxtail.validation.checks import Check, Curve, GroupCheck
+from jaxtail.validation.spatial_check import SpatialCheck
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,6 +1,6 @@
 """Plots of M-estimates."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -8,7 +8,6 @@ import pandas as pd
 
 from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Fit
-from jaxtail.models.max_stable.base import MaxStable
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure
 from jaxtail.space.rays import directional_curves, rays
 
@@ -19,8 +18,8 @@ if TYPE_CHECKING:
 
 def draw_theta(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """Each pair's own θ against distance, with the curve of a spatial M-estimate."""
-    model = fit.model
-    if fit.m_estimate is None or fit.sites is None or len(fit.data.names) < 3 or not isinstance(model, MaxStable):
+    model: Any = fit.model
+    if fit.m_estimate is None or fit.sites is None or len(fit.data.names) < 3:
         raise InputError("This plot needs a fit of three or more sites by the M-estimator.")
     distances, thetas = np.array([(pair.distance, pair.theta) for pair in fit.m_estimate.pairs], float).T
     lags, offsets = rays(distances.max(), fit.sites.coords.shape[1])

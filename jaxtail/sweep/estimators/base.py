@@ -1,19 +1,21 @@
 """What the estimators' sections share."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar
 
+from jax import Array
 from pydantic import Field
 
 from jaxtail.errors import InputError
+from jaxtail.margins.base import Margin
+from jaxtail.margins.registry import margin_for
+from jaxtail.margins.transform import fit_and_transform
 from jaxtail.models.base import Model
 from jaxtail.models.registry import build_model
-from jaxtail.space.correlation import Bivariate, Unstructured
-from jaxtail.space.registry import CORRELATIONS
+from jaxtail.options import Features, SpaceOptions
+from jaxtail.space.correlation import Bivariate
 from jaxtail.sweep.design import World
 from jaxtail.sweep.section import Section
 from jaxtail.sweep.stage import Recipe
-
-Margins = Literal["rank", "uniform"]
 
 
 class Estimator(Section):
@@ -24,33 +26,38 @@ class Estimator(Section):
         raise NotImplementedError
 
 
-class Fitter(Estimator):
+class Fitter(Estimator, Features):
     """By default it fits the family that made the data. It never starts from the truth."""
 
     model: str | None = None
-    correlation: Literal["powexp", "matern"] | None = None
-    anisotropic: bool = False
+    correlation: str | None = None
     fix: dict[str, float] = Field(default={})
 
     def template(self, world: World, name: str | None = None) -> Model:
-        latent = world.truth.correlation
-        own = Bivariate.name if isinstance(latent, Unstructured) else latent.name * (latent.name in CORRELATIONS)
-        correlation = self.correlation or (own if self.model is None or own == Bivariate.name else "") or "powexp"
-        model = build_model(name or self.model or world.truth.name, correlation, self.anisotropic, self.fix)
-        sites, free = world.design.count, set(model.correlation.params) - set(self.fix)
-        if isinstance(model.correlation, Unstructured) != isinstance(latent, Unstructured) and (
-            sites > 2 or isinstance(latent, Unstructured)
-        ):
+        latent, sites = world.truth.correlation, world.design.count
+        own = Bivariate.name if not latent.needs_sites else latent.name if self.model is None else None
+        features = {name: getattr(self, name) for name in vars(Features())}
+        options = SpaceOptions(correlation=self.correlation or own or SpaceOptions.correlation, **features)
+        model = build_model(name or self.model or world.truth.name, options, self.fix)
+        free = set(model.correlation.entries) - set(self.fix)
+        if model.correlation.needs_sites != latent.needs_sites and (sites > 2 or not latent.needs_sites):
             raise InputError(f"The {model.name} model does not suit data from {world.truth.name} at {sites} sites.")
         if len(free) > sites * (sites - 1) / 2:
             raise InputError(f"{sites} sites cannot determine {', '.join(sorted(free))} at once. Hold some with fix.")
         return model
 
     def free(self, model: Model) -> list[str]:
-        return [name for name in model.params if name not in self.fix]
+        return [name for name in model.entries if name not in self.fix]
 
 
-def is_ranked(margins: Margins, world: World) -> bool:
-    if margins == "uniform" and world.design.noise is not None:
-        raise InputError("Data with noise are not uniform. Use rank margins.")
-    return margins == "rank"
+def margin_in(world: World, name: str, of_maxima: bool = False) -> Margin:
+    margin = margin_for(name, of_maxima)
+    if not margin.is_estimated and world.design.noise is not None:
+        raise InputError("Data with noise have no known margins. Use rank margins.")
+    return margin
+
+
+def through_margin(margin: Margin, u: Array, threshold: Array | None, has_noise: bool = False) -> Array:
+    """What the margin makes of a simulation. Uniform values are first given an exponential or Gumbel tail."""
+    values = u if has_noise else margin._stand_in(u, 0.0, threshold is None)
+    return fit_and_transform(margin, values, threshold)[0]

@@ -9,9 +9,8 @@ from pydantic import Field
 
 from jaxtail.diagnostics.design_levels import design_quantiles
 from jaxtail.errors import InputError
-from jaxtail.models.base import FieldModel
+from jaxtail.models.base import Model
 from jaxtail.prediction.conditional import conditional_sample
-from jaxtail.space.stationary import Stationary
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Estimator
 from jaxtail.sweep.section import Positive, Probabilities, Probability
@@ -23,7 +22,7 @@ _DRAWS = 64
 
 class DrawField(Stage):
     keyed_on = ("design", "estimator")  # Models share their Gaussian noise, so that their fields compare.
-    model: FieldModel
+    model: Model
     coords: Any  # the given place first
     quantile: Any
 
@@ -39,7 +38,7 @@ class ConditionalField(Estimator):
     grid: int = Field(50, ge=2, le=70)
 
     def recipe(self, world: World) -> Recipe:
-        if not isinstance(world.truth, FieldModel) or not isinstance(world.truth.correlation, Stationary):
+        if "field" not in world.truth.abilities or not world.truth.correlation.needs_sites:
             raise InputError("A conditional field needs hw, gaussian or a scale mixture, with a range.")
         side = np.linspace(0, 1, self.grid)
         coords = np.vstack([[0.5, 0.5], np.stack(np.meshgrid(side, side), -1).reshape(-1, 2)]) * world.design.extent

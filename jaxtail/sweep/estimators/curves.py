@@ -82,7 +82,7 @@ class FittedCurves(Stage):
     rows: int = field(metadata=STATIC)
 
     def __call__(self, key: Array, state: State) -> State:
-        fitted = self.model.replace(**{name: state[name] for name in self.model.params if name in state})
+        fitted = self.model.replace(**{name: state[name] for name in self.model.entries if name in state})
         for model, suffix in (fitted, ""), (self.truth, "_true"):
             state = state | _summaries(chi_u(model, self.levels, self.coords, points=_POINTS), self.levels, suffix)
         u = rank_transform(sample(key, self.truth, self.rows, self.coords))

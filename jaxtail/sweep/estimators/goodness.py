@@ -7,18 +7,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from pydantic import Field
 
 from jaxtail.diagnostics.pickands import ESTIMATORS, coefficients_of_sets
 from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.direct_search import climb
-from jaxtail.estimation.fitting import free_mask
+from jaxtail.estimation.problem import free_mask
 from jaxtail.estimation.solution import Status
-from jaxtail.likelihoods.maxima import lay_out, starting_maxima_model
+from jaxtail.likelihoods.base import Sample
+from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.margins.ranks import rank_transform
-from jaxtail.models.max_stable.base import MaxStable
 from jaxtail.numerics.trees import STATIC, select
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter
@@ -43,7 +42,7 @@ class BootstrapTest(Stage):
         sets = {size: jnp.array(list(combinations(range(sites), size))) for size in {2, min(3, sites), sites}}
 
         def laid_out(u: Array) -> Any:
-            return lay_out(u, coords, sets[2], jnp.ones(len(sets[2]), bool))
+            return OfMaxima.prepare(Sample(u, coords, 0.0, pairs=sets[2]))
 
         def trial(number: Array, tally: tuple) -> tuple:
             """Trial 0 is the data, so that fitting is traced once."""
@@ -51,7 +50,7 @@ class BootstrapTest(Stage):
             u = rank_transform(
                 jnp.where(number == 0, state["u"], fitted.sample(jax.random.fold_in(key, number), rows, coords))
             )
-            model, best, converged = climb(fitted, self.free, laid_out(u), 2e-3)
+            model, best, converged = climb(laid_out(u), fitted, self.free, 2e-3)
             exact = model_coefficients(model, coords, sets, _DRAWS)  # type: ignore[arg-type]
             gaps = {size: rows**0.5 * jnp.abs(coefficients_of_sets(u, sets[size], True) - exact[size]) for size in sets}
             values = statistics(gaps, sites)[self.shown]
@@ -59,13 +58,13 @@ class BootstrapTest(Stage):
             later = fitted, own, ok, larger + converged * (values >= own), worked + converged
             return select(number == 0, (model, values, converged, larger, worked), later)
 
-        start, zeros = starting_maxima_model(self.model, self.free, laid_out(rank_transform(state["u"]))), jnp.zeros(5)
+        start, zeros = laid_out(rank_transform(state["u"]))._start(self.model, self.free), jnp.zeros(5)
         tally = start, zeros, jnp.array(False), zeros, jnp.zeros(())
         fitted, own, ok, larger, worked = lax.fori_loop(0, self.bootstrap + 1, trial, tally)
         # Counting the data among the replicates keeps the level for any size of bootstrap.
         p = jnp.where(jnp.isnan(own), jnp.nan, (larger + 1) / (worked + 1))
         ok &= worked >= (1 - MOST_FAILED) * self.bootstrap
-        found = {"status": jnp.where(ok, Status.CONVERGED, Status.NOT_CONVERGED), **fitted.params}
+        found = {"status": jnp.where(ok, Status.CONVERGED, Status.NOT_CONVERGED), **fitted.entries}
         for name, value in zip(STATISTICS, p, strict=True):
             found |= {f"p_{name}": value, name: jnp.where(jnp.isnan(value), jnp.nan, value <= self.level + 1e-12)}
         return found
@@ -82,10 +81,10 @@ class Goodness(Fitter):
     def recipe(self, world: World) -> Recipe:
         model, rows, sites = self.template(world), world.design.rows, world.design.count
         require_known("estimator of the Pickands function", self.pickands, ESTIMATORS)
-        if not isinstance(model, MaxStable) or model.inverted or sites > _MOST_SITES:
+        if "max-stable" not in model.abilities or sites > _MOST_SITES:
             raise InputError(f"These tests are for max-stable models at up to {_MOST_SITES} sites.")
         shown = ESTIMATORS.index(self.pickands), self.exponent - 1
-        stage = BootstrapTest(model, np.array(free_mask(model, self.fix)), self.bootstrap, self.level, shown)
-        outputs, fits = [*model.params, *STATISTICS, *(f"p_{name}" for name in STATISTICS)], self.bootstrap + 1
+        stage = BootstrapTest(model, free_mask(model, self.fix), self.bootstrap, self.level, shown)
+        outputs, fits = [*model.entries, *STATISTICS, *(f"p_{name}" for name in STATISTICS)], self.bootstrap + 1
         seconds = fits * (1.5e-3 + 2e-7 * rows * math.comb(sites + 1, 3))
         return Recipe((world.simulation, stage), outputs, seconds, fits, known=world.with_truth(model))

@@ -10,15 +10,15 @@ from jax import Array, lax
 from pydantic import Field
 
 from jaxtail.errors import InputError
-from jaxtail.estimation.fitting import free_mask
 from jaxtail.estimation.m_estimator import RECTANGLES, Counts, solve_m
-from jaxtail.estimation.m_fit import METHODS, TAILS, check_model
+from jaxtail.estimation.m_fit import METHODS, check_model
+from jaxtail.estimation.problem import free_mask
 from jaxtail.estimation.solution import Status
 from jaxtail.estimation.survival_counts import FEWEST_JOINT, covered
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.models.max_stable.base import MaxStable
-from jaxtail.models.max_stable.fields import BrownResnick
-from jaxtail.models.survival_tail import AsymmetricPowerTail, PowerTail
+from jaxtail.models.registry import TAILS
+from jaxtail.models.survival_tail import variogram_powers
 from jaxtail.numerics.trees import STATIC
 from jaxtail.space.distance import all_pairs
 from jaxtail.sweep.design import World
@@ -31,12 +31,6 @@ Sizes = Annotated[list[Annotated[int, Field(ge=FEWEST_JOINT)]], Field(min_length
 
 def _theta(model: MaxStable, distances: Array) -> Array:
     return model.pair_coefficients(model.correlation.at_offsets(distances[:, None] * np.array([1.0, 0.0]))) / 2
-
-
-def _variogram(model: Any, suffix: str = "") -> State:
-    """The paper's α and β."""
-    length, alpha = model.params["range"], model.params["smooth"]
-    return {f"alpha{suffix}": alpha, f"beta{suffix}": length * 2 ** (-1 / alpha)}
 
 
 class EstimateByM(Stage):
@@ -67,7 +61,7 @@ class EstimateByM(Stage):
         return jax.tree.map(lambda by_pair: jnp.swapaxes(by_pair, 0, 1), lax.map(of_pair, pairs))
 
     def _in_space(self, fitted: MaxStable, thetas: Array, lengths: Array) -> State:
-        found = _variogram(fitted) if isinstance(fitted, BrownResnick) else {}
+        found = variogram_powers(fitted)
         if self.truth is not None:
             lags = lengths.max() * jnp.linspace(0.005, 1, 200)
             found["theta_error"] = jnp.abs(_theta(fitted, lags) - _theta(self.truth, lags)).max()
@@ -80,8 +74,8 @@ class EstimateByM(Stage):
     def _true_tail(self, coords: Array | None) -> State:
         rho = self.truth.correlation.matrix(coords)[0, 1]
         first, second, _ = self.truth.pair_tail().slopes(jnp.ones(()), jnp.ones(()), rho)
-        values = (first, second) if isinstance(self.model, AsymmetricPowerTail) else ((first + second) / 2,)
-        return {f"{name}_true": value for name, value in zip(self.model.params, values, strict=True)}
+        values = (first, second) if len(self.model.entries) == 2 else ((first + second) / 2,)
+        return {f"{name}_true": value for name, value in zip(self.model.entries, values, strict=True)}
 
     def __call__(self, key: Array, state: State) -> State:
         u, coords, rectangles = rank_transform(state["u"]), state["coords"], jnp.array(RECTANGLES, float)
@@ -92,7 +86,7 @@ class EstimateByM(Stage):
             integrals, joint = counted[0], jnp.where(counted[0].any(axis=1), jnp.maximum(counted[1], 1), 0)
             solved = solve_m(self.model, self.free, Counts(integrals, joint, pairs, rectangles, coords), self.jointly)
             status = jnp.select([~joint.any(), ~solved.converged], [Status.INVALID, Status.NOT_CONVERGED], 0)
-            found = {"status": status, **solved.model.params}
+            found = {"status": status, **solved.model.entries}
             if len(pairs) > 1:
                 lengths = jnp.linalg.norm(coords[pairs[:, 0]] - coords[pairs[:, 1]], axis=1)
                 found |= self._in_space(solved.model, solved.thetas, lengths)  # type: ignore[arg-type]
@@ -116,20 +110,20 @@ class MEstimator(Fitter):
             raise InputError(f"Give one of k and joint_exceedances, with no value over the {rows:,} rows.")
         if self.distances and sites == 2:
             raise InputError("distances needs three or more sites.")
-        truth = world.truth if isinstance(world.truth, MaxStable) else None
-        outputs, known = list(model.params), dict[str, Any](world.with_truth(model))
+        truth = world.truth if "coefficients" in world.truth.abilities else None
+        outputs, known = list(model.entries), dict[str, Any](world.with_truth(model))
         if sites > 2:
-            outputs += ["alpha", "beta"] * isinstance(model, BrownResnick) + ["theta_error"] * bool(truth)
+            outputs += [*variogram_powers(model), *["theta_error"] * bool(truth)]
             outputs += ["theta", "theta_pair", *["theta_true"] * bool(truth)] * bool(self.distances)
-            known |= _variogram(truth, "_true") if known and isinstance(model, BrownResnick) else {}
-        elif truth and truth.inverted and isinstance(model, PowerTail | AsymmetricPowerTail):
-            outputs += [f"{name}_true" for name in model.params]
+            known |= {f"{name}_true": value for name, value in variogram_powers(world.truth).items() if known}
+        elif truth and "max-stable" not in truth.abilities and model.name in TAILS.values():
+            outputs += [f"{name}_true" for name in model.entries]
         else:
             truth = None
         distances = None if self.distances is None else np.array(self.distances)
         known["k" if self.k else "joint_exceedances"] = np.repeat(sizes, len(self.distances or [0]))
         known |= {} if distances is None else {"distance": np.tile(distances, len(sizes))}
-        free, jointly = np.array(free_mask(model, self.fix)), self.name == METHODS[1] or sites == 2
+        free, jointly = free_mask(model, self.fix), self.name == METHODS[1] or sites == 2
         stage = EstimateByM(model, truth, free, np.array(sizes), distances, self.k is None, jointly)
         seconds = 2e-3 * len(sizes) + rows * sites**2 * (1e-7 + 1e-8 * len(sizes))
         return Recipe((world.simulation, stage), outputs, seconds, len(sizes), known=known)

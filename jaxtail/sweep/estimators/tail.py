@@ -13,10 +13,10 @@ from jaxtail.diagnostics.heffernan_tawn import conditional_chi, fit_heffernan_ta
 from jaxtail.diagnostics.pair_counts import spearman
 from jaxtail.errors import InputError
 from jaxtail.estimation.solution import Status
-from jaxtail.margins.ranks import rank_transform
+from jaxtail.margins.base import Margin
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World
-from jaxtail.sweep.estimators.base import Estimator, Margins, is_ranked
+from jaxtail.sweep.estimators.base import Estimator, margin_in, through_margin
 from jaxtail.sweep.section import LISTED, Probabilities
 from jaxtail.sweep.stage import Recipe, Stage, State
 
@@ -35,11 +35,12 @@ class EstimateTail(Stage):
     exceedances: Any
     periods: Any
     most: int = field(metadata=STATIC)
-    ranked: bool = field(metadata=STATIC)
+    margin: Margin
+    has_noise: bool = field(metadata=STATIC)
     conditional: bool = field(metadata=STATIC)
 
     def __call__(self, key: Array, state: State) -> State:
-        u = rank_transform(state["u"]) if self.ranked else state["u"]
+        u = through_margin(self.margin, state["u"], 1 - self.exceedances.max() / len(state["u"]), self.has_noise)
         minima = jnp.minimum(u[:, 0], u[:, 1])
         top = jnp.sort(minima[_largest(minima, self.most)])
         leading = u[_largest(u[:, 0], self.most)]
@@ -63,7 +64,7 @@ class Tail(Estimator):
 
     thresholds: Probabilities
     x: Annotated[list[Annotated[float, Field(gt=1)]], LISTED] | None = None
-    margins: Margins = "rank"
+    margins: str = "rank"
     conditional: bool = False
 
     def recipe(self, world: World) -> Recipe:
@@ -74,8 +75,8 @@ class Tail(Estimator):
         if self.x is not None and len(self.x) not in (1, len(thresholds)):
             raise InputError("Give one x, or one for each threshold.")
         periods = np.round(1 / (1 - thresholds), 6) if self.x is None else self.x * np.ones(len(thresholds))
-        ranked = is_ranked(self.margins, world)
-        stage = EstimateTail(exceedances, periods, int(exceedances.max()) + 1, ranked, self.conditional)
+        margin, has_noise = margin_in(world, self.margins), world.design.noise is not None
+        stage = EstimateTail(exceedances, periods, int(exceedances.max()) + 1, margin, has_noise, self.conditional)
         outputs = ["spearman", *EtaEstimates._fields, "chi_empirical", *["chi_ht"] * self.conditional]
-        seconds, known = 2e-3 + rows * (6e-7 + 1e-6 * ranked), {"threshold": thresholds, "x": periods}
+        seconds, known = 2e-3 + rows * (6e-7 + 1e-6 * margin.is_estimated), {"threshold": thresholds, "x": periods}
         return Recipe((world.simulation, stage), outputs, seconds, len(periods), 8 if rows < 5000 else 1, known)

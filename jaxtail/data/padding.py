@@ -1,0 +1,16 @@
+"""Data grown to a standard shape with missing values, so that similar data share one compilation."""
+
+import numpy as np
+
+
+def pad_exceedances(values: np.ndarray) -> np.ndarray:
+    rows, sites = values.shape
+    step = 1 if sites <= 6 else 2 if sites <= 16 else 4 if sites <= 60 else 10
+    more_rows = max(1024, 1 << (rows - 1).bit_length()) - rows
+    return np.pad(values, ((0, more_rows), (0, -sites % step)), constant_values=np.nan)
+
+
+def pad_maxima(values: np.ndarray) -> np.ndarray:
+    """Less, as every row costs as much as any other."""
+    step = max(16, 1 << max(len(values).bit_length() - 3, 0))
+    return np.pad(values, ((0, -len(values) % step), (0, 0)), constant_values=np.nan)

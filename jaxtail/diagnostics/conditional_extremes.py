@@ -1,0 +1,65 @@
+"""The record of a Heffernan–Tawn fit, and what it predicts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxtail.arguments import checked_seed, whole_number
+from jaxtail.diagnostics import heffernan_tawn as model
+from jaxtail.errors import InputError
+from jaxtail.margins.site_scales import AnyScale, level_of
+from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.display import Displayed
+from jaxtail.runtime.settings import numerical_settings
+
+PARAMETERS = ("alpha", "beta", "mean", "sd", "chi")
+
+
+def _simulate(seed: Array, fit: model.Conditional, period: Array, draws: int) -> Array:
+    x, y = model.simulate_beyond(jax.random.key(seed), fit, period, draws)
+    return model.laplace_survival(jax.numpy.column_stack([x, y]))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConditionalExtremes(Displayed):
+    """The result of `conditional_extremes`. `table` has a row for each other site, and `residuals` a column.
+
+    Return periods are in rows.
+    """
+
+    given: str
+    threshold: float
+    extrapolate_to: float
+    table: pd.DataFrame
+    residuals: pd.DataFrame
+    scales: tuple[AnyScale, ...]  # the given site's first
+    notes: tuple[str, ...]
+
+    def _checked(self, period: float) -> np.float64:
+        if not 1 / (1 - self.threshold) - 1e-9 <= period < 1e15:
+            raise InputError(f"The return period must be at least {1 / (1 - self.threshold):g} rows, not {period}.")
+        return np.float64(period)
+
+    def simulate(self, period: float, draws: int = 10_000, seed: int = 0) -> pd.DataFrame:
+        """All the sites in the data's units, given that the first exceeds its level for `period`."""
+        fit = model.Conditional(*self.table[list(PARAMETERS[:4])].to_numpy().T, self.residuals.to_numpy())  # type: ignore[call-arg]
+        if self.residuals.dropna(axis=1, how="all").dropna().empty:
+            raise InputError("No extreme row has every site, so they cannot be drawn together. Pick fewer columns.")
+        draws, seed = whole_number("The number of draws", draws, 1, 10**7), checked_seed(seed)
+        with numerical_settings():
+            survival = np.asarray(run_compiled(_simulate, np.int64(seed), fit, self._checked(period), draws=draws))
+        return pd.DataFrame(
+            dict(zip((self.given, *self.residuals), map(level_of, self.scales, survival.T), strict=True))
+        )
+
+    def quantiles(self, period: float, probabilities: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
+        """The other sites' quantiles in the data's units, given that the first is at its level for `period`."""
+        from scipy.stats import laplace
+
+        x, z = np.log(self._checked(period) / 2), self.residuals.quantile(list(probabilities))
+        survival = laplace.sf(self.table.alpha.to_numpy() * x + x ** self.table.beta.to_numpy() * z.to_numpy())
+        return pd.DataFrame(list(map(level_of, self.scales[1:], survival.T)), z.columns, z.index)

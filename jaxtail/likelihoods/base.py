@@ -1,0 +1,138 @@
+"""The `Likelihood` seam: what searches, standard errors, bootstraps and samplers work from."""
+
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.errors import InputError, option
+from jaxtail.integration.evaluate import Schedule
+from jaxtail.likelihoods.censoring import CensoredRows, censor
+from jaxtail.likelihoods.starting_values import starting_model
+from jaxtail.models.base import Model
+from jaxtail.numerics.optimise import Evaluation
+from jaxtail.numerics.trees import Pytree
+
+# Of rows with an exceedance: fewer cannot carry a fit of even one parameter.
+_FEWEST_EXTREME_ROWS = 5
+
+
+class Sample(NamedTuple):
+    """Data on the uniform scale. Maxima have thresholds of 0."""
+
+    u: Any
+    coords: Any
+    thresholds: Any
+    cutoff: Any = np.inf
+    pairs: Any = None  # those within the cut-off, where they were listed beforehand
+
+
+class Rule(NamedTuple):
+    """The random points of a likelihood that is not exact."""
+
+    key: Array
+    plan: Any
+    schedule: Schedule
+    replicates: Array
+
+
+class RowDetail(NamedTuple):
+    values: Array
+    scores: Array  # (rows, parameters), on the working scale
+    by_levels: Any = None  # (rows, sites)
+    noise: Any = None  # (rows, 1 + parameters, 1 + parameters): Monte Carlo covariance of the value and scores
+
+
+class Likelihood(Pytree):
+    """The base of every likelihood. Subclass it, with `contributions`, for your own.
+
+    Once it is registered, its name is a `method`. Fits, standard errors, bootstraps, posteriors and sweeps follow.
+
+    Attributes:
+        name: What options and saved fits call it.
+        is_composite: Whether it uses a value more than once. If so it has no AIC, and its posterior is widened.
+        is_exact: Whether it has no Monte Carlo error.
+        is_for_maxima: Whether rows are independent block maxima, of which nothing is censored.
+        coords: The sites' coordinates, or None for two variables with no sites.
+    """
+
+    name: ClassVar[str]
+    is_composite: ClassVar[bool] = True
+    is_exact: ClassVar[bool] = True
+    is_for_maxima: ClassVar[bool] = False
+
+    sample: Sample
+    rows: CensoredRows
+
+    @property
+    def coords(self) -> Array | None:
+        return self.sample.coords
+
+    @classmethod
+    def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
+        """Raise `InputError` for a request that this likelihood cannot serve."""
+        if "distribution" not in model.abilities:
+            raise InputError(
+                f"The {model.name} model describes only a tail. It needs {option('method', 'm-estimator')}."
+            )
+
+    def contributions(self, model: Model, levels: Array, exact: Array) -> Array:
+        """Each row's log contribution, on the copula scale. It must work under jit and be differentiable.
+
+        `levels` is (rows, sites): the uniform value where `exact`, the threshold where censored, and NaN if missing.
+        Whole rows and columns of NaN may have been added.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define contributions(model, levels, exact).")
+
+    @classmethod
+    def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:
+        """The likelihood of these data. Runs under jit."""
+        return cls(sample, censor(sample.u, sample.thresholds, censoring, False))
+
+    def evaluate(self, model: Model, slopes: Array, rule: Rule | None) -> Evaluation:
+        """The total and each row's detail, with derivatives on the scale whose own derivatives are `slopes`."""
+        events, counts = self.rows.events, self.rows.counts
+
+        def by_row(vector: Array, levels: Array) -> Array:
+            found = self.contributions(model.from_vector(vector), jnp.where(events.seen, levels, jnp.nan), events.exact)
+            return jnp.where(counts > 0, found, 0)
+
+        at = model.to_vector(), events.levels
+        values, pull_back = jax.vjp(by_row, *at)
+        scores = jnp.where(counts[:, None] > 0, jax.jacfwd(by_row)(*at) * slopes, 0)
+        by_levels = jnp.nan_to_num(pull_back(jnp.ones_like(values))[1])
+        return self._total(self._blank(len(slopes)).extra._replace(values=values, scores=scores, by_levels=by_levels))
+
+    def _total(self, detail: RowDetail) -> Evaluation:
+        counts = self.rows.counts
+        gradient = counts @ detail.scores
+        centred = detail.scores - gradient / counts.sum()
+        return Evaluation(counts @ detail.values, gradient, (centred.T * counts) @ centred, detail)
+
+    def _blank(self, size: int) -> Evaluation:
+        """Zeros in the shapes of an evaluation with so many parameters."""
+        rows, sites = self.rows.events.levels.shape
+        shapes = rows, (rows, size), (rows, sites), (rows, size + 1, size + 1)
+        return Evaluation(jnp.zeros(()), jnp.zeros(size), jnp.zeros((size, size)), RowDetail(*map(jnp.zeros, shapes)))
+
+    def _by_levels(self, model: Model, found: Evaluation) -> Array:
+        return self.rows.counts[:, None] * found.extra.by_levels
+
+    def _start(self, model: Model, free: Array) -> Model:
+        u = self.sample.u
+        return starting_model(model, free, u > self.sample.thresholds, ~jnp.isnan(u), self.coords)
+
+    def _is_usable(self, free: Array) -> Array:
+        u, thresholds = self.sample.u, self.sample.thresholds
+        enough = ((u > thresholds).any(axis=1).sum() >= _FEWEST_EXTREME_ROWS) | ~free.any()
+        return enough & ~((u < 0) | (u >= 1)).any() & ((thresholds > 0) & (thresholds < 1)).all()
+
+    def _uses(self) -> Array | int:
+        """How often each value is used."""
+        return 1
+
+    def _plan(self, anchor: Model | None, active: Array | None = None, old: Any = None) -> Any:
+        """Where the random points go, if there are any: `old` with the `active` rows tuned to `anchor`."""
+        return None

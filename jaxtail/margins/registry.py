@@ -1,0 +1,98 @@
+"""The built-in margins, and margins by name."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.data.dataset import Dataset
+from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.margins.base import Margin
+from jaxtail.margins.gev import GevFit, gev_cdf
+from jaxtail.margins.gpd_tails import GpdTails, semiparametric_transform
+from jaxtail.margins.ranks import rank_transform
+from jaxtail.margins.site_fits import FEWEST_FOR_GEV, MIN_GPD_EXCESSES, PERIODS, gev_scales
+from jaxtail.margins.site_scales import AnyScale
+from jaxtail.registry import Registry
+
+
+def _require_enough(dataset: Dataset, counts: np.ndarray, fewest: int, what: str, remedy: str) -> None:
+    if few := np.array(dataset.names)[counts < fewest].tolist():
+        raise InputError(
+            f"{dataset.source}: too few {what} (under {fewest}) at {abridged(few)}. {remedy}, or use rank margins."
+        )
+
+
+def _failures(law: str, dataset: Dataset, converged: Any) -> list[str]:
+    failed = [name for name, ok in zip(dataset.names, converged, strict=False) if not ok]
+    return [f"The {law} likelihood has no maximum at {abridged(failed)}, so ranks stand in there."] * bool(failed)
+
+
+class Ranked(Margin):
+    name = "rank"
+
+    def to_uniform(self, values: Array, fitted: Any) -> Array:
+        return rank_transform(values)
+
+    def _stand_in(self, u: Array, shapes: Any, of_maxima: bool) -> Array:
+        return u
+
+
+class GpdTail(Margin):
+    name, suits = "gpd", ("exceedances",)
+
+    def check(self, dataset: Dataset, counts: np.ndarray) -> None:
+        _require_enough(dataset, counts, MIN_GPD_EXCESSES, "exceedances for a GPD tail", "Lower the threshold")
+
+    def to_uniform(self, values: Array, fitted: GpdTails) -> Array:
+        return jnp.where(fitted.converged, semiparametric_transform(values, fitted), rank_transform(values))
+
+    def store(self, dataset: Dataset, fitted: GpdTails) -> tuple[tuple[AnyScale, ...], list[str]]:
+        return super().store(dataset, fitted)[0], _failures("GPD", dataset, fitted.converged)
+
+
+class Gev(Margin):
+    name, suits = "gev", ("maxima",)
+
+    def check(self, dataset: Dataset, counts: np.ndarray) -> None:
+        _require_enough(dataset, counts, FEWEST_FOR_GEV, "maxima for a GEV fit", "Leave those sites out")
+
+    def to_uniform(self, values: Array, fitted: GevFit) -> Array:
+        u = jnp.clip(gev_cdf(values, *fitted.params.T), 1e-12, 1 - 1e-12)
+        return jnp.where(fitted.converged, u, rank_transform(values))
+
+    def store(self, dataset: Dataset, fitted: GevFit) -> tuple[tuple[AnyScale, ...], list[str]]:
+        return gev_scales(dataset.values, PERIODS, fitted), _failures("GEV", dataset, fitted.converged)
+
+
+class AlreadyUniform(Margin):
+    name, is_estimated = "uniform", False
+
+    def check(self, dataset: Dataset, counts: np.ndarray) -> None:
+        for row, site in np.argwhere((dataset.values <= 0) | (dataset.values >= 1))[:1]:
+            raise InputError(
+                f"{dataset.source}, row {row + 1}, column {dataset.names[site]}: {dataset.values[row, site]:g} "
+                "is not strictly between 0 and 1, as uniform margins must be. Use rank margins for raw data."
+            )
+
+    def to_uniform(self, values: Array, fitted: Any) -> Array:
+        return values
+
+    def survival(self, scale: AnyScale, values: np.ndarray) -> np.ndarray:
+        return 1 - values
+
+    def level(self, scale: AnyScale, survival: np.ndarray) -> np.ndarray:
+        return 1 - survival
+
+    def _stand_in(self, u: Array, shapes: Any, of_maxima: bool) -> Array:
+        return u
+
+
+MARGINS = Registry[Margin]("margins", [Ranked, GpdTail, Gev, AlreadyUniform])
+
+
+def margin_for(name: str, of_maxima: bool) -> Margin:
+    kind = "maxima" if of_maxima else "exceedances"
+    require_known(f"margins for {kind}", name, [other for other in MARGINS if kind in MARGINS[other].suits])
+    return MARGINS[name]()

@@ -1,0 +1,96 @@
+"""The options of a fit, each defined once for functions, commands and sweep configs. Importing this is quick."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from inspect import Parameter, signature
+from typing import Any, Self, TypeVar
+
+from jaxtail.errors import require_known
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Threshold = float | Sequence[float] | Mapping[str, float]
+
+
+def _option(default: Any, form: str, meaning: str) -> Any:
+    """`form` is what --help shows for the value."""
+    return field(default=default, metadata={"form": form, "meaning": meaning})
+
+
+@dataclass(kw_only=True)
+class Features:
+    """What can be added to any correlation or variogram."""
+
+    anisotropic: bool = _option(
+        False, "", "Let dependence vary with direction: adds ratio and angle (for smith, cov12 and cov22)."
+    )
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        for name in options:
+            require_known("argument", name, [known.name for known in fields(cls)])
+        return cls(**options)
+
+
+@dataclass(kw_only=True)
+class SpaceOptions(Features):
+    correlation: str = _option("powexp", "powexp|matern", "The family of the correlation: powexp or matern.")
+
+
+@dataclass(kw_only=True)
+class FitOptions(SpaceOptions):
+    threshold: Threshold | None = _option(
+        None,
+        "U",
+        "The quantile above which a value is extreme: one for all the sites, one each in order, or one each by name. "
+        "By default 0.95, but max-stable models and their kin then take every row for a maximum.",
+    )
+    block: str | None = _option(
+        None, "year|season|JJA|10-3", "First take each year's or season's maxima of dated data."
+    )
+    method: str | None = _option(
+        None,
+        "NAME",
+        "censored (the full likelihood, and the default), pairwise, m-estimator or m-estimator-joint.",
+    )
+    cutoff: float | None = _option(
+        None, "DISTANCE", "Use only pairs this close. By default all, or the closest if there are very many."
+    )
+    joint_exceedances: int | None = _option(
+        None, "M", "For an M-estimator, each pair's number of them. By default a fortieth of the rows."
+    )
+    k: int | None = _option(None, "K", "Or each site's number of exceedances.")
+    rectangles: Sequence[Sequence[float]] | None = _option(
+        None, "X0,X1,Y0,Y1", "For an M-estimator, the corners of its weights. By default the five of Lalancette et al."
+    )
+    censoring: str = _option(
+        "partial",
+        "partial|joint",
+        "partial censors each value under its threshold; joint only rows with no exceedance.",
+    )
+    margins: str = _option(
+        "rank",
+        "rank|gpd|gev|uniform",
+        "How data become uniform: rank, gpd (ranks with a GPD tail), gev (for maxima) or uniform (as they are).",
+    )
+    ties: str = _option(
+        "auto",
+        "auto|average|conditional|random",
+        "Give ties their average rank, or break them: conditional on other sites, or random. auto breaks heavy ones.",
+    )
+    precision: float = _option(1.0, "FACTOR", "Divides the Monte Carlo error: 0.5 is quick and 10 fine.")
+    seed: int = _option(0, "N", "The same seed gives the same answer.")
+
+
+def taking(group: type[Features]) -> Callable[[Function], Function]:
+    """Shows the group's options in the signature and the docstring of a function, in place of its `**options`."""
+
+    def decorate(function: Any) -> Any:
+        *own, _ = signature(function).parameters.values()
+        added = [Parameter(x.name, Parameter.KEYWORD_ONLY, default=x.default, annotation=x.type) for x in fields(group)]
+        function.__signature__ = signature(function).replace(parameters=own + added)
+        lines = "".join(rf"\1{x.name}: {x.metadata['meaning']}\n" for x in fields(group))
+        function.__doc__ = re.sub(r"( +)\*\*options:.*\n", lines, function.__doc__ or "")
+        return function
+
+    return decorate

@@ -1,0 +1,89 @@
+"""What the evidence says of the dependence class, in words."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from jaxtail.estimation.class_tests import ClassTest, rejections
+from jaxtail.estimation.dependence_class import (
+    DEPENDENT,
+    INDEPENDENT,
+    OTHER_CLASS,
+    UNDECIDED,
+    weigh_evidence,
+)
+from jaxtail.estimation.fit import Fit
+from jaxtail.presentation.text import describe_model, number, paragraph, text_table
+
+MEANING = {
+    DEPENDENT: "however rare an extreme at one site, there stays a chance that others are as extreme",
+    INDEPENDENT: "the rarer an extreme at one site, the less likely that others are as extreme",
+}
+
+
+def class_test_text(result: ClassTest) -> str:
+    rows = [["null hypothesis", "Wald p", "profile p"]] + [
+        [label, *(_p(getattr(method, label.replace(" ", "_"))) for method in (result.wald, result.profile_likelihood))]
+        for label in (DEPENDENT, INDEPENDENT)
+    ]
+    low, high = (number(end, 3) for end in result.interval)
+    heading = (
+        f"Model: {result.model}\n{result.parameter} = {number(result.estimate, 3)} (95% profile interval {low} to "
+        f"{high}); the classes divide at {result.divide:g}"
+    )
+    remarks = [result.conclusion, *(f"Note: {note}" for note in result.notes)]
+    return "\n\n".join([heading, text_table(rows), *map(paragraph, remarks)])
+
+
+def _p(value: float | None) -> str:
+    return "<0.0001" if value is not None and value < 1e-4 else number(value, 2)
+
+
+def class_verdict(fit: Fit) -> tuple[str, str]:
+    """The class that the data support, and the conclusion that says so."""
+    if not fit.ok:
+        return UNDECIDED, "The fit failed, so it says nothing about the dependence class."
+    try:
+        estimated = DEPENDENT if fit.model.is_asymptotically_dependent() else INDEPENDENT
+    except NotImplementedError as error:
+        return UNDECIDED, f"The dependence class is unknown: {error}"
+    transition = fit.model.transition
+    if transition is None or transition.name in fit.fixed:
+        reason = "This model" if transition is None else f"Fixing {transition.name}"
+        remedy = "Fit hw with delta free to let them decide."
+        remedy = "Compare a model with its inversion." if fit.settings.is_for_maxima else remedy
+        return "assumed " + estimated, f"{reason} assumes {estimated}, so the data had no say in the class. {remedy}"
+    interval, by_interval, by_profile = weigh_evidence(fit, transition, estimated == DEPENDENT)
+    evidence = f"{transition.name} = {fit.params[transition.name]:.3f}"
+    evidence += " (95% interval {:.3f} to {:.3f})".format(*interval) if interval else ""
+    if by_profile and by_interval:
+        return estimated, (
+            f"The data point to {estimated}: {MEANING[estimated]}. Here {evidence}, and the classes "
+            f"divide at {transition.divide:g}."
+        )
+    doubt = "the other class fits nearly as well" if by_interval else "the interval takes in both classes"
+    return UNDECIDED, (
+        f"The dependence class is undecided. The estimate {evidence} leans to {estimated}, but {doubt} "
+        f"(they divide at {transition.divide:g}). Allow for both when you extrapolate."
+    )
+
+
+def explained_test(test: ClassTest, fit: Fit, notes: Sequence[str]) -> ClassTest:
+    name, level = test.parameter, f"{100 * test.level:g}% level"
+    if test.profile_likelihood.asymptotic_independence is None:
+        of_wald = (
+            f"{name} = {test.divide:g} is on the boundary, so the ratio is referred to half a chi-squared and there is "
+            "no Wald test. Independent models come arbitrarily close to it, so this model cannot reject independence."
+        )
+    elif test.wald.asymptotic_dependence is None:
+        of_wald = f"There is no Wald test, as the likelihood is far from quadratic at {name} = {test.estimate:.3g}."
+    else:
+        of_wald = f"The Wald test's standard error: {fit.se_method}."
+    of_ratio = (
+        f"Likelihood ratios are divided by {test.inflation:.2f}, by which the likelihood overstates the evidence."
+    )
+    null = next((null for null in (DEPENDENT, INDEPENDENT) if any(rejections(test, null))), None)
+    doubt = "neither class is rejected" if null is None else f"only one of the two tests rejects {null}"
+    conclusion = f"The dependence class is undecided: at the {level} {doubt}. Allow for both when you extrapolate."
+    if (found := test.dependence) != UNDECIDED:
+        conclusion = f"At the {level} the data reject {OTHER_CLASS[found]} for {found}: {MEANING[found]}."
+    return replace(test, model=describe_model(fit.model), conclusion=conclusion, notes=(*notes, of_wald, of_ratio))
