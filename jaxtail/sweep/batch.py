@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-import jaxtail
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, option
 from jaxtail.runtime.cache import executable_for
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.sweep.stage import State, apply_stage
@@ -18,12 +17,12 @@ from jaxtail.sweep.study import Cell
 class Batch(NamedTuple):
     cell: Cell
     seed: int
-    replicates: range
+    replicates: range | np.ndarray
     memory: float  # bytes
-    version: str = jaxtail.__version__
 
 
 class Part(NamedTuple):
+    replicates: range | np.ndarray
     values: dict[str, np.ndarray]  # (replicates, items)
     seconds: float  # without compiling
 
@@ -41,7 +40,7 @@ def _programs(batch: Batch, lanes: int) -> tuple[list[tuple[Any, tuple]], int]:
                 return _programs(batch, max(int(lanes * batch.memory / needed), 1))
             raise InputError(
                 f"One replicate needs {needed / 1e9:.3g} GB, and each worker has {batch.memory / 1e9:.3g}. "
-                "Raise --memory, or use fewer --workers."
+                f"Raise {option('memory')}, or use fewer {option('workers')}."
             )
         programs.append((program, leading))
         state = jax.tree.map(lambda info: jax.ShapeDtypeStruct(info.shape, info.dtype), program.out_info)
@@ -49,19 +48,21 @@ def _programs(batch: Batch, lanes: int) -> tuple[list[tuple[Any, tuple]], int]:
 
 
 def compute(batch: Batch, stop: Event | None = None) -> Part:
-    if batch.version != jaxtail.__version__:
-        raise InputError(f"A worker has jaxtail {jaxtail.__version__}, not {batch.version}. Install the same one.")
     with numerical_settings():  # Float64 is set thread by thread, so on each worker too.
         (programs, lanes), found, count = _programs(batch, batch.cell.recipe.lanes), [], len(batch.replicates)
         started = time.perf_counter()
-        for first in batch.replicates[::lanes]:
+        for first in range(0, count, lanes):
             if stop is not None and stop.is_set():
                 raise InterruptedError
-            state = State()
+            state, indices = State(), np.resize(np.array(batch.replicates[first : first + lanes], np.uint32), lanes)
             for program, leading in programs:
-                state = program(*leading, np.arange(first, first + lanes, dtype=np.uint32), state)
+                state = program(*leading, indices, state)
             found.append({name: np.asarray(value, float).reshape(lanes, -1) for name, value in state.items()})
     values = {name: np.concatenate([some[name] for some in found])[:count] for name in found[0]}
     values |= {name: np.atleast_2d(np.asarray(value, float)) for name, value in batch.cell.recipe.known.items()}
     values.setdefault("status", np.zeros((count, 1)))
-    return Part(dict(zip(values, np.broadcast_arrays(*values.values()), strict=True)), time.perf_counter() - started)
+    return Part(
+        batch.replicates,
+        dict(zip(values, np.broadcast_arrays(*values.values()), strict=True)),
+        time.perf_counter() - started,
+    )

@@ -13,6 +13,7 @@ from jaxtail.runtime.files import PathLike
 from jaxtail.sweep.section import LISTED, Names, Section
 
 VERSION = 1
+SECTIONS = ("model", "design", "estimator")
 MOST_REPLICATES = 10_000_000
 Statistic = Literal["mean", "median", "sd", "truth", "bias", "absolute_bias", "rmse"]
 

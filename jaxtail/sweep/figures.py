@@ -27,6 +27,11 @@ def _describe(name: str, value: Any) -> str:
     return plain(value if isinstance(value, str) else f"{name.rpartition('.')[2]} = {text_of(value)}")
 
 
+def _entry(label: str) -> str:
+    """Matplotlib leaves a label out of the legend if it begins with an underscore."""
+    return " " * label.startswith("_") + label
+
+
 def _split(rows: pd.DataFrame, names: Sequence[str]) -> list[tuple[str, pd.DataFrame]]:
     if not names:
         return [("", rows)]
@@ -50,22 +55,21 @@ def _series(rows: pd.DataFrame, plot: Plot) -> list[tuple[str, pd.DataFrame]]:
 
 def _draw_lines(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> None:
     """Colour tells the groups apart if there are any, and the line's style does the rest."""
-    groups, x = _split(rows, [plot.colour] if plot.colour else []), f"at {plot.x}"
     colours, styles = cycle(COLOURS), {}
-    for label, group in groups:
+    for label, group in _split(rows, [plot.colour] if plot.colour else []):
         colour, lines = group.shade.iloc[0] if plot.colour else None, cycle(LINES)
         for name, series in _series(group, plot):
-            series, shade = series.sort_values(x), next(colours) if colour is None else colour
+            series, shade = series.sort_values("x"), next(colours) if colour is None else colour
             for statistic in plot.statistics:
                 line, what = next(lines), f"{name} {statistic.replace('_', ' ') * (len(plot.statistics) > 1)}".strip()
                 look: dict[str, Any] = {"color": "black" if statistic == "truth" else shade, "lw": 1.4}
                 shown = (label if line == LINES[0] else "") if plot.colour else what
-                ax.plot(series[x], series[statistic], line + "o" * (len(series) == 1), label=shown, **look)
+                ax.plot(series.x, series[statistic], line + "o" * (len(series) == 1), label=_entry(shown), **look)
                 styles[what] = line
             if plot.band:
-                ax.fill_between(series[x], series["q2.5"], series["q97.5"], color=shade, alpha=0.15, lw=0)
+                ax.fill_between(series.x, series["q2.5"], series["q97.5"], color=shade, alpha=0.15, lw=0)
     for what, line in styles.items() if plot.colour and len(styles) > 1 else ():
-        ax.plot([], [], line, color="0.3", label=what)
+        ax.plot([], [], line, color="0.3", label=_entry(what))
 
 
 def _draw_boxes(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> None:
@@ -75,30 +79,30 @@ def _draw_boxes(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> No
         for label, group in _split(rows, [plot.colour] if plot.colour else [])
         for name, series in _series(group, plot)
     ]
-    places, width = list(rows[f"at {plot.x}"].drop_duplicates().sort_values()), 0.8 / len(groups)
+    places, width = list(rows.x.drop_duplicates().sort_values()), 0.8 / len(groups)
     parts = {"q2.5": "whislo", "q25": "q1", "median": "med", "q75": "q3", "q97.5": "whishi"}
     for i, ((label, group), colour) in enumerate(zip(groups, _palette(len(groups)), strict=False)):
         colour = group.shade.iloc[0] if plot.colour and len(plot.values) == 1 and len(group) else colour
-        centres = np.array([places.index(x) for x in group[f"at {plot.x}"]])
+        centres = np.array([places.index(x) for x in group.x])
         boxes: Any = group[list(parts)].rename(columns=parts).to_dict("records")
         look: dict[str, Any] = {"boxprops": {"facecolor": colour, "lw": 0}, "medianprops": {"color": "white"}}
         look |= {"whiskerprops": {"color": colour}, "showcaps": False, "showfliers": False, "manage_ticks": False}
         ax.bxp(boxes, centres + (i + 0.5) * width - 0.4, widths=0.85 * width, patch_artist=True, **look)
-        ax.plot([], [], "s", color=colour, label=label)
+        ax.plot([], [], "s", color=colour, label=_entry(label))
         ax.hlines(group.truth, centres - 0.45, centres + 0.45, color="black", lw=1, zorder=4)
-    ax.set_xticks(range(len(places)), [plain(text_of(round(x, 4) if isinstance(x, float) else x)) for x in places])
+    ax.set_xticks(range(len(places)), [text_of(round(x, 4) if isinstance(x, float) else x) for x in places])
 
 
 def _draw_replicates(ax: "Axes", rows: pd.DataFrame, plot: Plot, replicates: Replicates) -> None:
     for (cell, name), series in rows.groupby(["cell", "quantity"]):
         table = replicates(str(cell)).query("ok").pivot(index="item", columns="replicate", values=name)
-        ax.plot(series[f"at {plot.x}"], table.reindex(series["item"]), color="0.6", lw=0.5)
-        ax.plot(series[f"at {plot.x}"], series.truth, color=COLOURS[0], lw=2, label="truth")
+        ax.plot(series.x, table.reindex(series["item"]), color="0.6", lw=0.5)
+        ax.plot(series.x, series.truth, color=COLOURS[0], lw=2, label="truth")
 
 
 def _draw_map(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> None:
     series = _series(rows, plot)[0][1]
-    x, y, values = series[f"at {plot.x}"], series[f"at {plot.y}"], series[plot.statistics[0]]
+    x, y, values = series.x, series.y, series[plot.statistics[0]]
     grid = values.groupby([y, x]).mean().unstack()
     shades: Any
     if grid.size == len(values) > 1:
@@ -127,6 +131,11 @@ def _panels(summary: pd.DataFrame, plots: Sequence[Plot]) -> list[tuple[Plot, st
 
 def _draw_panel(plot: Plot, label: str, rows: pd.DataFrame, replicates: Replicates, ax: "Axes | None") -> "Axes":
     ax = axes_or_new(ax)
+    for axis, name in zip("xy", filter(None, [plot.x, plot.y]), strict=False):
+        at = rows[f"at {name}"]
+        if str in map(type, at):
+            rows, at = rows[at.notna()], at.dropna().map(text_of).map(plain)
+        rows = rows.assign(**{axis: at})
     if len(rows):
         _DRAW[plot.kind](ax, rows, plot, replicates)
     if plot.reference is not None:
@@ -152,7 +161,17 @@ def draw_figure(summary: pd.DataFrame, plots: Sequence[Plot], replicates: Replic
 
 
 def draw_sweep(sweep: Sweep, name: str, panel: int = 0, ax: "Axes | None" = None) -> "Axes":
-    """One panel, counted from 0, of the figure that the study's config calls `name`."""
+    """Draw one panel of one of a study's figures, so that you can restyle it or put it in a figure of your own.
+
+    Args:
+        sweep: From `run_sweep` or `load_sweep`.
+        name: The figure's name in the config's `[[plots]]`.
+        panel: Which of its panels, counted from 0.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     plots = read_config(sweep.manifest["config"]).plots
     require_known("plot", name, dict.fromkeys(plot.name for plot in plots))
     panels = _panels(sweep.summary(), [plot for plot in plots if plot.name == name])

@@ -7,11 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from jaxtail.data.names import unguard
-from jaxtail.errors import InputError
+from jaxtail.data.names import guard, unguard
+from jaxtail.errors import InputError, option
 from jaxtail.presentation.text import number, paragraph
 from jaxtail.runtime.display import Displayed
 from jaxtail.runtime.files import PathLike
+from jaxtail.sweep.config import read_config
+from jaxtail.sweep.grid import expand
 from jaxtail.sweep.store import read_manifest
 
 
@@ -21,7 +23,19 @@ def duration(seconds: float) -> str:
 
 @dataclass(frozen=True, repr=False)
 class SweepPlan(Displayed):
-    """The result of a dry run. `seconds` is one core's time for what is left, or None if it is unknown."""
+    """The size and cost of a study, from `plan_sweep`.
+
+    Attributes:
+        title: The config's title.
+        cells: The number of combinations of settings.
+        replicates: The number of replicates in each cell.
+        done: How many replicates the folder already holds, over all the cells.
+        fits: The number of model fits in the whole study.
+        compilations: The number of programs to compile.
+        seconds: One core's time for what is left, or None if it is unknown.
+        is_measured: Whether that time comes from finished batches of every cell. Otherwise it is a rough guess.
+        workers: The number of threads that would share the work.
+    """
 
     title: str
     cells: int
@@ -49,21 +63,39 @@ class SweepPlan(Displayed):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Displayed):
-    """A study's folder. `results()` has a row a replicate and item, and `summary()` one a cell, item and quantity."""
+    """A study's results, from `run_sweep` or `load_sweep`. Read them with `results()` and `summary()`.
+
+    Attributes:
+        folder: Where the results, tables and figures are.
+        manifest: The content of manifest.json: the config, each cell's settings, each run's versions and time,
+            the numbers of replicates `done` and `failed`, and the `files` written.
+    """
 
     folder: Path
     manifest: dict[str, Any]
 
     def _read(self, name: str) -> pd.DataFrame:
-        table = pd.read_csv(self.folder / name, keep_default_na=False, na_values=[""])
-        for column in (column for column in table if table[column].dtype.kind == "O"):
-            table[column] = table[column].map(lambda cell: unguard(cell) if isinstance(cell, str) else cell)
+        """A CSV file cannot tell "01" from 1, so labels are looked up among those of the config."""
+        record, labels = self.manifest, dict[str, dict[str, Any]]()
+        for cell in expand(read_config(record["config"]), record["overrides"], bool(record["function"])):
+            for column, label in cell.labels.items():
+                labels.setdefault(guard(column), {})[guard(label) if isinstance(label, str) else str(label)] = label
+        texts: Any = {column: known.get for column, known in labels.items() if str in map(type, known.values())}
+        texts |= {"quantity": unguard}
+        try:
+            table = pd.read_csv(self.folder / name, converters=texts, keep_default_na=False, na_values=[""])
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{self.folder / name}: cannot be read ({error}). To remake it, use {option('redraw')}."
+            ) from None
         return table.rename(columns=unguard)
 
     def results(self) -> pd.DataFrame:
+        """A row for each cell, replicate and item, with a column for each quantity."""
         return self._read("results.csv")
 
     def summary(self) -> pd.DataFrame:
+        """A row for each cell, item and quantity, with statistics over the replicates that worked."""
         return self._read("summary.csv")
 
     @property
@@ -87,10 +119,17 @@ class Sweep(Displayed):
 
 
 def load_sweep(folder: PathLike) -> Sweep:
-    """Open the folder of a study that `run_sweep` or `jaxtail sweep` finished."""
+    """Open the folder of a study that `run_sweep` or `jaxtail sweep` finished.
+
+    Args:
+        folder: The folder that the study was run into.
+
+    Returns:
+        The `Sweep`, whose `results()` and `summary()` read the folder's tables.
+    """
     manifest = read_manifest(Path(folder))
     if "files" not in manifest:
         raise InputError(
-            f"{folder}: the sweep is unfinished. Run it again to resume, or with --redraw to see it so far."
+            f"{folder}: is unfinished. Run it again to resume, or with {option('redraw')} to see it so far."
         )
     return Sweep(Path(folder), manifest)

@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -10,15 +12,17 @@ import jax
 import numpy as np
 import pandas as pd
 
-import jaxtail
 from jaxtail.arguments import whole_number
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, option
 from jaxtail.io.csv_output import write_table
 from jaxtail.presentation.plots.style import save_figure
 from jaxtail.runtime.files import PathLike, write_atomically
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.threads import available_cores
 from jaxtail.sweep import schedule, store
+from jaxtail.sweep.agreement import difference, witnesses
+from jaxtail.sweep.batch import Batch
+from jaxtail.sweep.config import MOST_REPLICATES
 from jaxtail.sweep.estimators.own import Function
 from jaxtail.sweep.figures import DRAWN_REPLICATES, draw_figure
 from jaxtail.sweep.result import Sweep, SweepPlan
@@ -36,22 +40,41 @@ def plan_sweep(
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
 ) -> SweepPlan:
-    """Check a study and estimate its cost, computing and writing nothing. The arguments are those of `run_sweep`."""
+    """Check a simulation study and estimate its cost, computing and writing nothing.
+
+    Args:
+        config: A TOML file, or its content as a dict.
+        out: The study's folder, if it has begun. The estimate then goes by the time that its batches took.
+        function: Your own replicate, as for `run_sweep`.
+        replicates: For each cell, in place of the config's.
+        overrides: Settings to change in every cell, such as {"design.rows": 500}.
+        workers: The threads that would share the work; by default one a core.
+
+    Returns:
+        A `SweepPlan`, with the numbers of cells, fits and compilations, and the time left.
+
+    Examples:
+        >>> import jaxtail
+        >>> config = {
+        ...     "replicates": 100,
+        ...     "model": {"model": "hw", "range": 0.5},
+        ...     "grid": {"model.delta": [0.3, 0.5, 0.7], "design.n_sites": [5, 10]},
+        ... }
+        >>> plan = jaxtail.plan_sweep(config)
+        >>> plan.cells, plan.fits
+        (6, 600)
+    """
     study, done, costs, is_measured = plan_study(config, replicates, overrides, function), 0, [], True
     if out is not None:
         store.earlier_runs(Path(out), study)
     for cell in study.cells:
-        parts = [] if out is None else store.load_parts(Path(out), cell, study.replicates)
-        count, seconds = np.sum([(0, 0), *((len(span), part.seconds) for span, part in parts)], axis=0)
-        each = seconds / count if count else cell.recipe.seconds or np.nan
+        stored = None if out is None else store.load_cell(Path(out), cell, study.replicates)
+        count = len(stored.replicates) if stored else 0
+        each = stored.seconds / count if stored else cell.recipe.seconds or np.nan
         costs.append(each * (study.replicates - count))
-        done, is_measured = done + int(count), is_measured and bool(count)
+        done, is_measured = done + count, is_measured and bool(count)
     programs = {
-        (
-            jax.tree.structure(stage),
-            str(list(map(np.shape, jax.tree.leaves(stage)))),
-            *map(design.get, ("rows", "sites")),
-        )
+        (jax.tree.structure(stage), *map(np.shape, jax.tree.leaves(stage)), design.get("rows"), design.get("sites"))
         for cell in study.cells
         for design in [cell.settings.get("design", {})]
         for stage in cell.recipe.stages
@@ -77,32 +100,44 @@ def _publish(folder: Path, study: Study, runs: list[dict[str, Any]]) -> Sweep:
 
     def first_replicates(name: str) -> pd.DataFrame:
         parts = store.load_parts(folder, cells[name], min(study.replicates, DRAWN_REPLICATES))
-        return pd.concat(tidy(cells[name], *part) for part in parts)
+        return pd.concat(map(tidy, parts)).reindex(columns=["replicate", "item", "ok", *study.quantities])
 
-    write_atomically(folder / "results.csv", results_text(folder, study))
+    write_atomically(folder / "results.csv", results_text(folder, study, summary.quantity.unique()))
     tables = {"summary.csv": summary} | {f"{table.name}.csv": table_of(summary, table) for table in config.tables}
     for name, table in tables.items():
         write_table(folder / name, table)
-    figures = {
-        f"{plot.name}.png": [other for other in config.plots if other.name == plot.name] for plot in config.plots
-    }
+    figures = {f"{plot.name}.png": [same for same in config.plots if same.name == plot.name] for plot in config.plots}
     for name, plots in figures.items():
         save_figure(folder / name, draw_figure(summary, plots, first_replicates))
     files = ["results.csv", *tables, *figures, store.MANIFEST]
     return Sweep(folder, store.write_manifest(folder, study, runs, **totals, files=files))
 
 
-def _compute(folder: Path, pool: schedule.Pool, batches: Any, missing: dict[Cell, list[range]], progress: bool) -> None:
+def _recheck(folder: Path, study: Study, pool: schedule.Pool, missing: dict[Cell, list[range]], memory: float) -> None:
+    """Refuses a folder whose results the present code would not give."""
+    begun = [cell for cell in study.cells if store.stored_spans(folder, cell)]
+    cheapest = {cell.kind: cell for cell in sorted(begun, key=lambda cell: -cell.recipe.seconds)}
+    # A user's function may have changed for any one cell.
+    cells = [cell for cell in begun if study.function or missing[cell] or cheapest[cell.kind] is cell]
+    stored: Any = partial(store.load_cell, folder, replicates=MOST_REPLICATES)
+    again = (Batch(cell, study.config.seed, witnesses(stored(cell), len(cells)), memory) for cell in cells)
+    for batch, part in schedule.completed(pool, again):
+        if found := difference(stored(batch.cell), part):
+            raise InputError(
+                f"{folder}: holds the results of other code: in {batch.cell}, {found}. Nothing was changed. "
+                f"Go back to that code, use a new folder, or see the stored results with {option('redraw')}."
+            )
+
+
+def _compute(folder: Path, pool: schedule.Pool, batches: Any, missing: dict[Cell, list[range]], report: Any) -> None:
     counts = {cell: sum(map(len, gaps)) for cell, gaps in missing.items()}
     total, work = sum(counts.values()), sum(count * (cell.recipe.seconds or 1) for cell, count in counts.items())
     done, share = 0, 0.0
-    with progress_bar(progress, remaining=True) as report:
-        report("Compiling", 0)
-        for batch, part in schedule.completed(pool, batches):
-            store.save_part(folder, batch.cell, batch.replicates, part)
-            done += len(batch.replicates)
-            share += len(batch.replicates) * (batch.cell.recipe.seconds or 1) / work
-            report(f"{done:,} of {total:,} replicates", share)
+    for batch, part in schedule.completed(pool, batches):
+        store.save_part(folder, batch.cell, part)
+        done += len(batch.replicates)
+        share += len(batch.replicates) * (batch.cell.recipe.seconds or 1) / work
+        report(f"{done:,} of {total:,} replicates", share)
 
 
 def run_sweep(
@@ -121,10 +156,11 @@ def run_sweep(
 ) -> Sweep:
     """Run a simulation study into the folder `out`, or resume it there.
 
-        jaxtail.run_sweep("configs/hw-figure-3.toml", "results/hw", replicates=10).summary()
+    Before adding to a folder, it computes some of the stored replicates again, and refuses if they come out otherwise.
 
     Args:
         config: A TOML file, or its content as a dict.
+        out: The folder for the results. It must be new, empty or this study's own.
         function: Your own replicate: a pure function of a key and a dict of settings, giving a dict of numbers.
         replicates: For each cell, in place of the config's.
         overrides: Settings to change in every cell, such as {"design.rows": 500}.
@@ -134,6 +170,18 @@ def run_sweep(
         batch_size: Replicates saved at a time; by default a few seconds' worth.
         redraw: Compute nothing, and remake the tables and figures from the results so far.
         progress: Show a progress bar on a terminal.
+
+    Returns:
+        A `Sweep`, whose `results()` has every replicate and whose `summary()` has each cell's statistics.
+
+    Examples:
+        >>> import jax
+        >>> import jaxtail
+        >>> def largest(key, settings):
+        ...     return {"maximum": jax.random.exponential(key, (settings["n"],)).max()}
+        >>> sweep = jaxtail.run_sweep({"replicates": 500, "grid": {"n": [10, 100]}}, "maxima", function=largest)
+        >>> sweep.summary()["mean"].round().tolist()
+        [3.0, 5.0]
     """
     study, folder, workers = plan_study(config, replicates, overrides, function), Path(out), _checked_workers(workers)
     if batch_size is not None:
@@ -145,13 +193,16 @@ def run_sweep(
     with store.locked(folder):
         runs = store.earlier_runs(folder, study)
         missing = {cell: store.missing(folder, cell, study.replicates) for cell in study.cells}
-        if any(missing.values()) and not redraw:
-            for version in {run["versions"]["jaxtail"] for run in runs} - {jaxtail.__version__}:
-                raise InputError(f"{folder}: was begun by jaxtail {version}. Finish it with that, or use a new folder.")
-            with schedule.threads(workers) if scheduler is None else schedule.cluster(scheduler) as pool:
+        if redraw or not (function or any(missing.values())):
+            return _publish(folder, replace(study, function=store.read_manifest(folder)["function"]), runs)
+        room = memory * 1e9 / (1 if scheduler else workers)
+        pools = schedule.threads(workers) if scheduler is None else schedule.cluster(scheduler)
+        with pools as pool, progress_bar(progress, remaining=True) as report:
+            report("Checking the stored results" if runs else "Compiling", 0)
+            _recheck(folder, study, pool, missing, room)
+            if any(missing.values()):
                 runs, started = [*runs, store.new_run("dask" if scheduler else workers)], _clocks()
                 store.write_manifest(folder, study, runs)
-                batches = schedule.batches(study, missing, batch_size, memory * 1e9 / (1 if scheduler else workers))
-                _compute(folder, pool, batches, missing, progress)
+                _compute(folder, pool, schedule.batches(study, missing, batch_size, room), missing, report)
                 runs[-1]["wall_seconds"], runs[-1]["cpu_seconds"] = np.round(_clocks() - started, 1)
         return _publish(folder, study, runs)

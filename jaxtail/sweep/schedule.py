@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from itertools import islice
 from threading import Event
 from typing import NamedTuple
+from uuid import uuid4
 
-from jaxtail.errors import InputError, require_extra
+from jaxtail.errors import InputError, option, require_extra
+from jaxtail.sweep.agreement import compute_if_same
 from jaxtail.sweep.batch import Batch, Part, compute
 from jaxtail.sweep.study import Cell, Study
 
@@ -51,15 +53,22 @@ def threads(count: int) -> Iterator[Pool]:
 @contextmanager
 def cluster(address: str) -> Iterator[Pool]:
     """Results come back to this process, so workers need no shared disk. The scheduler reruns a lost worker's."""
-    distributed = require_extra("distributed", "dask", "--scheduler")
+    distributed = require_extra("distributed", "dask", option("scheduler"))
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No dask scheduler answers at {address}: {error}") from None
     with client:
-        executor = client.get_executor(pure=False)
+        executor, references = client.get_executor(pure=False), {}
+
+        def submit(batch: Batch) -> Future:
+            if (kind := batch.cell.kind) not in references:
+                reference = batch._replace(replicates=range(max(batch.cell.recipe.lanes, 2)))
+                references[kind] = uuid4().hex, reference, compute(reference)
+            return executor.submit(compute_if_same, batch, *references[kind])
+
         try:
-            yield Pool(lambda batch: executor.submit(compute, batch), lambda: sum(client.nthreads().values()))
+            yield Pool(submit, lambda: sum(client.nthreads().values()))
         except distributed.KilledWorker:
             raise InputError("One batch keeps killing its workers. Give them more memory, then resume.") from None
 

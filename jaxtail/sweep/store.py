@@ -13,24 +13,30 @@ from typing import Any
 import jax
 import numpy as np
 from filelock import FileLock, Timeout
+from pydantic import PositiveInt, create_model
 
 from jaxtail.errors import InputError
 from jaxtail.io.stored.fits import check_format, read_json, to_json
 from jaxtail.runtime.files import TEMPORARY, make_folder, write_atomically
 from jaxtail.runtime.versions import library_versions
 from jaxtail.sweep.batch import Part
+from jaxtail.sweep.config import Config
 from jaxtail.sweep.grid import flatten
+from jaxtail.sweep.section import Positive, Section
 from jaxtail.sweep.study import Cell, Study
 
 FORMAT, VERSION = "jaxtail-sweep", 1
 MANIFEST, _LOCK = "manifest.json", ".lock"
+_BEGUN = {"config": Config, "overrides": dict, "function": str | None, "cells": dict[str, dict], "runs": list[dict]}
+_TOTALS = {"replicates": int, "done": PositiveInt, "failed": int, "fits": int, "seconds": Positive, "files": list[str]}
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     manifest = check_format(read_json(path, "sweep"), path, FORMAT, VERSION, "sweep")
-    for key in {"config", "function", "cells", "runs"} - manifest.keys():
-        raise InputError(f"{path}: the manifest is damaged: '{key}' is missing.")
+    fields: Any = {key: (kind, ...) for key, kind in (_BEGUN | _TOTALS if "files" in manifest else _BEGUN).items()}
+    known = {key: manifest[key] for key in fields if key in manifest}  # A later release may add others.
+    create_model("Manifest", __base__=Section, **fields).parse(known, f"{path}: is damaged: manifest")
     return manifest
 
 
@@ -78,18 +84,10 @@ def earlier_runs(folder: Path, study: Study) -> list[dict[str, Any]]:
     manifest, ids = read_manifest(folder), {cell.id for cell in study.cells}
     if not any(folder.glob("parts/*/*.npz")):
         return []
-    seed, dropped = (
-        manifest["config"].get("seed", 0),
-        [old for name, old in manifest["cells"].items() if name not in ids],
-    )
-    if seed != study.config.seed or manifest["function"] != study.function or dropped:
-        cause = (
-            f"seed {seed}"
-            if seed != study.config.seed
-            else _difference(dropped[0], study)
-            if dropped
-            else "another function"
-        )
+    seed = manifest["config"].get("seed", 0)
+    dropped = [old for name, old in manifest["cells"].items() if name not in ids]
+    if seed != study.config.seed or dropped:
+        cause = f"seed {seed}" if seed != study.config.seed else _difference(dropped[0], study)
         raise InputError(
             f"{folder}: holds results for {cause}, which this config lacks. A study may gain cells and replicates, "
             "but any other change needs a new folder."
@@ -115,7 +113,7 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _stored(folder: Path, cell: Cell) -> list[tuple[range, Path]]:
+def stored_spans(folder: Path, cell: Cell) -> list[tuple[range, Path]]:
     spans = ((path.stem.partition("-"), path) for path in (folder / "parts" / cell.id).glob("*.npz"))
     found = [(range(int(a), int(b)), path) for (a, _, b), path in spans if a.isdecimal() and b.isdecimal()]
     return sorted(found, key=lambda item: item[0].start)
@@ -123,29 +121,42 @@ def _stored(folder: Path, cell: Cell) -> list[tuple[range, Path]]:
 
 def missing(folder: Path, cell: Cell, replicates: int) -> list[range]:
     gaps, reached = [], 0
-    for done in (*(span for span, _ in _stored(folder, cell)), range(replicates, replicates)):
+    for done in (*(span for span, _ in stored_spans(folder, cell)), range(replicates, replicates)):
         gaps.append(range(reached, min(done.start, replicates)))
         reached = max(reached, done.stop)
     return list(filter(None, gaps))
 
 
-def save_part(folder: Path, cell: Cell, replicates: range, part: Part) -> None:
+def save_part(folder: Path, cell: Cell, part: Part) -> None:
     content = io.BytesIO()  # A space before each name keeps it apart from "seconds" and from the arguments of savez.
     np.savez(content, **{f" {name}": values for name, values in part.values.items()}, seconds=part.seconds)  # type: ignore[arg-type]
-    path = make_folder(folder / "parts" / cell.id) / f"{replicates.start}-{replicates.stop}.npz"
+    path = make_folder(folder / "parts" / cell.id) / f"{part.replicates[0]}-{part.replicates[-1] + 1}.npz"
     write_atomically(path, content.getvalue())
 
 
-def load_parts(folder: Path, cell: Cell, replicates: int) -> Iterator[tuple[range, Part]]:
+def load_parts(folder: Path, cell: Cell, replicates: int) -> Iterator[Part]:
     """In order, each replicate once, up to `replicates`."""
     reached = 0
-    for span, path in _stored(folder, cell):
+    for span, path in stored_spans(folder, cell):
         if kept := range(max(span.start, reached), min(span.stop, replicates)):
             rows, reached = slice(kept.start - span.start, kept.stop - span.start), kept.stop
             try:
                 with np.load(path) as stored:
                     values = {name[1:]: stored[name][rows] for name in stored if name != "seconds"}
                     seconds = float(stored["seconds"]) * len(kept) / len(span)
+                values["status"].reshape(len(kept), values["status"].shape[-1])  # Fails if rows are missing.
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 raise InputError(f"{path}: is damaged. Delete it, and the same command computes it again.") from None
-            yield kept, Part(values, seconds)
+            yield Part(kept, values, seconds)
+
+
+def load_cell(folder: Path, cell: Cell, replicates: int) -> Part | None:
+    """The parts as one, with NaN for a quantity that only some of them have."""
+    if not (parts := list(load_parts(folder, cell, replicates))):
+        return None
+    items = max(part.values["status"].shape[1] for part in parts)
+    values = {
+        name: np.vstack([np.broadcast_to(p.values.get(name, np.nan), (len(p.replicates), items)) for p in parts])
+        for name in dict.fromkeys(name for part in parts for name in part.values)
+    }
+    return Part(np.concatenate([part.replicates for part in parts]), values, sum(part.seconds for part in parts))

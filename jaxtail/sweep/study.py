@@ -13,7 +13,7 @@ from jaxtail.arguments import whole_number
 from jaxtail.errors import InputError, require_known
 from jaxtail.likelihoods.registry import LIKELIHOODS
 from jaxtail.runtime.files import PathLike
-from jaxtail.sweep.config import MOST_REPLICATES, Config, read_config
+from jaxtail.sweep.config import MOST_REPLICATES, SECTIONS, Config, read_config
 from jaxtail.sweep.design import Design, World, world_of
 from jaxtail.sweep.estimators import own
 from jaxtail.sweep.estimators.base import Estimator
@@ -24,6 +24,7 @@ from jaxtail.sweep.estimators.likelihood import ByLikelihood
 from jaxtail.sweep.estimators.m_estimates import MEstimator
 from jaxtail.sweep.estimators.tail import Tail
 from jaxtail.sweep.grid import expand, flatten, nest
+from jaxtail.sweep.spelling import column_for, with_both_names
 from jaxtail.sweep.stage import Recipe
 
 ESTIMATORS: dict[str, type[Estimator]] = {
@@ -36,7 +37,6 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "design-levels": DesignLevels,
 }
 RESERVED = ("cell", "replicate", "item", "status", "ok", "quantity")
-_SECTIONS = ("model", "design", "estimator")
 _MOST_IN_ALL = 100_000_000
 
 
@@ -57,6 +57,14 @@ class Cell:
     @property
     def quantities(self) -> list[str]:
         return [*self.recipe.known, *self.recipe.outputs]
+
+    @property
+    def kind(self) -> tuple[str | None, ...]:
+        """Cells of one model and method run the same code."""
+        return tuple(self.settings.get(section, {}).get("name") for section in ("model", "estimator"))
+
+    def __str__(self) -> str:
+        return f"cell {self.id}" + f" {self.labels}" * bool(self.labels)
 
     def streams(self) -> list[np.ndarray]:
         """What each stage's keys depend on, beside the seed and the replicate. Estimators share their data."""
@@ -83,7 +91,7 @@ class Study:
 
 def _built_in(tables: dict[str, Any]) -> tuple[dict[str, Any], Recipe]:
     for name, table in tables.items():
-        require_known("section", name, _SECTIONS)
+        require_known("section", name, SECTIONS)
         if not isinstance(table, dict):
             raise InputError(f"{name} must be a table.")
     model, chosen = tables.get("model", {}), {"name": "censored"} | tables.get("estimator", {})
@@ -100,18 +108,13 @@ def _built_in(tables: dict[str, Any]) -> tuple[dict[str, Any], Recipe]:
 
 
 def _cells(config: Config, overrides: dict[str, Any], function: own.Function | None) -> tuple[Cell, ...]:
-    sections = {name: getattr(config, name) for name in _SECTIONS}
-    if any(sections.values()) if function else config.settings:
+    if any(getattr(config, name) for name in SECTIONS) if function else config.settings:
         raise InputError("[settings] is for your own function, which takes no model, design or estimator.")
-    base, choices = flatten(config.settings if function else sections), list(expand(config.grid))
-    varied = dict.fromkeys(name for choice in choices for name in choice.settings)
     cells: dict[str, Cell] = {}
-    for settings, labels in choices:
-        flat = base | settings | overrides
+    for flat, labels in expand(config, overrides, bool(function)):
         tables = nest(flat)
         settings, recipe = ({"settings": tables}, own.recipe_of(function, tables)) if function else _built_in(tables)
-        shown = labels | {name: flat[name] for name in varied if np.isscalar(flat.get(name))}
-        cell = Cell(settings, shown, recipe._replace(stages=jax.tree.map(np.asarray, recipe.stages)))
+        cell = Cell(settings, labels, recipe._replace(stages=jax.tree.map(np.asarray, recipe.stages)))
         cells.setdefault(cell.id, cell)
     return tuple(cells.values())
 
@@ -126,7 +129,7 @@ def _check_names(study: Study) -> None:
             if not {"truth", "bias", "absolute_bias", "rmse"}.isdisjoint(view.statistics):
                 require_known(f"true value in '{view.name}':", f"{name}_true", quantities)
         for name in view.labels:
-            require_known(f"column in '{view.name}':", name, [*labels, *quantities, "item"])
+            require_known(f"column in '{view.name}':", column_for(name, labels), [*labels, *quantities, "item"])
     for plot in study.config.plots:
         if (plot.kind == "map") != (plot.y is not None):
             raise InputError(f"'{plot.name}': a map needs y, and other plots show their values instead.")
@@ -148,10 +151,16 @@ def plan_study(
         config, changes = read_config(source), flatten(overrides or {})
         with jax.enable_x64():
             cells = _cells(config, changes, function)
-        study = Study(config, replicates or config.replicates, changes, function and own.identity_of(function), cells)  # type: ignore[arg-type]
+        study = Study(
+            config,
+            replicates or config.replicates,
+            changes,
+            function and getattr(function, "__name__", "function"),
+            cells,
+        )  # type: ignore[arg-type]
         if (count := len(cells) * study.replicates) > _MOST_IN_ALL:
             raise InputError(f"the study has {count:,} replicates in all, and the most is {_MOST_IN_ALL:,}.")
         _check_names(study)
     except InputError as error:
-        raise InputError(f"{where}: {str(error).removeprefix(f'{where}: ')}") from None
+        raise InputError(f"{where}: {with_both_names(str(error).removeprefix(f'{where}: '))}") from None
     return study

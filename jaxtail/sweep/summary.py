@@ -1,6 +1,6 @@
 """The tidy table of results, and its summaries with their Monte Carlo errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtail.estimation.solution import Status
 from jaxtail.io.csv_output import csv_text
 from jaxtail.sweep.batch import Part
-from jaxtail.sweep.store import load_parts
+from jaxtail.sweep.store import load_cell, load_parts
 from jaxtail.sweep.study import Cell, Study
 
 _STATUSES = np.array(["ok" if status == Status.CONVERGED else status.name.lower() for status in Status], object)
@@ -21,36 +21,34 @@ def _labels(study_labels: list[str], cell: Cell) -> dict[str, Any]:
     return {"cell": cell.id} | {name: cell.labels.get(name) for name in study_labels}
 
 
-def tidy(cell: Cell, replicates: range, part: Part) -> pd.DataFrame:
+def tidy(part: Part) -> pd.DataFrame:
     """A row for each item of each replicate."""
-    status = part.values["status"].astype(int)
+    replicates, status = part.replicates, part.values["status"].astype(int)
     items = status.shape[1]
     head = {"replicate": np.repeat(replicates, items), "item": np.tile(np.arange(items), len(replicates))}
     head |= {"status": _STATUSES[status.ravel()], "ok": status.ravel() <= Status.EVALUATED}
-    return pd.DataFrame(head | {name: part.values[name].ravel() for name in cell.quantities})
+    return pd.DataFrame(head | {name: values.ravel() for name, values in part.values.items() if name != "status"})
 
 
-def results_text(folder: Path, study: Study) -> Iterator[str]:
+def results_text(folder: Path, study: Study, stored: Iterable[str]) -> Iterator[str]:
     """The CSV file a batch at a time. TRUE and FALSE are what both R and pandas read as logical."""
     labels = study.labels
-    columns = ["cell", *labels, "replicate", "item", "status", "ok", *study.quantities]
+    columns = ["cell", *labels, "replicate", "item", "status", "ok", *dict.fromkeys([*study.quantities, *stored])]
     yield csv_text(pd.DataFrame(columns=columns))
     for cell in study.cells:
-        for replicates, part in load_parts(folder, cell, study.replicates):
-            table = tidy(cell, replicates, part)
+        for table in map(tidy, load_parts(folder, cell, study.replicates)):
             table = table.assign(ok=np.where(table.ok, "TRUE", "FALSE"), **_labels(labels, cell))
             yield csv_text(table.reindex(columns=columns), header=False)
 
 
-def _statistics(values: np.ndarray, truth: np.ndarray | None) -> dict[str, np.ndarray]:
+def _statistics(values: np.ndarray, truth: np.ndarray | float) -> dict[str, np.ndarray]:
     """Down the columns of (replicates, items), passing over NaN."""
     count, ordered = np.sum(~np.isnan(values), axis=0), np.sort(values, axis=0)
 
     def mean(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        centre = np.nansum(terms, axis=0) / count
-        return centre, np.sqrt(
-            np.nansum((terms - centre) ** 2, axis=0) / np.where(count > 1, count * (count - 1), np.nan)
-        )
+        n = np.sum(~np.isnan(terms), axis=0)
+        centre = np.nansum(terms, axis=0) / n
+        return centre, np.sqrt(np.nansum((terms - centre) ** 2, axis=0) / np.where(n > 1, n * (n - 1), np.nan))
 
     def root_mean(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         centre, error = mean(squares)
@@ -64,15 +62,12 @@ def _statistics(values: np.ndarray, truth: np.ndarray | None) -> dict[str, np.nd
     found = {"replicates": count}
     found["mean"], found["mean_se"] = mean(values)
     found["sd"], found["sd_se"] = root_mean((values - found["mean"]) ** 2 * count / (count - 1))
-    found["sd"] = np.where(count > 1, found["sd"], np.nan)
     found |= {name: quantile(share) for name, share in _QUANTILES.items()}
     reach = quantile(0.5 + count**-0.5) - quantile(0.5 - count**-0.5)  # Two standard errors of its rank each way.
     found["median_se"] = np.where(count > 1, reach / 4, np.nan)
-    errors = np.full_like(values, np.nan) if truth is None else values - truth
-    blank = 1.0 if truth is not None else np.nan
-    found["bias"], found["bias_se"] = (blank * x for x in mean(errors))
-    found["rmse"], found["rmse_se"] = (blank * x for x in root_mean(errors**2))
-    return found | {"truth": found["mean"] - found["bias"]}
+    found["bias"], found["bias_se"] = mean(values - truth)
+    found["rmse"], found["rmse_se"] = root_mean((values - truth) ** 2)
+    return found | {"truth": mean(np.where(np.isnan(values), np.nan, truth))[0]}
 
 
 def summarise(folder: Path, study: Study) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -80,16 +75,16 @@ def summarise(folder: Path, study: Study) -> tuple[pd.DataFrame, dict[str, Any]]
     tables, labels = [], study.labels
     totals: dict[str, Any] = {"done": 0, "failed": 0, "fits": 0, "seconds": 0.0}
     for cell in study.cells:
-        if not (parts := [part for _, part in load_parts(folder, cell, study.replicates)]):
+        if not (stored := load_cell(folder, cell, study.replicates)):
             continue
-        values = {name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values}
-        failed = values["status"] > Status.EVALUATED
-        added = len(failed), failed.any(axis=1).sum(), len(failed) * cell.recipe.fits, sum(p.seconds for p in parts)
+        failed = stored.values.pop("status") > Status.EVALUATED
+        values = dict.fromkeys(cell.quantities, np.full(failed.shape, np.nan)) | stored.values
+        added = len(failed), failed.any(axis=1).sum(), len(failed) * cell.recipe.fits, stored.seconds
         totals = {name: totals[name] + more for name, more in zip(totals, added, strict=True)}
-        for name in cell.quantities:
+        for name in values:
             usable = values[name] if name in cell.recipe.known else np.where(failed, np.nan, values[name])
             with np.errstate(all="ignore"):
-                found = _statistics(usable, values.get(f"{name}_true"))
+                found = _statistics(usable, values.get(f"{name}_true", np.nan))
             head = {"item": np.arange(failed.shape[1]), "quantity": name, "failed": failed.sum(axis=0)}
             tables.append(pd.DataFrame(_labels(labels, cell) | head | found))
     return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()), totals

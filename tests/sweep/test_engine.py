@@ -92,7 +92,7 @@ def test_a_changed_config_never_mixes_results(tmp_path, change):
     before = run(tmp_path).results()
     with pytest.raises(jt.InputError, match="new folder"):
         run(tmp_path, OWN | change)
-    with pytest.raises(jt.InputError, match="another function"):
+    with pytest.raises(jt.InputError, match="other code"):
         jt.run_sweep(OWN, tmp_path, function=lambda key, settings: {"mean": settings["mu"]})
     pd.testing.assert_frame_equal(jt.load_sweep(tmp_path).results(), before)
 

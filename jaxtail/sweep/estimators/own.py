@@ -1,7 +1,5 @@
 """A user's own pure function of a key and settings, as a study's replicate."""
 
-import hashlib
-import inspect
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import field
@@ -37,18 +35,6 @@ class CallFunction(Stage):
             raise InputError(f"The function's results must be numbers or vectors of one length, not {shapes}.")
         ok = found.pop("ok", ~jnp.isnan(sum(jnp.abs(value) * 1.0 for value in found.values())))
         return {"status": jnp.where(ok, Status.CONVERGED, Status.INVALID)} | found
-
-
-def identity_of(function: Function) -> str:
-    """Changes with the function's own text, though not with what it calls."""
-    try:
-        text = inspect.getsource(function)
-    except (OSError, TypeError):
-        code = getattr(function, "__code__", None)
-        if code is None:
-            raise InputError("The function must be a plain one, made by def or lambda.") from None
-        text = repr((code.co_code, code.co_names, [x for x in code.co_consts if not inspect.iscode(x)]))
-    return f"{function.__name__} {hashlib.sha256(text.encode()).hexdigest()[:16]}"
 
 
 def recipe_of(function: Function, settings: Mapping[str, Any]) -> Recipe:

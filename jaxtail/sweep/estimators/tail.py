@@ -73,7 +73,7 @@ class Tail(Estimator):
         if world.design.count != 2 or thresholds.min() < 0.5 or exceedances.min() < FEWEST_EXCEEDANCES:
             raise InputError(f"This needs two sites, and thresholds from 0.5 that leave {FEWEST_EXCEEDANCES} rows.")
         if self.x is not None and len(self.x) not in (1, len(thresholds)):
-            raise InputError("Give one x, or one for each threshold.")
+            raise InputError("Give one extrapolate_to, or one for each threshold.")
         periods = np.round(1 / (1 - thresholds), 6) if self.x is None else self.x * np.ones(len(thresholds))
         margin, has_noise = margin_in(world, self.margins), world.design.noise is not None
         stage = EstimateTail(exceedances, periods, int(exceedances.max()) + 1, margin, has_noise, self.conditional)
