@@ -100,6 +100,7 @@ from .report.findings import Findings
 from .runtime.settings import compiler_options
 from .space.correlation import Bivariate, Correlation
 from .space.distance import pair_at
+from .space.nugget import Nugget
 from .space.sites import Sites
 from .space.stationary import Matern, PoweredExponential, PowerVariogram, Stationary, TwoVariograms
 from .space.storm_shape import StormShape
@@ -150,6 +151,7 @@ __all__ = [
     "Matern",
     "MaxMixture",
     "Model",
+    "Nugget",
     "Posterior",
     "PowerVariogram",
     "PoweredExponential",

@@ -24,6 +24,7 @@ class Features:
     anisotropic: bool = _option(
         False, "", "Let dependence vary with direction: adds ratio and angle (for smith, cov12 and cov22)."
     )
+    nugget: bool = _option(False, "", "Add a nugget: noise that not even the closest sites share.")
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:

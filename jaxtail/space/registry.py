@@ -6,6 +6,7 @@ from jaxtail.errors import InputError
 from jaxtail.options import SpaceOptions
 from jaxtail.registry import Registry
 from jaxtail.space.correlation import Bivariate, Correlation, Unstructured
+from jaxtail.space.nugget import Nugget
 from jaxtail.space.stationary import Matern, PoweredExponential, PowerVariogram, TwoVariograms
 from jaxtail.space.storm_shape import StormShape
 
@@ -28,4 +29,5 @@ def build_correlation(usual: Correlation, options: SpaceOptions, values: Mapping
     chosen = kind() if suits and not keeps_own else usual
     if options.anisotropic or not values.keys().isdisjoint(chosen._anisotropy):
         chosen = chosen._anisotropic(values)
-    return chosen
+    wants_nugget = (options.nugget or "nugget" in values) and "nugget" not in chosen.params
+    return Nugget(chosen) if wants_nugget else chosen

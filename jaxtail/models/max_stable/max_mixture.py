@@ -24,11 +24,12 @@ from jaxtail.space.stationary import TwoVariograms
 
 
 class MixturePair(ClosedPair):
-    """C(u, v) = A(u^a, v^a) B(u^(1 − a), v^(1 − a)), where B's semivariogram is `factor` times A's to a `power`."""
+    """C(u, v) = A(u^a, v^a) B(u^(1 − a), v^(1 − a)), where, above their nugget, B's semivariogram is a power of A's."""
 
     weight: Array
     factor: Array
     power: Array
+    nugget: Array
 
     def derivatives(self, u: Array, v: Array, rho: Array) -> Derivatives:
         def raised(law: type[MaxStablePair], share: Array, rho: Array) -> Derivatives:
@@ -39,7 +40,8 @@ class MixturePair(ClosedPair):
             return cdf, by_p * p_by_u, by_q * q_by_v, density * p_by_u * q_by_v
 
         a, a_u, a_v, a_uv = raised(MaxStablePair, self.weight, rho)
-        inverted_rho = correlation_of(self.factor * jnp.maximum(semivariogram_of(rho), 1e-30) ** self.power)
+        plain = jnp.maximum(semivariogram_of(rho) - self.nugget, 1e-30)
+        inverted_rho = correlation_of(self.nugget + self.factor * plain**self.power)
         b, b_u, b_v, b_uv = raised(InvertedMaxStablePair, 1 - self.weight, inverted_rho)
         return a * b, a_u * b + a * b_u, a_v * b + a * b_v, a_uv * b + a_u * b_v + a_v * b_u + a * b_uv
 
@@ -67,7 +69,9 @@ class MaxMixture(MaximaModel):
     def pair_law(self) -> MixturePair:
         named = self.correlation.params
         factor = (named["range"] / named["inverted_range"]) ** named["inverted_smooth"]
-        return MixturePair(UniformMargin(), self.weight, factor, named["inverted_smooth"] / named["smooth"])
+        return MixturePair(
+            UniformMargin(), self.weight, factor, named["inverted_smooth"] / named["smooth"], named.get("nugget", 0.0)
+        )
 
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         keys = jax.random.split(key)
