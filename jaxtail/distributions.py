@@ -26,10 +26,16 @@ __all__ = ["Copula", "GeneralisedExtremeValue", "GeneralisedPareto", "PenalisedC
 class Copula(Distribution):
     """A row of a model's copula on the uniform scale, censored if a `threshold` is given.
 
-        numpyro.sample("u", Copula(HuserWadsworth(delta, correlation=...), coords, threshold=0.95), obs=u)
+    Observe data with `numpyro.sample("u", Copula(model, coords, threshold=0.95), obs=u)`, where NaN marks a missing
+    site. Models with no Gaussian field have `log_prob` for two sites only.
 
-    Parameters that are arrays give the batch shape. NaN marks a missing site. `log_prob` uses `points` fixed
-    quasi-random points a row; models with no Gaussian field have it for two sites only.
+    Args:
+        model: A model object. Parameters that are arrays give the batch shape.
+        coords: (sites, 2), or None for two variables with no sites.
+        threshold: One probability, or one for each site. By default nothing is censored.
+        censoring: "partial" censors each value under its threshold; "joint" only rows with no exceedance.
+        points: The number of fixed quasi-random points that `log_prob` uses for each row.
+        validate_args: Whether numpyro checks the arguments and values.
     """
 
     support = constraints.independent(constraints.unit_interval, 1)
@@ -126,7 +132,16 @@ class _Margin(_ByQuantile):
 
 
 class GeneralisedPareto(_Margin):
-    """P(X > x) = (1 + xi · (x − location) / scale)^(−1 / xi). Derivatives are exact through xi = 0."""
+    """The distribution of values above a threshold: P(X > x) = (1 + xi · (x − location) / scale)^(−1 / xi).
+
+    Derivatives are exact through xi = 0.
+
+    Args:
+        location: The threshold, which is the lowest value.
+        scale: The spread, which is positive.
+        xi: The shape. A positive one is a heavy tail.
+        validate_args: Whether numpyro checks the arguments and values.
+    """
 
     @property
     def support(self) -> Any:
@@ -143,7 +158,16 @@ class GeneralisedPareto(_Margin):
 
 
 class GeneralisedExtremeValue(_Margin):
-    """P(X ≤ x) = exp(−(1 + xi · (x − location) / scale)^(−1 / xi)). Derivatives are exact through xi = 0."""
+    """The distribution of block maxima: P(X ≤ x) = exp(−(1 + xi · (x − location) / scale)^(−1 / xi)).
+
+    Derivatives are exact through xi = 0.
+
+    Args:
+        location: The value that a share 1 / e of the maxima lie under.
+        scale: The spread, which is positive.
+        xi: The shape. A positive one is a heavy tail.
+        validate_args: Whether numpyro checks the arguments and values.
+    """
 
     @property
     def support(self) -> Any:
@@ -160,7 +184,12 @@ class GeneralisedExtremeValue(_Margin):
 
 
 class PenalisedComplexityEta(_ByQuantile):
-    """The prior of Kereszturi, Tawn and Jonathan (2016) for η, which shrinks to 1. By default P(η > 0.5) = 0.99."""
+    """The prior of Kereszturi, Tawn and Jonathan (2016) for η, which shrinks it towards 1.
+
+    Args:
+        rate: How strongly it shrinks. By default P(η > 0.5) = 0.99.
+        validate_args: Whether numpyro checks the arguments and values.
+    """
 
     arg_constraints: ClassVar = {"rate": constraints.positive}
     reparametrized_params: ClassVar = ["rate"]

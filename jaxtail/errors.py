@@ -44,7 +44,11 @@ def how_to_install(extra: str) -> str:
 
 
 class FitError(RuntimeError):
-    """A fit or a posterior sample failed. The `fit` attribute holds where it stopped."""
+    """A fit or a posterior sample failed.
+
+    Attributes:
+        fit: The `Fit` or `Posterior`, as it was when it stopped.
+    """
 
     def __init__(self, fit: Any) -> None:
         super().__init__(fit)

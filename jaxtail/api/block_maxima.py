@@ -8,9 +8,24 @@ from jaxtail.io.readers.read import read_data
 
 
 def block_maxima(data: Any, sites: Any = None, *, block: str = "year") -> Dataset:
-    """Each site's maxima of dated data, as a `Dataset`.
+    """Take each site's largest value in each year or season of dated data.
 
-    `block` is "year", "season" (four a year, from December), the initials of some months ("JJA") or their
-    range ("10-3"). A block is named by the year in which it ends, and one under 80% complete is missing.
+    Args:
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        sites: The coordinates, likewise. They are passed on to the result.
+        block: "year", "season" (four a year, from December), the initials of some months ("JJA") or their range
+            ("10-3").
+
+    Returns:
+        A `Dataset` with a row for each block, in the data's units. A block is named by the year in which it ends, or
+        for "season" by its first day. A site's maximum is NaN if the block is under 80% complete there.
+
+    Examples:
+        >>> import jaxtail
+        >>> import pandas as pd
+        >>> daily = pd.DataFrame({"a": range(1095), "b": range(1095, 0, -1)}, pd.date_range("2001", periods=1095))
+        >>> maxima = jaxtail.block_maxima(daily, block="year")
+        >>> maxima.times.tolist(), maxima.values[:, 0].tolist()
+        ([2001, 2002, 2003], [364.0, 729.0, 1094.0])
     """
     return take_block_maxima(read_data(data, sites), block)

@@ -32,21 +32,32 @@ def bootstrap(
     progress: bool = False,
     throw: bool = True,
 ) -> Fit:
-    """The fit with bootstrap standard errors, and the replicates and intervals in its `bootstrap`.
-
-        result = jaxtail.bootstrap(jaxtail.fit(data), data, block_length=14)
+    """Measure a fit's uncertainty by refitting it to resampled data.
 
     Args:
-        fit: A fit that worked.
-        data: What it was fitted to. Every replicate estimates the margins afresh.
-        kind: "stationary" (blocks of random length), "block" (fixed blocks, drawn among those that lack
-            the same sites) or "parametric" (independent rows from the fitted model).
+        fit: A `Fit` that worked, or the path of a saved one.
+        data: The data that `fit` was fitted to. Every replicate estimates the margins afresh.
+        kind: "stationary" (blocks of random length), "block" (fixed blocks, drawn among those that lack the same sites)
+            or "parametric" (independent rows from the fitted model).
         replicates: The number of refits.
-        block_length: The (mean) length in rows. By default it follows the data's serial dependence.
+        block_length: The (mean) length of a resampled block, in rows. By default it follows the data's serial
+            dependence.
         season_length: The rows in a season, at whose end blocks are cut. By default gaps in the dates tell.
-        seed: A replicate depends only on this and on its number.
+        seed: The same seed gives the same answer. A replicate depends only on this and on its number.
         progress: Show a progress bar on a terminal.
         throw: Raise `FitError` if most refits fail. Otherwise return the fit, with `ok` false.
+
+    Returns:
+        A copy of the fit with the same estimates, whose `se` and `covariance` now come from the refits. Its `bootstrap`
+        holds the replicates and the 95% intervals.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> fit = jaxtail.fit(data)
+        >>> result = jaxtail.bootstrap(fit, data, replicates=4)  # use 200 or more in earnest
+        >>> list(result.bootstrap.intervals)
+        ['delta', 'range', 'smooth']
     """
     fit = usable_fit(fit)
     replicates = whole_number("The number of replicates", replicates, FEWEST_REFITS, 100_000)

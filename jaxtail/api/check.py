@@ -33,13 +33,35 @@ def check(
     seed: int = 0,
     progress: bool = False,
 ) -> Check:
-    """Compare a fit with its data: χ_u, the number of exceedances, sums over sites, and χ_u in space.
+    """Check how well a fit to exceedances reproduces its data.
 
-        result = jaxtail.check(fit, "rain.csv", "rain_sites.csv")
-        jaxtail.draw_check(result).savefig("check.png")
+    It compares χ_u, the number of sites that exceed together, sums over the sites, and χ_u in space. The data's bands
+    come from a stationary bootstrap, as in `bootstrap`. For maxima, use `goodness_of_fit`.
 
-    Given `sites`, the columns of `data` that the fit did not use are checked too, as held-out sites.
-    The other arguments set the stationary bootstrap behind the bands, as in `bootstrap`.
+    Args:
+        fit: A `Fit` that worked, or the path of a saved one.
+        data: The data that `fit` was fitted to, with any further columns.
+        sites: The coordinates of all the columns. Given these, or a `Dataset` that has them, the columns that the fit
+            did not use are checked too, as held-out sites.
+        replicates: The number of resampled data sets behind the bands.
+        block_length: The (mean) length of a resampled block, in rows. By default it follows the data's serial
+            dependence.
+        season_length: The rows in a season, at whose end blocks are cut. By default gaps in the dates tell.
+        seed: The same seed gives the same answer.
+        progress: Show a progress bar on a terminal.
+
+    Returns:
+        The data's curves with their 95% bands, and the model's. `print` says where the model leaves the bands, and
+        `draw_check` plots them.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> fit = jaxtail.fit(data)
+        >>> result = jaxtail.check(fit, data, replicates=20)
+        >>> result.fitted.exceedances.at.tolist()
+        [1, 2, 3, 4, 5, 6]
+        >>> jaxtail.draw_check(result).savefig("check.png")
     """
     fit = usable_fit(fit)
     replicates = whole_number("The number of replicates", replicates, 20, 100_000)

@@ -37,16 +37,30 @@ def compare(
     progress: bool = False,
     **settings: Any,
 ) -> Comparison:
-    """Fit each model and rank them. A fit that fails is listed as failed, and not ranked.
-
-        print(jaxtail.compare("rain.csv", "rain_sites.csv", models=["hw", "gaussian", "hot"]))
+    """Fit several models to the same data, and rank them.
 
     Args:
-        models: Names or model objects.
-        criterion: "aic" (the default for a full likelihood) or "clic", which allows for serial dependence.
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        sites: The coordinates, likewise. Two columns with no sites get a single correlation `rho`.
+        models: Two or more names or model objects.
+        criterion: "aic" (the default for a full likelihood) or "clic", which allows for serial dependence and is the
+            only choice for a pairwise likelihood.
         crps: Also score each model by `cross_validate`.
         fix: Parameters to hold, in each model that has them.
-        settings: Any other argument of `fit`, such as `threshold`.
+        columns: The columns to use.
+        distance: "chord" or "planar", where the sites' headers should not decide.
+        progress: Show a progress bar on a terminal.
+        **settings: Any other option of `fit`, such as `threshold` or `seed`.
+
+    Returns:
+        The ranking and every fit. A fit that fails is listed as failed, and not ranked. `print` shows the table.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> result = jaxtail.compare(data, models=["hw", "gaussian"])
+        >>> result.criterion, result.best
+        ('aic', 'hw')
     """
     FitOptions.of(settings)
     dataset = read_data(data, sites, columns=columns, distance=distance)

@@ -42,10 +42,37 @@ def conditional_extremes(
     columns: Sequence[str] | str | None = None,
     seed: int = 0,
 ) -> ConditionalExtremes:
-    """Fit Y = αX + X^β Z on Laplace margins for every other site Y, where the site X = `given` exceeds `threshold`.
+    """Model the other sites given that one is extreme, by the method of Heffernan and Tawn (2004).
 
-    Tied values under the threshold take their "average" or their "max" rank.
-    `replicates` of the stationary bootstrap, which refit the margins too, add 95% intervals to the table.
+    On Laplace margins, each other site Y follows Y = αX + X^β Z when the given site X exceeds its threshold. Z is a
+    residual. No coordinates are needed.
+
+    Args:
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        given: The name of the site X.
+        threshold: The quantile above which X is extreme.
+        extrapolate_to: The return period, in rows, at which the table gives χ(x).
+        margins: How data become uniform: "gpd" (ranks with a GPD tail), "rank" or "uniform" (as they are).
+        ties: Whether tied values under the threshold take their "average" or their "max" rank.
+        replicates: The number of stationary bootstrap replicates, which refit the margins too. With any, the table
+            gains 95% intervals.
+        block_length: The (mean) length of a resampled block, in rows. By default it follows the data's serial
+            dependence.
+        columns: The columns to use.
+        seed: The same seed gives the same answer.
+
+    Returns:
+        The estimates for each other site, with methods that predict those sites in the data's units. A site with too
+        few rows in common with the extremes of X has NaN.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> result = jaxtail.conditional_extremes(data, "s1", threshold=0.9, margins="rank")
+        >>> list(result.table)
+        ['site', 'alpha', 'beta', 'mean', 'sd', 'chi']
+        >>> result.quantiles(period=1000).shape
+        (5, 3)
     """
     dataset, threshold = read_data(data, columns=columns), upper_quantile(threshold)
     margin, seed = margin_for(margins, of_maxima=False), checked_seed(seed)

@@ -55,11 +55,32 @@ def cross_validate(
     seed: int = 0,
     progress: bool = False,
 ) -> CrossValidation:
-    """Leave-one-site-out CRPS in the data's units, after Huser, Opitz and Thibaud (2017, section 5).
+    """Score how well a fit predicts each site's extremes from the other sites.
 
-    Each site is predicted from the others in `rows` rows, with no refit. By default these are its largest
-    values among the rows where most sites exceed, as in the paper. That looks at the outcome, so it rewards
-    predicting high; `select="others"` takes the rows most extreme elsewhere, and keeps the score proper.
+    The score is the leave-one-site-out CRPS, after Huser, Opitz and Thibaud (2017, section 5). Nothing is refitted.
+
+    Args:
+        fit: A `Fit` that worked, or the path of a saved one.
+        data: Any data that have the fit's columns.
+        rows: The number of rows in which each site is predicted.
+        draws: The number of simulated values behind each prediction.
+        select: Which rows are scored. "site" takes the site's largest values among the rows where most sites exceed, as
+            in the paper. That looks at the outcome, so it rewards predicting high. "others" takes the rows most extreme
+            elsewhere, and keeps the score proper.
+        seed: The same seed gives the same answer.
+        progress: Show a progress bar on a terminal.
+
+    Returns:
+        Each site's score and their mean, in the data's units. Lower is better. A site with too few exceedances or
+        shared rows has None.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> fit = jaxtail.fit(data)
+        >>> result = jaxtail.cross_validate(fit, data)
+        >>> list(result.crps)
+        ['s1', 's2', 's3', 's4', 's5', 's6']
     """
     fit, seed = usable_fit(fit), checked_seed(seed)
     names = fit.data.names

@@ -43,12 +43,35 @@ def _next_values(fit: Fit, name: str, found: dict[float, Point]) -> set[float]:
 
 
 def dependence_test(fit: Fit | PathLike, data: Any, *, level: float = 0.05, progress: bool = False) -> ClassTest:
-    """Test asymptotic dependence and asymptotic independence, each by Wald and by profile likelihood.
+    """Test whether the very rarest events can strike the sites together.
 
-        print(jaxtail.dependence_test(jaxtail.fit(data), data))
+    Asymptotic dependence and asymptotic independence are each tested in two ways, by Wald and by profile likelihood.
+    For `hot` this is the boundary test of beta = 0.
 
-    `data` is what `fit` was fitted to, and `level` is that of each one-sided test. For `hot` this is
-    the boundary test of beta = 0. A bootstrapped fit brings its own standard error.
+    Args:
+        fit: A `Fit` that worked, or the path of a saved one, of a model that spans both classes, such as `hw`. A
+            bootstrapped fit brings its own standard error.
+        data: The data that `fit` was fitted to.
+        level: The significance level of each one-sided test.
+        progress: Show a progress bar on a terminal.
+
+    Returns:
+        The p-values, the profile and the verdict, which may be "undecided". `print` shows them, and `draw_profile`
+        plots the profile.
+
+    Raises:
+        InputError: If the model or a held parameter assumes the class, or the fit has no likelihood.
+        FitError: If the refit at the divide between the classes fails.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> fit = jaxtail.fit(data)
+        >>> test = jaxtail.dependence_test(fit, data)
+        >>> test.parameter, test.divide
+        ('delta', 0.5)
+        >>> test.interval[0] < test.estimate < test.interval[1]
+        True
     """
     fit = usable_fit(fit)
     if not isinstance(level, Real) or not 0 < level < 0.5:

@@ -37,11 +37,30 @@ def diagnose(
 ) -> Diagnosis:
     """Estimate every pair's tail dependence with no spatial model, and set it against three reference models.
 
-        result = jaxtail.diagnose("rain.csv", "rain_sites.csv")
-        result.pairs  # a DataFrame
+    The references are Smith's model, which is asymptotically dependent, and the Gaussian and inverted logistic models,
+    which are not.
 
-    `threshold` is the level of χ_u and the quantile above which tail models are fitted. They give χ(x) at
-    a return period of `extrapolate_to` rows. `replicates` data sets make each point of a reference's band.
+    Args:
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        sites: The coordinates, likewise. With them, each pair also has a distance and a direction.
+        threshold: The level of χ_u, and the quantile above which each pair's tail models are fitted.
+        extrapolate_to: The return period, in rows, at which those models give χ(x).
+        replicates: The number of simulated data sets behind each point of a reference's band.
+        columns: The columns to use.
+        distance: "chord" or "planar", where the sites' headers should not decide.
+        seed: The same seed gives the same answer.
+        progress: Show a progress bar on a terminal.
+
+    Returns:
+        A table of the pairs, and the reference that they resemble. `print` shows the conclusion, and `draw_diagnosis`
+        plots the pairs.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> result = jaxtail.diagnose(data, replicates=10)
+        >>> result.pairs[["site1", "site2", "chi_u", "eta3"]].shape
+        (15, 4)
     """
     dataset, seed = read_data(data, sites, columns=columns, distance=distance), checked_seed(seed)
     replicates = whole_number("The number of replicates", replicates, 10, 10_000)

@@ -51,10 +51,30 @@ def extremal_coefficients(
     columns: Sequence[str] | str | None = None,
     distance: Any = None,
 ) -> Coefficients:
-    """Estimate each pair's extremal coefficient by "cfg", "pickands", "hall-tajvidi" or "madogram".
+    """Estimate how closely the maxima of each pair of sites move together.
 
-    Give `sites`, or a `fit` to these maxima, which brings its own sites and adds its curve. A pair with
-    under five rows in common is NaN.
+    A pair's extremal coefficient runs from 1 (always together) to 2 (independent).
+
+    Args:
+        data: Block maxima, or dated data with `block`, as a file, DataFrame, array or `Dataset`.
+        sites: The coordinates, likewise. They are needed unless `data` or `fit` has them.
+        fit: A fit to these maxima, or the path of a saved one. It adds its curve, and brings its own sites, columns,
+            blocks and distances.
+        estimator: "cfg", "pickands", "hall-tajvidi" or "madogram".
+        block: First take the maxima of dated data over this block, as in `block_maxima`.
+        columns: The columns to use.
+        distance: "chord" or "planar", where the sites' headers should not decide.
+
+    Returns:
+        A table of the pairs, and any fitted curve. A pair with under five rows in common is NaN. `draw_coefficients`
+        plots them against distance.
+
+    Examples:
+        >>> import jaxtail
+        >>> maxima = jaxtail.simulate("brown-resnick", 6, rows=30, fix={"range": 0.5})
+        >>> result = jaxtail.extremal_coefficients(maxima)
+        >>> list(result.pairs)
+        ['site1', 'site2', 'distance', 'rows', 'coefficient']
     """
     require_known("estimator", estimator, (*ESTIMATORS, "madogram"))
     fit = None if fit is None else usable_fit(fit)

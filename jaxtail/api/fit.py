@@ -47,7 +47,7 @@ def fit(
 
     Examples:
         >>> import jaxtail
-        >>> data = jaxtail.simulate("hw", 5, fix={"delta": 0.6, "range": 0.5})
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
         >>> result = jaxtail.fit(data, model="hw", threshold=0.95)
         >>> list(result.params)
         ['delta', 'range', 'smooth']

@@ -104,11 +104,31 @@ def goodness_of_fit(
 ) -> GoodnessOfFit:
     """Test a max-stable fit, by its extremal coefficients of pairs, triples and all the sites.
 
-        print(jaxtail.goodness_of_fit(jaxtail.fit(data, model="brown-resnick"), data))
+    These are the parametric bootstrap tests of Kojadinovic, Shang and Yan (2015, section 3.4). Every estimator and
+    exponent is computed, so `estimator` and `exponent` only choose the tests that are shown.
 
-    `estimator` ("cfg", "pickands" or "hall-tajvidi") and `exponent` (1 or 2) choose the tests shown; all are
-    computed. The model's coefficients are computed directly unless `second_level` gives the size of a
-    sample from which to estimate them, as in the paper's two-level bootstrap.
+    Args:
+        fit: A max-stable fit to maxima with rank margins, or the path of a saved one.
+        data: The data that `fit` was fitted to.
+        replicates: The number of data sets to simulate from the fit and refit.
+        estimator: "cfg", "pickands" or "hall-tajvidi".
+        exponent: The power, 1 or 2, of each gap between the data's coefficient and the model's.
+        second_level: The size of a sample from which to estimate the model's coefficients, as in the paper's two-level
+            bootstrap. By default they are computed directly.
+        seed: The same seed gives the same answer.
+        progress: Show a progress bar on a terminal.
+
+    Returns:
+        The statistics and their p-values. A small p-value means that the model does not fit. If over a fifth of the
+        refits fail, `ok` is false and the p-values are None.
+
+    Examples:
+        >>> import jaxtail
+        >>> maxima = jaxtail.simulate("brown-resnick", 6, rows=30, fix={"range": 0.5})
+        >>> fit = jaxtail.fit(maxima, model="brown-resnick")
+        >>> result = jaxtail.goodness_of_fit(fit, maxima, replicates=20)  # use 1,000 in earnest
+        >>> list(result.p_values)
+        ['S_D', 'E_3', 'E_2', 'E_23d', 'P_23d']
     """
     fit = usable_fit(fit)
     check_request(fit.model, len(fit.data.names), replicates, estimator, exponent, second_level, seed)

@@ -16,9 +16,24 @@ from jaxtail.runtime.files import PathLike
 
 
 def m_stability(fit: Fit | PathLike, data: Any, exceedances: Sequence[int] | None = None) -> pd.DataFrame:
-    """Refit by the M-estimator at each number of joint exceedances m or, if the fit was given k, at each k.
+    """Show how an M-estimate changes with the number of exceedances that it uses.
 
-    By default they run from a half to 2.5 times the fit's own. Where a refit fails, `status` says why.
+    Args:
+        fit: A fit by the M-estimator, or the path of a saved one.
+        data: The data that `fit` was fitted to.
+        exceedances: The numbers of joint exceedances m at which to refit or, if the fit was given k, the values of k.
+            By default they run from a half to 2.5 times the fit's own.
+
+    Returns:
+        A row for each refit. The columns are `joint_exceedances` (or `k`), `status`, and then each free parameter with
+        its standard error, as in `range` and `range_se`. Where a refit fails these are NaN, and `status` says why.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> fit = jaxtail.fit(data, model="inverted-brown-resnick", method="m-estimator")
+        >>> list(jaxtail.m_stability(fit, data, [20, 40]))
+        ['joint_exceedances', 'status', 'range', 'range_se', 'smooth', 'smooth_se']
     """
     fit = usable_fit(fit)
     asked = fit.settings.m_estimator

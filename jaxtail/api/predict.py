@@ -79,13 +79,38 @@ def predict(
     seed: int = 0,
     progress: bool = False,
 ) -> Prediction:
-    """Simulate new `sites`, or a grid with `grid` points along its longer side, given one row of `data`.
+    """Predict the values at new sites or on a grid, given the observed sites in one row.
 
-        jaxtail.predict(fit, "gusts.csv", "farms.csv", date="2007-01-18").table()
+    Observed values under the threshold count as censored. The model must be `hw`, `gaussian` or a scale mixture.
 
-    The row is chosen by `date` or by number (from 1); by default it is the most extreme. Values under the
-    threshold count as censored. `scale` is "data" or "uniform". Over 2,500 sites get quantiles but no draws.
-    From a posterior, the draws are shared among 40 values of the parameters.
+    Args:
+        fit: A `Fit` or `Posterior` that worked, or the path of a saved one. From a posterior, the draws are shared
+            among 40 values of the parameters.
+        data: Any data that have the fit's columns.
+        sites: The coordinates of the new sites, as a file, DataFrame or array.
+        grid: In place of `sites`, the number of points along the longer side of a grid over the observed sites. With
+            neither, it is 40.
+        row: The row of `data`, counted from 1. With no `row` or `date`, it is the most extreme.
+        date: The row's date, such as "2007-01-18", in place of `row`.
+        quantiles: The probabilities at which to give each new site's quantiles.
+        draws: The number of simulated values at each new site.
+        scale: "data" for the data's units, or "uniform". A new site's margin is interpolated from the observed ones.
+        seed: The same seed gives the same answer.
+        progress: Show a progress bar on a terminal.
+
+    Returns:
+        The quantiles, (probabilities, new sites), and the draws, (draws, new sites). Over 2,500 sites get quantiles but
+        no draws. `table()` gives a DataFrame, and `draw_quantile_maps` draws maps.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> fit = jaxtail.fit(data)
+        >>> result = jaxtail.predict(fit, data, [[0.3, 0.4], [0.6, 0.5]], scale="uniform")
+        >>> list(result.table())
+        ['site', 'x', 'y', 'q0.05', 'q0.5', 'q0.95']
+        >>> result.draws.shape
+        (1000, 2)
     """
     fit, posterior = fit_and_posterior(fit)
     seed, probabilities = checked_seed(seed), checked_probabilities(quantiles)

@@ -38,10 +38,31 @@ def return_levels(
     rows_per_year: float | None = None,
     columns: Sequence[str] | str | None = None,
 ) -> pd.DataFrame:
-    """Each site's return levels with 95% profile-likelihood intervals; NaN where there is no fit.
+    """Estimate each site's own return levels, with 95% profile-likelihood intervals.
 
-    Given a `threshold` quantile they come from a GPD above it, and the rows should be independent (see
-    `storm_peaks`). Otherwise they come from a GEV for maxima: the rows, or those that `block` takes.
+    Given a `threshold` they come from a GPD above it, and the rows should be independent (see `storm_peaks`). Otherwise
+    they come from a GEV for maxima: the rows themselves, or those that `block` takes.
+
+    Args:
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        years: One or more return periods, in years.
+        threshold: The quantile above which to fit a GPD.
+        block: First take the maxima of dated data over this block, as in `block_maxima`.
+        rows_per_year: The number of rows in a year, in place of what the dates give. Maxima with no dates count as one
+            a year.
+        columns: The columns to use.
+
+    Returns:
+        A row for each site and return period, with the columns `site`, `years`, `level`, `lower` and `upper`. The last
+        three are in the data's units, and NaN where there is no fit.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> rain = 20 * (1 - data.values) ** -0.1
+        >>> table = jaxtail.return_levels(rain, [10, 100], threshold=0.95, rows_per_year=90)
+        >>> len(table), list(table)
+        (12, ['site', 'years', 'level', 'lower', 'upper'])
     """
     dataset = read_data(data, columns=columns)
     either = f"{option('block')} or {option('threshold')}"

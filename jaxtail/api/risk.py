@@ -87,13 +87,35 @@ def risk(
     seed: int = 0,
     progress: bool = False,
 ) -> Risk:
-    """The probability and return period that "all", "any" or at least k sites exceed their levels together.
+    """Find how often several sites exceed their levels in the same row.
 
-        print(jaxtail.risk(fit, 3, columns=["a", "b", "c", "d"], return_period=50))
+    Set the levels by exactly one of `return_period`, `level` and `quantile`. Each takes one number for all the sites,
+    one for each site in order, or a mapping by name.
 
-    Set the levels by one of `return_period` (years), `level` (the data's units) and `quantile`: one number,
-    one for each site, or a mapping by name. `rows_per_year` replaces the time scale that the dates gave.
-    From a posterior, the probability is the posterior mean, with a credible interval.
+    Args:
+        fit: A `Fit` or `Posterior` that worked, or the path of a saved one.
+        event: How many of the sites must exceed: "all", "any", or a number k for at least k.
+        columns: The sites to ask about. By default they are those that a mapping of levels names, or else all.
+        return_period: The levels, as each site's own return period in years.
+        level: The levels, in the data's units.
+        quantile: The levels, on the uniform scale.
+        rows_per_year: The number of rows in a year, in place of what the dates give.
+        seed: The same seed gives the same answer.
+        progress: Show a progress bar on a terminal.
+
+    Returns:
+        The event's probability and return period, with 95% intervals. From a posterior, the probability is the
+        posterior mean, with a credible interval. `ok` is false if the numerical error missed its target of 5%.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> fit = jaxtail.fit(data)
+        >>> result = jaxtail.risk(fit, 4, return_period=100, rows_per_year=90)
+        >>> result.at_least, len(result.sites)
+        (4, 6)
+        >>> result.return_period_years.value > 100  # rarer than one site's own level
+        True
     """
     (fit, posterior), seed = fit_and_posterior(fit), checked_seed(seed)
     ways = {"return period": return_period, "level": level, "quantile": quantile}

@@ -70,17 +70,39 @@ def sample_posterior(
     throw: bool = True,
     **settings: Any,
 ) -> Posterior:
-    """Sample a model's parameters by NUTS, on the likelihood that `fit` maximises.
+    """Draw a model's parameters from their Bayesian posterior.
 
-        print(jaxtail.sample_posterior("rain.csv", "rain_sites.csv", priors={"delta": "Beta(2, 2)"}))
+    The sampler is NUTS, and the likelihood is the one that `fit` maximises.
 
     Args:
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        sites: The coordinates, likewise. Two columns with no sites get a single correlation `rho`.
+        model: A name such as "hw" or "gaussian", or a model object, which gives the family and its correlation.
         priors: By parameter, a numpyro distribution or text such as "Beta(2, 2)", in place of the default.
-        chains: They share the cores.
-        draws: Kept from each chain, after `warmup` that are not.
-        adjust: "curvature" or "magnitude" widens a likelihood that overstates the evidence, and "none" does not.
-        throw: Raise `FitError` if the chains do not mix. Otherwise return the posterior, with `ok` false.
-        settings: Any other argument of `fit`, such as `threshold` or `seed`.
+        chains: The number of independent runs of the sampler. They share the cores.
+        draws: The number of draws to keep from each chain.
+        warmup: The number of draws that each chain makes first, and does not keep.
+        adjust: "curvature" or "magnitude" widens a likelihood that overstates the evidence, and "none" does not. "auto"
+            chooses among them.
+        fix: Parameters to hold.
+        columns: The columns to use.
+        distance: "chord" or "planar", where the sites' headers should not decide.
+        progress: Show a progress bar on a terminal.
+        throw: Raise `FitError` if the chains do not mix, or the likelihood is too imprecise. Otherwise return the
+            posterior, with `ok` false.
+        **settings: Any other option of `fit`, such as `threshold` or `seed`.
+
+    Returns:
+        The draws, (chains, draws) for each free parameter, with their summaries and the probability of asymptotic
+        dependence. `risk` and `predict` take it in place of a fit.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> short = {"chains": 2, "draws": 20, "warmup": 10, "throw": False}  # far too short to mix
+        >>> posterior = jaxtail.sample_posterior(data, priors={"delta": "Beta(2, 2)"}, **short)
+        >>> posterior.draws["delta"].shape
+        (2, 20)
     """
     require_known("adjustment", adjust, ADJUSTMENTS)
     chains = whole_number("The number of chains", chains, 1, 1000)

@@ -43,12 +43,27 @@ def simulate(
     seed: int = 0,
     **options: Any,
 ) -> Dataset:
-    """Independent rows of a copula on the uniform scale, as a `Dataset` that `fit` accepts.
+    """Simulate a data set of independent rows from a model.
 
-        data = jaxtail.simulate("hw", sites=10, fix={"delta": 0.6, "range": 0.5})
+    Args:
+        model: A name such as "hw" or "gaussian", or a model object, which gives the family and its correlation.
+        sites: The coordinates, as a file, DataFrame or array, or a number of sites to scatter over the unit square. By
+            default there are 10, or none for two variables with a single `rho`.
+        rows: The number of rows.
+        fix: The values of parameters. The rest keep their defaults, or the model object's values.
+        distance: "chord" or "planar", where the sites' headers should not decide.
+        seed: The same seed gives the same answer.
+        **options: Those of `SpaceOptions`.
 
-    `sites` is a file, table or array of coordinates, or a number of sites to scatter over the unit
-    square (10 by default, and none for a single `rho`). `fix` sets parameters; `notes` lists them all.
+    Returns:
+        A `Dataset` that `fit` accepts. Its `values` are (rows, sites) on the uniform scale, and its `notes` list every
+        parameter.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> data.values.shape, data.names
+        ((1000, 6), ('s1', 's2', 's3', 's4', 's5', 's6'))
     """
     seed, fix = checked_seed(seed), dict(fix or {})
     template = choose_model(model, SpaceOptions.of(options), fix, "rho" not in fix)

@@ -25,10 +25,30 @@ def storm_peaks(
     at: Sequence[str] | str | None = None,
     columns: Sequence[str] | str | None = None,
 ) -> Dataset:
-    """Decluster a series: a row for each storm, with every site's maximum during it.
+    """Decluster a series, so that each storm becomes one row.
 
-    A storm lasts while any of the sites `at` (by default all) is above its `threshold` quantile. It ends
-    after `gap` quiet rows, or at a break in the dates. Its time is that of its rarest value at those sites.
+    A storm lasts while any of the sites `at` is above its threshold. It ends after `gap` quiet rows, or at a break in
+    the dates.
+
+    Args:
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        sites: The coordinates, likewise. They are passed on to the result.
+        threshold: The quantile above which a value is stormy: one for all the sites, one each in order, or one each by
+            name.
+        gap: The number of quiet rows that end a storm.
+        at: The sites that define a storm. By default all.
+        columns: The columns to use.
+
+    Returns:
+        A `Dataset` with a row for each storm, which holds every site's maximum during it, in the data's units. A
+        storm's time is that of its rarest value at the sites `at`.
+
+    Examples:
+        >>> import jaxtail
+        >>> import pandas as pd
+        >>> rain = pd.DataFrame({"a": [0, 8, 9, 1, 0, 2, 7, 1], "b": [1, 5, 3, 0, 1, 0, 6, 2]})
+        >>> jaxtail.storm_peaks(rain, threshold=0.6, at="a").values.tolist()
+        [[9.0, 5.0], [7.0, 6.0]]
     """
     dataset = read_data(data, sites, columns=columns)
     gap = whole_number("The gap", gap, 1, len(dataset.values))

@@ -36,9 +36,25 @@ def _at_levels(u: Array, levels: Array) -> dict[str, Array]:
 def tail_dependence(
     data: Any, levels: Sequence[float] | None = None, *, columns: Sequence[str] | str | None = None
 ) -> pd.DataFrame:
-    """Empirical χ_u of all the columns together at each level and, for two columns, χ(u) and χ̄(u).
+    """Show how often all the columns are extreme together as the level rises, with no model.
 
-    Each has a 95% interval for independent rows. By default the levels run from 0.5 until 10 rows are left.
+    Args:
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        levels: The levels u, on the uniform scale. By default they run from 0.5 until 10 rows are left.
+        columns: The columns to use.
+
+    Returns:
+        A row for each level. The columns are `u`, `rows` (those with no site missing), `joint` (those in which every
+        site exceeds u) and `chi_u`. For two sites there are also `chi` and `chi_bar`, which are χ(u) and χ̄(u). Each
+        measure has a 95% interval for independent rows, as in `chi_u_lower` and `chi_u_upper`. `chi_bar` is NaN where
+        `joint` is 0.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> table = jaxtail.tail_dependence(data, [0.9, 0.95], columns=["s1", "s2"])
+        >>> table[["u", "chi_u", "chi", "chi_bar"]].shape
+        (2, 4)
     """
     u = ranks_of(read_data(data, columns=columns).values)
     at = 1 - np.geomspace(0.5, min(10 / len(u), 0.4), 30) if levels is None else np.atleast_1d(levels).astype(float)

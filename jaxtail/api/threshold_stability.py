@@ -15,9 +15,27 @@ from jaxtail.runtime.settings import numerical_settings
 def threshold_stability(
     data: Any, quantiles: Sequence[float] | None = None, *, columns: Sequence[str] | str | None = None
 ) -> pd.DataFrame:
-    """GPD fits above each of `quantiles` at each site, with standard errors; NaN where there is no fit.
+    """Fit a GPD above rising thresholds at each site, to help choose a threshold.
 
     Above a threshold that is high enough, `shape` and `modified_scale` = scale − shape × level stay constant.
+
+    Args:
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        quantiles: The thresholds, on the uniform scale. By default they run from 0.7 until 25 rows are left.
+        columns: The columns to use.
+
+    Returns:
+        A row for each quantile and site. The columns are `site`, `quantile`, `level` (the threshold in the data's
+        units), `exceedances`, `scale`, `shape`, `modified_scale`, their standard errors as in `shape_se`, and `loglik`.
+        The estimates are NaN where there is no fit.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> rain = 20 * (1 - data.values) ** -0.1
+        >>> table = jaxtail.threshold_stability(rain, [0.9, 0.95])
+        >>> table.groupby("quantile").exceedances.max().tolist()
+        [100, 50]
     """
     dataset = read_data(data, columns=columns)
     rows = len(dataset.values)

@@ -26,9 +26,18 @@ def _simulate(seed: Array, fit: model.Conditional, period: Array, draws: int) ->
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConditionalExtremes(Displayed):
-    """The result of `conditional_extremes`. `table` has a row for each other site, and `residuals` a column.
+    """The result of `conditional_extremes`. Its return periods are in rows.
 
-    Return periods are in rows.
+    Attributes:
+        given: The name of the site that is extreme.
+        threshold: The quantile above which it is.
+        extrapolate_to: The return period of the table's `chi`.
+        table: A row for each other site. The columns are `site`, `alpha`, `beta`, the residuals' `mean` and `sd`, and
+            `chi`, which is χ(x). A bootstrap adds 95% intervals for `alpha`, `beta` and `chi`, as in `chi_lower` and
+            `chi_upper`.
+        residuals: The residuals Z, with a row for each exceedance and a column for each other site.
+        scales: Each site's distribution in the data's units, with the given site's first.
+        notes: What was assumed, and any cautions.
     """
 
     given: str
@@ -36,7 +45,7 @@ class ConditionalExtremes(Displayed):
     extrapolate_to: float
     table: pd.DataFrame
     residuals: pd.DataFrame
-    scales: tuple[AnyScale, ...]  # the given site's first
+    scales: tuple[AnyScale, ...]
     notes: tuple[str, ...]
 
     def _checked(self, period: float) -> np.float64:
@@ -45,7 +54,17 @@ class ConditionalExtremes(Displayed):
         return np.float64(period)
 
     def simulate(self, period: float, draws: int = 10_000, seed: int = 0) -> pd.DataFrame:
-        """All the sites in the data's units, given that the first exceeds its level for `period`."""
+        """Simulate all the sites, given that the first exceeds a return level.
+
+        Args:
+            period: The return period of that level, in rows.
+            draws: The number of events to simulate.
+            seed: The same seed gives the same answer.
+
+        Returns:
+            A row for each event and a column for each site, the given one first, in the data's units. A site that could
+            not be fitted is NaN.
+        """
         fit = model.Conditional(*self.table[list(PARAMETERS[:4])].to_numpy().T, self.residuals.to_numpy())  # type: ignore[call-arg]
         if self.residuals.dropna(axis=1, how="all").dropna().empty:
             raise InputError("No extreme row has every site, so they cannot be drawn together. Pick fewer columns.")
@@ -57,7 +76,16 @@ class ConditionalExtremes(Displayed):
         )
 
     def quantiles(self, period: float, probabilities: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
-        """The other sites' quantiles in the data's units, given that the first is at its level for `period`."""
+        """Find the other sites' quantiles, given that the first is exactly at a return level.
+
+        Args:
+            period: The return period of that level, in rows.
+            probabilities: The quantiles wanted.
+
+        Returns:
+            A row for each other site and a column for each probability, in the data's units. A site that could not be
+            fitted is NaN.
+        """
         from scipy.stats import laplace
 
         x, z = np.log(self._checked(period) / 2), self.residuals.quantile(list(probabilities))

@@ -17,10 +17,22 @@ def design_quantiles(
     scale: float,
     shape: float,
 ) -> np.ndarray:
-    """Quantiles at a site when its neighbour is at its return level, for a Gaussian pair with correlation `rho`.
+    """Find a site's quantiles when its neighbour is at its return level, for a Gaussian pair.
 
-    Both sites exceed `level` in a share `rate` of rows, by a GPD with `scale` and `shape`. A quantile under
-    `level` is NaN. At rho = 1 every quantile is the return level.
+    This follows Kereszturi, Tawn and Jonathan (2016, section 5.3). Both sites have the same GPD tail.
+
+    Args:
+        probabilities: The quantiles wanted.
+        rho: The pair's correlation, from 0 to 1. At 1 every quantile is the return level.
+        years: The return period of the neighbour's level.
+        rows_per_year: The number of rows in a year.
+        level: The threshold, in the data's units.
+        rate: The share of rows in which a site exceeds `level`.
+        scale: The scale of the GPD above it.
+        shape: The shape of that GPD.
+
+    Returns:
+        The quantiles in the data's units, with the shape of `probabilities`. One under `level` is NaN.
     """
     from scipy import stats
 

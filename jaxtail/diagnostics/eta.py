@@ -46,7 +46,24 @@ def pc_quantile(probability: Array, rate: ArrayLike) -> Array:
 
 
 class EtaEstimates(NamedTuple):
-    """Models (17), (18) and (19) are 1, 2 and 3. All are NaN with too few exceedances, or a threshold in a big tie."""
+    """The result of `estimate_eta`.
+
+    Models 1, 2 and 3 are (17), (18) and (19) of Kereszturi, Tawn and Jonathan (2016): a power tail, a tail with two
+    terms, and a GPD. Every estimate is NaN with under 10 exceedances, or a threshold in a big tie.
+
+    Attributes:
+        exceedances: The number of rows in which the pair's smaller value is above the threshold.
+        eta1: η by maximum likelihood, in model 1.
+        eta2: The same in model 2.
+        eta3: The same in model 3.
+        eta1_map: The most probable η under the penalised-complexity prior, in model 1.
+        eta2_map: The same in model 2.
+        eta1_se: The standard error of `eta1`, for independent rows.
+        eta3_se: The same for `eta3`.
+        chi1: χ(x) in model 1. It is NaN unless x is above the threshold.
+        chi2: The same in model 2.
+        chi3: The same in model 3.
+    """
 
     exceedances: Array
     eta1: Array
@@ -56,7 +73,7 @@ class EtaEstimates(NamedTuple):
     eta2_map: Array
     eta1_se: Array
     eta3_se: Array
-    chi1: Array  # χ(x), for x above the threshold
+    chi1: Array
     chi2: Array
     chi3: Array
 
@@ -112,9 +129,16 @@ def eta_from_minima(minima: Array, cut: Array, rows: Array, x: Array) -> EtaEsti
 
 
 def estimate_eta(u: ArrayLike, threshold: ArrayLike = 0.95, x: ArrayLike = 10_000.0) -> EtaEstimates:
-    """η by maximum likelihood and under the penalised-complexity prior, and χ(x), for jit and vmap.
+    """Estimate a pair's η and χ(x) from the tail of T, the smaller of its two values. It works under jit and vmap.
 
-    `u` is (times, 2) on the uniform scale. `threshold` is a quantile of T, and `x` a return period in rows.
+    Args:
+        u: (times, 2) on the uniform scale, with NaN where missing.
+        threshold: The quantile of T above which its tail is fitted.
+        x: The return period, in rows, at which to give χ(x).
+
+    Returns:
+        η by maximum likelihood and under the penalised-complexity prior, and χ(x), from three models of the tail. They
+        are NaN with too few exceedances.
     """
     values, threshold, x = as_float64((u, threshold, x))
     minima, rows = jnp.nan_to_num(values.min(axis=1)), jnp.sum(~jnp.isnan(values).any(axis=1))

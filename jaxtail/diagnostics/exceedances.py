@@ -37,9 +37,16 @@ def chi_u_of_pairs(u: Array, level: Array) -> Array:
 
 
 def empirical_chi_u(u: ArrayLike, level: ArrayLike) -> Array:
-    """The share of complete rows in which every site exceeds `level`, over the mean share for one site.
+    """Estimate χ_u from data: the chance that every site exceeds a level, given that one does.
 
-    `u` is (times, sites) on the uniform scale, and `level` has any shape. With no exceedance it is NaN.
+    It is the share of complete rows in which every site exceeds, over the mean share for one site.
+
+    Args:
+        u: (times, sites) on the uniform scale, with NaN where missing.
+        level: The levels on the uniform scale, of any shape.
+
+    Returns:
+        χ_u, with the shape of `level`. It is NaN where there is no exceedance.
     """
     u = jnp.asarray(u)
     complete = ~jnp.isnan(u).any(axis=-1, keepdims=True)

@@ -52,9 +52,16 @@ def coefficients_of_sets(u: Array, sets: Array, is_complete: bool = False) -> Ar
 
 
 def empirical_pickands(u: ArrayLike, w: ArrayLike, estimator: str = "cfg") -> Array:
-    """A(w) from rank-transformed maxima u (times, sites), for w of shape (..., sites) on the unit simplex.
+    """Estimate the Pickands function A(w) from maxima.
 
-    `estimator` is "cfg", "pickands" or "hall-tajvidi". Rows that lack a site of positive weight are left out.
+    Args:
+        u: Maxima from `rank_transform`, (blocks, sites). Rows that lack a site of positive weight are left out.
+        w: Weights of shape (..., sites), which are not negative and sum to 1 over the sites.
+        estimator: "cfg", "pickands" or "hall-tajvidi".
+
+    Returns:
+        A(w), with the shape of `w` less its last axis. It is near 1 for independent sites, and lower for dependent
+        ones.
     """
     require_known("estimator", estimator, ESTIMATORS)
     values, points = as_float64((u, w))
@@ -64,12 +71,28 @@ def empirical_pickands(u: ArrayLike, w: ArrayLike, estimator: str = "cfg") -> Ar
 
 
 def empirical_extremal_coefficient(u: ArrayLike, estimator: str = "cfg") -> Array:
-    """The extremal coefficient of all the columns of rank-transformed maxima. It is not clipped to [1, sites]."""
+    """Estimate the number of independent sites that all the columns' maxima behave like.
+
+    Args:
+        u: Maxima from `rank_transform`, (blocks, sites). Rows that lack a site are left out.
+        estimator: "cfg", "pickands" or "hall-tajvidi".
+
+    Returns:
+        The extremal coefficient, as one number. It is not clipped, so it may fall outside 1 to the number of sites.
+    """
     sites = jnp.shape(u)[1]
     return sites * empirical_pickands(u, jnp.full(sites, 1 / sites), estimator)
 
 
 def madogram(u: ArrayLike) -> Array:
-    """The F-madogram ν = E|U − V| / 2 of every pair, (sites, sites). The coefficient is (1 + 2ν) / (1 − 2ν)."""
+    """Estimate the F-madogram ν = E|U − V| / 2 of every pair of sites.
+
+    Args:
+        u: Maxima from `rank_transform`, (blocks, sites), with NaN where missing.
+
+    Returns:
+        ν as (sites, sites), with NaN for a pair that shares no rows. A pair's extremal coefficient is (1 + 2ν) / (1 −
+        2ν).
+    """
     values = jnp.asarray(u)
     return lax.map(lambda own: jnp.nanmean(jnp.abs(values - own[:, None]), axis=0) / 2, values.T)

@@ -16,13 +16,39 @@ _DECISIVE, _FAR = 1.0, 2.5
 
 @dataclass(frozen=True)
 class Resemblance:
-    inside: float  # the share of pairs within both 95% bands
-    distance: float  # the median over pairs, in standard deviations
+    """How near the pairs lie to one reference model, in η and χ_u.
+
+    Attributes:
+        inside: The share of pairs within both 95% bands.
+        distance: The median distance over the pairs, in the reference's standard deviations.
+    """
+
+    inside: float
+    distance: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Diagnosis(Displayed):
-    """The result of `diagnose`. `pairs` has a row for each pair of sites, and `bands` the references' quantiles."""
+    """The result of `diagnose`. `print` shows the conclusion.
+
+    Attributes:
+        description: The data, in a few words.
+        threshold: The level of χ_u, and the quantile above which the tail models were fitted.
+        extrapolate_to: The return period of χ(x), in rows.
+        unit: The unit of distance, or None with no sites.
+        resembles: The reference that is clearly the closest, or None.
+        dependence: The class that the closest references share, or "undecided".
+        resemblance: How near the pairs lie to each reference.
+        conclusion: The outcome, in words.
+        notes: What was assumed, and any cautions.
+        pairs: A row for each pair, with `site1`, `site2` and, given coordinates, `distance` and `direction` (degrees
+            clockwise from north). `status` is "ok", or says why η is NaN. `rows` counts the rows in common, `joint`
+            those in which both exceed, and `spearman` is the rank correlation. `chi_u`, `chi` and `chi_bar` are as in
+            `tail_dependence`, and the fields of `EtaEstimates` follow. Last come the Heffernan–Tawn estimates in each
+            direction, as in `alpha_2_given_1` and `beta_1_given_2`, and their χ(x), `chi_ht`.
+        bands: The points of each `reference`'s curve: the medians of `spearman`, `eta3` and `chi_u`, with 95% bands for
+            the last two, as in `eta3_lower` and `eta3_upper`.
+    """
 
     description: str
     threshold: float

@@ -16,7 +16,12 @@ _cdf = NormalDist().cdf
 
 @dataclass(frozen=True)
 class PValues:
-    """One for each null hypothesis. None where the method cannot test it."""
+    """One method's p-value for each null hypothesis. It is None where the method cannot test it.
+
+    Attributes:
+        asymptotic_dependence: A small value is evidence against asymptotic dependence.
+        asymptotic_independence: A small value is evidence against asymptotic independence.
+    """
 
     asymptotic_dependence: float | None
     asymptotic_independence: float | None
@@ -24,7 +29,24 @@ class PValues:
 
 @dataclass(frozen=True, repr=False)
 class ClassTest(Displayed):
-    """The result of `dependence_test`. `print` shows the p-values and the conclusion."""
+    """The result of `dependence_test`. `print` shows the p-values and the conclusion.
+
+    Attributes:
+        model: The model's name.
+        parameter: The parameter that decides the class.
+        estimate: Its estimate.
+        divide: Its value at which the class changes.
+        level: The significance level of each one-sided test.
+        wald: The p-values from the estimate and its standard error.
+        profile_likelihood: The p-values from the profile.
+        inflation: How much the likelihood overstates the evidence. It divides twice the log-likelihood ratio.
+        interval: The span of every value that the profile leaves in at 95%.
+        profile: The refits, in order of the parameter.
+        dependence: "asymptotic dependence" or "asymptotic independence" if every method that can test the other class
+            rejects it, and otherwise "undecided".
+        conclusion: The outcome, in words.
+        notes: What was assumed, and any cautions.
+    """
 
     model: str
     parameter: str
@@ -33,8 +55,8 @@ class ClassTest(Displayed):
     level: float
     wald: PValues
     profile_likelihood: PValues
-    inflation: float  # divides twice the log-likelihood ratio
-    interval: tuple[float, float]  # spans every value that the profile leaves in at 95%
+    inflation: float
+    interval: tuple[float, float]
     profile: tuple[Point, ...]
     dependence: str
     conclusion: str

@@ -18,7 +18,12 @@ FAILURES = ("imprecise", "not_converged", "invalid")
 
 @dataclass(frozen=True)
 class Point:
-    """A point on the likelihood surface."""
+    """A point on the likelihood surface.
+
+    Attributes:
+        params: The parameters by name.
+        loglik: The log-likelihood there.
+    """
 
     params: dict[str, float]
     loglik: float
@@ -26,7 +31,13 @@ class Point:
 
 @dataclass(frozen=True)
 class MSettings:
-    """One of `joint_exceedances` and `k` is None. A rectangle is x0, x1, y0, y1."""
+    """The settings of an M-estimator. One of `joint_exceedances` and `k` is None.
+
+    Attributes:
+        joint_exceedances: Each pair's number of joint exceedances.
+        k: Each site's number of exceedances.
+        rectangles: The corners of the weights, each as x0, x1, y0, y1.
+    """
 
     joint_exceedances: int | None
     k: int | None
@@ -35,6 +46,18 @@ class MSettings:
 
 @dataclass(frozen=True)
 class PairEstimate:
+    """One pair's part in an M-estimate.
+
+    Attributes:
+        site1: The first site's name.
+        site2: The second site's name.
+        distance: The distance between them, or None with no sites.
+        k: Each site's number of exceedances.
+        joint: The number of joint exceedances.
+        theta: The pair's own θ, in a fit of three or more sites.
+        status: "ok", or why the pair was left out.
+    """
+
     site1: str
     site2: str
     distance: float | None
@@ -46,7 +69,15 @@ class PairEstimate:
 
 @dataclass(frozen=True)
 class MEstimate:
-    """What a fit by the M-estimator adds. `limit_se` takes pairs as independent and margins as known."""
+    """What a fit by the M-estimator adds.
+
+    Attributes:
+        objective: The value that it minimised.
+        limit_se: Standard errors that take the pairs as independent and the margins as known.
+        derived: For a Brown–Resnick field, `alpha` and `beta` of the variogram (h / β)^α of Lalancette et al.
+        derived_se: Their standard errors.
+        pairs: Each pair's counts and own estimate.
+    """
 
     objective: float | None
     limit_se: dict[str, float | None]
@@ -57,16 +88,32 @@ class MEstimate:
 
 @dataclass(frozen=True)
 class Settings:
+    """The options that a fit ran with, after every default was resolved.
+
+    Attributes:
+        method: The name of the likelihood or M-estimator.
+        threshold: One quantile, or one for each site. It is 0 for maxima.
+        censoring: "partial" or "joint", or "none" for maxima.
+        margins: How the data became uniform.
+        precision: What the Monte Carlo error was divided by.
+        seed: The seed of the random numbers.
+        ties: The rule that was applied to ties, so never "auto".
+        cutoff: The greatest distance of a pair that was used. None is every pair.
+        bound_ties: Whether values tied at the bottom of an uncensored row count as lower bounds.
+        block: The block over which maxima were taken from the data given, if any.
+        m_estimator: The settings of the M-estimator, if it was used.
+    """
+
     method: str
     threshold: float | tuple[float, ...]
     censoring: str
     margins: str
     precision: float
     seed: int
-    ties: str  # the rule applied, so never "auto"
-    cutoff: float | None  # of the pairwise likelihood; None is every pair
-    bound_ties: bool = False  # whether values tied at the bottom of an uncensored row count as lower bounds
-    block: str | None = None  # over which maxima were taken from the data given
+    ties: str
+    cutoff: float | None
+    bound_ties: bool = False
+    block: str | None = None
     m_estimator: MSettings | None = None
 
     @property
@@ -77,19 +124,42 @@ class Settings:
 
 @dataclass(frozen=True)
 class DataSummary:
+    """What a fit remembers of its data.
+
+    Attributes:
+        source: Where the data came from, such as a file's name.
+        description: The data, in a few words.
+        names: The columns that were fitted.
+        rows: The number of rows.
+        extreme_rows: The number in which some site exceeds its threshold.
+        rows_per_year: The time scale that the dates gave, or None.
+        reading: The options that `read_data` was given.
+        digest: A fingerprint of the values. Fits saved by the first release have none.
+    """
+
     source: str
     description: str
     names: tuple[str, ...]
     rows: int
     extreme_rows: int
     rows_per_year: float | None
-    reading: dict[str, str] = field(default_factory=dict)  # the options that `read_data` was given
-    digest: str | None = None  # of the values; fits saved by the first release have none
+    reading: dict[str, str] = field(default_factory=dict)
+    digest: str | None = None
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """Refits to resampled data. `estimates` has a row for each one that worked, in the order of the parameters."""
+    """The refits to resampled data that `bootstrap` made.
+
+    Attributes:
+        kind: "stationary", "block" or "parametric".
+        block_length: The (mean) length of the blocks in rows, or None for the parametric kind.
+        seed: The seed of the resampling.
+        replicates: The number of refits that were tried.
+        failed: The number that failed.
+        estimates: A row for each refit that worked, in the order of the parameters.
+        intervals: Each free parameter's 95% interval, by percentiles.
+    """
 
     kind: str
     block_length: int | None
@@ -97,12 +167,47 @@ class Bootstrap:
     replicates: int
     failed: int
     estimates: tuple[tuple[float, ...], ...]
-    intervals: dict[str, tuple[float, float]]  # 95%, by percentiles
+    intervals: dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Displayed):
-    """A fitted model. `print` shows the table and the conclusion; None marks a number that does not exist."""
+    """A fitted model. `print` shows the table and the conclusion.
+
+    `params` has the estimates by name, and `ok` says whether they can be used. None marks a number that does not exist,
+    such as the standard error of a held parameter.
+
+    Attributes:
+        model: The model object, at the estimates.
+        status: How the fit ended: the name of a `Status`, in lower case.
+        message: What the status means for this fit, if there is anything to say.
+        se: The standard errors by name.
+        se_method: How they were found, in words.
+        hessian_se: The standard errors if the rows were independent and the margins known.
+        mc_se: The Monte Carlo standard error of each estimate.
+        covariance: The covariance of the estimates, in the order of `params`.
+        loglik: The log-likelihood, on the copula scale. An M-estimate has none.
+        loglik_mc_se: Its Monte Carlo standard error.
+        aic: The AIC, or None for a pairwise likelihood of more than two sites.
+        clic: The CLIC.
+        fixed: The parameters that were held.
+        on_boundary: The parameters whose estimates are at the edge of their range.
+        undetermined: The parameters that the data do not determine.
+        profile: A coarse profile likelihood of the parameter that decides the dependence class.
+        rivals: Other peaks of the likelihood.
+        dependence: "asymptotic dependence", "asymptotic independence" or "undecided". It starts with "assumed" if the
+            data had no say.
+        conclusion: The outcome, in words.
+        notes: What was assumed, and any cautions.
+        settings: The options that the fit ran with.
+        data: A summary of the data.
+        sites: The sites' coordinates, or None for two variables with no sites.
+        scales: Each site's distribution in the data's units, in the order of `data.names`.
+        bootstrap: The replicates and intervals, once `bootstrap` has been run.
+        m_estimate: What the M-estimator adds, if it was used.
+        rank_se: For maxima, whose `se` takes the margins as known: the same, allowing for their estimation.
+        rank_covariance: Likewise for `covariance`.
+    """
 
     model: Model
     status: str
@@ -114,7 +219,7 @@ class Fit(Displayed):
     covariance: tuple[tuple[float | None, ...], ...]
     loglik: float | None
     loglik_mc_se: float | None
-    aic: float | None  # None for a pairwise likelihood of more than two sites
+    aic: float | None
     clic: float | None
     fixed: tuple[str, ...]
     on_boundary: tuple[str, ...]
@@ -127,19 +232,20 @@ class Fit(Displayed):
     settings: Settings
     data: DataSummary
     sites: Sites | None
-    scales: tuple[AnyScale, ...]  # in the order of data.names
+    scales: tuple[AnyScale, ...]
     bootstrap: Bootstrap | None = None
     m_estimate: MEstimate | None = None
-    # For maxima, whose `se` and `covariance` take the margins as known: the same, allowing for their estimation.
     rank_se: dict[str, float | None] | None = None
     rank_covariance: tuple[tuple[float | None, ...], ...] | None = None
 
     @property
     def params(self) -> dict[str, Any]:
+        """The estimates by name, with the values of held parameters."""
         return self.model.entries
 
     @property
     def ok(self) -> bool:
+        """Whether the numbers can be used. If not, `status` and `message` say why."""
         return self.status not in FAILURES
 
 

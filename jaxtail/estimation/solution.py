@@ -21,26 +21,60 @@ _SADDLE_CURVATURE = -1.0
 
 
 class Status(IntEnum):
-    """How a fit ended. Up to `EVALUATED` the numbers can be used; from `IMPRECISE` on, the fit failed."""
+    """How a fit ended. Up to `EVALUATED` the numbers can be used; from `IMPRECISE` on, the fit failed.
+
+    Attributes:
+        CONVERGED: The search found a maximum.
+        BOUNDARY: An estimate is at the edge of its range.
+        FLAT: The data do not determine some parameter.
+        EVALUATED: Every parameter was held.
+        IMPRECISE: The Monte Carlo error missed its target.
+        NOT_CONVERGED: The search stopped short of a maximum.
+        INVALID: The data or the held parameters admit no fit.
+    """
 
     CONVERGED = 0
-    BOUNDARY = 1  # an estimate is at the edge of its range
-    FLAT = 2  # the data do not determine some parameter
-    EVALUATED = 3  # every parameter was held
-    IMPRECISE = 4  # the Monte Carlo error missed its target
+    BOUNDARY = 1
+    FLAT = 2
+    EVALUATED = 3
+    IMPRECISE = 4
     NOT_CONVERGED = 5
-    INVALID = 6  # the data or the held parameters admit no fit
+    INVALID = 6
 
 
 class Solution(NamedTuple):
-    """Vectors follow the order of `params`. A parameter held or on a boundary has NaN errors."""
+    """The result of `fit_censored` or `fit_maxima`: a fit as arrays, which jit and vmap can return.
+
+    `params` has the estimates by name, and `ok` says whether they can be used. Vectors follow the order of `params`. A
+    parameter that is held or on a boundary has NaN errors.
+
+    Attributes:
+        model: The model object, at the estimates.
+        status: How the fit ended, as the number of a `Status`.
+        se: The standard errors by name. For exceedances they allow for serial dependence and, if asked, for rank
+            margins.
+        covariance: The covariance of the estimates, (parameters, parameters).
+        hessian_se: The standard errors if the rows were independent and the margins known.
+        window: The lags of serial dependence allowed for.
+        loglik: The log-likelihood, on the copula scale.
+        loglik_mc_se: Its Monte Carlo standard error.
+        mc_se: The Monte Carlo standard error of each estimate.
+        on_boundary: Whether each estimate is at the edge of its range.
+        undetermined: Whether the data fail to determine each parameter.
+        profile: A coarse profile likelihood of the parameter that decides the dependence class. Its `values` are
+            (points, parameters), and its `loglik` is −inf where there is no point.
+        rivals: Other peaks of the likelihood, in the same form.
+        effective_parameters: The penalty of CLIC.
+        tied_rows: The number of rows whose ties count as lower bounds, as their density would be infinite.
+        rank_covariance: For maxima, whose `covariance` takes the margins as known: the same, allowing for ranks.
+    """
 
     model: Model
     status: Array
-    se: dict[str, Array]  # allows for serial dependence and, if asked, for rank margins
+    se: dict[str, Array]
     covariance: Array
-    hessian_se: dict[str, Array]  # assumes independent rows and known margins
-    window: Array  # the lags of serial dependence allowed for
+    hessian_se: dict[str, Array]
+    window: Array
     loglik: Array
     loglik_mc_se: Array
     mc_se: dict[str, Array]
@@ -48,9 +82,9 @@ class Solution(NamedTuple):
     undetermined: Array
     profile: Points
     rivals: Points
-    effective_parameters: Array  # the penalty of CLIC
-    tied_rows: Array  # where the density is infinite, so that ties count as lower bounds
-    rank_covariance: Array | None = None  # for maxima, whose `covariance` takes the margins as known
+    effective_parameters: Array
+    tied_rows: Array
+    rank_covariance: Array | None = None
 
     @property
     def params(self) -> dict[str, Array]:

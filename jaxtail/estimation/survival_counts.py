@@ -15,7 +15,20 @@ _BIG_TIE = 0.01
 
 
 def empirical_survival_tail(values: ArrayLike, x: ArrayLike, y: ArrayLike, k: ArrayLike) -> Array:
-    """Q̂(kx / n, ky / n) / Q̂(k / n, k / n) for (times, 2) data: the nonparametric estimate (3.4) of c(x, y)."""
+    """Estimate the shape c(x, y) of a pair's joint tail, with no model.
+
+    This is Q̂(kx / n, ky / n) / Q̂(k / n, k / n), the estimate (3.4) of Lalancette, Engelke and Volgushev (2021). It
+    counts the rows that are among the first site's kx highest and the second's ky highest.
+
+    Args:
+        values: (times, 2), in any units.
+        x: The first site's multiples of `k`, of any shape.
+        y: The second site's, which broadcast with `x`.
+        k: Each site's number of exceedances at x = y = 1.
+
+    Returns:
+        The counts over the count at x = y = 1, with the shape of `x` and `y`. They are not finite if that count is 0.
+    """
     u = rank_transform(values)
     first, second = ((1 - u) * (len(u) + 1) - 1e-6).T / jnp.asarray(k)
     inside = (first <= jnp.asarray(x)[..., None]) & (second <= jnp.asarray(y)[..., None])

@@ -77,12 +77,22 @@ def censored_contributions(
     points: ArrayLike = 256,
     anchor: Model | None = None,
 ) -> Array:
-    """Each row's log contribution to the censored likelihood, on the copula scale. Their sum is (18).
+    """Compute each row's term of the censored log-likelihood.
 
-    `u` is (times, sites) on the uniform scale, NaN where missing; `threshold` is one number or one a
-    site. Each row with an exceedance gets `points` quasi-random points, and rows with none share more.
-    The points are tuned to `anchor`: give one to make the result exactly smooth in the parameters.
-    A model outside its domain gives −inf.
+    Their sum is equation (18) of Huser and Wadsworth (2019).
+
+    Args:
+        key: A JAX random key, for the likelihood's quasi-random points.
+        model: A model object, with the values of its parameters.
+        u: (times, sites) on the uniform scale, with NaN where missing.
+        coords: (sites, 2), or None for two variables with no sites.
+        threshold: One probability, or one for each site.
+        censoring: "partial" censors each value under its threshold; "joint" only rows with no exceedance.
+        points: The number of quasi-random points for each row with an exceedance. Rows with none share more.
+        anchor: The model to which the points are tuned. Give one to make the result exactly smooth in the parameters.
+
+    Returns:
+        The log contributions on the copula scale, (times,). A model outside its domain gives −inf.
     """
     model, u, coords = checked_inputs(model, u, coords)
     rows = censor(u, as_float64(threshold), censoring, model.singular_at_ties)

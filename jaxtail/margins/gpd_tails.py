@@ -15,7 +15,15 @@ from jaxtail.margins.ranks import rank_transform
 
 
 class GpdTails(NamedTuple):
-    """Each site's tail: a share `rate` of its values lie above `level`, with GPD excesses."""
+    """The result of `fit_tails`. Each field has a value for each site.
+
+    Attributes:
+        level: The threshold, in the data's units.
+        rate: The share of the site's values that lie above it.
+        scale: The scale of the GPD for their excesses.
+        shape: Its shape. A positive one is a heavy tail.
+        converged: Whether the fit of the GPD converged.
+    """
 
     level: Array
     rate: Array
@@ -25,9 +33,14 @@ class GpdTails(NamedTuple):
 
 
 def fit_tails(values: ArrayLike, threshold: ArrayLike) -> GpdTails:
-    """Fit a GPD to the values strictly above each site's type-7 quantile.
+    """Fit a GPD to the values strictly above each site's threshold.
 
-    `values` is `(..., times, sites)`, and `threshold` is one probability, or one for each site.
+    Args:
+        values: (..., times, sites) in the data's units, with NaN where missing.
+        threshold: One probability, or one for each site. The threshold is that quantile, of type 7 as in NumPy and R.
+
+    Returns:
+        Each site's tail, as arrays of shape (..., sites). Use a site's scale and shape only if it `converged`.
     """
     values = jnp.asarray(values, float)
     times = values.shape[-2]
@@ -63,10 +76,17 @@ def _quantile(descending: Array, count: Array, probability: Array) -> Array:
 
 @jax.jit
 def semiparametric_transform(values: ArrayLike, tails: GpdTails) -> Array:
-    """The data that `tails` was fitted to, on the uniform scale and strictly inside (0, 1).
+    """Put data on the uniform scale, by ranks up to the threshold and by a fitted GPD above it.
 
-    Values at or below the level, ties with it included, get exactly what `rank_transform` gives them, which
-    is less than 1 − rate. Values above it get 1 − rate · GPD survival, so order is kept.
+    Values at or below the level, ties with it included, get exactly what `rank_transform` gives them, which is less
+    than 1 − rate. Values above it get 1 − rate · GPD survival, so order is kept.
+
+    Args:
+        values: (..., times, sites) in the data's units, with NaN where missing.
+        tails: The result of `fit_tails` for these same values.
+
+    Returns:
+        An array of the same shape, strictly inside (0, 1). NaN stays NaN.
     """
     values = jnp.asarray(values, float)
     level, rate, scale, shape = (x[..., None, :] for x in (tails.level, tails.rate, tails.scale, tails.shape))

@@ -10,9 +10,14 @@ from jax.typing import ArrayLike
 
 @jax.jit
 def rank_transform(values: ArrayLike) -> Array:
-    """Average ranks / (n + 1) of a `(..., times, sites)` array, where n counts each site's observed values.
+    """Put data on the uniform scale by their ranks at each site.
 
-    Tied values share the mean of their ranks, and NaN stays NaN.
+    Args:
+        values: (..., times, sites) in the data's units, with NaN where missing.
+
+    Returns:
+        The ranks / (n + 1), in the same shape, where n counts each site's observed values. Tied values share the mean
+        of their ranks, and NaN stays NaN.
     """
     series = jnp.swapaxes(lax.stop_gradient(jnp.asarray(values, float)), -1, -2)
     return jnp.swapaxes(jnp.vectorize(_rank_series, signature="(n)->(n)")(series), -1, -2)

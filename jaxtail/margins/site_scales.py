@@ -11,10 +11,14 @@ _LOG_ODDS = np.linspace(-8, 32, 4001)
 
 @dataclass(frozen=True)
 class SiteScale:
-    """Empirical quantiles up to `level`, and a GPD for the share `rate` of values above it.
+    """A site's distribution: empirical quantiles up to a threshold, and a GPD above it.
 
-    `body` has the quantiles of the values at or below the level, at `BODY_PROBABILITIES`. With too few
-    excesses to fit, `scale` and `shape` are None.
+    Attributes:
+        body: The quantiles of the values at or below the level, at `BODY_PROBABILITIES`.
+        level: The threshold, in the data's units.
+        rate: The share of values above it.
+        scale: The GPD's scale, or None with too few excesses to fit.
+        shape: Its shape, likewise.
     """
 
     body: tuple[float, ...]
@@ -26,7 +30,14 @@ class SiteScale:
 
 @dataclass(frozen=True)
 class ReturnLevel:
-    """The level exceeded once in `period`, with its 95% interval."""
+    """A return level, in the data's units.
+
+    Attributes:
+        period: The return period, in blocks.
+        level: The level that is exceeded once in that period.
+        lower: The lower end of its 95% interval.
+        upper: The upper end.
+    """
 
     period: float
     level: float
@@ -38,7 +49,11 @@ class ReturnLevel:
 class GevScale:
     """A site's GEV distribution. Where the likelihood has no maximum, the parameters are None.
 
-    `return_levels`, with periods in blocks, are there for GEV margins only.
+    Attributes:
+        location: The location, in the data's units.
+        scale: The scale, likewise.
+        shape: The shape. A positive one is a heavy tail.
+        return_levels: Some return levels, with periods in blocks. They are there for GEV margins only.
     """
 
     location: float | None = None

@@ -111,37 +111,95 @@ def log_rectangle(
 
 
 def copula_cdf(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
-    """C(u) for u of shape (..., sites): equation (15) of Huser and Wadsworth (2019)."""
+    """Find C(u), the probability that no site exceeds its level: equation (15) of Huser and Wadsworth (2019).
+
+    Args:
+        model: A model object, with the values of its parameters. One with no Gaussian field takes two sites only.
+        u: (..., sites) on the uniform scale. A site that is NaN is left out.
+        coords: (sites, 2), or None for two variables with no sites.
+        points: The number of quasi-random points for each value. More are slower and more precise.
+
+    Returns:
+        The probabilities, with the shape of `u` less its last axis. An invalid model gives 0.
+    """
     return jnp.exp(log_rectangle(model, u, False, coords, points))
 
 
 def copula_log_pdf(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 512) -> Array:
-    """log c(u): equation (16)."""
+    """Find log c(u), the copula's log density: equation (16) of Huser and Wadsworth (2019).
+
+    Args:
+        model: A model object, with the values of its parameters. One with no Gaussian field takes two sites only.
+        u: (..., sites) on the uniform scale. A site that is NaN is left out.
+        coords: (sites, 2), or None for two variables with no sites.
+        points: The number of quasi-random points for each value. More are slower and more precise.
+
+    Returns:
+        The log densities, with the shape of `u` less its last axis. An invalid model, or a value outside (0, 1), gives
+        −inf.
+    """
     return log_rectangle(model, u, True, coords, points)
 
 
 def copula_log_partial(
     model: Model, u: ArrayLike, wrt: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192
 ) -> Array:
-    """The log of C's mixed partial derivative in the sites that the boolean mask `wrt` marks: equation (17)."""
+    """Find the log of a mixed partial derivative of the copula: equation (17) of Huser and Wadsworth (2019).
+
+    This is the likelihood of a row in which some sites are known exactly, and the rest only to be under their levels.
+
+    Args:
+        model: A model object, with the values of its parameters. One with no Gaussian field takes two sites only.
+        u: (..., sites) on the uniform scale. A site that is NaN is left out.
+        wrt: A boolean mask of the sites in which to differentiate. It broadcasts to the shape of `u`.
+        coords: (sites, 2), or None for two variables with no sites.
+        points: The number of quasi-random points for each value. More are slower and more precise.
+
+    Returns:
+        The log derivatives, with the shape of `u` less its last axis. An invalid model gives −inf.
+    """
     return log_rectangle(model, u, jnp.asarray(wrt), coords, points)
 
 
 @jax.jit
 def marginal_cdf(model: Model, x: ArrayLike) -> Array:
-    """The distribution function of one site, on the model's own scale."""
+    """Find the distribution function of one site, on the model's own scale.
+
+    Args:
+        model: A model object, with the values of its parameters.
+        x: Values on the model's own scale, not in the data's units, of any shape.
+
+    Returns:
+        The probability of not exceeding each value, with the shape of `x`.
+    """
     return as_float64(model).mixing().cdf(as_float64(x))
 
 
 @jax.jit
 def marginal_log_pdf(model: Model, x: ArrayLike) -> Array:
-    """The log density of one site, on the model's own scale."""
+    """Find the log density of one site, on the model's own scale.
+
+    Args:
+        model: A model object, with the values of its parameters.
+        x: Values on the model's own scale, not in the data's units, of any shape.
+
+    Returns:
+        The log densities, with the shape of `x`.
+    """
     return as_float64(model).mixing().log_pdf(as_float64(x))
 
 
 @jax.jit
 def marginal_quantile(model: Model, u: ArrayLike) -> Array:
-    """The inverse of `marginal_cdf`."""
+    """Find the quantiles of one site, on the model's own scale. This is the inverse of `marginal_cdf`.
+
+    Args:
+        model: A model object, with the values of its parameters.
+        u: Probabilities, of any shape.
+
+    Returns:
+        The quantiles, with the shape of `u`. A probability under 0 or over 1 gives NaN.
+    """
     mixing, u = as_float64(model).mixing(), as_float64(u)
     inside = (u > 0) & (u < 1)
     ends = jnp.select([u == 0, u == 1], [mixing.lower_end, jnp.inf], jnp.nan)
@@ -150,6 +208,16 @@ def marginal_quantile(model: Model, u: ArrayLike) -> Array:
 
 @partial(jax.jit, static_argnames="rows")
 def sample(key: Array, model: Model, rows: int, coords: ArrayLike | None = None) -> Array:
-    """Independent rows of the copula, (rows, sites), on the uniform scale. An invalid model gives NaN."""
+    """Draw independent rows from a model's copula. This is the pure function behind `simulate`.
+
+    Args:
+        key: A JAX random key.
+        model: A model object, with the values of its parameters.
+        rows: The number of rows. Under jit it must be static.
+        coords: (sites, 2), or None for two variables with no sites.
+
+    Returns:
+        (rows, sites) on the uniform scale. An invalid model gives NaN.
+    """
     model, places = as_float64((model, coords))
     return jnp.where(model.is_valid(), model.sample(key, rows, places), jnp.nan)

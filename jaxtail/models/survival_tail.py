@@ -25,11 +25,18 @@ _EXPONENT = Domain(0, 1, (0.01, 1), LINEAR, closed=(False, True))
 class SurvivalTail(Model):
     """A model of a pair's joint tail alone, for the M-estimator. Subclass it, with parameters and `c`, for your own.
 
-    class Product(SurvivalTail):
-        power: float = parameter(0.7, positive(0.5, 1))
+    Attributes:
+        correlation: A placeholder, as the model is for two variables with no sites.
 
-        def c(self, x, y):
-            return (x * y) ** self.power
+    Examples:
+        >>> import jaxtail
+        >>> class Product(jaxtail.SurvivalTail):
+        ...     power: float = jaxtail.parameter(0.7, jaxtail.positive(0.5, 1))
+        ...
+        ...     def c(self, x, y):
+        ...         return (x * y) ** self.power
+        >>> Product().params
+        {'power': 0.7}
     """
 
     abilities = frozenset({"survival-tail"})
@@ -76,9 +83,12 @@ class AsymmetricPowerTail(SurvivalTail):
 
 
 class RandomScale(ExponentialSumModel):
-    """R · (W1, W2) for independent Pareto variables, whose indices have the ratio lam = α_R / α_W: equation (2.4).
+    """R · (W1, W2) for independent Pareto variables: equation (2.4) of Lalancette, Engelke and Volgushev (2021).
 
-    Asymptotically dependent for lam < 1. From lam = 2 on, `c` no longer changes.
+    Attributes:
+        lam: The ratio α_R / α_W of their indices. The pair is asymptotically dependent for lam < 1. From lam = 2 on,
+            `c` no longer changes.
+        correlation: A placeholder, as the model is for two variables with no sites.
     """
 
     name = "random-scale"

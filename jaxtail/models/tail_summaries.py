@@ -26,7 +26,19 @@ def _if_valid(model: Model, value: Array) -> Array:
 
 
 def chi_u(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
-    """P(every site exceeds u | one does), for u of any shape: equation (2) of Huser and Wadsworth (2019)."""
+    """Find a model's χ_u: the chance that every site exceeds the level u, given that one does.
+
+    This is equation (2) of Huser and Wadsworth (2019).
+
+    Args:
+        model: A model object, with the values of its parameters. One with no Gaussian field takes two sites only.
+        u: The levels on the uniform scale, of any shape.
+        coords: (sites, 2), or None for two variables with no sites.
+        points: The number of quasi-random points for each value. More are slower and more precise.
+
+    Returns:
+        χ_u, with the shape of `u`. An invalid model gives NaN.
+    """
     log_joint = log_rectangle(model, _at_every_site(model, u, coords), False, coords, points, above=True)
     return _if_valid(model, jnp.exp(log_joint - jnp.log1p(-jnp.asarray(u))))
 
@@ -42,19 +54,49 @@ def pair_summaries(conditional: Array, level: Array) -> dict[str, Array]:
 
 
 def chi_coles(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
-    """χ(u) = 2 − log C(u, u) / log u for a pair: equation (10) of Huser, Opitz and Thibaud. It tends to `chi`."""
+    """Find a pair's χ(u) = 2 − log C(u, u) / log u, which tends to `chi` as the level rises.
+
+    This is equation (10) of Huser, Opitz and Thibaud (2017).
+
+    Args:
+        model: A model object, with the values of its parameters.
+        u: The levels on the uniform scale, of any shape.
+        coords: (2, 2), as from `pair_at`, or None for two variables with no sites.
+        points: The number of quasi-random points for each value. More are slower and more precise.
+
+    Returns:
+        χ(u), with the shape of `u`. It is 0 for independent sites. An invalid model gives NaN.
+    """
     pair_correlation(*as_float64((model, coords)))
     return pair_summaries(chi_u(model, u, coords, points=points), as_float64(u))["chi_coles"]
 
 
 def chi_bar_u(model: Model, u: ArrayLike, coords: ArrayLike | None = None, *, points: ArrayLike = 8192) -> Array:
-    """χ̄(u) = 2 log(1 − u) / log P(both exceed u) − 1 for a pair. It tends to `chi_bar`."""
+    """Find a pair's χ̄(u) = 2 log(1 − u) / log P(both exceed u) − 1, which tends to `chi_bar` as the level rises.
+
+    Args:
+        model: A model object, with the values of its parameters.
+        u: The levels on the uniform scale, of any shape.
+        coords: (2, 2), as from `pair_at`, or None for two variables with no sites.
+        points: The number of quasi-random points for each value. More are slower and more precise.
+
+    Returns:
+        χ̄(u), with the shape of `u`. It is 0 for independent sites. An invalid model gives NaN.
+    """
     pair_correlation(*as_float64((model, coords)))
     return pair_summaries(chi_u(model, u, coords, points=points), as_float64(u))["chi_bar_u"]
 
 
 def chi_bar(model: Model, coords: ArrayLike | None = None) -> Array:
-    """2η − 1 for a pair: 1 under asymptotic dependence, and the correlation for a Gaussian pair."""
+    """Find a pair's χ̄ = 2η − 1, which measures dependence that fades at high levels.
+
+    Args:
+        model: A model object, with the values of its parameters.
+        coords: (2, 2), as from `pair_at`, or None for two variables with no sites.
+
+    Returns:
+        One number: 1 under asymptotic dependence, and the correlation for a Gaussian pair. An invalid model gives NaN.
+    """
     pair_correlation(*as_float64((model, coords)))
     return 2 * eta(model, coords) - 1
 
@@ -82,7 +124,16 @@ def _limit_probabilities(model: Model, weights: Array, coords: Array | None, lar
 
 @jax.jit
 def chi(model: Model, coords: ArrayLike | None = None) -> Array:
-    """The limit of `chi_u` as u → 1. It is 0 under asymptotic independence."""
+    """Find a model's χ: the limit of `chi_u` as the level rises to 1.
+
+    Args:
+        model: A model object, with the values of its parameters.
+        coords: (sites, 2), or None for two variables with no sites.
+
+    Returns:
+        One number from 0 to 1, for all the sites together. It is 0 under asymptotic independence. An invalid model
+        gives NaN.
+    """
     model, ones, coords = checked_inputs(model, _at_every_site(model, 1.0, coords), coords)
     if isinstance(model, PairModel):
         return _if_valid(model, model.limits(coords)[0])
@@ -92,7 +143,17 @@ def chi(model: Model, coords: ArrayLike | None = None) -> Array:
 
 @jax.jit
 def eta(model: Model, coords: ArrayLike | None = None) -> Array:
-    """The coefficient of tail dependence: all sites exceed u with a probability of order (1 − u)^(1/η)."""
+    """Find a model's coefficient of tail dependence η, which says how fast joint extremes become rare.
+
+    All the sites exceed u with a probability of order (1 − u)^(1/η).
+
+    Args:
+        model: A model object, with the values of its parameters.
+        coords: (sites, 2), or None for two variables with no sites.
+
+    Returns:
+        One number: 1 under asymptotic dependence, and 1 / sites for independent sites. An invalid model gives NaN.
+    """
     model, places = as_float64((model, coords))
     if isinstance(model, PairModel):
         return _if_valid(model, model.limits(places)[1])
@@ -103,7 +164,18 @@ def eta(model: Model, coords: ArrayLike | None = None) -> Array:
 
 @jax.jit
 def exponent_function(model: Model, x: ArrayLike, coords: ArrayLike | None = None) -> Array:
-    """V(x) of the limiting max-stable process, for x > 0 of shape (..., sites) on the unit Fréchet scale."""
+    """Find the exponent function V(x) of the model's maxima over long blocks, its limiting max-stable process.
+
+    No site's maximum exceeds its x with probability exp(−V(x)).
+
+    Args:
+        model: A model object, with the values of its parameters.
+        x: Positive levels on the unit Fréchet scale, (..., sites).
+        coords: (sites, 2), or None for two variables with no sites.
+
+    Returns:
+        V(x), with the shape of `x` less its last axis. An invalid model gives NaN.
+    """
     model, x, places = checked_inputs(model, x, coords)
 
     def at(point: Array) -> Array:
@@ -117,12 +189,31 @@ def exponent_function(model: Model, x: ArrayLike, coords: ArrayLike | None = Non
 
 
 def extremal_coefficient(model: Model, coords: ArrayLike | None = None) -> Array:
-    """V(1, …, 1): from 1 under complete dependence to the number of sites under asymptotic independence."""
+    """Find the number of independent sites that the model's maxima behave like, which is V(1, …, 1).
+
+    Args:
+        model: A model object, with the values of its parameters.
+        coords: (sites, 2), or None for two variables with no sites.
+
+    Returns:
+        One number, from 1 under complete dependence to the number of sites under asymptotic independence. An invalid
+        model gives NaN.
+    """
     if isinstance(model, PairModel) and not isinstance(model, MaximaModel):
         return 2 - chi(model, coords)
     return exponent_function(model, _at_every_site(model, 1.0, coords), coords)
 
 
 def pickands_function(model: Model, w: ArrayLike, coords: ArrayLike | None = None) -> Array:
-    """A(w) = V(1 / w) for w of shape (..., sites) on the unit simplex."""
+    """Find a model's Pickands function A(w) = V(1 / w), where V is `exponent_function`.
+
+    Args:
+        model: A model object, with the values of its parameters.
+        w: Weights of shape (..., sites), which are not negative and sum to 1 over the sites.
+        coords: (sites, 2), or None for two variables with no sites.
+
+    Returns:
+        A(w), with the shape of `w` less its last axis. It runs from the largest weight under complete dependence to 1
+        under asymptotic independence. An invalid model gives NaN.
+    """
     return exponent_function(model, 1 / as_float64(w), coords)

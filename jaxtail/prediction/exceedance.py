@@ -17,6 +17,13 @@ FULL_EFFORT = Effort()
 
 
 class Exceedance(NamedTuple):
+    """The result of `exceedance_probability`.
+
+    Attributes:
+        log_probability: The natural log of the event's probability in one row.
+        relative_se: The numerical standard error of the probability, as a share of it.
+    """
+
     log_probability: Array
     relative_se: Array
 
@@ -43,9 +50,18 @@ def _pair(model: Model, u: Array, k: Array, coords: Array | None) -> tuple[Array
 def exceedance_probability(
     key: Array, model: Model, u: ArrayLike, k: ArrayLike, coords: ArrayLike | None = None, effort: Effort = FULL_EFFORT
 ) -> Exceedance:
-    """log P(at least k of the sites exceed their levels u), with its relative standard error.
+    """Find the probability that at least k sites exceed their levels. It works under jit and vmap, but not under grad.
 
-    `u` has one level in (0, 1) for each site. An invalid model, level or k gives NaN.
+    Args:
+        key: A JAX random key, for the importance sampler.
+        model: A model object, with the values of its parameters.
+        u: One level in (0, 1) for each site.
+        k: The number of sites that must exceed, from 1 to all of them.
+        coords: (sites, 2), or None for two variables with no sites.
+        effort: How long to sample. By default it aims for a relative standard error of 0.5%.
+
+    Returns:
+        The log probability and its relative standard error. An invalid model, level or k gives NaN.
     """
     model, u, coords = checked_inputs(model, u, coords)
     check_supported(model, len(u))

@@ -9,7 +9,13 @@ TARGET_ERROR = 0.05
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value with its 95% interval, whose ends are None if there is none."""
+    """A value with its 95% interval.
+
+    Attributes:
+        value: The estimate.
+        lower: The interval's lower end, or None if there is no interval.
+        upper: Its upper end, likewise.
+    """
 
     value: float
     lower: float | None
@@ -18,17 +24,36 @@ class Estimate:
 
 @dataclass(frozen=True)
 class SiteLevel:
+    """The level that one site must exceed.
+
+    Attributes:
+        name: The site's name.
+        level: The level in the data's units, or None if the site has no fitted tail.
+        probability: The chance of exceeding it in one row.
+    """
+
     name: str
-    level: float | None  # in the data's units
-    probability: float  # of exceeding it in one row
+    level: float | None
+    probability: float
 
 
 @dataclass(frozen=True, repr=False)
 class Risk(Displayed):
-    """How often at least `at_least` of `sites` exceed their levels in the same row. `print` shows it in words.
+    """The result of `risk`: how often several sites exceed their levels in the same row. `print` shows it in words.
 
-    `probability` is for one row. The annual probability and the return period in years are None without a
-    time scale. `relative_error` is numerical, three standard errors; `ok` says that it is under 5%.
+    Attributes:
+        model: The model, in words.
+        at_least: The number of sites that must exceed.
+        sites: The sites, with their levels.
+        probability: The chance of the event in one row.
+        annual_probability: The chance of it at least once in a year of independent rows, or None without a time scale.
+        return_period_rows: The mean number of rows from one event to the next.
+        return_period_years: The same in years, or None without a time scale.
+        rows_per_year: The time scale, if there is one.
+        interval_method: How the intervals were found, in words.
+        relative_error: The numerical error, at three standard errors, as a share of the probability.
+        ok: Whether that error is under 5%.
+        notes: What was assumed, and any cautions.
     """
 
     model: str

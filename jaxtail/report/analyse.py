@@ -90,19 +90,36 @@ def analyse(
     progress: bool = False,
     **options: Any,
 ) -> Findings:
-    """Run the whole analysis, and write it to `out` as one self-contained page.
-
-        print(jaxtail.analyse("rain.csv", "rain_sites.csv", out="report.html", units="mm"))
+    """Run the whole analysis, from the margins to the joint risks, and write it as one self-contained page.
 
     Args:
-        threshold: By default 0.95, or lower for a short record.
-        block: First take maxima of dated data, as in `block_maxima`.
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        sites: The coordinates, likewise. Two columns with no sites get a single correlation `rho`.
+        out: The HTML file to write. By default none is written.
+        threshold: The quantile above which a value is extreme. By default 0.95, or lower for a short record.
+        block: First take the maxima of dated data over this block, as in `block_maxima`.
         maxima: The rows are maxima. That is assumed of up to 13 rows a year, and of under 200 rows with no dates.
-        most_sites: Threshold models are fitted to this many, spread out, and checked on the rest. Joint
-            risks are for those sites, or for at most 10 with maxima.
-        units: Of the data, for labels.
+        most_sites: Threshold models are fitted to this many sites, spread out, and checked on the rest. Joint risks are
+            for those sites, or for at most 10 with maxima.
+        units: The data's units, such as "mm", for labels.
+        rows_per_year: The number of rows in a year, in place of what the dates give.
+        columns: The columns to use.
+        distance: "chord" or "planar", where the sites' headers should not decide.
+        precision: Divides the Monte Carlo error: 0.5 is quick and 10 fine.
+        seed: The same seed gives the same answer.
+        progress: Show a progress bar on a terminal.
+        **options: Those of `Features`.
 
-    The other arguments are those of `fit` and `risk`.
+    Returns:
+        Everything that the page shows. `print` gives the conclusion. A step that the data do not allow leaves None and
+        a note, and `ok` is false if no model could be fitted.
+
+    Examples:
+        >>> import jaxtail
+        >>> data = jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5})
+        >>> findings = jaxtail.analyse(data, out="report.html", rows_per_year=90)
+        >>> findings.ok, sorted(findings.comparison.fits)
+        (True, ['gaussian', 'hot', 'hw', 'student'])
     """
     columns = columns if columns is None or isinstance(columns, str) else list(map(str, columns))
     given = locals() | vars(Features.of(options))

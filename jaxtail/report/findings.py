@@ -17,14 +17,32 @@ from jaxtail.validation.ranking import Comparison
 
 @dataclass(frozen=True, eq=False)
 class Margins:
-    sites: pd.DataFrame  # a row a site
-    residuals: pd.DataFrame  # site, and the model's and the data's quantiles on the exponential scale
+    """Each site's own tail, as `analyse` fitted it.
+
+    Attributes:
+        sites: A row for each site, with `site`, the share `missing`, its `record`, its `threshold` in the data's units,
+            the tail's `shape`, and `p` from a Kolmogorov–Smirnov test of the tail. Given a time scale, it also has the
+            columns of `return_levels` for 100 years.
+        residuals: The columns `site`, `model` and `data`: the model's and the data's quantiles on the exponential
+            scale.
+        cautions: Warnings of seasons, trends and tails that do not fit.
+    """
+
+    sites: pd.DataFrame
+    residuals: pd.DataFrame
     cautions: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class ClassEvidence:
-    """`sensitivity` has threshold, estimate, lower, upper and dependence. Over `divide`, dependence lasts."""
+    """What the data say of the dependence class, at several thresholds.
+
+    Attributes:
+        measure: The quantity that decides the class, in words.
+        divide: The value of the measure above which dependence lasts.
+        sensitivity: The columns `threshold`, `estimate`, `lower`, `upper` and `dependence`.
+        test: The result of `dependence_test`, if it was run.
+    """
 
     measure: str
     divide: float
@@ -34,7 +52,15 @@ class ClassEvidence:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One model set against the data. `passed` is None if that could not be done."""
+    """One model set against the data.
+
+    Attributes:
+        model: The model's name.
+        passed: Whether it passed, or None if it could not be checked.
+        finding: The outcome in words.
+        detail: The result of `check` or `goodness_of_fit`.
+        is_narrow: Whether a test of fit came close to rejecting it.
+    """
 
     model: str
     passed: bool | None
@@ -45,10 +71,36 @@ class Trial:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Findings(Displayed):
-    """The result of `analyse`. `print` shows the conclusion, and `risks` is the table of joint risks.
+    """The result of `analyse`. `print` shows the conclusion.
 
-    `threshold` is 0 for maxima. `adequate` names the best model that passed its checks, if any did. A part
-    that could not be computed is None, and `notes` says why.
+    A part that does not apply is None. So is one that could not be computed, and `notes` then says why.
+
+    Attributes:
+        source: Where the data came from, such as a file's name.
+        description: The data, in a few words.
+        names: The names of all the sites.
+        sites: Their coordinates, if any were given.
+        units: The data's units, for labels.
+        threshold: The quantile above which values were extreme, or 0 for maxima.
+        dependence: The verdict on the dependence class.
+        adequate: The name of the best model that passed its checks, if any did.
+        headline: The main finding.
+        conclusion: The paragraphs that follow it.
+        margins: Each site's own tail.
+        diagnosis: The result of `diagnose`, for exceedances.
+        tail_curves: The result of `tail_dependence`, for two sites.
+        coefficients: The result of `extremal_coefficients`, for maxima with coordinates.
+        comparison: The ranking of the models, with their fits.
+        evidence: What the data say of the dependence class.
+        trials: The models' checks, from the best down until one passed.
+        risk_sites: The sites that `risks` is about.
+        risks: The joint risks. Each row gives a `model`'s `return_period`, with `lower` and `upper`, for `at_least` so
+            many sites exceeding the level of their own `site_return_period`. Periods are in `unit`, years or rows.
+            `seen` counts such rows in the data and `expected` is the model's count, both NaN if the record is too
+            short. `ok` and `interval_method` are as in `Risk`.
+        notes: What was assumed, and any cautions.
+        command: How to repeat the analysis.
+        versions: The versions of jaxtail and its libraries.
     """
 
     source: str

@@ -22,7 +22,12 @@ _CPU_OPTIONS: dict[str, Any] = {
 
 @cache
 def compiler_options() -> dict[str, Any]:
-    """Settings that make the kernel about twice as fast on a CPU, for `jax.jit(f, compiler_options=...)`."""
+    """Get compiler settings that make jaxtail's likelihoods about twice as fast on a CPU.
+
+    Returns:
+        The options for `jax.jit(f, compiler_options=...)`. They leave out any that the installed JAX does not know, and
+        are empty on a device other than a CPU.
+    """
     if jax.default_backend() != "cpu":
         return {}
 

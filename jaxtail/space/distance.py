@@ -37,7 +37,15 @@ def typical_distance(coords: Array | None) -> Array:
 
 
 def pair_at(distance: ArrayLike, direction: ArrayLike = 0.0) -> Array:
-    """Coordinates of two sites `distance` apart, along `direction` (radians from the x axis, or east)."""
+    """Make the coordinates of two sites, to ask a model about a pair at some distance.
+
+    Args:
+        distance: How far apart they are, in the units of the model's `range`.
+        direction: The direction from the first to the second, in radians from the x axis, or east.
+
+    Returns:
+        `coords` of shape (2, 2), with the first site at the origin.
+    """
     return jnp.array([[0.0, 0.0], [distance * jnp.cos(direction), distance * jnp.sin(direction)]])
 
 

@@ -10,7 +10,13 @@ EARTH_RADIUS_KM = 6371.0088
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """Site names with their positions as given: x, y or, for chord distance, longitude, latitude."""
+    """Named sites and their positions.
+
+    Attributes:
+        names: The sites' names.
+        positions: (sites, 2), as given: x and y or, for chord distance, longitude and latitude in degrees.
+        distance: "planar" for straight lines in the positions' own units, or "chord" for km through the globe.
+    """
 
     names: tuple[str, ...]
     positions: np.ndarray
@@ -26,10 +32,16 @@ class Sites:
         return self.embed(self.positions)
 
     def embed(self, positions: np.ndarray) -> np.ndarray:
-        """Other positions, in the frame of `coords`.
+        """Put other positions in the frame of `coords`.
 
-        Longitudes and latitudes become km east, north and up from the centre of the sites. That is a
-        rotation of the globe, so distances are exact chords and an angle is measured from east.
+        Longitudes and latitudes become km east, north and up from the centre of the sites. That is a rotation of the
+        globe, so distances are exact chords and an angle is measured from east.
+
+        Args:
+            positions: (places, 2), in the form of the sites' own positions.
+
+        Returns:
+            (places, 2) for planar distance, or (places, 3) for chord distance.
         """
         if self.distance == "planar":
             return np.asarray(positions, float)

@@ -70,7 +70,14 @@ class Stationary(Correlation):
 
 
 class PoweredExponential(Stationary):
-    """exp(−(h / range)^smooth), with smooth in (0, 2]."""
+    """The correlation exp(−(h / range)^smooth) at a distance h.
+
+    Attributes:
+        range: The distance over which dependence fades, in the sites' units.
+        smooth: How smooth the field is, in (0, 2].
+        ratio: For anisotropy, how many times a distance counts across the direction `angle`. Otherwise None.
+        angle: That direction, in radians from the x axis, or east.
+    """
 
     name = "powexp"
     smooth: Any = parameter(1.0, POWER)
@@ -80,7 +87,14 @@ class PoweredExponential(Stationary):
 
 
 class PowerVariogram(PoweredExponential):
-    """The semivariogram (h / range)^smooth of a Brown–Resnick field. `matrix` gives 1 / (1 + it)."""
+    """The semivariogram (h / range)^smooth of a Brown–Resnick field, at a distance h. `matrix` gives 1 / (1 + it).
+
+    Attributes:
+        range: The distance over which dependence fades, in the sites' units.
+        smooth: How smooth the field is, in (0, 2].
+        ratio: For anisotropy, how many times a distance counts across the direction `angle`. Otherwise None.
+        angle: That direction, in radians from the x axis, or east.
+    """
 
     name = "power-variogram"
     is_variogram = True
@@ -93,7 +107,16 @@ class PowerVariogram(PoweredExponential):
 
 
 class Matern(Stationary):
-    """2^(1 − ν) z^ν K_ν(z) / Γ(ν) with z = h / range and ν = smooth. There is no √(2ν) factor in z."""
+    """The Matérn correlation at a distance h.
+
+    It is 2^(1 − ν) z^ν K_ν(z) / Γ(ν), with z = h / range and ν = smooth. There is no √(2ν) factor in z.
+
+    Attributes:
+        range: The distance over which dependence fades, in the sites' units.
+        smooth: How smooth the field is. At 0.5 the correlation is exponential.
+        ratio: For anisotropy, how many times a distance counts across the direction `angle`. Otherwise None.
+        angle: That direction, in radians from the x axis, or east.
+    """
 
     name = "matern"
 
@@ -102,7 +125,16 @@ class Matern(Stationary):
 
 
 class TwoVariograms(PowerVariogram):
-    """`range` and `smooth` for the max-stable field, and a second pair for the inverted one."""
+    """The two power variograms of a `MaxMixture`, which share any anisotropy.
+
+    Attributes:
+        range: The range of the max-stable field, in the sites' units.
+        smooth: Its smoothness, in (0, 2].
+        ratio: For anisotropy, how many times a distance counts across the direction `angle`. Otherwise None.
+        angle: That direction, in radians from the x axis, or east.
+        inverted_range: The range of the inverted field.
+        inverted_smooth: Its smoothness, in (0, 2].
+    """
 
     name = "two-variograms"
 

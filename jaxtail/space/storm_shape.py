@@ -17,7 +17,15 @@ _SIGNED_LOG = Scale(lambda value: jnp.arcsinh(30 * value), lambda working: jnp.s
 
 
 class StormShape(Correlation):
-    """Σ = cov11 · I or, given `cov12` and `cov22`, any covariance matrix. Sites on a globe lie in its tangent plane."""
+    """The size and shape of the storms of Smith's model, as a covariance matrix Σ.
+
+    Σ = cov11 · I or, given `cov12` and `cov22`, any covariance matrix. Sites on a globe lie in its tangent plane.
+
+    Attributes:
+        cov11: The variance along x, or east, in the square of the sites' units.
+        cov12: The covariance of x and y, or None for round storms.
+        cov22: The variance along y, or north, or None for round storms.
+    """
 
     name = "storm-shape"
     is_stationary = is_variogram = True

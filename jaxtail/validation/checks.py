@@ -26,7 +26,15 @@ _FEWEST_EXCEEDANCES = 10
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A summary of the data at each point `at`, its pointwise 95% bootstrap band, and the model's value."""
+    """A summary of the data beside the model's value of it.
+
+    Attributes:
+        at: Where the summary is taken: levels u, or numbers of sites.
+        data: The data's value at each.
+        low: The lower end of the data's pointwise 95% bootstrap band.
+        high: Its upper end.
+        model: The model's value at each.
+    """
 
     at: np.ndarray
     data: np.ndarray
@@ -35,7 +43,11 @@ class Curve:
     model: np.ndarray
 
     def misses(self) -> tuple[int, int, int]:
-        """The points at which the model is under the band, over it, and at which there is a band."""
+        """Count the points at which the model leaves the band.
+
+        Returns:
+            The numbers of points at which it is under the band, at which it is over, and at which there is a band.
+        """
         judged = self.high > self.low
         return (
             int(np.sum(judged & (self.model < self.low))),
@@ -46,16 +58,36 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class GroupCheck:
+    """The curves of `check` for one group of sites.
+
+    Attributes:
+        names: The sites.
+        chi_u_pairs: χ_u, pooled over pairs of sites.
+        chi_u_all: χ_u of all the sites together.
+        exceedances: The chance that at least so many sites exceed, given that one does.
+        sums: The quantiles of the sum over the sites, on exponential margins.
+    """
+
     names: tuple[str, ...]
-    chi_u_pairs: Curve  # pooled over pairs of sites
-    chi_u_all: Curve  # of all the sites together
-    exceedances: Curve  # the chance that at least so many sites exceed, given that one does
-    sums: Curve  # quantiles of the sum over sites, on exponential margins
+    chi_u_pairs: Curve
+    chi_u_all: Curve
+    exceedances: Curve
+    sums: Curve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check(Displayed):
-    """The result of `check`. `print` says where the model leaves the data's bootstrap bands."""
+    """The result of `check`. `print` says where the model leaves the data's bootstrap bands.
+
+    Attributes:
+        model: The model, in words.
+        replicates: The number of resampled data sets behind the bands.
+        block_length: The mean length of their blocks, in rows.
+        fitted: The curves for the sites that were fitted.
+        held_out: The curves for the other sites, if any were given.
+        spatial: χ_u in space, or None for a fit with no sites or no stationary correlation.
+        conclusion: The outcome, in words.
+    """
 
     model: str
     replicates: int

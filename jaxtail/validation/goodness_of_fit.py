@@ -62,7 +62,26 @@ def statistics(gaps: Sets, sites: int) -> Any:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class GoodnessOfFit(Displayed):
-    """The result of `goodness_of_fit`. `all_p_values` is by estimator, then by exponent ("1" or "2")."""
+    """The result of `goodness_of_fit`. `print` shows the p-values and the conclusion.
+
+    The statistics are "S_D" for all the sites together, "E_3" for triples and "E_2" for pairs. "E_23d" joins all three
+    by extremal coefficient, and "P_23d" by Pickands function. One that cannot be computed is None.
+
+    Attributes:
+        fit: The fit that was tested.
+        estimator: The estimator of the tests shown.
+        exponent: Their exponent.
+        statistics: Each statistic's value in the data.
+        p_values: The share of replicates in which each statistic is at least as large.
+        p_values_mc_se: The Monte Carlo standard errors of those p-values.
+        all_p_values: The p-values by estimator, then by exponent ("1" or "2"), then by statistic.
+        replicates: The number of replicates asked for.
+        failed: The number whose refit failed.
+        second_level: The size of the two-level bootstrap's second sample, if it was used.
+        ok: Whether enough refits worked to give p-values. It does not say that the model fits.
+        conclusion: The outcome, in words.
+        notes: What was assumed, and any cautions.
+    """
 
     fit: Fit
     estimator: str
@@ -79,6 +98,14 @@ class GoodnessOfFit(Displayed):
     notes: tuple[str, ...]
 
     def shown_p(self, statistic: str) -> str:
+        """Write one p-value as the table shows it.
+
+        Args:
+            statistic: A key of `p_values`.
+
+        Returns:
+            The text. If no replicate reached the data's statistic, it is a bound such as "<0.001".
+        """
         p = self.p_values[statistic]
         return f"<{1 / (self.replicates - self.failed):.2g}" if p == 0 else number(p, 3)
 

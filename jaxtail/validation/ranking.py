@@ -12,6 +12,21 @@ _NEGLIGIBLE = 2.0
 
 @dataclass(frozen=True)
 class Rank:
+    """One model's line in a `Comparison`. A fit that failed has None for its figures.
+
+    Attributes:
+        model: The model's name.
+        status: How its fit ended.
+        parameters: The number of free parameters.
+        loglik: The log-likelihood.
+        loglik_mc_se: Its Monte Carlo standard error.
+        aic: The AIC, or None for a pairwise likelihood of more than two sites.
+        clic: The CLIC.
+        behind: How far it is behind the best model, in the criterion.
+        crps: Its mean score from `cross_validate`, if that was asked for.
+        dependence: Its verdict on the dependence class.
+    """
+
     model: str
     status: str
     parameters: int
@@ -19,14 +34,23 @@ class Rank:
     loglik_mc_se: float | None
     aic: float | None
     clic: float | None
-    behind: float | None  # the best model, in the criterion
+    behind: float | None
     crps: float | None
     dependence: str
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Displayed):
-    """The result of `compare`: the `ranking`, best first and failures last, and the `fits` by name."""
+    """The result of `compare`. `print` shows the table and the conclusion.
+
+    Attributes:
+        criterion: "aic" or "clic". Lower is better.
+        best: The name of the best model, or None if every fit failed.
+        ranking: A line for each model, with the best first and failures last.
+        conclusion: The outcome, in words.
+        notes: What was assumed, and any cautions.
+        fits: The fits by name, in the same order.
+    """
 
     criterion: str
     best: str | None

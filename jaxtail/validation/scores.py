@@ -18,12 +18,20 @@ _PAIR_NODES = 64
 
 @dataclass(frozen=True, repr=False)
 class CrossValidation(Displayed):
-    """Each site's mean CRPS in the data's units, lower being better; None where a site has no score."""
+    """The result of `cross_validate`. Scores are in the data's units, and lower is better.
+
+    Attributes:
+        model: The model, in words.
+        crps: Each site's mean CRPS, or None where a site has no score.
+        mean: The mean over the sites that have one.
+        rows: The number of rows that were scored at each site.
+        notes: What was assumed, and any cautions.
+    """
 
     model: str
     crps: dict[str, float | None]
     mean: float
-    rows: dict[str, int]  # how many were scored at each site
+    rows: dict[str, int]
     notes: tuple[str, ...]
 
 

@@ -20,19 +20,33 @@ _NODES, _TABLE, _GRID = 64, 96, 60
 
 @dataclass(frozen=True, eq=False)
 class SpatialCheck:
-    """χ_u at one level: for every pair against distance, and around a central site on a grid."""
+    """χ_u at one level: for every pair against distance, and around a central site on a grid.
+
+    Attributes:
+        level: The level u.
+        sites: The fitted sites.
+        distances: Each pair's distance.
+        empirical: Each pair's χ_u in the data.
+        lags: The distances at which the model's curves are given.
+        curves: The model's χ_u at the lags, by direction.
+        centre: The name of the central site.
+        around_centre: Each site's χ_u with the centre, in the data.
+        grid_x: The grid's x or longitude.
+        grid_y: The grid's y or latitude.
+        surface: The model's χ_u with the centre on the grid, (y, x).
+    """
 
     level: float
     sites: Sites
     distances: np.ndarray
     empirical: np.ndarray
     lags: np.ndarray
-    curves: dict[str, np.ndarray]  # at the lags, by direction
+    curves: dict[str, np.ndarray]
     centre: str
-    around_centre: np.ndarray  # empirical, at each site
+    around_centre: np.ndarray
     grid_x: np.ndarray
     grid_y: np.ndarray
-    surface: np.ndarray  # (y, x)
+    surface: np.ndarray
 
 
 def chi_u_from_origin(model: Model, level: Array, offsets: Array) -> Array:

@@ -22,7 +22,15 @@ def _own(site: Array) -> Array:
 
 
 class Logistic(MaxStable):
-    """ℓ(x, y) = (x^(1/α) + y^(1/α))^α, from complete dependence as α → 0 to independence at α = 1."""
+    """The logistic distribution for the maxima of two variables.
+
+    Its exponent function is V(1 / x, 1 / y) = ℓ(x, y) = (x^(1/α) + y^(1/α))^α.
+
+    Attributes:
+        alpha: α, from complete dependence as α → 0 to independence at α = 1.
+        correlation: A placeholder, as the model is for two variables with no sites.
+        inverted: Whether to swap the upper and lower tails, which makes the model asymptotically independent.
+    """
 
     name = "logistic"
     title = "Logistic"
@@ -50,7 +58,17 @@ class Logistic(MaxStable):
 
 
 class AsymmetricLogistic(Logistic):
-    """Tawn's ℓ(x, y) = (1 − asym1) x + (1 − asym2) y + the logistic ℓ(asym1 · x, asym2 · y)."""
+    """Tawn's asymmetric logistic distribution for the maxima of two variables.
+
+    ℓ(x, y) = (1 − asym1) x + (1 − asym2) y + the ℓ(asym1 · x, asym2 · y) of `Logistic`.
+
+    Attributes:
+        alpha: The α of the logistic part, in (0, 1].
+        asym1: The first variable's share in that part, from 0 to 1.
+        asym2: The second variable's share.
+        correlation: A placeholder, as the model is for two variables with no sites.
+        inverted: Whether to swap the upper and lower tails, which makes the model asymptotically independent.
+    """
 
     name = "asymmetric-logistic"
     title = "Asymmetric logistic"
@@ -63,7 +81,13 @@ class AsymmetricLogistic(Logistic):
 
 
 class HuslerReiss(LogGaussian):
-    """The Hüsler–Reiss distribution, whose extremal coefficient is 2Φ(lam)."""
+    """The Hüsler–Reiss distribution for the maxima of two variables.
+
+    Attributes:
+        lam: Above 0. The extremal coefficient is 2Φ(lam), so with a larger one dependence is weaker.
+        correlation: A placeholder, as the model is for two variables with no sites.
+        inverted: Whether to swap the upper and lower tails, which makes the model asymptotically independent.
+    """
 
     name = "husler-reiss"
     title = "Hüsler–Reiss"
@@ -79,7 +103,14 @@ class HuslerReiss(LogGaussian):
 
 
 class Dirichlet(MaxStable):
-    """The Dirichlet distribution of Coles and Tawn (1991), symmetric when α = β."""
+    """The Dirichlet distribution of Coles and Tawn (1991), for the maxima of two variables.
+
+    Attributes:
+        alpha: The first variable's parameter α, above 0.
+        beta: The second's, β. The pair is symmetric when α = β, and more dependent as both grow.
+        correlation: A placeholder, as the model is for two variables with no sites.
+        inverted: Whether to swap the upper and lower tails, which makes the model asymptotically independent.
+    """
 
     name = "dirichlet"
     title = "Dirichlet"

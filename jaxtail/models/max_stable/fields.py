@@ -73,9 +73,16 @@ class LogGaussian(MaxStable):
 
 
 class BrownResnick(LogGaussian):
-    """The Brown–Resnick process, with semivariogram (h / range)^smooth.
+    """The Brown–Resnick process, a max-stable model whose dependence fades to nothing with distance.
 
-    BrownResnick(correlation=PowerVariogram(range=40, smooth=0.7), inverted=False)
+    Attributes:
+        correlation: The semivariogram, by default (h / range)^smooth.
+        inverted: Whether to swap the upper and lower tails, which makes the model asymptotically independent.
+
+    Examples:
+        >>> import jaxtail
+        >>> jaxtail.BrownResnick(correlation=jaxtail.PowerVariogram(range=40, smooth=0.7), inverted=True).name
+        'inverted-brown-resnick'
     """
 
     name = "brown-resnick"
@@ -85,7 +92,12 @@ class BrownResnick(LogGaussian):
 
 
 class Smith(LogGaussian):
-    """Smith's storms, shaped like a normal density: Smith(correlation=StormShape(cov11, cov12, cov22))."""
+    """Smith's max-stable model, whose storms are shaped like a normal density.
+
+    Attributes:
+        correlation: The storms' covariance matrix, as `StormShape(cov11, cov12, cov22)`.
+        inverted: Whether to swap the upper and lower tails, which makes the model asymptotically independent.
+    """
 
     name = "smith"
     title = "Smith"
@@ -115,7 +127,15 @@ class Smith(LogGaussian):
 
 
 class GeometricGaussian(LogGaussian):
-    """G is a stationary field of variance `sigma2`: equation (5) of Kojadinovic, Shang and Yan (2015)."""
+    """The max-stable model whose storms are exp(G − σ² / 2), for a stationary Gaussian field G.
+
+    This is equation (5) of Kojadinovic, Shang and Yan (2015).
+
+    Attributes:
+        sigma2: The variance σ² of G. With a larger one, dependence is weaker.
+        correlation: How the Gaussian field's correlation falls with distance.
+        inverted: Whether to swap the upper and lower tails, which makes the model asymptotically independent.
+    """
 
     name = "geometric-gaussian"
     title = "Geometric Gaussian"
@@ -167,7 +187,12 @@ class PoweredGaussian(MaxStable):
 
 
 class Schlather(PoweredGaussian):
-    """Schlather's process: the extremal-t with df = 1. Even distant sites stay dependent."""
+    """Schlather's max-stable process: the extremal-t with df = 1. Even distant sites stay dependent.
+
+    Attributes:
+        correlation: How the Gaussian field's correlation falls with distance.
+        inverted: Whether to swap the upper and lower tails, which makes the model asymptotically independent.
+    """
 
     name = "schlather"
     title = "Schlather"
@@ -184,7 +209,13 @@ class Schlather(PoweredGaussian):
 
 
 class ExtremalT(PoweredGaussian):
-    """The extremal-t process, with any real df > 0."""
+    """The extremal-t process, which is the max-stable limit of the Student-t copula.
+
+    Attributes:
+        df: The degrees of freedom, any real number above 0. With more, dependence is weaker.
+        correlation: How the Gaussian field's correlation falls with distance.
+        inverted: Whether to swap the upper and lower tails, which makes the model asymptotically independent.
+    """
 
     name = "extremal-t"
     title = "Extremal-t"

@@ -47,9 +47,14 @@ class MixturePair(ClosedPair):
 
 
 class MaxMixture(MaximaModel):
-    """max(weight · Z, (1 − weight) · Z′) for a Brown–Resnick Z and an inverted Brown–Resnick Z′, both unit Fréchet.
+    """The max-mixture of Wadsworth and Tawn (2012), whose dependence class can change with distance.
 
+    It is max(weight · Z, (1 − weight) · Z′) for a Brown–Resnick Z and an inverted Brown–Resnick Z′, both unit Fréchet.
     Close sites can be asymptotically dependent while distant ones are, in effect, asymptotically independent.
+
+    Attributes:
+        weight: The share of the max-stable field Z, from 0 to 1.
+        correlation: The semivariograms of both fields, as `TwoVariograms`.
     """
 
     name = "max-mixture"

@@ -13,7 +13,12 @@ _DF = positive(0.3, 300)
 
 
 class Student(ScaleMixture):
-    """The Student-t copula, with any real df > 0. Always asymptotically dependent."""
+    """The Student-t copula. Always asymptotically dependent.
+
+    Attributes:
+        df: The degrees of freedom, any real number above 0. With fewer, extremes coincide more.
+        correlation: How the Gaussian field's correlation falls with distance.
+    """
 
     name = "student"
     title = "Student-t copula"
@@ -38,7 +43,11 @@ class Student(ScaleMixture):
 
 
 class Laplace(ScaleMixture):
-    """The Laplace field: R is Rayleigh. Always asymptotically independent."""
+    """The Laplace field: a Gaussian field times a Rayleigh variable R. Always asymptotically independent.
+
+    Attributes:
+        correlation: How the Gaussian field's correlation falls with distance.
+    """
 
     name = "laplace"
     title = "Laplace field"
@@ -51,7 +60,12 @@ class Laplace(ScaleMixture):
 
 
 class Slash(ScaleMixture):
-    """The slash copula: P(R > r) = r^(−df) for r ≥ 1. Always asymptotically dependent."""
+    """The slash copula: a Gaussian field times R, where P(R > r) = r^(−df) for r ≥ 1. Always asymptotically dependent.
+
+    Attributes:
+        df: The tail index of R, above 0. With a lower one, extremes coincide more.
+        correlation: How the Gaussian field's correlation falls with distance.
+    """
 
     name = "slash"
     title = "Slash copula"

@@ -30,7 +30,11 @@ class NoMixing(Mixing):
 
 
 class Gaussian(FieldModel):
-    """The Gaussian copula, with standard normal margins on its own scale."""
+    """The Gaussian copula, with standard normal margins on its own scale. Always asymptotically independent.
+
+    Attributes:
+        correlation: How the Gaussian field's correlation falls with distance.
+    """
 
     name = "gaussian"
     title = "Gaussian copula"

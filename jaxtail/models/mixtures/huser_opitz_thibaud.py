@@ -15,9 +15,14 @@ _BETA = Domain(0, math.inf, (0, 30), Scale(jnp.log1p, jnp.expm1), closed=(True, 
 
 
 class HuserOpitzThibaud(ScaleMixture):
-    """Model 2, equation (14): P(R > r) = exp(−γ (r^β − 1) / β) for r ≥ 1.
+    """Model 2 of Huser, Opitz and Thibaud (2017), a scale mixture that spans both dependence classes.
 
-    Asymptotically dependent at β = 0, where R is Pareto, and independent for β > 0.
+    A Gaussian field is multiplied by R, where P(R > r) = exp(−γ (r^β − 1) / β) for r ≥ 1: their equation (14).
+
+    Attributes:
+        beta: β. The sites are asymptotically dependent at β = 0, where R is Pareto, and independent for β > 0.
+        gamma: γ, above 0. With a larger one, R varies less.
+        correlation: How the Gaussian field's correlation falls with distance.
     """
 
     name = "hot"
@@ -35,7 +40,14 @@ class HuserOpitzThibaud(ScaleMixture):
 
 
 class HuserOpitzThibaudGpd(ScaleMixture):
-    """Model 1, equation (13): R is generalised Pareto with shape ξ. Asymptotically dependent for ξ > 0."""
+    """Model 1 of Huser, Opitz and Thibaud (2017), a scale mixture that spans both dependence classes.
+
+    A Gaussian field is multiplied by a generalised Pareto variable R: their equation (13).
+
+    Attributes:
+        xi: The shape ξ of R. The sites are asymptotically dependent for ξ > 0.
+        correlation: How the Gaussian field's correlation falls with distance.
+    """
 
     name = "hot-gpd"
     title = "Huser–Opitz–Thibaud, Model 1"

@@ -136,12 +136,20 @@ class ExponentialSumModel(FieldModel):
 
 
 class HuserWadsworth(ExponentialSumModel):
-    """X = δR + (1 − δ)W, where R is one unit exponential and W a Gaussian field on exponential margins.
+    """The model of Huser and Wadsworth (2019), which spans both dependence classes.
 
-    Asymptotically dependent for δ > 1/2 and independent otherwise; δ = 0 is the Gaussian copula.
-    The exponential of X is the paper's process (4), which has the same copula.
+    X = δR + (1 − δ)W, where R is one unit exponential and W a Gaussian field on exponential margins. The exponential of
+    X is the paper's process (4), which has the same copula.
 
-        HuserWadsworth(delta=0.6, correlation=PoweredExponential(range=50, smooth=1))
+    Attributes:
+        delta: δ, from 0 to under 1. The sites are asymptotically dependent for δ > 1/2 and independent otherwise. δ = 0
+            is the Gaussian copula.
+        correlation: How the Gaussian field's correlation falls with distance.
+
+    Examples:
+        >>> import jaxtail
+        >>> jaxtail.HuserWadsworth(delta=0.6, correlation=jaxtail.PoweredExponential(range=50.0, smooth=1.0)).params
+        {'delta': 0.6, 'range': 50.0, 'smooth': 1.0}
     """
 
     name = "hw"

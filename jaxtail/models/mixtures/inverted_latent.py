@@ -97,7 +97,14 @@ class InvertedLatent(PairModel):
 
 
 class HuserWadsworthDirichlet(InvertedLatent):
-    """The asymmetric bivariate model of Huser and Wadsworth (2019, section 4.2): W is inverted Dirichlet."""
+    """The asymmetric bivariate model of Huser and Wadsworth (2019, section 4.2): W is inverted Dirichlet.
+
+    Attributes:
+        delta: δ, as in `HuserWadsworth`. The sites are asymptotically dependent for δ > 1/2.
+        alpha: The first variable's Dirichlet parameter, above 0.
+        beta: The second's. The pair is symmetric when the two are equal.
+        correlation: A placeholder, as the model is for two variables with no sites.
+    """
 
     name = "hw-dirichlet"
     title = "Huser–Wadsworth, inverted Dirichlet"
@@ -111,7 +118,12 @@ class HuserWadsworthDirichlet(InvertedLatent):
 
 
 class HuserWadsworthBrownResnick(InvertedLatent):
-    """W is an inverted Brown–Resnick field with semivariogram (h / range)^smooth. It is fitted pairwise."""
+    """The Huser–Wadsworth model in which W is an inverted Brown–Resnick field. It is fitted pairwise.
+
+    Attributes:
+        delta: δ, as in `HuserWadsworth`. The sites are asymptotically dependent for δ > 1/2.
+        correlation: The semivariogram of W, by default (h / range)^smooth.
+    """
 
     name = "hw-inverted-brown-resnick"
     title = "Huser–Wadsworth, inverted Brown–Resnick"

@@ -12,9 +12,11 @@ from jaxtail.numerics.elementary import fast_log, softplus
 
 
 class Tail(NamedTuple):
-    """How P(R > r) decays: like exp(−r^weibull) or, if `weibull` is 0, like r^(−pareto).
+    """How P(R > r) decays, for the variable R of a `ScaleMixture`.
 
-    A bounded R has an infinite `weibull`.
+    Attributes:
+        weibull: It decays like exp(−r^weibull). A bounded R has an infinite `weibull`.
+        pareto: If `weibull` is 0, it decays like r^(−pareto) instead.
     """
 
     weibull: Any = 0.0
@@ -22,18 +24,23 @@ class Tail(NamedTuple):
 
 
 class ScaleMixture(FieldModel):
-    """Subclass this, with parameters and a `scale`, to define a mixing law of your own.
+    """A Gaussian field times one random number R. Subclass it, with parameters and a `scale`, for your own law of R.
 
-    For example:
+    Attributes:
+        correlation: How the Gaussian field's correlation falls with distance.
 
-    class Weibull(ScaleMixture):
-        shape: float = parameter(1.0, positive(0.2, 20))
-
-        def scale(self, e):
-            return e ** (1 / self.shape)
-
-        def tail(self):
-            return Tail(weibull=self.shape)
+    Examples:
+        >>> import jaxtail
+        >>> class Weibull(jaxtail.ScaleMixture):
+        ...     shape: float = jaxtail.parameter(1.0, jaxtail.positive(0.2, 20))
+        ...
+        ...     def scale(self, e):
+        ...         return e ** (1 / self.shape)
+        ...
+        ...     def tail(self):
+        ...         return jaxtail.Tail(weibull=self.shape)
+        >>> bool(Weibull(shape=2.0).is_asymptotically_dependent())
+        False
     """
 
     def scale(self, e: Array) -> Array:

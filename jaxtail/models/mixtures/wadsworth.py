@@ -112,7 +112,13 @@ class RadialPair(PairLaw):
 
 
 class Wadsworth(PairModel):
-    """A GPD(ξ) radius times a Beta(α, α) direction. Asymptotically dependent for ξ > 0."""
+    """The bivariate model of Wadsworth et al. (2017): a GPD(ξ) radius times a Beta(α, α) direction.
+
+    Attributes:
+        xi: ξ, above −1. The pair is asymptotically dependent for ξ > 0.
+        alpha: α, above 0. With a larger one, the two values lie closer together.
+        correlation: A placeholder, as the model is for two variables with no sites.
+    """
 
     name = "wadsworth"
     title = "Wadsworth et al. (2017)"

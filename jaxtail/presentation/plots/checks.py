@@ -19,7 +19,15 @@ _BAND = {"color": "0.85", "linewidth": 0, "label": "95% bootstrap band", "zorder
 
 
 def draw_chi_u_band(curves: Mapping[str, Curve], ax: "Axes | None" = None) -> "Axes":
-    """Each model's χ_u, by label, over the data's and its band, as in `{"hw": check.fitted.chi_u_pairs}`."""
+    """Draw each model's χ_u against the level, over the data's and its 95% band.
+
+    Args:
+        curves: Curves from `check` by label, as in `{"hw": check.fitted.chi_u_pairs}`. The first gives the data.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     ax, first = axes_or_new(ax), next(iter(curves.values()))
     ax.fill_between(first.at, first.low, first.high, **_BAND)  # type: ignore[arg-type]
     draw_chi_u(first.at, first.data, {label: curve.model for label, curve in curves.items()}, ax)
@@ -29,7 +37,15 @@ def draw_chi_u_band(curves: Mapping[str, Curve], ax: "Axes | None" = None) -> "A
 
 
 def draw_exceedances(curve: Curve, ax: "Axes | None" = None) -> "Axes":
-    """How many sites exceed their thresholds, when any does, from `check.fitted.exceedances`."""
+    """Draw how many sites exceed their thresholds when any does, in the data and in the model.
+
+    Args:
+        curve: The `exceedances` of a `check`, as in `check.fitted.exceedances`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     ax = axes_or_new(ax)
     ax.fill_between(curve.at, curve.low, curve.high, **_BAND)  # type: ignore[arg-type]
     ax.plot(curve.at, curve.data, "o", color="black", markersize=4, label="data")
@@ -41,7 +57,15 @@ def draw_exceedances(curve: Curve, ax: "Axes | None" = None) -> "Axes":
 
 
 def draw_sums(curve: Curve, ax: "Axes | None" = None) -> "Axes":
-    """A QQ plot of the upper tail of the sum over sites, from `check.fitted.sums`."""
+    """Draw a QQ plot of the upper tail of the sum over the sites, with the data against the model.
+
+    Args:
+        curve: The `sums` of a `check`, as in `check.fitted.sums`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     ax = axes_or_new(ax)
     ax.fill_between(curve.model, curve.low, curve.high, **_BAND)  # type: ignore[arg-type]
     ax.plot(curve.model, curve.data, "o", color="black", markersize=4, label="data")
@@ -52,7 +76,15 @@ def draw_sums(curve: Curve, ax: "Axes | None" = None) -> "Axes":
 
 
 def draw_chi_by_distance(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Axes":
-    """Each pair's χ_u and the fitted curve, from the `spatial` part of a `check`."""
+    """Draw each pair's χ_u against distance, with the fitted curve.
+
+    Args:
+        spatial: The `spatial` part of a `check`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     ax = axes_or_new(ax)
     draw_pairs_and_curves(ax, spatial.distances, spatial.empirical, spatial.lags, spatial.curves, spatial.sites.unit)
     ax.set(ylabel=rf"$\chi_u$ at u = {spatial.level:.4g}", ylim=(0, 1))
@@ -60,7 +92,15 @@ def draw_chi_by_distance(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Ax
 
 
 def draw_chi_contours(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Axes":
-    """Fitted χ_u with the central site as contours, and each site's empirical value in the same colours."""
+    """Map χ_u with the central site: the model's as contours, and each site's own as a dot in the same colours.
+
+    Args:
+        spatial: The `spatial` part of a `check`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     ax, positions = axes_or_new(ax), spatial.sites.positions
     others = np.array(spatial.sites.names) != spatial.centre
     shown = np.r_[spatial.surface.ravel(), spatial.around_centre[others]]
@@ -95,7 +135,15 @@ def check_panels(check: Check) -> list[tuple]:
 
 
 def draw_check(check: Check, figure: "Figure | None" = None) -> "Figure":
-    """Draw every plot of a `check` on one figure."""
+    """Draw every plot of a `check` on one figure.
+
+    Args:
+        check: The result of `check`.
+        figure: An empty Matplotlib figure to draw on. By default a new one.
+
+    Returns:
+        The Matplotlib figure. Save it with `savefig`.
+    """
     panels = check_panels(check)
     figure = figure or new_figure(10, 3.5 * len(panels) / 2 + 0.3)
     for (title, draw, content), ax in zip(panels, figure.subplots(len(panels) // 2, 2).flat, strict=True):

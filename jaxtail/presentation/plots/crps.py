@@ -15,7 +15,15 @@ if TYPE_CHECKING:
 
 
 def draw_crps(results: CrossValidation | Mapping[str, CrossValidation], ax: "Axes | None" = None) -> "Axes":
-    """Each site's CRPS, for one result of `cross_validate` or several by label, with their means as lines."""
+    """Draw each site's CRPS for one or more models, with their means as lines.
+
+    Args:
+        results: One result of `cross_validate`, or several by label.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     results = {results.model: results} if isinstance(results, CrossValidation) else results
     if not results:
         raise InputError("There are no scores to draw.")

@@ -37,7 +37,17 @@ def _groups(result: Diagnosis, by: str) -> list[tuple[Any, pd.DataFrame]]:
 def draw_against_rho(
     result: Diagnosis, measure: str = "eta3", by: str = "distance", ax: "Axes | None" = None
 ) -> "Axes":
-    """One panel of `draw_diagnosis`."""
+    """Draw one panel of `draw_diagnosis`: a measure of every pair's tail dependence against Spearman's ρ.
+
+    Args:
+        result: The result of `diagnose`.
+        measure: "eta3" or "chi_u".
+        by: Whether to group the pairs by "distance" or "direction".
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     require_known("measure", measure, MEASURES)
     require_known("grouping", by, ("distance", "direction"))
     ax, size = axes_or_new(ax), 6 if len(result.pairs) < 50 else 2.5
@@ -58,7 +68,15 @@ def draw_against_rho(
 
 
 def draw_diagnosis(result: Diagnosis, by: str = "distance") -> "Figure":
-    """η and χ(x) against ρ for every pair, over the references' 95% bands, grouped by "distance" or "direction"."""
+    """Draw every pair's η and χ(x) against Spearman's ρ, over the reference models' 95% bands.
+
+    Args:
+        result: The result of `diagnose`.
+        by: Whether to group the pairs by "distance" or "direction".
+
+    Returns:
+        The Matplotlib figure. Save it with `savefig`.
+    """
     figure = new_figure(10.5, 4.4)
     for measure, ax in zip(MEASURES, figure.subplots(1, 2), strict=True):
         draw_against_rho(result, measure, by, ax).legend().remove()
@@ -67,7 +85,15 @@ def draw_diagnosis(result: Diagnosis, by: str = "distance") -> "Figure":
 
 
 def draw_tail_dependence(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
-    """The curves of `tail_dependence`, with their 95% intervals."""
+    """Draw the data's tail dependence against the level's return period, with 95% intervals.
+
+    Args:
+        table: The result of `tail_dependence`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     ax = axes_or_new(ax)
     for name, colour, line in zip(filter(table.__contains__, _MEASURES), COLOURS, LINES, strict=False):
         ax.fill_between(
@@ -81,7 +107,17 @@ def draw_tail_dependence(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes
 
 
 def draw_stability(table: pd.DataFrame, site: str, parameter: str = "shape", ax: "Axes | None" = None) -> "Axes":
-    """One site's "shape" or "modified_scale" from `threshold_stability`, with 95% intervals."""
+    """Draw one site's GPD estimate against the threshold, with 95% intervals.
+
+    Args:
+        table: The result of `threshold_stability`.
+        site: The site's name.
+        parameter: "shape" or "modified_scale".
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     require_known("parameter", parameter, _PARAMETERS)
     rows = table[table.site == site]
     if rows.empty:

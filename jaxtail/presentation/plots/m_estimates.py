@@ -17,7 +17,15 @@ if TYPE_CHECKING:
 
 
 def draw_theta(fit: Fit, ax: "Axes | None" = None) -> "Axes":
-    """Each pair's own θ against distance, with the curve of a spatial M-estimate."""
+    """Draw each pair's own θ against distance, with the curve of a spatial M-estimate.
+
+    Args:
+        fit: A fit of three or more sites by the M-estimator.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     model: Any = fit.model
     if fit.m_estimate is None or fit.sites is None or len(fit.data.names) < 3:
         raise InputError("This plot needs a fit of three or more sites by the M-estimator.")
@@ -32,7 +40,16 @@ def draw_theta(fit: Fit, ax: "Axes | None" = None) -> "Axes":
 
 
 def draw_m_stability(table: pd.DataFrame, parameter: str, ax: "Axes | None" = None) -> "Axes":
-    """One parameter of `m_stability`, with 95% intervals."""
+    """Draw one M-estimate against the number of exceedances, with 95% intervals.
+
+    Args:
+        table: The result of `m_stability`.
+        parameter: The name of a free parameter.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     require_known("parameter", parameter, list(table.columns[2::2]))
     ax = axes_or_new(ax)
     ax.errorbar(

@@ -47,7 +47,16 @@ def _draw_map(prediction: Prediction, index: int, ax: "Axes") -> tuple[Any, str]
 
 
 def draw_quantile_map(prediction: Prediction, quantile: float = 0.5, ax: "Axes | None" = None) -> "Axes":
-    """A map of one of the quantiles of a `predict` result, with the observed sites."""
+    """Map one predicted quantile, with the observed sites.
+
+    Args:
+        prediction: The result of `predict`.
+        quantile: One of its `probabilities`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     known = [str(probability) for probability in prediction.probabilities]
     require_known("quantile", str(quantile), known)
     dots, label = _draw_map(prediction, known.index(str(quantile)), ax := axes_or_new(ax))
@@ -57,7 +66,14 @@ def draw_quantile_map(prediction: Prediction, quantile: float = 0.5, ax: "Axes |
 
 
 def draw_quantile_maps(prediction: Prediction) -> "Figure":
-    """A map for each quantile of a `predict` result, with the observed sites, all on one colour scale."""
+    """Map every predicted quantile on one colour scale, with the observed sites.
+
+    Args:
+        prediction: The result of `predict`.
+
+    Returns:
+        The Matplotlib figure. Save it with `savefig`.
+    """
     region, count = prediction.observed_sites, len(prediction.probabilities)
     columns, lines = min(count, _COLUMNS), -(-count // _COLUMNS)
     width, height = np.ptp(np.vstack([unwrapped(prediction.sites, region), unwrapped(region)]), axis=0)

@@ -13,7 +13,15 @@ if TYPE_CHECKING:
 
 
 def draw_marginal_qq(residuals: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
-    """A line for each site of `Findings.margins.residuals`, over the 95% band of a sample of their usual size."""
+    """Draw a QQ line for each site's fitted tail, over the 95% band of a sample of their usual size.
+
+    Args:
+        residuals: The `margins.residuals` of `analyse`, with the columns `site`, `model` and `data`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     from scipy.stats import beta
 
     ax, sites = axes_or_new(ax), residuals.groupby("site")
@@ -37,7 +45,16 @@ def draw_marginal_qq(residuals: pd.DataFrame, ax: "Axes | None" = None) -> "Axes
 
 
 def draw_return_levels(table: pd.DataFrame, units: str = "data units", ax: "Axes | None" = None) -> "Axes":
-    """One period of `return_levels`, site by site from the lowest, with the column `record` if there is one."""
+    """Draw each site's return level with its interval, from the lowest site to the highest.
+
+    Args:
+        table: The result of `return_levels` for one return period. A column `record` is drawn too, if there is one.
+        units: The data's units, such as "mm", for labels.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     if table.level.isna().all():
         raise InputError("No site has a return level to draw.")
     ax, table = axes_or_new(ax), table.sort_values("level")

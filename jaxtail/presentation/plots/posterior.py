@@ -18,7 +18,16 @@ if TYPE_CHECKING:
 
 
 def draw_trace(posterior: Posterior, parameter: str, ax: "Axes | None" = None) -> "Axes":
-    """One parameter's draws, a colour a chain."""
+    """Draw one parameter's draws in order, with a colour for each chain.
+
+    Args:
+        posterior: The result of `sample_posterior`.
+        parameter: The name of a free parameter.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     require_known("parameter", parameter, posterior.draws)
     ax = axes_or_new(ax)
     for chain, colour in zip(posterior.draws[parameter], cycle(COLOURS)):
@@ -30,7 +39,17 @@ def draw_trace(posterior: Posterior, parameter: str, ax: "Axes | None" = None) -
 
 
 def draw_pair(posterior: Posterior, first: str, second: str, ax: "Axes | None" = None) -> "Axes":
-    """Two parameters' draws against each other, with any divergences marked."""
+    """Draw two parameters' draws against each other, with any divergences marked.
+
+    Args:
+        posterior: The result of `sample_posterior`.
+        first: The name of the parameter on the x axis.
+        second: The name of the parameter on the y axis.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     for name in first, second:
         require_known("parameter", name, posterior.draws)
     ax, x, y, bad = (
@@ -54,7 +73,15 @@ def draw_pair(posterior: Posterior, first: str, second: str, ax: "Axes | None" =
 
 
 def draw_posterior_chi_u(posterior: Posterior, ax: "Axes | None" = None) -> "Axes":
-    """The posterior's χ_u and its 95% band, over the data's, each averaged over the same pairs of sites."""
+    """Draw the posterior's χ_u and its 95% band over the data's, each averaged over the same pairs of sites.
+
+    Args:
+        posterior: The result of `sample_posterior`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     ax, curve = axes_or_new(ax), posterior.chi_u
     levels, (low, median, high) = np.array(curve.levels), np.array(curve.quantiles, float)
     ax.fill_between(levels, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="95% credible band")
@@ -62,7 +89,14 @@ def draw_posterior_chi_u(posterior: Posterior, ax: "Axes | None" = None) -> "Axe
 
 
 def draw_posterior(posterior: Posterior) -> "Figure":
-    """Every trace and pair, and χ_u."""
+    """Draw every trace, every pair of parameters and χ_u on one figure.
+
+    Args:
+        posterior: The result of `sample_posterior`.
+
+    Returns:
+        The Matplotlib figure. Save it with `savefig`.
+    """
     panels: list[tuple] = [(draw_trace, name) for name in posterior.draws]
     panels += [*((draw_pair, *pair) for pair in combinations(posterior.draws, 2)), (draw_posterior_chi_u,)]
     columns = 2 if len(panels) <= 4 else 3

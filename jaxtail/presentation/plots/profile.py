@@ -16,7 +16,15 @@ _FLOOR = -8.0
 
 
 def draw_profile(test: ClassTest, ax: "Axes | None" = None) -> "Axes":
-    """Draw the profile behind a `dependence_test`, with its 95% line and the divide between the classes."""
+    """Draw the profile likelihood, with its 95% line and the divide between the dependence classes.
+
+    Args:
+        test: The result of `dependence_test`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     ax = axes_or_new(ax)
     values, logliks = np.array([[point.params[test.parameter], point.loglik] for point in test.profile]).T
     heights = (logliks - logliks.max()) / test.inflation
@@ -34,7 +42,17 @@ def draw_profile(test: ClassTest, ax: "Axes | None" = None) -> "Axes":
 
 
 def draw_sensitivity(table: pd.DataFrame, measure: str, divide: float, ax: "Axes | None" = None) -> "Axes":
-    """A measure's estimate and interval at each threshold, as in `Findings.evidence`."""
+    """Draw the evidence on the dependence class at each threshold, as in the `evidence` of `analyse`.
+
+    Args:
+        table: A row for each threshold, with the columns `threshold`, `estimate`, `lower` and `upper`.
+        measure: What was estimated, for the axis label.
+        divide: The value of the measure above which the sites are asymptotically dependent.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     ax, places = axes_or_new(ax), np.arange(len(table))
     ax.vlines(places, table.lower, table.upper, color=COLOURS[0])
     ax.plot(places, table.estimate, "o", color=COLOURS[0])

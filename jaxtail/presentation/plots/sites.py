@@ -23,7 +23,16 @@ def frame_map(ax: "Axes", sites: Sites) -> None:
 
 
 def draw_sites(sites: Sites, marked: Collection[str] | None = None, ax: "Axes | None" = None) -> "Axes":
-    """A map of the sites. Those `marked`, by default all, are filled in and, if they are few, named."""
+    """Draw a map of the sites.
+
+    Args:
+        sites: The `sites` of a `Dataset` or a `Fit`.
+        marked: The names of the sites to fill in and, if they are few, to label. By default all.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
     ax, positions = axes_or_new(ax), unwrapped(sites)
     chosen = np.isin(sites.names, list(sites.names if marked is None else marked))
     ax.plot(*positions[chosen].T, "o", color=COLOURS[0], label="in the joint risks")
