@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.seasons import month_span
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, option
 
 # The maximum of a block with fewer of its values than this is biased low, and counts as missing.
 _LEAST_SHARE = 0.8
@@ -29,7 +29,7 @@ def take_block_maxima(dataset: Dataset, block: str) -> Dataset:
     times = dataset.times
     if not isinstance(times, pd.DatetimeIndex):
         raise InputError(
-            f"{dataset.source} has no dates to take block maxima by. If its rows are maxima, omit --block."
+            f"{dataset.source} has no dates to take block maxima by. If its rows are maxima, omit {option('block')}."
         )
     number, place = np.divmod(12 * times.year.to_numpy() + times.month.to_numpy() - 1 - first, cycle)
     groups = pd.DataFrame(dataset.values[place < length]).groupby(number[place < length])

@@ -18,8 +18,16 @@ def are_years(times: pd.Index | None) -> bool:
 class Dataset:
     """A `(times, sites)` array with NaN for missing values, and what is known about its rows and columns.
 
-    `times` holds dates or years, `sites` is ordered as the columns, and `notes` lists what the reader
-    skipped or assumed. `reading` holds the options that `read_data` was given.
+    `read_data` returns one, and every analysis takes one as its data.
+
+    Attributes:
+        values: The observations, with a row for each time and a column for each site.
+        names: The name of each column.
+        times: The date or the year of each row, or None if they are not known.
+        sites: The coordinates, in the order of the columns, or None.
+        source: What messages call the data, which is usually the name of the file.
+        notes: Whatever the reader skipped or assumed.
+        reading: The options that `read_data` was given, as text.
     """
 
     values: np.ndarray
@@ -47,7 +55,11 @@ class Dataset:
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
     def describe(self) -> str:
-        """One line: rows, sites, period and share missing."""
+        """Sum the data up.
+
+        Returns:
+            One line with the numbers of rows and sites, the period and the share of values that are missing.
+        """
         rows, sites = self.values.shape
         parts = [f"{rows:,} rows", f"{sites:,} sites"]
         if self.times is not None:

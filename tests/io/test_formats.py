@@ -43,7 +43,7 @@ def test_excel(tmp_path):
         LONG.to_excel(book, sheet_name="Long", index=False)
         WIDE.fillna(-999).to_excel(book, sheet_name="Coded", startrow=1)
     assert_clean(read_data(path, path, sheet="Long", sites_sheet="Sites"))
-    with pytest.raises(InputError, match=r"several sheets: Rain, Long, Coded\. Choose one with --sheet"):
+    with pytest.raises(InputError, match=r"several sheets: Rain, Long, Coded\. Choose one with `sheet`"):
         read_data(path)
     with pytest.raises(InputError, match="row 4, column 'Hill': -999"):
         read_data(path, sheet="Coded")
@@ -63,7 +63,7 @@ def test_r():
     assert_clean(read_data(folder / "rain.rds", SITES))
     assert read_data(folder / "rain.RData", sheet="annual").times.tolist() == [1990, 1991, 1992]
     assert read_data(folder / "rain.RData", SITES, sheet="bare").names == ("007", "Hill")
-    with pytest.raises(InputError, match=r"several objects.* --sheet"):
+    with pytest.raises(InputError, match=r"several objects.* `sheet`"):
         read_data(folder / "rain.RData")
 
 
@@ -93,7 +93,7 @@ def test_xarray():
     assert read_data(STATIONS.drop_vars("station_name")).names == ("site1", "site2")
     two = STATIONS.assign(wind=STATIONS.rain * 2)
     assert_clean(read_data(two, variable="rain"))
-    with pytest.raises(InputError, match=r"rain, wind\. Choose one with --variable"):
+    with pytest.raises(InputError, match=r"rain, wind\. Choose one with `variable`"):
         read_data(two)
     with pytest.raises(InputError, match="not just time and space"):
         read_data(STATIONS.expand_dims(member=2))

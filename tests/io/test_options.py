@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtail.errors import InputError
-from jaxtail.io.readers import limits
+from jaxtail.errors import InputError, speaking_of_flags
 from jaxtail.io.readers.read import read_data
 from jaxtail.io.readers.reading import DataFile
+from jaxtail.io.readers.table import MOST_BYTES
 
 MONTHLY = pd.DataFrame(
     np.random.default_rng(0).random((36, 2)), pd.date_range("2000-01-01", periods=36, freq="MS"), ["a", "b"]
@@ -24,16 +24,19 @@ MONTHLY = pd.DataFrame(
         ("a;b\n1.234,5;2\n1 000;3\n", {"decimal": ","}, [1234.5, 1000]),
     ],
 )
-def test_a_refusal_names_the_flag_that_settles_it(saved, content, options, values):
-    with pytest.raises(InputError, match=f"--{next(iter(options))}"):
+def test_a_refusal_names_the_option_that_settles_it(saved, content, options, values):
+    with pytest.raises(InputError, match=f"{next(iter(options))}[=`]") as refusal:
+        read_data(saved(content))
+    assert "--" not in str(refusal.value)
+    with speaking_of_flags(), pytest.raises(InputError, match=f"--{next(iter(options))} "):
         read_data(saved(content))
     np.testing.assert_array_equal(read_data(read_data(saved(content), **options)).values[:, 0], values)
 
 
 def test_a_named_mark_or_code_excuses_no_other(saved):
-    with pytest.raises(InputError, match=r"'1\.5' .* does not fit --decimal comma"):
+    with pytest.raises(InputError, match=r"'1\.5' .* does not fit decimal='comma'"):
         read_data(saved("a;b\n1.5;2\n2,5;3\n"), decimal="comma")
-    with pytest.raises(InputError, match="give --missing -999,9999"):
+    with pytest.raises(InputError, match="give missing='-999,9999'"):
         read_data(saved("a,b\n1,2\n5,3\n-999,4\n9999,1\n"), missing=-999)
 
 
@@ -54,13 +57,13 @@ def test_sites_keep_their_own_decimal_mark(saved):
 )
 def test_date_order(saved, dates, order, first):
     path = saved("date,a,b\n{},1,2\n{},3,4\n".format(*dates))
-    assert "--date-order" in read_data(path).notes[0]
+    assert "date_order=" in read_data(path).notes[0]
     assert read_data(path, date_order=order).times[0] == pd.Timestamp(first)
 
 
 def test_encoding(saved):
     path = saved("Łódź,b\n1,2\n3,4\n".encode("cp1250"))
-    assert "--encoding" in read_data(path).notes[0]
+    assert "`encoding`" in read_data(path).notes[0]
     assert read_data(path, encoding="cp1250").names == ("Łódź", "b")
 
 
@@ -91,13 +94,13 @@ def test_rows_left_out_go_unchecked_and_the_rest_keep_their_lines(saved):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"months": "13"}, "--months: '13'"),
-        ({"years": "2002-2000"}, "--years"),
+        ({"months": "13"}, "`months`: '13'"),
+        ({"years": "2002-2000"}, "`years`"),
         ({"years": 1990}, "leaves 0 of its 36 rows, which run from 2000-01-01 to 2002-12-01"),
-        ({"thin": 0}, "--thin"),
-        ({"layout": "tall"}, "--layout"),
-        ({"encoding": "klingon"}, "--encoding"),
-        ({"variable": "a"}, "--layout"),
+        ({"thin": 0}, "`thin`"),
+        ({"layout": "tall"}, "`layout`"),
+        ({"encoding": "klingon"}, "encoding='klingon'"),
+        ({"variable": "a"}, "layout="),
         ({"month": 1}, "Did you mean 'months'"),
     ],
 )
@@ -107,13 +110,13 @@ def test_bad_options(options, message):
 
 
 def test_months_need_dates():
-    with pytest.raises(InputError, match="no dates to choose --months by"):
+    with pytest.raises(InputError, match="no dates to choose `months` by"):
         read_data(MONTHLY.to_numpy(), months=1)
 
 
 def test_limits(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(limits.MOST_BYTES + 1)
+        file.truncate(MOST_BYTES + 1)
     with pytest.raises(InputError, match="limit of 500 MB"):
         read_data(tmp_path / "huge.csv")
     for shape, message in (((10**8, 2), "200,000,000 cells"), ((2, 10_001), "10,001 sites")):
@@ -125,5 +128,7 @@ def test_a_dataset_displays_briefly():
     assert repr(read_data(MONTHLY, years=2000)).splitlines() == [
         "Dataset from data: 12 rows, 2 sites, 2000-01-01 to 2000-12-01, none missing",
         "Sites (no coordinates): a, b",
-        "Note: Kept 12 of 36 rows (--years 2000).",
+        "Note: Kept 12 of 36 rows (years='2000').",
     ]
+    with speaking_of_flags():
+        assert read_data(MONTHLY, years=2000, thin=2).notes == ("Kept 6 of 36 rows (--years 2000 --thin 2).",)

@@ -1,4 +1,4 @@
-"""Turning cells into numbers, exactly and without guessing."""
+"""Turning cells into numbers, exactly and without guessing, and refusing those that cannot be observations."""
 
 import re
 from collections.abc import Sequence
@@ -6,8 +6,8 @@ from contextlib import suppress
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 
+from jaxtail.errors import option
 from jaxtail.io.readers.reading import Reading
 from jaxtail.io.readers.table import MISSING, Table
 
@@ -18,7 +18,15 @@ _GROUPED = re.compile(r"[-+]?\d{1,3}([.,'’\s]\d{3})+([.,]\d+)?")
 _GROUPED_BY_MARK = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'’\s]\d{{3}})+([{mark}]\d+)?") for mark, other in (".,", ",.")
 }
-_NAME_THE_MARK = "Name the decimal mark with --decimal point or --decimal comma."
+# 99 and 99.9 are left out: they are believable extremes of rain or wind.
+_NINES = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999]
+_FILL_VALUES = [32767, 1e20, 1e30, 9.96921e36]
+_CODES = np.array([*_NINES, *_FILL_VALUES], dtype=np.float32)
+_CODES = np.concatenate([_CODES, -_CODES, np.array([-99, -99.9, -99.99, -32768], dtype=np.float32)])
+
+
+def _name_the_mark() -> str:
+    return f"Name the decimal mark with {option('decimal', 'point')} or {option('decimal', 'comma')}."
 
 
 def holds_numbers(table: Table, column: int, reading: Reading) -> bool:
@@ -45,7 +53,7 @@ def parse_numbers(table: Table, columns: Sequence[int], reading: Reading) -> np.
         with np.errstate(over="ignore"):  # A code may have passed through float32.
             values[(values == code) | (values == float(np.float32(code)))] = np.nan
     for row, position in np.argwhere(np.isinf(values))[:1]:
-        cause = "the value is infinite. If it stands for a missing value, give --missing inf,-inf."
+        cause = f"the value is infinite. If it stands for a missing value, give {option('missing', 'inf,-inf')}."
         raise table.error(cause, row=row, column=columns[position])
     return values
 
@@ -62,8 +70,7 @@ def _parse_plain(table: Table, column: int, reading: Reading) -> np.ndarray | No
 
 
 def _parse_cells(table: Table, column: int, reading: Reading) -> np.ndarray:
-    cells = table.columns[column]
-    codes, distinct = pd.factorize(cells)
+    codes, distinct = table.distinct(column)
     numbers = np.full(len(distinct) + 1, np.nan)  # Nulls have code −1, and so take the spare last entry.
     missing, mark = MISSING | reading.codes, reading.decimal_mark
     for code, cell in enumerate(distinct):
@@ -74,14 +81,16 @@ def _parse_cells(table: Table, column: int, reading: Reading) -> np.ndarray:
         if is_marked and _GROUPED_BY_MARK[mark].fullmatch(text):
             text = re.sub(rf"[^-+\d{mark}]", "", text)
         if is_marked and _NUMBER.fullmatch(text) and ".,".replace(mark, "") in text:
-            advice = f"It does not fit --decimal {reading.decimal}."
+            advice = f"It does not fit {option('decimal', reading.decimal)}."
         elif _NUMBER.fullmatch(text):
             numbers[code] = float(text.replace(",", ".") if isinstance(cell, str) else cell)
             continue
         elif _GROUPED.fullmatch(text):
-            advice = f"It seems to have thousands separators. {_NAME_THE_MARK}"
+            advice = f"It seems to have thousands separators. {_name_the_mark()}"
         else:
-            advice = "Correct it, name it with --missing if it marks a missing value, or pick other --columns."
+            advice = (
+                f"Correct it, name it with {option('missing')} if it marks a gap, or pick other {option('columns')}."
+            )
         cause = f"{str(cell).strip()[:40]!r} is not a number. {advice}"
         raise table.error(cause, row=int(np.argmax(codes == code)), column=column)
     return numbers[codes]
@@ -107,4 +116,33 @@ def _check_decimal_marks(table: Table, columns: Sequence[int], reading: Reading)
     for column, cells in texts.items():
         for row, cell in enumerate(cells):
             if cell.strip() in suspects:
-                raise table.error(f"'{cell.strip()}' {cause}. {_NAME_THE_MARK}", row=row, column=column)
+                raise table.error(f"'{cell.strip()}' {cause}. {_name_the_mark()}", row=row, column=column)
+
+
+def check_columns(table: Table, columns: Sequence[int], values: np.ndarray, reading: Reading) -> None:
+    """Refuse empty and constant columns, and codes for missing values such as −999."""
+    advice = f"Remove it, or pick the other {option('columns')}."
+    for column, series in zip(columns, values.T, strict=True):
+        observed = series[~np.isnan(series)]
+        if not observed.size:
+            raise table.error(f"every value is missing. {advice}", column=column)
+        if observed.min() == observed.max():
+            raise table.error(f"it is constant: every value is {observed[0]:g}. {advice}", column=column)
+        if "none" in reading.codes:
+            continue
+        for row in np.flatnonzero(_missing_value_codes(series))[:1]:
+            codes = ",".join(filter(None, [reading.missing, str(series[row]).removesuffix(".0")]))
+            cause = f"{series[row]:g} lies far from the other values and looks like a code for a missing value. "
+            cause += f"If it is one, give {option('missing', codes)}. If it is data, add none to {option('missing')}."
+            raise table.error(cause, row=int(row), column=column)
+
+
+def _missing_value_codes(series: np.ndarray) -> np.ndarray:
+    """Where a common code is further from the other values than their range, or alone in being negative."""
+    with np.errstate(over="ignore"):
+        is_code = np.isin(series.astype(np.float32), _CODES)  # Codes have often passed through float32.
+    others = series[~is_code & ~np.isnan(series)]
+    if not is_code.any() or not others.size:
+        return is_code
+    low, high = others.min(), others.max()
+    return is_code & ((series > 2 * high - low) | (series < 2 * low - high) | ((series < 0) & (low >= 0)))

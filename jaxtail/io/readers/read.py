@@ -1,9 +1,7 @@
 """The one reader behind every command and function: data and sites in, a checked `Dataset` out."""
 
-import os
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,17 +10,14 @@ import pandas as pd
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import clean_name, first_repeat
 from jaxtail.errors import InputError
-from jaxtail.io.readers import netcdf
-from jaxtail.io.readers.cells import parse_numbers
-from jaxtail.io.readers.checks import check_columns
+from jaxtail.io.readers.cells import check_columns, parse_numbers
 from jaxtail.io.readers.coordinates import coordinate_columns
-from jaxtail.io.readers.formats import data_file
-from jaxtail.io.readers.limits import check_size
-from jaxtail.io.readers.long import find_long, widen
+from jaxtail.io.readers.long_tables import find_long, widen
 from jaxtail.io.readers.reading import DataFile, Reading
+from jaxtail.io.readers.registry import open_table
 from jaxtail.io.readers.selection import select_rows
-from jaxtail.io.readers.sites import checked_distance, locate, match_names, site_names, site_table
-from jaxtail.io.readers.table import Table, array_table, default_names, frame_table, require_in
+from jaxtail.io.readers.sites import checked_distance, locate, match_names, site_names
+from jaxtail.io.readers.table import Table, check_size, require_in
 from jaxtail.io.readers.times import label_columns, read_times
 
 
@@ -31,47 +26,58 @@ def read_data(
 ) -> Dataset:
     """Read and check observations, as one row a time and one column a site.
 
-        winters = jaxtail.read_data("rain.csv", "rain_sites.csv", months="DJF", missing=-999)
-
     Args:
-        data: The path of a CSV, TSV, Excel, Parquet, NetCDF or R file, a DataFrame, an xarray object, a 2-D array
-            or a `Dataset`. A table may be wide, or long with a row for each time and site.
-        sites: Any of those or `Sites`, matched to the columns by name, or a `(sites, 2)` array. If either side has
-            no names, they are matched by position. By default, any coordinates that the data hold.
+        data: The path of a CSV, TSV, Excel, Parquet, NetCDF or R file, a DataFrame, an xarray object, a 2-D array,
+            a `Dataset`, or whatever a registered `Reader` recognises. A table may be wide, with a column for each
+            site, or long, with a row for each time and site.
+        sites: The coordinates, in any of those forms or as `Sites`, matched to the columns by name. If either side
+            has no names, as with a `(sites, 2)` array, they are matched by position. By default, any coordinates
+            that the data hold.
         columns: The sites to use, in order. The others are not checked.
         distance: "planar" or "chord". By default lon/lat headers give chord distance, and the rest planar.
+        **options: Any of the keyword arguments below.
 
     Keyword Args:
-        months: Such as "11-3", "DJF" or [6, 7, 8].
-        years: Such as "1990-2009" or range(1990, 2010). A season counts under the year in which it ends.
-        thin: Keep every so-manyth row.
+        months: The months to keep, such as "11-3", "DJF" or [6, 7, 8].
+        years: The years to keep, such as "1990-2009" or range(1990, 2010). A season counts under the year in which
+            it ends.
+        thin: Keep one row in this many.
         layout: "wide", "long", or a long table's columns as "TIME,SITE,VALUE".
         variable: The NetCDF variable, or a long table's column of values.
-        sheet, sites_sheet: The Excel sheet or R object of the data, and of the sites.
+        sheet: The Excel sheet or R object of the data.
+        sites_sheet: The Excel sheet or R object of the sites.
         mask: A NetCDF variable that is 0 at the sites to leave out, or "none".
         missing: Codes for missing values, such as [-999, "M"]. "none" takes numbers like −999 as data.
         date_order: "dmy", "mdy" or "ymd".
         decimal: "point" or "comma". The other mark may then separate thousands.
-        encoding: That of text files which are not Unicode.
+        encoding: The encoding of text files that are not Unicode.
+
+    Returns:
+        The values with their names, times and sites, and notes on whatever was skipped or assumed.
 
     Raises:
         InputError: Naming the file, the place and the cause.
+
+    Examples:
+        >>> import jaxtail
+        >>> from pathlib import Path
+        >>> _ = Path("rain.csv").write_text("year,Hill,Coast\\n2001,31,28\\n2002,-999,45\\n2003,52,37\\n")
+        >>> jaxtail.read_data("rain.csv", missing=-999).describe()
+        '3 rows, 2 sites, 2001 to 2003, 16.7% missing'
     """
     distance = checked_distance(distance)
     given, earlier = Reading.of(options).given, own_options(data)
     # A Dataset's rows are already selected, but its values are checked again.
-    reading = Reading.of(({"missing": earlier.get("missing")} if isinstance(data, Dataset) else earlier) | given)
-    if sites is None and isinstance(data, Dataset):
-        sites = data.sites
+    reading = Reading.of((earlier if isinstance(data, DataFile) else {"missing": earlier.get("missing")}) | given)
     if isinstance(columns, str):
         columns = columns.split(",")
     wanted = None if columns is None else [clean_name(name) for name in columns]
 
-    places = None if sites is None else site_table(sites, distance, reading)
+    places = None if sites is None else open_table(sites, reading, of_sites=True)
     table, available, times = _wide_table(data, places, wanted or [], reading)
     places = table.sites if places is None else places
     known = None if places is None else site_names(places, table.headers)
-    if places is not None and known and _is_unnamed(data, table, available, known):
+    if places is not None and known and _is_unnamed(table, available, set(known)):
         table = _named_by_position(table, available, places, known)
     keep, notes = select_rows(table.source, len(table), times, reading)
     if not keep.all():
@@ -87,7 +93,7 @@ def read_data(
         rows = match_names(places, known, names) if known else _rows_by_position(places, available, picked)
         located = locate(places, rows, names, distance, reading)
         notes += places.notes
-        if not known and _has_headers(sites):
+        if not known and not places.is_bare:
             notes.append(f"The rows of {places.source} have no names, and were matched to the columns in order.")
     dataset = Dataset(values, tuple(names), times, located, table.source, (*table.notes, *notes), earlier | given)
     if isinstance(data, DataFile) and data.dataset is None:
@@ -100,10 +106,6 @@ def own_options(data: Any) -> dict[str, str]:
     return data.options if isinstance(data, DataFile) else data.reading if isinstance(data, Dataset) else {}
 
 
-def _has_headers(data: Any) -> bool:
-    return isinstance(data, str | os.PathLike | pd.DataFrame | pd.Series) or netcdf.is_xarray(data)
-
-
 def _wide_table(
     data: Any, places: Table | None, wanted: list[str], reading: Reading
 ) -> tuple[Table, list[int], pd.Index | None]:
@@ -112,11 +114,11 @@ def _wide_table(
     if places is not None:
         for column in set(range(len(places.headers))) - set(coordinate_columns(places)):
             expected.update(places.text(column))
-    table = _data_table(data, reading, expected)
+    table = open_table(data, reading, expected)
     if not table.columns or not len(table):
         raise table.error("there are no values.")
-    if not _has_headers(data):
-        return table, list(range(len(table.headers))), data.times if isinstance(data, Dataset) else None
+    if table.is_bare:
+        return table, list(range(len(table.headers))), table.times
 
     known = None if places is None else site_names(places, table.headers)
     roles = label_columns(table, {*(known or ()), *wanted} - {""})
@@ -126,21 +128,7 @@ def _wide_table(
         return table, list(range(len(table.headers))), times
     times, notes = read_times(table, roles, reading.date_order)
     available = [column for column in range(len(table.headers)) if column not in roles]
-    return replace(table, notes=(*table.notes, *notes)), available, times
-
-
-def _data_table(data: Any, reading: Reading, expected: Collection[str]) -> Table:
-    if isinstance(data, str | os.PathLike):
-        return data_file(Path(data), reading, expected)
-    if netcdf.is_xarray(data):
-        return netcdf.data_table(data, "data", reading, expected)
-    if isinstance(data, pd.DataFrame | pd.Series):
-        return frame_table(data.to_frame("value") if isinstance(data, pd.Series) else data, "data")
-    if not isinstance(data, Dataset):
-        return array_table(data, "data", "(times, sites)")
-    table = array_table(data.values, data.source, "(times, sites)")
-    is_unnamed = list(data.names) == default_names(len(data.names))
-    return replace(table, headers=list(data.names), notes=data.notes, is_unnamed=is_unnamed)
+    return table.with_notes(notes), available, times
 
 
 def _without_spacer_rows(table: Table) -> Table:
@@ -155,13 +143,10 @@ def _without_spacer_rows(table: Table) -> Table:
     return table if keep.all() else table.rows(keep)
 
 
-def _is_unnamed(data: Any, table: Table, available: list[int], site_names: Sequence[str]) -> bool:
-    """Whether the columns have only default names, which the sites do not use."""
-    names = {table.headers[column] for column in available}
-    if isinstance(data, pd.DataFrame):  # Its default names are numbers, as some stations' are.
-        return table.is_unnamed and not names <= set(site_names)
-    is_array = not _has_headers(data) and not isinstance(data, Dataset)
-    return is_array or (table.is_unnamed and names.isdisjoint(site_names))
+def _is_unnamed(table: Table, available: list[int], site_names: Collection[str]) -> bool:
+    """Whether the columns have only made-up names, which the sites do not use. Stations may go by numbers too."""
+    used = [table.headers[column] in site_names for column in available]
+    return {"given": False, "numbers": not all(used), "defaults": not any(used), "none": True}[table.naming]
 
 
 def _named_by_position(table: Table, available: list[int], places: Table, names: list[str]) -> Table:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
-from jaxtail.errors import InputError, require_known
+from jaxtail.errors import InputError, option, require_known
 
 if TYPE_CHECKING:
     from jaxtail.data.dataset import Dataset
@@ -34,17 +34,17 @@ class Reading:
             require_known("option", name, [field.name for field in fields(cls)])
         reading = cls(**{name: _typed(value) for name, value in options.items() if value is not None})
         if reading.date_order:
-            require_known("--date-order", reading.date_order, ("dmy", "mdy", "ymd"))
+            require_known(option("date_order"), reading.date_order, ("dmy", "mdy", "ymd"))
         if reading.decimal:
-            require_known("--decimal", reading.decimal, ("point", "comma", ".", ","))
+            require_known(option("decimal"), reading.decimal, ("point", "comma", ".", ","))
         if reading.layout not in ("", "wide", "long") and reading.layout.count(",") < 2:
-            raise InputError(f"--layout: give wide, long or the columns TIME,SITE,VALUE, not '{reading.layout}'.")
+            raise InputError(f"{option('layout')}: give wide, long or TIME,SITE,VALUE, not '{reading.layout}'.")
         if reading.thin and not (reading.thin.isdecimal() and len(reading.thin) < 10 and int(reading.thin) > 0):
-            raise InputError(f"--thin: give a whole number from 1, not '{reading.thin}'.")
+            raise InputError(f"{option('thin')}: give a whole number from 1, not '{reading.thin}'.")
         try:
             "".encode(reading.encoding or "utf-8")
         except (LookupError, ValueError):
-            raise InputError(f"Unknown --encoding '{reading.encoding}'. Try cp1252, cp1250 or shift-jis.") from None
+            raise InputError(f"Unknown {option('encoding', reading.encoding)}. Try cp1252, cp1250 or sjis.") from None
         return reading
 
     @property

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxtail.data.dataset import are_years
 from jaxtail.data.seasons import month_span
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, option, spelled
 from jaxtail.io.readers.reading import Reading
 
 
@@ -23,41 +23,40 @@ def select_rows(source: str, count: int, times: pd.Index | None, reading: Readin
         keep &= months[month]
         if months[0] and not months.all():  # A season that crosses New Year belongs to the year in which it ends.
             next_year = month > np.flatnonzero(~months)[-1]
-        asked.append(f"--months {reading.months}")
+        asked.append(option("months", reading.months))
     if reading.years not in ("", "all"):
         spans = _year_spans(reading.years)
         if times is None or not (isinstance(times, pd.DatetimeIndex) or are_years(times)):
             raise _undated(source, "years")
         year = np.asarray(times.year if isinstance(times, pd.DatetimeIndex) else times) + next_year
         keep &= np.any([(first <= year) & (year <= last) for first, last in spans], axis=0)
-        asked.append(f"--years {reading.years}")
+        asked.append(option("years", reading.years))
     if (step := int(reading.thin or 1)) > 1:
         in_order = np.arange(count) if times is None else times.argsort()
         keep = np.isin(np.arange(count), in_order[keep[in_order]][::step])
-        asked.append(f"--thin {step}")
+        asked.append(option("thin", step))
     if not asked:
         return keep, []
+    choice = spelled(", ", " ").join(asked)
     if keep.sum() < 2:
         period = "" if times is None else ", which run from {} to {}".format(*times.sort_values()[[0, -1]].astype(str))
-        raise InputError(f"{source}: {' '.join(asked)} leaves {keep.sum()} of its {count:,} rows{period}.")
-    note = f"Kept {keep.sum():,} of {count:,} rows ({' '.join(asked)})."
+        raise InputError(f"{source}: {choice} leaves {keep.sum()} of its {count:,} rows{period}.")
+    note = f"Kept {keep.sum():,} of {count:,} rows ({choice})."
     if next_year.any() and reading.years not in ("", "all"):
         note += " A season counts under the year in which it ends."
     return keep, [note]
 
 
 def _undated(source: str, unit: str) -> InputError:
-    return InputError(
-        f"{source} has no dates to choose --{unit} by. If it has some whose day, month or century is in doubt, "
-        "give --date-order."
-    )
+    advice = f"If it has some whose day, month or century is in doubt, give {option('date_order')}."
+    return InputError(f"{source} has no dates to choose {option(unit)} by. {advice}")
 
 
 def _chosen_months(text: str) -> np.ndarray:
     chosen = np.zeros(12, bool)
     for part in text.split(","):
         if (span := month_span(part)) is None:
-            raise InputError(f"--months: '{part}' is not a month or a season. Write 6,7,8 or 11-3 or nov-mar or DJF.")
+            raise InputError(f"{option('months')}: '{part}' is no month or season. Write 6,7,8, 11-3, nov-mar or DJF.")
         chosen[(span[0] + np.arange(span[1])) % 12] = True
     return chosen
 
@@ -68,6 +67,6 @@ def _year_spans(text: str) -> list[tuple[int, int]]:
         first, dash, last = part.partition("-")
         last = last if dash else first
         if not (first + last and re.fullmatch(r"(\d{4})?-(\d{4})?", f"{first}-{last}")) or first > (last or first):
-            raise InputError(f"--years: '{part}' is not a year or a span. Write 1990-2009 or 1990- or 1990,1995.")
+            raise InputError(f"{option('years')}: '{part}' is no year or span. Write 1990-2009, 1990- or 1990,1995.")
         spans.append((int(first or 0), int(last or 9999)))
     return spans

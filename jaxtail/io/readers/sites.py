@@ -1,52 +1,28 @@
 """Reading a table of sites, and matching it to the columns of the data."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from jaxtail.data.names import first_repeat
-from jaxtail.errors import InputError, abridged, require_known
-from jaxtail.io.readers import netcdf
+from jaxtail.errors import InputError, abridged, option, require_known
 from jaxtail.io.readers.cells import parse_numbers
 from jaxtail.io.readers.coordinates import AXES, NAME_HEADERS, Distance, axis_columns, coordinate_columns
-from jaxtail.io.readers.formats import site_file
 from jaxtail.io.readers.reading import Reading
-from jaxtail.io.readers.table import Table, array_table, frame_table
+from jaxtail.io.readers.registry import open_table
+from jaxtail.io.readers.table import Table, default_names
 from jaxtail.io.readers.text import keyword
 from jaxtail.space.sites import Sites
-
-
-def site_table(sites: Any, distance: Distance | None, reading: Reading) -> Table:
-    """Any accepted form of sites as a table."""
-    if isinstance(sites, str | os.PathLike):
-        return site_file(Path(sites), reading)
-    if netcdf.is_xarray(sites):
-        return netcdf.site_table(sites, "sites")
-    if isinstance(sites, pd.DataFrame):
-        return frame_table(sites, "sites")
-    table = array_table(sites.positions if isinstance(sites, Sites) else sites, "sites", "(sites, 2)")
-    if len(table.columns) != 2:
-        raise table.error(f"expected two coordinates for each site, but got {len(table.columns)}.")
-    is_chord = (distance or getattr(sites, "distance", None)) == "chord"
-    axes = ["lon", "lat"] if is_chord else ["x", "y"]
-    if not isinstance(sites, Sites):
-        return replace(table, headers=axes)
-    if len(sites.names) != len(table.columns[0]):
-        raise table.error(f"{len(sites.names)} names for {len(table.columns[0])} positions.")
-    return Table("sites", ["site", *axes], [np.array(sites.names, dtype=object), *table.columns])
 
 
 def read_sites(sites: Any, distance: str | None = None) -> Sites:
     """Every site of a table, for when there are no data to match. Unnamed ones are site1, site2 and so on."""
     kind = checked_distance(distance)
-    table = site_table(sites, kind, Reading())
-    rows = range(len(table.columns[0]))
-    names = site_names(table, []) or [f"site{row + 1}" for row in rows]
+    table = open_table(sites, Reading(), of_sites=True)
+    names = site_names(table, []) or default_names(len(table))
     return locate(table, match_names(table, names, names), names, kind, Reading())
 
 
@@ -105,10 +81,8 @@ def locate(
         raise table.error(f"site '{names[site]}' has a missing coordinate.", row=rows[site], column=axes[axis])
     if distance == "chord":
         for site, axis in np.argwhere(np.abs(positions) > [360, 90])[:1]:
-            cause = (
-                f"{('longitude', 'latitude')[axis]} {positions[site, axis]:g} is beyond {(360, 90)[axis]}°. "
-                "Check that the columns are not swapped, or give --distance planar for projected coordinates."
-            )
+            cause = f"{('longitude', 'latitude')[axis]} {positions[site, axis]:g} is beyond {(360, 90)[axis]}°. Check "
+            cause += f"that the columns are not swapped, or give {option('distance', 'planar')} for projected ones."
             raise table.error(cause, row=rows[site], column=axes[axis])
     sites = Sites(tuple(names), positions, distance)
     if repeat := first_repeat(_canonical(sites)):

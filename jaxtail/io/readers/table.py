@@ -1,20 +1,24 @@
-"""Cells under headers, from a file or from memory, that can say where each one came from."""
+"""Cells under headers, from a file or from memory, that can say where each one came from, within limits on size."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import clean_name, unguard
 from jaxtail.errors import InputError, require_known
-from jaxtail.io.readers.limits import check_size
+from jaxtail.space.sites import Sites
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "missing"}
     | {"-", "--", "–", "—", ".", "?", "\\n"}
 )
+MOST_BYTES = 500_000_000
+MOST_CELLS = 100_000_000
+MOST_SITES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,8 @@ class Table:
 
     `lines` numbers the rows in `unit`s as the source does, or each cell if they came from a long table; None counts
     from 0. `delimiter` is None unless the cells are a file's text. `sites` holds the source's own coordinates.
+    `naming` says whether the headers were made up, and how. In a bare table no header came from the cells: every
+    column is a site, and any times are in `times`.
     """
 
     source: str
@@ -33,7 +39,9 @@ class Table:
     notes: tuple[str, ...] = ()
     unit: str = "row"
     sites: "Table | None" = None
-    is_unnamed: bool = False  # whether the headers were made up
+    naming: Literal["given", "numbers", "defaults", "none"] = "given"
+    is_bare: bool = False
+    times: pd.Index | None = None
     may_be_long: bool = True
 
     def __len__(self) -> int:
@@ -66,11 +74,21 @@ class Table:
             where.append(f"{kind} '{header}'" if header else f"column {column + 1}")
         return InputError(f"{', '.join(where)}: {cause}")
 
+    def distinct(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's number among the column's distinct cells, and those cells."""
+        try:
+            return pd.factorize(self.columns[column])
+        except TypeError:  # Cells such as lists
+            return pd.factorize(np.array([str(cell) for cell in self.columns[column]], object))
+
     def text(self, column: int) -> pd.Series:
         """A column as trimmed text, empty where a cell holds nothing."""
-        codes, distinct = pd.factorize(self.columns[column])
+        codes, distinct = self.distinct(column)
         texts = [unguard(clean_name(cell)) if self.is_text else _label(cell) for cell in distinct]
         return pd.Series(np.array([*texts, ""], object)[codes], dtype=object)  # Nulls have code −1.
+
+    def with_notes(self, notes: Iterable[str]) -> "Table":
+        return replace(self, notes=(*self.notes, *notes))
 
     def rows(self, keep: np.ndarray) -> "Table":
         """Some of the rows, which keep their places in the source."""
@@ -103,10 +121,11 @@ def frame_table(frame: pd.DataFrame, source: str) -> Table:
         if not is_default and (name is None or clean_name(name) not in headers):
             headers.insert(0, "" if name is None else clean_name(name))
             columns.insert(0, (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).to_numpy())
-    return Table(source, headers, columns, is_unnamed=frame.columns.equals(pd.RangeIndex(frame.shape[1])))
+    is_numbered = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+    return Table(source, headers, columns, naming="numbers" if is_numbered else "given")
 
 
-def array_table(array: Any, source: str, layout: str) -> Table:
+def array_table(array: Any, source: str, layout: str = "(times, sites)") -> Table:
     """A NumPy, JAX or masked array, or nested lists, with columns named site1, site2 and so on."""
     try:
         cells = np.ma.asarray(array)
@@ -117,9 +136,46 @@ def array_table(array: Any, source: str, layout: str) -> Table:
         raise InputError(f"{source}: expected a path, a DataFrame or a {layout} array, but got {found}.")
     check_size(source, cells.size, cells.shape[1])
     filled = np.ma.filled(cells.astype(float if cells.dtype.kind in "fiu" else object), np.nan)
-    return Table(source, default_names(cells.shape[1]), list(np.asarray(filled).T), is_unnamed=True)
+    return Table(source, default_names(cells.shape[1]), list(np.asarray(filled).T), naming="defaults")
+
+
+def dataset_table(dataset: Dataset, source: str, is_new: bool) -> Table:
+    """One that `is_new` from a reader has its times checked."""
+    table, names = array_table(dataset.values, source), list(map(_label, dataset.names))
+    times = None if dataset.times is None else pd.Index(dataset.times)
+    if len(names) != len(table.columns) or (times is not None and len(times) != len(table)):
+        raise table.error("it needs one name for each column of values, and one time for each row.")
+    if is_new and times is not None and (times.hasnans or times.has_duplicates):
+        raise table.error(f"the time {times[times.isna() | times.duplicated()][0]} is missing or repeated.")
+    table = replace(table, headers=names, naming="defaults" if names == table.headers else "given", is_bare=True)
+    sites = None if dataset.sites is None else positions_table(dataset.sites)
+    return replace(table, notes=tuple(dataset.notes), times=times, sites=sites)
+
+
+def positions_table(sites: Any) -> Table:
+    """`Sites`, or an array of their coordinates."""
+    table = array_table(sites.positions if isinstance(sites, Sites) else sites, "sites", "(sites, 2)")
+    if len(table.columns) != 2:
+        raise table.error(f"expected two coordinates for each site, but got {len(table.columns)}.")
+    if not isinstance(sites, Sites):
+        return replace(table, headers=["x", "y"], is_bare=True)
+    if len(sites.names) != len(table):
+        raise table.error(f"{len(sites.names)} names for {len(table)} positions.")
+    axes = ["lon", "lat"] if sites.distance == "chord" else ["x", "y"]
+    return Table("sites", ["site", *axes], [np.array(sites.names, dtype=object), *table.columns])
 
 
 def default_names(count: int) -> list[str]:
     """Names for columns that have none."""
     return [f"site{number}" for number in range(1, count + 1)]
+
+
+def check_bytes(source: object, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(f"{source}: it is over the limit of {MOST_BYTES // 10**6:,} MB. Save the part that you need.")
+
+
+def check_size(source: object, cells: int, sites: int = 0) -> None:
+    for count, most, what in ((cells, MOST_CELLS, "cells"), (sites, MOST_SITES, "sites")):
+        if count > most:
+            raise InputError(f"{source}: {count:,} {what} are over the limit of {most:,}. Save the part that you need.")

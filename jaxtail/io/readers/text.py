@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from jaxtail.errors import InputError
-from jaxtail.io.readers.limits import MOST_BYTES, check_bytes
+from jaxtail.errors import InputError, option
+from jaxtail.io.readers.table import MOST_BYTES, check_bytes
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -32,6 +32,11 @@ def read_bytes(path: Path, count: int | None = None) -> bytes:
     return raw
 
 
+def begins_with(source: object, *signatures: bytes) -> bool:
+    """Whether the source is a file with such a start. A pipe is not looked at, as it can be read only once."""
+    return isinstance(source, Path) and source.is_file() and read_bytes(source, 8).startswith(signatures)
+
+
 def read_text(path: Path, encoding: str = "") -> tuple[str, list[str]]:
     """The file's text with plain line ends, and a note if its encoding had to be assumed.
 
@@ -44,9 +49,12 @@ def read_text(path: Path, encoding: str = "") -> tuple[str, list[str]]:
         try:
             text = raw.decode(encoding) if encoding else raw.decode("cp1252", errors="replace")
         except UnicodeError:
-            raise InputError(f"{path}: it is neither UTF-8 nor {encoding}. Give another --encoding.") from None
+            raise InputError(
+                f"{path}: it is neither UTF-8 nor {encoding}. Give another {option('encoding')}."
+            ) from None
         if not encoding:
-            notes.append(f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")
+            advice = f"If names look wrong, give {option('encoding')}."
+            notes.append(f"{path} is not UTF-8 and was read as Windows-1252. {advice}")
     if _CONTROL_CHARACTER.search(text[:4096]):
         raise InputError(f"{path}: not a text table, nor Excel, Parquet, NetCDF or R data. Save it as plain CSV.")
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), notes

@@ -1,5 +1,6 @@
-"""Telling the columns that label rows from those that hold data, and reading the times from them."""
+"""Telling the columns that label rows from those that hold data, and reading their times without a guess."""
 
+import datetime
 import re
 from collections.abc import Collection
 
@@ -7,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.data.names import first_repeat
-from jaxtail.io.readers.dates import AmbiguousDates, UnclearDates, has_short_year, looks_like_date, parse_dates
+from jaxtail.data.seasons import MONTHS
+from jaxtail.errors import option
 from jaxtail.io.readers.table import MISSING, Table
 from jaxtail.io.readers.text import keyword
 
@@ -25,6 +27,12 @@ _ROLES = {word: role for role, words in _SPELLINGS.items() for word in words.spl
 _ROW_NAME_HEADER = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|#|index|level_0|row|row\.?names?", re.IGNORECASE)
 # Fewer consecutive whole numbers than this could be observations.
 _SHORTEST_COUNTER = 8
+_MONTH = f"(?:{'|'.join(name[:3] for name in MONTHS)})[a-z]*"
+_YEAR_LAST = re.compile(r"^(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4})(?!\d)")
+_YEAR_FIRST = re.compile(r"^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})")
+_SHORT_YEAR = re.compile(rf"^(\d{{1,2}})[-/. ](\d{{1,2}}|{_MONTH})[-/. ](\d\d)(?=$|\s)", re.IGNORECASE)
+_MONTH_NAME = re.compile(rf"(\w+,? )?(\d{{1,2}}\w*[-/. ]+)?{_MONTH}[-/., ]+(\d{{1,2}}\w*,? )?\d{{4}}", re.IGNORECASE)
+_YEAR_AND_MONTH = re.compile(r"\d{4}-\d\d$")
 
 
 def label_columns(table: Table, sites: Collection[str]) -> dict[int, str]:
@@ -88,12 +96,12 @@ def read_times(
         notes.append(f"The two-digit years in {table.source} were taken to be within the last hundred years.")
     if times is not None and times.hasnans:
         bad = int(times.isna().argmax())
-        form = f"order {order} (--date-order)" if order else "format of the others"
+        form = f"order {order} ({option('date_order')})" if order else "format of the others"
         cause = f"'{labels[bad]}' is not a valid date in the {form}."
         raise table.error(cause, row=bad, column=min(columns.values()))
     if repeat := first_repeat(labels if times is None else times):
         cause = f"the time {labels[repeat[1]]} repeats that of {table.place(repeat[0])}. Give one row a time"
-        cause += ", or name a long table's columns with --layout TIME,SITE,VALUE."
+        cause += f", or name a long table's columns with {option('layout', 'TIME,SITE,VALUE')}."
         raise table.error(cause, row=repeat[1])
     if times is not None and not will_sort and not times.is_monotonic_increasing:
         notes.append(f"The rows of {table.source} are not in time order, and were left as they are.")
@@ -130,3 +138,62 @@ def _single_column(role: str, text: pd.Series, order: str) -> pd.Index:
     if numbers.isna().iloc[0] or role in ("month", "day", "hour", "minute", "other"):
         raise UnclearDates(f"'{first}' is not a date or a year")
     return pd.Index(numbers.astype(int) if (numbers % 1 == 0).all() else numbers)
+
+
+class UnclearDates(Exception):
+    """The column cannot be turned into dates without a guess. The message says why."""
+
+
+class AmbiguousDates(UnclearDates):
+    """They are dates, and `date_order` would settle them."""
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether text is a date, and could not be a number."""
+    return any(form.match(text) for form in (_YEAR_FIRST, _YEAR_LAST, _SHORT_YEAR, _MONTH_NAME, _YEAR_AND_MONTH))
+
+
+def parse_dates(text: pd.Series, order: str = "") -> pd.DatetimeIndex:
+    """Dates, with NaT for each cell that is not one. Times with an offset become UTC."""
+    if has_short_year(text.iloc[0]):
+        if not order:
+            raise AmbiguousDates(f"'{text.iloc[0]}' has no century. Give {option('date_order', 'dmy')}, mdy or ymd")
+        text = text.str.replace(_SHORT_YEAR, lambda match: _with_century(match, order), regex=True)
+    if not _YEAR_LAST.match(text.iloc[0]):
+        return _parse(text)
+    forms = {"dmy": r"\3-\2-\1", "mdy": r"\3-\1-\2"}
+    if order in forms:
+        return _parse(text.str.replace(_YEAR_LAST, forms[order], regex=True))
+    day_first, month_first = (_parse(text.str.replace(_YEAR_LAST, form, regex=True)) for form in forms.values())
+    if day_first.notna().all() and month_first.notna().all() and not day_first.equals(month_first):
+        raise AmbiguousDates(f"day and month could be in either order. Give {option('date_order', 'dmy')} or mdy")
+    return max(day_first, month_first, key=lambda dates: len(dates.dropna()))
+
+
+def has_short_year(text: str) -> bool:
+    return bool(_SHORT_YEAR.match(text))
+
+
+def _with_century(match: re.Match[str], order: str) -> str:
+    """Observations lie in the past, so a year is the latest that ends in its two digits."""
+    parts = dict(zip("dmy" if order == "mdy" and match[2].isalpha() else order, match.groups(), strict=True))
+    now, names = datetime.date.today().year, [name[:3] for name in MONTHS]
+    month = names.index(parts["m"][:3].casefold()) + 1 if parts["m"].isalpha() else int(parts["m"])
+    return f"{now - (now - int(parts['y'])) % 100}-{month:02}-{parts['d']:0>2}"
+
+
+def _parse(text: pd.Series) -> pd.DatetimeIndex:
+    """One format serves the whole column, so no row is read in another order than the rest."""
+    first = text.iloc[0]
+    if _MONTH_NAME.match(first):
+        formats = ["mixed"]
+    else:
+        text = text.str.replace(_YEAR_FIRST, r"\1-\2-\3", regex=True) if first[4:5] in "/." else text
+        formats = ["ISO8601", "%Y-%m-%d %I:%M:%S %p", "%Y-%m-%d %I:%M %p", "%Y-%m-%d %H:%M:%S %Z"]
+    attempts = []
+    for form in formats:
+        dates = pd.DatetimeIndex(pd.to_datetime(text, format=form, errors="coerce", utc=True))
+        attempts.append(dates.tz_localize(None).rename(None))
+        if dates.notna().all():
+            break
+    return max(attempts, key=lambda dates: len(dates.dropna()))

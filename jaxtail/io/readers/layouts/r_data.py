@@ -10,19 +10,27 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.errors import require_extra
-from jaxtail.io.readers.limits import check_bytes
-from jaxtail.io.readers.table import Table, array_table, frame_table
+from jaxtail.io.readers.base import Reader, Request, choose_table
+from jaxtail.io.readers.table import Table, array_table, check_bytes, frame_table
 
 
-def read_objects(path: Path) -> dict[str, Table]:
-    """Each table by its name in R. One inside a list is called list$name."""
-    rdata = require_extra("rdata", "r", "Reading R data")
-    check_bytes(path, path.stat().st_size)
-    classes = {"Date": _dates, "POSIXct": _times, "ts": _series, "zoo": _indexed, "xts": _indexed}
-    with warnings.catch_warnings(action="ignore"):  # Other classes, such as tibbles, read as their base class.
-        contents = rdata.read_rds(path, constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
-    tables = dict(_tables(contents, "", str(path)))
-    return {name: replace(table, lines=np.arange(len(table)) + 1) for name, table in tables.items() if len(table)}
+class RData(Reader):
+    """Each table goes by its name in R. One inside a list is called list$name."""
+
+    name = "R data"
+
+    def recognises(self, source: Any) -> bool:
+        return isinstance(source, Path) and source.suffix.casefold() in (".rds", ".rda", ".rdata") and source.is_file()
+
+    def _table(self, source: Any, request: Request) -> Table:
+        rdata = require_extra("rdata", "r", "Reading R data")
+        check_bytes(source, source.stat().st_size)
+        classes = {"Date": _dates, "POSIXct": _times, "ts": _series, "zoo": _indexed, "xts": _indexed}
+        with warnings.catch_warnings(action="ignore"):  # Other classes, such as tibbles, read as their base class.
+            contents = rdata.read_rds(source, constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
+        found = _tables(contents, "", request.label)
+        tables = {name: replace(table, lines=np.arange(len(table)) + 1) for name, table in found if len(table)}
+        return choose_table(request, "object", tables, tables.__getitem__)
 
 
 def _tables(value: Any, name: str, source: str) -> Iterator[tuple[str, Table]]:
@@ -30,7 +38,7 @@ def _tables(value: Any, name: str, source: str) -> Iterator[tuple[str, Table]]:
         for key, item in value.items():
             yield from _tables(item, f"{name}${key}" if name else str(key), source)
     elif isinstance(value, np.ndarray) and value.ndim == 2:
-        yield name, array_table(value, source, "(times, sites)")
+        yield name, array_table(value, source)
     elif getattr(value, "ndim", 0) == 2:
         frame = value if isinstance(value, pd.DataFrame) else value.to_pandas()
         if frame.index.equals(pd.RangeIndex(1, len(frame) + 1)):  # R's default row names

@@ -7,29 +7,34 @@ from collections import Counter
 from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from jaxtail.data.names import clean_name, unguard
 from jaxtail.errors import InputError
-from jaxtail.io.readers.limits import check_size
-from jaxtail.io.readers.table import MISSING, Table
+from jaxtail.io.readers.base import Reader, Request
+from jaxtail.io.readers.table import MISSING, Table, check_size
 from jaxtail.io.readers.text import read_text
 
 _SAMPLE_LINES = 200
 _NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d[-+\d.,/:eET ]*")
 
 
-def read_table(path: Path, encoding: str = "") -> Table:
-    """Find the delimiter, and skip comments and blank lines."""
-    text, notes = read_text(path, encoding)
-    declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's hint
-    if declared:
-        text = text[declared.end() - 1 :]
-    delimiter = declared[1] if declared else _find_delimiter(text)
-    check_size(path, text.count("\n") + (0 if delimiter == " " else text.count(delimiter)))
-    table = table_of_rows(str(path), "line", *_split(text, delimiter, path))
-    return replace(table, delimiter=delimiter, notes=(*notes, *table.notes))
+class DelimitedText(Reader):
+    name = "delimited text"
+
+    def recognises(self, source: Any) -> bool:
+        return isinstance(source, Path)
+
+    def _table(self, source: Any, request: Request) -> Table:
+        text, notes = read_text(source, request.reading.encoding)
+        if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's hint
+            text = text[declared.end() - 1 :]
+        delimiter = declared[1] if declared else _find_delimiter(text)
+        check_size(source, text.count("\n") + (0 if delimiter == " " else text.count(delimiter)))
+        table = table_of_rows(request.label, "line", *_split(text, delimiter, source))
+        return replace(table, delimiter=delimiter, notes=(*notes, *table.notes))
 
 
 def table_of_rows(path: str, unit: str, lines: list[int], rows: list[list[str]]) -> Table:

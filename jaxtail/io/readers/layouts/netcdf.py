@@ -9,34 +9,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.errors import InputError, abridged, require_extra
+from jaxtail.errors import InputError, abridged, option, require_extra
+from jaxtail.io.readers.base import Reader, Request
 from jaxtail.io.readers.coordinates import AXIS_HEADERS, NAME_HEADERS, coordinate_columns, coordinate_names
-from jaxtail.io.readers.limits import check_size
-from jaxtail.io.readers.reading import Reading
-from jaxtail.io.readers.table import Table, default_names, require_in
-from jaxtail.io.readers.text import keyword, read_bytes
+from jaxtail.io.readers.table import Table, check_size, default_names, require_in
+from jaxtail.io.readers.text import begins_with, keyword
 from jaxtail.io.readers.times import names_a_time
 
-HDF_SIGNATURE = b"\x89HDF"
+_HDF_SIGNATURE = b"\x89HDF"
 # What the format leaves in cells that were never written, where a variable declares no fill value.
 _DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "float32": 9.96921e36, "float64": 9.96921e36}
-_STANDARD_NAMES = {
-    "longitude": "lon",
-    "latitude": "lat",
-    "projection_x_coordinate": "x",
-    "projection_y_coordinate": "y",
-}
+_STANDARD_NAMES = {"longitude": "lon", "latitude": "lat"} | {f"projection_{axis}_coordinate": axis for axis in "xy"}
 _STANDARD_UNITS = {"degrees_east": "lon", "degrees_north": "lat"}
 
 
-def is_xarray(value: Any) -> bool:
-    return hasattr(value, "coords") and hasattr(value, "dims")
+class NetCdf(Reader):
+    name = "NetCDF"
 
+    def recognises(self, source: Any) -> bool:
+        is_xarray = hasattr(source, "dims") and hasattr(source, "coords")
+        return is_xarray or begins_with(source, _HDF_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
-def open_file(path: Path) -> Any:
-    xarray = require_extra("xarray", "netcdf", "Reading NetCDF")
-    engine = "h5netcdf" if read_bytes(path, len(HDF_SIGNATURE)) == HDF_SIGNATURE else "scipy"
-    return xarray.open_dataset(path, engine=engine, decode_cf=False)
+    def _table(self, source: Any, request: Request) -> Table:
+        if not isinstance(source, Path):
+            return _site_table(source, request.label) if request.of_sites else _data_table(source, request)
+        xarray = require_extra("xarray", "netcdf", "Reading NetCDF")
+        engine = "h5netcdf" if begins_with(source, _HDF_SIGNATURE) else "scipy"
+        with xarray.open_dataset(source, engine=engine, decode_cf=False) as contents:
+            return self._table(contents, request)
 
 
 def _decoded(contents: Any) -> Any:
@@ -50,8 +50,9 @@ def _decoded(contents: Any) -> Any:
             return xarray.decode_cf(contents, decode_times=False, decode_timedelta=False)
 
 
-def data_table(contents: Any, source: str, reading: Reading, expected: Collection[str]) -> Table:
+def _data_table(contents: Any, request: Request) -> Table:
     """A column of times, and one for each station or cell that has any value."""
+    source, reading = request.label, request.reading
     variable = reading.variable if hasattr(contents, "data_vars") else ""
     contents = _decoded(contents)
     array = contents[_variable(contents, source, variable)]
@@ -59,45 +60,31 @@ def data_table(contents: Any, source: str, reading: Reading, expected: Collectio
     time = _time_dimension(contents, array.dims) or array.dims[0]
     space = [dimension for dimension in array.dims if dimension != time]
     sites = _per_site(contents, space, source)
-    axes = [sites.columns[column] for column in coordinate_columns(sites)]
-    if sum(array.sizes[dimension] > 1 for dimension in space) > 1 and (
-        not axes or pd.DataFrame(np.transpose(axes)).duplicated().any()
-    ):
+    axes = {sites.headers[column]: sites.columns[column] for column in coordinate_columns(sites)}
+    is_grid = sum(array.sizes[dimension] > 1 for dimension in space) > 1
+    if is_grid and (not axes or pd.DataFrame(np.transpose([*axes.values()])).duplicated().any()):
         raise InputError(
             f"{source}: '{array.name}' has the dimensions {abridged(array.dims)}, which are not just time and space. "
             "Select one level or member with xarray, and give a grid the coordinates lon and lat, or x and y."
         )
     values = _valid_values(array.transpose(time, *space)).reshape(array.sizes[time], len(sites))
-    names = _names(contents, sites, space, expected)
+    names = _names(contents, sites, space, request.expected)
     keep, notes = _unmasked(sites, reading.mask)
     keep &= ~np.isnan(values).all(axis=0)
     if not keep.all():
         notes.append(f"Left out {np.sum(~keep):,} of the {len(keep):,} sites of {source}, which are masked or empty.")
     check_size(source, array.size, keep.sum())
     labels = np.array(names or default_names(len(keep)), object)
-    located = replace(
-        sites,
-        headers=["site", *(sites.headers[column] for column in coordinate_columns(sites))],
-        columns=[labels, *axes],
-    )
+    located = replace(sites, headers=["site", *axes], columns=[labels, *axes.values()])
     headers, columns = labels[keep].tolist(), list(values.T[keep])
     if time in contents.variables:
         times, calendar_notes = _times(contents[time])
         headers, columns, notes = ["time", *headers], [times, *columns], notes + calendar_notes
-    own = located.rows(keep) if axes else None
-    return Table(
-        source,
-        headers,
-        columns,
-        notes=tuple(notes),
-        unit="time step",
-        sites=own,
-        is_unnamed=not names,
-        may_be_long=False,
-    )
+    table = Table(source, headers, columns, notes=tuple(notes), unit="time step", may_be_long=False)
+    return replace(table, sites=located.rows(keep) if axes else None, naming="given" if names else "defaults")
 
 
-def site_table(contents: Any, source: str) -> Table:
+def _site_table(contents: Any, source: str) -> Table:
     """The stations or cells, with every variable that describes them."""
     contents = _decoded(contents)
     spanned = {dim for name, item in contents.variables.items() if _is_axis(name, item) for dim in item.dims}
@@ -124,7 +111,9 @@ def _variable(contents: Any, source: str, name: str) -> str:
     if not names:
         raise InputError(f"{source}: no variable has numbers over both times and sites.")
     if len(names) > 1:
-        raise InputError(f"{source}: it has several variables: {abridged(names)}. Choose one with --variable.")
+        raise InputError(
+            f"{source}: it has several variables: {abridged(names)}. Choose one with {option('variable')}."
+        )
     return names[0]
 
 
@@ -166,9 +155,8 @@ def _names(contents: Any, sites: Table, space: list[str], expected: Collection[s
     ranked = []
     for column, header in enumerate(sites.headers):
         is_text, is_headed = sites.columns[column].dtype.kind in "OU", keyword(header) in NAME_HEADERS
-        if column not in axes and (
-            is_text or is_headed or (header in space and sites.columns[column].dtype.kind != "f")
-        ):
+        is_index = header in space and sites.columns[column].dtype.kind != "f"
+        if column not in axes and (is_text or is_headed or is_index):
             names = sites.text(column).tolist()
             merit = len(set(names)), sum(name in expected for name in names), header == "site", is_text, is_headed
             ranked += [(merit, -column, names)] * (is_headed or len(set(names)) == len(names))
@@ -199,9 +187,9 @@ def _unmasked(sites: Table, name: str) -> tuple[np.ndarray, list[str]]:
     name = name or "mask" * ("mask" in sites.headers)
     if name not in ("", "none"):
         keep = np.nan_to_num(sites.columns[sites.find(name, "mask")].astype(float)) != 0
-        return keep, [f"Used the sites where '{name}' is not 0. --mask none uses them all."]
+        return keep, [f"Used the sites where '{name}' is not 0. {option('mask', 'none')} uses them all."]
     others = [header for header in sites.headers if not name and ("mask" in header.casefold() or header == "lsm")]
-    notes = [f"'{other}' was not applied. --mask {other} keeps the sites where it is not 0." for other in others]
+    notes = [f"'{x}' was not applied. {option('mask', x)} keeps the sites where it is not 0." for x in others]
     return np.ones(len(sites), bool), notes
 
 

@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.data.names import clean_name, first_repeat
-from jaxtail.errors import abridged
+from jaxtail.errors import abridged, option
 from jaxtail.io.readers.cells import holds_numbers
 from jaxtail.io.readers.coordinates import NAME_HEADERS, coordinate_columns, coordinate_names
-from jaxtail.io.readers.limits import check_size
 from jaxtail.io.readers.reading import Reading
-from jaxtail.io.readers.table import Table
+from jaxtail.io.readers.table import Table, check_size
 from jaxtail.io.readers.text import keyword
 from jaxtail.io.readers.times import label_columns, read_times
 
 _HEIGHT_HEADERS = ("alt", "altitude", "elev", "elevation")
-_NAME_THEM = "Name its columns with --layout TIME,SITE,VALUE, or give --layout wide."
 
 
 class Long(NamedTuple):
@@ -34,7 +32,7 @@ def find_long(table: Table, reading: Reading, expected: Collection[str]) -> Long
     if "," in reading.layout:
         *when, where, what = (table.find(clean_name(name)) for name in reading.layout.split(","))
         if len({*when, where, what}) < len(when) + 2:
-            raise table.error(f"--layout {reading.layout} names a column twice.")
+            raise table.error(f"{option('layout', reading.layout)} names a column twice.")
         roles = label_columns(table, ())
         times = {column: "time" if roles.get(column, "index") == "index" else roles[column] for column in when}
         return Long(times, where, table.find(reading.variable) if reading.variable else what)
@@ -50,19 +48,18 @@ def find_long(table: Table, reading: Reading, expected: Collection[str]) -> Long
     site = _site_column(table, labels if headed or not axes else [], headed, expected)
     if not is_asked and not _looks_long(table, times, site, site in headed, bool(axes)):
         return None
+    advice = f"Name its columns with {option('layout', 'TIME,SITE,VALUE')}, or give {option('layout', 'wide')}."
     if not times or (site is None and not axes):
-        raise table.error(
-            f"it was taken as a long table, but has no column of {'sites' if times else 'times'}. {_NAME_THEM}"
-        )
+        raise table.error(f"it seems a long table, but has no column of {'sites' if times else 'times'}. {advice}")
     if reading.variable:
         return Long(times, site, table.find(reading.variable))
     values = [column for column in rest if column not in labels]
     values = [column for column in values if keyword(table.headers[column]) not in _HEIGHT_HEADERS] or values
     if not values:
-        raise table.error(f"it was taken as a long table, but has no column of numbers. {_NAME_THEM}")
+        raise table.error(f"it seems a long table, but has no column of numbers. {advice}")
     if len(values) > 1:
         names = abridged([table.headers[column] for column in values])
-        raise table.error(f"this long table has several columns of values: {names}. Choose one with --variable.")
+        raise table.error(f"it has several columns of values: {names}. Choose one with {option('variable')}.")
     return Long(times, site, values[0])
 
 
@@ -112,7 +109,7 @@ def widen(table: Table, long: Long, reading: Reading, locating: bool) -> tuple[T
         times, row = times[order], order.argsort()[row]
     if repeat := first_repeat(row * len(names) + column):
         cause = f"site '{names[column[repeat[1]]]}' already has a value for this time, on {table.place(repeat[0])}."
-        raise table.error(f"{cause} Keep one. If the columns were misjudged, give --layout.", row=repeat[1])
+        raise table.error(f"{cause} Keep one. If columns were misjudged, give {option('layout')}.", row=repeat[1])
 
     cells, shape = table.columns[long.value], (len(first_rows), len(names))
     wide = np.full(shape, np.nan) if cells.dtype.kind in "fiu" else np.full(shape, "", object)
@@ -121,9 +118,7 @@ def widen(table: Table, long: Long, reading: Reading, locating: bool) -> tuple[T
     site = "coordinates" if long.site is None else repr(table.headers[long.site])
     notes.append(f"{table.source} is a long table, with sites by {site} and values in {table.headers[long.value]!r}.")
     sites = _own_sites(table, axes, names, column) if axes and locating else None
-    return replace(
-        table, headers=names, columns=list(wide.T), lines=lines, sites=sites, notes=(*table.notes, *notes)
-    ), times
+    return replace(table, headers=names, columns=list(wide.T), lines=lines, sites=sites).with_notes(notes), times
 
 
 def _own_sites(table: Table, axes: list[int], names: list[str], site_of_row: np.ndarray) -> Table:
@@ -136,5 +131,5 @@ def _own_sites(table: Table, axes: list[int], names: list[str], site_of_row: np.
     sites = sites.rows(is_placed | ~site.isin(set(site[is_placed])).to_numpy())
     if repeat := first_repeat(sites.text(0)):
         cause = f"site '{sites.text(0)[repeat[0]]}' has other coordinates than on {sites.place(repeat[0])}."
-        raise sites.error(f"{cause} Correct them, or give --sites.", row=repeat[1])
+        raise sites.error(f"{cause} Correct them, or give {option('sites')}.", row=repeat[1])
     return sites
