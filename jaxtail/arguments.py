@@ -37,7 +37,7 @@ def upper_quantile(threshold: Any) -> float:
 
 def time_scale(from_dates: float | None, rows_per_year: float | None) -> float | None:
     if rows_per_year is None:
-        return from_dates
+        return from_dates or None  # Dates over two years apart give 0.
     if not isinstance(rows_per_year, numbers.Real) or not 0 < float(rows_per_year) < math.inf:
         raise InputError(f"The number of rows a year must be positive, not {rows_per_year!r}.")
     return float(rows_per_year)

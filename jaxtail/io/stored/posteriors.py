@@ -1,20 +1,23 @@
 """Posteriors as versioned NetCDF, in the groups that ArviZ reads."""
 
-import dataclasses
 import io
 import json
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, get_type_hints
+from typing import Any
 
 import numpy as np
 
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.errors import InputError
-from jaxtail.io.stored.fits import check_format, fit_of_record, to_json, validated
+from jaxtail.io.stored.fits import check_format, fit_of_record, plain, to_json, validated
+from jaxtail.io.stored.rules import POSTERIOR_RULES, check_rules
 from jaxtail.models.base import Model
 from jaxtail.runtime.files import PathLike, write_atomically
 
-FORMAT, VERSION = "jaxtail-posterior", 1
+# Entry i turns a summary of version i + 1 into one of the next. The fit within it has its own version.
+MIGRATIONS: list[Callable[[dict[str, Any]], dict[str, Any]]] = []
+FORMAT, VERSION = "jaxtail-posterior", len(MIGRATIONS) + 1
 _GROUPS = {"posterior": "draws", "sample_stats": "sample_stats"}
 
 
@@ -25,7 +28,12 @@ def is_netcdf(path: PathLike) -> bool:
 
 
 def save_posterior(path: PathLike, posterior: Posterior) -> None:
-    """Write the draws as NetCDF that `load_posterior` and `arviz.from_netcdf` read."""
+    """Write a posterior as NetCDF that `load_posterior` and `arviz.from_netcdf` read.
+
+    Args:
+        path: The file to write. If the write fails, any old file there is left whole.
+        posterior: The result of `sample_posterior`.
+    """
     import h5netcdf
 
     content = io.BytesIO()
@@ -44,26 +52,37 @@ def save_posterior(path: PathLike, posterior: Posterior) -> None:
 
 
 def load_posterior(path: PathLike, family: type[Model] | None = None) -> Posterior:
-    """Read what `save_posterior` or `jaxtail sample --out` wrote. For a model of your own, give its class."""
+    """Read a posterior that this or an earlier jaxtail saved.
+
+    Args:
+        path: A file written by `save_posterior` or `jaxtail sample --out`.
+        family: For a model of your own, its class.
+
+    Returns:
+        The posterior as it was saved, with all its draws.
+
+    Raises:
+        InputError: If the file is damaged or contradicts itself, naming the key and the cause.
+    """
     import h5netcdf
 
     try:
         with h5netcdf.File(path, "r") as file:
-            check_format(dict(file.attrs), path, FORMAT, VERSION, "sample")
+            version = check_format(plain(dict(file.attrs)), path, FORMAT, VERSION, "sample")["version"]
             record = json.loads(file.attrs["summary"])
-            fields: dict[str, Any] = {
-                field: {
-                    name: np.asarray(variable[...], variable.attrs.get("dtype"))
-                    for name, variable in file[group].variables.items()
-                    if variable.ndim == 2
-                }
-                for group, field in _GROUPS.items()
-            }
-        kinds, names = get_type_hints(Posterior), [x.name for x in dataclasses.fields(Posterior) if x.repr]
-        plain = {name: validated(record, name, kinds[name]) for name in names if name != "fit"}
-        return Posterior(fit=fit_of_record(record["fit"], path, family), **plain, **fields)
+            arrays: Any = {field: _arrays(file[group]) for group, field in _GROUPS.items()}
+        for migrate in MIGRATIONS[version - 1 :]:
+            record = migrate(record)
+        fields = validated(record, Posterior, fit=dict)
+        posterior = Posterior(fit=fit_of_record(fields.pop("fit"), path, family), **fields, **arrays)
+        check_rules(posterior, POSTERIOR_RULES)
     except InputError:
         raise
-    except (OSError, KeyError, ValueError) as error:
-        cause = "no such file" if isinstance(error, FileNotFoundError) else error
+    except Exception as error:  # HDF5 raises errors of every type for a damaged file.
+        cause = "no such file" if isinstance(error, FileNotFoundError) else str(error).rstrip(".")
         raise InputError(f"{path}: cannot be read as a saved posterior: {cause}.") from error
+    return posterior
+
+
+def _arrays(group: Any) -> dict[str, np.ndarray]:
+    return {name: np.asarray(x[...], x.attrs.get("dtype")) for name, x in group.variables.items() if x.ndim == 2}
