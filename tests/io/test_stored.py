@@ -18,9 +18,9 @@ import jaxtail
 from jaxtail import InputError
 from jaxtail.api.shared.saved_fits import analysis_of, fit_and_posterior
 from jaxtail.errors import speaking_of_flags
-from jaxtail.estimation.dependence_class import with_verdict
 from jaxtail.io.stored import fits, posteriors
 from jaxtail.io.stored.rules import FIT_RULES, POSTERIOR_RULES
+from jaxtail.presentation.fit import with_verdict
 
 RELEASE = Path(__file__).parents[1] / "released" / "3235a84"
 FITS = sorted(path.stem for path in RELEASE.glob("fits/*.json") if path.stem != "own-model")
@@ -248,7 +248,7 @@ def use(saved, data):
     assert str(with_verdict(fit)) if posterior is None else posterior.models(3)
     for level in ({"return_period": 50}, {"level": 60}):
         assert str(jaxtail.risk(fit, columns=fit.data.names[:1], **level))
-    assert analysis_of(fit, data).thresholds.size
+    assert analysis_of(fit, data).dataset.names == fit.data.names
 
 
 @pytest.mark.parametrize("tries", [1, pytest.param(len(JUNK), marks=pytest.mark.slow)])

@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from jaxtail.estimation.m_fit import METHODS
 from jaxtail.estimation.solution import Status
 from jaxtail.likelihoods.censoring import SCHEMES
+from jaxtail.likelihoods.registry import LIKELIHOODS
+from jaxtail.margins.registry import MARGINS
 from jaxtail.margins.site_fits import PERIODS
 from jaxtail.margins.site_scales import BODY_PROBABILITIES, GevScale
 from jaxtail.margins.ties import TIES
 from jaxtail.space.correlation import Unstructured
 
 Rules = dict[str, Callable[[Any, Any], Any]]
-_MARGINS = ("rank", "gpd", "gev", "uniform")
-_METHODS = ("censored", "pairwise", "m-estimator", "m-estimator-joint")
 
 
 def check_rules(record: Any, rules: Rules) -> None:
@@ -63,8 +64,8 @@ FIT_RULES: Rules = {
     **_one_of("status", [status.name.lower() for status in Status]),
     **_one_of("settings.censoring", [*SCHEMES, "none"]),
     **_one_of("settings.ties", [rule for rule in TIES if rule != "auto"]),
-    "settings.method must be a known method": lambda x, _: x in _METHODS,
-    "settings.margins must be a known kind of margin": lambda x, _: x in _MARGINS,
+    "settings.method must be built in or registered": lambda x, _: x in [*LIKELIHOODS, *METHODS],
+    "settings.margins must be built in or registered": lambda x, _: x in MARGINS,
     "params.* must be a number in a fit that worked": lambda x, f: not f.ok or np.isfinite(x),
     "se hessian_se mc_se rank_se m_estimate.limit_se must name every parameter": lambda x, f: {*x} == {*f.params},
     "profile.*.params rivals.*.params must name every parameter": lambda x, f: {*x} == {*f.params},
@@ -92,9 +93,11 @@ FIT_RULES: Rules = {
     "settings.threshold must be in (0, 1), or 0 for maxima": lambda x, f: (
         x == 0 if f.settings.is_for_maxima else 0 < np.min(x) <= np.max(x) < 1
     ),
-    "settings.margins must suit the censoring": lambda x, f: x != ("gpd" if f.settings.is_for_maxima else "gev"),
+    "settings.margins must suit the censoring": lambda x, f: (
+        ("maxima" if f.settings.is_for_maxima else "exceedances") in MARGINS[x].suits
+    ),
     "rank_se rank_covariance settings.block must be null except for maxima": lambda _, f: f.settings.is_for_maxima,
-    "settings must agree on method and m_estimator": lambda x, _: x.method.startswith("m-") == bool(x.m_estimator),
+    "settings must agree on method and m_estimator": lambda x, _: (x.method in METHODS) == bool(x.m_estimator),
     "settings.m_estimator must give k or joint_exceedances": lambda x, _: bool(x.k) != bool(x.joint_exceedances),
     "status must be a failure, as loglik is null": lambda _, f: (
         not f.ok or f.loglik is not None or f.settings.m_estimator
