@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint benchmark record-release
+.PHONY: demo test test-headline test-slow lint benchmark record-release
 
 demo: .venv/installed
 	$(BIN)/jaxtail demo
 
 test: .venv/installed
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-headline: .venv/installed
+	$(BIN)/pytest -q -n 2 -m headline
 
 test-slow: .venv/installed
 	$(BIN)/pytest -q -n 2 -m slow

@@ -40,7 +40,7 @@ def scattered(count, seed=0):
 
 
 def finite_difference(function, model, name, step=1e-6):
-    value = model.params[name]
+    value = model.entries[name]
     return float(function(model.replace(**{name: value + step})) - function(model.replace(**{name: value - step}))) / (
         2 * step
     )

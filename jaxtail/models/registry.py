@@ -29,6 +29,7 @@ _BIVARIATE = Logistic, AsymmetricLogistic, HuslerReiss, Dirichlet
 _TAILS = RandomScale, PowerTail, AsymmetricPowerTail
 MODELS = Registry[Model]("model", [*_MIXTURES, *_OF_PAIRS, *_FIELDS, *_BIVARIATE, *_TAILS])
 MODELS |= {INVERTED + name: family for name, family in MODELS.items() if issubclass(family, MaxStable)}
+MODELS.built_in |= MODELS.keys()
 # These distributions' tails have fewer parameters than they do, or simpler ones.
 TAILS = {"inverted-husler-reiss": PowerTail.name, "inverted-asymmetric-logistic": AsymmetricPowerTail.name}
 

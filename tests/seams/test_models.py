@@ -1,0 +1,132 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import jaxtail as jt
+from jaxtail.bayes.priors import Priors
+from jaxtail.distributions import Copula
+from jaxtail.models.registry import MODELS, build_model
+from jaxtail.models.survival_tail import order, surface_of
+from jaxtail.options import SpaceOptions
+from tests.cases import finite_difference, scattered
+from tests.seams.own import VaryingRange, Weibull
+
+ABILITIES = {"distribution", "field", "maxima", "coefficients", "max-stable", "survival-tail"}
+ROWS, LEVELS = 20_000, np.array([0.8, 0.7])
+
+
+@pytest.mark.parametrize("member", [*MODELS, Weibull], ids=lambda member: getattr(member, "name", member))
+def test_conformance(member):
+    model = build_model(member, SpaceOptions(), {})
+    assert model.name == getattr(member, "name", member) and model.title
+    assert model.abilities <= ABILITIES and model.abilities & {"distribution", "survival-tail"}
+    assert len(jax.tree.leaves(model)) == len(model.entries)
+    assert model.from_vector(np.array(list(model.entries.values()))).entries == model.entries
+    for name, value in model.entries.items():
+        lowest, highest = model.domains[name].search
+        assert lowest <= value <= highest
+        with pytest.raises(jt.InputError, match=name):
+            model.replace(**{name: np.nan}).check()
+    assert Priors.of(model, list(model.entries), 1.0, {}).names == tuple(model.entries)
+    assert model.transition is None or model.transition.name in model.entries
+    if "distribution" not in model.abilities:
+        with pytest.raises(jt.InputError, match="not a distribution"):
+            jt.sample(jax.random.key(0), model, 10)
+    found = jax.tree.map(np.asarray, jax.jit(_what_it_can_do)(model))
+    if "distribution" in model.abilities:
+        below, reach = found["u"] <= LEVELS, 4 * 0.5 / ROWS**0.5
+        assert_allclose([*below.mean(axis=0), below.all(axis=1).mean()], [*LEVELS, found["cdf"]], atol=reach)
+    if "maxima" in model.abilities:
+        assert found["density"] == pytest.approx(found["mixed_derivative"], rel=1e-6)
+    if "max-stable" in model.abilities:
+        assert found["diagonal"] == pytest.approx(0.6 ** found["coefficient"])
+    if "survival-tail" in model.abilities:
+        assert 1 - 1e-6 <= found["order"] <= 2 + 1e-6
+
+
+def _what_it_can_do(model):
+    coords = jt.pair_at(0.5) if model.correlation.needs_sites else None
+    rho, found = model.correlation.matrix(coords)[0, 1], {}
+    if "distribution" in model.abilities:
+        law = model.pair_law()
+        found["u"] = model.sample(jax.random.key(0), ROWS, coords)
+        found["cdf"] = jnp.exp(law.log_copula_cdf(jnp.array(LEVELS), rho, 128))
+    if "maxima" in model.abilities:
+        found["density"] = jnp.exp(law.log_density(*jnp.array(LEVELS), rho))
+        found["mixed_derivative"] = jax.jacfwd(lambda v: law.derivatives(jnp.array(0.8), v, rho)[1])(0.7)
+        found["diagonal"] = jnp.exp(law.log_cdf(jnp.full(2, 0.6), rho, 0))
+    if "coefficients" in model.abilities:
+        found["coefficient"] = model.pair_coefficients(rho)
+    if "survival-tail" in model.abilities:
+        found["order"] = order(surface_of(model, rho))
+    return found
+
+
+def test_a_parameter_with_a_correlations_name_is_kept():
+    model = Weibull(3.0, correlation=jt.PoweredExponential(0.5, 1.0))
+    assert model.params == {"own_smooth": 3.0, "range": 0.5, "smooth": 1.0}
+    moved = model.from_vector(np.array([4.0, 0.6, 1.2]))
+    assert (moved.smooth, moved.correlation.smooth) == (4.0, 1.2)
+    assert Weibull(3.0, correlation=jt.Bivariate(0.2)).params == {"smooth": 3.0, "rho": 0.2}
+
+
+@given(st.lists(st.floats(-5, 5), min_size=1, max_size=4))
+def test_arrays_go_to_a_vector_and_back(slopes):
+    model = jt.HuserWadsworth(0.6, correlation=VaryingRange(0.5, slopes))
+    assert list(model.entries) == ["delta", "range", *(f"slopes[{i}]" for i in range(len(slopes)))]
+    assert model.to_vector().tolist() == [0.6, 0.5, *slopes]
+    assert model.from_vector(2 * model.to_vector()).params["slopes"].tolist() == [2 * slope for slope in slopes]
+    assert model.replace(**{"slopes[0]": 1.5}).correlation.slopes.tolist() == [1.5, *slopes[1:]]
+    batch = jax.tree.map(lambda leaf: np.stack([leaf] * 3), model)
+    assert batch.to_vector().shape == (3, 2 + len(slopes))
+    assert Copula(batch, scattered(3)).batch_shape == (3,)
+
+
+def test_an_array_given_for_a_number_goes_to_a_vector_too():
+    model = jt.Slash(np.array([2.0, 3.0]))
+    assert model.from_vector(model.to_vector()).df.tolist() == [2.0, 3.0]
+
+
+def test_arrays_are_checked_entry_by_entry():
+    with pytest.raises(jt.InputError, match=r"slopes\[1\] = 9 is outside"):
+        VaryingRange(0.5, [0.0, 9.0]).check()
+    with pytest.raises(jt.InputError, match="delta must be a number"):
+        jt.simulate("hw", fix={"delta": [0.2, 0.3]})
+
+
+def test_the_kernels_gradient_in_an_array():
+    model, u = jt.Gaussian(correlation=VaryingRange(0.5, [0.5, -1.0])), np.array([0.97, 0.99, 0.96])
+    density = jax.jit(lambda model: jt.copula_log_pdf(model, u, scattered(3)))
+    slopes = jax.jit(jax.grad(density))(model).entries
+    assert slopes == pytest.approx({name: finite_difference(density, model, name) for name in slopes}, rel=1e-5)
+
+
+def test_registering():
+    assert jt.register(Weibull) is Weibull
+    assert build_model("Weibull", SpaceOptions(), {"own_smooth": 2}).smooth == 2
+    for name in "hw", "inverted-smith":
+        with pytest.raises(jt.InputError, match="a name of its own"):
+            jt.register(type("Mine", (Weibull,), {"name": name}))
+    with pytest.raises(jt.InputError, match="Only a subclass"):
+        jt.register(dict)
+
+
+@pytest.mark.headline
+def test_a_model_with_an_array_is_fitted_saved_and_used(tmp_path):
+    truth = jt.BrownResnick(correlation=type("Uneven", (VaryingRange,), {"is_variogram": True})(0.3, [1.0, -1.0]))
+    data = jt.simulate(truth, 12, rows=300, seed=1)
+    fit = jt.fit(data, model=truth.replace(slopes=[0.0, 0.0]))
+    assert all(abs(fit.params[name] - value) < 3 * fit.rank_se[name] for name, value in truth.entries.items())
+    held = jt.fit(data, model=truth, fix={"slopes": [1.0, -1.0]})
+    assert held.fixed == ("slopes[0]", "slopes[1]")
+    jt.save_fit(tmp_path / "fit.json", fit)
+    with pytest.raises(jt.InputError, match="Uneven"):
+        jt.load_fit(tmp_path / "fit.json")
+    jt.register(type(truth.correlation))
+    assert jt.load_fit(tmp_path / "fit.json").params == fit.params
+    pairs = jt.extremal_coefficients(data, fit=tmp_path / "fit.json").pairs
+    assert np.corrcoef(pairs.coefficient, pairs.fitted)[0, 1] > 0.9
