@@ -34,6 +34,7 @@ from .estimation.fit import Fit
 from .estimation.fitting import fit_censored, fit_maxima
 from .estimation.solution import Solution, Status
 from .estimation.survival_counts import empirical_survival_tail
+from .io.readers.base import Reader
 from .io.readers.read import read_data
 from .io.stored.fits import load_fit, save_fit
 from .io.stored.posteriors import load_posterior, save_posterior
@@ -157,6 +158,7 @@ __all__ = [
     "PoweredExponential",
     "Prediction",
     "RandomScale",
+    "Reader",
     "Risk",
     "ScaleMixture",
     "Schlather",

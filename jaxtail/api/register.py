@@ -3,6 +3,8 @@
 from typing import TypeVar
 
 from jaxtail.errors import InputError
+from jaxtail.io.readers.base import Reader
+from jaxtail.io.readers.registry import READERS
 from jaxtail.likelihoods.base import Likelihood
 from jaxtail.likelihoods.registry import LIKELIHOODS
 from jaxtail.margins.base import Margin
@@ -14,6 +16,8 @@ from jaxtail.space.correlation import Correlation
 from jaxtail.space.registry import CORRELATIONS
 
 Class = TypeVar("Class", bound=type)
+_SEAMS: dict[type, Registry] = {Model: MODELS, Correlation: CORRELATIONS, Margin: MARGINS}
+_SEAMS |= {Likelihood: LIKELIHOODS, Reader: READERS}
 
 
 def register(member: Class) -> Class:
@@ -36,11 +40,10 @@ def register(member: Class) -> Class:
         >>> jaxtail.simulate("rayleigh", 5).values.shape
         (1000, 5)
     """
-    seams: dict[type, Registry] = {Model: MODELS, Correlation: CORRELATIONS, Margin: MARGINS, Likelihood: LIKELIHOODS}
-    for base, registry in seams.items():
+    for base, registry in _SEAMS.items():
         if isinstance(member, type) and issubclass(member, base):
             registry.add(member)
             return member  # type: ignore[return-value]
     raise InputError(
-        f"Only a subclass of {', '.join(base.__name__ for base in seams)} can be registered, not {member!r}."
+        f"Only a subclass of {', '.join(base.__name__ for base in _SEAMS)} can be registered, not {member!r}."
     )

@@ -17,7 +17,6 @@ from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.models.base import Model
 from jaxtail.models.max_stable.base import MaxStable
-from jaxtail.presentation.text import number
 from jaxtail.runtime.display import Displayed
 
 STATISTICS = {
@@ -107,7 +106,7 @@ class GoodnessOfFit(Displayed):
             The text. If no replicate reached the data's statistic, it is a bound such as "<0.001".
         """
         p = self.p_values[statistic]
-        return f"<{1 / (self.replicates - self.failed):.2g}" if p == 0 else number(p, 3)
+        return f"<{1 / (self.replicates - self.failed):.2g}" if p == 0 else "-" if p is None else f"{p:.3g}"
 
 
 def refit_replicate(

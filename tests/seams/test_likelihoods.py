@@ -51,7 +51,7 @@ def test_conformance(member):
     exact = husler_reiss_density(U[:2], scaled) if member.is_for_maxima else gaussian_density(U[:2], np.exp(-scaled))
     assert_allclose(found.extra.values[:2], exact, rtol=1e-6)
     assert counts.sum() == 6 and found.extra.values[5] == pytest.approx(0, abs=1e-9)
-    assert found.value == pytest.approx(counts @ found.extra.values)
+    assert found.value == pytest.approx(float(counts @ found.extra.values))
     assert_allclose(found.gradient, counts @ found.extra.scores)
     assert np.linalg.eigvalsh(found.information).min() > -1e-9
     for name, slope in model.named(found.gradient).items():
@@ -59,7 +59,7 @@ def test_conformance(member):
     step = np.zeros_like(U)
     step[0, 1] = 1e-7
     difference = (evaluate(model, U + step)[0].value - evaluate(model, U - step)[0].value) / 2e-7
-    assert by_levels[0, 1] == pytest.approx(difference, rel=1e-4)
+    assert by_levels[0, 1] == pytest.approx(float(difference), rel=1e-4)
 
 
 @pytest.mark.headline

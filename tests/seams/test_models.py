@@ -41,7 +41,7 @@ def test_conformance(member):
         below, reach = found["u"] <= LEVELS, 4 * 0.5 / ROWS**0.5
         assert_allclose([*below.mean(axis=0), below.all(axis=1).mean()], [*LEVELS, found["cdf"]], atol=reach)
     if "maxima" in model.abilities:
-        assert found["density"] == pytest.approx(found["mixed_derivative"], rel=1e-6)
+        assert found["density"] == pytest.approx(float(found["mixed_derivative"]), rel=1e-6)
     if "max-stable" in model.abilities:
         assert found["diagonal"] == pytest.approx(0.6 ** found["coefficient"])
     if "survival-tail" in model.abilities:
