@@ -7,6 +7,7 @@ import sys
 from jaxtail.cli import assessment, diagnostics, fitting, prediction, sweep  # noqa: F401  (they add the commands)
 from jaxtail.cli.app import app
 from jaxtail.errors import InputError
+from jaxtail.runtime.interrupts import run_interruptibly
 
 
 def main() -> None:
@@ -15,7 +16,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # A site's name may not exist in the locale.
     gc.set_threshold(100_000)  # Importing and tracing make millions of objects that stay alive.
     try:
-        app(prog_name="jaxtail")
+        run_interruptibly(lambda: app(prog_name="jaxtail"))
     except InputError as error:
         print(f"jaxtail: {error}", file=sys.stderr)
         sys.exit(2)

@@ -11,6 +11,7 @@ from jaxtail.errors import InputError
 
 PathLike = str | os.PathLike[str]
 TEMPORARY = ".jaxtail-*.tmp"
+unfinished: set[Path] = set()
 
 
 def check_output(path: PathLike, inputs: Iterable[object] = ()) -> None:
@@ -58,6 +59,7 @@ def write_atomically(path: PathLike, content: str | bytes | Iterable[str]) -> No
     payload = (piece.encode() if isinstance(piece, str) else piece for piece in pieces)
     target = Path(os.path.realpath(path))  # A link keeps pointing at the file.
     temporary = target.with_name(TEMPORARY.replace("*", uuid.uuid4().hex))
+    unfinished.add(temporary)
     try:
         if _is_stream(path):
             Path(path).write_bytes(b"".join(payload))
@@ -74,6 +76,7 @@ def write_atomically(path: PathLike, content: str | bytes | Iterable[str]) -> No
     finally:
         with suppress(OSError):
             temporary.unlink()
+        unfinished.remove(temporary)
 
 
 def _is_stream(path: PathLike) -> bool:
