@@ -5,7 +5,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from jaxtail.runtime.settings import numerical_settings
+from jaxtail.runtime.settings import one_blas_thread
 
 # Workers and subprocesses share compiled fits here, away from the user's own cache.
 os.environ["JAXTAIL_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "executables")
@@ -26,5 +26,5 @@ def shared_data():
 
 @pytest.fixture(scope="session", autouse=True)
 def _one_blas_thread():
-    with numerical_settings():
+    with one_blas_thread():
         yield

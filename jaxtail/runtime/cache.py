@@ -1,14 +1,17 @@
 """Running pure functions with tuned compiler settings, and keeping their executables between runs.
 
 JAX's own cache is keyed on the traced program, and tracing a fit takes seconds. This one is keyed on
-the source and the arguments' shapes, so a repeated command traces nothing.
+the source and the arguments' shapes, so a repeated command traces nothing. The source says nothing of
+users' code, so a program that holds any stays off the disk, and is traced again in each call of the API.
 """
 
 import hashlib
+import io
 import os
 import pickle
 import platform
-import re
+import sys
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -19,17 +22,22 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.experimental import serialize_executable
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from platformdirs import user_cache_path
 
 from jaxtail.runtime.files import write_atomically
-from jaxtail.runtime.settings import compiler_options
+from jaxtail.runtime.settings import compiler_options, current_call
+from jaxtail.runtime.source import FRONT_ENDS, is_edited, is_patched, source_digest
 
 T = TypeVar("T")
 
 _MOST_FILES = 200
-_executables: dict[Any, Any] = {}
+_LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "optax", "scipy")
+# Each executable, the last call in which it was known to be right, and its description or its lowered form.
+_executables: dict[Any, tuple[Any, object, object]] = {}
 _locks: dict[Any, Lock] = {}
+# Within `trace_scope(value)`, jitted functions at any depth reuse only the traces made under the same value.
+trace_scope = jax.make_user_context()
 
 
 def run_compiled(function: Callable[..., T], *arguments: Any, **static: Any) -> T:
@@ -40,73 +48,78 @@ def run_compiled(function: Callable[..., T], *arguments: Any, **static: Any) -> 
 def executable_for(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
     """The compiled function, which takes any arguments shaped like these."""
     leaves, structure = jax.tree.flatten(arguments)
-    shapes = tuple(str(jax.typeof(leaf)) + str(jax.typeof(leaf).weak_type) for leaf in leaves)
-    key = function, structure, shapes, tuple(static.items())
+    key = function, structure, tuple(static.items()), tuple(map(jax.typeof, leaves)), tuple(jax.config.values.items())
+    call = current_call.get() or object()
     with _locks.setdefault(key, Lock()):  # Threads that want the same program wait for one compilation.
-        if key not in _executables:
-            path = _cache_path(key, {function.__module__, *_modules_of(structure)})
-            _executables[key] = _load(path) or _compile(partial(function, **static), arguments, path)
-    return _executables[key]
+        executable, checked_in, known = _executables.get(key, (None, None, None))
+        if checked_in is not call:
+            identity: object = _description(key)
+            if identity is None:
+                with trace_scope(call):
+                    lowered = jax.jit(partial(function, **static)).lower(*arguments)
+                if (identity := _lowered_form(lowered)) != known:
+                    executable = lowered.compile(compiler_options())
+            elif identity != known:
+                stored = (path := _cache_path(key)) and _load(path)
+                executable = stored or _compile_and_store(key, partial(function, **static), arguments)
+            _executables[key] = executable, call, identity
+    return executable
 
 
-def _modules_of(structure: Any) -> set[str]:
-    kind, constants = structure.node_data() or (type(None), None)
-    functions = filter(callable, constants) if isinstance(constants, tuple) else ()
-    own = [kind.__module__, *("a function" for _ in functions)]
-    return set().union(own, *map(_modules_of, structure.children())) - {"builtins"}
+class _OwnCodePickler(pickle.Pickler):
+    """Pickling meets every class and function however deep it lies, and refuses lambdas and closures by itself."""
+
+    def reducer_override(self, item: Any) -> Any:
+        package, part, *_ = f"{item.__module__}.".split(".") if callable(item) else ("builtins", "")
+        if package not in ("jaxtail", "builtins", "copyreg", "functools", *_LIBRARIES) or part in FRONT_ENDS:
+            raise pickle.PicklingError
+        return NotImplemented
+
+
+def _description(key: tuple) -> bytes | None:
+    """The key in a form that holds in every process, or None if it may lead to a user's code."""
+    pickler = _OwnCodePickler(stream := io.BytesIO())
+    pickler.fast = True  # Equal values give equal bytes, whether or not they are one object.
+    with suppress(Exception):
+        pickler.dump((*key[:3], repr(key[3:])))
+        return None if is_patched() else stream.getvalue()
+    return None
+
+
+def _lowered_form(lowered: Any) -> object:
+    text = lowered.as_text()
+    if "callback" in text or "jax.const" in text:  # Python callbacks and hoisted constants are not in the text.
+        return object()
+    return hashlib.sha256(text.encode()).digest(), lowered.out_tree
 
 
 @cache
-def _source(module: str) -> str:
-    path = Path(__file__).parents[2].joinpath(*module.split("."))
-    return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text(encoding="utf-8")
-
-
-def _sources_behind(modules: set[str]) -> list[str]:
-    """The text of the modules and of all that they import from jaxtail."""
-    queue = sorted(modules)
-    for module in queue:
-        for name, members in re.findall(r"from (jaxtail\.[\w.]+) import ([\w, ]*)", _source(module)):
-            is_package = Path(__file__).parents[2].joinpath(*name.split(".")).is_dir()
-            found = [f"{name}.{member.split()[0]}" for member in members.split(",")] if is_package else [name]
-            queue.extend(other for other in found if other not in queue)
-    return [_source(module) for module in queue]
-
-
-@cache
-def _environment() -> str:
+def _machine() -> tuple:
     processor = platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    libraries = [version(name) for name in ("jax", "jaxlib", "numpyro", "optax", "scipy")]
-    machine = processor, platform.python_version(), jax.devices(), os.environ.get("XLA_FLAGS")
-    return repr((libraries, machine))
+    return processor, platform.python_version(), jax.devices(), os.environ.get("XLA_FLAGS")
 
 
-def _cache_path(key: tuple, modules: set[str]) -> Path | None:
+def _cache_path(key: tuple) -> Path | None:
     folder = os.environ.get("JAXTAIL_CACHE") or user_cache_path("jaxtail")
-    # A user's own classes may change between runs without our knowing, so they stay off the disk.
-    if folder == "off" or not all(module.startswith("jaxtail.") for module in modules):
-        return None
-    function, *rest = key
-    settings = jax.config.jax_default_prng_impl, jax.config.jax_threefry_partitionable  # type: ignore[attr-defined]
-    description = repr((function.__qualname__, rest, settings, _environment(), _sources_behind(modules))).encode()
-    return Path(folder) / f"{hashlib.sha256(description).hexdigest()[:32]}.jaxtail"
+    with suppress(OSError):
+        if folder != "off" and (description := _description(key)) and (source := source_digest()) and not is_edited():
+            # A library may have been upgraded since it was loaded.
+            versions = [getattr(sys.modules.get(name), "__version__", None) or version(name) for name in _LIBRARIES]
+            name = hashlib.sha256(description + repr((source, versions, _machine())).encode()).hexdigest()[:32]
+            return Path(folder) / f"{name}.jaxtail"
+    return None
 
 
-def _load(path: Path | None) -> Any:
-    if path is None:
-        return None
-    try:
+def _load(path: Path) -> Any:
+    with suppress(Exception):  # Whatever is wrong with a cache entry, compiling again mends it.
         content = path.read_bytes()
-        if hashlib.sha256(content[32:]).digest() != content[:32]:
-            return None
-        _link_lapack()
-        os.utime(path)
-        code, inputs, outputs = pickle.loads(content[32:])
-        return serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
-    except Exception:  # Whatever is wrong with a cache entry, compiling again mends it.
-        return None
+        if hashlib.sha256(path.name.encode() + content[32:]).digest() == content[:32]:
+            _link_lapack()
+            os.utime(path)
+            code, inputs, outputs = pickle.loads(content[32:])
+            return deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
 
 
 @cache
@@ -115,13 +128,16 @@ def _link_lapack() -> None:
     jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), float))
 
 
-def _compile(function: Callable, arguments: tuple, path: Path | None) -> Any:
-    executable = jax.jit(function).lower(*arguments).compile(compiler_options())
-    if path is not None:
-        with suppress(OSError, ValueError):  # A cache that cannot be written only costs time.
-            content = pickle.dumps(serialize_executable.serialize(executable))
+def _compile_and_store(key: tuple, function: Any, arguments: tuple) -> Any:
+    # What JAX loads from its own disk cache serialises without its machine code. A new name is never found there.
+    function.__name__ = f"program_{uuid.uuid4().hex}"
+    with trace_scope("jaxtail's own code"):
+        executable = jax.jit(function).lower(*arguments).compile(compiler_options())
+    if (path := _cache_path(key)) is not None:  # Only now, for tracing may have imported a file that was edited.
+        with suppress(Exception):  # A cache that cannot be written only costs time.
+            content = pickle.dumps(serialize(executable))
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_atomically(path, hashlib.sha256(content).digest() + content)
+            write_atomically(path, hashlib.sha256(path.name.encode() + content).digest() + content)
             for old in sorted(path.parent.glob("*.jaxtail"), key=os.path.getmtime)[:-_MOST_FILES]:
-                old.unlink()
+                old.unlink(missing_ok=True)
     return executable

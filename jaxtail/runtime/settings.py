@@ -1,13 +1,16 @@
 """How numerical work is run: float64, BLAS threads and the compiler's options."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
 import jax
 from threadpoolctl import ThreadpoolController
 
+# Stands for one call of the public API, during which users' code is taken not to change.
+current_call: ContextVar[object] = ContextVar("current_call", default=None)
 _CPU_OPTIONS: dict[str, Any] = {
     # The kernel's loops are a few microseconds long: handing them to other threads costs more than it saves.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
@@ -49,8 +52,14 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def one_blas_thread() -> Any:
+    """On matrices this small more threads only spin, and stall on a busy machine."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
 @contextmanager
 def numerical_settings() -> Iterator[None]:
-    """Float64, and one BLAS thread: on matrices this small more only spin, and stall on a busy machine."""
-    with jax.enable_x64(), _thread_pools().limit(limits=1, user_api="blas"):
+    """Float64 and one BLAS thread. The outermost entry begins a new `current_call`."""
+    with jax.enable_x64(), one_blas_thread(), ExitStack() as on_exit:
+        on_exit.callback(current_call.reset, current_call.set(current_call.get() or object()))
         yield

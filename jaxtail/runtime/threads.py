@@ -6,7 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 from typing import TypeVar
 
-from jaxtail.runtime.settings import numerical_settings
+import jax
+
+from jaxtail.runtime.settings import current_call, numerical_settings, one_blas_thread
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -16,6 +18,11 @@ _MOST_THREADS = 16
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_pool(count: int) -> ThreadPoolExecutor:
+    """Threads whose work is all part of one `current_call`."""
+    return ThreadPoolExecutor(count, initializer=current_call.set, initargs=(current_call.get() or object(),))
 
 
 def map_on_cores(
@@ -30,8 +37,8 @@ def map_on_cores(
         with numerical_settings():  # Float64 is set thread by thread.
             return function(item)
 
-    pool = ThreadPoolExecutor(min(available_cores(), _MOST_THREADS))
-    with numerical_settings():
+    pool = thread_pool(min(available_cores(), _MOST_THREADS))
+    with jax.enable_x64(), one_blas_thread():  # A generator may outlive its caller, so it begins no call itself.
         try:
             yield from pool.map(call, items)
         finally:

@@ -1,7 +1,7 @@
 """Handing out the replicates that are missing, to threads or to a dask cluster."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from itertools import islice
 from threading import Event
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from uuid import uuid4
 
 from jaxtail.errors import InputError, option, require_extra
+from jaxtail.runtime.threads import thread_pool
 from jaxtail.sweep.agreement import compute_if_same
 from jaxtail.sweep.batch import Batch, Part, compute
 from jaxtail.sweep.study import Cell, Study
@@ -42,7 +43,7 @@ def batches(study: Study, missing: dict[Cell, list[range]], size: int | None, me
 
 @contextmanager
 def threads(count: int) -> Iterator[Pool]:
-    executor, stop = ThreadPoolExecutor(count), Event()
+    executor, stop = thread_pool(count), Event()
     try:
         yield Pool(lambda batch: executor.submit(compute, batch, stop), lambda: count)
     finally:

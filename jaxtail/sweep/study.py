@@ -12,6 +12,7 @@ import numpy as np
 from jaxtail.arguments import whole_number
 from jaxtail.errors import InputError, require_known
 from jaxtail.likelihoods.registry import LIKELIHOODS
+from jaxtail.runtime.cache import trace_scope
 from jaxtail.runtime.files import PathLike
 from jaxtail.sweep.config import MOST_REPLICATES, SECTIONS, Config, read_config
 from jaxtail.sweep.design import Design, World, world_of
@@ -149,7 +150,7 @@ def plan_study(
     where = "config" if isinstance(source, Mapping) else str(source)
     try:
         config, changes = read_config(source), flatten(overrides or {})
-        with jax.enable_x64():
+        with jax.enable_x64(), trace_scope(function and object()):  # What it calls may have been redefined.
             cells = _cells(config, changes, function)
         study = Study(
             config,
