@@ -14,7 +14,7 @@ from likelihood import cpu_seconds
 
 import jaxtail as jt
 from jaxtail.api.shared.preparation import prepare
-from jaxtail.estimation.driver import run_search
+from jaxtail.estimation.fitting import run_search
 from jaxtail.estimation.problem import free_mask
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.runtime.settings import numerical_settings

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
-from jaxtail.arguments import checked_seed, whole_number
-from jaxtail.errors import FitError
+from jaxtail.errors import FitError, checked_seed, whole_number
 from jaxtail.estimation.bootstrap import FEWEST_REFITS, estimates_beside, resampler, with_replicates
 from jaxtail.estimation.fit import Bootstrap, Fit
 from jaxtail.presentation.fit import explained_bootstrap

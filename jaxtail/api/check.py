@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxtail.api.shared.saved_fits import analysis_of, remembered_options, usable_fit
-from jaxtail.arguments import checked_seed, whole_number
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError, command, option
+from jaxtail.errors import InputError, checked_seed, command, option, whole_number
 from jaxtail.estimation.bootstrap import resampler, simulator
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import read_data

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxtail.arguments import checked_seed, upper_quantile, whole_number
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.resampling import block_resampler
 from jaxtail.diagnostics import heffernan_tawn as model
 from jaxtail.diagnostics.conditional_extremes import PARAMETERS, ConditionalExtremes
 from jaxtail.diagnostics.eta import FEWEST_EXCEEDANCES
-from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.errors import InputError, abridged, checked_seed, require_known, upper_quantile, whole_number
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.registry import margin_for
 from jaxtail.margins.transform import check_exceedances, to_uniform

@@ -7,8 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.api.shared.saved_fits import read_as_fitted, usable_fit
-from jaxtail.arguments import checked_seed, whole_number
-from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.errors import InputError, abridged, checked_seed, require_known, whole_number
 from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite

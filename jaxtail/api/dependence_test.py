@@ -7,8 +7,7 @@ from typing import Any
 
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
 from jaxtail.errors import FitError, InputError
-from jaxtail.estimation.class_tests import ClassTest, assess_classes
-from jaxtail.estimation.dependence_class import inflation
+from jaxtail.estimation.dependence_class import ClassTest, assess_classes, inflation
 from jaxtail.estimation.fit import Fit, Point
 from jaxtail.presentation.dependence_class import explained_test
 from jaxtail.runtime.files import PathLike

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.arguments import checked_seed, upper_quantile, whole_number
 from jaxtail.diagnostics.eta import FEWEST_EXCEEDANCES
 from jaxtail.diagnostics.pair_table import pair_table
 from jaxtail.diagnostics.reference_bands import reference_bands
 from jaxtail.diagnostics.references import Diagnosis, closest_references, resemblance
-from jaxtail.errors import InputError, option
+from jaxtail.errors import InputError, checked_seed, option, upper_quantile, whole_number
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.presentation.diagnostics import conclude_diagnosis

@@ -11,8 +11,7 @@ from jax import Array
 
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
 from jaxtail.data.block_maxima import take_block_maxima
-from jaxtail.diagnostics.coefficients import Coefficients
-from jaxtail.diagnostics.pickands import ESTIMATORS, coefficients_of_sets, madogram
+from jaxtail.diagnostics.pickands import ESTIMATORS, Coefficients, coefficients_of_sets, madogram
 from jaxtail.errors import InputError, option, require_known
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import read_data

@@ -9,9 +9,8 @@ import jax
 import numpy as np
 
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
-from jaxtail.arguments import checked_seed, whole_number
 from jaxtail.diagnostics.pickands import ESTIMATORS
-from jaxtail.errors import InputError, command, option, require_known
+from jaxtail.errors import InputError, checked_seed, command, option, require_known, whole_number
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.problem import free_mask
 from jaxtail.models.base import Model

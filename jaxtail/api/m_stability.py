@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
-from jaxtail.arguments import whole_number
-from jaxtail.errors import InputError, option
+from jaxtail.errors import InputError, option, whole_number
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.survival_counts import FEWEST_JOINT
 from jaxtail.runtime.files import PathLike

@@ -10,9 +10,8 @@ from jax import Array
 from scipy.spatial.distance import cdist
 
 from jaxtail.api.shared.saved_fits import fit_and_posterior, read_as_fitted
-from jaxtail.arguments import checked_seed, whole_number
 from jaxtail.bayes.posterior import Posterior
-from jaxtail.errors import InputError, option, require_known, spelled
+from jaxtail.errors import InputError, checked_seed, option, require_known, spelled, whole_number
 from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.io.readers.sites import read_sites
 from jaxtail.margins.site_scales import interpolated_levels

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.arguments import probability, time_scale
 from jaxtail.data.block_maxima import take_block_maxima
-from jaxtail.errors import InputError, option
+from jaxtail.errors import InputError, option, probability, time_scale
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.gpd_errors import gpd_return_levels
 from jaxtail.margins.registry import Gev

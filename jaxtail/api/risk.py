@@ -9,17 +9,24 @@ import numpy as np
 from jax import Array
 
 from jaxtail.api.shared.saved_fits import fit_and_posterior
-from jaxtail.arguments import checked_seed, time_scale
 from jaxtail.bayes.posterior import Posterior
-from jaxtail.errors import InputError, option
+from jaxtail.errors import InputError, checked_seed, option, time_scale
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.intervals import Interval, Target, interval_of, percentiles
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
 from jaxtail.prediction.exceedance import FULL_EFFORT, Exceedance, check_supported, exceedance_probability
 from jaxtail.prediction.importance import Effort
-from jaxtail.prediction.risk import TARGET_ERROR, Estimate, Risk, SiteLevel
-from jaxtail.prediction.risk_question import PerSite, chosen_sites, needed_count, site_chances
+from jaxtail.prediction.risk import (
+    TARGET_ERROR,
+    Estimate,
+    PerSite,
+    Risk,
+    SiteLevel,
+    chosen_sites,
+    needed_count,
+    site_chances,
+)
 from jaxtail.presentation.prediction import interval_method, risk_notes
 from jaxtail.presentation.text import describe_model, name_values
 from jaxtail.runtime.cache import run_compiled

@@ -7,14 +7,13 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from jaxtail.api.shared.preparation import prepare
-from jaxtail.arguments import whole_number
 from jaxtail.bayes.chains import Chains, run_chains
 from jaxtail.bayes.convergence import effective_draws, r_hat
 from jaxtail.bayes.posterior import Posterior, QmcCheck, spread_models
 from jaxtail.bayes.priors import Priors, is_atom
 from jaxtail.bayes.summaries import chance_of_dependence, chi_curve
 from jaxtail.bayes.target_tuning import build_target, check_points, is_regular, overstatement
-from jaxtail.errors import FitError, InputError, require_known
+from jaxtail.errors import FitError, InputError, require_known, whole_number
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
 from jaxtail.estimation.fit import Fit, is_composite, margin_of
 from jaxtail.io.readers.read import read_data

@@ -9,9 +9,8 @@ import numpy as np
 from jax import Array
 
 from jaxtail.api.shared.preparation import choose_model
-from jaxtail.arguments import checked_seed, whole_number
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, checked_seed, whole_number
 from jaxtail.io.readers.sites import read_sites
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample

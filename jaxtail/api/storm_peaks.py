@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.arguments import whole_number
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import picked_sites, site_thresholds
 from jaxtail.data.seasons import season_starts
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, whole_number
 from jaxtail.io.readers.read import read_data
 from jaxtail.options import Threshold
 

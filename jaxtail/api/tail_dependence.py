@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxtail.diagnostics.pair_counts import pair_measures, wilson, with_interval
+from jaxtail.diagnostics.exceedances import pair_measures, wilson, with_interval
 from jaxtail.errors import InputError
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.ranks import ranks_of

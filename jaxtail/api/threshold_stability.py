@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.arguments import probability
+from jaxtail.errors import probability
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.site_fits import fit_site_tails
 from jaxtail.runtime.settings import numerical_settings

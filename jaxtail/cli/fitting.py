@@ -7,15 +7,7 @@ import jaxtail
 from jaxtail.cli import flags
 from jaxtail.cli.app import subcommand
 from jaxtail.cli.flags import REQUIRED, flag, path, switch
-from jaxtail.cli.output import (
-    check_file,
-    check_picture,
-    exit_if_failed,
-    exit_with,
-    save_plot,
-    show,
-    show_and_save,
-)
+from jaxtail.cli.output import check_file, check_picture, exit_if_failed, exit_with, save_plot, show, show_and_save
 from jaxtail.errors import InputError
 from jaxtail.runtime.files import check_output
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.arguments import probability
-from jaxtail.errors import InputError, abridged, require_known
+from jaxtail.errors import InputError, abridged, probability, require_known
 from jaxtail.options import Threshold
 
 # A spreadsheet runs text that begins with = + - or @, and our reader takes # for a comment.

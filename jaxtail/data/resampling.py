@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.arguments import whole_number
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.seasons import season_starts
+from jaxtail.errors import whole_number
 from jaxtail.runtime.cache import run_compiled
 
 # A rarer pattern of absent sites has too few blocks to draw from.

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from jaxtail.arguments import whole_number
 from jaxtail.data.dataset import Dataset
+from jaxtail.errors import whole_number
 
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _INITIALS = "".join(name[0] for name in MONTHS)

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxtail.arguments import checked_seed, whole_number
 from jaxtail.diagnostics import heffernan_tawn as model
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, checked_seed, whole_number
 from jaxtail.margins.site_scales import AnyScale, level_of
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.display import Displayed

@@ -1,10 +1,12 @@
-"""Summaries of joint exceedances, by which data and simulations from a model are compared."""
+"""Empirical tail dependence, from counts of joint exceedances."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+
+from jaxtail.estimation.dependence_class import Z_95
 
 
 class Tallies(NamedTuple):
@@ -52,3 +54,37 @@ def empirical_chi_u(u: ArrayLike, level: ArrayLike) -> Array:
     complete = ~jnp.isnan(u).any(axis=-1, keepdims=True)
     exceeds = (u > jnp.asarray(level)[..., None, None]) & complete
     return exceeds.all(axis=-1).sum(axis=-1) * u.shape[-1] / exceeds.sum(axis=(-2, -1))
+
+
+def spearman(u: Array) -> Array:
+    """The correlation of the sites' own average ranks, (sites, sites)."""
+    seen, centred = ~jnp.isnan(u) * 1.0, jnp.nan_to_num(u - 0.5)
+    rows, sums = seen.T @ seen, centred.T @ seen
+    variances = (centred**2).T @ seen - sums**2 / rows
+    return (centred.T @ centred - sums * sums.T / rows) / jnp.sqrt(variances * variances.T)
+
+
+def wilson(successes: Array, trials: Array) -> tuple[Array, Array, Array]:
+    """A proportion, and its 95% score interval."""
+    centre, size = successes + Z_95**2 / 2, trials + Z_95**2
+    reach = Z_95 * jnp.sqrt(successes * (1 - successes / trials) + Z_95**2 / 4)
+    return successes / trials, (centre - reach) / size, (centre + reach) / size
+
+
+def with_interval(name: str, values: tuple[Any, ...]) -> dict[str, Any]:
+    return dict(zip((name, f"{name}_lower", f"{name}_upper"), values, strict=True))
+
+
+def pair_measures(u: Array, level: Array) -> dict[str, Array]:
+    """χ_u, and the χ(u) and χ̄(u) of Coles, Heffernan and Tawn, with 95% intervals for independent rows."""
+    seen, high, low = (mask * 1.0 for mask in (~jnp.isnan(u), u > level, u < level))
+    rows, both, single = seen.T @ seen, high.T @ high, high.T @ seen
+    chi = (2 - jnp.log(share) / jnp.log(level) for share in wilson(low.T @ low, rows))
+    chi_bar = (2 * jnp.log1p(-level) / jnp.log(share) - 1 for share in wilson(both, rows))
+    return {
+        "rows": rows,
+        "joint": both,
+        **with_interval("chi_u", wilson(both, (single + single.T) / 2)),
+        **with_interval("chi", tuple(jnp.minimum(value, 1) for value in chi)),
+        **with_interval("chi_bar", tuple(jnp.where(both > 0, jnp.minimum(value, 1), jnp.nan) for value in chi_bar)),
+    }

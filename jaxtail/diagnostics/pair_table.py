@@ -10,8 +10,8 @@ from jax import Array, lax
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.diagnostics.eta import FEWEST_EXCEEDANCES, EtaEstimates, eta_from_minima
+from jaxtail.diagnostics.exceedances import pair_measures, spearman
 from jaxtail.diagnostics.heffernan_tawn import conditional_chi, fit_heffernan_tawn, laplace_of
-from jaxtail.diagnostics.pair_counts import pair_measures, spearman
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.threads import map_on_cores

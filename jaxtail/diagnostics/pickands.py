@@ -1,13 +1,18 @@
 """Rank-based estimators of the Pickands function (Kojadinovic, Shang and Yan 2015, section 3.1)."""
 
+from dataclasses import dataclass
+
 import jax
 import jax.numpy as jnp
+import numpy as np
+import pandas as pd
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.errors import require_known
 from jaxtail.numerics.elementary import fast_log
 from jaxtail.numerics.precision import as_float64
+from jaxtail.runtime.display import Displayed
 
 ESTIMATORS = ("cfg", "pickands", "hall-tajvidi")
 _CELLS = 2**14  # values in a chunk of sets
@@ -96,3 +101,25 @@ def madogram(u: ArrayLike) -> Array:
     """
     values = jnp.asarray(u)
     return lax.map(lambda own: jnp.nanmean(jnp.abs(values - own[:, None]), axis=0) / 2, values.T)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Coefficients(Displayed):
+    """The result of `extremal_coefficients`.
+
+    Attributes:
+        estimator: The estimator's name.
+        description: The data, in a few words.
+        unit: The unit of distance.
+        pairs: A row for each pair, with the columns `site1`, `site2`, `distance`, `rows` (in common), `coefficient`
+            and, given a fit, `fitted`.
+        lags: The distances at which `curves` are given.
+        curves: A fit's coefficients at the lags, by direction. It is empty if there is no fit.
+    """
+
+    estimator: str
+    description: str
+    unit: str
+    pairs: pd.DataFrame
+    lags: np.ndarray
+    curves: dict[str, np.ndarray]

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxtail.diagnostics.pair_counts import with_interval
+from jaxtail.diagnostics.exceedances import with_interval
 from jaxtail.diagnostics.pair_table import CHUNK, etas_of, tail_size
 from jaxtail.diagnostics.references import MEASURES
 from jaxtail.estimation.bootstrap import simulated_rows

@@ -8,11 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.resampling import (
-    Resampler,
-    block_resampler,
-    replicate_key,
-)
+from jaxtail.data.resampling import Resampler, block_resampler, replicate_key
 from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Bootstrap, Fit, margin_of
 from jaxtail.margins.base import Margin

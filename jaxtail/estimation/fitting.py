@@ -1,6 +1,6 @@
-"""Whole fits as pure functions, for jit and vmap."""
+"""Whole fits: as pure functions for jit and vmap, and driven from Python so that they can report progress."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
@@ -11,9 +11,10 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.estimation.direct_search import solve_directly
+from jaxtail.estimation.fit import Settings, likelihood_name, margin_of
 from jaxtail.estimation.problem import Problem, free_mask, pose
 from jaxtail.estimation.solution import Solution, conclude
-from jaxtail.estimation.staged_search import advance, begin, is_running
+from jaxtail.estimation.staged_search import Phase, advance, begin, is_running
 from jaxtail.likelihoods.base import Likelihood, Sample
 from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.maxima import OfMaxima
@@ -25,6 +26,7 @@ from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs
 from jaxtail.models.max_stable.base import MaximaModel
 from jaxtail.numerics.precision import as_float64
+from jaxtail.runtime.cache import run_compiled
 
 
 def solve(problem: Problem, margin: Margin) -> Solution:
@@ -127,3 +129,33 @@ def fit_maxima(
     checked, u, coords = checked_inputs(model, u, coords)
     sample, free = Sample(u, coords, 0.0, as_float64(cutoff)), free_mask(checked, fixed)
     return fit_sample(jax.random.key(0), OfMaxima, sample, "none", Ranked(), checked, free, 1.0)
+
+
+def _start(seed: Array, sample: Sample, request: tuple, margin: Margin | None, kind: Any, **censoring: Any) -> Any:
+    """Given the margin, a direct search runs at once, as it is too quick to be worth dividing."""
+    problem = pose(jax.random.key(seed), kind.prepare(sample, **censoring), *request)
+    return (problem, begin(problem)) if margin is None else solve_directly(problem, margin)
+
+
+def run_search(
+    sample: Sample,
+    model: Model,
+    free: np.ndarray,
+    settings: Settings,
+    warm: bool,
+    on_stage: Callable[[Phase, int], None],
+) -> Solution:
+    """What `fit_censored` or `fit_maxima` returns, as NumPy arrays."""
+    kind, margin = likelihood_for(likelihood_name(settings), model), margin_of(settings)
+    request = jax.tree.map(np.float64, model), free, np.float64(settings.precision), np.bool_(warm)
+    static = {"kind": kind, "censoring": settings.censoring, "bound_ties": settings.bound_ties}
+    found = run_compiled(
+        _start, np.int64(settings.seed), sample, request, margin if kind.is_for_maxima else None, **static
+    )
+    if not kind.is_for_maxima:
+        problem, search = found
+        while int(search.task.phase) != Phase.DONE:
+            search = run_compiled(advance, problem, search)
+            on_stage(Phase(int(search.task.phase)), int(search.task.slot))
+        found = run_compiled(conclude, problem, search, margin)
+    return jax.device_get(found)

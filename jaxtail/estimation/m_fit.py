@@ -8,9 +8,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.arguments import whole_number
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError, option
+from jaxtail.errors import InputError, option, whole_number
 from jaxtail.estimation.fit import Fit, MEstimate, MSettings, PairEstimate, Settings
 from jaxtail.estimation.m_estimator import RANK_GRID, RECTANGLES, Counts, MSolution, solve_m
 from jaxtail.estimation.sandwich import long_run_variance

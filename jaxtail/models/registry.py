@@ -1,5 +1,6 @@
 """Models by name."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -34,11 +35,15 @@ MODELS.built_in |= MODELS.keys()
 TAILS = {"inverted-husler-reiss": PowerTail.name, "inverted-asymmetric-logistic": AsymmetricPowerTail.name}
 
 
+def _unchecked(name: str | type[Model], options: SpaceOptions, values: Mapping[str, Any]) -> Model:
+    family = MODELS[name] if isinstance(name, str) else name
+    flags = {"inverted": True} if name == INVERTED + family.name else {}
+    return family(correlation=build_correlation(family.correlation, options, values), **flags)
+
+
 def build_model(name: str | type[Model], options: SpaceOptions, values: Mapping[str, Any]) -> Model:
     """A checked model with `values`, and defaults for the rest."""
-    family, values = MODELS[name] if isinstance(name, str) else name, _as_numbers(values)
-    flags = {"inverted": True} if name == INVERTED + family.name else {}
-    return with_values(family(correlation=build_correlation(family.correlation, options, values), **flags), values)
+    return with_values(_unchecked(name, options, _as_numbers(values)), values)
 
 
 def _as_numbers(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,3 +63,14 @@ def with_values(model: Model, values: Mapping[str, Any]) -> Model:
     model = model.replace(**values)
     model.check()
     return model
+
+
+def restore_model(name: str | type[Model], correlation: str, entries: Mapping[str, float | None]) -> Model:
+    """The model that had these `entries`. Their names tell its features and its arrays' shapes."""
+    model = _unchecked(name, SpaceOptions(correlation=correlation), {key: x or 0.0 for key, x in entries.items()})
+    # An array's last entry has its highest indices.
+    for array, last in {entry.partition("[")[0]: entry for entry in entries if "[" in entry}.items():
+        zeros = np.zeros(sum(entry.startswith(f"{array}[") for entry in entries))
+        model = model.replace(**{array: zeros.reshape([int(i) + 1 for i in re.findall(r"\[(\d+)\]", last)])})
+    model = with_values(model, {name: value for name, value in entries.items() if value is not None})
+    return model.replace(**{name: np.nan for name in model.entries if entries[name] is None})

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtail.arguments import whole_number
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError, option, spelled
+from jaxtail.errors import InputError, option, spelled, whole_number
 from jaxtail.estimation.fit import Fit, margin_of
-from jaxtail.prediction.risk_question import RAREST
+from jaxtail.prediction.risk import RAREST
 
 
 class Given(NamedTuple):

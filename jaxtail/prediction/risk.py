@@ -1,10 +1,23 @@
-"""The answer to a question about risk, and its text."""
+"""A question about risk, checked before anything is compiled, and the record of its answer."""
 
+import math
+import numbers
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from jaxtail.data.names import per_site, picked_sites
+from jaxtail.errors import InputError, option, require_known
+from jaxtail.estimation.fit import Fit, margin_of
+from jaxtail.margins.base import Margin
+from jaxtail.margins.site_scales import AnyScale, upper_end
 from jaxtail.runtime.display import Displayed
 
 TARGET_ERROR = 0.05
+PerSite = float | Sequence[float] | Mapping[str, float]
+RAREST = 1e-13  # at one site: any rarer and 1 − u has too few digits
 
 
 @dataclass(frozen=True)
@@ -72,3 +85,63 @@ class Risk(Displayed):
     @property
     def warning(self) -> str:
         return "" if self.ok else f"The numerical error ({self.relative_error:.0%}) missed its target of 5%."
+
+
+def chosen_sites(fit: Fit, columns: Any, values: Any) -> list[str]:
+    """The sites asked for; else those that `values` names; else all."""
+    return picked_sites(values.keys() if columns is None and hasattr(values, "keys") else columns, fit.data.names)
+
+
+def needed_count(event: str | int, sites: int) -> int:
+    if isinstance(event, str):
+        require_known("event", event, ("all", "any"))
+        return sites if event == "all" else 1
+    if isinstance(event, bool) or not isinstance(event, numbers.Integral) or not 1 <= event <= sites:
+        raise InputError(f"'At least k' needs a whole number from 1 to the {sites} sites chosen, not {event!r}.")
+    return int(event)
+
+
+def _chance_of_level(margin: Margin, scale: AnyScale, name: str, level: float) -> float:
+    chance = float(margin.survival(scale, np.array(level)))
+    if math.isnan(chance):
+        raise InputError(f"{name} has no fitted tail. Give a quantile or a return period.")
+    if level >= (end := upper_end(scale) if margin.is_estimated else float(margin.level(scale, np.array(0.0)))):
+        raise InputError(
+            f"The level {level:g} is beyond the fitted tail at {name}, which is bounded and ends at {end:.5g}. "
+            "Choose a lower level, or a return period."
+        )
+    if chance >= 1:
+        raise InputError(f"The level {level:g} is not above the lowest value at {name}, so it is always exceeded.")
+    return chance
+
+
+def site_chances(
+    fit: Fit, names: Sequence[str], kind: str, values: PerSite, rows_per_year: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's probability of exceeding in one row, and its level in the data's units (NaN if unknown)."""
+    if kind == "return period" and rows_per_year is None:
+        raise InputError(
+            "A return period needs a time scale, and the data had no dates spanning a year. "
+            f"Give {option('rows_per_year')}, or use {option('quantile')} or {option('level')}."
+        )
+    given, margin = per_site(kind, values, names), margin_of(fit.settings)
+    scales = [fit.scales[fit.data.names.index(name)] for name in names]
+    if kind == "level":
+        chances = np.array([_chance_of_level(margin, *site) for site in zip(scales, names, given, strict=True)])
+    elif kind == "quantile":
+        for level in given[(given <= 0) | (given >= 1)][:1]:
+            raise InputError(f"The quantile must be a probability in (0, 1), such as 0.999, not {level:g}.")
+        chances = 1 - given
+    else:
+        assert rows_per_year is not None
+        if given.min() * rows_per_year <= 1:
+            raise InputError(
+                f"The return period must be longer than one row ({1 / rows_per_year:.3g} years), not {given.min():g}."
+            )
+        chances = 1 / (given * rows_per_year)
+    if chances.min() < RAREST:
+        raise InputError(
+            f"The {kind} at {names[int(chances.argmin())]} is too extreme: a chance of {chances.min():.2g} a row, "
+            f"and the least that can be computed with is {RAREST:g}."
+        )
+    return chances, given if kind == "level" else np.array(list(map(margin.level, scales, chances)))

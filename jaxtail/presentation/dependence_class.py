@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxtail.estimation.class_tests import ClassTest, rejections
 from jaxtail.estimation.dependence_class import (
     DEPENDENT,
     INDEPENDENT,
     OTHER_CLASS,
     UNDECIDED,
+    ClassTest,
+    rejections,
     weigh_evidence,
 )
 from jaxtail.estimation.fit import Fit

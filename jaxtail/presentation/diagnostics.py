@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxtail.diagnostics.coefficients import Coefficients
 from jaxtail.diagnostics.conditional_extremes import ConditionalExtremes
+from jaxtail.diagnostics.pickands import Coefficients
 from jaxtail.diagnostics.references import Diagnosis
 from jaxtail.estimation.dependence_class import UNDECIDED
 from jaxtail.presentation.text import number, paragraph, text_table

@@ -10,16 +10,14 @@ from jaxtail.api.compare import DEFAULT_MODELS, compare
 from jaxtail.api.diagnose import diagnose
 from jaxtail.api.extremal_coefficients import extremal_coefficients
 from jaxtail.api.tail_dependence import tail_dependence
-from jaxtail.arguments import time_scale, upper_quantile, whole_number
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import FitError, InputError, abridged, option
+from jaxtail.errors import FitError, InputError, abridged, option, time_scale, upper_quantile, whole_number
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
 from jaxtail.options import Features, taking
 from jaxtail.prediction.storms import MOST_FOR_SUBSETS
-from jaxtail.report import exceedances
-from jaxtail.report import maxima as of_maxima
+from jaxtail.report import exceedances, maxima as of_maxima
 from jaxtail.report.conclusion import conclude, judge_class
 from jaxtail.report.findings import Findings, Trial
 from jaxtail.report.margins import assess_margins

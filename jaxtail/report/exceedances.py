@@ -11,8 +11,7 @@ from jaxtail.api.dependence_test import dependence_test
 from jaxtail.api.shared.preparation import prepare
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
-from jaxtail.estimation.class_tests import profile_interval
-from jaxtail.estimation.dependence_class import UNDECIDED, Z_95, inflation
+from jaxtail.estimation.dependence_class import UNDECIDED, Z_95, inflation, profile_interval
 from jaxtail.estimation.fit import Fit, Point
 from jaxtail.presentation.validation import faults_of, labelled_curves
 from jaxtail.report.findings import ClassEvidence, Trial

@@ -6,11 +6,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jaxtail.presentation.plots.checks import check_panels
-from jaxtail.presentation.plots.coefficients import draw_coefficients
-from jaxtail.presentation.plots.diagnostics import draw_against_rho, draw_tail_dependence
+from jaxtail.presentation.plots.diagnostics import draw_against_rho, draw_coefficients, draw_tail_dependence
+from jaxtail.presentation.plots.maps import draw_sites
 from jaxtail.presentation.plots.margins import draw_marginal_qq, draw_return_levels
 from jaxtail.presentation.plots.profile import draw_profile, draw_sensitivity
-from jaxtail.presentation.plots.sites import draw_sites
 from jaxtail.presentation.plots.style import new_figure
 from jaxtail.report.findings import Findings
 from jaxtail.validation.checks import Check

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from jaxtail.diagnostics.coefficients import Coefficients
+from jaxtail.diagnostics.pickands import Coefficients
 from jaxtail.diagnostics.references import Diagnosis
-from jaxtail.estimation.class_tests import ClassTest
+from jaxtail.estimation.dependence_class import ClassTest
 from jaxtail.presentation.text import paragraph
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.arguments import whole_number
-from jaxtail.errors import require_known
+from jaxtail.errors import require_known, whole_number
 from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, new_figure, plain
 from jaxtail.sweep.config import Plot, read_config
 from jaxtail.sweep.result import Sweep

@@ -12,8 +12,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxtail.arguments import whole_number
-from jaxtail.errors import InputError, option
+from jaxtail.errors import InputError, option, whole_number
 from jaxtail.io.csv_output import write_table
 from jaxtail.presentation.plots.style import save_figure
 from jaxtail.runtime.files import PathLike, write_atomically

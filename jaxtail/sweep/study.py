@@ -9,8 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtail.arguments import whole_number
-from jaxtail.errors import InputError, require_known
+from jaxtail.errors import InputError, require_known, whole_number
 from jaxtail.likelihoods.registry import LIKELIHOODS
 from jaxtail.runtime.cache import trace_scope
 from jaxtail.runtime.files import PathLike

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from jaxtail.api.shared.analysis import Analysis
-from jaxtail.arguments import checked_precision, checked_seed
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import site_thresholds
-from jaxtail.errors import InputError, option, require_known
+from jaxtail.errors import InputError, checked_precision, checked_seed, option, require_known
 from jaxtail.estimation.fit import Settings, is_composite, likelihood_name
 from jaxtail.estimation.m_fit import METHODS, checked_settings
 from jaxtail.estimation.problem import free_mask

@@ -27,8 +27,6 @@ def usable_fit(fit: Any) -> Fit:
         raise InputError(f"Expected a fit, or the path of a saved one, not {type(fit).__name__}.")
     require_usable(fit)
     fit.model.check()
-    if len(fit.scales) != len(fit.data.names) or (fit.sites and fit.sites.names != fit.data.names):
-        raise InputError("The fit is damaged: its sites, margins and columns do not match.")
     return fit
 
 

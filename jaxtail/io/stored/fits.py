@@ -15,9 +15,9 @@ from jaxtail.errors import InputError, spelled
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.stored.rules import FIT_RULES, check_rules
 from jaxtail.models.base import Model
-from jaxtail.models.registry import MODELS, build_model
-from jaxtail.options import SpaceOptions
+from jaxtail.models.registry import MODELS, restore_model
 from jaxtail.runtime.files import PathLike, write_atomically
+from jaxtail.space.registry import CORRELATIONS
 from jaxtail.space.sites import Sites
 
 # Entry i turns a record of version i + 1 into one of the next. A new field with a default needs no entry.
@@ -93,7 +93,7 @@ def load_fit(path: PathLike, family: type[Model] | None = None) -> Fit:
 
     Args:
         path: A file written by `save_fit` or `jaxtail fit --out`.
-        family: For a model of your own, its class.
+        family: For a model of your own that is not registered, its class.
 
     Returns:
         The fit as it was saved.
@@ -134,14 +134,10 @@ def validated(record: Any, kind: Any, **stored_as: Any) -> dict[str, Any]:
 def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
     own = {"model": str, "correlation": str, "params": dict[str, float | None], "sites": _StoredSites | None}
     fields = validated(record, Fit, **own)
-    params, sites = fields["params"], fields["sites"]
-    known = {name: value for name, value in params.items() if value is not None}
-    if family is None and record["model"] not in MODELS:
-        raise ValueError(f"its model '{record['model']}' is not built in. If it is yours, pass its class to load_fit.")
-    model = build_model(
-        family or record["model"], SpaceOptions(correlation=record["correlation"], anisotropic="ratio" in params), known
-    )
-    model = model.replace(**{name: math.nan for name in model.params if params[name] is None})
+    for name, registry in ("model", MODELS), ("correlation", CORRELATIONS):
+        if family is None and fields[name] not in registry:
+            raise ValueError(f"its {name} '{fields[name]}' is not built in. Register its class, or give `family`.")
+    model, sites = restore_model(family or fields["model"], fields["correlation"], fields["params"]), fields["sites"]
     sites = sites and Sites(sites.names, np.reshape(sites.positions, (-1, 2)), sites.distance)
     fit = Fit(model=model, sites=sites, **{name: value for name, value in fields.items() if name not in own})
     check_rules(fit, FIT_RULES)

@@ -17,7 +17,6 @@ from jaxtail.margins.registry import MARGINS
 from jaxtail.margins.site_fits import PERIODS
 from jaxtail.margins.site_scales import BODY_PROBABILITIES, GevScale
 from jaxtail.margins.ties import TIES
-from jaxtail.space.correlation import Unstructured
 
 Rules = dict[str, Callable[[Any, Any], Any]]
 
@@ -49,7 +48,7 @@ def _rises(values: Any) -> bool:
 
 
 def _is_pair(fit: Any) -> bool:
-    return isinstance(fit.model.correlation, Unstructured)
+    return not fit.model.correlation.needs_sites
 
 
 def _has_variances(covariance: Any, se: dict[str, float | None] | None, names: Collection[str]) -> bool:

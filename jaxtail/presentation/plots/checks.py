@@ -1,24 +1,24 @@
-"""A fitted model against its data."""
+"""Plots of a fit against its data: the checks, and the scores of its predictions."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from itertools import cycle
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from jaxtail.errors import InputError
 from jaxtail.presentation.plots.chi import draw_chi_u
-from jaxtail.presentation.plots.sites import frame_map
-from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure, plain
+from jaxtail.presentation.plots.maps import frame_map
+from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, label_sites, new_figure, plain
 from jaxtail.validation.checks import Check, Curve, GroupCheck
+from jaxtail.validation.scores import CrossValidation
 from jaxtail.validation.spatial_check import SpatialCheck
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _BAND = {"color": "0.85", "linewidth": 0, "label": "95% bootstrap band", "zorder": 0}
 
 
-def draw_chi_u_band(curves: Mapping[str, Curve], ax: "Axes | None" = None) -> "Axes":
+def draw_chi_u_band(curves: Mapping[str, Curve], ax: Axes | None = None) -> Axes:
     """Draw each model's χ_u against the level, over the data's and its 95% band.
 
     Args:
@@ -36,7 +36,7 @@ def draw_chi_u_band(curves: Mapping[str, Curve], ax: "Axes | None" = None) -> "A
     return ax
 
 
-def draw_exceedances(curve: Curve, ax: "Axes | None" = None) -> "Axes":
+def draw_exceedances(curve: Curve, ax: Axes | None = None) -> Axes:
     """Draw how many sites exceed their thresholds when any does, in the data and in the model.
 
     Args:
@@ -56,7 +56,7 @@ def draw_exceedances(curve: Curve, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def draw_sums(curve: Curve, ax: "Axes | None" = None) -> "Axes":
+def draw_sums(curve: Curve, ax: Axes | None = None) -> Axes:
     """Draw a QQ plot of the upper tail of the sum over the sites, with the data against the model.
 
     Args:
@@ -75,7 +75,7 @@ def draw_sums(curve: Curve, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def draw_chi_by_distance(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Axes":
+def draw_chi_by_distance(spatial: SpatialCheck, ax: Axes | None = None) -> Axes:
     """Draw each pair's χ_u against distance, with the fitted curve.
 
     Args:
@@ -91,7 +91,7 @@ def draw_chi_by_distance(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Ax
     return ax
 
 
-def draw_chi_contours(spatial: SpatialCheck, ax: "Axes | None" = None) -> "Axes":
+def draw_chi_contours(spatial: SpatialCheck, ax: Axes | None = None) -> Axes:
     """Map χ_u with the central site: the model's as contours, and each site's own as a dot in the same colours.
 
     Args:
@@ -134,7 +134,7 @@ def check_panels(check: Check) -> list[tuple]:
     return panels
 
 
-def draw_check(check: Check, figure: "Figure | None" = None) -> "Figure":
+def draw_check(check: Check, figure: Figure | None = None) -> Figure:
     """Draw every plot of a `check` on one figure.
 
     Args:
@@ -150,3 +150,31 @@ def draw_check(check: Check, figure: "Figure | None" = None) -> "Figure":
         draw(content, ax).set_title(plain(title), fontsize=11)
     figure.suptitle(plain(check.model))
     return figure
+
+
+def draw_crps(results: CrossValidation | Mapping[str, CrossValidation], ax: Axes | None = None) -> Axes:
+    """Draw each site's CRPS for one or more models, with their means as lines.
+
+    Args:
+        results: One result of `cross_validate`, or several by label.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
+    results = {results.model: results} if isinstance(results, CrossValidation) else results
+    if not results:
+        raise InputError("There are no scores to draw.")
+    ax = axes_or_new(ax)
+    names = list(dict.fromkeys(name for result in results.values() for name in result.crps))
+    places, handles = np.arange(len(names)), []
+    for i, (result, colour, marker) in enumerate(zip(results.values(), cycle(COLOURS), cycle("os^Dv"))):
+        scores = np.array([result.crps.get(name) for name in names], float)
+        offset = 0.5 * (i - (len(results) - 1) / 2) / len(results)
+        handles += ax.plot(places + offset, scores, marker, color=colour, markersize=4)
+        ax.axhline(result.mean, color=colour, linewidth=0.8)
+    label_sites(ax, names)
+    ax.set(xlabel="Held-out site", ylabel="CRPS (data units; lower is better)", xlim=(-0.6, len(names) - 0.4))
+    ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
+    ax.legend(handles, [f"{plain(label)}: mean {result.mean:.4g}" for label, result in results.items()], frameon=False)
+    return ax

@@ -2,19 +2,16 @@
 
 from collections.abc import Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, plain
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 def draw_chi_u(
-    levels: np.ndarray, empirical: np.ndarray, curves: Mapping[str, np.ndarray], ax: "Axes | None" = None
-) -> "Axes":
+    levels: np.ndarray, empirical: np.ndarray, curves: Mapping[str, np.ndarray], ax: Axes | None = None
+) -> Axes:
     """Empirical values as dots and models as lines, on an axis that stretches as u nears 1."""
     ax = axes_or_new(ax)
     ax.plot(levels, empirical, "o", color="black", markersize=4, label="data")

@@ -1,18 +1,17 @@
 """Model-free diagnostics."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from jaxtail.diagnostics.pickands import Coefficients
 from jaxtail.diagnostics.references import CLASSES, MEASURES, Diagnosis
 from jaxtail.errors import InputError, require_known
-from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, new_figure, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, draw_pairs_and_curves, new_figure, plain
 
 _DIRECTIONS = ("N–S", "NE–SW", "E–W", "NW–SE")
 _GROUP_STYLES = (("o", "black"), ("s", "#56B4E9"), ("^", "#CC79A7"), ("D", "#E69F00"))
@@ -34,9 +33,7 @@ def _groups(result: Diagnosis, by: str) -> list[tuple[Any, pd.DataFrame]]:
     ]
 
 
-def draw_against_rho(
-    result: Diagnosis, measure: str = "eta3", by: str = "distance", ax: "Axes | None" = None
-) -> "Axes":
+def draw_against_rho(result: Diagnosis, measure: str = "eta3", by: str = "distance", ax: Axes | None = None) -> Axes:
     """Draw one panel of `draw_diagnosis`: a measure of every pair's tail dependence against Spearman's ρ.
 
     Args:
@@ -67,7 +64,7 @@ def draw_against_rho(
     return ax
 
 
-def draw_diagnosis(result: Diagnosis, by: str = "distance") -> "Figure":
+def draw_diagnosis(result: Diagnosis, by: str = "distance") -> Figure:
     """Draw every pair's η and χ(x) against Spearman's ρ, over the reference models' 95% bands.
 
     Args:
@@ -84,7 +81,7 @@ def draw_diagnosis(result: Diagnosis, by: str = "distance") -> "Figure":
     return figure
 
 
-def draw_tail_dependence(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+def draw_tail_dependence(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw the data's tail dependence against the level's return period, with 95% intervals.
 
     Args:
@@ -106,7 +103,7 @@ def draw_tail_dependence(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes
     return ax
 
 
-def draw_stability(table: pd.DataFrame, site: str, parameter: str = "shape", ax: "Axes | None" = None) -> "Axes":
+def draw_stability(table: pd.DataFrame, site: str, parameter: str = "shape", ax: Axes | None = None) -> Axes:
     """Draw one site's GPD estimate against the threshold, with 95% intervals.
 
     Args:
@@ -128,7 +125,7 @@ def draw_stability(table: pd.DataFrame, site: str, parameter: str = "shape", ax:
     return ax
 
 
-def draw_stabilities(table: pd.DataFrame, most: int = 4) -> "Figure":
+def draw_stabilities(table: pd.DataFrame, most: int = 4) -> Figure:
     """Both parameters at the first few sites."""
     sites = table.site.unique()[:most]
     figure = new_figure(3.2 * len(sites), 5.6)
@@ -136,3 +133,20 @@ def draw_stabilities(table: pd.DataFrame, most: int = 4) -> "Figure":
         for site, ax in zip(sites, axes, strict=True):
             draw_stability(table, site, parameter, ax)
     return figure
+
+
+def draw_coefficients(result: Coefficients, ax: Axes | None = None) -> Axes:
+    """Draw each pair's extremal coefficient against distance, with the fitted curve if there is one.
+
+    Args:
+        result: The result of `extremal_coefficients`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
+    ax = axes_or_new(ax)
+    ax.axhline(2, color="0.7", linewidth=0.8)
+    draw_pairs_and_curves(ax, result.pairs.distance, result.pairs.coefficient, result.lags, result.curves, result.unit)
+    ax.set(ylabel=f"Extremal coefficient ({result.estimator})", ylim=(0.98, None))
+    return ax

@@ -1,22 +1,20 @@
 """Plots of M-estimates."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Fit
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure
 from jaxtail.space.rays import directional_curves, rays
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-
-def draw_theta(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+def draw_theta(fit: Fit, ax: Axes | None = None) -> Axes:
     """Draw each pair's own θ against distance, with the curve of a spatial M-estimate.
 
     Args:
@@ -39,7 +37,7 @@ def draw_theta(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def draw_m_stability(table: pd.DataFrame, parameter: str, ax: "Axes | None" = None) -> "Axes":
+def draw_m_stability(table: pd.DataFrame, parameter: str, ax: Axes | None = None) -> Axes:
     """Draw one M-estimate against the number of exceedances, with 95% intervals.
 
     Args:
@@ -59,7 +57,7 @@ def draw_m_stability(table: pd.DataFrame, parameter: str, ax: "Axes | None" = No
     return ax
 
 
-def draw_m_estimates(fit: Fit, table: pd.DataFrame) -> "Figure":
+def draw_m_estimates(fit: Fit, table: pd.DataFrame) -> Figure:
     names, is_spatial = list(table.columns[2::2]), len(fit.data.names) > 2
     count = len(names) + is_spatial
     figure = new_figure(4 * count + 0.5, 3.8)

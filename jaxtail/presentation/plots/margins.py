@@ -1,18 +1,14 @@
 """Each site's own tail."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from jaxtail.errors import InputError
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, label_sites, plain
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def draw_marginal_qq(residuals: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+def draw_marginal_qq(residuals: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw a QQ line for each site's fitted tail, over the 95% band of a sample of their usual size.
 
     Args:
@@ -44,7 +40,7 @@ def draw_marginal_qq(residuals: pd.DataFrame, ax: "Axes | None" = None) -> "Axes
     return ax
 
 
-def draw_return_levels(table: pd.DataFrame, units: str = "data units", ax: "Axes | None" = None) -> "Axes":
+def draw_return_levels(table: pd.DataFrame, units: str = "data units", ax: Axes | None = None) -> Axes:
     """Draw each site's return level with its interval, from the lowest site to the highest.
 
     Args:

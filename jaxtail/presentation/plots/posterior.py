@@ -1,9 +1,10 @@
 """Plots of a posterior sample."""
 
 from itertools import combinations, cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.errors import require_known
@@ -12,12 +13,8 @@ from jaxtail.presentation.plots.chi import draw_chi_u
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, new_figure, plain
 from jaxtail.presentation.text import describe_model
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-
-def draw_trace(posterior: Posterior, parameter: str, ax: "Axes | None" = None) -> "Axes":
+def draw_trace(posterior: Posterior, parameter: str, ax: Axes | None = None) -> Axes:
     """Draw one parameter's draws in order, with a colour for each chain.
 
     Args:
@@ -38,7 +35,7 @@ def draw_trace(posterior: Posterior, parameter: str, ax: "Axes | None" = None) -
     return ax
 
 
-def draw_pair(posterior: Posterior, first: str, second: str, ax: "Axes | None" = None) -> "Axes":
+def draw_pair(posterior: Posterior, first: str, second: str, ax: Axes | None = None) -> Axes:
     """Draw two parameters' draws against each other, with any divergences marked.
 
     Args:
@@ -72,7 +69,7 @@ def draw_pair(posterior: Posterior, first: str, second: str, ax: "Axes | None" =
     return ax
 
 
-def draw_posterior_chi_u(posterior: Posterior, ax: "Axes | None" = None) -> "Axes":
+def draw_posterior_chi_u(posterior: Posterior, ax: Axes | None = None) -> Axes:
     """Draw the posterior's χ_u and its 95% band over the data's, each averaged over the same pairs of sites.
 
     Args:
@@ -88,7 +85,7 @@ def draw_posterior_chi_u(posterior: Posterior, ax: "Axes | None" = None) -> "Axe
     return draw_chi_u(levels, np.array(curve.empirical, float), {"posterior median": median}, ax)
 
 
-def draw_posterior(posterior: Posterior) -> "Figure":
+def draw_posterior(posterior: Posterior) -> Figure:
     """Draw every trace, every pair of parameters and χ_u on one figure.
 
     Args:

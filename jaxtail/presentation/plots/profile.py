@@ -1,21 +1,16 @@
 """The evidence on the dependence class."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
-from jaxtail.estimation.class_tests import ClassTest
-from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, Z_95
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, Z_95, ClassTest
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _FLOOR = -8.0
 
 
-def draw_profile(test: ClassTest, ax: "Axes | None" = None) -> "Axes":
+def draw_profile(test: ClassTest, ax: Axes | None = None) -> Axes:
     """Draw the profile likelihood, with its 95% line and the divide between the dependence classes.
 
     Args:
@@ -41,7 +36,7 @@ def draw_profile(test: ClassTest, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def draw_sensitivity(table: pd.DataFrame, measure: str, divide: float, ax: "Axes | None" = None) -> "Axes":
+def draw_sensitivity(table: pd.DataFrame, measure: str, divide: float, ax: Axes | None = None) -> Axes:
     """Draw the evidence on the dependence class at each threshold, as in the `evidence` of `analyse`.
 
     Args:

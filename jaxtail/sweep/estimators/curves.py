@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.diagnostics.pair_counts import pair_measures
+from jaxtail.diagnostics.exceedances import pair_measures
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample

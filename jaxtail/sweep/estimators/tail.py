@@ -9,8 +9,8 @@ from jax import Array, lax
 from pydantic import Field
 
 from jaxtail.diagnostics.eta import FEWEST_EXCEEDANCES, EtaEstimates, eta_from_minima
+from jaxtail.diagnostics.exceedances import spearman
 from jaxtail.diagnostics.heffernan_tawn import conditional_chi, fit_heffernan_tawn, laplace_of
-from jaxtail.diagnostics.pair_counts import spearman
 from jaxtail.errors import InputError
 from jaxtail.estimation.solution import Status
 from jaxtail.margins.base import Margin
