@@ -62,6 +62,7 @@ class Likelihood(Pytree):
     is_composite: ClassVar[bool] = True
     is_exact: ClassVar[bool] = True
     is_for_maxima: ClassVar[bool] = False
+    _takes_cutoff: ClassVar[bool] = False
 
     sample: Sample
     rows: CensoredRows
@@ -73,6 +74,8 @@ class Likelihood(Pytree):
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
         """Raise `InputError` for a request that this likelihood cannot serve."""
+        if cutoff is not None and not cls._takes_cutoff:
+            raise InputError(f"A cut-off needs {option('method', 'pairwise')}.")
         if "distribution" not in model.abilities:
             raise InputError(
                 f"The {model.name} model describes only a tail. It needs {option('method', 'm-estimator')}."

@@ -27,8 +27,8 @@ class Censored(Likelihood):
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
         super().check(model, sites, censoring, cutoff)
-        if cutoff is not None or (sites > 2 and "field" not in model.abilities):
-            raise InputError(f"{'This model' if cutoff is None else 'A cut-off'} needs {option('method', 'pairwise')}.")
+        if sites > 2 and "field" not in model.abilities:
+            raise InputError(f"This model needs {option('method', 'pairwise')}.")
         if sites > _MOST_SITES:
             raise InputError(f"{sites} sites are too many for the full likelihood. Use {option('method', 'pairwise')}.")
 

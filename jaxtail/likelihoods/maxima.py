@@ -24,7 +24,7 @@ _STARTING_SITES = 10
 
 
 class OfMaxima(Likelihood):
-    name, is_for_maxima = "maxima", True
+    name, is_for_maxima, _takes_cutoff = "maxima", True, True
 
     by_site: Array  # (sites, rows), with rows padded by NaN to a length that vectorises
     pairs: Array  # (chunks, _CHUNK, 2)

@@ -34,7 +34,7 @@ class Pairs(NamedTuple):
 
 
 class Pairwise(Likelihood):
-    name = "pairwise"
+    name, _takes_cutoff = "pairwise", True
 
     pairs: Pairs
 

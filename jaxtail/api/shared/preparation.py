@@ -15,7 +15,7 @@ from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import site_thresholds
 from jaxtail.errors import InputError, checked_precision, checked_seed, option, require_known
-from jaxtail.estimation.fit import Settings, is_composite, likelihood_name
+from jaxtail.estimation.fit import Settings, likelihood_name
 from jaxtail.estimation.m_fit import METHODS, checked_settings
 from jaxtail.estimation.problem import free_mask
 from jaxtail.likelihoods.censored import Censored
@@ -39,7 +39,9 @@ _MOST_PAIRS_OF_MAXIMA = 50_000
 def choose_model(model: str | Model, options: SpaceOptions, values: Mapping[str, Any], has_sites: bool) -> Model:
     """A checked model from a name and options, or from a model object, whose own correlation then stands."""
     require_known("correlation", options.correlation, CORRELATIONS)
-    asked = [option(x.name) for x in dataclasses.fields(SpaceOptions) if getattr(options, x.name) != x.default]
+    asked = [
+        option(x.name) for x in dataclasses.fields(SpaceOptions) if getattr(options, x.name) not in (x.default, None)
+    ]
     if isinstance(model, Model):
         if asked:
             raise InputError(f"A model object has its own correlation. Set that, in place of {asked[0]}.")
@@ -116,7 +118,7 @@ def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None 
         None,
         block=asked.block,
     )
-    if by_m or is_composite(settings, 3):
+    if by_m or LIKELIHOODS[likelihood_name(settings)]._takes_cutoff:
         cutoff, of_cutoff = _choose_cutoff(dataset, template, asked.cutoff, of_maxima or by_m)
         settings, notes = replace(settings, cutoff=cutoff), notes + of_cutoff
     dataset = dataset if asked.block is None else take_block_maxima(dataset, asked.block)
