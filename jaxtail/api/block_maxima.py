@@ -23,9 +23,10 @@ def block_maxima(data: Any, sites: Any = None, *, block: str = "year") -> Datase
     Examples:
         >>> import jaxtail
         >>> import pandas as pd
-        >>> daily = pd.DataFrame({"a": range(1095), "b": range(1095, 0, -1)}, pd.date_range("2001", periods=1095))
+        >>> days = pd.date_range("2001-01-01", "2004-12-31")
+        >>> daily = pd.DataFrame({"a": days.day_of_year / 10, "b": days.day / 10}, days)
         >>> maxima = jaxtail.block_maxima(daily, block="year")
         >>> maxima.times.tolist(), maxima.values[:, 0].tolist()
-        ([2001, 2002, 2003], [364.0, 729.0, 1094.0])
+        ([2001, 2002, 2003, 2004], [36.5, 36.5, 36.5, 36.6])
     """
     return take_block_maxima(read_data(data, sites), block)

@@ -55,6 +55,8 @@ class Likelihood(Pytree):
         is_composite: Whether it uses a value more than once. If so it has no AIC, and its posterior is widened.
         is_exact: Whether it has no Monte Carlo error.
         is_for_maxima: Whether rows are independent block maxima, of which nothing is censored.
+        sample: The data on the uniform scale, with their thresholds.
+        rows: The same data after censoring, with repeated rows counted once.
         coords: The sites' coordinates, or None for two variables with no sites.
     """
 
