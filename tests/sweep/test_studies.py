@@ -1,44 +1,31 @@
-"""Every config at a tiny size. Overriding the sizes merges cells, so that few programs are compiled."""
+"""Every config at a small size, against its truth. Overriding the sizes merges cells, so few programs are compiled.
+
+Unless a check says otherwise, an estimate must be within four standard errors, and a test has a level of 0.001.
+"""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import binom, kstest, norm
 
 import jaxtail as jt
+from tests.sweep import exact
 
 CONFIGS = Path(__file__).parents[2] / "configs"
-HW = {"design.sites": 3, "design.rows": 300, "estimator.name": "pairwise", "estimator.fix.smooth": 1.0}
-HOT = {"design.sites": 3, "design.rows": 300, "estimator.threshold": 0.9}
-KTJ = {"design.rows": 2000, "estimator.thresholds": 0.9, "estimator.conditional": True}
-TINY = {
-    "hw-figure-2": {"estimator.levels": 0.9, "model.rho": 0.4},
-    "hw-figure-3": {"design.sites": 3, "design.rows": 300},
-    "hw-figure-4": HW,
-    "hw-class-test-level": HW,
-    "hot-figure-1": {"estimator.grid": 5},
-    "hot-figure-2": {},
-    "hot-table-1-figure-3": HOT,
-    "hot-figures-4-5": HOT,
-    "ksy-tables-1-3": {"design.sites": 4, "design.rows": 30, "design.site_set": 1, "estimator.bootstrap": 3},
-    "ktj-figure-1": KTJ,
-    "ktj-figure-2": KTJ,
-    "ktj-figures-3-5": KTJ,
-    "ktj-figures-6-8": KTJ,
-    "ktj-figure-14": {},
-    "lev-figures-1-2": {"estimator.k": 800},
-    "lev-figures-3-4": {"estimator.k": 800},
-    "lev-figures-5-6": {"estimator.k": 400},
-    "lev-figures-7-8": {"design.sites": 4, "estimator.joint_exceedances": 150},
-}
-QUICK = {"ktj-figure-2", "ktj-figure-14", "lev-figures-1-2"}
 
 
-def test_every_config_is_valid_at_the_papers_size():
-    plans = {path.stem: jt.plan_sweep(path) for path in CONFIGS.glob("*.toml")}
-    assert plans.keys() == TINY.keys()
-    assert (plans["hw-figure-3"].fits, plans["hw-figure-4"].fits) == (3600, 46_800)
+def assert_within_errors(estimates, truth, se):
+    scores = np.asarray((estimates - truth) / se)
+    assert scores.size and (np.abs(scores) < 4).all(), scores
+
+
+def assert_chi(estimates, truth, exceedances):
+    assert_within_errors(estimates, truth, np.sqrt(truth * (1 - truth) / exceedances))
+
+
+def assert_rare(rejections, level=0.05):
+    assert rejections.notna().all() and rejections.sum() <= binom.isf(0.001, len(rejections), level)
 
 
 def check_hw_limits(rows):
@@ -46,9 +33,109 @@ def check_hw_limits(rows):
     np.testing.assert_allclose(rows.eta, np.clip(delta / (1 - delta), 0.7, 1))
 
 
+def check_hw_estimates(rows):
+    """Only the side of 0.5 is checked where a standard error means little.
+
+    Below 0.5 the copula is nearly Gaussian. At a large δ, the pairwise likelihood has a second peak, with a smaller δ
+    and a long range, which is often the higher one.
+    """
+    for _, fits in rows.groupby("estimator.name"):
+        assert fits.delta[fits["model.delta"] < 0.5].median() < 0.5 < fits.delta[fits["model.delta"] > 0.5].median()
+    full = rows[rows["estimator.name"] == "censored"]
+    regular = full[full["model.delta"] >= 0.5]
+    assert_within_errors(regular.delta, regular["model.delta"], regular.delta_se)
+    assert regular.delta_se.median() < 0.1  # The grid's step: the errors must be small enough to mean something.
+    assert_within_errors(np.log(full.range), np.log(0.5), full.range_se / full.range)
+    assert_within_errors(full.smooth, 1, full.smooth_se)
+
+
+def check_hw_power(rows):
+    delta = rows["model.delta"]
+    for test in "", "_wald":
+        assert_rare(rows[f"reject_dependence{test}"][delta >= 0.5])
+        assert_rare(rows[f"reject_independence{test}"][delta <= 0.5])
+        assert rows[f"reject_independence{test}"][delta >= 0.65].mean() > 0.5
+
+
+def check_hw_level(rows):
+    assert_rare(rows.reject_dependence)
+    assert_rare(rows.reject_independence)
+    assert binom.ppf(0.0005, len(rows), 0.5) <= (rows.delta > 0.5).sum() <= binom.isf(0.0005, len(rows), 0.5)
+
+
+def check_conditional_fields(rows):
+    """Given the centre, R has a known posterior, and given R the field is Gaussian."""
+    np.testing.assert_allclose(rows.value[(rows.x == 0.5) & (rows.y == 0.5)], -np.log(1e-4), atol=0.01)
+    scales = {"Gaussian": np.ones(1), "Student-t": exact.student_scales(3), "Model 2": exact.hot_scales(1)}
+    for label, field in rows[(rows.x == 0.5) & (rows.y == 0.75)].groupby("copula"):
+        r, rho = scales[label.split(",")[0]], np.exp(-0.25 / 0.1)
+        given = exact.mixture_quantile(r, 1e-4)
+        values = [exact.mixture_quantile(r, p) for p in np.exp(-field.value)]
+        weights = norm.pdf(given / r) / r
+        shares = [np.average(norm.cdf(x, rho * given, r * np.sqrt(1 - rho**2)), weights=weights) for x in values]
+        assert kstest(shares, "uniform").pvalue > 0.001, label
+
+
+def check_hot_curves(rows):
+    """The limits are the paper's Theorems 1 and 2. The curve comes from quasi-Monte Carlo integration."""
+    beta, rho = rows["model.beta"], rows["model.rho"]
+    np.testing.assert_allclose(rows.chi_bar, 2 * ((1 + rho) / 2) ** (beta / (beta + 2)) - 1, atol=1e-9)
+    np.testing.assert_allclose(rows.chi, np.where(beta, 0, 2 - exact.student_coefficient(1, rho)), atol=1e-6)
+    for _, row in rows[rows.u == 0.95].iterrows():
+        chi = exact.mixture_chi(exact.hot_scales(row["model.beta"]), row["model.rho"], 0.05)
+        assert (row.chi_u, row.chi_u_gaussian) == pytest.approx((chi, chi), abs=1e-3)
+
+
+def check_fitted_chi(rows):
+    """Two of the sites are at the curve's distance, so a fit should do no worse than counting their exceedances."""
+    for _, row in rows[rows.u == 0.95].iterrows():
+        is_student = row.get("source") == "Student-t"
+        scales = exact.student_scales(10) if is_student else exact.hot_scales(row.beta_true)
+        chi = exact.mixture_chi(scales, np.exp(-0.5 / (0.5 if is_student else row.range_true)), 0.05)
+        assert row.chi_u_true == pytest.approx(chi, abs=1e-3)
+        assert_chi(row[["chi_u", "chi_u_empirical"]].astype(float), chi, 0.05 * HOT["design.rows"])
+
+
+def check_hot_estimates(rows):
+    """At three sites β, γ and the range trade off against one another, so they are judged by the χ that they give."""
+    assert {*zip(rows.beta_true, rows.range_true, strict=True)} == {(b, r) for b in (0, 0.5, 1) for r in (0.5, 1)}
+    assert_within_errors(rows.smooth, 1, rows.smooth_se)
+    check_fitted_chi(rows)
+
+
+def check_tests_of_fit(rows):
+    """At 50 blocks the paper's levels reach about 10%, and it always rejects Smith's model for Schlather data."""
+    source = rows.source.str.split().str[0]
+    right, wrong = rows[source == rows["null"]], rows[(source == "Sc-Exp") & (rows["null"] == "Sm-Iso")]
+    for name in "S_D", "E_3", "E_2", "E_23d", "P_23d":
+        assert_rare(right[name], 0.1)
+        assert_within_errors(right[f"p_{name}"].mean(), 0.525, (12 * len(right)) ** -0.5)  # Uniform on 20 values.
+        assert_rare(1 - wrong[name], 0.01)
+
+
 def check_design_levels(rows):
     medians = rows[np.isclose(rows.p, 0.5)].set_index("estimator.rho")["quantile"]
     np.testing.assert_allclose(medians[[0.8, 1.0]], [13.8, 15.44], atol=0.05)
+
+
+def check_spearman(rows):
+    gaussian = rows[rows.process == "Gaussian"]
+    truth = 6 / np.pi * np.arcsin(0.6 ** gaussian["design.spacing"] / 2)
+    np.testing.assert_allclose(gaussian.spearman, truth, atol=4 / 2000**0.5)
+
+
+def check_tails(rows, chis=("chi_empirical",)):
+    """The truths are those at the threshold, which the limits are far from."""
+    count, period = KTJ["design.rows"], KTJ["estimator.extrapolate_to"]
+    chi = rows.apply(exact.joint_survival, axis=1, p=1 / period) * period
+    for name in chis:
+        assert_chi(rows[name], chi, count / period)
+    eta = rows.apply(exact.hill_limit, axis=1, share=0.1)
+    assert_within_errors(rows.eta1, eta, eta / np.sqrt(0.1 * count))
+
+
+def check_modelled_tails(rows):
+    check_tails(rows, ["chi_empirical", "chi3", "chi_ht"])
 
 
 def check_theta(rows):
@@ -56,26 +143,72 @@ def check_theta(rows):
     assert (rows.theta - rows.theta_true).abs().max() < 0.1
 
 
-def check_spearman(rows):
-    gaussian = rows[rows.process == "Gaussian"]
-    exact = 6 / np.pi * np.arcsin(0.6 ** gaussian["design.spacing"] / 2)
-    np.testing.assert_allclose(gaussian.spearman, exact, atol=4 / 2000**0.5)
+def check_asymmetric_thetas(rows):
+    """The truth is the paper's (2.3) at r = 2. Its root mean squared error is 0.07 in the worst cell."""
+    weights = rows[["model.asym1", "model.asym2"]].to_numpy()
+    truth = 1 - weights + weights**2 / np.linalg.norm(weights, axis=1, keepdims=True)
+    np.testing.assert_allclose(rows[["theta1_true", "theta2_true"]], truth)
+    assert np.sqrt(((rows[["theta1", "theta2"]] - truth) ** 2).sum(axis=1).mean()) < 0.07
 
 
-TRUTHS = {
-    "hw-figure-2": check_hw_limits,
-    "ktj-figure-14": check_design_levels,
-    "lev-figures-1-2": check_theta,
-    "ktj-figure-2": check_spearman,
+def check_random_scale(rows):
+    """The paper finds a bias near λ = 1. Elsewhere the estimates must tell the steps of the grid apart."""
+    medians = rows.groupby("model.lam").lam.median()
+    assert medians.is_monotonic_increasing
+    far = medians[np.abs(medians.index - 1) > 0.3]
+    np.testing.assert_allclose(far, far.index, atol=0.2)
+
+
+def check_spatial_theta(rows):
+    """The bias, which the paper shows too, must be under one pair's standard error, about θ / √m."""
+    truth = norm.cdf(np.sqrt(rows.distance / 3) / 2)
+    np.testing.assert_allclose(rows.theta_true, truth)
+    np.testing.assert_allclose(rows[["alpha_true", "beta_true"]].drop_duplicates(), [[1, 3]])
+    assert ((rows.theta / truth - 1).groupby(rows.distance).mean().abs() < 150**-0.5).all()
+
+
+HW = {"design.n_sites": 5, "design.rows": 1000}
+PAIRWISE = HW | {"estimator.method": "pairwise", "estimator.fix.smooth": 1.0}
+HOT = {"design.n_sites": 3, "design.layout": "line", "design.spacing": 0.25, "design.rows": 4000}
+HOT |= {"estimator.levels": [0.95, 0.99]}
+KSY = {"design.rows": 50, "design.site_set": 1, "estimator.replicates": 19}
+KTJ = {"design.rows": 20_000, "estimator.threshold": 0.9, "estimator.extrapolate_to": 20.0}
+KTJ |= {"estimator.conditional": True}
+# Each config's replicates, overrides and check.
+STUDIES = {
+    "hw-figure-2": (1, {"estimator.levels": 0.9, "model.rho": 0.4}, check_hw_limits),
+    "hw-figure-3": (1, HW, check_hw_estimates),
+    "hw-figure-4": (1, PAIRWISE, check_hw_power),
+    "hw-class-test-level": (20, PAIRWISE, check_hw_level),
+    "hot-figure-1": (100, {"estimator.grid": 5}, check_conditional_fields),
+    "hot-figure-2": (1, {}, check_hot_curves),
+    "hot-table-1-figure-3": (1, HOT, check_hot_estimates),
+    "hot-figures-4-5": (1, HOT, check_fitted_chi),
+    "ksy-tables-1-3": (4, KSY, check_tests_of_fit),
+    "ktj-figure-1": (1, KTJ, check_tails),
+    "ktj-figure-2": (1, KTJ | {"design.rows": 2000}, check_spearman),
+    "ktj-figures-3-5": (1, KTJ, check_modelled_tails),
+    "ktj-figures-6-8": (1, KTJ, check_tails),
+    "ktj-figure-14": (1, {}, check_design_levels),
+    "lev-figures-1-2": (1, {"estimator.k": 800}, check_theta),
+    "lev-figures-3-4": (2, {"estimator.k": 800}, check_asymmetric_thetas),
+    "lev-figures-5-6": (20, {"estimator.k": 400}, check_random_scale),
+    "lev-figures-7-8": (10, {"design.n_sites": 6, "estimator.joint_exceedances": 150}, check_spatial_theta),
 }
+MARKS = {"ktj-figure-2": [], "ktj-figure-14": [], "lev-figures-1-2": [], "hw-figure-3": pytest.mark.headline}
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in TINY])
-def test_config_runs(name, tmp_path):
-    sweep = jt.run_sweep(CONFIGS / f"{name}.toml", tmp_path, replicates=1, overrides=TINY[name])
-    rows = sweep.results()
+def test_every_config_is_valid_at_the_papers_size():
+    plans = {path.stem: jt.plan_sweep(path) for path in CONFIGS.glob("*.toml")}
+    assert plans.keys() == STUDIES.keys()
+    assert (plans["hw-figure-3"].fits, plans["hw-figure-4"].fits) == (3600, 46_800)
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, pytest.mark.slow)) for name in STUDIES])
+def test_config_recovers_its_truth(name, tmp_path):
+    replicates, overrides, check = STUDIES[name]
+    sweep = jt.run_sweep(CONFIGS / f"{name}.toml", tmp_path, replicates=replicates, overrides=overrides)
+    rows, files = sweep.results(), sweep.manifest["files"]
     assert rows.ok.mean() > 0.8
-    assert len(sweep.manifest["files"]) > 3 and all(
-        (tmp_path / file).stat().st_size for file in sweep.manifest["files"]
-    )
-    TRUTHS.get(name, len)(rows)
+    assert len(files) > 3 and all((tmp_path / file).stat().st_size for file in files)
+    check(rows[rows.ok])
