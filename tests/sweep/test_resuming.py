@@ -172,3 +172,14 @@ def test_a_manifest_may_gain_keys_and_lost_files_are_named(folder):
     batch.rename(batch.with_stem("0-9"))
     with pytest.raises(jt.InputError, match=r"0-9.npz: is damaged"):
         jt.run_sweep(CONFIG, folder, function=FIRST)
+
+
+def test_one_function_whose_closure_has_changed_is_refused(tmp_path):
+    def scaled(key, settings):
+        return {"x": scale * jax.random.uniform(key)}
+
+    scale = 1.0
+    jt.run_sweep({"replicates": 2}, tmp_path, function=scaled)
+    scale = 2.0
+    with pytest.raises(jt.InputError, match="'x' of replicate 0"):
+        jt.run_sweep({"replicates": 2}, tmp_path, function=scaled)

@@ -60,7 +60,8 @@ def check_hw_power(rows):
 def check_hw_level(rows):
     assert_rare(rows.reject_dependence)
     assert_rare(rows.reject_independence)
-    assert binom.ppf(0.0005, len(rows), 0.5) <= (rows.delta > 0.5).sum() <= binom.isf(0.0005, len(rows), 0.5)
+    scores = ((rows.delta - 0.5) / rows.delta_se).dropna()
+    assert_within_errors(scores.mean(), 0, len(scores) ** -0.5)
 
 
 def check_conditional_fields(rows):
@@ -88,12 +89,13 @@ def check_hot_curves(rows):
 
 def check_fitted_chi(rows):
     """Two of the sites are at the curve's distance, so a fit should do no worse than counting their exceedances."""
-    for _, row in rows[rows.u == 0.95].iterrows():
+    for _, cell in rows[rows.u == 0.95].groupby("cell"):
+        row = cell.iloc[0]
         is_student = row.get("source") == "Student-t"
         scales = exact.student_scales(10) if is_student else exact.hot_scales(row.beta_true)
         chi = exact.mixture_chi(scales, np.exp(-0.5 / (0.5 if is_student else row.range_true)), 0.05)
         assert row.chi_u_true == pytest.approx(chi, abs=1e-3)
-        assert_chi(row[["chi_u", "chi_u_empirical"]].astype(float), chi, 0.05 * HOT["design.rows"])
+        assert_chi(cell[["chi_u", "chi_u_empirical"]].mean(), chi, 0.05 * HOT["design.rows"] * len(cell))
 
 
 def check_hot_estimates(rows):
@@ -183,7 +185,7 @@ STUDIES = {
     "hot-figure-1": (100, {"estimator.grid": 5}, check_conditional_fields),
     "hot-figure-2": (1, {}, check_hot_curves),
     "hot-table-1-figure-3": (1, HOT, check_hot_estimates),
-    "hot-figures-4-5": (1, HOT, check_fitted_chi),
+    "hot-figures-4-5": (3, HOT, check_fitted_chi),
     "ksy-tables-1-3": (4, KSY, check_tests_of_fit),
     "ktj-figure-1": (1, KTJ, check_tails),
     "ktj-figure-2": (1, KTJ | {"design.rows": 2000}, check_spearman),
