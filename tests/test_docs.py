@@ -24,6 +24,7 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 # Examples run as they are printed, except that these flags are added, and override the page's own.
 CHEAPER = {
     "bootstrap": "--replicates 20",
+    "compare": "--models hw,gaussian",
     "conditional": "--replicates 20",
     "gof": "--replicates 50",
     "sample": "--chains 2 --draws 100 --warmup 50",
@@ -86,7 +87,6 @@ def stand_ins(tmp_path_factory):
         "rain_sites.csv": pd.DataFrame(coords, names, ["x", "y"])[:6],
         "daily.csv": pd.DataFrame(daily, pd.date_range("1981-01-01", periods=len(daily), name="date"), names[:6]),
         "maxima.csv": pd.DataFrame(daily[:30], pd.Index(range(1981, 2011), name="year"), names[:6]),
-        "farms.csv": pd.DataFrame({"x": [0.3, 0.6], "y": [0.4, 0.5]}, pd.Index(["North", "South"], name="site")),
     }
     for name, table in tables.items():
         table.to_csv(folder / name)
