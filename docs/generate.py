@@ -28,7 +28,6 @@ TITLES = {
     "tfp": "TFP distributions",
 }
 FOR_EXTENDING = {"Model", "Correlation", "Margin", "Likelihood", "Reader", "ScaleMixture", "SurvivalTail", "Tail"}
-FOR_EXTENDING |= {"parameter", "positive", "register"}
 CODE_BLOCK = r"^```(?s:.*?)^```"
 LINK = re.compile(rf'{CODE_BLOCK}|(?:\]\(|src=")(?P<path>[^)"#:\s]+)(?=[)"#])', re.MULTILINE)
 
@@ -37,7 +36,7 @@ def page_of(name):
     """Every public name belongs to some page of the reference."""
     found = getattr(jaxtail, name)
     package = found.__module__.split(".")[1]
-    if name in FOR_EXTENDING:
+    if name in FOR_EXTENDING or name == "register" or package == "parameters":
         return "extending"
     if name.startswith("draw_"):
         return "plots"
