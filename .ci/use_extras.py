@@ -14,8 +14,9 @@ from jaxtail.tfp import GeneralisedPareto
 
 if __name__ == "__main__":
     draws, config = sys.argv[1:]
-    mean = arviz.from_netcdf(draws).posterior["alpha"].mean()
-    np.testing.assert_allclose(mean, jaxtail.load_posterior(draws).params["alpha"])
+    opened = arviz.from_netcdf(draws).posterior
+    for name in opened.data_vars:
+        np.testing.assert_allclose(opened[name].mean(), jaxtail.load_posterior(draws).params[name])
 
     assert dask_jobqueue.SLURMCluster
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
