@@ -6,7 +6,6 @@ import time
 import numpy as np
 
 import jaxtail
-from jaxtail.api import sample_posterior as sampling
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--sites", type=int, nargs="+", default=[10, 20, 50])
@@ -14,18 +13,6 @@ parser.add_argument("--chains", type=int, default=4)
 parser.add_argument("--draws", type=int, default=500)
 parser.add_argument("--warmup", type=int, default=100)
 options = vars(parser.parse_args())
-run_chains, clocks = sampling.run_chains, []
-
-
-def clocked(target, chains, warmup, draws, seed, report):
-    """The CPU time of the turns after warm-up, as their share of all the turns."""
-    turns = []
-    found = run_chains(target, chains, warmup, draws, seed, lambda *_: turns.append(time.process_time()))
-    clocks.append((turns[-1] - turns[0]) * draws / (warmup + draws))
-    return found
-
-
-sampling.run_chains = clocked
 for sites in options.pop("sites"):
     data = jaxtail.simulate("hw", sites, rows=1000, fix={"delta": 0.45, "range": 0.5}, seed=1)
     wall, cpu = time.perf_counter(), time.process_time()
@@ -33,7 +20,7 @@ for sites in options.pop("sites"):
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     print(posterior, posterior.fit.params, posterior.fit.se, sep="\n")
     print(
-        f"{sites} sites: {min(posterior.ess.values()) / clocks[-1]:.2f} effective draws a CPU second, "
+        f"{sites} sites: {min(posterior.ess.values()) / posterior.seconds:.2f} effective draws a CPU second, "
         f"{np.mean(posterior.sample_stats['n_steps']) + 1:.1f} gradients a draw, "
         f"largest R-hat {max(posterior.r_hat.values()):.4f}; in all {wall:.0f} s, and {cpu:.0f} CPU s\n",
         flush=True,

@@ -1,0 +1,131 @@
+"""This checkout's speed against an earlier commit's, side by side. Run it on an idle machine.
+
+Each version has a process and an empty cache of its own. They take turns, which evens out a machine whose speed drifts.
+Only the public API is used, so any release can be compared.
+"""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[2]
+FIELD = {"delta": 0.5, "range": 0.5}
+
+
+def workloads(folder):
+    """Each gives a number, by which the two versions' answers are compared."""
+    import jax
+
+    import jaxtail as jt
+
+    def command(*words, **environment):
+        run = [sys.executable, "-m", "jaxtail", *words]
+        return len(subprocess.run(run, env=os.environ | environment, check=True, capture_output=True).stdout) > 0
+
+    def small_fit(**environment):
+        if not Path("small.csv").exists():
+            command("simulate", "--n-sites", "5", "--fix", "range=0.5", "--out", "small.csv")
+        return command("fit", "small.csv", "--sites", "small_sites.csv", **environment)
+
+    def real(name, **options):
+        return jt.read_data(folder / f"{name}.csv", folder / f"{name}_sites.csv", **options)
+
+    ten, swiss, victoria = (
+        jt.simulate("hw", 10, fix=FIELD),
+        real("swiss_rain51"),
+        real("victoria_rain", distance="planar"),
+    )
+    fit, model = cache(lambda: jt.fit(ten)), jt.HuserWadsworth(0.5, correlation=jt.PoweredExponential(0.5, 1.0))
+
+    def loglik(model):
+        return jt.censored_contributions(jax.random.key(0), model, ten.values, ten.sites.coords).sum()
+
+    gradient = jax.jit(jax.value_and_grad(loglik), compiler_options=jt.compiler_options())
+    by_m = {"model": "inverted-brown-resnick", "method": "m-estimator", "joint_exceedances": 400}
+    study = {"replicates": 300, "model": {"name": "logistic"}, "estimator": {"name": "tail", "thresholds": 0.9}}
+    return {
+        "--help": lambda: command("--help"),
+        "First small fit": lambda: small_fit(JAXTAIL_CACHE=tempfile.mkdtemp(dir=".")),
+        "The same again": small_fit,
+        "Likelihood and gradient, 10 sites": lambda: gradient(model)[0],
+        "Whole fit, 10 sites": lambda: jt.fit(ten).loglik,
+        "Bootstrap of it": lambda: jt.bootstrap(fit(), ten, replicates=8).se["delta"],
+        "Risk from it": lambda: jt.risk(fit(), 5, quantile=0.999).probability.upper * 1e4,
+        "Pairwise fit, 10 sites": lambda: jt.fit(ten, method="pairwise").loglik,
+        "Schlather, Swiss": lambda: jt.fit(swiss, model="schlather", fix={"smooth": 1}).loglik,
+        "Smith, Swiss": lambda: jt.fit(swiss, model="smith", anisotropic=True).loglik,
+        "Posterior, Swiss": lambda: jt.sample_posterior(
+            swiss, model="schlather", fix={"smooth": 1}, chains=2, draws=40, warmup=20, throw=False
+        ).params["range"],
+        "Brown–Resnick fields": lambda: jt.simulate("brown-resnick", swiss.sites, fix={"range": 40}).values.mean(),
+        "M-estimate, Victoria": lambda: jt.fit(victoria, **by_m).params["range"],
+        "Reading Victoria": lambda: np.nanmean(real("victoria_rain").values),
+        "Sweep of 300": lambda: jt.run_sweep(study, tempfile.mkdtemp(dir=".")).results().eta3.mean(),
+    }
+
+
+def cpu_time():
+    return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def serve(folder):
+    known = workloads(folder)
+    print(json.dumps(list(known)), flush=True)
+    for line in sys.stdin:
+        start = cpu_time()
+        answer = float(known[json.loads(line)]())
+        print(json.dumps([cpu_time() - start, answer]), flush=True)
+
+
+def ask(processes, name):
+    for process in processes:
+        print(json.dumps(name), file=process.stdin, flush=True)
+    return [json.loads(process.stdout.readline()) for process in processes]
+
+
+def compare(processes, only):
+    names, _ = (json.loads(process.stdout.readline()) for process in processes)
+    for name in (name for name in names if not only or any(word in name for word in only)):
+        # Both compile at once. What is itself a measure of compiling is not repeated.
+        turns = [ask(processes, name)]
+        if not name.startswith("First"):
+            rough = ask(processes, name)[0][0]
+            turns = [[ask([each], name)[0] for each in processes] for _ in range(int(np.clip(5 / rough, 3, 25)))]
+        (then, old), (now, new) = np.median(turns, axis=0)
+        print(f"{name:35}{then:9.3f} s{now:9.3f} s  ratio {now / then:.2f}  answers differ by {abs(new - old):.0e}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with the real data")
+    parser.add_argument("--commit", default="3235a84")
+    parser.add_argument("--only", nargs="+", help="words in the names of the workloads to run")
+    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.serve:
+        return serve(arguments.data)
+    with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
+        archive = subprocess.check_output(["git", "archive", arguments.commit, "jaxtail"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        run, processes = [sys.executable, Path(__file__).resolve(), arguments.data.resolve(), "--serve"], []
+        for source, folder in (old, old), (ROOT.resolve(), new):
+            environment = os.environ | {"PYTHONPATH": str(source), "JAXTAIL_CACHE": folder, "JAX_ENABLE_X64": "1"}
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+            processes.append(subprocess.Popen(run, cwd=folder, env=environment, **pipes))
+        print(f"{'CPU time':35}{arguments.commit:>11}{'now':>11}")
+        compare(processes, arguments.only)
+        for process in processes:
+            process.communicate()
+
+
+if __name__ == "__main__":
+    main()
