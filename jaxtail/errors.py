@@ -61,10 +61,10 @@ class FitError(RuntimeError):
 
 
 @contextmanager
-def speaking_of_flags() -> Iterator[None]:
+def speaking_of_flags(wanted: bool = True) -> Iterator[None]:
     """Within this, messages from every thread name flags and commands in place of arguments and functions."""
     global _on_command_line
-    before, _on_command_line = _on_command_line, True
+    before, _on_command_line = _on_command_line, wanted
     try:
         yield
     finally:

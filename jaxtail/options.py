@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from inspect import Parameter, signature
 from typing import Any, Self, TypeVar
 
-from jaxtail.errors import require_known
+from jaxtail.errors import InputError, option, require_known
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Threshold = float | Sequence[float] | Mapping[str, float]
@@ -30,6 +30,8 @@ class Features:
     def of(cls, options: Mapping[str, Any]) -> Self:
         for name in options:
             require_known("argument", name, [known.name for known in fields(cls)])
+        for name in (x.name for x in fields(Features) if options.get(x.name) not in (True, False, None)):
+            raise InputError(f"{option(name)} is True or False. To hold a parameter at a value, use {option('fix')}.")
         return cls(**options)
 
 

@@ -112,7 +112,8 @@ class Parametric(Pytree):
                     object.__setattr__(self, name, np.array(value, float))
 
     def _parts(self) -> dict[str, "Parametric"]:
-        return {name: value for name, value in vars(self).items() if isinstance(value, Parametric)}
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+        return {name: value for name, value in values.items() if isinstance(value, Parametric)}
 
     def _slots(self) -> dict[str, _Slot]:
         own, nested = {}, dict[str, _Slot]()
@@ -142,7 +143,7 @@ class Parametric(Pytree):
     def entries(self) -> dict[str, Any]:
         """The same as single numbers, as fits report them: an array w is w[0], w[1] and so on."""
         return {
-            entry: slot.value[..., *index] if index else slot.value
+            entry: slot.value[..., *index][()] if index else slot.value
             for _, slot, indices in self._layout()
             for entry, index in indices.items()
         }
@@ -164,8 +165,9 @@ class Parametric(Pytree):
         for name, slot, indices in self._layout():
             if name in values:
                 changed = changed._with(slot.path, values[name])
-            elif not values.keys().isdisjoint(indices):
-                numbers = [values.get(entry, slot.value[..., *index]) for entry, index in indices.items()]
+            if name not in indices and not values.keys().isdisjoint(indices):
+                whole = changed.params[name]
+                numbers = [values.get(entry, whole[..., *index]) for entry, index in indices.items()]
                 xp = jnp if any(isinstance(number, Array) for number in numbers) else np
                 flat, shape = xp.stack(numbers, -1), tuple(i + 1 for i in max(indices.values()))
                 changed = changed._with(slot.path, flat.reshape(flat.shape[:-1] + shape))
@@ -180,8 +182,9 @@ class Parametric(Pytree):
         return self.replace(**self.named(vector))
 
     def named(self, vector: Array) -> dict[str, Array]:
-        """The last axis of `vector`, under the names of the `entries`."""
-        return {name: vector[..., i] for i, name in enumerate(self.entries)}
+        """The last axis of `vector`, under the names of the `entries`, or of the `params` if it has one for each."""
+        names = self.entries if len(self.entries) == np.shape(vector)[-1] else self.params
+        return dict(zip(names, (vector[..., i] for i in range(np.shape(vector)[-1])), strict=True))
 
     def is_valid(self) -> Array:
         """Whether every parameter is in its domain. Works under jit."""

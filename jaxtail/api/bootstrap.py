@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
-from jaxtail.errors import FitError, checked_seed, whole_number
+from jaxtail.errors import FitError, InputError, checked_seed, whole_number
 from jaxtail.estimation.bootstrap import FEWEST_REFITS, estimates_beside, resampler, with_replicates
 from jaxtail.estimation.fit import Bootstrap, Fit
 from jaxtail.presentation.fit import explained_bootstrap
@@ -60,7 +60,9 @@ def bootstrap(
     """
     fit = usable_fit(fit)
     replicates = whole_number("The number of replicates", replicates, FEWEST_REFITS, 100_000)
-    seed, analysis = checked_seed(seed), analysis_of(fit, data, needs_free="bootstrap")
+    if len(fit.fixed) == len(fit.params):
+        raise InputError("Every parameter of this fit is fixed, so there is nothing to bootstrap.")
+    seed, analysis = checked_seed(seed), analysis_of(fit, data)
     draw, length = resampler(fit, analysis.dataset, kind, block_length, season_length, seed)
     # From a boundary, or with a rival near, a replicate's maximum may lie across a valley.
     transition = fit.model.transition

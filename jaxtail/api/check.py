@@ -78,15 +78,12 @@ def check(
         found = []
         for group, thresholds in groups:
             resample, block_length = resampler(fit, group, "stationary", block_length, season_length, seed)
-            found.append(
-                check_group(group, thresholds, resample, simulator(fit.model, group, seed), replicates, report)
-            )
+            simulate = simulator(fit.model, group, seed)
+            found.append(check_group(group, thresholds, resample, simulate, replicates, report))
         spatial = check_space(fit, groups[0][0])
-    fitted, held_out = (*found, None)[:2]
-    assert fitted is not None and block_length is not None
-    return Check(
-        describe_model(fit.model), replicates, block_length, fitted, held_out, spatial, conclude_check(fitted, held_out)
-    )
+    assert block_length is not None
+    checked = found[0], found[1] if unseen is not None else None
+    return Check(describe_model(fit.model), replicates, block_length, *checked, spatial, conclude_check(*checked))
 
 
 def _held_out(fit: Fit, data: Any, sites: Any) -> Dataset | None:

@@ -97,11 +97,11 @@ def _on_one_likelihood(
     names = [model if isinstance(model, str) else model.name for model in models]
     if len(names) < 2 or len(set(names)) < len(names):
         raise InputError(f"Give two or more different models to compare, not {', '.join(names) or 'none'}.")
-    held = [{name: fix[name] for name in fix if name in _parameter_names(model, fix, settings)} for model in models]
+    correlation = Bivariate.name if "rho" in fix else FitOptions.of(settings).correlation
+    known = [_parameter_names(model, correlation) for model in models]
     for name in fix:
-        require_known(
-            "parameter", name, {known for model in models for known in _parameter_names(model, fix, settings)}
-        )
+        require_known("parameter", name, set().union(*known))
+    held = [{name: fix[name] for name in fix if name in own} for own in known]
 
     def prepared(**shared: Any) -> list[Analysis]:
         return [prepare(dataset, m, own, **settings | shared) for m, own in zip(models, held, strict=True)]
@@ -120,13 +120,12 @@ def _on_one_likelihood(
     return [replace(analysis, settings=replace(analysis.settings, bound_ties=bound_ties)) for analysis in analyses]
 
 
-def _parameter_names(model: str | Model, fix: Mapping[str, float], settings: dict[str, Any]) -> list[str]:
+def _parameter_names(model: str | Model, correlation: str) -> set[str]:
     """With every feature that the model's correlation could have."""
-    if isinstance(model, str):
-        correlation = Bivariate.name if "rho" in fix else FitOptions.of(settings).correlation
-        is_spatial = build_model(model, SpaceOptions(correlation=correlation), {}).correlation.needs_sites
-        features: dict[str, Any] = dict.fromkeys(vars(Features()), is_spatial)
-        with suppress(InputError):  # A user's correlation may lack some.
-            return list(build_model(model, SpaceOptions(correlation=correlation, **features), {}).domains)
-        model = build_model(model, SpaceOptions(correlation=correlation), {})
-    return list(model.domains)
+    if isinstance(model, Model):
+        return set(model.domains)
+    names = set(build_model(model, SpaceOptions(correlation=correlation), {}).domains)
+    for feature in vars(Features()):
+        with suppress(InputError):
+            names.update(build_model(model, SpaceOptions.of({"correlation": correlation, feature: True}), {}).domains)
+    return names

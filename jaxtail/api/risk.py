@@ -54,15 +54,8 @@ def _evaluate(
     order = np.argsort(places)  # An asymmetric model needs its sites in the order of the fit.
     coords = None if fit.sites is None else fit.sites.coords[places[order]]
     params = dict(zip(fit.params, values, strict=True))
-    arguments = (
-        np.int64(seed),
-        jax.tree.map(np.float64, fit.model.replace(**params)),
-        1 - chances[order],
-        np.int64(k),
-        coords,
-        effort,
-    )
-    log_p, se = map(float, run_compiled(_probability, *arguments))
+    model, u = jax.tree.map(np.float64, fit.model.replace(**params)), 1 - chances[order]
+    log_p, se = map(float, run_compiled(_probability, np.int64(seed), model, u, np.int64(k), coords, effort))
     if math.isnan(log_p):
         raise InputError(f"The probability cannot be computed at {name_values(params)}.")
     return (log_p, 3 * se) if log_p > _LOG_ZERO else (_LOG_ZERO, 1.0)

@@ -112,7 +112,8 @@ class Priors(Pytree):
     @classmethod
     def of(cls, model: Model, free: Sequence[str], length: float, chosen: Mapping[str, Any]) -> Self:
         for name in chosen:
-            require_known("free parameter", name, free)
+            require_known("free parameter", name, dict.fromkeys([*free, *(entry.partition("[")[0] for entry in free)]))
+        chosen = {name: chosen[key] for name in free for key in (name.partition("[")[0], name) if key in chosen}
         priors = {name: default_prior(model, name, free, length) for name in free} | dict(chosen)
         laws, lower, upper = zip(*(_checked(model, name, priors[name]) for name in free), strict=True)
         units = [length ** model.domains[name].length_power for name in free]

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxtail.estimation.direct_search import solve_directly
 from jaxtail.estimation.fit import Settings, likelihood_name, margin_of
-from jaxtail.estimation.problem import Problem, free_mask, pose
+from jaxtail.estimation.problem import free_mask, pose
 from jaxtail.estimation.solution import Solution, conclude
 from jaxtail.estimation.staged_search import Phase, advance, begin, is_running
 from jaxtail.likelihoods.base import Likelihood, Sample
@@ -29,12 +29,6 @@ from jaxtail.numerics.precision import as_float64
 from jaxtail.runtime.cache import run_compiled
 
 
-def solve(problem: Problem, margin: Margin) -> Solution:
-    if problem.likelihood.is_for_maxima:
-        return solve_directly(problem, margin)
-    return conclude(problem, lax.while_loop(is_running, partial(advance, problem), begin(problem)), margin)
-
-
 @partial(jax.jit, static_argnames=("kind", "censoring"))
 def fit_sample(
     key: Array,
@@ -48,7 +42,10 @@ def fit_sample(
 ) -> Solution:
     def fit(key: Array, sample: Sample, margin: Margin, model: Model, free: Array, precision: Array) -> Solution:
         likelihood = kind.prepare(sample, censoring, model.singular_at_ties)
-        return solve(pose(key, likelihood, model, free, precision, jnp.array(False)), margin)
+        problem = pose(key, likelihood, model, free, precision, jnp.array(False))
+        if kind.is_for_maxima:
+            return solve_directly(problem, margin)
+        return conclude(problem, lax.while_loop(is_running, partial(advance, problem), begin(problem)), margin)
 
     # Staged searches differ in length, so under vmap they run in turn rather than all as long as the longest.
     batched = fit if kind.is_for_maxima else jax.custom_batching.sequential_vmap(fit)

@@ -61,7 +61,6 @@ class Search(NamedTuple):
     plan: Any
     blocks: Array
     rounds: Array
-    evaluations: Array
     profile: Points
     peaks: Points
     corrections: Array  # what refining added to each peak; NaN until then
@@ -97,13 +96,11 @@ def begin(problem: Problem) -> Search:
     task = select((free & problem.profiled).any() & ~problem.warm, _profile_task(problem, 0, values), task)
     task = task._replace(phase=jnp.where(problem.is_valid, task.phase, Phase.DONE))
     best = problem.likelihood._blank(len(values))._replace(value=jnp.array(-jnp.inf))
-    zero = jnp.zeros((), int)
     search = Search(
         task,
         problem.likelihood._plan(None),
         starting_blocks(rows.counts),
-        zero,
-        zero,
+        jnp.zeros((), int),
         Points.blank(len(problem.grid), values),
         Points.blank(MAX_PEAKS, values),
         jnp.full(MAX_PEAKS, jnp.nan),
@@ -139,12 +136,7 @@ def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
     limit = jnp.where(refining & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
     blank = likelihood._blank(len(task.values))
     found = maximise(objective, scale.forward(task.values), blank, scale.box, task.free, tolerance, limit)
-    evaluations = search.evaluations + found.evaluations * replicates
-    return (
-        search._replace(plan=plan, blocks=rule.schedule.blocks * 1.0, evaluations=evaluations),
-        found,
-        _values_at(problem, task, found.x)[0],
-    )
+    return search._replace(plan=plan, blocks=rule.schedule.blocks * 1.0), found, _values_at(problem, task, found.x)[0]
 
 
 def _point(problem: Problem, found: Optimum, values: Array) -> Points:

@@ -12,12 +12,14 @@ from jaxtail.errors import InputError, abridged, option
 from jaxtail.margins.base import Margin
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.settings import numerical_settings
 
 MOST_BLOCKS_A_YEAR = 13
 _MIN_EXCEEDANCES = 5  # a site, on average
 FEWEST_MAXIMA = 5
 
 
+@numerical_settings()
 def check_exceedances(dataset: Dataset, margin: Margin, thresholds: np.ndarray, estimating: bool) -> list[str]:
     """Refuse data that do not suit the margin or the threshold, without compiling. Returns notes."""
     u = ranks_of(dataset.values) if margin.is_estimated else 1 - np.asarray(margin.survival(None, dataset.values))  # type: ignore[arg-type]

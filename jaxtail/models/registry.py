@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,10 @@ MODELS.built_in |= MODELS.keys()
 TAILS = {"inverted-husler-reiss": PowerTail.name, "inverted-asymmetric-logistic": AsymmetricPowerTail.name}
 
 
-def _unchecked(name: str | type[Model], options: SpaceOptions, values: Mapping[str, Any]) -> Model:
+def _unchecked(name: str | type[Model], options: SpaceOptions, values: Mapping[str, Any], stored: str = "") -> Model:
     family = MODELS[name] if isinstance(name, str) else name
-    flags = {"inverted": True} if name == INVERTED + family.name else {}
-    return family(correlation=build_correlation(family.correlation, options, values), **flags)
+    flags = {"inverted": True} if (stored or name) == INVERTED + family.name else {}
+    return family(correlation=build_correlation(family, options, values), **flags)
 
 
 def build_model(name: str | type[Model], options: SpaceOptions, values: Mapping[str, Any]) -> Model:
@@ -48,10 +49,10 @@ def build_model(name: str | type[Model], options: SpaceOptions, values: Mapping[
 
 def _as_numbers(values: Mapping[str, Any]) -> dict[str, Any]:
     def number(name: str, value: Any) -> Any:
-        try:
-            return np.array(value, float) if np.ndim(value) else float(value)
-        except (TypeError, ValueError):
-            raise InputError(f"The value of {name} must be a number, not {value!r}.") from None
+        with suppress(TypeError, ValueError):
+            if not isinstance(value, bool):  # As a nugget, True would pass for 1.
+                return np.array(value, float) if np.ndim(value) else float(value)
+        raise InputError(f"The value of {name} must be a number, not {value!r}.")
 
     return {name: number(name, value) for name, value in values.items()}
 
@@ -65,12 +66,13 @@ def with_values(model: Model, values: Mapping[str, Any]) -> Model:
     return model
 
 
-def restore_model(name: str | type[Model], correlation: str, entries: Mapping[str, float | None]) -> Model:
+def restore_model(name: str, correlation: str, entries: Mapping[str, Any], family: type[Model] | None) -> Model:
     """The model that had these `entries`. Their names tell its features and its arrays' shapes."""
-    model = _unchecked(name, SpaceOptions(correlation=correlation), {key: x or 0.0 for key, x in entries.items()})
+    known = {key: value or 0.0 for key, value in entries.items()}
+    model = _unchecked(family or name, SpaceOptions(correlation=correlation), known, name)
     # An array's last entry has its highest indices.
     for array, last in {entry.partition("[")[0]: entry for entry in entries if "[" in entry}.items():
-        zeros = np.zeros(sum(entry.startswith(f"{array}[") for entry in entries))
-        model = model.replace(**{array: zeros.reshape([int(i) + 1 for i in re.findall(r"\[(\d+)\]", last)])})
+        flat = np.resize(model.params[array], sum(entry.startswith(f"{array}[") for entry in entries))
+        model = model.replace(**{array: flat.reshape([int(i) + 1 for i in re.findall(r"\[(\d+)\]", last)])})
     model = with_values(model, {name: value for name, value in entries.items() if value is not None})
     return model.replace(**{name: np.nan for name in model.entries if entries[name] is None})

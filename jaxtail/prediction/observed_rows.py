@@ -10,6 +10,7 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, option, spelled, whole_number
 from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.prediction.risk import RAREST
+from jaxtail.runtime.settings import numerical_settings
 
 
 class Given(NamedTuple):
@@ -21,6 +22,7 @@ class Given(NamedTuple):
     off_scale: np.ndarray  # where the fitted margin could not place the value
 
 
+@numerical_settings()
 def as_given(fit: Fit, dataset: Dataset) -> Given:
     """Any data with the fit's columns, through the fit's own margins, so that draws map back consistently."""
     values, margin, rarest = dataset.values, margin_of(fit.settings), 0.5 / fit.data.rows

@@ -14,6 +14,7 @@ from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.margins.base import Margin
 from jaxtail.margins.site_scales import AnyScale, upper_end
 from jaxtail.runtime.display import Displayed
+from jaxtail.runtime.settings import numerical_settings
 
 TARGET_ERROR = 0.05
 PerSite = float | Sequence[float] | Mapping[str, float]
@@ -115,6 +116,7 @@ def _chance_of_level(margin: Margin, scale: AnyScale, name: str, level: float) -
     return chance
 
 
+@numerical_settings()
 def site_chances(
     fit: Fit, names: Sequence[str], kind: str, values: PerSite, rows_per_year: float | None
 ) -> tuple[np.ndarray, np.ndarray]:

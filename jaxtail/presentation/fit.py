@@ -18,29 +18,14 @@ def parameter_label(fit: Fit, name: str) -> str:
 
 def _parameter_rows(fit: Fit) -> list[list[str]]:
     intervals = fit.bootstrap.intervals if fit.bootstrap else {}
-    rows = [
-        [
-            "parameter",
-            "estimate",
-            "std. error",
-            *["with ranks"] * bool(fit.rank_se),
-            *["95% interval"] * bool(intervals),
-            "",
-        ]
-    ]
+    extra = ["with ranks"] * bool(fit.rank_se) + ["95% interval"] * bool(intervals)
+    rows = [["parameter", "estimate", "std. error", *extra, ""]]
+    marks = {"fixed": fit.fixed, "on the boundary": fit.on_boundary, "not determined": fit.undetermined}
     for name, value in fit.params.items():
-        marks = {"fixed": fit.fixed, "on the boundary": fit.on_boundary, "not determined": fit.undetermined}
         mark = next((mark for mark, names in marks.items() if name in names), "")
-        interval = " to ".join(map(number, intervals.get(name, ())))
-        rows.append(
-            [
-                parameter_label(fit, name),
-                number(value),
-                *(number(se[name], 2) for se in (fit.se, fit.rank_se) if se),
-                *[interval] * bool(intervals),
-                mark,
-            ]
-        )
+        errors = [number(se[name], 2) for se in (fit.se, fit.rank_se) if se]
+        interval = [" to ".join(map(number, intervals.get(name, ())))] * bool(intervals)
+        rows.append([parameter_label(fit, name), number(value), *errors, *interval, mark])
     for name, value in fit.m_estimate.derived.items() if fit.m_estimate else ():
         error = number(None if fit.bootstrap else fit.m_estimate.derived_se[name], 2)  # type: ignore[union-attr]
         rows.append([name, number(value), error, *[""] * bool(intervals), "of the variogram (h / beta)^alpha"])

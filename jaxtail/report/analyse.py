@@ -174,9 +174,7 @@ def analyse(
 
     headline, paragraphs = conclude(verdict, comparison, trials, adequate, risks)
     if not (level or maxima or block):
-        paragraphs.append(
-            f"Each row is taken as the maxima of a block of time. If it is not, give {option('threshold')}."
-        )
+        paragraphs.append("Each row is taken as the maxima of a block of time. If it is not, give --threshold.")
     notes += [*comparison.notes, *(f"{name}: {fit.message}" for name, fit in fits.items() if fit.ok and fit.message)]
     for part in diagnosis, evidence and evidence.test, *(trial.detail for trial in trials):
         notes += [note for note in getattr(part, "notes", ()) if not any(note in other for other in notes)]

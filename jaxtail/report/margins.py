@@ -10,7 +10,7 @@ from scipy import stats
 from jaxtail.api.return_levels import return_levels
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.seasons import MONTHS
-from jaxtail.errors import InputError, abridged, option
+from jaxtail.errors import InputError, abridged
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.site_fits import fit_site_tails, gev_scales
 from jaxtail.margins.site_scales import AnyScale, SiteScale, survival_of
@@ -37,7 +37,7 @@ def _seasons(by_month: Any) -> list[str]:
     return [
         f"Extremes are seasonal: {shares[most]:.1%} of values are high in {MONTHS[most - 1].title()}, and "
         f"{shares[least]:.1%} in {MONTHS[least - 1].title()}. A shared season looks like dependence, so analyse one "
-        f"season at a time ({option('months')})."
+        "season at a time (--months)."
     ]
 
 
@@ -51,7 +51,7 @@ def _drift(dataset: Dataset, threshold: float) -> list[str]:
     if len(by_year) >= _FEWEST_YEARS and (trend := stats.kendalltau(by_year.index, by_year)).pvalue < _LEVEL:
         cautions.append(
             f"Extremes {'rise' if trend.statistic > 0 else 'fall'} over the record (Kendall's test, p = "
-            f"{trend.pvalue:.1g}), which no model here allows for. Try a shorter period ({option('years')})."
+            f"{trend.pvalue:.1g}), which no model here allows for. Try a shorter period (--years)."
         )
     return cautions
 

@@ -1,6 +1,7 @@
 """The `Correlation` seam: how closely a model's latent field ties any two places."""
 
 from collections.abc import Callable, Mapping
+from itertools import takewhile
 from typing import Any, ClassVar, Self
 
 import jax
@@ -52,10 +53,12 @@ class Correlation(Parametric):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        own = dict(vars(cls))
-        cls.name = own.get("name", cls.__name__)
+        mixins = takewhile(lambda base: not issubclass(base, Correlation), cls.__mro__[1:])
+        own = {name: item for base in reversed([cls, *mixins]) for name, item in vars(base).items() if name[0] != "_"}
+        if own.keys() - {"candidates", "canonical", "describe"}:  # Under its base's name, it would load as its base.
+            cls.name = own.get("name", cls.__name__)
         if "between" in own or "matrix" in own:
-            cls.is_stationary = own.get("is_stationary", False)
+            cls.is_stationary = own.get("is_stationary", "at_offsets" in own and cls.is_stationary)
         if "between" in own and "matrix" in own:
             raise TypeError(f"{cls.__name__} defines both between and matrix, which could disagree. Keep between.")
         if "between" in own:
@@ -112,15 +115,18 @@ class Correlation(Parametric):
 
         A parameter that is left out starts from its present value.
         """
-        lengths, powers = np.geomspace(0.03, 300, 21), {name: d.length_power for name, d in self.domains.items()}
-        return {name: lengths ** powers[name] for name in self.entries if powers[name]}
+        powers = {name: power for name in self.entries if (power := self.domains[name].length_power)}
+        # Many lengths share out the few thousand combinations that can be tried.
+        count = min(int(2000 ** (1 / max(len(powers), 1))), 21)
+        return {name: (np.geomspace(0.03, 300, count) if count > 2 else np.ones(1)) ** powers[name] for name in powers}
 
     def canonical(self, free: dict[str, Array]) -> Self:
         """The conventional one among the equivalent values of the `free` parameters."""
         return self
 
     def _anisotropic(self, values: Mapping[str, float]) -> Self:
-        raise InputError(f"The {self.name} correlation has no anisotropy.")
+        which = f"The {self.name} correlation" if self.needs_sites else "A model of two variables"
+        raise InputError(f"{which} has no anisotropy.")
 
 
 class Unstructured(Correlation):
@@ -130,7 +136,7 @@ class Unstructured(Correlation):
     needs_sites, is_stationary = False, True
 
     def between(self, first: Array, second: Array) -> Array:
-        return jnp.where((first[:, None] == second).all(axis=-1), 1.0, self.params.get("rho", 0.0))
+        return jnp.where((first[:, None] == second).all(axis=-1), 1.0, getattr(self, "rho", 0.0))
 
 
 class Bivariate(Unstructured):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -39,6 +40,7 @@ class Nugget(Correlation):
     """
 
     name, is_stationary, is_variogram = map(_of_field, ("name", "is_stationary", "is_variogram"))
+    _anisotropy = _of_field("_anisotropy")
 
     field: Correlation
     nugget: Any = parameter(0.1, lambda self: _SEMIVARIANCE if self.is_variogram else _SHARE)
@@ -60,3 +62,6 @@ class Nugget(Correlation):
 
     def canonical(self, free: dict[str, Array]) -> Self:
         return dataclasses.replace(self, field=self.field.canonical(free))
+
+    def _anisotropic(self, values: Mapping[str, float]) -> Self:
+        return dataclasses.replace(self, field=self.field._anisotropic(values))

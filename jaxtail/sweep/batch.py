@@ -61,8 +61,5 @@ def compute(batch: Batch, stop: Event | None = None) -> Part:
     values = {name: np.concatenate([some[name] for some in found])[:count] for name in found[0]}
     values |= {name: np.atleast_2d(np.asarray(value, float)) for name, value in batch.cell.recipe.known.items()}
     values.setdefault("status", np.zeros((count, 1)))
-    return Part(
-        batch.replicates,
-        dict(zip(values, np.broadcast_arrays(*values.values()), strict=True)),
-        time.perf_counter() - started,
-    )
+    values = dict(zip(values, np.broadcast_arrays(*values.values()), strict=True))
+    return Part(batch.replicates, values, time.perf_counter() - started)

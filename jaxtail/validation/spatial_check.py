@@ -83,16 +83,5 @@ def check_space(fit: Fit, dataset: Dataset) -> SpatialCheck | None:
     model = jax.tree.map(np.float64, fit.model)
     values = np.asarray(run_compiled(chi_u_from_origin, model, level, np.vstack([*rays, grid]))).reshape(-1, _GRID)
     curves, surface = dict(zip(directions, values, strict=False)), values[len(rays) :]
-    return SpatialCheck(
-        float(level),
-        sites,
-        distances,
-        empirical[upper],
-        lags,
-        curves,
-        sites.names[centre],
-        empirical[centre],
-        x,
-        y,
-        surface,
-    )
+    around = sites.names[centre], empirical[centre], x, y, surface
+    return SpatialCheck(float(level), sites, distances, empirical[upper], lags, curves, *around)

@@ -125,7 +125,7 @@ def test_families_are_recovered(model, truth, expected, method):
         ({"rectangles": [[0, 1, 0, 1]]}, "at least 2 different"),
         ({"threshold": 0.9}, "works from ranks"),
         ({"model": "hw"}, "not hw"),
-        ({"method": None, "k": 100}, "need --method m-estimator"),
+        ({"method": None, "k": 100}, "needs method='m-estimator'"),
     ],
 )
 def test_bad_requests(pair, options, message):

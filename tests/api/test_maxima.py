@@ -173,7 +173,7 @@ def test_large_problems_are_subsampled_with_a_notice():
     [
         ({"model": "smith", "block": "year"}, "has no dates"),
         ({"model": "smith", "block": "winter"}, "Unknown block"),
-        ({"model": "hw", "block": "year"}, "--block is for max-stable"),
+        ({"model": "hw", "block": "year"}, "`block` is for max-stable"),
         ({"model": "smith", "margins": "gpd"}, "margins for maxima"),
         ({"model": "brown-resnick", "correlation": "matern"}, "no matern correlation"),
         ({"model": "logistic"}, "for two variables"),

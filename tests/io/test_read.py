@@ -138,8 +138,12 @@ def test_bad_data_in_memory(data, message):
 def test_every_real_data_set_reads_as_pandas_has_it(shared_data):
     for path in (path for path in shared_data.glob("*.csv") if not path.stem.endswith("_sites")):
         sites = path.with_name(f"{path.stem}_sites.csv")
-        dataset = read_data(path, sites if sites.exists() else None)
         truth = pd.read_csv(path, dtype=str).drop(columns=["date", "year"], errors="ignore")
+        if truth.shape[1] == 1 or truth.apply(lambda column: column.str.fullmatch(r"[A-Z]\w*").any()).any():
+            with pytest.raises(InputError):  # One series alone, or a column of labels, is refused and never misread.
+                read_data(path)
+            continue
+        dataset = read_data(path, sites if sites.exists() else None)
         assert (dataset.names, dataset.notes) == (tuple(truth), ())
         np.testing.assert_array_equal(dataset.values, truth.astype(float))
 

@@ -251,8 +251,14 @@ def use(saved, data):
     assert analysis_of(fit, data).dataset.names == fit.data.names
 
 
-@pytest.mark.parametrize("tries", [1, pytest.param(len(JUNK), marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", [*FITS, "posterior"])
+@pytest.mark.parametrize(
+    ("name", "tries"),
+    [
+        ("censored", 1),
+        ("posterior", 1),
+        *(pytest.param(name, 3, marks=pytest.mark.slow) for name in [*FITS, "posterior"]),
+    ],
+)
 def test_any_edit_works_or_is_an_input_error(load, name, tries):
     record, rng = stored(name), random.Random(name)
     summary = record.get("fit", record)["data"]

@@ -1,3 +1,5 @@
+from dataclasses import field
+
 import jax
 import numpy as np
 import pytest
@@ -52,13 +54,55 @@ def test_a_subclass_that_changes_the_matrix_changes_its_pairs_and_its_name():
         type("Both", (jt.Correlation,), {"between": print, "matrix": print})
 
 
+def with_usual(correlation):
+    members = {"correlation": field(default=correlation, kw_only=True), "__annotations__": {"correlation": object}}
+    return type("Mine", (jt.Gaussian,), members)
+
+
 def test_a_family_takes_only_correlations_that_suit_it():
     jt.register(VaryingRange)
     options = SpaceOptions(correlation="VaryingRange")
-    assert isinstance(build_correlation(jt.PoweredExponential(), options, {}), VaryingRange)
-    assert isinstance(build_correlation(VaryingRange(), SpaceOptions(), {}), VaryingRange)
-    for usual in jt.PowerVariogram(), jt.StormShape():
+    assert isinstance(build_correlation(jt.Gaussian, options, {}), VaryingRange)
+    for own in VaryingRange(slopes=None), jt.Bivariate():
+        assert build_correlation(with_usual(own), SpaceOptions(), {}) is own
+    for family in jt.BrownResnick, jt.Smith:
         with pytest.raises(jt.InputError, match="takes no VaryingRange"):
-            build_correlation(usual, options, {})
+            build_correlation(family, options, {})
     with pytest.raises(jt.InputError, match="needs a variogram"):
         jt.simulate(jt.BrownResnick(correlation=jt.Matern()), 3, rows=5)
+
+
+def test_a_usual_correlation_with_a_nugget_keeps_it_under_other_options():
+    options = SpaceOptions(correlation="matern", anisotropic=True)
+    family = with_usual(jt.Nugget(jt.PoweredExponential()))
+    assert build_correlation(family, options, {}).describe() == "anisotropic matern correlation with a nugget"
+    assert "ratio" in build_correlation(family, SpaceOptions(anisotropic=True), {}).params
+
+
+@pytest.mark.parametrize("method", ["between", "matrix"])
+def test_a_mixin_cannot_part_the_matrix_from_the_pairs(method):
+    def squared(self, *places):
+        return getattr(jt.PoweredExponential, method)(jt.PoweredExponential(), *places) ** 2
+
+    member, coords = type("Mixed", (type("Mixin", (), {method: squared}), jt.PoweredExponential), {})(), jt.pair_at(1.0)
+    found = member.matrix(coords)[0, 1], member.of_pairs(coords, np.array([[0, 1]]))[0]
+    assert_allclose(found, np.exp(-2))
+
+
+def test_subclasses_written_for_the_first_release_keep_their_meaning():
+    class Held(jt.Bivariate):
+        rho: float = 0.7
+
+    class Restarted(jt.PoweredExponential):
+        def candidates(self):
+            return {"range": np.ones(1)}
+
+    assert Held().matrix(None)[0, 1] == 0.7
+    assert Restarted().name == "powexp"
+
+
+def test_many_lengths_have_few_starting_values():
+    class Several(jt.Correlation):
+        ranges: list = jt.parameter([1.0] * 6, jt.positive(1e-3, 1e3, length_power=1))
+
+    assert 1 < np.prod([len(values) for values in Several().candidates().values()]) <= 2000

@@ -1,5 +1,6 @@
 import dataclasses
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -52,4 +53,5 @@ def test_a_registered_margin_reaches_fits_files_and_risks(tmp_path):
     assert (fit.params, fit.se, fit.rank_se) == (pytest.approx(plain.params), pytest.approx(plain.se, rel=1e-4), None)
     jt.save_fit(tmp_path / "fit.json", fit)
     both = 1 - 2 * np.exp(-np.exp(-6)) + np.exp(-(2 ** fit.params["alpha"]) * np.exp(-6))
-    assert jt.risk(tmp_path / "fit.json", level=6).probability.value == pytest.approx(both)
+    with jax.enable_x64(False):  # As a program that only calls the analyses has it.
+        assert jt.risk(tmp_path / "fit.json", level=6).probability.value == pytest.approx(both, rel=1e-9)

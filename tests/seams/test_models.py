@@ -6,9 +6,10 @@ from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
+from jaxtail.api.shared.preparation import choose_model
 from jaxtail.bayes.priors import Priors
 from jaxtail.distributions import Copula
-from jaxtail.models.registry import MODELS, build_model
+from jaxtail.models.registry import MODELS, build_model, restore_model
 from jaxtail.models.survival_tail import order, surface_of
 from jaxtail.options import SpaceOptions
 from tests.cases import finite_difference, scattered
@@ -102,6 +103,33 @@ def test_the_kernels_gradient_in_an_array():
     density = jax.jit(lambda model: jt.copula_log_pdf(model, u, scattered(3)))
     slopes = jax.jit(jax.grad(density))(model).entries
     assert slopes == pytest.approx({name: finite_difference(density, model, name) for name in slopes}, rel=1e-5)
+
+
+def test_an_entry_is_set_over_its_array():
+    model = choose_model(jt.Gaussian(correlation=VaryingRange()), SpaceOptions(), {"slopes[1]": 3.0}, has_sites=True)
+    assert model.correlation.slopes.tolist() == [0.0, 3.0]
+    priors = Priors.of(model, list(model.entries), 1.0, {"slopes": "Normal(0, 1)", "slopes[1]": "Normal(0, 2)"})
+    assert list(priors.describe().values())[1:] == ["Normal(0, 1)", "Normal(0, 2)"]
+
+
+def test_a_batch_of_one_parameter_still_takes_a_vector_of_the_parameters():
+    model = jt.HuserWadsworth(np.array([0.4, 0.6])).from_vector(np.array([0.3, 2.0, 1.5]))
+    assert model.params == {"delta": 0.3, "range": 2.0, "smooth": 1.5}
+
+
+class Noisy(jt.BrownResnick):
+    nugget: float = jt.parameter(2.0, jt.positive(0.1, 10))
+    sizes: list = jt.parameter([1.0], jt.positive(0.1, 10))
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+@pytest.mark.parametrize("correlation", [jt.PowerVariogram(), jt.Nugget(jt.PowerVariogram(ratio=2.0, angle=0.1))])
+def test_a_users_model_is_restored_from_its_entries(correlation, inverted):
+    model = Noisy(3.0, [1.0, 2.0, 3.0], correlation=correlation, inverted=inverted)
+    for entries in model.entries, dict.fromkeys(model.entries):
+        restored = restore_model(model.name, correlation.name, entries, Noisy)
+        assert jax.tree.structure(restored) == jax.tree.structure(model)
+        assert_allclose(restored.to_vector(), np.array(list(entries.values()), float))
 
 
 def test_registering():

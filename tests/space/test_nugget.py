@@ -56,6 +56,8 @@ def test_models_with_shortcuts_of_their_own_allow_for_it(name, share):
     [
         ({"fix": {"nugget": 1}}, r"outside its domain \[0, 1\)"),
         ({"model": "brown-resnick", "fix": {"nugget": -0.1}}, r"outside its domain \[0, inf\)"),
+        ({"nugget": 0.3}, "To hold a parameter at a value, use `fix`"),
+        ({"model": "brown-resnick", "fix": {"nugget": True}}, "must be a number"),
         ({"model": "logistic", "nugget": True}, "take no nugget"),
         ({"model": jt.Gaussian(), "nugget": True}, "its own correlation"),
     ],

@@ -1,6 +1,5 @@
 """A fit or a posterior to build on, given as itself or as its file."""
 
-import dataclasses
 import os
 from dataclasses import replace
 from pathlib import PurePath
@@ -25,7 +24,8 @@ def usable_fit(fit: Any) -> Fit:
     fit = load_fit(fit) if isinstance(fit, str | os.PathLike) else fit
     if not isinstance(fit, Fit):
         raise InputError(f"Expected a fit, or the path of a saved one, not {type(fit).__name__}.")
-    require_usable(fit)
+    if not fit.ok:
+        raise InputError(f"This fit failed ({fit.status}), so nothing can be built on it. {fit.message}")
     fit.model.check()
     return fit
 
@@ -39,11 +39,6 @@ def fit_and_posterior(saved: Any) -> tuple[Fit, Posterior | None]:
         raise InputError(f"This posterior failed ({saved.status}), so nothing can be built on it. {saved.message}")
     model = saved.fit.model.replace(**saved.params)
     return usable_fit(replace(saved.fit, model=model, status=saved.status, dependence=saved.dependence)), saved
-
-
-def require_usable(fit: Fit) -> None:
-    if not fit.ok:
-        raise InputError(f"This fit failed ({fit.status}), so nothing can be built on it. {fit.message}")
 
 
 def remembered_options(fit: Fit, data: Any) -> dict[str, str]:
@@ -64,15 +59,12 @@ def read_as_fitted(fit: Fit, data: Any) -> Dataset:
     return read_data(data, fit.sites, columns=fit.data.names, **remembered_options(fit, data))
 
 
-def analysis_of(fit: Fit, data: Any, needs_free: str = "") -> Analysis:
+def analysis_of(fit: Fit, data: Any) -> Analysis:
     """The analysis that gave `fit`, now starting from its estimates. `data` must be what it was fitted to."""
-    require_usable(fit)
-    if needs_free and len(fit.fixed) == len(fit.params):
-        raise InputError(f"Every parameter of this fit is fixed, so there is nothing to {needs_free}.")
     dataset = read_as_fitted(fit, data)
     if fit.settings.block and len(dataset.values) != fit.data.rows:
         dataset = take_block_maxima(dataset, fit.settings.block)
-    analysis = Analysis(dataclasses.replace(dataset, sites=fit.sites), fit.model, frozenset(fit.fixed), fit.settings)
+    analysis = Analysis(replace(dataset, sites=fit.sites), fit.model, frozenset(fit.fixed), fit.settings)
     source = spelled(fit.data.source, " ".join([fit.data.source, *as_flags(fit.data.reading)]))
     if len(dataset.values) != fit.data.rows:
         raise InputError(

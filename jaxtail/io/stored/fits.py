@@ -136,8 +136,8 @@ def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
     fields = validated(record, Fit, **own)
     for name, registry in ("model", MODELS), ("correlation", CORRELATIONS):
         if family is None and fields[name] not in registry:
-            raise ValueError(f"its {name} '{fields[name]}' is not built in. Register its class, or give `family`.")
-    model, sites = restore_model(family or fields["model"], fields["correlation"], fields["params"]), fields["sites"]
+            raise ValueError(f"its {name} '{fields[name]}' is not built in. In Python, register its class first.")
+    model, sites = restore_model(fields["model"], fields["correlation"], fields["params"], family), fields["sites"]
     sites = sites and Sites(sites.names, np.reshape(sites.positions, (-1, 2)), sites.distance)
     fit = Fit(model=model, sites=sites, **{name: value for name, value in fields.items() if name not in own})
     check_rules(fit, FIT_RULES)

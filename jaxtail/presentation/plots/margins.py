@@ -25,15 +25,9 @@ def draw_marginal_qq(residuals: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ranks = np.arange(1, size + 1)
     at, band = -np.log1p(-ranks / (size + 1)), -np.log(beta.ppf([[0.975], [0.025]], size + 1 - ranks, ranks))
     ax.fill_between(at, band[0], band[1], color="0.85", linewidth=0, label="95% band")
+    alpha = max(len(sites) ** -0.3, 0.3)
     for i, (_, site) in enumerate(sites):
-        ax.plot(
-            site.model,
-            site.data,
-            color=COLOURS[0],
-            lw=0.8,
-            alpha=max(len(sites) ** -0.3, 0.3),
-            label="a site" * (i == 0),
-        )
+        ax.plot(site.model, site.data, color=COLOURS[0], lw=0.8, alpha=alpha, label="a site" * (i == 0))
     ax.plot(at, at, "--", color="black", lw=1, label="fitted")
     ax.set(xlabel="Model quantile (exponential scale)", ylabel="Data quantile (exponential scale)")
     ax.legend(frameon=False)
@@ -54,10 +48,8 @@ def draw_return_levels(table: pd.DataFrame, units: str = "data units", ax: Axes 
     if table.level.isna().all():
         raise InputError("No site has a return level to draw.")
     ax, table = axes_or_new(ax), table.sort_values("level")
-    places, top = (
-        np.arange(len(table)),
-        table.level.max() + 2 * (table.level.max() - table[["level", "lower"]].min(axis=None)),
-    )
+    places = np.arange(len(table))
+    top = table.level.max() + 2 * (table.level.max() - table[["level", "lower"]].min(axis=None))
     ax.vlines(places, table.lower, table.upper.clip(upper=top), color=COLOURS[5], lw=1)
     ax.plot(places, table.level, "o", color=COLOURS[0], markersize=3, label=f"{table.years.iloc[0]:g}-year level")
     if "record" in table:

@@ -1,11 +1,13 @@
 """What the estimators' sections share."""
 
+from itertools import compress
 from typing import ClassVar
 
 from jax import Array
 from pydantic import Field
 
 from jaxtail.errors import InputError
+from jaxtail.estimation.problem import free_mask
 from jaxtail.margins.base import Margin
 from jaxtail.margins.registry import margin_for
 from jaxtail.margins.transform import fit_and_transform
@@ -31,7 +33,7 @@ class Fitter(Estimator, Features):
 
     model: str | None = None
     correlation: str | None = None
-    fix: dict[str, float] = Field(default={})
+    fix: dict[str, float | list[float]] = Field(default={})
 
     def template(self, world: World, name: str | None = None) -> Model:
         latent, sites = world.truth.correlation, world.design.count
@@ -39,7 +41,7 @@ class Fitter(Estimator, Features):
         features = {name: getattr(self, name) for name in vars(Features())}
         options = SpaceOptions(correlation=self.correlation or own or SpaceOptions.correlation, **features)
         model = build_model(name or self.model or world.truth.name, options, self.fix)
-        free = set(model.correlation.entries) - set(self.fix)
+        free = set(model.correlation.entries) & set(self.free(model))
         if model.correlation.needs_sites != latent.needs_sites and (sites > 2 or not latent.needs_sites):
             raise InputError(f"The {model.name} model does not suit data from {world.truth.name} at {sites} sites.")
         if len(free) > sites * (sites - 1) / 2:
@@ -47,7 +49,7 @@ class Fitter(Estimator, Features):
         return model
 
     def free(self, model: Model) -> list[str]:
-        return [name for name in model.entries if name not in self.fix]
+        return list(compress(model.entries, free_mask(model, self.fix)))
 
 
 def margin_in(world: World, name: str, of_maxima: bool = False) -> Margin:

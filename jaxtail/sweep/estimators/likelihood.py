@@ -10,6 +10,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 from pydantic import Field
 
+from jaxtail.errors import speaking_of_flags
 from jaxtail.estimation.fitting import fit_sample
 from jaxtail.estimation.solution import Solution
 from jaxtail.likelihoods.base import Sample
@@ -85,7 +86,8 @@ class ByLikelihood(Fitter):
 
     def recipe(self, world: World) -> Recipe:
         model, rows, sites = self.template(world), world.design.rows, world.design.count
-        LIKELIHOODS[self.name].check(model, sites, self.censoring, self.cutoff)
+        with speaking_of_flags(False):  # A config's keys are spelled as arguments are.
+            LIKELIHOODS[self.name].check(model, sites, self.censoring, self.cutoff)
         kind, free = likelihood_for(self.name, model), self.free(model)
         tested = model.transition is not None and model.transition.name in free
         numbers = self.threshold, self.cutoff or math.inf, self.precision, self.level if tested else None
