@@ -14,6 +14,7 @@ from jaxtail.runtime.display import Displayed
 from jaxtail.runtime.files import PathLike
 from jaxtail.sweep.config import read_config
 from jaxtail.sweep.grid import expand
+from jaxtail.sweep.spelling import in_summary
 from jaxtail.sweep.store import read_manifest
 
 
@@ -79,6 +80,7 @@ class Sweep(Displayed):
         record, labels = self.manifest, dict[str, dict[str, Any]]()
         for cell in expand(read_config(record["config"]), record["overrides"], bool(record["function"])):
             for column, label in cell.labels.items():
+                column = in_summary(column) if name == "summary.csv" else column
                 labels.setdefault(guard(column), {})[guard(label) if isinstance(label, str) else str(label)] = label
         texts: Any = {column: known.get for column, known in labels.items() if str in map(type, known.values())}
         texts |= {"quantity": unguard}

@@ -45,3 +45,9 @@ def column_for(name: str, columns: Collection[str]) -> str:
 def with_both_names(message: str) -> str:
     both = {stored: f"{name} (or {stored})" for name, stored in _STORED_AS.items()}
     return re.sub(r"^\w+\.\w+(?=[:.])", lambda place: both.get(place[0], place[0]), message)
+
+
+def in_summary(name: str) -> str:
+    """A setting's column in the summary, where the statistics have first call on their names."""
+    is_taken = re.fullmatch(r"(mean|sd|median|bias|rmse)(_se)?|truth|failed|replicates|q(2.5|25|75|97.5)", name)
+    return f"settings.{name}" if is_taken else name

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtail.estimation.solution import Status
 from jaxtail.io.csv_output import csv_text
 from jaxtail.sweep.batch import Part
+from jaxtail.sweep.spelling import in_summary
 from jaxtail.sweep.store import load_cell, load_parts
 from jaxtail.sweep.study import Cell, Study
 
@@ -86,5 +87,6 @@ def summarise(folder: Path, study: Study) -> tuple[pd.DataFrame, dict[str, Any]]
             with np.errstate(all="ignore"):
                 found = _statistics(usable, values.get(f"{name}_true", np.nan))
             head = {"item": np.arange(failed.shape[1]), "quantity": name, "failed": failed.sum(axis=0)}
-            tables.append(pd.DataFrame(_labels(labels, cell) | head | found))
+            shown = {in_summary(label): value for label, value in _labels(labels, cell).items()}
+            tables.append(pd.DataFrame(shown | head | found))
     return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()), totals

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.sweep.config import Table, View
-from jaxtail.sweep.spelling import column_for
+from jaxtail.sweep.spelling import column_for, in_summary
 
 
 def _matches(column: pd.Series, wanted: list[Any]) -> pd.Series:
@@ -22,7 +22,7 @@ def selection(summary: pd.DataFrame, view: View) -> pd.DataFrame:
         if len(medians):
             rows = rows.merge(medians.rename(columns={"median": f"at {name}"}), on=["cell", "item"])
         else:
-            rows = rows.assign(**{f"at {name}": rows.get(column_for(name, list(rows.columns)))})
+            rows = rows.assign(**{f"at {name}": rows.get(column_for(in_summary(name), list(rows.columns)))})
     for name, wanted in view.where.items():
         rows = rows[_matches(rows[f"at {name}"], wanted)]
     return rows.assign(absolute_bias=rows.bias.abs(), absolute_bias_se=rows.bias_se, truth_se=np.nan)

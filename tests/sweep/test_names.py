@@ -48,6 +48,17 @@ def test_a_function_keeps_its_own_names(tmp_path):
     assert dict(sweep.summary().set_index("quantity")["mean"]) == {"01": 1, "1.0": 2}
 
 
+def test_a_setting_named_like_a_statistic_is_not_overwritten(tmp_path):
+    config = {"replicates": 2, "grid": {"sd": [3.0, 4.0], "mean": ["01"]}}
+    config["tables"] = [{"name": "t", "rows": "sd", "values": "twice"}]
+    summary = jt.run_sweep(config, tmp_path, function=lambda key, given: {"twice": 2 * given["sd"]}).summary()
+    assert summary[["settings.sd", "settings.mean", "mean", "sd"]].to_numpy().tolist() == [
+        [3, "01", 6, 0],
+        [4, "01", 8, 0],
+    ]
+    assert list(pd.read_csv(tmp_path / "t.csv").sd) == [3, 4]
+
+
 SMITH = {"model.name": "smith", "design.sites": 4}
 GOF, M = SMITH | {"estimator.name": "gof"}, {"model.name": "inverted-husler-reiss", "estimator.name": "m-estimator"}
 TAIL = {"model.name": "gaussian", "estimator.name": "tail", "estimator.thresholds": 0.9}
