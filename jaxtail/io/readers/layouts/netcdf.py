@@ -200,7 +200,7 @@ def _times(axis: Any) -> tuple[np.ndarray, list[str]]:
         return times, []
     months = np.array([12 * (time.year - 1970) + time.month - 1 for time in times]).astype("datetime64[M]")
     seconds = np.array([((time.day - 1) * 24 + time.hour) * 3600 + time.minute * 60 + time.second for time in times])
-    real_days = ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
+    real_days = ((months + np.timedelta64(1, "M")).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(int)
     squeeze = np.minimum(1, real_days / [time.daysinmonth for time in times])
     note = f"The calendar is {times[0].calendar}, so the days of each February were squeezed into the real one."
     return months + (seconds * squeeze).astype("timedelta64[s]"), [note] * bool((squeeze < 1).any())
