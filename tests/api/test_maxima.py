@@ -62,6 +62,7 @@ def test_a_fit_with_gaps_recovers_the_truth_and_saves(fit, tmp_path):
     assert to_json(jt.load_fit(tmp_path / "fit.json")) == to_json(fit)
 
 
+@pytest.mark.headline
 def test_gev_margins_and_return_levels(data, fit):
     result = jt.fit(data, model="brown-resnick", margins="gev")
     assert abs(result.params["range"] - fit.params["range"]) < 2 * fit.rank_se["range"]

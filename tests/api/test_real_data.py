@@ -22,6 +22,7 @@ def test_victoria(shared_data, count):
     assert fit.dependence == "asymptotic independence"
 
 
+@pytest.mark.headline
 def test_wavesurge_has_two_maxima_in_opposite_classes(shared_data):
     for seed in range(3):
         fit = jt.fit(shared_data / "wavesurge.csv", seed=seed)

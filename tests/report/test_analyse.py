@@ -116,6 +116,7 @@ def test_bad_requests_are_refused_before_any_work(tmp_path):
             jt.analyse(path, **options)
 
 
+@pytest.mark.headline
 def test_a_report_of_maxima_is_right_inert_and_reproducible(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(maxima, "PAIR_MODELS", ("logistic", "inverted-logistic"))

@@ -42,6 +42,7 @@ def test_conformance(member, kind):
     assert np.asarray(margin.influence(np.ones(3))).any() == margin.is_estimated
 
 
+@pytest.mark.headline
 def test_a_registered_margin_reaches_fits_files_and_risks(tmp_path):
     jt.register(Gumbel)
     uniform = jt.simulate("logistic", rows=100)

@@ -98,6 +98,7 @@ def test_arrays_are_checked_entry_by_entry():
         jt.simulate("hw", fix={"delta": [0.2, 0.3]})
 
 
+@pytest.mark.headline
 def test_the_kernels_gradient_in_an_array():
     model, u = jt.Gaussian(correlation=VaryingRange(0.5, [0.5, -1.0])), np.array([0.97, 0.99, 0.96])
     density = jax.jit(lambda model: jt.copula_log_pdf(model, u, scattered(3)))
@@ -142,18 +143,37 @@ def test_registering():
         jt.register(dict)
 
 
-@pytest.mark.headline
+class Uneven(jt.Correlation):
+    """A linear variogram, on a map that is stretched by a power along each axis."""
+
+    is_variogram = True
+
+    range: float = jt.parameter(0.3, jt.positive(1e-3, 1e3, length_power=1))
+    powers: list = jt.parameter([1.0, 1.0], jt.positive(0.2, 5))
+
+    def between(self, first, second):
+        squared = jnp.sum((first[:, None] ** self.powers - second**self.powers) ** 2, axis=-1)
+        apart = (first[:, None] != second).any(axis=-1)
+        return 1 / (1 + apart * jnp.sqrt(jnp.where(apart, squared, 1)) / self.range)
+
+
+@pytest.mark.slow
 def test_a_model_with_an_array_is_fitted_saved_and_used(tmp_path):
-    truth = jt.BrownResnick(correlation=type("Uneven", (VaryingRange,), {"is_variogram": True})(0.3, [1.0, -1.0]))
+    truth = jt.BrownResnick(correlation=Uneven(0.3, [2.0, 0.5]))
     data = jt.simulate(truth, 12, rows=300, seed=1)
-    fit = jt.fit(data, model=truth.replace(slopes=[0.0, 0.0]))
+    fit = jt.fit(data, model=truth.replace(powers=[1.0, 1.0]))
     assert all(abs(fit.params[name] - value) < 3 * fit.rank_se[name] for name, value in truth.entries.items())
-    held = jt.fit(data, model=truth, fix={"slopes": [1.0, -1.0]})
-    assert held.fixed == ("slopes[0]", "slopes[1]")
+    held = jt.fit(data, model=truth, fix={"powers": [2.0, 0.5]})
+    assert held.fixed == ("powers[0]", "powers[1]")
     jt.save_fit(tmp_path / "fit.json", fit)
     with pytest.raises(jt.InputError, match="Uneven"):
         jt.load_fit(tmp_path / "fit.json")
-    jt.register(type(truth.correlation))
+    jt.register(Uneven)
     assert jt.load_fit(tmp_path / "fit.json").params == fit.params
     pairs = jt.extremal_coefficients(data, fit=tmp_path / "fit.json").pairs
     assert np.corrcoef(pairs.coefficient, pairs.fitted)[0, 1] > 0.9
+    posterior = jt.sample_posterior(data, model=truth, chains=2, draws=150, warmup=50)
+    assert all(abs(posterior.params[name] - fit.params[name]) < fit.rank_se[name] for name in fit.params)
+    jt.save_posterior(tmp_path / "draws.nc", posterior)
+    risks = [jt.risk(saved, columns=data.names[:2], quantile=0.99) for saved in (fit, tmp_path / "draws.nc")]
+    assert risks[1].probability.lower < risks[0].probability.value < risks[1].probability.upper

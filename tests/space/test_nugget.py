@@ -2,8 +2,10 @@ import json
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.stats import norm
 from numpy.testing import assert_allclose
 from scipy import stats
 from typer.testing import CliRunner
@@ -17,15 +19,40 @@ REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "nugget.json")
 TRUTH = {"nugget": 0.3, "range": 0.5, "smooth": 1.0}
 
 
-@pytest.mark.parametrize("model", ["schlather", pytest.param("brown-resnick", marks=pytest.mark.headline)])
+def polished(frechet, coords, start):
+    """Newton's method on the Brown–Resnick density, written out. It gives the maximum and its sandwich errors."""
+    first, second = np.triu_indices(len(coords), 1)
+    x, y, h = frechet[:, first], frechet[:, second], np.linalg.norm(coords[first] - coords[second], axis=1)
+
+    def by_row(p):
+        a = jnp.sqrt(2 * (p[0] + (h / p[1]) ** p[2]))
+        w = a / 2 + np.log(y / x) / a
+        near, far = norm.cdf(w), norm.cdf(a - w)
+        return jnp.sum(jnp.log(near * far + y * norm.pdf(w) / a) - near / x - far / y, axis=1)
+
+    derivatives, p = jax.jit(lambda p: (jax.jacfwd(by_row)(p), jax.hessian(lambda p: by_row(p).sum())(p))), start
+    for _ in range(3):
+        scores, hessian = map(np.asarray, derivatives(p))
+        influence = np.linalg.solve(hessian, scores.T)
+        p = p - influence.sum(axis=1)
+    return p, np.linalg.norm(influence, axis=1)
+
+
+@pytest.mark.headline
+@pytest.mark.parametrize("model", ["schlather", "brown-resnick"])
 def test_swiss_fits(shared_data, model):
     data, case = jt.read_data(shared_data / "swiss_rain.csv", shared_data / "swiss_rain_sites.csv"), REFERENCE[model]
-    fit = jt.fit(data, model=model, nugget=True)
+    fit, there = jt.fit(data, model=model, nugget=True), jt.fit(data, model=model, fix=case["coef"])
     frechet = -1 / np.log(stats.rankdata(data.values, axis=0) / (len(data.values) + 1))
     margins = (len(data.names) - 1) * np.sum(-2 * np.log(frechet) - 1 / frechet)
+    assert there.loglik + margins == pytest.approx(case["loglik_frechet"], abs=1e-5)
     assert fit.loglik + margins == pytest.approx(case["loglik_frechet"], abs=0.01)
-    assert fit.params == pytest.approx(case["coef"], rel=0.01)
-    assert fit.se == pytest.approx(case["se_sandwich"], rel=0.02)
+    estimates, errors = (np.array(list(case[key].values())) for key in ("coef", "se_sandwich"))
+    if model == "brown-resnick":  # This reference stopped 0.002 short of the maximum, on a ridge.
+        assert fit.loglik > there.loglik
+        estimates, errors = polished(frechet, data.sites.coords, estimates)
+    assert_allclose([fit.params[name] for name in case["coef"]], estimates, rtol=0.01)
+    assert_allclose([fit.se[name] for name in case["coef"]], errors, rtol=0.02)
 
 
 def test_formulas():
@@ -40,6 +67,7 @@ def test_every_spatial_model_takes_one(name):
 
 
 @pytest.mark.parametrize(("name", "share"), [("smith", 1.0), ("max-mixture", 0.5)])
+@pytest.mark.headline
 def test_models_with_shortcuts_of_their_own_allow_for_it(name, share):
     """At 1e-9 apart only the nugget is left, and a pair is Hüsler–Reiss or its mixture with the inversion."""
     model, coords, level = build_model(name, SpaceOptions(), {"nugget": 0.8}), jt.pair_at(1e-9), 0.7

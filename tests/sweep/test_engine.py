@@ -196,6 +196,7 @@ def test_a_killed_command_resumes(study, tmp_path, how):
     assert json.loads((tmp_path / "manifest.json").read_text())["runs"][1]["versions"]["jax"] == jax.__version__
 
 
+@pytest.mark.headline
 def test_a_cluster_gives_the_same_results_when_a_worker_is_killed(study, tmp_path):
     from concurrent.futures import ThreadPoolExecutor
 

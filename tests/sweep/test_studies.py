@@ -197,7 +197,7 @@ STUDIES = {
     "lev-figures-5-6": (20, {"estimator.k": 400}, check_random_scale),
     "lev-figures-7-8": (10, {"design.n_sites": 6, "estimator.joint_exceedances": 150}, check_spatial_theta),
 }
-MARKS = {"ktj-figure-2": [], "ktj-figure-14": [], "lev-figures-1-2": [], "hw-figure-3": pytest.mark.headline}
+MARKS = {"ktj-figure-2": [], "ktj-figure-14": [], "lev-figures-1-2": []}
 
 
 def test_every_config_is_valid_at_the_papers_size():
