@@ -99,7 +99,7 @@ def compare(processes, only):
         turns = [ask(processes, name)]
         if not name.startswith("First"):
             rough = ask(processes, name)[0][0]
-            turns = [[ask([each], name)[0] for each in processes] for _ in range(int(np.clip(5 / rough, 3, 25)))]
+            turns = [[ask([each], name)[0] for each in processes] for _ in range(int(np.clip(10 / rough, 3, 100)))]
         (then, old), (now, new) = np.median(turns, axis=0)
         print(f"{name:35}{then:9.3f} s{now:9.3f} s  ratio {now / then:.2f}  answers differ by {abs(new - old):.0e}")
 

@@ -82,7 +82,7 @@ def _description(key: tuple) -> bytes | None:
     pickler.fast = True  # Equal values give equal bytes, whether or not they are one object.
     with suppress(Exception):
         pickler.dump((*key[:3], repr(key[3:])))
-        return None if is_patched() else stream.getvalue()
+        return None if is_patched(current_call.get() or object()) else stream.getvalue()
     return None
 
 

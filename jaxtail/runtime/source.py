@@ -6,7 +6,7 @@ Modules load lazily, so the files are noted when jaxtail is first imported, and 
 import hashlib
 import os
 import sys
-from functools import cache
+from functools import cache, lru_cache
 from glob import glob
 from importlib.machinery import FileFinder, SourceFileLoader
 from pathlib import Path
@@ -26,8 +26,9 @@ class _NotingLoader(SourceFileLoader):
             _as_imported.extend((owner, vars(owner).copy()) for owner in (module, *classes))
 
 
-def is_patched() -> bool:
-    """Whether a name in a module or class has been rebound, other than by Python's own bookkeeping."""
+@lru_cache(maxsize=1)
+def is_patched(call: object) -> bool:
+    """Whether a name in a module or class has been rebound, other than by Python itself. Once a `call` will do."""
     return any(
         value is not before.get(name) and (callable(value) or not (name[:2] == "__" or isinstance(value, ModuleType)))
         for owner, before in _as_imported

@@ -132,4 +132,4 @@ def test_no_program_can_reach_a_front_end_or_a_changing_global():
 def test_loading_the_whole_api_is_no_patch():
     for name in jaxtail.__all__:
         getattr(jaxtail, name)
-    assert not source.is_patched()
+    assert not source.is_patched(object())

@@ -22,7 +22,7 @@ _GROUPED_BY_MARK = {
 _NINES = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999]
 _FILL_VALUES = [32767, 1e20, 1e30, 9.96921e36]
 _CODES = np.array([*_NINES, *_FILL_VALUES], dtype=np.float32)
-_CODES = np.concatenate([_CODES, -_CODES, np.array([-99, -99.9, -99.99, -32768], dtype=np.float32)])
+_CODES = np.sort(np.array([*_CODES, *-_CODES, -99, -99.9, -99.99, -32768], dtype=np.float32))
 
 
 def _name_the_mark() -> str:
@@ -140,7 +140,8 @@ def check_columns(table: Table, columns: Sequence[int], values: np.ndarray, read
 def _missing_value_codes(series: np.ndarray) -> np.ndarray:
     """Where a common code is further from the other values than their range, or alone in being negative."""
     with np.errstate(over="ignore"):
-        is_code = np.isin(series.astype(np.float32), _CODES)  # Codes have often passed through float32.
+        single = series.astype(np.float32)  # Codes have often passed through float32.
+    is_code = _CODES[_CODES.searchsorted(single) % len(_CODES)] == single
     others = series[~is_code & ~np.isnan(series)]
     if not is_code.any() or not others.size:
         return is_code
