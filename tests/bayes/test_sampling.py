@@ -193,8 +193,8 @@ def test_misplaced_points_are_caught(monkeypatch):
 
     def misplaced(target, anchor, places, precision):
         target = tuned(target, anchor, [], precision)
-        plan = target.likelihood.plan
-        return target._replace(likelihood=replace(target.likelihood, plan=plan._replace(centre=plan.centre + 25)))
+        plan = target.points.plan
+        return target._replace(points=target.points._replace(plan=plan._replace(centre=plan.centre + 25)))
 
     monkeypatch.setattr(target_tuning, "_tuned", misplaced)
     posterior = jt.sample_posterior(data, chains=2, draws=150, warmup=30, adjust="none", throw=False)
