@@ -51,6 +51,7 @@ from .margins.gpd_tails import (
     semiparametric_transform as semiparametric_transform,
 )
 from .margins.ranks import rank_transform as rank_transform
+from .margins.smoothed import smoothed_transform as smoothed_transform
 from .models.base import Model as Model
 from .models.copula import (
     copula_cdf as copula_cdf,

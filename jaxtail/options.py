@@ -71,10 +71,11 @@ class FitOptions(SpaceOptions):
         "partial|joint",
         "partial censors each value under its threshold; joint only rows with no exceedance.",
     )
-    margins: str = _option(
-        "rank",
-        "rank|gpd|gev|uniform",
-        "How data become uniform: rank, gpd (ranks with a GPD tail), gev (for maxima) or uniform (as they are).",
+    margins: str | None = _option(
+        None,
+        "smoothed|rank|gpd|gev|uniform",
+        "How data become uniform: smoothed (ranks, smoothed in the tail), rank, gpd (ranks with a GPD tail), gev (for "
+        "maxima) or uniform (as they are). By default smoothed, but rank for maxima and M-estimators.",
     )
     ties: str = _option(
         "auto",

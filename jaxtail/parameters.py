@@ -159,10 +159,11 @@ class Parametric(Pytree):
 
     def replace(self, **values: ArrayLike) -> Self:
         """A copy with the named parameters, or entries of them, changed."""
-        changed, known = self, self.domains
+        changed, layout = self, list(self._layout())
+        known = [entry for name, _, indices in layout for entry in dict.fromkeys((name, *indices))]
         for name in values:
             require_known("parameter", name, known)
-        for name, slot, indices in self._layout():
+        for name, slot, indices in layout:
             if name in values:
                 changed = changed._with(slot.path, values[name])
             if name not in indices and not values.keys().isdisjoint(indices):

@@ -1,10 +1,7 @@
 """`bootstrap`: a fit's uncertainty, from refits to resampled data."""
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
 from jaxtail.errors import FitError, InputError, checked_seed, whole_number
@@ -14,9 +11,6 @@ from jaxtail.presentation.fit import explained_bootstrap
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.threads import map_on_cores
-
-# Monte Carlo error of up to a quarter of a standard error adds at most 3% to the replicates' spread.
-_PRECISION = 0.4
 
 
 def bootstrap(
@@ -69,11 +63,7 @@ def bootstrap(
     warm = not (fit.rivals or (transition and transition.name in fit.on_boundary))
 
     def refit(number: int) -> Fit:
-        own_seed = int(np.random.default_rng([seed, number]).integers(2**62))
-        settings = replace(fit.settings, precision=_PRECISION * fit.settings.precision, seed=own_seed)
-        return replace(analysis, dataset=replace(analysis.dataset, values=draw(number)), settings=settings).run(
-            warm=warm
-        )
+        return analysis.refit(draw(number), seed, number, warm=warm)
 
     estimates, failures = [], Counter[str]()
     with progress_bar(progress) as report:

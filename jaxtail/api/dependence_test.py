@@ -1,22 +1,39 @@
 """`dependence_test`: refits along the parameter that decides the dependence class."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 from numbers import Real
+from statistics import NormalDist
 from typing import Any
 
+import numpy as np
+
+from jaxtail.api.shared.analysis import Analysis
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
-from jaxtail.errors import FitError, InputError
-from jaxtail.estimation.dependence_class import ClassTest, assess_classes, inflation
-from jaxtail.estimation.fit import Fit, Point
+from jaxtail.errors import FitError, InputError, whole_number
+from jaxtail.estimation.bootstrap import resampler
+from jaxtail.estimation.dependence_class import (
+    BEYOND_DOUBT,
+    DEPENDENT,
+    UNDECIDED,
+    ClassTest,
+    assess_classes,
+    calibrated,
+    inflation,
+    rejecting_root,
+    root_against,
+)
+from jaxtail.estimation.fit import Fit, Point, margin_of
 from jaxtail.presentation.dependence_class import explained_test
 from jaxtail.runtime.files import PathLike
-from jaxtail.runtime.progress import progress_bar
+from jaxtail.runtime.progress import Report, progress_bar
 from jaxtail.runtime.threads import map_on_cores
 
 _MOST_POINTS, _ROUNDS = 24, 5
 # In roots of the deviance: how far down the profile is drawn, and the largest step between its points there.
 _DEPTH, _STEP = 3.0, 1.3
+_SIMULATIONS, _AMPLE_EXCEEDANCES = 100, 200
 
 
 def _root(fit: Fit, point: Point) -> float:
@@ -41,17 +58,44 @@ def _next_values(fit: Fit, name: str, found: dict[float, Point]) -> set[float]:
     return {*((a + b) / 2 for a, b in steep), *beyond}
 
 
-def dependence_test(fit: Fit | PathLike, data: Any, *, level: float = 0.05, progress: bool = False) -> ClassTest:
+def _needs_simulations(fit: Fit, test: ClassTest) -> bool:
+    """Two sites have too flat a likelihood for the normal law, and margins from short records shift it."""
+    exceedances = fit.data.rows * (1 - np.mean(fit.settings.threshold))
+    is_rough = len(fit.data.names) == 2 or (margin_of(fit.settings).is_estimated and exceedances < _AMPLE_EXCEEDANCES)
+    return is_rough and rejecting_root(test) < NormalDist().inv_cdf(1 - test.level) + BEYOND_DOUBT
+
+
+def _calibrate(fit: Fit, analysis: Analysis, test: ClassTest, replicates: int, report: Report) -> ClassTest:
+    """Fit data sets from the best model on the divide, until it is known whether the rejection stands."""
+    null = next(point for point in test.profile if point.params[test.parameter] == test.divide)
+    source, seed = replace(fit, model=fit.model.replace(**null.params)), fit.settings.seed
+    draw, _ = resampler(source, analysis.dataset, "parametric", None, None, seed)
+    observed, larger, done = rejecting_root(test), 0, 0
+    for result in map_on_cores(lambda number: analysis.refit(draw(number), seed, number), range(replicates)):
+        # A failure counts against the rejection.
+        root = root_against(result, fit.model.transition, test.dependence != DEPENDENT) if result.ok else math.inf  # type: ignore[arg-type]
+        larger, done = larger + (root >= observed), done + 1
+        report(f"Simulating under the other class: {done} of {replicates}", done / replicates)
+        if (larger + 1) / (replicates + 1) >= test.level:
+            break
+    return calibrated(test, larger, done)
+
+
+def dependence_test(
+    fit: Fit | PathLike, data: Any, *, level: float = 0.05, replicates: int | None = None, progress: bool = False
+) -> ClassTest:
     """Test whether the very rarest events can strike the sites together.
 
     Asymptotic dependence and asymptotic independence are each tested in two ways, by Wald and by profile likelihood.
-    For `hot` this is the boundary test of beta = 0.
+    For `hot` this is the boundary test of beta = 0. A narrow rejection on few data is then checked by simulation.
 
     Args:
         fit: A `Fit` that worked, or the path of a saved one, of a model that spans both classes, such as `hw`. A
             bootstrapped fit brings its own standard error.
         data: The data that `fit` was fitted to.
         level: The significance level of each one-sided test.
+        replicates: The number of data sets to simulate if a class is rejected. By default 100, and only where the usual
+            approximation is in doubt. 0 simulates none.
         progress: Show a progress bar on a terminal.
 
     Returns:
@@ -75,6 +119,9 @@ def dependence_test(fit: Fit | PathLike, data: Any, *, level: float = 0.05, prog
     fit = usable_fit(fit)
     if not isinstance(level, Real) or not 0 < level < 0.5:
         raise InputError(f"The level must be a probability under 0.5, such as 0.05, not {level!r}.")
+    fewest = math.floor(1 / level)  # No fewer could give a p-value under the level.
+    if replicates is not None and replicates != 0:
+        whole_number("The number of replicates", replicates, fewest, 100_000)
     analysis, transition = analysis_of(fit, data), fit.model.transition
     if transition is None or transition.name in fit.fixed:
         cause = f"The {fit.model.name} model" if transition is None else f"Fixing {transition.name}"
@@ -109,9 +156,12 @@ def dependence_test(fit: Fit | PathLike, data: Any, *, level: float = 0.05, prog
                 else:
                     failed.append(value)
             wanted = _next_values(fit, name, found)
+        test = assess_classes(fit, list(found.values()), level)
+        if test.dependence != UNDECIDED and (_needs_simulations(fit, test) if replicates is None else replicates):
+            test = _calibrate(fit, analysis, test, replicates or max(_SIMULATIONS, 2 * fewest), report)
 
     notes = [f"The refit failed at {name} = {value:.3g}, which the profile leaves out." for value in failed]
     best = max(found.values(), key=lambda point: point.loglik)
     if best.loglik > fit.loglik + 0.1 + 4 * (fit.loglik_mc_se or 0):
         notes.append(f"The profile is higher at {name} = {best.params[name]:.3g} than at the estimate.")
-    return explained_test(assess_classes(fit, list(found.values()), level), fit, notes)
+    return explained_test(test, fit, notes)

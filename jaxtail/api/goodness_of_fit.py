@@ -13,9 +13,9 @@ from jaxtail.diagnostics.pickands import ESTIMATORS
 from jaxtail.errors import InputError, checked_seed, command, option, require_known, whole_number
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.problem import free_mask
+from jaxtail.margins.registry import Ranked
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
-from jaxtail.options import FitOptions
 from jaxtail.presentation.validation import conclude_tests
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
@@ -131,7 +131,7 @@ def goodness_of_fit(
     """
     fit = usable_fit(fit)
     check_request(fit.model, len(fit.data.names), replicates, estimator, exponent, second_level, seed)
-    if not fit.settings.is_for_maxima or fit.settings.margins != FitOptions.margins:
+    if not fit.settings.is_for_maxima or fit.settings.margins != Ranked.name:
         others = f"{option('threshold')} and {option('margins')}"
         raise InputError(f"These tests need a fit to maxima with rank margins: leave out {others}.")
     analysis = analysis_of(fit, data)

@@ -30,12 +30,16 @@ def bootstrap(data: str, fit: str, json: bool, out: str | None, **options: Any) 
     show_and_save(jaxtail.bootstrap(fit, data, progress=True, throw=False, **options), json, out)
 
 
-@subcommand("data fit out", level=flag(float, 0.05, "ALPHA", "The level of each one-sided test."))
-def test(data: str, fit: str, level: float, json: bool, out: str | None) -> None:
+@subcommand(
+    "data fit out",
+    level=flag(float, 0.05, "ALPHA", "The level of each one-sided test."),
+    replicates=flag(int, None, "N", "Simulations to check a rejection. By default 100, if it is in doubt."),
+)
+def test(data: str, fit: str, json: bool, out: str | None, **options: Any) -> None:
     """Test the dependence class, by Wald and by profile likelihood."""
     check_picture(out, [data, fit])
     try:
-        result = jaxtail.dependence_test(fit, data, level=level, progress=True)
+        result = jaxtail.dependence_test(fit, data, progress=True, **options)
     except jaxtail.FitError as error:
         exit_if_failed(error.fit)
     show(result, json)

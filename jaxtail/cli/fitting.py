@@ -15,7 +15,7 @@ _REPORTED = ("headline", "conclusion", "dependence", "adequate", "threshold", "r
 
 
 @subcommand(
-    f"data sites columns distance block {flags.FEATURES} rows_per_year precision seed",
+    f"data sites columns distance block margins {flags.FEATURES} rows_per_year precision seed",
     out=path("The page to write.", "report.html"),
     threshold=flag(float, None, "U", "A probability: 0.95, or less with few rows."),
     maxima=switch("--maxima", "The rows are block maxima. By default detected."),

@@ -11,6 +11,7 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.data.resampling import Resampler, block_resampler, replicate_key
 from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Bootstrap, Fit, margin_of
+from jaxtail.estimation.intervals import middle_95, recentred
 from jaxtail.margins.base import Margin
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
@@ -70,7 +71,7 @@ def with_replicates(fit: Fit, record: Bootstrap) -> Fit:
         return replace(fit, status="not_converged", bootstrap=record)
     estimates, free = np.array(record.estimates), [name not in fit.fixed for name in fit.params]
     covariance = np.where(np.outer(free, free), np.atleast_2d(np.cov(estimates.T)), None)  # type: ignore[call-overload]
-    ends = zip(fit.params, *np.quantile(estimates, [0.025, 0.975], axis=0).tolist(), strict=True)
+    ends = zip(fit.params, *middle_95(recentred(fit, record.estimates)).tolist(), strict=True)
     record = replace(record, intervals={name: (low, high) for name, low, high in ends if name not in fit.fixed})
     se = {name: covariance[i, i] ** 0.5 if free[i] else None for i, name in enumerate(fit.params)}
     matrix = tuple(map(tuple, covariance.tolist()))

@@ -1,12 +1,13 @@
 """The observed information, from differences of exact gradients on common random points."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.numerics.optimise import RIDGE, restrict
-from jaxtail.numerics.trees import put
+from jaxtail.numerics.trees import put, stacked_zeros
 
 STEP = 1e-5
 
@@ -15,15 +16,15 @@ class Curvature(NamedTuple):
     """Results at the maximum (first), and a `STEP` along each parameter's working scale."""
 
     gradients: Array
-    rank_effects: Array
+    margin_effects: Any  # arrays that say how the log-likelihood responds to the margins
 
     @classmethod
-    def blank(cls, rows: int, parameters: int) -> Self:
-        return cls(jnp.zeros((parameters + 1, parameters)), jnp.zeros((parameters + 1, rows)))
+    def blank(cls, parameters: int, margin_effect: Any) -> Self:
+        return stacked_zeros(cls(jnp.zeros(parameters), margin_effect), parameters + 1)
 
-    def record(self, probe: Array, interior: Array, gradient: Array, rank_effect: Array) -> "Curvature":
+    def record(self, probe: Array, interior: Array, gradient: Array, margin_effect: Any) -> "Curvature":
         slot = jnp.where(probe == 0, 0, 1 + jnp.argmax(jnp.cumsum(interior) == probe))
-        return put(self, slot, Curvature(gradient, rank_effect))
+        return put(self, slot, Curvature(gradient, margin_effect))
 
     @property
     def information(self) -> Array:
@@ -31,9 +32,9 @@ class Curvature(NamedTuple):
         return (differences + differences.T) / 2
 
     @property
-    def rank_scores(self) -> Array:
-        """What ranking adds to each row's score, (rows, parameters)."""
-        return (self.rank_effects[1:] - self.rank_effects[0]).T / STEP
+    def margin_scores(self) -> Any:
+        """The same for the scores, with the parameters on a last axis."""
+        return jax.tree.map(lambda effects: jnp.moveaxis(effects[1:] - effects[0], 0, -1) / STEP, self.margin_effects)
 
 
 def spectrum(information: Array, interior: Array) -> tuple[Array, Array]:

@@ -15,6 +15,8 @@ from jaxtail.runtime.display import Displayed
 DEPENDENT, INDEPENDENT, UNDECIDED = "asymptotic dependence", "asymptotic independence", "undecided"
 OTHER_CLASS = {DEPENDENT: INDEPENDENT, INDEPENDENT: DEPENDENT}
 Z_95 = 1.959964
+# In roots of the deviance: no error in their normal law could undo a rejection that passes its limit by this much.
+BEYOND_DOUBT = 1.5
 _cdf = NormalDist().cdf
 
 
@@ -38,11 +40,16 @@ class Evidence(NamedTuple):
     by_profile: bool
 
 
+def root_against(fit: Fit, transition: Transition, is_dependent: bool) -> float:
+    """The root of the deviance of a class, by the points that the fit records. It is 0 for the estimate's own."""
+    points = (Point(fit.params, fit.loglik or 0), *fit.profile, *fit.rivals)
+    within = [point.loglik for point in points if transition.could_be(point.params[transition.name], is_dependent)]
+    return math.sqrt(2 * max(points[0].loglik - max(within), 0) / inflation(fit)) if within else math.inf
+
+
 def weigh_evidence(fit: Fit, transition: Transition, is_dependent: bool) -> Evidence:
-    name, points = transition.name, (*fit.profile, *fit.rivals)
+    name, by_profile = transition.name, root_against(fit, transition, not is_dependent) > Z_95
     value, se, interval = fit.params[name], fit.se[name], None
-    across = [point.loglik for point in points if transition.could_be(point.params[name], not is_dependent)]
-    by_profile = not across or fit.loglik is None or 2 * (fit.loglik - max(across)) / inflation(fit) > Z_95**2
     if fit.bootstrap:
         interval = fit.bootstrap.intervals[name]
     elif se is not None and value > transition.regular_above:
@@ -82,6 +89,7 @@ class ClassTest(Displayed):
             rejects it, and otherwise "undecided".
         conclusion: The outcome, in words.
         notes: What was assumed, and any cautions.
+        simulations: The number of simulated data sets that checked the profile's p-value. 0 if none was needed.
     """
 
     model: str
@@ -97,6 +105,7 @@ class ClassTest(Displayed):
     dependence: str
     conclusion: str
     notes: tuple[str, ...]
+    simulations: int = 0
 
 
 def profile_interval(values: np.ndarray, roots: np.ndarray) -> tuple[float, float]:
@@ -130,9 +139,26 @@ def assess_classes(fit: Fit, profile: Sequence[Point], level: float) -> ClassTes
         z = math.copysign(1, transition.dependent_above - 0.5) * (estimate - divide) / se
         wald = PValues(_cdf(z), _cdf(-z))
     figures = estimate, divide, level, wald, ratio, scale, profile_interval(values, roots), tuple(points)
-    test = ClassTest(fit.model.name, name, *figures, UNDECIDED, "", ())
+    return _decided(ClassTest(fit.model.name, name, *figures, UNDECIDED, "", ()))
+
+
+def _decided(test: ClassTest) -> ClassTest:
     rejected = [null for null in OTHER_CLASS if set(rejections(test, null)) == {True}]
-    return replace(test, dependence=OTHER_CLASS[rejected[0]]) if rejected else test
+    return replace(test, dependence=OTHER_CLASS[rejected[0]] if rejected else UNDECIDED)
+
+
+def rejecting_root(test: ClassTest) -> float:
+    """The root of the deviance of the class that the test rejected."""
+    p = getattr(test.profile_likelihood, OTHER_CLASS[test.dependence].replace(" ", "_"))
+    return -NormalDist().inv_cdf(p) if p else math.inf
+
+
+def calibrated(test: ClassTest, larger: int, simulations: int) -> ClassTest:
+    """The rejection stands only if few data sets from the rejected class gave a `larger` root."""
+    null = OTHER_CLASS[test.dependence].replace(" ", "_")
+    p = max(getattr(test.profile_likelihood, null), (larger + 1) / (simulations + 1))
+    ratio = replace(test.profile_likelihood, **{null: p})
+    return _decided(replace(test, profile_likelihood=ratio, simulations=simulations))
 
 
 def rejections(test: ClassTest, null: str) -> list[bool]:

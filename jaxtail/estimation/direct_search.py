@@ -50,7 +50,7 @@ def solve_directly(problem: Problem, margin: Margin) -> Solution:
         effect = rank_effect(likelihood._by_levels(moved, there), likelihood.rows.events, problem.ranks)
         return state[0].record(k, interior, there.gradient, effect), jnp.where(k == 0, there.extra.scores, state[1])
 
-    blank = Curvature.blank(*best.extra.scores.shape), best.extra.scores
+    blank = Curvature.blank(len(free), best.extra.values), best.extra.scores
     curvature, scores = lax.fori_loop(0, interior.sum() + 1, probe, blank)
 
     def with_influence(influence: Array) -> Solution:
@@ -59,5 +59,5 @@ def solve_directly(problem: Problem, margin: Margin) -> Solution:
             Summit(model, free, scale, best.value, curvature.information, meat, problem.is_valid, converged)
         )
 
-    widened = with_influence(scores + margin.influence(curvature.rank_scores))
+    widened = with_influence(scores + margin.influence(curvature.margin_scores))
     return with_influence(scores)._replace(rank_covariance=widened.covariance)

@@ -158,7 +158,7 @@ class Bootstrap:
         replicates: The number of refits that were tried.
         failed: The number that failed.
         estimates: A row for each refit that worked, in the order of the parameters.
-        intervals: Each free parameter's 95% interval, by percentiles.
+        intervals: Each free parameter's 95% interval: percentiles of the refits, once centred on the estimate.
     """
 
     kind: str

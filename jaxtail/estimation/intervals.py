@@ -13,6 +13,7 @@ from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.models.base import Model
 from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.distance import typical_distance
 from jaxtail.space.sites import coords_of
 
@@ -32,12 +33,48 @@ def _both_ways(model: Model, coords: Array | None, values: Array, x: Array) -> t
     return scale.forward(values), *scale.inverse(jax.numpy.clip(x, *scale.box))
 
 
-class _Surface:
-    """The likelihood's shape on the working scale, as far as a fit records it."""
+class _Scale:
+    """A fit's working scale."""
 
     def __init__(self, fit: Fit) -> None:
         self.fit, self.names = fit, list(fit.params)
         self.estimate = np.array(list(fit.params.values()), float)
+
+    def _convert(self, values: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
+        coords = coords_of(self.fit)
+        model = jax.tree.map(np.float64, self.fit.model)
+        return [np.asarray(part) for part in run_compiled(_both_ways, model, coords, values, x)]
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return self._convert(values, values)[0]
+
+    def moved(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
+        return np.where(step == 0, values, self._convert(values, self.forward(values) + step)[1])
+
+
+@numerical_settings()
+def recentred(fit: Fit, estimates: Sequence[Sequence[float]]) -> np.ndarray:
+    """A bootstrap's replicates, moved on the working scale until their median is the estimate.
+
+    Each refit repeats the estimator's bias, so as they stand they are twice as far from the truth as the estimate is.
+    Those at a rival peak stay there, as do values at a limit. Around an estimate at a limit there is no centre to find.
+    """
+    scale, replicates = _Scale(fit), np.array(estimates, float)
+    working, centre = np.array([scale.forward(row) for row in replicates]), scale.forward(scale.estimate)
+    peaks = [centre, *(scale.forward(np.array([peak.params[x] for x in scale.names])) for peak in fit.rivals)]
+    is_own = np.linalg.norm(working[:, None] - peaks, axis=-1).argmin(axis=1) == 0
+    if fit.on_boundary or not is_own.any():
+        return replicates
+    lower, upper = (scale.forward(np.full_like(centre, end)) for end in (-np.inf, np.inf))
+    steps = (centre - np.median(working[is_own], axis=0)) * is_own[:, None] * (working > lower) * (working < upper)
+    return np.array([scale.moved(*pair) for pair in zip(replicates, steps, strict=True)])
+
+
+class _Surface(_Scale):
+    """The likelihood's shape on the working scale, as far as a fit records it."""
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
         covariance = np.array(fit.rank_covariance or fit.covariance, float).reshape(len(self.names), -1)
         transition = fit.model.transition
         free = transition is not None and transition.name not in fit.fixed
@@ -50,17 +87,6 @@ class _Surface:
         self.axes = np.zeros((len(moving), len(self.names)))
         self.axes[:, moving] = np.linalg.qr((directions * np.sqrt(np.maximum(variances, 0))).T, mode="r")
         self.moves_lead = self.lead in moving
-
-    def _convert(self, values: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
-        coords = coords_of(self.fit)
-        model = jax.tree.map(np.float64, self.fit.model)
-        return [np.asarray(part) for part in run_compiled(_both_ways, model, coords, values, x)]
-
-    def forward(self, values: np.ndarray) -> np.ndarray:
-        return self._convert(values, values)[0]
-
-    def moved(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
-        return np.where(step == 0, values, self._convert(values, self.forward(values) + step)[1])
 
     def is_irregular(self) -> bool:
         """Whether the covariance cannot be trusted to say where the class parameter may be."""
@@ -98,13 +124,18 @@ class _Surface:
                 yield edge, 0.0
 
 
+def middle_95(values: np.ndarray) -> np.ndarray:
+    """Along the first axis. At these positions a new draw falls inside 95 times in 100, from 39 draws on."""
+    return np.quantile(values, [0.025, 0.975], axis=0, method="weibull")
+
+
 def percentiles(target: Target, replicates: np.ndarray, rough: np.ndarray) -> list[float]:
     """The 95% interval. Only the replicates near its ends need better than their `rough` values."""
     order, values = np.argsort(rough), rough.copy()
     for place in 0.025 * (len(values) - 1), 0.975 * (len(values) - 1):
         for index in order[max(int(place) - 2, 0) : int(place) + 4]:
             values[index] = target(replicates[index], False)
-    return np.quantile(values, [0.025, 0.975]).tolist()
+    return middle_95(values).tolist()
 
 
 def interval_of(fit: Fit, target: Target, estimate: float) -> Interval:
@@ -114,8 +145,8 @@ def interval_of(fit: Fit, target: Target, estimate: float) -> Interval:
     """
     surface = _Surface(fit)
     others = list(surface.others())
-    replicates = np.array(fit.bootstrap.estimates if fit.bootstrap else [], float)
-    resampled = len(replicates) >= FEWEST_REPLICATES
+    estimates = fit.bootstrap.estimates if fit.bootstrap else ()
+    resampled = len(estimates) >= FEWEST_REPLICATES
     found, sources, slopes = [], [], np.zeros(len(surface.axes))
     # Replicates that jump between maxima have a covariance that describes neither.
     for i, axis in enumerate([] if resampled else surface.axes):
@@ -132,6 +163,7 @@ def interval_of(fit: Fit, target: Target, estimate: float) -> Interval:
         return [target(surface.moved(centre, side * step), False) for side in (1, -1)]
 
     if resampled:
+        replicates = recentred(fit, estimates)
         found += percentiles(target, replicates, np.array([target(row, True) for row in replicates]))
         sources.append("bootstrap")
     elif len(slopes):

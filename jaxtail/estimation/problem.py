@@ -38,6 +38,12 @@ class Problem(Pytree):
         return jnp.array(self.model.transition.grid if self.model.transition else [0.0])
 
     @property
+    def divide(self) -> int:
+        """The point of the grid at which the classes divide, or the nearest to it."""
+        transition = self.model.transition
+        return int(np.abs(np.array(transition.grid) - transition.divide).argmin()) if transition else 0
+
+    @property
     def size(self) -> Array:
         """What differences in the log-likelihood scale with."""
         return (self.likelihood.rows.counts > 0).sum() * self.likelihood._uses()

@@ -1,4 +1,4 @@
-"""The variance of the score when margins are ranks and rows are serially dependent."""
+"""The variance of the score when margins are estimated and rows are serially dependent."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.integration.integrand import Events
+from jaxtail.margins.smoothed import SCORE_GRID
 
 
 class RankIndex(NamedTuple):
@@ -33,6 +34,15 @@ def rank_effect(by_levels: Array, events: Events, index: RankIndex) -> Array:
     below = jnp.take_along_axis(jnp.pad(cumulative, ((1, 0), (0, 0))), index.under, axis=0)
     effect = jnp.sum(by_levels * (1 - events.levels), axis=0) - below
     return jnp.sum(events.seen * effect / jnp.maximum(events.seen.sum(axis=0), 1), axis=1)
+
+
+def slopes_by_score(by_levels: Array, events: Events) -> Array:
+    """(sites, grid): the derivatives in −log(1 − level), each shared between its two neighbours on `SCORE_GRID`."""
+    levels, last = jnp.where(events.seen, events.levels, 0), len(SCORE_GRID) - 1
+    place, slopes = jnp.minimum(-jnp.log1p(-levels) / SCORE_GRID[1], last), by_levels * events.seen * (1 - levels)
+    sites, below = jnp.arange(levels.shape[1]), jnp.minimum(place.astype(int), last - 1)
+    gathered = jnp.zeros((len(sites), last + 1)).at[sites, below].add(slopes * (below + 1 - place))
+    return gathered.at[sites, below + 1].add(slopes * (place - below))
 
 
 def _lag_one(series: Array) -> Array:

@@ -14,6 +14,7 @@ from jaxtail.estimation.staged_search import Search
 from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.margins.base import Margin
 from jaxtail.models.base import Model
+from jaxtail.numerics.trees import put, select
 
 # On the working scale: a larger standard error spans the whole useful range of a parameter.
 _UNDETERMINED_SE = 5.0
@@ -158,8 +159,8 @@ def solution_at(summit: Summit) -> Solution:
 
 def conclude(problem: Problem, search: Search, margin: Margin) -> Solution:
     rows, errors = problem.likelihood.rows, search.errors
-    influence = search.best.extra.scores[rows.source] + margin.influence(search.curvature.rank_scores)
-    influence *= problem.interior(search.values)
+    by_margins = margin._influence_above(*search.curvature.margin_scores, problem.likelihood.sample.u)  # type: ignore[call-arg]
+    influence = (search.best.extra.scores[rows.source] + by_margins) * problem.interior(search.values)
     meat, window = long_run_variance(influence, rows.events.seen.any(axis=1), rows.events.exact.any(axis=1))
     place = problem.model.from_vector(search.values), problem.free, problem.scale, search.best.value
     solution = solution_at(
@@ -170,11 +171,12 @@ def conclude(problem: Problem, search: Search, margin: Margin) -> Solution:
     offset = jnp.nan_to_num(search.corrections[best])
     rival = distinct_peaks(peaks, search.profile, problem.profiled).at[best].set(False)
     heights = peaks.loglik + jnp.where(jnp.isnan(search.corrections), offset, 0)
+    profile = search.profile._replace(loglik=search.profile.loglik + offset)
     return solution._replace(
         window=window,
         loglik_mc_se=solution.loglik_mc_se + errors.loglik,
         mc_se={name: share * solution.hessian_se[name] for name, share in place[0].named(errors.estimates).items()},
-        profile=search.profile._replace(loglik=search.profile.loglik + offset),
+        profile=select(jnp.isfinite(search.null.loglik), put(profile, problem.divide, search.null), profile),
         rivals=peaks._replace(loglik=jnp.where(rival, heights, -jnp.inf)),
         tied_rows=rows.events.above.any(axis=1).sum(),
     )

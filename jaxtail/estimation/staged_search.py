@@ -1,7 +1,8 @@
 """The search for a maximum that may be noisy or have rivals, as a sequence of stages.
 
 Profile the class parameter coarsely, polish each peak, refine the best until the Monte Carlo error is
-small, and difference its gradient. Every stage is the same `Task`, so the kernel is compiled once.
+small, difference its gradient, and refine the point where the classes divide.
+Every stage is the same `Task`, so the kernel is compiled once.
 """
 
 from enum import IntEnum
@@ -16,12 +17,12 @@ from jaxtail.estimation.curvature import STEP, Curvature, invert_information
 from jaxtail.estimation.monte_carlo_error import Errors, measure_errors, reallocate
 from jaxtail.estimation.problem import Problem, canonical
 from jaxtail.estimation.profile_peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
-from jaxtail.estimation.sandwich import rank_effect
+from jaxtail.estimation.sandwich import rank_effect, slopes_by_score
 from jaxtail.integration.evaluate import make_schedule
 from jaxtail.likelihoods.base import Rule
 from jaxtail.likelihoods.censoring import starting_blocks
 from jaxtail.numerics.optimise import Evaluation, Optimum, maximise
-from jaxtail.numerics.trees import put, select
+from jaxtail.numerics.trees import put, select, take
 
 _REPLICATES = 8
 _MAX_ROUNDS = 6
@@ -32,6 +33,8 @@ _RIVAL_PRECISION = 0.2
 _PROFILE_SLACK = 2e-4
 # The profile ends once it is falling and has lost this much a distinct row.
 _HOPELESS = 0.3
+# The divide is refined if it is this near the top, so that it may decide a test.
+_ARGUABLE = 25.0
 
 
 class Phase(IntEnum):
@@ -39,13 +42,14 @@ class Phase(IntEnum):
     POLISH = 1
     REFINE = 2
     CURVATURE = 3
-    DONE = 4
+    NULL = 4
+    DONE = 5
 
 
 # By phase: the gain at which to stop, the most evaluations, and the gain a row that makes a plan stale.
-_TOLERANCE = np.array([0.2, 2e-3, 1e-3, 0.0])
-_MAX_EVALUATIONS = np.array([6, 60, 25, 1])
-_STALE_GAIN = np.array([0.25, 0.02, 0.02, np.inf])
+_TOLERANCE = np.array([0.2, 2e-3, 1e-3, 0.0, 0.02])
+_MAX_EVALUATIONS = np.array([6, 60, 25, 1, 40])
+_STALE_GAIN = np.array([0.25, 0.02, 0.02, np.inf, 0.02])
 
 
 class Task(NamedTuple):
@@ -69,6 +73,7 @@ class Search(NamedTuple):
     converged: Array
     curvature: Curvature
     errors: Errors
+    null: Points  # the best point on the divide, once refined
 
 
 def _task(phase: Phase, index: Array | int, values: Array, free: Array) -> Task:
@@ -90,6 +95,11 @@ def _strongly_typed(search: Search) -> Search:
     return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), search)
 
 
+def _margin_effects(problem: Problem, by_levels: Array) -> tuple[Array, Array]:
+    events = problem.likelihood.rows.events
+    return rank_effect(by_levels, events, problem.ranks), slopes_by_score(by_levels, events)
+
+
 def begin(problem: Problem) -> Search:
     values, free, rows = problem.model.to_vector(), problem.free, problem.likelihood.rows
     task = select(free.any(), _task(Phase.POLISH, 0, values, free), _refine_task(problem, 0, values))
@@ -107,8 +117,9 @@ def begin(problem: Problem) -> Search:
         values,
         best,
         jnp.array(False),
-        Curvature.blank(len(rows.counts), len(values)),
+        Curvature.blank(len(values), _margin_effects(problem, best.extra.by_levels)),
         Errors(jnp.zeros(()), jnp.zeros_like(values), jnp.zeros(()), jnp.zeros_like(rows.counts)),
+        take(Points.blank(1, values), 0),
     )
     return _strongly_typed(search)
 
@@ -122,7 +133,7 @@ def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
     task, likelihood, rows, scale = search.task, problem.likelihood, problem.likelihood.rows, problem.scale
     probing, refining = task.phase == Phase.CURVATURE, task.phase == Phase.REFINE
     plan = likelihood._plan(problem.model.from_vector(task.values), (rows.counts > 0) & ~probing, search.plan)
-    replicates = jnp.where(refining & (not likelihood.is_exact), _REPLICATES, 1)
+    replicates = jnp.where((refining | (task.phase == Phase.NULL)) & (not likelihood.is_exact), _REPLICATES, 1)
     rule = Rule(jax.random.fold_in(problem.key, search.rounds), plan, make_schedule(search.blocks), replicates)
 
     def objective(x: Array) -> Evaluation:
@@ -143,10 +154,14 @@ def _point(problem: Problem, found: Optimum, values: Array) -> Points:
     return Points(values, found.evaluation.value, found.evaluation.gradient @ problem.profiled)
 
 
-def _after_profile(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    index = search.task.slot
+def _profile_point(problem: Problem, found: Optimum, values: Array) -> Points:
+    """With the gain that one more step would bring."""
     point = _point(problem, found, values)
-    point = point._replace(loglik=point.loglik + found.converged * (found.evaluation.gradient @ found.step) / 2)
+    return point._replace(loglik=point.loglik + found.converged * (found.evaluation.gradient @ found.step) / 2)
+
+
+def _after_profile(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    index, point = search.task.slot, _profile_point(problem, found, values)
     profile = put(search.profile, index, point)
     peaks = find_peaks(profile)
     hopeless = (point.slope < 0) & (point.loglik < profile.loglik.max() - _HOPELESS * problem.size)
@@ -182,6 +197,15 @@ def _probe_task(problem: Problem, search: Search, index: Array | int) -> Task:
     return _task(Phase.CURVATURE, index, jnp.where(interior, moved, search.values), jnp.zeros_like(interior))
 
 
+def _null_task(problem: Problem, search: Search) -> Task:
+    """The profile's own point on the divide is too coarse for a likelihood-ratio test."""
+    coarse = take(search.profile, problem.divide)
+    is_arguable = search.profile.loglik.max() - coarse.loglik < _ARGUABLE * problem.likelihood._uses()
+    is_apart = (search.values - coarse.values) @ problem.profiled != 0
+    task = _task(Phase.NULL, 0, coarse.values, problem.free & ~problem.profiled)
+    return task._replace(phase=jnp.where(is_arguable & is_apart, Phase.NULL, Phase.DONE))
+
+
 def _judge(
     problem: Problem, search: Search, information: Array, is_top: Array | bool = True
 ) -> tuple[Search, Array, Search]:
@@ -215,20 +239,23 @@ def _after_refine(problem: Problem, search: Search, found: Optimum, values: Arra
     other = _refine_next_peak(problem, search)
     probe = _probe_task(problem, search, 0)
     worth_probing = problem.interior(values).any() & jnp.isfinite(loglik)
-    onward = search._replace(task=probe._replace(phase=jnp.where(worth_probing, Phase.CURVATURE, Phase.DONE)))
+    onward = search._replace(task=select(worth_probing, probe, _null_task(problem, search)))
     return select(again, retry, select(other.task.slot != index, other, onward))
 
 
 def _after_probe(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
     index, interior = search.task.slot, problem.interior(search.values)
-    likelihood, probe = problem.likelihood, found.evaluation
-    effect = rank_effect(
-        likelihood._by_levels(problem.model.from_vector(values), probe), likelihood.rows.events, problem.ranks
-    )
+    probe = found.evaluation
+    effect = _margin_effects(problem, problem.likelihood._by_levels(problem.model.from_vector(values), probe))
     search = search._replace(curvature=search.curvature.record(index, interior, probe.gradient, effect))
     judged, again, retry = _judge(problem, search, search.curvature.information)
-    done = select(again, retry, judged._replace(task=_task(Phase.DONE, 0, values, interior)))
+    done = select(again, retry, judged._replace(task=_null_task(problem, judged)))
     return select(index < interior.sum(), search._replace(task=_probe_task(problem, search, index + 1)), done)
+
+
+def _after_null(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    done = search.task._replace(phase=jnp.asarray(Phase.DONE, int))
+    return search._replace(task=done, null=_profile_point(problem, found, values))
 
 
 def advance(problem: Problem, search: Search) -> Search:
@@ -241,7 +268,7 @@ def advance(problem: Problem, search: Search) -> Search:
         return search._replace(task=task._replace(values=values, repeats=task.repeats + 1))
 
     branch = jnp.where(stale & (task.repeats < 2), Phase.DONE, task.phase)
-    sequels = [_after_profile, _after_polish, _after_refine, _after_probe, repeat]
+    sequels = [_after_profile, _after_polish, _after_refine, _after_probe, _after_null, repeat]
     return _strongly_typed(lax.switch(branch, sequels, problem, search, found, values))
 
 

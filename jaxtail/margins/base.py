@@ -47,8 +47,11 @@ class Margin(Pytree):
     suits: ClassVar[tuple[str, ...]] = ("exceedances", "maxima")
     is_estimated: ClassVar[bool] = True
 
-    def check(self, dataset: Dataset, counts: np.ndarray) -> None:
-        """Raise `InputError` if the data do not suit. `counts` are each site's exceedances, or its maxima."""
+    def check(self, dataset: Dataset) -> None:
+        """Raise `InputError` for values that this margin cannot take."""
+
+    def check_counts(self, dataset: Dataset, counts: np.ndarray) -> None:
+        """Raise `InputError` if `counts`, each site's number of exceedances or of maxima, are too few for `fit`."""
 
     def fit(self, values: Array, thresholds: Array | None) -> Any:
         """What is estimated from (times, sites) values, as arrays. Maxima have no thresholds. Runs under jit."""
@@ -78,6 +81,10 @@ class Margin(Pytree):
     def level(self, scale: AnyScale, survival: np.ndarray) -> np.ndarray:
         """The inverse of `survival`."""
         return level_of(scale, survival)
+
+    def _influence_above(self, by_ranks: Array, by_scores: Array, u: Array) -> Array:
+        """`influence` in a threshold fit, which also gives the scores' slopes along each site's `SCORE_GRID`."""
+        return self.influence(by_ranks)
 
     def _stand_in(self, u: Array, shapes: Any, of_maxima: bool) -> Array:
         """Simulated data in units that suit. Only the order of the body matters, so the tail's law serves for all."""

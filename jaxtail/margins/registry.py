@@ -14,6 +14,7 @@ from jaxtail.margins.gpd_tails import GpdTails, semiparametric_transform
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.margins.site_fits import FEWEST_FOR_GEV, MIN_GPD_EXCESSES, PERIODS, gev_scales
 from jaxtail.margins.site_scales import AnyScale
+from jaxtail.margins.smoothed import smoothed_influence, smoothed_transform
 from jaxtail.registry import Registry
 
 
@@ -39,10 +40,20 @@ class Ranked(Margin):
         return u
 
 
+class Smoothed(Margin):
+    name, suits = "smoothed", ("exceedances",)
+
+    def to_uniform(self, values: Array, fitted: Any) -> Array:
+        return smoothed_transform(values)
+
+    def _influence_above(self, by_ranks: Array, by_scores: Array, u: Array) -> Array:
+        return smoothed_influence(by_scores, u)
+
+
 class GpdTail(Margin):
     name, suits = "gpd", ("exceedances",)
 
-    def check(self, dataset: Dataset, counts: np.ndarray) -> None:
+    def check_counts(self, dataset: Dataset, counts: np.ndarray) -> None:
         _require_enough(dataset, counts, MIN_GPD_EXCESSES, "exceedances for a GPD tail", "Lower the threshold")
 
     def to_uniform(self, values: Array, fitted: GpdTails) -> Array:
@@ -55,7 +66,7 @@ class GpdTail(Margin):
 class Gev(Margin):
     name, suits = "gev", ("maxima",)
 
-    def check(self, dataset: Dataset, counts: np.ndarray) -> None:
+    def check_counts(self, dataset: Dataset, counts: np.ndarray) -> None:
         _require_enough(dataset, counts, FEWEST_FOR_GEV, "maxima for a GEV fit", "Leave those sites out")
 
     def to_uniform(self, values: Array, fitted: GevFit) -> Array:
@@ -69,7 +80,7 @@ class Gev(Margin):
 class AlreadyUniform(Margin):
     name, is_estimated = "uniform", False
 
-    def check(self, dataset: Dataset, counts: np.ndarray) -> None:
+    def check(self, dataset: Dataset) -> None:
         for row, site in np.argwhere((dataset.values <= 0) | (dataset.values >= 1))[:1]:
             raise InputError(
                 f"{dataset.source}, row {row + 1}, column {dataset.names[site]}: {dataset.values[row, site]:g} "
@@ -89,10 +100,11 @@ class AlreadyUniform(Margin):
         return u
 
 
-MARGINS = Registry[Margin]("margins", [Ranked, GpdTail, Gev, AlreadyUniform])
+MARGINS = Registry[Margin]("margins", [Smoothed, Ranked, GpdTail, Gev, AlreadyUniform])
 
 
-def margin_for(name: str, of_maxima: bool) -> Margin:
-    kind = "maxima" if of_maxima else "exceedances"
+def margin_for(name: str | None, of_maxima: bool) -> Margin:
+    kind, default = ("maxima", Ranked) if of_maxima else ("exceedances", Smoothed)
+    name = default.name if name is None else name
     require_known(f"margins for {kind}", name, [other for other in MARGINS if kind in MARGINS[other].suits])
     return MARGINS[name]()

@@ -22,15 +22,15 @@ FEWEST_MAXIMA = 5
 @numerical_settings()
 def check_exceedances(dataset: Dataset, margin: Margin, thresholds: np.ndarray, estimating: bool) -> list[str]:
     """Refuse data that do not suit the margin or the threshold, without compiling. Returns notes."""
+    margin.check(dataset)
     u = ranks_of(dataset.values) if margin.is_estimated else 1 - np.asarray(margin.survival(None, dataset.values))  # type: ignore[arg-type]
     counts = (u > thresholds).sum(axis=0)
     if estimating and counts.mean() < _MIN_EXCEEDANCES:
-        margin.check(dataset, np.full(len(counts), np.inf))
         raise InputError(
             f"{dataset.source}: too few exceedances of the threshold {thresholds.max():g}: {counts.mean():.1f} a "
             f"site, and a fit needs at least {_MIN_EXCEEDANCES}. Lower the threshold."
         )
-    margin.check(dataset, counts)
+    margin.check_counts(dataset, counts)
     none = np.array(dataset.names)[counts == 0].tolist()
     return [f"No value exceeds the threshold at {abridged(none)}."] if none else []
 
@@ -39,7 +39,8 @@ def check_maxima(dataset: Dataset, margin: Margin, estimating: bool) -> list[str
     seen = ~np.isnan(dataset.values)
     if estimating and (rows := np.sum(seen.sum(axis=1) > 1)) < FEWEST_MAXIMA:
         raise InputError(f"{dataset.source} has {rows} rows with two or more maxima. A fit needs {FEWEST_MAXIMA}.")
-    margin.check(dataset, seen.sum(axis=0))
+    margin.check(dataset)
+    margin.check_counts(dataset, seen.sum(axis=0))
     note = (
         f"Every row is treated as a block maximum, though there are many a year. Take maxima with {option('block')}, "
         f"or fit the exceedances with {option('threshold')}."

@@ -26,7 +26,7 @@ class Given(NamedTuple):
 def as_given(fit: Fit, dataset: Dataset) -> Given:
     """Any data with the fit's columns, through the fit's own margins, so that draws map back consistently."""
     values, margin, rarest = dataset.values, margin_of(fit.settings), 0.5 / fit.data.rows
-    margin.check(dataset, np.full(values.shape[1], np.inf))
+    margin.check(dataset)
     u = 1 - np.column_stack([margin.survival(*site) for site in zip(fit.scales, values.T, strict=True)])
     thresholds, off_scale = np.broadcast_to(fit.settings.threshold, values.shape[1]), np.zeros(values.shape, bool)
     if margin.is_estimated:

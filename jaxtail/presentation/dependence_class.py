@@ -82,6 +82,8 @@ def explained_test(test: ClassTest, fit: Fit, notes: Sequence[str]) -> ClassTest
     of_ratio = (
         f"Likelihood ratios are divided by {test.inflation:.2f}, by which the likelihood overstates the evidence."
     )
+    if test.simulations:
+        of_ratio += f" The profile's smaller p-value is at least that of {test.simulations} simulated data sets."
     null = next((null for null in (DEPENDENT, INDEPENDENT) if any(rejections(test, null))), None)
     doubt = "neither class is rejected" if null is None else f"only one of the two tests rejects {null}"
     conclusion = f"The dependence class is undecided: at the {level} {doubt}. Allow for both when you extrapolate."

@@ -127,7 +127,7 @@ def se_method(solution: Solution, settings: Settings) -> str:
 def tie_notes(rows: int) -> list[str]:
     note = (
         f"In {rows} of the largest events three or more sites tie for the lowest value. The density is infinite "
-        "there, so those values count as lower bounds. Many such events bias delta down; GPD margins avoid them."
+        "there, so those values count as lower bounds. Many such events bias delta down; smoothed margins avoid them."
     )
     return [note] if rows else []
 

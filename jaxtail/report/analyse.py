@@ -78,6 +78,7 @@ def analyse(
     threshold: float | None = None,
     block: str | None = None,
     maxima: bool = False,
+    margins: str | None = None,
     most_sites: int = 15,
     units: str | None = None,
     rows_per_year: float | None = None,
@@ -97,6 +98,7 @@ def analyse(
         threshold: The quantile above which a value is extreme. By default 0.95, or lower for a short record.
         block: First take the maxima of dated data over this block, as in `block_maxima`.
         maxima: The rows are maxima. That is assumed of up to 13 rows a year, and of under 200 rows with no dates.
+        margins: How the fits put the data on the uniform scale, as in `fit`.
         most_sites: Threshold models are fitted to this many sites, spread out, and checked on the rest. Joint risks are
             for those sites, or for at most 10 with maxima.
         units: The data's units, such as "mm", for labels.
@@ -137,6 +139,7 @@ def analyse(
     count = most_sites + (len(dataset.names) == most_sites + 1) if level else min(most_sites, MOST_FOR_SUBSETS)
     chosen = spread_sites(dataset, count)
     settings: dict[str, Any] = {"threshold": level or None, "precision": precision, "seed": seed, **options}
+    settings["margins"] = margins
     is_spatial, notes = dataset.sites is not None, list(dataset.notes)
     route: Any = exceedances if level else of_maxima
     models = DEFAULT_MODELS if level else of_maxima.SPATIAL_MODELS if is_spatial else of_maxima.PAIR_MODELS
@@ -157,7 +160,7 @@ def analyse(
         comparison = compare(fitted, models=models, criterion="clic", **settings)
         fits, best = comparison.fits, comparison.best
         report("Checking the margins", 0.3)
-        margins = assess_margins(dataset, level, per_year)
+        tails = assess_margins(dataset, level, per_year)
         doing, diagnosis, curves, coefficients = "Estimating with no model", None, None, None
         if level:
             diagnosis = step(doing, 0.35, diagnose, dataset, threshold=level, seed=seed)
@@ -188,8 +191,8 @@ def analyse(
         dependence=verdict.dependence,
         adequate=adequate,
         headline=headline,
-        conclusion=(*paragraphs, *margins.cautions),
-        margins=margins,
+        conclusion=(*paragraphs, *tails.cautions),
+        margins=tails,
         diagnosis=diagnosis,
         tail_curves=curves,
         coefficients=coefficients,

@@ -9,10 +9,12 @@ import pandas as pd
 
 from jaxtail.api.goodness_of_fit import goodness_of_fit
 from jaxtail.api.shared.preparation import prepare
+from jaxtail.api.shared.saved_fits import analysis_of
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED, Z_95
 from jaxtail.estimation.fit import Fit
+from jaxtail.margins.registry import Ranked
 from jaxtail.report.findings import ClassEvidence, Trial
 from jaxtail.report.spread import spread_sites
 from jaxtail.runtime.threads import map_on_cores
@@ -35,7 +37,7 @@ def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, An
 
     def at(threshold: float) -> tuple[float, float, float, float, str]:
         unknown = threshold, np.nan, np.nan, np.nan, UNDECIDED
-        asked: dict[str, Any] = settings | {"threshold": threshold or None}
+        asked: dict[str, Any] = settings | {"threshold": threshold or None, "margins": Ranked.name}
         try:
             analyses = [prepare(dataset, model=name, fix=None, method="pairwise", **asked) for name in names]
         except InputError:  # Too few of the maxima are above it.
@@ -73,6 +75,9 @@ def for_risks(fits: dict[str, Fit], preferred: str, dependence: str) -> list[Fit
 def try_model(fit: Fit, everything: Dataset) -> Trial:
     if "max-stable" not in fit.model.abilities:
         return Trial(fit.model.name, None, "The tests of fit are for max-stable models, so this one is untested.")
+    if fit.settings.margins != Ranked.name:  # The tests are of ranks.
+        settings = replace(fit.settings, margins=Ranked.name)
+        fit = replace(analysis_of(fit, everything), settings=settings).run()
     found = goodness_of_fit(fit, everything, replicates=300, seed=fit.settings.seed)
     if not found.ok:
         return Trial(fit.model.name, None, found.conclusion, found)

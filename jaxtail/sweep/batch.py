@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxtail.errors import InputError, option
+from jaxtail.numerics.trees import take
 from jaxtail.runtime.cache import executable_for
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.sweep.stage import State, apply_stage
@@ -57,6 +58,8 @@ def compute(batch: Batch, stop: Event | None = None) -> Part:
             state, indices = State(), np.resize(np.array(batch.replicates[first : first + lanes], np.uint32), lanes)
             for program, leading in programs:
                 state = program(*leading, indices, state)
+            if finish := batch.cell.recipe.finish:
+                state = finish(take(jax.device_get(state), 0))
             found.append({name: np.asarray(value, float).reshape(lanes, -1) for name, value in state.items()})
     values = {name: np.concatenate([some[name] for some in found])[:count] for name in found[0]}
     values |= {name: np.atleast_2d(np.asarray(value, float)) for name, value in batch.cell.recipe.known.items()}

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import ndtri
 from pydantic import Field
 
 from jaxtail.errors import InputError, require_known
@@ -23,6 +24,9 @@ from jaxtail.sweep.stage import Stage, State
 
 _MOST_VALUES = 200_000_000
 Pair = Field(min_length=2, max_length=2)
+_SCIPY_NAMES = {"gamma": "gamma", "lognormal": "lognorm", "weibull": "weibull_min", "pareto": "lomax"}
+_NORMAL_SCORES = np.linspace(-8.3, 8.3, 4001)
+Distribution = Annotated[dict[Literal[*_SCIPY_NAMES], Positive], Field(min_length=1, max_length=1)]  # type: ignore[valid-type]
 
 
 class Design(Section):
@@ -34,10 +38,24 @@ class Design(Section):
     spacing: Positive = 1.0
     positions: Annotated[list[Annotated[list[float], Pair]], Field(min_length=2)] | None = None
     noise: Positive | None = None
+    distributions: Annotated[list[Distribution], Field(min_length=1)] | None = None
+    rounding: Positive | None = None
 
     @property
     def count(self) -> int:
         return len(self.positions) if self.positions else self.sites
+
+    @property
+    def has_units(self) -> bool:
+        return bool(self.noise or self.distributions)
+
+    def log_quantiles(self) -> np.ndarray | None:
+        """(sites, `_NORMAL_SCORES`). The sites take the distributions in turn."""
+        from scipy import special, stats
+
+        laws = [getattr(stats, _SCIPY_NAMES[name])(x) for law in self.distributions or () for name, x in law.items()]
+        table = [np.log(law.isf(special.ndtr(-_NORMAL_SCORES)).clip(1e-300, 1e300)) for law in laws]
+        return np.resize(table, (self.count, len(_NORMAL_SCORES))) if laws else None
 
     def coords(self) -> np.ndarray | None:
         """None where each replicate draws its own."""
@@ -51,13 +69,15 @@ class Design(Section):
 
 
 class Simulate(Stage):
-    """Gives `u`, which is uniform unless there is noise, and `coords`."""
+    """Gives `coords`, and `u`, which is uniform unless the design gives the data units."""
 
     keyed_on = ("model", "design")
     model: Model
     coords: Any
     extent: Any
     noise: Any
+    log_quantiles: Any
+    rounding: Any
     rows: int = field(metadata=STATIC)
     sites: int = field(metadata=STATIC)
 
@@ -68,6 +88,10 @@ class Simulate(Stage):
         u = jnp.clip(sample(data_key, model, self.rows, coords), 1e-16, 1 - 1e-16)
         if self.noise is not None:
             u = on_pareto_scale(model, u) + jax.random.pareto(noise_key, self.noise, u.shape)
+        if self.log_quantiles is not None:
+            u = jnp.exp(jax.vmap(jnp.interp, (1, None, 0), 1)(ndtri(u), _NORMAL_SCORES, self.log_quantiles))
+        if self.rounding is not None:
+            u = jnp.round(u / self.rounding) * self.rounding
         return {"u": u, "coords": coords}
 
 
@@ -80,7 +104,8 @@ class World(NamedTuple):
     @property
     def simulation(self) -> Simulate:
         design = self.design
-        return Simulate(self.truth, design.coords(), np.array(design.extent), design.noise, design.rows, design.count)
+        units = design.noise, design.log_quantiles(), design.rounding
+        return Simulate(self.truth, design.coords(), np.array(design.extent), *units, design.rows, design.count)
 
     def with_truth(self, model: Model) -> dict[str, float]:
         """The true values of the model's parameters, if it is the family that made the data."""
@@ -103,6 +128,8 @@ def world_of(table: Mapping[str, Any], design: Design) -> World:
         raise InputError(f"design: this {name} model is for two variables, not {design.count} sites.")
     if design.positions and len(np.unique(design.positions, axis=0)) < design.count:
         raise InputError("design.positions: two sites are at the same place.")
+    if (design.noise and design.distributions) or (design.rounding and not design.has_units):
+        raise InputError("design: give noise or distributions, not both. Rounding needs one of them.")
     if design.rows * design.count > _MOST_VALUES:
         raise InputError(f"design: {design.rows:,} rows at {design.count:,} sites are over {_MOST_VALUES:,} values.")
     return World(truth, design)

@@ -63,7 +63,8 @@ def plan_sweep(
         >>> plan.cells, plan.fits
         (6, 600)
     """
-    study, done, costs, is_measured = plan_study(config, replicates, overrides, function), 0, [], True
+    study = plan_study(config, replicates, overrides, function, store.default_margins(out))
+    done, costs, is_measured = 0, [], True
     if out is not None:
         store.earlier_runs(Path(out), study)
     for cell in study.cells:
@@ -182,7 +183,8 @@ def run_sweep(
         >>> sweep.summary()["mean"].round().tolist()
         [3.0, 5.0]
     """
-    study, folder, workers = plan_study(config, replicates, overrides, function), Path(out), _checked_workers(workers)
+    study = plan_study(config, replicates, overrides, function, store.default_margins(out))
+    folder, workers = Path(out), _checked_workers(workers)
     if batch_size is not None:
         whole_number("The batch size", batch_size, 1, 1_000_000)
     if not isinstance(memory, Real) or not memory > 0:

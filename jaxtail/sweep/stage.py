@@ -1,6 +1,6 @@
 """A replicate is a chain of pure stages. Each is compiled alone, so cells that share one share its compilation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
@@ -28,6 +28,7 @@ class Recipe(NamedTuple):
     fits: int = 1  # in one replicate
     lanes: int = 1  # replicates worth vmapping: searches that differ in length are quicker one at a time
     known: Mapping[str, Any] = MappingProxyType({})  # the same in every replicate, as true values are
+    finish: Callable[[State], State] | None = None  # a last step in Python, on one replicate
 
 
 def apply_stage(stage: Stage, seed: Array, stream: Array, replicates: Array, state: State) -> State:

@@ -17,7 +17,7 @@ from pydantic import PositiveInt, create_model
 
 from jaxtail.errors import InputError
 from jaxtail.io.stored.fits import check_format, read_json, to_json
-from jaxtail.runtime.files import TEMPORARY, make_folder, write_atomically
+from jaxtail.runtime.files import TEMPORARY, PathLike, make_folder, write_atomically
 from jaxtail.runtime.versions import library_versions
 from jaxtail.sweep.batch import Part
 from jaxtail.sweep.config import Config
@@ -48,12 +48,20 @@ def write_manifest(folder: Path, study: Study, runs: list[dict[str, Any]], **tot
         "overrides": study.overrides,
         "replicates": study.replicates,
         "function": study.function,
+        "default_margins": study.default_margins,
         **totals,
         "runs": runs,
         "cells": {cell.id: cell.settings for cell in study.cells},
     }
     write_atomically(folder / MANIFEST, (text := to_json(manifest)) + "\n")
     return json.loads(text)
+
+
+def default_margins(folder: PathLike | None) -> str | None:
+    """A study goes on with the default that it began with. Folders of the first release name none, and used ranks."""
+    if folder is None or not any(Path(folder).glob("parts/*/*.npz")) or not Path(folder, MANIFEST).exists():
+        return None
+    return str(read_manifest(Path(folder)).get("default_margins", "rank"))
 
 
 def new_run(workers: int | str) -> dict[str, Any]:

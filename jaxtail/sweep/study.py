@@ -10,12 +10,15 @@ import jax
 import numpy as np
 
 from jaxtail.errors import InputError, require_known, whole_number
+from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.registry import LIKELIHOODS
+from jaxtail.margins.registry import margin_for
 from jaxtail.runtime.cache import trace_scope
 from jaxtail.runtime.files import PathLike
 from jaxtail.sweep.config import MOST_REPLICATES, SECTIONS, Config, read_config
 from jaxtail.sweep.design import Design, World, world_of
 from jaxtail.sweep.estimators import own
+from jaxtail.sweep.estimators.analyses import Bootstrapped, ClassTested, WholeFit
 from jaxtail.sweep.estimators.base import Estimator
 from jaxtail.sweep.estimators.conditional import ConditionalField, DesignLevels
 from jaxtail.sweep.estimators.curves import Curves
@@ -31,6 +34,9 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "m-estimator": MEstimator,
     "m-estimator-joint": MEstimator,
     "gof": Goodness,
+    "fit": WholeFit,
+    "bootstrap": Bootstrapped,
+    "test": ClassTested,
     "tail": Tail,
     "curves": Curves,
     "conditional-field": ConditionalField,
@@ -78,6 +84,7 @@ class Study:
     replicates: int
     overrides: dict[str, Any]
     function: str | None
+    default_margins: str
     cells: tuple[Cell, ...]
 
     @property
@@ -89,7 +96,7 @@ class Study:
         return list(dict.fromkeys(name for cell in self.cells for name in cell.quantities))
 
 
-def _built_in(tables: dict[str, Any]) -> tuple[dict[str, Any], Recipe]:
+def _built_in(tables: dict[str, Any], default_margins: str) -> tuple[dict[str, Any], Recipe]:
     for name, table in tables.items():
         require_known("section", name, SECTIONS)
         if not isinstance(table, dict):
@@ -99,6 +106,8 @@ def _built_in(tables: dict[str, Any]) -> tuple[dict[str, Any], Recipe]:
     design = Design.parse(tables.get("design", {}), "design")
     estimator = ESTIMATORS.get(chosen["name"], ByLikelihood).parse(chosen, "estimator")
     world = world_of(model, design) if estimator.needs_model or model else World(None, design)  # type: ignore[arg-type]
+    if isinstance(estimator, ByLikelihood) and "margins" not in chosen and estimator.name != OfMaxima.name:
+        estimator = estimator.model_copy(update={"margins": default_margins})
     settings = {
         "model": {key: value if key in ("name", "correlation") else float(value) for key, value in model.items()},
         "design": design.model_dump(exclude_defaults=True),
@@ -107,13 +116,15 @@ def _built_in(tables: dict[str, Any]) -> tuple[dict[str, Any], Recipe]:
     return settings, estimator.recipe(world)
 
 
-def _cells(config: Config, overrides: dict[str, Any], function: own.Function | None) -> tuple[Cell, ...]:
+def _cells(config: Config, overrides: dict[str, Any], function: own.Function | None, margins: str) -> tuple[Cell, ...]:
     if any(getattr(config, name) for name in SECTIONS) if function else config.settings:
         raise InputError("[settings] is for your own function, which takes no model, design or estimator.")
     cells: dict[str, Cell] = {}
     for flat, labels in expand(config, overrides, bool(function)):
         tables = nest(flat)
-        settings, recipe = ({"settings": tables}, own.recipe_of(function, tables)) if function else _built_in(tables)
+        settings, recipe = (
+            ({"settings": tables}, own.recipe_of(function, tables)) if function else _built_in(tables, margins)
+        )
         cell = Cell(settings, labels, recipe._replace(stages=jax.tree.map(np.asarray, recipe.stages)))
         cells.setdefault(cell.id, cell)
     return tuple(cells.values())
@@ -143,19 +154,22 @@ def plan_study(
     replicates: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     function: own.Function | None = None,
+    default_margins: str | None = None,
 ) -> Study:
     if replicates is not None:
         whole_number("The number of replicates", replicates, 1, MOST_REPLICATES)
+    margins = margin_for(default_margins, of_maxima=False).name
     where = "config" if isinstance(source, Mapping) else str(source)
     try:
         config, changes = read_config(source), flatten(overrides or {})
         with jax.enable_x64(), trace_scope(function and object()):  # What it calls may have been redefined.
-            cells = _cells(config, changes, function)
+            cells = _cells(config, changes, function, margins)
         study = Study(
             config,
             replicates or config.replicates,
             changes,
             function and getattr(function, "__name__", "function"),
+            margins,
             cells,
         )  # type: ignore[arg-type]
         if (count := len(cells) * study.replicates) > _MOST_IN_ALL:

@@ -14,6 +14,8 @@ from unittest import mock
 
 import typer
 
+from tests.released.releases import CORRECTED_DEFAULTS
+
 FIT = "rain.csv --sites rain_sites.csv"
 # They run in a release's folder. Most share one model and shape of data, so that little is compiled.
 CASES = {
@@ -96,6 +98,10 @@ def _type_of(annotation):
     return {bool: "switch", int: "int", float: "float"}.get(annotation, "text")
 
 
+def is_corrected(flag, old, new):
+    return (old["default"], new["default"]) == CORRECTED_DEFAULTS.get(flag.removeprefix("--"))
+
+
 def flag_breaks(released, present):
     """What a command line written for the `released` flags of one command would trip over."""
     wider = {"switch": (), "int": ("float", "text"), "float": ("text",), "text": ()}
@@ -106,7 +112,7 @@ def flag_breaks(released, present):
             new["type"] not in (old["type"], *wider[old["type"]])
             or new["required"] > old["required"]
             or new["repeatable"] < old["repeatable"]
-            or (not old["required"] and new["default"] != old["default"])
+            or (not old["required"] and new["default"] != old["default"] and not is_corrected(name, old, new))
         ):
             yield f"{name} was {old}, and is {new}"
     yield from (f"{name} is new and required" for name in present.keys() - released if present[name]["required"])

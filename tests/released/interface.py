@@ -10,6 +10,7 @@ import typing
 import jax
 
 import jaxtail
+from tests.released.releases import CORRECTED_DEFAULTS
 
 MODULES = ("jaxtail", "jaxtail.distributions", "jaxtail.tfp")
 _FIT_SETTINGS = (
@@ -214,6 +215,8 @@ def signature_breaks(where, old, new):
             yield f"{where}: {name} is no longer argument {place + 1}"
         elif now["kind"] not in (kind, "positional_or_keyword"):
             yield f"{where}: {name} became {now['kind']}"
+        elif (before.get("default"), now.get("default", "gone")) == CORRECTED_DEFAULTS.get(name):
+            continue
         elif "default" in before and not ("default" in now and _same_default(before["default"], now["default"])):
             yield f"{where}: the default of {name} was {before['default']!r}, and is {now.get('default', 'gone')!r}"
     known = {each["name"] for each in old}

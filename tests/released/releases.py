@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+# Defaults that gave wrong results: each option's released default, and its present one. Ranks bias δ.
+CORRECTED_DEFAULTS = {"margins": ("rank", None)}
 
 
 @cache

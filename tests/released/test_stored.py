@@ -99,7 +99,7 @@ def test_a_fit_checks_predicts_and_simulates(release, name):
 @files("fits/censored", "fits/maxima")
 def test_stored_parameters_keep_their_meaning(release, name):
     fit = jaxtail.load_fit(name)
-    again = jaxtail.fit(fit.data.source, fit.sites, model=fit.model.name)
+    again = jaxtail.fit(fit.data.source, fit.sites, model=fit.model.name, margins=fit.settings.margins)
     for parameter, value in recorded(release, "values")[name]["attributes"][".params"].items():
         assert again.params[parameter] == pytest.approx(value, abs=fit.se[parameter] / 2)
 
@@ -112,7 +112,9 @@ def test_a_study_gives_the_released_results(release, name, start):
         shutil.rmtree(f"unfinished/{name}")
     kept = {path: path.read_bytes() for path in Path("unfinished", name).glob("parts/*/*.npz")}
     assert bool(kept) == (start == "halfway")
-    sweep = run_study(f"unfinished/{name}", batch_size=2)
+    # A folder goes on with the release's default margins by itself. A new one must ask for them.
+    overrides = {"estimator.margins": "rank"} if start == "afresh" and name != "own-function" else None
+    sweep = run_study(f"unfinished/{name}", batch_size=2, overrides=overrides)
     # Another processor's rounding moves where a search stops.
     assert_none(table_differences(recorded(release, "values")[f"sweeps/{name}"], sweep, 0.01))
     assert all(path.read_bytes() == content for path, content in kept.items())

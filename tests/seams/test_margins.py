@@ -24,7 +24,8 @@ def test_conformance(member, kind):
         stats.genextreme.ppf(truth, -0.1, 30, 8) if margin.is_estimated else np.array(margin.level(None, 1 - truth))
     )
     dataset, thresholds = jt.Dataset(values, ("a", "b")), None if of_maxima else np.full(2, 0.9)
-    margin.check(dataset, np.full(2, 95))
+    margin.check(dataset)
+    margin.check_counts(dataset, np.full(2, 95))
     padded, scales, notes = to_uniform(margin, dataset, thresholds)
     u, seen = padded[: len(truth)], ~np.isnan(truth)
     assert np.isnan(padded).sum() == padded.size - seen.sum() and not notes

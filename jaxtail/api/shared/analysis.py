@@ -27,11 +27,14 @@ from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.distance import pairs_within
 from jaxtail.space.sites import Sites, coords_of
 
+# Monte Carlo error of up to a quarter of a standard error adds at most 3% to the replicates' spread.
+_REFIT_PRECISION = 0.4
 _STAGES = {
     Phase.PROFILE: ("Profiling the dependence class", 0.05),
     Phase.POLISH: ("Climbing each peak", 0.45),
     Phase.REFINE: ("Cutting the Monte Carlo error", 0.6),
     Phase.CURVATURE: ("Measuring standard errors", 0.85),
+    Phase.NULL: ("Weighing the other class", 0.9),
     Phase.DONE: ("Finishing", 0.95),
 }
 
@@ -96,6 +99,12 @@ class Analysis:
             notes = [*dataset.notes, *self.notes, *notes]
             fit = record_fit(solution, self.fixed, self.settings, summary, dataset.sites, scales, notes)
         return fit if estimate is None else with_m_estimate(fit, estimate)
+
+    def refit(self, values: np.ndarray, seed: int, number: int, *, warm: bool = False) -> Fit:
+        """The fit to one of many resampled or simulated data sets."""
+        own_seed = int(np.random.default_rng([seed, number]).integers(2**62))
+        settings = replace(self.settings, precision=_REFIT_PRECISION * self.settings.precision, seed=own_seed)
+        return replace(self, dataset=replace(self.dataset, values=values), settings=settings).run(warm=warm)
 
 
 def _matrix(values: Any) -> tuple[tuple[float | None, ...], ...]:

@@ -15,7 +15,7 @@ from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import site_thresholds
 from jaxtail.errors import InputError, checked_precision, checked_seed, option, require_known
-from jaxtail.estimation.fit import Settings, likelihood_name
+from jaxtail.estimation.fit import Settings, likelihood_name, margin_of
 from jaxtail.estimation.m_fit import METHODS, checked_settings
 from jaxtail.estimation.problem import free_mask
 from jaxtail.likelihoods.censored import Censored
@@ -23,7 +23,7 @@ from jaxtail.likelihoods.censoring import SCHEMES
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.registry import LIKELIHOODS
-from jaxtail.margins.registry import margin_for
+from jaxtail.margins.registry import Ranked, margin_for
 from jaxtail.margins.ties import TIES, choose_tie_rule
 from jaxtail.margins.transform import check_exceedances, check_maxima
 from jaxtail.models.base import Model
@@ -111,7 +111,7 @@ def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None 
         Pairwise.name if method == OfMaxima.name and of_maxima else method,
         0.0 if of_maxima else 0.95,
         "none" if of_maxima else asked.censoring,
-        asked.margins,
+        margin_for(asked.margins, of_maxima or (by_m and asked.margins is None)).name,
         checked_precision(asked.precision),
         checked_seed(asked.seed),
         "average" if asked.ties == "auto" else asked.ties,
@@ -127,7 +127,7 @@ def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None 
 
 
 def _for_m_estimator(analysis: Analysis, asked: FitOptions, free: int) -> Analysis:
-    if asked.threshold is not None or asked.margins != FitOptions.margins:
+    if asked.threshold is not None or analysis.settings.margins != Ranked.name:
         others = f"{option('threshold')} or {option('margins')}"
         raise InputError(f"The M-estimator works from ranks and {option('joint_exceedances')}, not {others}.")
     settings, sizes = analysis.settings, (asked.joint_exceedances, asked.k, asked.rectangles)
@@ -139,7 +139,7 @@ def _for_likelihood(analysis: Analysis, asked: FitOptions, free: int) -> Analysi
     dataset, model, settings = analysis.dataset, analysis.model, analysis.settings
     for name in (name for name in ("joint_exceedances", "k", "rectangles") if getattr(asked, name) is not None):
         raise InputError(f"{option(name)} needs {option('method', METHODS[0])}.")
-    likelihood, margin = LIKELIHOODS[likelihood_name(settings)], margin_for(asked.margins, settings.is_for_maxima)
+    likelihood, margin = LIKELIHOODS[likelihood_name(settings)], margin_of(settings)
     likelihood.check(model, len(dataset.names), asked.censoring, asked.cutoff)
     if likelihood.is_for_maxima != settings.is_for_maxima:
         raise InputError(f"For maxima, this model needs {option('method', 'pairwise')} and no {option('threshold')}.")

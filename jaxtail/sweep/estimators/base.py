@@ -52,14 +52,14 @@ class Fitter(Estimator, Features):
         return list(compress(model.entries, free_mask(model, self.fix)))
 
 
-def margin_in(world: World, name: str, of_maxima: bool = False) -> Margin:
+def margin_in(world: World, name: str | None, of_maxima: bool = False) -> Margin:
     margin = margin_for(name, of_maxima)
-    if not margin.is_estimated and world.design.noise is not None:
-        raise InputError("Data with noise have no known margins. Use rank margins.")
+    if not margin.is_estimated and world.design.has_units:
+        raise InputError("Data with noise or distributions have no known margins. Use rank or smoothed margins.")
     return margin
 
 
-def through_margin(margin: Margin, u: Array, threshold: Array | None, has_noise: bool = False) -> Array:
+def through_margin(margin: Margin, u: Array, threshold: Array | None, has_units: bool = False) -> Array:
     """What the margin makes of a simulation. Uniform values are first given an exponential or Gumbel tail."""
-    values = u if has_noise else margin._stand_in(u, 0.0, threshold is None)
+    values = u if has_units else margin._stand_in(u, 0.0, threshold is None)
     return fit_and_transform(margin, values, threshold)[0]

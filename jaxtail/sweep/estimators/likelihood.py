@@ -2,49 +2,30 @@
 
 import math
 from dataclasses import field
+from functools import partial
 from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import ndtri
 from pydantic import Field
 
-from jaxtail.errors import speaking_of_flags
+from jaxtail.errors import InputError, speaking_of_flags
 from jaxtail.estimation.fitting import fit_sample
 from jaxtail.estimation.solution import Solution
 from jaxtail.likelihoods.base import Sample
 from jaxtail.likelihoods.registry import LIKELIHOODS, likelihood_for
 from jaxtail.margins.base import Margin
+from jaxtail.margins.transform import fit_and_transform
 from jaxtail.models.base import Model
+from jaxtail.models.copula import sample
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World
-from jaxtail.sweep.estimators.base import Fitter, margin_in, through_margin
+from jaxtail.sweep.estimators.base import Fitter, margin_in
+from jaxtail.sweep.estimators.class_tests import REJECTIONS, fit_and_test
 from jaxtail.sweep.estimators.curves import with_fitted_curves
 from jaxtail.sweep.section import Positive, Probabilities, Probability
 from jaxtail.sweep.stage import Recipe, Stage, State
-
-_REJECTIONS = [f"reject_{null}{test}" for test in ("", "_wald", "_hessian") for null in ("dependence", "independence")]
-
-
-def _class_tests(solution: Solution, free: int, level: Array) -> State:
-    """The rule of `dependence_test`, on the fit's own coarse profile; then Wald's test alone, by each error."""
-    transition = solution.model.transition
-    assert transition is not None
-    name, sign, critical = transition.name, 1 if transition.dependent_above else -1, ndtri(1 - level)
-    gap, se, naive = sign * (solution.params[name] - transition.divide), solution.se[name], solution.hessian_se[name]
-    inflation = jnp.maximum(jnp.where(jnp.isnan(se), solution.effective_parameters / free, (se / naive) ** 2), 1)
-
-    def best_across(points: Any) -> Array:
-        side = sign * (solution.model.named(points.values)[name] - transition.divide)
-        return jnp.where(side * gap <= 0, points.loglik, -jnp.inf).max()
-
-    across = jnp.maximum(best_across(solution.profile), best_across(solution.rivals))
-    by_profile = 2 * (solution.loglik - across) / inflation > critical**2
-    wald, hessian = (jnp.where(jnp.isnan(error), by_profile, jnp.abs(gap) > critical * error) for error in (se, naive))
-    both = by_profile & (wald | (solution.params[name] <= transition.regular_above))
-    rejections = [decided & side for decided in (both, wald, hessian) for side in (gap < 0, gap > 0)]
-    return dict(zip(_REJECTIONS, rejections, strict=True))
 
 
 class FitLikelihood(Stage):
@@ -57,19 +38,34 @@ class FitLikelihood(Stage):
     likelihood: Any = field(metadata=STATIC)
     free: tuple[str, ...] = field(metadata=STATIC)
     censoring: str = field(metadata=STATIC)
-    has_noise: bool = field(metadata=STATIC)
+    simulations: int = field(metadata=STATIC)
+    has_units: bool = field(metadata=STATIC)
+
+    def _fit(self, key: Array, values: Array, coords: Array | None) -> Solution:
+        u, _ = fit_and_transform(self.margin, values, None if self.likelihood.is_for_maxima else self.threshold)
+        data, free = Sample(u, coords, self.threshold, self.cutoff), np.isin(list(self.model.entries), self.free)
+        return fit_sample(key, self.likelihood, data, self.censoring, self.margin, self.model, free, self.precision)
+
+    def _in_units(self, u: Array) -> Array:
+        return self.margin._stand_in(u, 0.0, self.likelihood.is_for_maxima)
 
     def __call__(self, key: Array, state: State) -> State:
-        model, threshold = self.model, None if self.likelihood.is_for_maxima else self.threshold
-        u = through_margin(self.margin, state["u"], threshold, self.has_noise)
-        sample, free = Sample(u, state["coords"], self.threshold, self.cutoff), np.isin(list(model.entries), self.free)
-        solution = fit_sample(key, self.likelihood, sample, self.censoring, self.margin, model, free, self.precision)
+        values, coords = state["u"] if self.has_units else self._in_units(state["u"]), state["coords"]
+        fit, tests = partial(self._fit, coords=coords), State()
+        if self.level is None:
+            solution = fit(key, values)
+        else:
+
+            def simulate(key: Array, null: Model) -> Array:
+                return self._in_units(jnp.clip(sample(key, null, len(values), coords), 1e-16, 1 - 1e-16))
+
+            solution, tests = fit_and_test(key, fit, values, simulate, len(self.free), self.level, self.simulations)
         if solution.rank_covariance is not None:
-            solution = solution._replace(se=model.named(jnp.sqrt(jnp.diag(solution.rank_covariance))))
-        found = {"status": solution.status, "loglik": solution.loglik}
+            solution = solution._replace(se=self.model.named(jnp.sqrt(jnp.diag(solution.rank_covariance))))
+        found = {"status": solution.status, "loglik": solution.loglik} | tests
         for name in self.free:
             found |= {name: solution.params[name], f"{name}_se": solution.se[name]}
-        return found if self.level is None else found | _class_tests(solution, len(self.free), self.level)
+        return found
 
 
 class ByLikelihood(Fitter):
@@ -77,10 +73,11 @@ class ByLikelihood(Fitter):
 
     threshold: Probability = 0.95
     censoring: Literal["partial", "joint"] = "partial"
-    margins: str = "rank"
+    margins: str = "rank"  # as cells store it; `plan_study` gives the default
     cutoff: Positive | None = None
     precision: float = Field(1.0, ge=0.01, le=1000)
     level: float = Field(0.05, gt=0, lt=0.5)
+    bootstrap: int | None = Field(None, ge=0, le=100_000)
     levels: Probabilities | None = None
     distance: Positive = 0.5
 
@@ -91,9 +88,13 @@ class ByLikelihood(Fitter):
         kind, free = likelihood_for(self.name, model), self.free(model)
         tested = model.transition is not None and model.transition.name in free
         numbers = self.threshold, self.cutoff or math.inf, self.precision, self.level if tested else None
-        constants = kind, tuple(free), self.censoring, world.design.noise is not None
+        fewest = math.floor(1 / self.level)  # No fewer could give a p-value under the level.
+        if self.bootstrap and self.bootstrap < fewest:
+            raise InputError(f"A test at the level {self.level} needs {fewest} replicates or more, or 0.")
+        simulations = 2 * fewest * (sites == 2) if self.bootstrap is None else self.bootstrap
+        constants = kind, tuple(free), self.censoring, simulations, world.design.has_units
         stage = FitLikelihood(model, margin_in(world, self.margins, kind.is_for_maxima), *numbers, *constants)
-        outputs = [*free, *(f"{name}_se" for name in free), "loglik", *_REJECTIONS * tested]
+        outputs = [*free, *(f"{name}_se" for name in free), "loglik", *REJECTIONS * tested]
         each = 2e-4 * (1 - self.threshold) * (sites if kind.is_composite else sites**0.7)
         work = rows * sites * (5e-7 * sites if kind.is_for_maxima else each)
         recipe = Recipe((world.simulation, stage), outputs, 0.02 + work, known=world.with_truth(model))

@@ -36,11 +36,11 @@ class EstimateTail(Stage):
     periods: Any
     most: int = field(metadata=STATIC)
     margin: Margin
-    has_noise: bool = field(metadata=STATIC)
+    has_units: bool = field(metadata=STATIC)
     conditional: bool = field(metadata=STATIC)
 
     def __call__(self, key: Array, state: State) -> State:
-        u = through_margin(self.margin, state["u"], 1 - self.exceedances.max() / len(state["u"]), self.has_noise)
+        u = through_margin(self.margin, state["u"], 1 - self.exceedances.max() / len(state["u"]), self.has_units)
         minima = jnp.minimum(u[:, 0], u[:, 1])
         top = jnp.sort(minima[_largest(minima, self.most)])
         leading = u[_largest(u[:, 0], self.most)]
@@ -75,8 +75,8 @@ class Tail(Estimator):
         if self.x is not None and len(self.x) not in (1, len(thresholds)):
             raise InputError("Give one extrapolate_to, or one for each threshold.")
         periods = np.round(1 / (1 - thresholds), 6) if self.x is None else self.x * np.ones(len(thresholds))
-        margin, has_noise = margin_in(world, self.margins), world.design.noise is not None
-        stage = EstimateTail(exceedances, periods, int(exceedances.max()) + 1, margin, has_noise, self.conditional)
+        margin, has_units = margin_in(world, self.margins), world.design.has_units
+        stage = EstimateTail(exceedances, periods, int(exceedances.max()) + 1, margin, has_units, self.conditional)
         outputs = ["spearman", *EtaEstimates._fields, "chi_empirical", *["chi_ht"] * self.conditional]
         seconds, known = 2e-3 + rows * (6e-7 + 1e-6 * margin.is_estimated), {"threshold": thresholds, "x": periods}
         return Recipe((world.simulation, stage), outputs, seconds, len(periods), 8 if rows < 5000 else 1, known)

@@ -1,0 +1,136 @@
+"""Whole analyses as a user runs them, one replicate at a time: `fit`, `bootstrap` with `risk`, and `test`."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import jax
+import numpy as np
+from jax import Array
+from pydantic import Field
+
+from jaxtail.api.bootstrap import bootstrap
+from jaxtail.api.dependence_test import dependence_test
+from jaxtail.api.risk import risk
+from jaxtail.api.shared.preparation import prepare
+from jaxtail.data.dataset import Dataset
+from jaxtail.errors import FitError, InputError
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, Z_95, rejections
+from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.solution import Status
+from jaxtail.models.base import Model
+from jaxtail.space.sites import Sites
+from jaxtail.sweep.design import World
+from jaxtail.sweep.estimators.base import Fitter, margin_in
+from jaxtail.sweep.section import Positive, Probability
+from jaxtail.sweep.stage import Recipe, Stage, State
+
+_CLASSES = {"dependence": DEPENDENT, "independence": INDEPENDENT}
+
+
+class _Seed(Stage):
+    def __call__(self, key: Array, state: State) -> State:
+        return state | {"seed": jax.random.bits(key, dtype=np.uint32)}
+
+
+def _holds(ends: tuple[Any, Any], truth: float) -> bool:
+    """No interval is a miss."""
+    return ends[0] is not None and ends[0] <= truth <= ends[1]
+
+
+class WholeFit(Fitter):
+    """`fit` itself, with its handling of ties and its verdict."""
+
+    likelihood: str | None = None
+    threshold: Probability = 0.95
+    censoring: Literal["partial", "joint"] = "partial"
+    margins: str | None = None
+    ties: Literal["auto", "average", "conditional", "random"] = "auto"
+    cutoff: Positive | None = None
+    precision: float = Field(1.0, ge=0.01, le=1000)
+
+    def outputs(self, world: World, model: Model) -> list[str]:
+        free, known = self.free(model), world.with_truth(model)
+        covered = [f"{name}_covered" for name in free if f"{name}_true" in known]
+        return [*free, *(f"{name}_se" for name in free), *covered, *(f"finds_{name}" for name in _CLASSES)]
+
+    def fits(self) -> int:
+        return 1
+
+    def measure(self, world: World, fit: Fit, dataset: Dataset) -> State:
+        found: State = {f"finds_{name}": fit.dependence == words for name, words in _CLASSES.items()}
+        for name, value in fit.params.items():
+            se, truth = fit.se[name] or np.nan, world.truth.entries.get(name, np.nan)
+            ends = fit.bootstrap.intervals.get(name) if fit.bootstrap else None
+            ends = ends or (value - Z_95 * se, value + Z_95 * se)
+            found |= {name: value, f"{name}_se": se, f"{name}_covered": _holds(ends, truth)}
+        return found
+
+    def _replicate(self, world: World, model: Model, state: State) -> State:
+        names = tuple(f"s{site + 1}" for site in range(world.design.count))
+        sites = None if state["coords"] is None else Sites(names, state["coords"])
+        dataset = Dataset(state["u"], names, sites=sites)
+        options = self.model_dump(include={"threshold", "censoring", "margins", "ties", "cutoff", "precision"})
+        options |= {"method": self.likelihood, "seed": int(state["seed"])}
+        fit = prepare(dataset, model, self.fix, **options).run()
+        try:
+            found = {"status": Status[fit.status.upper()]} | (self.measure(world, fit, dataset) if fit.ok else {})
+        except FitError:
+            found = {"status": Status.NOT_CONVERGED}
+        return {name: found.get(name, np.nan) for name in ("status", *self.outputs(world, model))}
+
+    def recipe(self, world: World) -> Recipe:
+        model, design = self.template(world), world.design
+        margin_in(world, self.margins)
+        seconds = self.fits() * (0.05 + 2e-4 * design.rows * (1 - self.threshold) * design.count**1.7)
+        stages, finish = (world.simulation, _Seed()), partial(self._replicate, world, model)
+        return Recipe(stages, self.outputs(world, model), seconds, self.fits(), 1, world.with_truth(model), finish)
+
+
+class Bootstrapped(WholeFit):
+    """Also the chance that every site passes `quantile`, and whether its interval holds the true model's."""
+
+    bootstrap: int = Field(200, ge=2, le=100_000)
+    kind: Literal["stationary", "block", "parametric"] = "stationary"
+    quantile: Probability = 0.999
+
+    def outputs(self, world: World, model: Model) -> list[str]:
+        return [*super().outputs(world, model), "log_risk", "log_risk_true", "risk_covered", "risk_width"]
+
+    def fits(self) -> int:
+        return 1 + self.bootstrap
+
+    def measure(self, world: World, fit: Fit, dataset: Dataset) -> State:
+        fit = bootstrap(fit, dataset, kind=self.kind, replicates=self.bootstrap, seed=fit.settings.seed)
+        found = risk(fit, quantile=self.quantile).probability
+        names = tuple(world.truth.entries)
+        nothing = {"profile": (), "rivals": (), "bootstrap": None, "covariance": ((None,) * len(names),) * len(names)}
+        truth = risk(replace(fit, model=world.truth, fixed=names, **nothing), quantile=self.quantile).probability.value  # type: ignore[arg-type]
+        with np.errstate(divide="ignore"):
+            logs = np.log(np.array([found.value, truth, found.lower, found.upper], float))
+        return super().measure(world, fit, dataset) | {
+            "log_risk": logs[0],
+            "log_risk_true": logs[1],
+            "risk_covered": _holds((found.lower, found.upper), truth),
+            "risk_width": logs[3] - logs[2],
+        }
+
+
+class ClassTested(WholeFit):
+    """Also whether `dependence_test` rejects each class."""
+
+    level: float = Field(0.05, gt=0, lt=0.5)
+    bootstrap: int | None = Field(None, ge=0, le=100_000)
+
+    def outputs(self, world: World, model: Model) -> list[str]:
+        if model.transition is None or model.transition.name in self.fix:
+            raise InputError("The test needs a model that spans both classes, with the parameter that decides free.")
+        return [*super().outputs(world, model), *(f"reject_{name}" for name in _CLASSES)]
+
+    def fits(self) -> int:
+        return 12
+
+    def measure(self, world: World, fit: Fit, dataset: Dataset) -> State:
+        test = dependence_test(fit, dataset, level=self.level, replicates=self.bootstrap)
+        found = {f"reject_{name}": set(rejections(test, null)) == {True} for name, null in _CLASSES.items()}
+        return super().measure(world, fit, dataset) | found
