@@ -40,7 +40,7 @@ def main():
         phi, delta, number = cell
         rng = np.random.default_rng([round(100 * phi), round(100 * delta), number])
         coords = rng.random((arguments.sites, 2))
-        fit = jt.fit(huser_wadsworth_rows(rng, coords, arguments.rows, delta, phi), coords, throw=False)
+        fit = jt.fit(huser_wadsworth_rows(rng, coords, arguments.rows, delta, phi), coords, margins="rank", throw=False)
         return phi, delta, fit.ok, fit.params["delta"], fit.se["delta"], fit.hessian_se["delta"]
 
     cells = list(product(arguments.phi, arguments.delta, range(arguments.replicates)))

@@ -1,4 +1,4 @@
-"""What rounding does to a fit, under each rule for ties.
+"""What rounding does to a fit with rank margins, under each rule for ties.
 
 Each shift is the mean difference from the fit to the same data before rounding, in standard errors.
 """
@@ -24,10 +24,10 @@ DESIGNS = {
 def replicate(cell):
     design, seed = cell
     data = jt.simulate("hw", 10, rows=3000, fix=DESIGNS[design], seed=seed)
-    exact, rows = jt.fit(data, precision=0.4), []
+    exact, rows = jt.fit(data, margins="rank", precision=0.4), []
     for step, ties in product(STEPS, ("average", "random", "conditional")):
         rounded = np.round(-np.log1p(-data.values) / step + np.random.default_rng(seed).random(10))
-        fit = jt.fit(rounded, data.sites.positions, ties=ties, seed=seed, precision=0.4)
+        fit = jt.fit(rounded, data.sites.positions, margins="rank", ties=ties, seed=seed, precision=0.4)
         shifts = {name: (fit.params[name] - value) / exact.se[name] for name, value in exact.params.items()}
         share = tie_share(rounded, np.array(0.95))
         rows.append({"design": design, "step": step, "ties": ties, "tie share": share} | shifts)

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 from jaxtail.errors import InputError, option, require_known
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Threshold = float | Sequence[float] | Mapping[str, float]
+PerSite = float | Sequence[float] | Mapping[str, float]
 
 
 def _option(default: Any, form: str, meaning: str) -> Any:
@@ -42,7 +42,7 @@ class SpaceOptions(Features):
 
 @dataclass(kw_only=True)
 class FitOptions(SpaceOptions):
-    threshold: Threshold | None = _option(
+    threshold: PerSite | None = _option(
         None,
         "U",
         "The quantile above which a value is extreme: one for all the sites, one each in order, or one each by name. "

@@ -34,7 +34,7 @@ def workloads(folder):
     def small_fit(**environment):
         if not Path("small.csv").exists():
             command("simulate", "--n-sites", "5", "--fix", "range=0.5", "--out", "small.csv")
-        return command("fit", "small.csv", "--sites", "small_sites.csv", **environment)
+        return command("fit", "small.csv", "--sites", "small_sites.csv", "--margins", "rank", **environment)
 
     def real(name, **options):
         return jt.read_data(folder / f"{name}.csv", folder / f"{name}_sites.csv", **options)
@@ -44,7 +44,10 @@ def workloads(folder):
         real("swiss_rain51"),
         real("victoria_rain", distance="planar"),
     )
-    fit, model = cache(lambda: jt.fit(ten)), jt.HuserWadsworth(0.5, correlation=jt.PoweredExponential(0.5, 1.0))
+    fit, model = (
+        cache(lambda: jt.fit(ten, margins="rank")),
+        jt.HuserWadsworth(0.5, correlation=jt.PoweredExponential(0.5, 1.0)),
+    )
 
     def loglik(model):
         return jt.censored_contributions(jax.random.key(0), model, ten.values, ten.sites.coords).sum()
@@ -57,10 +60,10 @@ def workloads(folder):
         "First small fit": lambda: small_fit(JAXTAIL_CACHE=tempfile.mkdtemp(dir=".")),
         "The same again": small_fit,
         "Likelihood and gradient, 10 sites": lambda: gradient(model)[0],
-        "Whole fit, 10 sites": lambda: jt.fit(ten).loglik,
+        "Whole fit, 10 sites": lambda: jt.fit(ten, margins="rank").loglik,
         "Bootstrap of it": lambda: jt.bootstrap(fit(), ten, replicates=8).se["delta"],
         "Risk from it": lambda: jt.risk(fit(), 5, quantile=0.999).probability.upper * 1e4,
-        "Pairwise fit, 10 sites": lambda: jt.fit(ten, method="pairwise").loglik,
+        "Pairwise fit, 10 sites": lambda: jt.fit(ten, margins="rank", method="pairwise").loglik,
         "Schlather, Swiss": lambda: jt.fit(swiss, model="schlather", fix={"smooth": 1}).loglik,
         "Smith, Swiss": lambda: jt.fit(swiss, model="smith", anisotropic=True).loglik,
         "Posterior, Swiss": lambda: jt.sample_posterior(

@@ -15,12 +15,12 @@ from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.intervals import Interval, Target, interval_of, percentiles
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
+from jaxtail.options import PerSite
 from jaxtail.prediction.exceedance import FULL_EFFORT, Exceedance, check_supported, exceedance_probability
 from jaxtail.prediction.importance import Effort
 from jaxtail.prediction.risk import (
     TARGET_ERROR,
     Estimate,
-    PerSite,
     Risk,
     SiteLevel,
     chosen_sites,

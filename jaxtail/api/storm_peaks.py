@@ -12,14 +12,14 @@ from jaxtail.data.names import picked_sites, site_thresholds
 from jaxtail.data.seasons import season_starts
 from jaxtail.errors import InputError, whole_number
 from jaxtail.io.readers.read import read_data
-from jaxtail.options import Threshold
+from jaxtail.options import PerSite
 
 
 def storm_peaks(
     data: Any,
     sites: Any = None,
     *,
-    threshold: Threshold = 0.9,
+    threshold: PerSite = 0.9,
     gap: int = 1,
     at: Sequence[str] | str | None = None,
     columns: Sequence[str] | str | None = None,

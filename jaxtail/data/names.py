@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.errors import InputError, abridged, probability, require_known
-from jaxtail.options import Threshold
+from jaxtail.options import PerSite
 
 # A spreadsheet runs text that begins with = + - or @, and our reader takes # for a comment.
 _NEEDS_GUARD = re.compile(r"'*\s*[=+\-@#]")
@@ -73,5 +73,5 @@ def per_site(kind: str, values: Any, names: Sequence[str]) -> np.ndarray:
     return np.broadcast_to(array, len(names))
 
 
-def site_thresholds(threshold: Threshold, names: Sequence[str]) -> np.ndarray:
+def site_thresholds(threshold: PerSite, names: Sequence[str]) -> np.ndarray:
     return np.array([probability(level) for level in per_site("threshold", threshold, names)])

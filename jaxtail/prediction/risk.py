@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +13,11 @@ from jaxtail.errors import InputError, option, require_known
 from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.margins.base import Margin
 from jaxtail.margins.site_scales import AnyScale, upper_end
+from jaxtail.options import PerSite
 from jaxtail.runtime.display import Displayed
 from jaxtail.runtime.settings import numerical_settings
 
 TARGET_ERROR = 0.05
-PerSite = float | Sequence[float] | Mapping[str, float]
 RAREST = 1e-13  # at one site: any rarer and 1 − u has too few digits
 
 

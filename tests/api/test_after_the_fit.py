@@ -11,6 +11,10 @@ from typer.testing import CliRunner
 
 import jaxtail as jt
 from jaxtail.cli.main import app
+from jaxtail.estimation.bootstrap import with_replicates
+from jaxtail.estimation.dependence_class import calibrated
+from jaxtail.estimation.fit import Bootstrap, Point
+from jaxtail.estimation.intervals import recentred
 from jaxtail.io.csv_output import write_data
 from jaxtail.io.stored.fits import to_json
 from jaxtail.presentation.plots.style import new_figure
@@ -57,8 +61,34 @@ def test_the_bootstrap_agrees_with_the_sandwich_and_saves(fit, command, kind):
     assert "bootstrap" in jt.risk(result, columns="s01,s02,s03", quantile=0.999).interval_method
 
 
+def test_replicates_that_all_fall_short_are_centred_on_the_estimate(fit):
+    estimate, steps = np.array(list(fit.params.values())), np.linspace(-1, 1, 39)[:, None] * [0.02, 0, 0]
+    replicates = estimate * [0.9, 2, 1] + steps
+    record = Bootstrap("block", 1, 0, 39, 0, tuple(map(tuple, replicates.tolist())), {})
+    result = with_replicates(fit, record)
+    assert result.bootstrap.estimates == record.estimates
+    assert result.bootstrap.intervals["delta"] == pytest.approx(estimate[0] + np.array([-0.02, 0.02]), abs=0.002)
+    assert result.bootstrap.intervals["range"] == pytest.approx([estimate[1]] * 2)
+    chance = jt.risk(result, columns="s01,s02,s03", quantile=0.999).probability
+    assert chance.upper / chance.value == pytest.approx(chance.value / chance.lower, rel=0.1)
+    # Those that went to another peak say nothing of the bias at this one.
+    far = Point(fit.params | {"delta": 0.1}, fit.loglik)
+    split = [*(estimate + steps), *[list(far.params.values())] * 60]
+    np.testing.assert_allclose(recentred(dataclasses.replace(fit, rivals=(far,)), split), split)
+
+
+@pytest.mark.slow
+def test_a_rejection_stands_only_if_simulations_bear_it_out(fit, data):
+    checked, plain = (jt.dependence_test(fit, data, level=0.2, replicates=count) for count in (9, 0))
+    assert (checked.simulations, plain.simulations, checked.dependence) == (9, 0, "asymptotic dependence")
+    assert checked.profile_likelihood.asymptotic_independence == pytest.approx(0.1)
+    assert calibrated(plain, 2, 9).dependence == "undecided"
+    with pytest.raises(jt.InputError, match="replicates"):
+        jt.dependence_test(fit, data, replicates=5)
+
+
 def test_wald_and_profile_tests_agree(fit, data):
-    result = jt.dependence_test(fit, data)
+    result = jt.dependence_test(fit, data, replicates=0)
     z = (fit.params["delta"] - 0.5) / fit.se["delta"]
     assert result.wald.asymptotic_independence == pytest.approx(stats.norm.sf(z))
     assert stats.norm.isf(result.profile_likelihood.asymptotic_independence) == pytest.approx(z, rel=0.3)

@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import jaxtail as jt
 from jaxtail.io.stored.fits import to_json
@@ -31,8 +32,8 @@ def test_recovers_the_truth(fit):
 
 
 def test_arrays_frames_and_other_units_give_the_same_fit(data, fit):
-    frame = pd.DataFrame(np.exp(data.values), columns=data.names)
-    assert jt.fit(frame, data.sites).params == fit.params
+    frame = pd.DataFrame(32 + 1.8 * data.values, columns=data.names)
+    assert jt.fit(frame, data.sites).params == pytest.approx(fit.params, rel=1e-4)
     in_metres = jt.fit(data.values, 1e6 * data.sites.positions + 5e6)
     assert in_metres.params == pytest.approx(fit.params | {"range": 1e6 * fit.params["range"]}, rel=1e-4)
 
@@ -62,6 +63,21 @@ def test_hessian_error_matches_the_profile_likelihood(data):
     assert sides[0].dependence.startswith("assumed")
 
 
+def test_strong_dependence_is_found_by_default_where_ranks_miss_it(data):
+    strong = jt.simulate("hw", data.sites, rows=1000, fix=TRUTH | {"delta": 0.9})
+    in_units = dataclasses.replace(strong, values=stats.gamma.ppf(strong.values, np.linspace(0.5, 3, 12)))
+    fit = jt.fit(in_units, precision=0.3)
+    assert (fit.settings.margins, fit.dependence) == ("smoothed", "asymptotic dependence")
+    assert abs(fit.params["delta"] - 0.9) < 3 * fit.se["delta"] < 0.15
+
+
+def test_the_profile_is_converged_where_the_classes_divide(data):
+    near = jt.simulate("hw", data.sites, rows=1000, fix=TRUTH | {"delta": 0.53})
+    fit, held = jt.fit(near), jt.fit(near, fix={"delta": 0.5})
+    (point,) = (point for point in fit.profile if point.params["delta"] == 0.5)
+    assert point.loglik == pytest.approx(held.loglik, abs=0.02 + 3 * np.hypot(fit.loglik_mc_se, held.loglik_mc_se))
+
+
 def test_similar_shapes_do_not_recompile(data, fit):
     before = len(cache._executables)
     smaller = jt.fit(
@@ -72,7 +88,7 @@ def test_similar_shapes_do_not_recompile(data, fit):
     assert smaller.ok
 
 
-def test_gpd_margins_agree_with_ranks(data, fit):
+def test_gpd_margins_agree_with_the_default(data, fit):
     gpd = jt.fit(dataclasses.replace(data, values=-np.log1p(-data.values)), margins="gpd")
     assert abs(gpd.params["delta"] - fit.params["delta"]) < 2 * fit.se["delta"]
 

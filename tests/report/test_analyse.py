@@ -123,9 +123,10 @@ def test_a_report_of_maxima_is_right_inert_and_reproducible(tmp_path, monkeypatc
     monkeypatch.setattr(maxima, "_THRESHOLDS", (0.0,))
     u = jt.simulate("logistic", rows=500, fix={"alpha": 0.5}).values
     pd.DataFrame(30 - 5 * np.log(-np.log(u)), pd.Index(range(1501, 2001), name="year"), NAMES).to_csv("my data.csv")
-    found = jt.analyse(tmp_path / "my data.csv", out="report.html", units="<b>mm")
+    found = jt.analyse(tmp_path / "my data.csv", out="report.html", units="<b>mm", margins="gev")
 
     assert (found.threshold, found.dependence, found.adequate) == (0, DEPENDENT, "logistic")
+    assert found.comparison.fits["logistic"].settings.margins == "gev"
     row = found.risks.query("model == 'logistic' and site_return_period == 100 and at_least == 2").iloc[0]
     assert row.lower < 1 / (1 - 2 * 0.99 + 0.99**2**0.5) < row.upper < 1.3 * row.lower
     assert found.margins.sites.level.to_numpy() == pytest.approx(30 - 5 * np.log(-np.log(0.99)), rel=0.1)

@@ -64,6 +64,32 @@ def check_hw_level(rows):
     assert_within_errors(scores.mean(), 0, len(scores) ** -0.5)
 
 
+def check_whole_fits(rows):
+    assert_rare(1 - rows.delta_covered, 0.08)
+    assert_rare(rows.finds_independence[rows.delta_true >= 0.5])
+    assert_rare(rows.finds_dependence[rows.delta_true <= 0.5])
+    assert rows.delta_se.median() < 0.1
+
+
+def check_bootstraps(rows):
+    check_whole_fits(rows)
+    assert_within_errors(rows.log_risk, rows.log_risk_true, rows.risk_width / 4)
+    assert (rows.log_risk_true < np.log(0.001)).all()
+
+
+def check_whole_tests(rows):
+    assert_rare(rows.reject_dependence)
+    assert_rare(rows.reject_independence)
+    assert rows.delta.between(0, 1).all() and rows.delta.nunique() > 1
+
+
+def check_hot_margins(rows):
+    """Every margin sees the same data, so their estimates differ by less than either's error."""
+    smooth = rows.pivot(index="replicate", columns="estimator.margins", values="smooth")
+    assert_within_errors(rows.smooth, 1, rows.smooth_se)
+    assert (smooth.smoothed - smooth.uniform).abs().mean() < 2 * rows.smooth_se.mean()
+
+
 def check_conditional_fields(rows):
     """Given the centre, R has a known posterior, and given R the field is Gaussian."""
     np.testing.assert_allclose(rows.value[(rows.x == 0.5) & (rows.y == 0.5)], -np.log(1e-4), atol=0.01)
@@ -182,6 +208,11 @@ STUDIES = {
     "hw-figure-3": (1, HW, check_hw_estimates),
     "hw-figure-4": (1, PAIRWISE, check_hw_power),
     "hw-class-test-level": (20, PAIRWISE, check_hw_level),
+    "margins-bias": (2, HW, check_whole_fits),
+    "margins-rounded": (2, HW, check_whole_fits),
+    "margins-hot": (2, {key: value for key, value in HOT.items() if key.startswith("design")}, check_hot_margins),
+    "bootstrap-coverage": (2, {"estimator.replicates": 20}, check_bootstraps),
+    "class-test-two-sites": (4, {"design.rows": 1000}, check_whole_tests),
     "hot-figure-1": (100, {"estimator.grid": 5}, check_conditional_fields),
     "hot-figure-2": (1, {}, check_hot_curves),
     "hot-table-1-figure-3": (1, HOT, check_hot_estimates),

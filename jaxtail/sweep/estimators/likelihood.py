@@ -92,7 +92,7 @@ class ByLikelihood(Fitter):
         if self.bootstrap and self.bootstrap < fewest:
             raise InputError(f"A test at the level {self.level} needs {fewest} replicates or more, or 0.")
         simulations = 2 * fewest * (sites == 2) if self.bootstrap is None else self.bootstrap
-        constants = kind, tuple(free), self.censoring, simulations, world.design.has_units
+        constants: Any = kind, tuple(free), self.censoring, simulations, world.design.has_units
         stage = FitLikelihood(model, margin_in(world, self.margins, kind.is_for_maxima), *numbers, *constants)
         outputs = [*free, *(f"{name}_se" for name in free), "loglik", *REJECTIONS * tested]
         each = 2e-4 * (1 - self.threshold) * (sites if kind.is_composite else sites**0.7)
