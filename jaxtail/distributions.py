@@ -12,7 +12,7 @@ from numpyro.distributions.util import promote_shapes
 from jaxtail.bayes.bounds import Bounds
 from jaxtail.bayes.copula import draw_rows, log_density
 from jaxtail.diagnostics.eta import pc_cdf, pc_log_prior, pc_quantile, pc_rate
-from jaxtail.errors import require_known
+from jaxtail.errors import InputError, require_known
 from jaxtail.likelihoods.censoring import SCHEMES
 from jaxtail.margins.gev import gev_cdf, gev_log_density, gev_quantile
 from jaxtail.margins.gpd import gpd_log_density, gpd_quantile, gpd_survival
@@ -20,7 +20,9 @@ from jaxtail.models.base import Model
 from jaxtail.numerics.precision import as_float64
 from jaxtail.parameters import batch_of
 
-__all__ = ["Copula", "GeneralisedExtremeValue", "GeneralisedPareto", "PenalisedComplexityEta"]
+__all__ = ["Copula", "GeneralisedExtremeValue", "GeneralisedPareto", "PenalisedComplexityEta", "ShapePrior"]
+# No data have such a shape. Finite ends keep the sampler's map continuous where the data set no bound.
+_LARGEST_SHAPE = 10.0
 
 
 class Copula(Distribution):
@@ -181,6 +183,65 @@ class GeneralisedExtremeValue(_Margin):
 
     def icdf(self, q: ArrayLike) -> Array:
         return gev_quantile(q, self.location, self.scale, self.xi)
+
+
+class ShapePrior(Distribution):
+    """Your prior for the shape `xi` of a GPD or GEV, in coordinates that keep NUTS from diverging at a short tail.
+
+    A negative shape gives the distribution an upper end. Where that end falls under the largest value the density is 0,
+    and a sampler that steps there diverges. Here the sampler moves only among the shapes that cover all the values, up
+    to ±10. The density is not rescaled, so the posterior is the one that `prior` itself gives.
+
+    Sample the location and scale first, and then `numpyro.sample("xi", ShapePrior(prior, values, location, scale))`.
+
+    Args:
+        prior: A numpyro distribution of real numbers. Its batch shape, or a plate, gives each site a shape of its own.
+        values: All the observations, with NaN where missing. The sites are along the last axis.
+        location: The location of their GPD or GEV.
+        scale: Its scale.
+        validate_args: Whether numpyro checks the arguments and values.
+    """
+
+    pytree_data_fields = ("prior", "reduced")
+
+    def __init__(
+        self,
+        prior: Distribution,
+        values: ArrayLike,
+        location: ArrayLike = 0.0,
+        scale: ArrayLike = 1.0,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
+        if not isinstance(prior, Distribution) or prior.event_shape or prior.support.is_discrete:
+            raise InputError("The shape's prior must be a numpyro distribution of one real number, such as Normal.")
+        values, location, scale = as_float64((values, location, scale))
+        self.prior, self.reduced = prior, (jnp.where(jnp.isnan(values), location, values) - location) / scale
+        super().__init__(prior.batch_shape, validate_args=validate_args)
+
+    @property
+    def support(self) -> Any:
+        """1 + xi · (value − location) / scale must be positive for every value that shares that xi."""
+        reduced = jnp.broadcast_to(self.reduced, jnp.broadcast_shapes(self.reduced.shape, self.batch_shape))
+        own = (1,) * (reduced.ndim - len(self.batch_shape)) + self.batch_shape
+        shared = [axis for axis, size in enumerate(own) if size == 1]
+        lower, upper = (
+            side / jnp.max(-side * reduced, shared, initial=1 / _LARGEST_SHAPE).reshape(self.batch_shape)
+            for side in (-1, 1)
+        )
+        allowed = self.prior.support
+        lower = jnp.maximum(lower, getattr(allowed, "lower_bound", -jnp.inf))
+        return _Between(lower, jnp.minimum(upper, getattr(allowed, "upper_bound", jnp.inf)))
+
+    def expand(self, batch_shape: tuple[int, ...]) -> Distribution:
+        """Each new shape is bounded by its own values only."""
+        return ShapePrior(self.prior.expand(batch_shape), self.reduced)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        return self.prior.sample(key, sample_shape)
+
+    def log_prob(self, value: ArrayLike) -> Array:
+        return self.prior.log_prob(value)
 
 
 class PenalisedComplexityEta(_ByQuantile):

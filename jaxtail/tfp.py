@@ -1,4 +1,4 @@
-"""The classes of `jaxtail.distributions` as distributions of TensorFlow Probability's JAX substrate."""
+"""The laws of `jaxtail.distributions` as distributions of TensorFlow Probability's JAX substrate."""
 
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, ClassVar

@@ -3,21 +3,29 @@
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
+from jax import Array
 
 from jaxtail.api.shared.saved_fits import analysis_of, remembered_options, usable_fit
 from jaxtail.data.dataset import Dataset
+from jaxtail.data.resampling import Resampler, replicate_key
+from jaxtail.data.seasons import season_starts
 from jaxtail.errors import InputError, checked_seed, command, option, whole_number
 from jaxtail.estimation.bootstrap import resampler, simulator
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.ties import break_ties
+from jaxtail.models.base import Model
+from jaxtail.presentation.check import conclude_check
 from jaxtail.presentation.text import describe_model
-from jaxtail.presentation.validation import conclude_check
+from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
-from jaxtail.validation.checks import Check, check_group
+from jaxtail.space.sites import coords_of
+from jaxtail.validation.check_statistics import MODEL_SIMULATIONS, plausible_model
+from jaxtail.validation.checks import Check, Group, check_groups
 from jaxtail.validation.spatial_check import check_space
 
 
@@ -34,15 +42,16 @@ def check(
 ) -> Check:
     """Check how well a fit to exceedances reproduces its data.
 
-    It compares χ_u, the number of sites that exceed together, sums over the sites, and χ_u in space. The data's bands
-    come from a stationary bootstrap, as in `bootstrap`. For maxima, use `goodness_of_fit`.
+    It compares χ_u, the number of sites that exceed together, sums over the sites, and χ_u in space. One test judges
+    the first three together, by simulating from the fit. Its bands are widened for serial dependence. For maxima, use
+    `goodness_of_fit`.
 
     Args:
         fit: A `Fit` that worked, or the path of a saved one.
         data: The data that `fit` was fitted to, with any further columns.
         sites: The coordinates of all the columns. Given these, or a `Dataset` that has them, the columns that the fit
             did not use are checked too, as held-out sites.
-        replicates: The number of resampled data sets behind the bands.
+        replicates: The number of simulated data sets behind the test, and of resampled ones.
         block_length: The (mean) length of a resampled block, in rows. By default it follows the data's serial
             dependence.
         season_length: The rows in a season, at whose end blocks are cut. By default gaps in the dates tell.
@@ -50,8 +59,8 @@ def check(
         progress: Show a progress bar on a terminal.
 
     Returns:
-        The data's curves with their 95% bands, and the model's. `print` says where the model leaves the bands, and
-        `draw_check` plots them.
+        The test's `p_value`, the data's curves with their 95% bands, and the model's. `print` says where the model
+        leaves the bands and by how much, and `draw_check` plots them.
 
     Examples:
         >>> import jaxtail
@@ -75,15 +84,40 @@ def check(
     groups = [(replace(group, values=break_ties(group.values, *rule)), u) for group, u in groups]
 
     with numerical_settings(), progress_bar(progress) as report:
-        found = []
-        for group, thresholds in groups:
+        sources = []
+        for number, (group, thresholds) in enumerate(groups):
             resample, block_length = resampler(fit, group, "stationary", block_length, season_length, seed)
-            simulate = simulator(fit.model, group, seed)
-            found.append(check_group(group, thresholds, resample, simulate, replicates, report))
+            assert block_length is not None
+            # A likelihood draws the model towards its own sites' data. Elsewhere the estimates' error adds to the gaps.
+            is_uncertain = number > 0 or fit.settings.m_estimator is not None
+            null = _null(fit, group, is_uncertain, seed, MODEL_SIMULATIONS + number * replicates)
+            model, starts = simulator(fit.model, group, seed), season_starts(group, season_length)
+            sources.append(Group(group, thresholds, model, null, resample, starts, block_length))
+        found, p_value = check_groups(sources, replicates, report)
         spatial = check_space(fit, groups[0][0])
     assert block_length is not None
     checked = found[0], found[1] if unseen is not None else None
-    return Check(describe_model(fit.model), replicates, block_length, *checked, spatial, conclude_check(*checked))
+    conclusion = conclude_check(*checked, p_value)
+    return Check(describe_model(fit.model), replicates, block_length, *checked, spatial, conclusion, p_value)
+
+
+def _drawn_model(seed: Array, number: Array, model: Model, covariance: Array, coords: Array | None) -> Model:
+    return plausible_model(jax.random.fold_in(replicate_key(seed, number), 2**31 - 1), model, covariance, coords)
+
+
+def _null(fit: Fit, group: Dataset, is_uncertain: bool, seed: int, first: int) -> Resampler:
+    """The test's simulations. Their numbers start at `first`, to keep them apart from all the others."""
+    if not is_uncertain:
+        simulate = simulator(fit.model, group, seed)
+        return lambda number: simulate(first + number)
+    covariance = np.array(fit.covariance, float).reshape(len(fit.params), -1)
+    estimates = jax.tree.map(np.float64, fit.model), covariance, coords_of(fit)
+
+    def draw(number: int) -> np.ndarray:
+        model = run_compiled(_drawn_model, np.int64(seed), np.int64(first + number), *estimates)
+        return simulator(model, group, seed)(first + number)
+
+    return draw
 
 
 def _held_out(fit: Fit, data: Any, sites: Any) -> Dataset | None:

@@ -1,7 +1,8 @@
 """`goodness_of_fit`: the parametric bootstrap tests of Kojadinovic, Shang and Yan (2015, section 3.4)."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -16,7 +17,7 @@ from jaxtail.estimation.problem import free_mask
 from jaxtail.margins.registry import Ranked
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
-from jaxtail.presentation.validation import conclude_tests
+from jaxtail.presentation.validation import conclude_tests, two_level_notes
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
@@ -27,6 +28,7 @@ from jaxtail.space.sites import coords_of
 from jaxtail.validation.goodness_of_fit import (
     EXPONENTS,
     MOST_FAILED,
+    MOST_FOR_BIAS,
     STATISTICS,
     ByStatistic,
     GoodnessOfFit,
@@ -98,6 +100,7 @@ def goodness_of_fit(
     estimator: str = "cfg",
     exponent: int = 1,
     second_level: int | None = None,
+    debias: bool = False,
     seed: int = 0,
     progress: bool = False,
 ) -> GoodnessOfFit:
@@ -114,6 +117,8 @@ def goodness_of_fit(
         exponent: The power, 1 or 2, of each gap between the data's coefficient and the model's.
         second_level: The size of a sample from which to estimate the model's coefficients, as in the paper's two-level
             bootstrap. By default they are computed directly.
+        debias: Subtract from each gap its mean in up to 200 further replicates. That removes the estimator's bias in a
+            short record, which can hide a wrong model.
         seed: The same seed gives the same answer.
         progress: Show a progress bar on a terminal.
 
@@ -140,7 +145,7 @@ def goodness_of_fit(
     model, free = jax.tree.map(np.float64, fit.model), free_mask(fit.model, fit.fixed)
     pairs = pairs_within(coords, fit.settings.cutoff)
 
-    def measure(number: int, u: Any, model: Model) -> np.ndarray:
+    def measure(number: int, u: Any, model: Model) -> Sets:
         found = run_compiled(empirical_coefficients, u, sets, is_complete=not np.isnan(observed).any())
         if second_level is None:
             fitted = run_compiled(
@@ -150,28 +155,32 @@ def goodness_of_fit(
             fitted = run_compiled(
                 simulated_coefficients, np.int64(seed), np.int64(number), model, coords, sets, rows=second_level
             )
-        gaps = {size: counts[size] ** 0.5 * np.abs(np.asarray(found[size]) - np.asarray(fitted[size])) for size in sets}
-        return statistics(gaps, observed.shape[1])
+        return {size: counts[size] ** 0.5 * (np.asarray(found[size]) - np.asarray(fitted[size])) for size in sets}
 
-    def replicate(number: int) -> np.ndarray | None:
-        if number == 0:
-            return measure(0, observed, model)
+    def replicate(number: int) -> Sets | None:
         u, refitted, ok = run_compiled(
             refit_replicate, np.int64(seed), np.int64(number), model, free, observed, coords, pairs
         )
-        return measure(number, u, refitted) if ok else None
+        gaps = measure(number, u, refitted) if ok else None
+        return gaps if gaps and all(np.isfinite(gap).all() for gap in gaps.values()) else None
+
+    def those_that_work(numbers: range, doing: str) -> Iterator[Sets]:
+        for done, gaps in enumerate(map_on_cores(replicate, numbers), 1):
+            report(f"{doing} {done} of {len(numbers)}", done / len(numbers))
+            if gaps is not None:
+                yield gaps
 
     with numerical_settings(), progress_bar(progress) as report:
         report("Compiling", 0)
-        results = []
-        for result in map_on_cores(replicate, range(replicates + 1)):
-            results.append(result)
-            report(f"Replicate {len(results) - 1} of {replicates}", len(results) / (replicates + 1))
-    own = results[0]
-    assert own is not None
-    worked = [result for result in results[1:] if result is not None and np.isfinite(result[..., 3]).all()]
+        own_gaps, bias = measure(0, observed, model), dict.fromkeys(sets, 0.0)
+        further = range(replicates + 1, replicates + 1 + min(replicates, MOST_FOR_BIAS) * bool(debias))
+        for count, gaps in enumerate(those_that_work(further, "Measuring the bias: replicate"), 1):
+            bias = {size: mean + (gaps[size] - mean) / count for size, mean in bias.items()}
+        tested = partial(statistics, bias=bias, sites=observed.shape[1])
+        own, worked = tested(own_gaps), list(map(tested, those_that_work(range(1, replicates + 1), "Replicate")))
     ok = len(worked) >= (1 - MOST_FAILED) * replicates and bool(np.isfinite(own[..., 3]).all())
-    p = np.where(np.isnan(own), np.nan, np.mean(np.array(worked) >= own, axis=0)) if ok else np.full_like(own, np.nan)
+    # Counting the data among the replicates keeps the level for any size of bootstrap.
+    p = np.where(np.isnan(own) | (not ok), np.nan, (sum(other >= own for other in worked) + 1) / (len(worked) + 1))
     shown = ESTIMATORS.index(estimator), exponent - 1
     failure = "The tests FAILED, as too many refits did. Hold a parameter fixed."
     return GoodnessOfFit(
@@ -189,5 +198,6 @@ def goodness_of_fit(
         second_level=second_level,
         ok=ok,
         conclusion=conclude_tests(_named(p[shown]), len(worked)) if ok else failure,
-        notes=(*filter(None, [fit.message]), *fit.notes, *notes),
+        notes=(*filter(None, [fit.message]), *fit.notes, *notes, *two_level_notes(second_level)),
+        debias=bool(debias),
     )

@@ -12,20 +12,24 @@ from jaxtail.io.readers.read import read_data
 from jaxtail.margins.gpd_errors import gpd_return_levels
 from jaxtail.margins.registry import Gev
 from jaxtail.margins.site_fits import PERIODS, fit_site_tails, gev_scales
+from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE
 from jaxtail.margins.transform import check_maxima
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.settings import numerical_settings
 
 
-def _by_gev(values: np.ndarray, periods: np.ndarray) -> np.ndarray:
+def _by_gev(values: np.ndarray, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The levels with their intervals, (sites, periods, 3), and the shapes."""
     sites, blank = gev_scales(values, periods.tolist()), [[np.nan] * 3] * len(periods)
-    return np.array([[[x.level, x.lower, x.upper] for x in site.return_levels] or blank for site in sites])
+    found = np.array([[[x.level, x.lower, x.upper] for x in site.return_levels] or blank for site in sites])
+    return found, np.array([site.shape for site in sites], float)
 
 
-def _by_gpd(values: np.ndarray, periods: np.ndarray, threshold: float) -> np.ndarray:
+def _by_gpd(values: np.ndarray, periods: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
     levels, excesses, summary = fit_site_tails(values, threshold)
     rows = np.sum(~np.isnan(values), axis=0)
-    return levels[:, None, None] + np.asarray(run_compiled(gpd_return_levels, excesses, summary, rows, periods))
+    found = np.asarray(run_compiled(gpd_return_levels, excesses, summary, rows, periods))
+    return levels[:, None, None] + found, np.asarray(summary.params)[:, 1]
 
 
 def return_levels(
@@ -52,8 +56,9 @@ def return_levels(
         columns: The columns to use.
 
     Returns:
-        A row for each site and return period, with the columns `site`, `years`, `level`, `lower` and `upper`. The last
-        three are in the data's units, and NaN where there is no fit.
+        A row for each site and return period, with the columns `site`, `years`, `level`, `lower`, `upper` and
+        `irregular`. The level and its interval are in the data's units, and NaN where there is no fit. `irregular` is
+        true where the site's shape is under −0.5, which makes the interval unreliable.
 
     Examples:
         >>> import jaxtail
@@ -61,7 +66,7 @@ def return_levels(
         >>> rain = 20 * (1 - data.values) ** -0.1
         >>> table = jaxtail.return_levels(rain, [10, 100], threshold=0.95, rows_per_year=90)
         >>> len(table), list(table)
-        (12, ['site', 'years', 'level', 'lower', 'upper'])
+        (12, ['site', 'years', 'level', 'lower', 'upper', 'irregular'])
     """
     dataset = read_data(data, columns=columns)
     either = f"{option('block')} or {option('threshold')}"
@@ -81,6 +86,8 @@ def return_levels(
     for period in periods[~((periods > shortest) & (periods < 1e13))] / per_year:
         raise InputError(f"The return period must be finite and over {shortest / per_year:.3g} years, not {period:g}.")
     with numerical_settings():
-        found = _by_gev(dataset.values, periods) if threshold is None else _by_gpd(dataset.values, periods, threshold)
+        values = dataset.values
+        found, shapes = _by_gev(values, periods) if threshold is None else _by_gpd(values, periods, threshold)
     index = pd.MultiIndex.from_product([dataset.names, np.atleast_1d(years).astype(float)], names=["site", "years"])
-    return pd.DataFrame(found.reshape(-1, 3), index, ["level", "lower", "upper"]).reset_index()
+    table = pd.DataFrame(found.reshape(-1, 3), index, ["level", "lower", "upper"]).reset_index()
+    return table.assign(irregular=np.repeat(shapes < LEAST_REGULAR_SHAPE, len(periods)))

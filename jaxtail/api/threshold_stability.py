@@ -9,6 +9,7 @@ import pandas as pd
 from jaxtail.errors import probability
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.site_fits import fit_site_tails
+from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE
 from jaxtail.runtime.settings import numerical_settings
 
 
@@ -26,8 +27,9 @@ def threshold_stability(
 
     Returns:
         A row for each quantile and site. The columns are `site`, `quantile`, `level` (the threshold in the data's
-        units), `exceedances`, `scale`, `shape`, `modified_scale`, their standard errors as in `shape_se`, and `loglik`.
-        The estimates are NaN where there is no fit.
+        units), `exceedances`, `scale`, `shape`, `modified_scale`, their standard errors as in `shape_se`, `loglik` and
+        `irregular`, which is true where a shape under −0.5 makes those errors unreliable. The estimates are NaN where
+        there is no fit.
 
     Examples:
         >>> import jaxtail
@@ -60,6 +62,7 @@ def threshold_stability(
                 "modified_scale": scale - shape * levels,
                 "modified_scale_se": np.sqrt(np.einsum("si,sij,sj->s", slope, found.covariance, slope)),
                 "loglik": found.loglik,
+                "irregular": shape < LEAST_REGULAR_SHAPE,
             }
         )
 

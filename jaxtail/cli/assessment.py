@@ -68,7 +68,7 @@ def compare(data: str, sites: str | None, models: str, json: bool, out: str | No
 
 @subcommand("data fit sites replicates block_length season_length seed out")
 def check(data: str, fit: str, sites: str | None, json: bool, out: str | None, **options: Any) -> None:
-    """Compare a fit with its data and, given --sites, with the columns that it left out."""
+    """Test a fit against its data and, given --sites, against the columns that it left out."""
     check_picture(out, [data, fit, sites])
     show(result := jaxtail.check(fit, data, sites, progress=True, **options), json)
     save_plot(out, "draw_check", result, is_figure=True)
@@ -80,6 +80,7 @@ def check(data: str, fit: str, sites: str | None, json: bool, out: str | None, *
     replicates=flags.defaulting("replicates", 1000),
     exponent=flag(int, 1, "1|2", "Sum absolute or squared differences."),
     second_level=flag(int, None, "M", "Two-level bootstrap, with samples of M."),
+    debias=switch("--debias", "Subtract each gap's bootstrap mean."),
 )
 def gof(data: str, sites: str | None, columns: str | None, distance: str | None, json: bool, **options: Any) -> None:
     """Fit a max-stable model to maxima, and test its fit."""
@@ -87,10 +88,11 @@ def gof(data: str, sites: str | None, columns: str | None, distance: str | None,
     from jaxtail.api.shared.preparation import prepare
 
     tests = {name: options.pop(name) for name in ("replicates", "estimator", "exponent", "second_level", "seed")}
+    debias = options.pop("debias")
     analysis = prepare(dataset := jaxtail.read_data(data, sites, columns=columns, distance=distance), **options)
     check_request(analysis.model, len(dataset.names), **tests)
     exit_if_failed(fit := analysis.run())
-    show(result := jaxtail.goodness_of_fit(fit, dataset, progress=True, **tests), json)
+    show(result := jaxtail.goodness_of_fit(fit, dataset, debias=debias, progress=True, **tests), json)
     if not result.ok:
         exit_with(result.conclusion)
 

@@ -77,4 +77,11 @@ def peaks(data: str, json: bool, out: str, **options: Any) -> None:
 )
 def levels(return_period: list[float], json: bool, **options: Any) -> None:
     """Each site's return levels, with 95% intervals."""
-    show_table("levels", jaxtail.return_levels(years=return_period, **options), json)
+    from jaxtail.presentation.margins import irregular_notes
+    from jaxtail.presentation.text import paragraph
+
+    table = jaxtail.return_levels(years=return_period, **options)
+    notes = [] if json else irregular_notes(table.site[table.irregular])
+    show_table("levels", table if json or notes else table.drop(columns="irregular"), json)
+    for note in notes:
+        print(f"\n{paragraph(f'Note: {note}')}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -63,12 +64,16 @@ def block_rows(key: Array, firsts: Array, strata: Array, places: Array) -> Array
     return firsts[drawn[block]] + places - (ends - lengths)[block]
 
 
-def automatic_block_length(exceeds: np.ndarray) -> int:
-    """Politis and White's (2004) length for an AR(1) series, from the persistence of the exceedance count."""
+def automatic_block_length(exceeds: Any) -> Any:
+    """Politis and White's (2004) length for an AR(1) series, from the persistence of the exceedance count.
+
+    It takes NumPy's arrays or JAX's, and gives a whole number of the same kind.
+    """
+    xp = exceeds.__array_namespace__()
     count = exceeds.sum(axis=1) - exceeds.sum(axis=1).mean()
-    rho = np.clip(count[1:] @ count[:-1] / max(count @ count, 1e-300), 0, 0.97)
+    rho = xp.clip(count[1:] @ count[:-1] / xp.maximum(count @ count, 1e-300), 0, 0.97)
     length = (2 * rho / (1 - rho**2)) ** (2 / 3) * len(count) ** (1 / 3)
-    return int(np.clip(np.round(length), 1, max(len(count) // 10, 1)))
+    return xp.clip(xp.round(length), 1, max(len(count) // 10, 1)).astype(int)
 
 
 def replicate_key(seed: Array, replicate: Array) -> Array:
@@ -89,7 +94,7 @@ def block_resampler(
 ) -> tuple[Resampler, int]:
     values, starts = dataset.values, season_starts(dataset, season_length)
     if block_length is None:
-        block_length = automatic_block_length(values > np.nanquantile(values, threshold, axis=0))
+        block_length = int(automatic_block_length(values > np.nanquantile(values, threshold, axis=0)))
     length = whole_number("The block length", block_length, 1, max(len(values) // 5, 1))
     scheme: Callable[..., Array] = _stationary
     layout: tuple = starts, np.float64(length)

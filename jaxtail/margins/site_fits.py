@@ -9,7 +9,7 @@ import numpy as np
 from jaxtail.data.padding import pad_maxima
 from jaxtail.margins.gev import GevFit, fit_gev, gev_return_levels
 from jaxtail.margins.gpd_errors import GpdSummary, summarise_gpd
-from jaxtail.margins.site_scales import BODY_PROBABILITIES, GevScale, ReturnLevel, SiteScale
+from jaxtail.margins.site_scales import BODY_PROBABILITIES, LEAST_REGULAR_SHAPE, GevScale, ReturnLevel, SiteScale
 from jaxtail.runtime.cache import run_compiled
 
 FEWEST_FOR_GEV = 10
@@ -26,7 +26,9 @@ def gev_scales(values: np.ndarray, periods: Sequence[float], found: GevFit | Non
     def scale(site: int, params: list[float]) -> GevScale:
         ends = [] if levels is None else levels[site].tolist()
         location, spread, shape = params
-        return GevScale(location, spread, shape, tuple(ReturnLevel(t, *x) for t, x in zip(periods, ends, strict=True)))
+        irregular = shape < LEAST_REGULAR_SHAPE
+        own = (ReturnLevel(t, level, low, high, irregular) for t, (level, low, high) in zip(periods, ends, strict=True))
+        return GevScale(location, spread, shape, tuple(own))
 
     return tuple(scale(i, params) if fitted[i] else GevScale() for i, params in enumerate(found.params.tolist()))
 

@@ -7,6 +7,8 @@ import numpy as np
 
 BODY_PROBABILITIES = np.linspace(0, 1, 101)
 _LOG_ODDS = np.linspace(-8, 32, 4001)
+# Under this GPD or GEV shape the Fisher information is infinite, and the usual theory of errors fails.
+LEAST_REGULAR_SHAPE = -0.5
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,15 @@ class ReturnLevel:
         level: The level that is exceeded once in that period.
         lower: The lower end of its 95% interval.
         upper: The upper end.
+        irregular: Whether the site's shape is under −0.5, where the interval is unreliable. It is None in a fit that
+            was saved without it.
     """
 
     period: float
     level: float
     lower: float
     upper: float
+    irregular: bool | None = None
 
 
 @dataclass(frozen=True)

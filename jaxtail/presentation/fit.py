@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from jaxtail.estimation.fit import Bootstrap, Fit, PairEstimate, Settings, margin_of
 from jaxtail.estimation.solution import Solution
-from jaxtail.margins.site_scales import GevScale
+from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE, GevScale
 from jaxtail.presentation.dependence_class import class_verdict
+from jaxtail.presentation.margins import irregular_notes
 from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
 
 
@@ -35,11 +36,13 @@ def _parameter_rows(fit: Fit) -> list[list[str]]:
 def _gev_table(fit: Fit) -> str:
     unit = "year" if fit.data.rows_per_year == 1 else "block"
     rows = [["site", "location", "scale", "shape", *(f"{period}-{unit} level (95%)" for period in (10, 100))]]
+    irregular = []
     for name, site in zip(fit.data.names, fit.scales, strict=True):
         assert isinstance(site, GevScale)
         levels = [f"{number(x.level)} ({number(x.lower)} to {number(x.upper)})" for x in site.return_levels[::2]]
         rows.append([name, number(site.location), number(site.scale), number(site.shape, 2), *(levels or "--")])
-    return text_table(rows)
+        irregular += [name] * (site.shape is not None and site.shape < LEAST_REGULAR_SHAPE)
+    return "\n\n".join([text_table(rows), *(paragraph(f"Note: {note}") for note in irregular_notes(irregular))])
 
 
 def describe_method(fit: Fit) -> str:

@@ -1,11 +1,10 @@
-"""Rankings, checks, tests of fit and scores as text."""
+"""Rankings, tests of fit and scores as text."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxtail.errors import command
+from jaxtail.errors import command, option
 from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
-from jaxtail.validation.checks import Check, Curve, GroupCheck
 from jaxtail.validation.goodness_of_fit import STATISTICS, ByStatistic, GoodnessOfFit
 from jaxtail.validation.ranking import Comparison, close_to_best
 from jaxtail.validation.scores import CrossValidation
@@ -29,25 +28,13 @@ def comparison_text(result: Comparison) -> str:
     return "\n\n".join(filter(None, [*blocks, *map(paragraph, remarks)]))
 
 
-def check_text(result: Check) -> str:
-    rows = [["summary", "points", "model too low", "model too high"]]
-    for label, curve in labelled_curves(result.fitted, result.held_out).items():
-        under, over, judged = curve.misses()
-        rows.append([label, str(judged), str(under), str(over)])
-    heading = (
-        f"Model: {result.model}\nBands: pointwise 95%, from {result.replicates} stationary bootstrap replicates "
-        f"with blocks of {result.block_length} rows"
-    )
-    return "\n\n".join([heading, text_table(rows), paragraph(result.conclusion)])
-
-
 def goodness_text(result: GoodnessOfFit) -> str:
     levels = f"two-level (m = {result.second_level:,})" if result.second_level else "one-level"
     heading = [
         f"Model: {describe_model(result.fit.model)}: {name_values(result.fit.params)}",
         f"Data:  {result.fit.data.source}: {result.fit.data.description}",
-        f"Tests: {result.estimator} estimator, exponent {result.exponent}; {levels} parametric bootstrap, "
-        f"{result.failed} of {result.replicates:,} refits failed",
+        f"Tests: {result.estimator} estimator, exponent {result.exponent}{', debiased' * result.debias}; "
+        f"{levels} parametric bootstrap, {result.failed} of {result.replicates:,} refits failed",
     ]
     rows = [["statistic", "value", "p-value", "MC error"]]
     for name, meaning in STATISTICS.items():
@@ -64,45 +51,23 @@ def scores_text(result: CrossValidation) -> str:
     return f"Leave-one-site-out scores of {result.model}\n\n{table}\n\n{notes}"
 
 
-def conclude_check(fitted: GroupCheck, held_out: GroupCheck | None) -> str:
-    if found := faults_of(fitted, held_out):
-        faults = [f"The model {verb} joint extremes in: {'; '.join(labels)}." for verb, labels in found.items()]
-        return " ".join([*faults, "Try another model, anisotropy or a higher threshold."])
-    return "The model stays mostly within every band. That supports it at the levels observed, not beyond them."
-
-
 def conclude_tests(p_values: ByStatistic, replicates: int) -> str:
     """At 1% each, as in the paper, since there are five."""
     if replicates < 100:
         return "There are too few replicates to test at the 1% level. Use 1,000."
-    if rejecting := [f"{name} ({STATISTICS[name]})" for name, p in p_values.items() if p is not None and p < 0.01]:
+    if rejecting := [f"{name} ({STATISTICS[name]})" for name, p in p_values.items() if p is not None and p <= 0.01]:
         return f"At the 1% level the model is rejected by {', '.join(rejecting)}."
     return "No test rejects the model at the 1% level. The tests see only extremal coefficients, so that is no proof."
 
 
-def labelled_curves(fitted: GroupCheck, held_out: GroupCheck | None) -> dict[str, Curve]:
-    curves = {}
-    for where, group in (("fitted", fitted), ("held-out", held_out)):
-        if group is not None:
-            curves[f"chi_u of pairs ({where} sites)"] = group.chi_u_pairs
-            if len(group.names) > 2:
-                curves[f"chi_u of all ({where} sites)"] = group.chi_u_all
-                curves[f"number of exceedances ({where} sites)"] = group.exceedances
-            curves[f"quantiles of sums ({where} sites)"] = group.sums
-    return curves
-
-
-def faults_of(fitted: GroupCheck, held_out: GroupCheck | None) -> dict[str, list[str]]:
-    """The summaries that the model "understates" and "overstates".
-
-    Neighbouring points miss together by chance, so only a miss over a third of a curve counts.
-    """
-    low, high = [], []
-    for label, curve in labelled_curves(fitted, held_out).items():
-        under, over, judged = curve.misses()
-        low += [label] * (3 * under > judged)
-        high += [label] * (3 * over > judged)
-    return {verb: labels for verb, labels in (("understates", low), ("overstates", high)) if labels}
+def two_level_notes(second_level: int | None) -> list[str]:
+    if second_level is None:
+        return []
+    return [
+        f"These two-level p-values rest on one simulated sample of {second_level:,} from the fit. Another seed can "
+        "move them far more than their Monte Carlo errors say, and more replicates do not help. Leave out "
+        f"{option('second_level')} for steady ones."
+    ]
 
 
 def explained_ranking(result: Comparison, notes: Sequence[str]) -> Comparison:

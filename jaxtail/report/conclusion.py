@@ -8,8 +8,10 @@ import pandas as pd
 
 from jaxtail.diagnostics.references import Diagnosis
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
+from jaxtail.presentation.check import size_of_misses
 from jaxtail.presentation.dependence_class import MEANING
 from jaxtail.report.findings import ClassEvidence, Trial
+from jaxtail.validation.checks import Check
 from jaxtail.validation.ranking import Comparison
 
 _HEADLINES = {
@@ -77,6 +79,8 @@ def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | Non
         fate = "fails its checks" if trials[0].passed is False else "could not be checked"
         return "", f"{best} but {fate}. The best that passes is the {_named(comparison, adequate)}{doubt}."
     failed, advice = sum(trial.passed is False for trial in trials), "Take the class and the risks as rough guides."
+    if isinstance(checked := trials[0].detail, Check):
+        advice = f"{size_of_misses(checked.fitted, checked.held_out)} {advice}"
     if failed == len(trials):
         return "No model fits these data.", f"{best}, but every fit fails its checks against the data. {advice}"
     outcome = "those that could be checked all fail" if failed else "none could be checked"

@@ -13,9 +13,10 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
 from jaxtail.estimation.dependence_class import UNDECIDED, Z_95, inflation, profile_interval
 from jaxtail.estimation.fit import Fit, Point
-from jaxtail.presentation.validation import faults_of, labelled_curves
+from jaxtail.presentation.check import faults_of, size_of_misses
 from jaxtail.report.findings import ClassEvidence, Trial
 from jaxtail.runtime.threads import map_on_cores
+from jaxtail.validation.check_statistics import LEVEL
 
 # The other thresholds leave these multiples of the exceedances, and at least so many at a site.
 _MULTIPLES, _FEWEST = (2, 0.5, 0.2), 20
@@ -59,13 +60,11 @@ def for_risks(fits: dict[str, Fit], preferred: str, dependence: str) -> list[Fit
 def try_model(fit: Fit, everything: Dataset) -> Trial:
     """Sites that the fit left out are checked too."""
     found = check(fit, everything, replicates=100, seed=fit.settings.seed)
-    faults, pairs = faults_of(found.fitted, found.held_out), found.fitted.chi_u_pairs
-    worst = np.nanargmax(np.abs(pairs.model - pairs.data))
+    assert found.p_value is not None
+    if found.p_value > LEVEL:
+        finding = f"It stays within every band (p = {found.p_value:.2g})."
+        return Trial(fit.model.name, True, finding, found, is_narrow=found.p_value <= 2 * LEVEL)
+    faults = faults_of(found.fitted, found.held_out)
     misses = " and ".join(f"{verb} joint extremes in {len(labels)}" for verb, labels in faults.items())
-    count = len(labelled_curves(found.fitted, found.held_out))
-    finding = (
-        f"Of {count} summaries of the data, it {misses or 'matches every one'}. At its worst for pairs, at the "
-        f"{pairs.at[worst]:.4g} quantile, it gives a {pairs.model[worst]:.0%} chance that a second site is as "
-        f"extreme as a first, where the data give {pairs.data[worst]:.0%}."
-    )
-    return Trial(fit.model.name, not faults, finding, found)
+    finding = f"It {misses} of the summaries of the data (p = {found.p_value:.2g})."
+    return Trial(fit.model.name, False, f"{finding} {size_of_misses(found.fitted, found.held_out)}", found)

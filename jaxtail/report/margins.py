@@ -14,6 +14,7 @@ from jaxtail.errors import InputError, abridged
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.site_fits import fit_site_tails, gev_scales
 from jaxtail.margins.site_scales import AnyScale, SiteScale, survival_of
+from jaxtail.presentation.margins import irregular_notes
 from jaxtail.report.findings import Margins
 
 _LEVEL, _FEWEST_YEARS, _SEASONAL, _YEARS = 0.01, 10, 2.5, 100.0
@@ -79,6 +80,8 @@ def assess_margins(dataset: Dataset, threshold: float, per_year: float | None) -
         "The fitted tail misses the data at": table.p < _LEVEL,
     }
     cautions = [f"{fault} {abridged(table.site[at].tolist(), 6)}." for fault, at in faults.items() if at.any()]
+    if "irregular" in table:
+        cautions += irregular_notes(table.site[table.irregular])
     if int(dataset.reading.get("thin", 1)) > 1:
         cautions.append("The rows were thinned, and return periods count only those kept. Real events come more often.")
     points = pd.concat(residuals) if residuals else pd.DataFrame(columns=["site", "model", "data"])

@@ -82,4 +82,4 @@ def try_model(fit: Fit, everything: Dataset) -> Trial:
     if not found.ok:
         return Trial(fit.model.name, None, found.conclusion, found)
     least = min(p for p in found.p_values.values() if p is not None)
-    return Trial(fit.model.name, least >= _LEVEL, found.conclusion, found, is_narrow=least < 5 * _LEVEL)
+    return Trial(fit.model.name, least > _LEVEL, found.conclusion, found, is_narrow=least < 5 * _LEVEL)

@@ -19,7 +19,7 @@ from jaxtail.models.survival_tail import on_pareto_scale
 from jaxtail.numerics.trees import STATIC
 from jaxtail.options import SpaceOptions
 from jaxtail.space.correlation import Bivariate
-from jaxtail.sweep.section import Positive, Section
+from jaxtail.sweep.section import Positive, Probability, Section
 from jaxtail.sweep.stage import Stage, State
 
 _MOST_VALUES = 200_000_000
@@ -40,6 +40,7 @@ class Design(Section):
     noise: Positive | None = None
     distributions: Annotated[list[Distribution], Field(min_length=1)] | None = None
     rounding: Positive | None = None
+    persistence: Probability | None = None
 
     @property
     def count(self) -> int:
@@ -68,6 +69,13 @@ class Design(Section):
         return None
 
 
+def _persisting(key: Array, u: Array, chance: Array) -> Array:
+    """Each row repeats the one before with this chance. A trace of noise keeps the repeats from tying."""
+    repeat_key, noise_key = jax.random.split(key)
+    is_new = ~jax.random.bernoulli(repeat_key, chance, (len(u),))
+    return u[jnp.cumsum(is_new) - is_new[0]] * (1 - 1e-12 * jax.random.uniform(noise_key, u.shape))
+
+
 class Simulate(Stage):
     """Gives `coords`, and `u`, which is uniform unless the design gives the data units."""
 
@@ -80,12 +88,15 @@ class Simulate(Stage):
     rounding: Any
     rows: int = field(metadata=STATIC)
     sites: int = field(metadata=STATIC)
+    persistence: Any = None
 
     def __call__(self, key: Array, state: State) -> State:
         site_key, data_key, noise_key = jax.random.split(key, 3)
         coords = jax.random.uniform(site_key, (self.sites, 2)) * self.extent if self.coords is None else self.coords
         model, coords = self.model, coords if self.model.correlation.needs_sites else None
         u = jnp.clip(sample(data_key, model, self.rows, coords), 1e-16, 1 - 1e-16)
+        if self.persistence is not None:
+            u = _persisting(jax.random.fold_in(key, 3), u, self.persistence)
         if self.noise is not None:
             u = on_pareto_scale(model, u) + jax.random.pareto(noise_key, self.noise, u.shape)
         if self.log_quantiles is not None:
@@ -105,7 +116,8 @@ class World(NamedTuple):
     def simulation(self) -> Simulate:
         design = self.design
         units = design.noise, design.log_quantiles(), design.rounding
-        return Simulate(self.truth, design.coords(), np.array(design.extent), *units, design.rows, design.count)
+        sizes = design.rows, design.count
+        return Simulate(self.truth, design.coords(), np.array(design.extent), *units, *sizes, design.persistence)
 
     def with_truth(self, model: Model) -> dict[str, float]:
         """The true values of the model's parameters, if it is the family that made the data."""

@@ -20,6 +20,7 @@ from jaxtail.sweep.design import Design, World, world_of
 from jaxtail.sweep.estimators import own
 from jaxtail.sweep.estimators.analyses import Bootstrapped, ClassTested, WholeFit
 from jaxtail.sweep.estimators.base import Estimator
+from jaxtail.sweep.estimators.check import CheckFit
 from jaxtail.sweep.estimators.conditional import ConditionalField, DesignLevels
 from jaxtail.sweep.estimators.curves import Curves
 from jaxtail.sweep.estimators.goodness import Goodness
@@ -37,6 +38,7 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "fit": WholeFit,
     "bootstrap": Bootstrapped,
     "test": ClassTested,
+    "check": CheckFit,
     "tail": Tail,
     "curves": Curves,
     "conditional-field": ConditionalField,

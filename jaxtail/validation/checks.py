@@ -1,27 +1,32 @@
 """How well a fitted model reproduces its data."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
-from jax import Array
 
 from jaxtail.data.dataset import Dataset
-from jaxtail.diagnostics.exceedances import Tallies, exponential_sums, tally
-from jaxtail.margins.ranks import rank_transform
+from jaxtail.data.resampling import Resampler
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.display import Displayed
 from jaxtail.runtime.progress import Report
 from jaxtail.runtime.threads import map_on_cores
+from jaxtail.validation.check_statistics import (
+    MODEL_SIMULATIONS,
+    Evidence,
+    Judgement,
+    Summary,
+    curve_slices,
+    judge,
+    levels_for,
+    summarise,
+    widening_of,
+    yardstick_of,
+)
 from jaxtail.validation.spatial_check import SpatialCheck
-
-# The model's curves rest on this many data sets, so their noise is a sixth of the data's.
-_SIMULATIONS = 40
-_LEVELS = 12
-# The highest level still has this many exceedances a site.
-_FEWEST_EXCEEDANCES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,12 @@ class Curve:
         low: The lower end of the data's pointwise 95% bootstrap band.
         high: Its upper end.
         model: The model's value at each.
+        simultaneous_low: The lower end of the band that the test uses. A true model leaves this band, anywhere on any
+            curve of the check, in at most about 5% of data sets.
+        simultaneous_high: Its upper end.
+        ratio: The model's chance over the data's, at each point. For sums it is the chance of passing the data's
+            quantile. It is infinite where only the model shows the event, and NaN where neither does.
+        p_value: The p-value of this curve's clearest miss, allowing for every other point and curve.
     """
 
     at: np.ndarray
@@ -41,9 +52,13 @@ class Curve:
     low: np.ndarray
     high: np.ndarray
     model: np.ndarray
+    simultaneous_low: np.ndarray | None = None
+    simultaneous_high: np.ndarray | None = None
+    ratio: np.ndarray | None = None
+    p_value: float | None = None
 
     def misses(self) -> tuple[int, int, int]:
-        """Count the points at which the model leaves the band.
+        """Count the points at which the model leaves the pointwise band, as even a true model often does.
 
         Returns:
             The numbers of points at which it is under the band, at which it is over, and at which there is a band.
@@ -66,6 +81,7 @@ class GroupCheck:
         chi_u_all: χ_u of all the sites together.
         exceedances: The chance that at least so many sites exceed, given that one does.
         sums: The quantiles of the sum over the sites, on exponential margins.
+        widening: The factor by which the simultaneous bands were widened for serial dependence.
     """
 
     names: tuple[str, ...]
@@ -73,20 +89,22 @@ class GroupCheck:
     chi_u_all: Curve
     exceedances: Curve
     sums: Curve
+    widening: float = 1.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check(Displayed):
-    """The result of `check`. `print` says where the model leaves the data's bootstrap bands.
+    """The result of `check`. `print` says whether the model is rejected, where it misses and by how much.
 
     Attributes:
         model: The model, in words.
-        replicates: The number of resampled data sets behind the bands.
-        block_length: The mean length of their blocks, in rows.
+        replicates: The number of simulated data sets behind the test, and of resampled ones.
+        block_length: The mean length of the resampled blocks, in rows.
         fitted: The curves for the sites that were fitted.
         held_out: The curves for the other sites, if any were given.
         spatial: χ_u in space, or None for a fit with no sites or no stationary correlation.
         conclusion: The outcome, in words.
+        p_value: That of the test of all the curves together. At 0.05 or under, the model leaves a simultaneous band.
     """
 
     model: str
@@ -96,46 +114,70 @@ class Check(Displayed):
     held_out: GroupCheck | None
     spatial: SpatialCheck | None
     conclusion: str
+    p_value: float | None = None
 
 
-def _summarise(values: Array, levels: Array, thresholds: Array) -> tuple[Tallies, Array]:
-    u = rank_transform(values)
-    return tally(u, levels, thresholds), exponential_sums(u)
+def sides_of(curve: Curve) -> np.ndarray:
+    """By point: −1 where the model is under the simultaneous band, 1 where it is over, and otherwise 0."""
+    if curve.simultaneous_low is None or curve.simultaneous_high is None:
+        return np.zeros(len(curve.at), int)
+    return 1 * (curve.model > curve.simultaneous_high + 1e-12) - (curve.model < curve.simultaneous_low - 1e-12)
 
 
-def check_group(
-    group: Dataset,
-    thresholds: np.ndarray,
-    resample: Callable[[int], np.ndarray],
-    simulate: Callable[[int], np.ndarray],
-    replicates: int,
-    report: Report,
-) -> GroupCheck:
-    sites = len(group.names)
-    rarest = min(_FEWEST_EXCEEDANCES / np.sum(~np.isnan(group.values), axis=0).mean(), (1 - thresholds.mean()) / 2)
-    levels = 1 - np.geomspace(1 - thresholds.mean(), rarest, _LEVELS)
+class Group(NamedTuple):
+    """Sites that are checked together, and the sources of their further data sets."""
 
-    def summarise(values: np.ndarray) -> tuple[Tallies, np.ndarray]:
-        tallies, sums = jax.device_get(run_compiled(_summarise, values, levels, thresholds))
-        return tallies, np.quantile(sums, levels)
+    dataset: Dataset
+    thresholds: np.ndarray
+    model: Resampler
+    null: Resampler
+    resampled: Resampler
+    season_starts: np.ndarray
+    block_length: int
 
-    def curves(tallies: Tallies, quantiles: np.ndarray) -> list[np.ndarray]:
-        at_least = np.cumsum(tallies.counts[::-1])[::-1][1:]
-        with np.errstate(invalid="ignore"):  # With no complete row there is no χ_u of all the sites.
-            return [np.divide(*tallies.pairs), np.divide(*tallies.every), at_least / at_least[0], quantiles]
-
-    resampled = []
-    for done, summary in enumerate(map_on_cores(lambda number: summarise(resample(number)), range(replicates))):
-        resampled.append(curves(*summary))
-        report("Resampling the data", done / (replicates + _SIMULATIONS))
-    report("Simulating from the model", replicates / (replicates + _SIMULATIONS))
-    simulated = map_on_cores(lambda number: summarise(simulate(number)), range(_SIMULATIONS))
-    model = curves(*jax.tree.map(lambda *parts: np.mean(parts, axis=0), *simulated))
-    places = levels, levels, np.arange(1, sites + 1), levels
-    parts = zip(places, curves(*summarise(group.values)), zip(*resampled, strict=True), model, strict=True)
-    return GroupCheck(group.names, *(Curve(at, data, *_band(draws), fitted) for at, data, draws, fitted in parts))
+    @property
+    def levels(self) -> np.ndarray:
+        return levels_for(np.sum(~np.isnan(self.dataset.values), axis=0).mean(), self.thresholds.mean())
 
 
-def _band(draws: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
-    low, high = pd.DataFrame(draws).quantile([0.025, 0.975]).to_numpy()  # It passes over undefined values.
-    return low, high
+def _gather(group: Group, replicates: int, report: Report) -> tuple[Evidence, Summary]:
+    """The test's evidence, and the resampled data's summaries."""
+    values, thresholds = group.dataset.values, group.thresholds
+    yardstick = run_compiled(yardstick_of, values, group.levels, thresholds)
+    widening = run_compiled(widening_of, values, thresholds, group.season_starts, np.float64(group.block_length))
+
+    def summary(values: np.ndarray, is_simulated: bool) -> Summary:
+        return jax.device_get(run_compiled(summarise, values, yardstick, np.bool_(is_simulated)))
+
+    def stacked(draw: Resampler, count: int, is_simulated: bool) -> Summary:
+        found = []
+        for each in map_on_cores(lambda number: summary(draw(number), is_simulated), range(count)):
+            found.append(each)
+            report("Simulating from the model" if is_simulated else "Resampling the data", len(found) / count)
+        return jax.tree.map(lambda *parts: np.stack(parts), *found)
+
+    model, null = stacked(group.model, MODEL_SIMULATIONS, True), stacked(group.null, replicates, True)
+    return Evidence(summary(values, False), model, null, widening), stacked(group.resampled, replicates, False)
+
+
+def _record(group: Group, evidence: Evidence, resampled: Summary, found: Judgement) -> GroupCheck:
+    names, levels = group.dataset.names, group.levels
+    with np.errstate(invalid="ignore"):  # With no complete row there is no χ_u of all the sites.
+        draws = pd.DataFrame(np.asarray(resampled.curves()))
+    low, high = draws.quantile([0.025, 0.975]).to_numpy()  # It passes over undefined values.
+    columns = found.data, low, high, found.model, found.low, found.high, found.ratio
+
+    def curve(at: np.ndarray, part: slice) -> Curve:
+        fields: list[Any] = [*(np.array(column[part]) for column in columns), float(found.p_values[part].min())]
+        return Curve(at, *fields)
+
+    curves = map(curve, (levels, levels, np.arange(1, len(names) + 1), levels), curve_slices(len(names)))
+    return GroupCheck(names, *curves, widening=float(evidence.widening))  # type: ignore[misc, arg-type]
+
+
+def check_groups(groups: Sequence[Group], replicates: int, report: Report) -> tuple[list[GroupCheck], float]:
+    """Each group's curves, and the p-value of them all."""
+    evidence, resampled = zip(*(_gather(group, replicates, report) for group in groups), strict=True)
+    judged = jax.device_get(run_compiled(judge, evidence))
+    records = list(map(_record, groups, evidence, resampled, judged))
+    return records, float(min(each.p_values.min() for each in judged))

@@ -29,6 +29,8 @@ STATISTICS = {
 EXPONENTS = (1, 2)
 # With more failures than this the replicates that remain may not be typical.
 MOST_FAILED = 0.2
+# Of the further replicates that give the gaps' means. Being apart from the test's own, they keep its level.
+MOST_FOR_BIAS = 200
 
 Sets = dict[int, Any]  # by the number of sites in a set
 ByStatistic = dict[str, float | None]
@@ -47,12 +49,13 @@ def model_coefficients(model: MaxStable, coords: Array | None, sets: Sets, draws
     return {size: coefficients(size, members) for size, members in sets.items()}
 
 
-def statistics(gaps: Sets, sites: int) -> Any:
-    """(estimators, exponents, statistics), from each size of set's (estimators, sets) values of S_B, in NumPy or JAX.
+def statistics(gaps: Sets, bias: Sets, sites: int) -> Any:
+    """(estimators, exponents, statistics), in NumPy or JAX. One that has no sets is NaN.
 
-    One that has no sets is NaN.
+    `gaps` has each size of set's (estimators, sets) values of S_B with their signs, from which `bias` is first taken.
     """
     xp = gaps[2].__array_namespace__()
+    gaps = {size: xp.abs(gap - bias[size]) for size, gap in gaps.items()}
     sums = {size: xp.stack([xp.sum(gap**power, axis=1) for power in EXPONENTS], 1) for size, gap in gaps.items()}
     absent = xp.full_like(sums[2], np.nan)
     by_pickands = sum(total / float(size) ** np.array(EXPONENTS) for size, total in sums.items())
@@ -71,7 +74,7 @@ class GoodnessOfFit(Displayed):
         estimator: The estimator of the tests shown.
         exponent: Their exponent.
         statistics: Each statistic's value in the data.
-        p_values: The share of replicates in which each statistic is at least as large.
+        p_values: (k + 1) / (B + 1), where k of the B replicates that worked have a statistic at least as large.
         p_values_mc_se: The Monte Carlo standard errors of those p-values.
         all_p_values: The p-values by estimator, then by exponent ("1" or "2"), then by statistic.
         replicates: The number of replicates asked for.
@@ -80,6 +83,7 @@ class GoodnessOfFit(Displayed):
         ok: Whether enough refits worked to give p-values. It does not say that the model fits.
         conclusion: The outcome, in words.
         notes: What was assumed, and any cautions.
+        debias: Whether each gap's bootstrap mean was subtracted.
     """
 
     fit: Fit
@@ -95,6 +99,7 @@ class GoodnessOfFit(Displayed):
     ok: bool
     conclusion: str
     notes: tuple[str, ...]
+    debias: bool = False
 
     def shown_p(self, statistic: str) -> str:
         """Write one p-value as the table shows it.
@@ -103,10 +108,10 @@ class GoodnessOfFit(Displayed):
             statistic: A key of `p_values`.
 
         Returns:
-            The text. If no replicate reached the data's statistic, it is a bound such as "<0.001".
+            The text, which is "-" for a statistic that could not be computed.
         """
         p = self.p_values[statistic]
-        return f"<{1 / (self.replicates - self.failed):.2g}" if p == 0 else "-" if p is None else f"{p:.3g}"
+        return "-" if p is None else f"{p:.3g}"
 
 
 def refit_replicate(

@@ -99,10 +99,16 @@ def test_wald_and_profile_tests_agree(fit, data):
 def test_checks_pass_the_true_model_and_fail_a_wrong_one(fit, everything):
     result = jt.check(fit, everything, replicates=40)
     assert result.held_out.names == everything.names[12:]
-    assert "within every band" in result.conclusion
+    assert "within every band" in result.conclusion and result.p_value > 0.05
     assert len(jt.draw_check(result).axes) == 11
     wrong = dataclasses.replace(fit, model=fit.model.replace(delta=0.1, range=0.1))
-    assert "understates" in jt.check(wrong, everything, replicates=40).conclusion
+    result = jt.check(wrong, everything, replicates=40)
+    assert "understates" in result.conclusion and "times too rare" in result.conclusion
+    pairs, sums = result.fitted.chi_u_pairs, result.fitted.sums
+    assert result.p_value == pairs.p_value == 1 / 41 == json.loads(to_json(result))["p_value"]
+    assert (pairs.model < pairs.simultaneous_low).any() and (sums.ratio < 1).all()
+    np.testing.assert_allclose(pairs.ratio, pairs.model / pairs.data)
+    assert "times the data's" in jt.draw_chi_u_band({"hw": pairs}, new_figure().add_subplot()).texts[0].get_text()
 
 
 def test_risk_by_each_kind_of_level(fit, command):

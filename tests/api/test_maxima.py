@@ -12,6 +12,7 @@ import jaxtail as jt
 from jaxtail.api.goodness_of_fit import _choose_sets
 from jaxtail.io.stored.fits import to_json
 from jaxtail.presentation.plots.style import new_figure
+from jaxtail.runtime.cache import run_compiled
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 FITS = json.loads((REFERENCE / "maxstable_swiss51.json").read_text())
@@ -86,6 +87,16 @@ def test_return_level_intervals_cover(shape):
     assert 0.91 < ((table.lower < truth) & (truth < table.upper)).mean() < 0.98
 
 
+@pytest.mark.headline
+def test_levels_from_a_very_short_tail_are_flagged(data):
+    u = (stats.rankdata(data.values, axis=0, nan_policy="omit") - 0.5) / np.isfinite(data.values).sum(axis=0)
+    short = dataclasses.replace(data, values=stats.genextreme.ppf(u, [0.3] * 9 + [0.7]))
+    table, fit = jt.return_levels(short, 100), jt.fit(short, model="brown-resnick", margins="gev")
+    assert table.irregular.tolist() == [site.return_levels[0].irregular for site in fit.scales] == [False] * 9 + [True]
+    assert "unreliable" in jt.draw_return_levels(table, ax=new_figure().add_subplot()).lines[-1].get_label()
+    assert f"under -0.5 at {data.names[-1]}. " in str(fit)
+
+
 def test_block_maxima_cross_new_year_and_drop_short_blocks():
     days = pd.date_range("2000-01-01", "2003-12-31")
     frame = pd.DataFrame({"a": np.arange(len(days)) + 0.5, "b": -np.arange(len(days), dtype=float)}, days)
@@ -112,12 +123,31 @@ def test_the_true_model_passes_and_a_wrong_one_fails(data, fit):
     wrong = jt.goodness_of_fit(
         jt.fit(data, model="brown-resnick", fix={"range": 0.05, "smooth": 2}), data, replicates=200
     )
-    assert wrong.p_values["E_2"] == 0 and "rejected" in wrong.conclusion
+    assert wrong.p_values["E_2"] == 1 / 201 and "rejected" in wrong.conclusion
+
+
+@pytest.mark.slow
+def test_debiasing_takes_out_the_whole_of_a_bias(data, fit, monkeypatch):
+    """Every estimate is made 0.5 too high, in the data and in the replicates alike."""
+    from jaxtail.api import goodness_of_fit as module
+
+    def biased(function, *arguments, **static):
+        found = run_compiled(function, *arguments, **static)
+        return {size: np.asarray(x) + 0.5 for size, x in found.items()} if "is_complete" in static else found
+
+    plain, debiased = (jt.goodness_of_fit(fit, data, replicates=20, debias=asked) for asked in (False, True))
+    with monkeypatch.context() as patch:
+        patch.setattr(module, "run_compiled", biased)
+        shifted, mended = (jt.goodness_of_fit(fit, data, replicates=20, debias=asked) for asked in (False, True))
+    assert shifted.statistics["E_2"] > 5 * plain.statistics["E_2"]
+    assert mended.statistics == pytest.approx(debiased.statistics) and mended.p_values == debiased.p_values
+    assert "debiased" in str(debiased) and "debiased" not in str(plain)
 
 
 @pytest.mark.slow
 def test_the_two_bootstraps_agree(data, fit):
     one, two = (jt.goodness_of_fit(fit, data, replicates=400, second_level=m) for m in (None, 20_000))
+    assert ["one simulated sample" in " ".join(result.notes) for result in (one, two)] == [False, True]
     # S_D rests on one simulated coefficient, whose relative error is under 1 / √m; 55 rows are complete.
     error = 55**0.5 * float(jt.extremal_coefficient(fit.model, data.sites.coords)) / 20_000**0.5
     assert one.statistics["S_D"] == pytest.approx(two.statistics["S_D"], abs=3 * error)

@@ -3,13 +3,15 @@ from importlib import import_module
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from hypothesis import given, strategies as st
 from numpyro.distributions.transforms import biject_to
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import jaxtail as jt
-from jaxtail.distributions import Copula, GeneralisedExtremeValue, GeneralisedPareto, PenalisedComplexityEta
+from experiments import divergences
+from jaxtail.distributions import Copula, GeneralisedExtremeValue, GeneralisedPareto, PenalisedComplexityEta, ShapePrior
 
 KEY = jax.random.key(0)
 XI = np.array([-0.3, 0.0, 0.4])
@@ -38,6 +40,41 @@ def test_margins_match_scipy(family, reference):
 
 def test_the_shape_has_its_derivative_at_zero():
     assert jax.jit(jax.grad(lambda xi: GeneralisedPareto(0.0, 1.0, xi).log_prob(1.0)))(0.0) == pytest.approx(-0.5)
+
+
+def test_a_shape_prior_allows_just_the_shapes_that_cover_the_values():
+    values = np.array([[5.0, 2.0], [0.0, np.nan], [3.0, 9.0]])
+
+    @jax.jit
+    def ends(law):
+        return jnp.stack([law.support.lower_bound, law.support.upper_bound])
+
+    shared = ShapePrior(dist.Normal(0, 0.5), values, 1.0, 2.0)
+    np.testing.assert_allclose(ends(shared), [-2 / 8, 2 / 1])
+    np.testing.assert_allclose(ends(shared.expand((2,))), [[-2 / 4, -2 / 8], [2 / 1, 10]])
+    np.testing.assert_allclose(ends(ShapePrior(dist.Uniform(-0.1, 3.0), values, 1.0, 2.0)), [-0.1, 2])
+    assert shared.log_prob(0.3) == pytest.approx(stats.norm.logpdf(0.3, 0, 0.5))
+    with pytest.raises(jt.InputError, match="one real number"):
+        ShapePrior(stats.norm(), values)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", [GeneralisedPareto, GeneralisedExtremeValue])
+def test_nuts_finds_a_short_tails_posterior_without_diverging(family):
+    """The truth is the posterior on a grid."""
+    is_gev = family is GeneralisedExtremeValue
+    law = (lambda xi, *rest: stats.genextreme(-xi, *rest)) if is_gev else stats.genpareto
+    values = law(-0.4, 0, 2).rvs(200, random_state=0)
+    axes = np.linspace(-0.8, 0, 60), np.linspace(-0.8, 0.8, 30) if is_gev else [0.0], np.linspace(1.2, 3, 50)
+    xi, location, scale = np.meshgrid(*axes)
+    log_prior = stats.norm.logpdf(xi, 0, 0.5) + stats.norm.logpdf(location, 0, 5) + stats.lognorm.logpdf(scale, 1)
+    grid = law(xi, location, scale)
+    weights = special.softmax(log_prior + sum(grid.logpdf(value) for value in values))
+    mean = np.sum(weights * xi)
+    deviation = np.sqrt(np.sum(weights * (xi - mean) ** 2))
+    draws, diverged = divergences.sampler(family, True)(KEY, values)
+    assert diverged == 0
+    assert (draws.mean(), draws.std()) == pytest.approx((mean, deviation), abs=0.2 * deviation)
 
 
 def test_the_prior_of_eta_has_the_papers_mass():

@@ -151,3 +151,8 @@ def test_gpd_return_level_intervals_cover():
     assert 0.91 < ((table.lower < truth) & (truth < table.upper)).mean() < 0.99
     with pytest.raises(jt.InputError, match="time scale"):
         jt.return_levels(values, 50, threshold=0.9)
+
+
+def test_errors_from_a_very_short_tail_are_flagged():
+    values = stats.genpareto.ppf(np.c_[(np.arange(2000) + 0.5) / 2000], [-0.7, -0.3])
+    assert jt.threshold_stability(values, [0.9]).irregular.tolist() == [True, False]

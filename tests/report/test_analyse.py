@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
+from scipy import stats
 from typer.testing import CliRunner
 
 import jaxtail as jt
@@ -99,6 +100,13 @@ def test_the_route_suits_the_data(rows, step, reading, expected):
 def test_a_record_too_short_for_tails_gets_a_caution():
     margins = assess_margins(jt.Dataset(np.random.default_rng(0).gumbel(size=(8, 2)), ("a", "b")), 0.0, 1.0)
     assert margins.cautions == ("No tail could be fitted at a, b.",) and "level" not in margins.sites
+
+
+@pytest.mark.headline
+def test_a_very_short_tail_gets_a_caution():
+    values = stats.genpareto.ppf(np.c_[(np.arange(2000) + 0.5) / 2000], [-0.7, -0.3])
+    margins = assess_margins(jt.Dataset(values, ("a", "b")), 0.9, 50.0)
+    assert margins.sites.irregular.tolist() == [True, False] and "under -0.5 at a. " in margins.cautions[0]
 
 
 def test_a_failed_test_is_not_called_a_tie():

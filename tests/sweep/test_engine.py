@@ -96,6 +96,13 @@ def test_a_changed_config_never_mixes_results(tmp_path, change):
     pd.testing.assert_frame_equal(jt.load_sweep(tmp_path).results(), before)
 
 
+def test_a_check_needs_two_sites_in_each_group():
+    config = {"replicates": 1, "model": {"name": "gaussian"}, "design": {"sites": 4}}
+    for count in 1, 3:
+        with pytest.raises(jt.InputError, match="a group of under two sites"):
+            plan_study(config | {"estimator": {"name": "check", "held_out": count}})
+
+
 def test_a_second_run_and_a_foreign_folder_are_refused(tmp_path):
     with store.locked(tmp_path), pytest.raises(jt.InputError, match="another sweep is running"):
         run(tmp_path)

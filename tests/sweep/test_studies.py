@@ -141,6 +141,24 @@ def check_tests_of_fit(rows):
         assert_rare(1 - wrong[name], 0.01)
 
 
+def check_debiased_tests(rows):
+    for _, tests in rows.groupby("estimator.debias"):
+        right = tests[tests.source.str.split().str[0] == tests["null"]]
+        for name in "S_D", "E_3", "E_2", "E_23d", "P_23d":
+            assert_rare(right[name])
+            assert_within_errors(right[f"p_{name}"].mean(), 0.525, (12 * len(right)) ** -0.5)  # Uniform on 20 values.
+    wrong = rows[(rows.source == "Sm-Iso 10") & (rows["null"] == "GG-Exp") & rows["estimator.debias"]]
+    assert wrong.E_2.sum() > binom.isf(0.001, len(wrong), 0.05)
+
+
+def check_envelope_test(rows):
+    is_right = rows.case.str.startswith("true")
+    for _, tests in rows[is_right].groupby("rows_are"):
+        assert_rare(tests.reject)
+    assert rows.p.min() >= 1 / 40
+    assert rows.reject[~is_right].sum() > binom.isf(0.001, np.sum(~is_right), 0.05)
+
+
 def check_design_levels(rows):
     medians = rows[np.isclose(rows.p, 0.5)].set_index("estimator.rho")["quantile"]
     np.testing.assert_allclose(medians[[0.8, 1.0]], [13.8, 15.44], atol=0.05)
@@ -218,6 +236,8 @@ STUDIES = {
     "hot-table-1-figure-3": (1, HOT, check_hot_estimates),
     "hot-figures-4-5": (3, HOT, check_fitted_chi),
     "ksy-tables-1-3": (4, KSY, check_tests_of_fit),
+    "gof-debias": (8, {}, check_debiased_tests),
+    "check-level-power": (8, {"design.rows": 2000, "design.n_sites": 4, "estimator.held_out": 0}, check_envelope_test),
     "ktj-figure-1": (1, KTJ, check_tails),
     "ktj-figure-2": (1, KTJ | {"design.rows": 2000}, check_spearman),
     "ktj-figures-3-5": (1, KTJ, check_modelled_tails),

@@ -2,36 +2,54 @@
 
 from collections.abc import Mapping
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxtail.errors import InputError
+from jaxtail.presentation.check import largest_miss, times_the_data
 from jaxtail.presentation.plots.chi import draw_chi_u
 from jaxtail.presentation.plots.maps import frame_map
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, label_sites, new_figure, plain
-from jaxtail.validation.checks import Check, Curve, GroupCheck
+from jaxtail.validation.checks import Check, Curve, GroupCheck, sides_of
 from jaxtail.validation.scores import CrossValidation
 from jaxtail.validation.spatial_check import SpatialCheck
 
-_BAND = {"color": "0.85", "linewidth": 0, "label": "95% bootstrap band", "zorder": 0}
+
+def _draw_band(ax: Axes, x: np.ndarray, curve: Curve) -> np.ndarray:
+    """With rings at the model's misses, and the size of the largest. Returns the band's upper end."""
+    low, high, kind = curve.simultaneous_low, curve.simultaneous_high, "simultaneous"
+    if low is None or high is None:
+        low, high, kind = curve.low, curve.high, "pointwise"
+    ax.fill_between(x, low, high, color="0.85", linewidth=0, label=f"95% {kind} band", zorder=0)
+    if (miss := largest_miss(curve)) is not None:
+        ring: dict[str, Any] = {"color": COLOURS[1], "markersize": 6, "zorder": 3}
+        missed = sides_of(curve) != 0
+        ax.plot(x[missed], curve.model[missed], "o", fillstyle="none", **ring)
+        ax.plot(x[miss.point], curve.model[miss.point], "o", **ring)
+        key = f"Rings are misses. At the largest, which is filled,\nthe model's chance is {times_the_data(miss.ratio)}."
+        under_label = {"xycoords": ax.xaxis.label, "xytext": (0, -3), "textcoords": "offset points"}
+        ax.annotate(key, (0.5, 0), ha="center", va="top", color=COLOURS[1], size="small", **under_label)  # type: ignore[arg-type]
+    return high
 
 
 def draw_chi_u_band(curves: Mapping[str, Curve], ax: Axes | None = None) -> Axes:
-    """Draw each model's χ_u against the level, over the data's and its 95% band.
+    """Draw each model's χ_u against the level, over the data's and its simultaneous 95% band.
 
     Args:
-        curves: Curves from `check` by label, as in `{"hw": check.fitted.chi_u_pairs}`. The first gives the data.
+        curves: Curves from `check` by label, as in `{"hw": check.fitted.chi_u_pairs}`. The first gives the data
+            and the band, and has its misses marked.
         ax: The Matplotlib axes to draw on. By default those of a new figure.
 
     Returns:
         The axes. Save them with `ax.figure.savefig`.
     """
     ax, first = axes_or_new(ax), next(iter(curves.values()))
-    ax.fill_between(first.at, first.low, first.high, **_BAND)  # type: ignore[arg-type]
+    high = _draw_band(ax, first.at, first)
     draw_chi_u(first.at, first.data, {label: curve.model for label, curve in curves.items()}, ax)
-    top = np.nanmax([0.01, *first.high, *(value for curve in curves.values() for value in curve.model)])
+    top = np.nanmax([0.01, *high, *(value for curve in curves.values() for value in curve.model)])
     ax.set_ylim(0, min(1, 1.15 * top))
     return ax
 
@@ -47,7 +65,7 @@ def draw_exceedances(curve: Curve, ax: Axes | None = None) -> Axes:
         The axes. Save them with `ax.figure.savefig`.
     """
     ax = axes_or_new(ax)
-    ax.fill_between(curve.at, curve.low, curve.high, **_BAND)  # type: ignore[arg-type]
+    _draw_band(ax, curve.at, curve)
     ax.plot(curve.at, curve.data, "o", color="black", markersize=4, label="data")
     ax.plot(curve.at, curve.model, color=COLOURS[0], label="fitted")
     ax.set(xlabel="Number of sites k", ylabel="P(at least k exceed | one does)", ylim=(0, 1.03))
@@ -67,7 +85,7 @@ def draw_sums(curve: Curve, ax: Axes | None = None) -> Axes:
         The axes. Save them with `ax.figure.savefig`.
     """
     ax = axes_or_new(ax)
-    ax.fill_between(curve.model, curve.low, curve.high, **_BAND)  # type: ignore[arg-type]
+    _draw_band(ax, curve.model, curve)
     ax.plot(curve.model, curve.data, "o", color="black", markersize=4, label="data")
     ax.plot(curve.model, curve.model, color=COLOURS[0], label="fitted")
     ax.set(xlabel="Model quantile (exponential margins)", ylabel="Data quantile (exponential margins)")

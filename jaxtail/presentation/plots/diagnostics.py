@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from jaxtail.diagnostics.pickands import Coefficients
 from jaxtail.diagnostics.references import CLASSES, MEASURES, Diagnosis
 from jaxtail.errors import InputError, require_known
+from jaxtail.presentation.margins import IRREGULAR_LABEL
 from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, draw_pairs_and_curves, new_figure, plain
 
 _DIRECTIONS = ("N–S", "NE–SW", "E–W", "NW–SE")
@@ -121,6 +122,9 @@ def draw_stability(table: pd.DataFrame, site: str, parameter: str = "shape", ax:
         raise InputError(f"The table has no site '{site}'.")
     ax = axes_or_new(ax)
     ax.errorbar(rows.level, rows[parameter], 1.96 * rows[f"{parameter}_se"], fmt="o", color=COLOURS[0], ms=3, lw=1)
+    if "irregular" in rows and len(marked := rows[rows.irregular]):
+        ax.plot(marked.level, marked[parameter], "s", color="black", fillstyle="none", label=IRREGULAR_LABEL)
+        ax.legend(frameon=False, fontsize="x-small", handletextpad=0)
     ax.set(xlabel="Threshold (data units)", ylabel=_PARAMETERS[parameter], title=plain(site))
     return ax
 

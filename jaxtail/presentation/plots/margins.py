@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxtail.errors import InputError
+from jaxtail.presentation.margins import IRREGULAR_LABEL
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, label_sites, plain
 
 
@@ -54,6 +55,8 @@ def draw_return_levels(table: pd.DataFrame, units: str = "data units", ax: Axes 
     ax.plot(places, table.level, "o", color=COLOURS[0], markersize=3, label=f"{table.years.iloc[0]:g}-year level")
     if "record" in table:
         ax.plot(places, table.record, "x", color=COLOURS[1], markersize=4, label="record")
+    if "irregular" in table and (marked := table.irregular.to_numpy(bool)).any():
+        ax.plot(places[marked], table.level[marked], "s", color="black", fillstyle="none", label=IRREGULAR_LABEL)
     label_sites(ax, table.site.tolist())
     ax.set(xlabel="Site", ylabel=plain(f"Level ({units})"), ylim=(None, top if table.upper.max() > top else None))
     ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))

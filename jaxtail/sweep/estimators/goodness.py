@@ -23,7 +23,7 @@ from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter
 from jaxtail.sweep.section import Probability
 from jaxtail.sweep.stage import Recipe, Stage, State
-from jaxtail.validation.goodness_of_fit import MOST_FAILED, STATISTICS, model_coefficients, statistics
+from jaxtail.validation.goodness_of_fit import MOST_FAILED, MOST_FOR_BIAS, STATISTICS, model_coefficients, statistics
 
 # For the coefficient of all the sites. Its error is the same in the data's statistic and the replicates'.
 _DRAWS = 2048
@@ -34,6 +34,7 @@ class BootstrapTest(Stage):
     model: Any
     free: Any
     bootstrap: Any
+    for_bias: Any  # the number of further replicates that give the gaps' means
     level: Any
     shown: tuple[int, int] = field(metadata=STATIC)
 
@@ -45,22 +46,27 @@ class BootstrapTest(Stage):
             return OfMaxima.prepare(Sample(u, coords, 0.0, pairs=sets[2]))
 
         def trial(number: Array, tally: tuple) -> tuple:
-            """Trial 0 is the data, so that fitting is traced once."""
-            fitted, own, ok, larger, worked = tally
+            """Trial 0 is the data, and those for the bias come next, so that fitting is traced once."""
+            fitted, own, ok, bias, averaged, larger, worked = tally
             u = rank_transform(
                 jnp.where(number == 0, state["u"], fitted.sample(jax.random.fold_in(key, number), rows, coords))
             )
             model, best, converged = climb(laid_out(u), fitted, self.free, 2e-3)
             exact = model_coefficients(model, coords, sets, _DRAWS)  # type: ignore[arg-type]
-            gaps = {size: rows**0.5 * jnp.abs(coefficients_of_sets(u, sets[size], True) - exact[size]) for size in sets}
-            values = statistics(gaps, sites)[self.shown]
+            gaps = {size: rows**0.5 * (coefficients_of_sets(u, sets[size], True) - exact[size]) for size in sets}
+            values, observed = (statistics(each, bias, sites)[self.shown] for each in (gaps, own))
             converged &= jnp.isfinite(best.value + values[3])
-            later = fitted, own, ok, larger + converged * (values >= own), worked + converged
-            return select(number == 0, (model, values, converged, larger, worked), later)
+            averages, tests = converged & (number <= self.for_bias), converged & (number > self.for_bias)
+            updated = jax.tree.map(lambda mean, gap: mean + (gap - mean) / (averaged + 1), bias, gaps)
+            means = select(averages, (updated, averaged + 1), (bias, averaged))
+            later = fitted, own, ok, *means, larger + tests * (values >= observed), worked + tests
+            return select(number == 0, (model, gaps, converged, *tally[3:]), later)
 
-        start, zeros = laid_out(rank_transform(state["u"]))._start(self.model, self.free), jnp.zeros(5)
-        tally = start, zeros, jnp.array(False), zeros, jnp.zeros(())
-        fitted, own, ok, larger, worked = lax.fori_loop(0, self.bootstrap + 1, trial, tally)
+        start = laid_out(rank_transform(state["u"]))._start(self.model, self.free)
+        zeros = {size: jnp.zeros((len(ESTIMATORS), len(members))) for size, members in sets.items()}
+        tally = start, zeros, jnp.array(False), zeros, jnp.zeros(()), jnp.zeros(len(STATISTICS)), jnp.zeros(())
+        fitted, own, ok, bias, _, larger, worked = lax.fori_loop(0, 1 + self.for_bias + self.bootstrap, trial, tally)
+        own = statistics(own, bias, sites)[self.shown]
         # Counting the data among the replicates keeps the level for any size of bootstrap.
         p = jnp.where(jnp.isnan(own), jnp.nan, (larger + 1) / (worked + 1))
         ok &= worked >= (1 - MOST_FAILED) * self.bootstrap
@@ -77,6 +83,7 @@ class Goodness(Fitter):
     level: Probability = 0.05
     pickands: str = "cfg"
     exponent: int = Field(1, ge=1, le=2)
+    debias: bool = False
 
     def recipe(self, world: World) -> Recipe:
         model, rows, sites = self.template(world), world.design.rows, world.design.count
@@ -84,7 +91,9 @@ class Goodness(Fitter):
         if "max-stable" not in model.abilities or sites > _MOST_SITES:
             raise InputError(f"These tests are for max-stable models at up to {_MOST_SITES} sites.")
         shown = ESTIMATORS.index(self.pickands), self.exponent - 1
-        stage = BootstrapTest(model, free_mask(model, self.fix), self.bootstrap, self.level, shown)
-        outputs, fits = [*model.entries, *STATISTICS, *(f"p_{name}" for name in STATISTICS)], self.bootstrap + 1
+        for_bias = min(self.bootstrap, MOST_FOR_BIAS) * self.debias
+        stage = BootstrapTest(model, free_mask(model, self.fix), self.bootstrap, for_bias, self.level, shown)
+        outputs = [*model.entries, *STATISTICS, *(f"p_{name}" for name in STATISTICS)]
+        fits = 1 + for_bias + self.bootstrap
         seconds = fits * (1.5e-3 + 2e-7 * rows * math.comb(sites + 1, 3))
         return Recipe((world.simulation, stage), outputs, seconds, fits, known=world.with_truth(model))
