@@ -76,6 +76,7 @@ from .models.max_stable.fields import (
     Smith as Smith,
 )
 from .models.max_stable.max_mixture import MaxMixture as MaxMixture
+from .models.max_stable.random_set import RandomSetMixture as RandomSetMixture, RandomSetSchlather as RandomSetSchlather
 from .models.mixtures.classical import Laplace as Laplace, Slash as Slash, Student as Student
 from .models.mixtures.gaussian import Gaussian as Gaussian
 from .models.mixtures.huser_opitz_thibaud import (
@@ -121,6 +122,7 @@ from .presentation.plots.diagnostics import (
     draw_stability as draw_stability,
     draw_tail_dependence as draw_tail_dependence,
 )
+from .presentation.plots.hulls import draw_hulls as draw_hulls
 from .presentation.plots.m_estimates import draw_m_stability as draw_m_stability, draw_theta as draw_theta
 from .presentation.plots.maps import (
     draw_quantile_map as draw_quantile_map,
@@ -139,6 +141,7 @@ from .report.analyse import analyse as analyse
 from .report.findings import Findings as Findings
 from .runtime.settings import compiler_options as compiler_options
 from .space.correlation import Bivariate as Bivariate, Correlation as Correlation
+from .space.discs import Discs as Discs
 from .space.distance import pair_at as pair_at
 from .space.nugget import Nugget as Nugget
 from .space.sites import Sites as Sites

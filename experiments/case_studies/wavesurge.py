@@ -8,7 +8,8 @@ from jaxtail.presentation.plots.style import save_figure
 options = arguments(__doc__)
 out, data = options.out, jt.read_data(options.data / "wavesurge.csv")
 
-comparison = step("Models", jt.compare(data, models="hw,gaussian,student,hw-dirichlet,wadsworth", crps=True))
+models = "hw,gaussian,student,hw-dirichlet,wadsworth"
+comparison = step("Models", jt.compare(data, models=models, margins="rank", crps=True))
 fit = step("Bootstrap", jt.bootstrap(comparison.fits["hw"], data, replicates=options.replicates))
 jt.save_fit(out / "hw.json", fit)
 plot(out / "profile.png", jt.draw_profile, step("Dependence class", jt.dependence_test(fit, data)))

@@ -1,14 +1,17 @@
 """`cross_validate`: how well each site's extremes are predicted from the other sites."""
 
+from dataclasses import replace
+from math import comb
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.api.shared.saved_fits import read_as_fitted, usable_fit
-from jaxtail.errors import InputError, abridged, checked_seed, require_known, whole_number
+from jaxtail.api.shared.saved_fits import analysis_of, read_as_fitted, usable_fit
+from jaxtail.errors import FitError, InputError, abridged, checked_seed, option, require_known, whole_number
 from jaxtail.estimation.fit import Fit, margin_of
+from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
 from jaxtail.prediction.conditional import Conditional
@@ -16,12 +19,17 @@ from jaxtail.prediction.observed_rows import Given, as_given, severity
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
-from jaxtail.runtime.progress import progress_bar
+from jaxtail.runtime.progress import Report, progress_bar
 from jaxtail.runtime.settings import numerical_settings
+from jaxtail.runtime.threads import map_on_cores
 from jaxtail.space.sites import coords_of
 from jaxtail.validation.scores import CrossValidation, crps, held_out_sample
 
 _MOST_VALUES = 10_000_000
+_REFITS = {
+    False: "The model and margins were not refitted without the held-out site.",
+    True: "The model was refitted without each held-out site. That site's own margin comes from its record.",
+}
 _SELECTIONS = {
     "site": "Rows were chosen for being extreme at the held-out site, which favours a model that predicts high.",
     "others": "Rows were chosen for being extreme at the other sites.",
@@ -44,6 +52,31 @@ def _rows_to_score(given: Given, site: int, count: int, select: str) -> np.ndarr
     return usable[np.lexsort((-given.u[usable, site], -spread[usable], ~given.exact[usable, site]))[:count]]
 
 
+def _without_each_site(fit: Fit, data: Any, report: Report) -> dict[str, Fit]:
+    names, free = fit.data.names, [name for name in fit.model.correlation.entries if name not in fit.fixed]
+    if comb(len(names) - 1, 2) < max(len(free), 1):
+        raise InputError(
+            f"Without one of its {len(names)} sites, too few pairs are left to fit this model. Drop {option('refit')}."
+        )
+    analysis = analysis_of(fit, data)
+
+    def without(site: int) -> Fit:
+        threshold = fit.settings.threshold
+        threshold = threshold[:site] + threshold[site + 1 :] if isinstance(threshold, tuple) else threshold
+        dataset = read_data(analysis.dataset, columns=names[:site] + names[site + 1 :])
+        # Not a warm start, which would let the site's own values choose among the peaks.
+        return replace(analysis, dataset=dataset, settings=replace(fit.settings, threshold=threshold)).run()
+
+    refits: dict[str, Fit] = {}
+    report("Refitting without each site", 0)
+    for name, result in zip(names, map_on_cores(without, range(len(names))), strict=True):
+        refits[name] = result
+        report("Refitting without each site", len(refits) / len(names))
+    if not any(result.ok for result in refits.values()):
+        raise FitError(result)
+    return refits
+
+
 def cross_validate(
     fit: Fit | PathLike,
     data: Any,
@@ -51,27 +84,30 @@ def cross_validate(
     rows: int = 30,
     draws: int = 1000,
     select: str = "site",
+    refit: bool = False,
     seed: int = 0,
     progress: bool = False,
 ) -> CrossValidation:
     """Score how well a fit predicts each site's extremes from the other sites.
 
-    The score is the leave-one-site-out CRPS, after Huser, Opitz and Thibaud (2017, section 5). Nothing is refitted.
+    The score is the leave-one-site-out CRPS, after Huser, Opitz and Thibaud (2017, section 5).
 
     Args:
         fit: A `Fit` that worked, or the path of a saved one.
-        data: Any data that have the fit's columns.
+        data: Any data that have the fit's columns or, with `refit`, the data that `fit` was fitted to.
         rows: The number of rows in which each site is predicted.
         draws: The number of simulated values behind each prediction.
         select: Which rows are scored. "site" takes the site's largest values among the rows where most sites exceed, as
             in the paper. That looks at the outcome, so it rewards predicting high. "others" takes the rows most extreme
             elsewhere, and keeps the score proper.
+        refit: Fit the model again without each site before predicting it, as the paper does. The site's own margin
+            still comes from its record. If every refit fails, `FitError` is raised.
         seed: The same seed gives the same answer.
         progress: Show a progress bar on a terminal.
 
     Returns:
         Each site's score and their mean, in the data's units. Lower is better. A site with too few exceedances or
-        shared rows has None.
+        shared rows has None, as has one whose refit failed.
 
     Examples:
         >>> import jaxtail
@@ -89,17 +125,19 @@ def cross_validate(
     if len(names) > 2 and "field" not in fit.model.abilities:
         raise InputError(f"The {fit.model.name} model predicts a site from one other only, not from {len(names) - 1}.")
     given = as_given(fit, dataset := read_as_fitted(fit, data))
-    margin = margin_of(fit.settings)
-    model, coords = jax.tree.map(np.float64, fit.model), coords_of(fit)
+    margin, coords = margin_of(fit.settings), coords_of(fit)
+    with progress_bar(progress) as report:
+        refits = _without_each_site(fit, data, report) if refit else {}
+    failed = {name: result.status for name, result in refits.items() if not result.ok}
 
     scores, counts, thin = np.full(len(names), np.nan), dict.fromkeys(names, 0), 0
     with numerical_settings(), progress_bar(progress) as report:
         for site, scale in enumerate(fit.scales):
             report("Leaving out each site", site / len(names))
             chosen = _rows_to_score(given, site, rows, select)
-            if not len(chosen) or (margin.is_estimated and not scale.scale):
+            if not len(chosen) or names[site] in failed or (margin.is_estimated and not scale.scale):
                 continue
-            padded = np.resize(chosen, rows)
+            padded, model = np.resize(chosen, rows), jax.tree.map(np.float64, refits.get(names[site], fit).model)
             arguments = model, coords, given.bounds[padded], given.exact[padded], np.int64(site)
             found = run_compiled(_draw, np.int64(seed), *arguments, draws=draws)
             u, effective = (np.asarray(part)[: len(chosen)] for part in found)
@@ -108,10 +146,16 @@ def cross_validate(
     if np.isnan(scores).all():
         raise InputError(f"{dataset.source}: no site has both a fitted tail and rows in common with another site.")
 
-    notes = ["The model and margins were not refitted without the held-out site.", _SELECTIONS[select]]
-    if skipped := np.array(names)[np.isnan(scores)].tolist():
+    notes = [_REFITS[bool(refit)], _SELECTIONS[select]]
+    if failed:
+        causes = abridged([f"{name} ({status})" for name, status in failed.items()])
+        notes.append(
+            f"The refit FAILED without {causes}. The mean leaves those sites out, so compare it with no other."
+        )
+    if skipped := [name for name in np.array(names)[np.isnan(scores)].tolist() if name not in failed]:
         notes.append(f"There are too few exceedances or shared rows to score {abridged(skipped)}.")
     if thin:
         notes.append(f"In {thin} of the predictions, censoring left under a tenth of the draws effective.")
     by_site = dict(zip(names, map(finite, scores), strict=True))
-    return CrossValidation(describe_model(fit.model), by_site, float(np.nanmean(scores)), counts, tuple(notes))
+    params = {name: result.params if result.ok else None for name, result in refits.items()}
+    return CrossValidation(describe_model(fit.model), by_site, float(np.nanmean(scores)), counts, tuple(notes), params)

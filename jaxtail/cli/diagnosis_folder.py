@@ -6,11 +6,12 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.diagnostics.references import Diagnosis
 from jaxtail.io.csv_output import write_table
 from jaxtail.presentation.plots.diagnostics import draw_diagnosis, draw_stabilities, draw_tail_dependence
+from jaxtail.presentation.plots.hulls import draw_all_hulls
 from jaxtail.presentation.plots.style import new_figure, save_figure
 from jaxtail.runtime.files import PathLike, make_folder
 
 _TABLES = ("pairs.csv", "bands.csv", "chi.csv", "stability.csv")
-_PLOTS = ("chi.png", "stability.png", "by_distance.png", "by_direction.png")
+_PLOTS = ("chi.png", "stability.png", "by_distance.png", "hulls.png", "by_direction.png")
 FILES = _TABLES + _PLOTS
 
 
@@ -19,7 +20,7 @@ def write_diagnosis(path: PathLike, result: Diagnosis, dataset: Dataset) -> list
     folder, curves, stability = make_folder(path), tail_dependence(dataset), threshold_stability(dataset)
     for name, table in zip(_TABLES, (result.pairs, result.bands, curves, stability), strict=True):
         write_table(folder / name, table)
-    figures = [new_figure(), draw_stabilities(stability), draw_diagnosis(result)]
+    figures = [new_figure(), draw_stabilities(stability), draw_diagnosis(result), draw_all_hulls(dataset)]
     draw_tail_dependence(curves, figures[0].add_subplot())
     if dataset.sites is not None:
         figures.append(draw_diagnosis(result, "direction"))

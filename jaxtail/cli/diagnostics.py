@@ -7,6 +7,7 @@ from jaxtail.cli import flags
 from jaxtail.cli.app import subcommand
 from jaxtail.cli.flags import REQUIRED, flag, path
 from jaxtail.cli.output import check_picture, save_plot, show, show_table
+from jaxtail.errors import InputError, option
 from jaxtail.runtime.files import check_folder, check_output
 
 _QUANTILE = flag(float, 0.95, "U", "The quantile above which the tail begins.")
@@ -33,16 +34,28 @@ def diagnose(data: str, sites: str | None, columns: Any, distance: Any, json: bo
 
 
 @subcommand(
-    "data columns extrapolate_to block_length seed",
+    "data columns extrapolate_to block_length rows_per_year seed",
     given=flag(str, REQUIRED, "SITE", "The site that is extreme."),
     threshold=_QUANTILE,
     margins=flags.defaulting("margins", "gpd"),
     ties=flag(str, "average", "average|max", "The rank of tied values."),
     replicates=flags.defaulting("replicates", 0),
+    return_period=flag(float, None, "YEARS", "Add design levels, with the given site at this return level."),
+    quantiles=flag(str, None, "P,Q", "Those of the design levels (0.05,0.5,0.95).", parse=flags.plain_numbers),
+    out=path("Save the design levels as CSV."),
+    draws=flag(int, None, "N", "The number of simulated events (10,000)."),
+    draws_out=path("Save events beyond the return level as CSV, a column a site."),
 )
-def conditional(json: bool, **options: Any) -> None:
+def conditional(data: str, columns: Any, json: bool, return_period: float | None, **options: Any) -> None:
     """The Heffernan-Tawn model of the other sites, given an extreme at one."""
-    show(jaxtail.conditional_extremes(**options), json)
+    from jaxtail.cli.design_levels import show_design
+
+    design = {name: options.pop(name) for name in ("rows_per_year", "quantiles", "out", "draws", "draws_out")}
+    if return_period is not None:
+        return show_design(data, columns, return_period, json, options, **design)
+    for name in (name for name, value in design.items() if value is not None):
+        raise InputError(f"{option(name)} needs {option('return_period')}.")
+    show(jaxtail.conditional_extremes(data, columns=columns, **options), json)
 
 
 @subcommand("data sites columns distance block estimator out", fit=path("Or a saved fit, whose curve is added."))

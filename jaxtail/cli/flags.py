@@ -82,7 +82,8 @@ _AS_TEXT: dict[str, tuple[Any, Any]] = {
 }
 MODELS = (
     "hw, gaussian, hot, hot-gpd, student, laplace, slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth, "
-    "random-scale; or, for maxima, max-mixture and the max-stable smith, schlather, geometric-gaussian, "
+    "random-scale; or, for maxima, max-mixture, random-set-mixture and the max-stable smith, schlather, "
+    "random-set-schlather, geometric-gaussian, "
     "brown-resnick, extremal-t, logistic, asymmetric-logistic, husler-reiss and dirichlet, each also as inverted-NAME"
 )
 FEATURES, SPACE, FITTING = (" ".join(vars(group())) for group in (Features, SpaceOptions, FitOptions))

@@ -2,11 +2,14 @@
 
 import sys
 from collections.abc import Iterable
+from itertools import combinations
+from os.path import realpath
 from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
 import jaxtail
+from jaxtail.errors import InputError
 from jaxtail.runtime.files import check_output
 
 if TYPE_CHECKING:
@@ -45,6 +48,15 @@ def show_and_save(fit: "Fit", json: bool, path: str | None) -> None:
 def check_file(path: str | None, inputs: Iterable[object]) -> None:
     if path is not None:
         check_output(path, inputs)
+
+
+def distinct_outputs(paths: Iterable[str | None]) -> list[str]:
+    """Those that were asked for."""
+    outputs = [path for path in paths if path is not None]
+    for first, second in combinations(outputs, 2):
+        if realpath(first) == realpath(second):
+            raise InputError(f"{first}: two outputs cannot share one file.")
+    return outputs
 
 
 def check_picture(path: str | None, inputs: Iterable[object]) -> None:

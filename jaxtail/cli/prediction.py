@@ -1,15 +1,13 @@
 """Commands that predict from a saved fit."""
 
-from itertools import combinations
-from os.path import realpath
 from typing import Any
 
 import jaxtail
 from jaxtail.cli import flags
 from jaxtail.cli.app import subcommand
 from jaxtail.cli.flags import argument, flag, path, switch
-from jaxtail.cli.output import check_file, check_picture, exit_with, save_plot, show
-from jaxtail.errors import InputError
+from jaxtail.cli.output import check_file, check_picture, distinct_outputs, exit_if_failed, exit_with, save_plot, show
+from jaxtail.errors import InputError, abridged
 
 
 def _per_site(form: str, meaning: str) -> flags.Flag:
@@ -59,12 +57,9 @@ def predict(
     from jaxtail.io.csv_output import write_data, write_table
 
     files = {"table": out, "draws": draws_out, "plot": plot}
-    outputs = [name for name in files.values() if name is not None]
     for check, name in zip((check_file, check_file, check_picture), files.values(), strict=True):
         check(name, [data, fit, at])
-    for first, second in combinations(outputs, 2):
-        if realpath(first) == realpath(second):
-            raise InputError(f"{first}: two outputs cannot share one file.")
+    outputs = distinct_outputs(files.values())
     if draws_out is not None and (count := len(new_sites(fit_and_posterior(fit)[0], at, grid)[0].names)) > MOST_JOINT:
         raise InputError(f"--draws-out: at most {MOST_JOINT:,} sites can be drawn jointly, not {count:,}.")
     result = jaxtail.predict(fit, data, at, grid=grid, progress=True, **options)
@@ -82,9 +77,16 @@ def predict(
     "data fit draws seed out",
     rows=flag(int, 30, "N", "The rows scored at each site."),
     select=flag(str, "site", "site|others", "Score rows extreme there, or elsewhere."),
+    refit=switch("--refit", "Fit the model again without each site."),
 )
 def crps(data: str, fit: str, json: bool, out: str | None, **options: Any) -> None:
     """Score the prediction of each site from the others."""
     check_picture(out, [data, fit])
-    show(result := jaxtail.cross_validate(fit, data, progress=True, **options), json)
+    try:
+        result = jaxtail.cross_validate(fit, data, progress=True, **options)
+    except jaxtail.FitError as error:
+        exit_if_failed(error.fit)
+    show(result, json)
     save_plot(out, "draw_crps", result)
+    if failed := [name for name, params in result.refits.items() if params is None]:
+        exit_with(f"the refit failed without {abridged(failed)}.")

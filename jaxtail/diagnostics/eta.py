@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -14,6 +15,7 @@ from jaxtail.numerics.precision import as_float64
 FEWEST_EXCEEDANCES = 10
 # Log excesses are pooled at their mean in each bin, which moves no estimate by 0.002.
 _BINS = 128
+_NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(24)
 
 
 def _distance(eta: Array) -> Array:
@@ -57,7 +59,7 @@ class EtaEstimates(NamedTuple):
         eta2: The same in model 2.
         eta3: The same in model 3.
         eta1_map: The most probable η under the penalised-complexity prior, in model 1.
-        eta2_map: The same in model 2.
+        eta2_map: The same in model 2, whose prior penalises the second term too.
         eta1_se: The standard error of `eta1`, for independent rows.
         eta3_se: The same for `eta3`.
         chi1: χ(x) in model 1. It is NaN unless x is above the threshold.
@@ -78,17 +80,39 @@ class EtaEstimates(NamedTuple):
     chi3: Array
 
 
-def _two_term(y: Array, counts: Array, eta: Array) -> tuple[Array, Array]:
-    """Model (18)'s log-likelihood at η, and the best density at the threshold, which the constraints put in (0, 2]."""
+def _bend(y: ArrayLike, decay: Array) -> Array:
+    """Model (18) gives a log excess y the density (decay + (start − decay) · bend) exp(−decay · y), for decay 1 / η."""
+    return 1 - 2 * y * exprel((decay - 2) * y)
+
+
+def two_term_distance(eta: Array, start: Array) -> tuple[Array, Array]:
+    """Model (18)'s distance from the base model, whose density is exp(−y), and the derivative of that in `start`."""
+    bend, damping = _bend(_NODES, 1 / eta), jnp.exp((1 - 1 / eta) * _NODES)
+    ratio = jnp.maximum((1 / eta + (start - 1 / eta) * bend) * damping, 1e-300)
+    log_ratio = fast_log(ratio)
+    distance = jnp.sqrt(jnp.maximum(2 * (ratio * log_ratio - ratio + 1) @ _WEIGHTS, 1e-30))
+    return distance, (bend * damping * log_ratio) @ _WEIGHTS / distance
+
+
+def _two_term(y: Array, counts: Array, eta: Array, rate: float = 0.0) -> tuple[Array, Array]:
+    """Model (18)'s log-likelihood at η, and the best density at the threshold, which the constraints put in (0, 2].
+
+    With a `rate` it is the log posterior, on the scale of the distance, which is exponential under the prior. The
+    second term must count in that distance: otherwise it mimics a smaller η at no cost, and η = 1 always wins.
+    """
     decay = 1 / eta
-    bend = 1 - 2 * y * exprel((decay - 2) * y)
+    bend = _bend(y, decay)
+
+    def penalty(start: Array, order: int) -> Array | float:
+        return rate * two_term_distance(eta, start)[order] if rate else 0.0
 
     def halve(step: Array, start: Array) -> Array:
         further = start + 2.0**-step
-        return jnp.where((bend / (decay + (further - decay) * bend)) @ counts > 0, further, start)
+        return jnp.where((bend / (decay + (further - decay) * bend)) @ counts > penalty(further, 1), further, start)
 
     start = lax.fori_loop(0, 20, halve, jnp.full((), 2.0**-20))
-    return (fast_log(jnp.maximum(decay + (start - decay) * bend, 1e-300)) - decay * y) @ counts, start
+    loglik = (fast_log(jnp.maximum(decay + (start - decay) * bend, 1e-300)) - decay * y) @ counts
+    return loglik - penalty(start, 0), start
 
 
 def eta_from_minima(minima: Array, cut: Array, rows: Array, x: Array) -> EtaEstimates:
@@ -102,7 +126,7 @@ def eta_from_minima(minima: Array, cut: Array, rows: Array, x: Array) -> EtaEsti
     eta1 = jnp.minimum(sums.sum() / count, 1)
     eta1_map = best_in(lambda eta: pc_log_prior(eta, prior) - count * jnp.log(eta) - sums.sum() / eta, 0.01, 1)
     eta2 = best_in(lambda eta: _two_term(y, counts, eta)[0], 0.5, 1)
-    eta2_map = best_in(lambda eta: _two_term(y, counts, eta)[0] + pc_log_prior(eta, prior), 0.5, 1)
+    eta2_map = best_in(lambda eta: _two_term(y, counts, eta, prior)[0], 0.5, 1)
 
     def pareto(log_ratio: Array) -> tuple[Array, Array]:
         """Given η / σ, η is explicit (Grimshaw 1993)."""

@@ -48,7 +48,7 @@ def etas_of(minima: Sequence[np.ndarray], threshold: float, period: float, size:
     return pd.DataFrame(found._asdict())[: len(minima)]
 
 
-def _geometry(dataset: Dataset, pairs: np.ndarray) -> dict[str, Any]:
+def geometry(dataset: Dataset, pairs: np.ndarray) -> dict[str, Any]:
     first, second = np.array(dataset.names, object)[pairs.T]
     columns = {"site1": first, "site2": second}
     if dataset.sites is not None:
@@ -91,5 +91,5 @@ def pair_table(dataset: Dataset, threshold: float, period: float) -> pd.DataFram
     ordered = {
         name + end: counted[name + end] for name in ("chi_u", "chi", "chi_bar") for end in ("", "_lower", "_upper")
     }
-    table = pd.DataFrame(_geometry(dataset, pairs) | first | ordered | dict(etas.items()) | conditional)
+    table = pd.DataFrame(geometry(dataset, pairs) | first | ordered | dict(etas.items()) | conditional)
     return table.astype({"rows": int, "joint": int, "exceedances": int})

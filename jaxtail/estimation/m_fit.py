@@ -30,9 +30,9 @@ METHODS = ("m-estimator", "m-estimator-joint")
 
 
 def check_model(model: Model, method: str, sites: int) -> None:
-    if "survival-tail" not in model.abilities:
+    if model.abilities.isdisjoint({"survival-tail", "tail-at-level"}):
         raise InputError(
-            f"The M-estimator fits max-stable models, their inversions and random-scale, not {model.name}."
+            f"The M-estimator fits max-stable and inverted models, max-mixtures and random-scale, not {model.name}."
         )
     if method == METHODS[0] and sites > 2 and not has_one_parameter_pairs(model):
         raise InputError(f"Pairs of the {model.name} model have no one parameter to estimate. Use {METHODS[1]}.")
@@ -94,12 +94,17 @@ def _influence(
     size, rows = found.information.shape[0], ranks.descending.shape[1]
     influence, limit = np.zeros((size, rows)), np.zeros((size, size))
     grid = np.linspace(0, (rows + 1) ** 0.5, 400) ** 2
+    at_level = "tail-at-level" in found.model.abilities
     by_rank = np.zeros((len(ranks.descending), size, len(grid)))
     for pair, (k, _, status), slopes, tables in zip(pairs, counts, found.by_integrals, found.by_ranks, strict=True):
         if status == "ok":
             members, parts = areas(ranks, pair, k, boxes)
             own = (np.asarray(slopes, np.float32).T @ parts).astype(float)
             limit += own @ own.T
+            if at_level:
+                # The counts' mean has no part in the variance. With ζ free it has no effect on the gradient either.
+                shared = np.isfinite(ranks.descending[pair]).all(axis=0)
+                influence -= own.sum(axis=1, keepdims=True) / shared.sum() * shared
             for i in range(size):
                 np.add.at(influence[i], members, own[i])
                 for site, table in zip(pair, tables, strict=True):
@@ -129,7 +134,10 @@ def solve_by_m(
     for i in (i for i, count in enumerate(counts) if count.status == "ok"):
         integrals[i], joint[i] = areas(ranks, pairs[i], counts[i].k, boxes)[1].sum(axis=1, dtype=float), counts[i].joint
 
-    data, jointly = Counts(integrals, joint, pairs, boxes, coords), settings.method == METHODS[1] or u.shape[1] == 2  # type: ignore[arg-type]
+    seen, ks = np.isfinite(ranks.descending).astype(np.float32), np.array([count.k for count in counts])
+    shared = (seen @ seen.T)[*pairs.T].astype(float)
+    data = Counts(integrals, joint, ks, shared, np.float64(len(u)), pairs, boxes, coords)  # type: ignore[arg-type]
+    jointly = settings.method == METHODS[1] or u.shape[1] == 2
     found = jax.device_get(run_compiled(solve_m, jax.tree.map(np.float64, model), free, data, jointly=jointly))
     influence, limit = _influence(found, ranks, pairs, counts, boxes)
     extreme = np.fmax.reduce(u, axis=1) - (

@@ -44,6 +44,7 @@ class Model(Parametric):
             - "coefficients": an extremal coefficient for each pair, before any inversion.
             - "max-stable": risk from simulated storms, and the tests of fit.
             - "survival-tail": the shape of a pair's joint tail, as the M-estimator needs.
+            - "tail-at-level": a joint tail whose limit loses parameters, so the M-estimator fits it at a finite level.
         transition: The parameter that moves it between the dependence classes, if there is one.
         singular_at_ties: Whether the density has a cusp or a pole where sites share a value.
     """
@@ -76,6 +77,10 @@ class Model(Parametric):
 
     def is_asymptotically_dependent(self) -> Array:
         raise NotImplementedError
+
+    def _dependent_within(self) -> Any:
+        """The distance at which asymptotic dependence ends, if it does."""
+        return None
 
     def within_constraints(self) -> Self:
         """The nearest model that meets any constraint across the parameters."""

@@ -13,6 +13,7 @@ from jaxtail.models.max_stable.base import INVERTED, MaxStable
 from jaxtail.models.max_stable.bivariate import AsymmetricLogistic, Dirichlet, HuslerReiss, Logistic
 from jaxtail.models.max_stable.fields import BrownResnick, ExtremalT, GeometricGaussian, Schlather, Smith
 from jaxtail.models.max_stable.max_mixture import MaxMixture
+from jaxtail.models.max_stable.random_set import RandomSetMixture, RandomSetSchlather
 from jaxtail.models.mixtures.classical import Laplace, Slash, Student
 from jaxtail.models.mixtures.gaussian import Gaussian
 from jaxtail.models.mixtures.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
@@ -26,7 +27,7 @@ from jaxtail.space.registry import build_correlation
 
 _MIXTURES = HuserWadsworth, Gaussian, HuserOpitzThibaud, HuserOpitzThibaudGpd, Student, Laplace, Slash
 _OF_PAIRS = HuserWadsworthDirichlet, HuserWadsworthBrownResnick, Wadsworth
-_FIELDS = Smith, Schlather, GeometricGaussian, BrownResnick, ExtremalT, MaxMixture
+_FIELDS = Smith, Schlather, GeometricGaussian, BrownResnick, ExtremalT, MaxMixture, RandomSetSchlather, RandomSetMixture
 _BIVARIATE = Logistic, AsymmetricLogistic, HuslerReiss, Dirichlet
 _TAILS = RandomScale, PowerTail, AsymmetricPowerTail
 MODELS = Registry[Model]("model", [*_MIXTURES, *_OF_PAIRS, *_FIELDS, *_BIVARIATE, *_TAILS])

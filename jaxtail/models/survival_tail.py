@@ -129,7 +129,7 @@ def reference_surface(model: Model) -> Surface:
 
 
 def has_one_parameter_pairs(model: Model) -> bool:
-    return "max-stable" not in model.abilities or isinstance(model, LogGaussian)
+    return model.abilities.isdisjoint({"max-stable", "tail-at-level"}) or isinstance(model, LogGaussian)
 
 
 def variogram_powers(model: Model) -> dict[str, Any]:

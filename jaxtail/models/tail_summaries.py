@@ -152,7 +152,8 @@ def eta(model: Model, coords: ArrayLike | None = None) -> Array:
         coords: (sites, 2), or None for two variables with no sites.
 
     Returns:
-        One number: 1 under asymptotic dependence, and 1 / sites for independent sites. An invalid model gives NaN.
+        One number: 1 under asymptotic dependence, and 1 / sites for independent sites. An invalid model gives NaN,
+        as does a random-set model at three or more sites that no one disc covers.
     """
     model, places = as_float64((model, coords))
     if isinstance(model, PairModel):

@@ -47,6 +47,12 @@ def class_verdict(fit: Fit) -> tuple[str, str]:
         estimated = DEPENDENT if fit.model.is_asymptotically_dependent() else INDEPENDENT
     except NotImplementedError as error:
         return UNDECIDED, f"The dependence class is unknown: {error}"
+    if estimated == DEPENDENT and (reach := fit.model._dependent_within()) is not None:
+        along = " in the direction of angle" * ("ratio" in fit.params)
+        return "assumed " + estimated, (
+            f"This model assumes {DEPENDENT} between sites under {number(reach, 3)} apart{along}, which is twice the "
+            f"radius, and {INDEPENDENT} between sites further apart."
+        )
     transition = fit.model.transition
     if transition is None or transition.name in fit.fixed:
         reason = "This model" if transition is None else f"Fixing {transition.name}"

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from jaxtail.diagnostics.conditional_extremes import ConditionalExtremes
 from jaxtail.diagnostics.pickands import Coefficients
@@ -53,6 +54,15 @@ def conditional_text(result: ConditionalExtremes) -> str:
     )
     table = result.table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
     return "\n\n".join([heading, table, *(paragraph(f"Note: {note}") for note in result.notes)])
+
+
+def design_text(given: str, years: float, rows: float, given_level: float, levels: pd.DataFrame) -> str:
+    heading = (
+        f"Design levels, in the data's units: quantiles of each site when {given} is at its {years:g}-year level, "
+        f"{number(given_level)}, which it exceeds once in {rows:,.0f} rows. own_level is the site's own {years:g}-year "
+        "level. These figures take the fitted model as known."
+    )
+    return f"{paragraph(heading)}\n\n{levels.to_string(index=False, float_format='{:.4g}'.format, na_rep='-')}"
 
 
 def conclude_diagnosis(result: Diagnosis, close: Sequence[str]) -> str:

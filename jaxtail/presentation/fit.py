@@ -51,7 +51,8 @@ def describe_method(fit: Fit) -> str:
     if (asked := settings.m_estimator) is not None:
         equation = "3.6" if len(fit.data.names) == 2 else "3.9" if settings.method.endswith("joint") else "3.8"
         size = f"k = {asked.k:,}" if asked.k else f"{asked.joint_exceedances:,} joint exceedances a pair"
-        return f"rank-based M-estimator ({equation}){within}, with {size}"
+        level = " at each pair's own level" * ("tail-at-level" in fit.model.abilities)
+        return f"rank-based M-estimator ({equation}){level}{within}, with {size}"
     if settings.is_for_maxima:
         return f"pairwise likelihood of maxima{within}, {settings.margins} margins"
     threshold = settings.threshold if isinstance(settings.threshold, float) else "a threshold for each site"

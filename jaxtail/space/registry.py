@@ -8,12 +8,13 @@ from jaxtail.errors import InputError
 from jaxtail.options import SpaceOptions
 from jaxtail.registry import Registry
 from jaxtail.space.correlation import Bivariate, Correlation, Unstructured
+from jaxtail.space.discs import Discs
 from jaxtail.space.nugget import Nugget
 from jaxtail.space.stationary import Matern, PoweredExponential, PowerVariogram, TwoVariograms
 from jaxtail.space.storm_shape import StormShape
 
 # A family that has one of these takes no other, and no other family takes it.
-_OF_ONE_FAMILY = (Unstructured, StormShape, TwoVariograms)
+_OF_ONE_FAMILY = (Unstructured, StormShape, TwoVariograms, Discs)
 CORRELATIONS = Registry[Correlation](
     "correlation", [PoweredExponential, Matern, PowerVariogram, Bivariate, *_OF_ONE_FAMILY]
 )

@@ -1,6 +1,6 @@
 """Leave-one-site-out prediction, and its continuous ranked probability score."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
@@ -26,6 +26,7 @@ class CrossValidation(Displayed):
         mean: The mean over the sites that have one.
         rows: The number of rows that were scored at each site.
         notes: What was assumed, and any cautions.
+        refits: With `refit`, the parameters that were estimated without each site, or None where that fit failed.
     """
 
     model: str
@@ -33,6 +34,7 @@ class CrossValidation(Displayed):
     mean: float
     rows: dict[str, int]
     notes: tuple[str, ...]
+    refits: dict[str, dict[str, float] | None] = field(default_factory=dict)
 
 
 def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:

@@ -81,6 +81,27 @@ def test_the_prior_has_its_rate_and_mass():
     assert integrate.simpson(np.exp(pc_log_prior(eta, pc_rate())), x=eta) == pytest.approx(0.99, abs=1e-6)
 
 
+@pytest.mark.parametrize("rho", [0.2, 0.6])
+def test_the_two_term_prior_against_a_general_optimiser(rho):
+    u = stats.norm.cdf(gaussian(rho))
+    t = np.sort(1 / (1 - u.min(axis=1)))
+    grid = np.geomspace(1, 1e9, 2001)
+
+    def loss(values):
+        """The second term's weight p has no bound as η nears 1/2, so the search is over the density at r = 1."""
+        eta, start = values
+        p = (start - 1 / eta) / (2 - 1 / eta)
+        at_data, f = ((1 - p) * r ** (-1 / eta - 1) / eta + 2 * p / r**3 for r in (t[-400:] / t[-401], grid))
+        if f.min() <= 0:
+            return np.inf
+        divergence = integrate.simpson(grid * f * np.log(f * grid**2), x=np.log(grid))
+        return 7.409 * np.sqrt(2 * divergence) - np.log(at_data).sum()
+
+    expected = optimize.minimize(loss, [0.7, 1.4], bounds=[(0.5001, 1), (0, 2)], method="Nelder-Mead").x[0]
+    found = estimate_eta(u, 0.9, 1000.0).eta2_map
+    assert found == pytest.approx(expected, abs=0.002) and found < 0.95
+
+
 @given(st.floats(0, 1))
 def test_the_constraints_hold(rho):
     found = estimate_eta(stats.norm.cdf(gaussian(rho)), 0.9, 1000.0)

@@ -19,6 +19,8 @@ FIELD = jt.PoweredExponential(0.6, 1.2)
 BROWN_RESNICK = jt.BrownResnick(correlation=jt.PowerVariogram(0.4, 1.0))
 INVERTED = jt.BrownResnick(correlation=jt.PowerVariogram(0.4, 1.0), inverted=True)
 MIXTURE = jt.MaxMixture(0.4, correlation=jt.TwoVariograms(0.3, 1.0, inverted_range=1.5, inverted_smooth=1.5))
+DISCS = jt.RandomSetSchlather(correlation=jt.Nugget(jt.Discs(0.6, 1.2, 1.5, 0.4, radius=0.5)))
+DISC_MIXTURE = jt.RandomSetMixture(0.6, correlation=jt.Discs(0.6, radius=0.5, inverted_range=1.5, inverted_smooth=1.5))
 SMITH = jt.Smith(correlation=jt.StormShape(0.3, 0.1, 0.1))
 FIELDS = [
     BROWN_RESNICK,
@@ -26,6 +28,7 @@ FIELDS = [
     jt.ExtremalT(3.5, correlation=FIELD),
     jt.Schlather(correlation=FIELD),
     jt.GeometricGaussian(25.0, correlation=jt.Matern(2.0, 0.8)),
+    DISCS,
 ]
 PAIRS = [jt.AsymmetricLogistic(0.4, 0.9, 0.5), jt.Dirichlet(2.0, 0.5), jt.HuslerReiss(0.7), jt.Logistic(0.5)]
 
@@ -46,7 +49,7 @@ def test_simulation_has_the_margins_and_coefficients(model):
     assert jt.pickands_function(model, w, COORDS) == pytest.approx(simulated, rel=4 / ROWS**0.5)
 
 
-@pytest.mark.parametrize("model", cases([MIXTURE, PAIRS[0], INVERTED, *PAIRS[1:], *FIELDS], 2))
+@pytest.mark.parametrize("model", cases([MIXTURE, PAIRS[0], INVERTED, *PAIRS[1:], *FIELDS, DISC_MIXTURE], 2))
 def test_pair_distribution_matches_simulation(model):
     coords = COORDS[:2] if model.correlation.params else None
     u = np.asarray(jt.sample(jax.random.key(1), model, ROWS, coords))
@@ -54,7 +57,7 @@ def test_pair_distribution_matches_simulation(model):
     assert_allclose(jt.copula_cdf(model, points, coords), (u[:, None] <= points).all(2).mean(0), atol=2 / ROWS**0.5)
 
 
-@pytest.mark.parametrize("model", [*FIELDS, *PAIRS, INVERTED, MIXTURE], ids=lambda model: model.name)
+@pytest.mark.parametrize("model", [*FIELDS, *PAIRS, INVERTED, MIXTURE, DISC_MIXTURE], ids=lambda model: model.name)
 def test_densities_are_the_derivatives_of_the_distribution_function(model):
     u, v = (
         np.array([[0.3, 0.8], [0.9, 0.6]])[..., None] + 1e-4 * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[:, None]

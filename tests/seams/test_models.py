@@ -15,7 +15,7 @@ from jaxtail.options import SpaceOptions
 from tests.cases import finite_difference, scattered
 from tests.seams.own import VaryingRange, Weibull
 
-ABILITIES = {"distribution", "field", "maxima", "coefficients", "max-stable", "survival-tail"}
+ABILITIES = {"distribution", "field", "maxima", "coefficients", "max-stable", "survival-tail", "tail-at-level"}
 ROWS, LEVELS = 20_000, np.array([0.8, 0.7])
 
 

@@ -213,6 +213,25 @@ def check_spatial_theta(rows):
     assert ((rows.theta / truth - 1).groupby(rows.distance).mean().abs() < 150**-0.5).all()
 
 
+def check_two_term_prior(rows):
+    """The prior must lift η for Smith pairs, and still tell a weak Gaussian pair, whose η is 0.6, from them."""
+    smith, weak = rows[rows.process == "Smith"], rows[rows["model.rho"] == 0.2]
+    assert smith.eta2_map.mean() > smith.eta2.mean() and smith.eta2_map.median() > 0.9
+    assert abs(weak.eta2_map.median() - 0.6) < 0.1
+
+
+def check_changing_class(rows):
+    """χ is the weight, times the discs' overlap, times Schlather's χ. It may be out by one pair's error, 1 / √m."""
+    gap = np.minimum(rows.distance, 1)
+    overlap = 2 / np.pi * (np.arccos(gap) - gap * np.sqrt(1 - gap**2))
+    chi = rows["model.weight"].fillna(1) * overlap * (1 - np.sqrt((1 - np.exp(-rows.distance)) / 2))
+    chi = chi.where(rows.source != "Max-mixture", 1.2 * norm.sf(np.sqrt(rows.distance / 0.4)))
+    np.testing.assert_allclose(rows.chi_true, chi, atol=1e-9)
+    assert ((rows.chi - chi).groupby([rows.source, rows.distance]).mean().abs() < 250**-0.5).all()
+    discs = rows[rows.source != "Max-mixture"]
+    assert ((discs.eta == 1) == (discs.distance < 1)).mean() > 0.9
+
+
 HW = {"design.n_sites": 5, "design.rows": 1000}
 PAIRWISE = HW | {"estimator.method": "pairwise", "estimator.fix.smooth": 1.0}
 HOT = {"design.n_sites": 3, "design.layout": "line", "design.spacing": 0.25, "design.rows": 4000}
@@ -242,11 +261,13 @@ STUDIES = {
     "ktj-figure-2": (1, KTJ | {"design.rows": 2000}, check_spearman),
     "ktj-figures-3-5": (1, KTJ, check_modelled_tails),
     "ktj-figures-6-8": (1, KTJ, check_tails),
+    "ktj-two-term-prior": (100, {}, check_two_term_prior),
     "ktj-figure-14": (1, {}, check_design_levels),
     "lev-figures-1-2": (1, {"estimator.k": 800}, check_theta),
     "lev-figures-3-4": (2, {"estimator.k": 800}, check_asymmetric_thetas),
     "lev-figures-5-6": (20, {"estimator.k": 400}, check_random_scale),
     "lev-figures-7-8": (10, {"design.n_sites": 6, "estimator.joint_exceedances": 150}, check_spatial_theta),
+    "lev-example-12": (2, {}, check_changing_class),
 }
 MARKS = {"ktj-figure-2": [], "ktj-figure-14": [], "lev-figures-1-2": []}
 

@@ -48,7 +48,7 @@ class MaxStable(MaximaModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.inverted:
-            object.__setattr__(self, "abilities", type(self).abilities - {"max-stable"})
+            object.__setattr__(self, "abilities", type(self).abilities - {"max-stable", "tail-at-level"})
             object.__setattr__(self, "name", INVERTED + type(self).name)
             object.__setattr__(self, "title", f"Inverted {type(self).title}")
 

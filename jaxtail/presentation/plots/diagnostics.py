@@ -14,10 +14,15 @@ from jaxtail.errors import InputError, require_known
 from jaxtail.presentation.margins import IRREGULAR_LABEL
 from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, draw_pairs_and_curves, new_figure, plain
 
-_DIRECTIONS = ("N–S", "NE–SW", "E–W", "NW–SE")
+DIRECTIONS = ("N–S", "NE–SW", "E–W", "NW–SE")
 _GROUP_STYLES = (("o", "black"), ("s", "#56B4E9"), ("^", "#CC79A7"), ("D", "#E69F00"))
 _MEASURES = {"chi_u": r"$\chi_u$", "chi": r"$\chi(u)$", "chi_bar": r"$\bar\chi(u)$"}
 _PARAMETERS = {"shape": "GPD shape", "modified_scale": "Modified scale (data units)"}
+
+
+def sector_of(degrees: Any) -> Any:
+    """The place in `DIRECTIONS`."""
+    return (degrees + 22.5) // 45 % 4
 
 
 def _groups(result: Diagnosis, by: str) -> list[tuple[Any, pd.DataFrame]]:
@@ -25,8 +30,7 @@ def _groups(result: Diagnosis, by: str) -> list[tuple[Any, pd.DataFrame]]:
     if "distance" not in pairs or len(pairs) < 8:
         return [("pairs of sites", pairs)]
     if by == "direction":
-        sector = (pairs.direction + 22.5) // 45 % 4
-        return [(name, pairs[sector == i]) for i, name in enumerate(_DIRECTIONS)]
+        return [(name, pairs[sector_of(pairs.direction) == i]) for i, name in enumerate(DIRECTIONS)]
     parts = (pairs.iloc[rows] for rows in np.array_split(np.argsort(pairs.distance.to_numpy()), 4))
     return [
         (f"{part.distance.min():.3g} to {part.distance.max():.3g}{' km' * (result.unit == 'km')}", part)

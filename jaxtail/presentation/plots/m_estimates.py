@@ -10,12 +10,30 @@ from matplotlib.figure import Figure
 
 from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.m_estimator import thetas_at_level
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure
 from jaxtail.space.rays import directional_curves, rays
 
 
+def _in_limit(fit: Any, longest: float) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    model, (lags, offsets) = fit.model, rays(longest, fit.sites.coords.shape[1])
+    fitted = jax.jit(lambda: model.pair_coefficients(model.correlation.at_offsets(offsets)) / 2)()
+    return lags, directional_curves(np.asarray(fitted))
+
+
+def _at_level(fit: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    used = sorted((pair for pair in fit.m_estimate.pairs if pair.status == "ok"), key=lambda pair: pair.distance)
+    pairs = np.array([[fit.data.names.index(name) for name in (pair.site1, pair.site2)] for pair in used])
+    lags, k = np.array([(pair.distance, pair.k) for pair in used]).T
+    boxes = np.array(fit.settings.m_estimator.rectangles)
+    fitted = jax.jit(thetas_at_level)(fit.model, fit.sites.coords, pairs, k, float(fit.data.rows), boxes)
+    return lags, {"fitted, at each pair's k": np.asarray(fitted)}
+
+
 def draw_theta(fit: Fit, ax: Axes | None = None) -> Axes:
     """Draw each pair's own θ against distance, with the curve of a spatial M-estimate.
+
+    For the mixtures and `random-set-schlather`, the curve joins the fitted θ at each pair's own k.
 
     Args:
         fit: A fit of three or more sites by the M-estimator.
@@ -24,15 +42,13 @@ def draw_theta(fit: Fit, ax: Axes | None = None) -> Axes:
     Returns:
         The axes. Save them with `ax.figure.savefig`.
     """
-    model: Any = fit.model
     if fit.m_estimate is None or fit.sites is None or len(fit.data.names) < 3:
         raise InputError("This plot needs a fit of three or more sites by the M-estimator.")
     distances, thetas = np.array([(pair.distance, pair.theta) for pair in fit.m_estimate.pairs], float).T
-    lags, offsets = rays(distances.max(), fit.sites.coords.shape[1])
     with jax.enable_x64():
-        fitted = np.asarray(jax.jit(lambda: model.pair_coefficients(model.correlation.at_offsets(offsets)) / 2)())  # type: ignore[arg-type]
+        lags, curves = _at_level(fit) if "tail-at-level" in fit.model.abilities else _in_limit(fit, distances.max())
     ax = axes_or_new(ax)
-    draw_pairs_and_curves(ax, distances, thetas, lags, directional_curves(fitted), fit.sites.unit)
+    draw_pairs_and_curves(ax, distances, thetas, lags, curves, fit.sites.unit)
     ax.set_ylabel(r"$\theta$ (0.5 is the strongest dependence)")
     return ax
 
@@ -60,8 +76,10 @@ def draw_m_stability(table: pd.DataFrame, parameter: str, ax: Axes | None = None
 def draw_m_estimates(fit: Fit, table: pd.DataFrame) -> Figure:
     names, is_spatial = list(table.columns[2::2]), len(fit.data.names) > 2
     count = len(names) + is_spatial
-    figure = new_figure(4 * count + 0.5, 3.8)
-    axes = list(figure.subplots(1, count, squeeze=False)[0])
+    rows = -(-count // 4)
+    columns = -(-count // rows)
+    figure = new_figure(4 * columns + 0.5, 3.8 * rows)
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     if is_spatial:
         draw_theta(fit, axes.pop(0))
     for name, ax in zip(names, axes, strict=True):

@@ -16,11 +16,12 @@ from jaxtail.estimation.problem import free_mask
 from jaxtail.estimation.solution import Status
 from jaxtail.estimation.survival_counts import FEWEST_JOINT, covered
 from jaxtail.margins.ranks import rank_transform
+from jaxtail.models.base import PairModel
 from jaxtail.models.max_stable.base import MaxStable
 from jaxtail.models.registry import TAILS
 from jaxtail.models.survival_tail import variogram_powers
 from jaxtail.numerics.trees import STATIC
-from jaxtail.space.distance import all_pairs
+from jaxtail.space.distance import all_pairs, pair_at
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter
 from jaxtail.sweep.section import LISTED, Positive
@@ -33,21 +34,26 @@ def _theta(model: MaxStable, distances: Array) -> Array:
     return model.pair_coefficients(model.correlation.at_offsets(distances[:, None] * np.array([1.0, 0.0]))) / 2
 
 
+def _limits(model: PairModel, distances: Array, suffix: str = "") -> State:
+    chi, eta = jax.vmap(lambda distance: model.limits(pair_at(distance)))(distances)
+    return {f"chi{suffix}": chi, f"eta{suffix}": eta}
+
+
 class EstimateByM(Stage):
     """Items run over the sizes and, within each, over the distances."""
 
     model: Any
-    truth: Any  # None unless it is max-stable or inverted
+    truth: Any  # None unless the fit can be compared with it
     free: Any
     sizes: Any
     distances: Any
     of_joint: bool = field(metadata=STATIC)
     jointly: bool = field(metadata=STATIC)
 
-    def _count(self, u: Array, pairs: Array, rectangles: Array) -> tuple[Array, Array]:
+    def _count(self, u: Array, pairs: Array, rectangles: Array) -> tuple[Array, ...]:
         descending = jnp.round((1 - u.T) * (len(u) + 1), 6)
 
-        def of_pair(pair: Array) -> tuple[Array, Array]:
+        def of_pair(pair: Array) -> tuple[Array, ...]:
             first, second = descending[pair]
             larger = jnp.maximum(first, second)
             ks = (
@@ -56,11 +62,15 @@ class EstimateByM(Stage):
                 else self.sizes
             )
             ones = jnp.ones(len(u))
-            return lax.map(lambda k: (covered(first / k, second / k, rectangles) @ ones, (larger <= k) @ ones), ks)
+            found = lax.map(lambda k: (covered(first / k, second / k, rectangles) @ ones, (larger <= k) @ ones), ks)
+            return *found, ks * 1.0
 
         return jax.tree.map(lambda by_pair: jnp.swapaxes(by_pair, 0, 1), lax.map(of_pair, pairs))
 
     def _in_space(self, fitted: MaxStable, thetas: Array, lengths: Array) -> State:
+        if "tail-at-level" in fitted.abilities:
+            found = {} if self.distances is None else _limits(fitted, self.distances)
+            return found | (_limits(self.truth, self.distances, "_true") if found and self.truth is not None else {})
         found = variogram_powers(fitted)
         if self.truth is not None:
             lags = lengths.max() * jnp.linspace(0.005, 1, 200)
@@ -81,10 +91,12 @@ class EstimateByM(Stage):
         u, coords, rectangles = rank_transform(state["u"]), state["coords"], jnp.array(RECTANGLES, float)
         pairs, width = jnp.asarray(all_pairs(u.shape[1])), 1 if self.distances is None else len(self.distances)
 
-        def estimate(counted: tuple[Array, Array]) -> State:
+        def estimate(counted: tuple[Array, ...]) -> State:
             # A study is of the estimator's error, so even pairs with very few joint exceedances count.
             integrals, joint = counted[0], jnp.where(counted[0].any(axis=1), jnp.maximum(counted[1], 1), 0)
-            solved = solve_m(self.model, self.free, Counts(integrals, joint, pairs, rectangles, coords), self.jointly)
+            rows = jnp.array(float(len(u)))
+            counts = Counts(integrals, joint, counted[2], jnp.full(len(pairs), rows), rows, pairs, rectangles, coords)
+            solved = solve_m(self.model, self.free, counts, self.jointly)
             status = jnp.select([~joint.any(), ~solved.converged], [Status.INVALID, Status.NOT_CONVERGED], 0)
             found = {"status": status, **solved.model.entries}
             if len(pairs) > 1:
@@ -112,7 +124,10 @@ class MEstimator(Fitter):
             raise InputError("distances needs three or more sites.")
         truth = world.truth if "coefficients" in world.truth.abilities else None
         outputs, known = list(model.entries), dict[str, Any](world.with_truth(model))
-        if sites > 2:
+        if sites > 2 and "tail-at-level" in model.abilities:
+            truth = world.truth if "maxima" in world.truth.abilities else None
+            outputs += ["chi", "eta", *["chi_true", "eta_true"] * bool(truth)] * bool(self.distances)
+        elif sites > 2:
             outputs += [*variogram_powers(model), *["theta_error"] * bool(truth)]
             outputs += ["theta", "theta_pair", *["theta_true"] * bool(truth)] * bool(self.distances)
             known |= {f"{name}_true": value for name, value in variogram_powers(world.truth).items() if known}
