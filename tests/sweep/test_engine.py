@@ -65,9 +65,11 @@ def test_results_depend_only_on_seed_cell_and_index(tmp_path):
 
 
 def test_keys_stay_the_same_from_release_to_release():
-    (cell,) = plan_study({"replicates": 1, "model": {"name": "hw", "delta": 0.5}, "design": {"sites": 5}}).cells
-    spelt_out = {"replicates": 1, "model": {"name": "hw", "delta": 0.5}, "design": {"sites": 5, "rows": 1000}}
-    assert cell.id == plan_study(spelt_out).cells[0].id == "c79cf07dabaf98c6"
+    """A folder remembers its default margins. A cell's key changes with them, as its results do."""
+    for margins, key in ("rank", "c79cf07dabaf98c6"), (None, "c9dfcb7e80e77419"):
+        for design in {"sites": 5}, {"sites": 5, "rows": 1000}:
+            config = {"replicates": 1, "model": {"name": "hw", "delta": 0.5}, "design": design}
+            assert plan_study(config, default_margins=margins).cells[0].id == key
 
 
 def test_cells_of_one_shape_share_a_compilation(tmp_path):
