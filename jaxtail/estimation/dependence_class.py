@@ -121,6 +121,19 @@ def profile_interval(values: np.ndarray, roots: np.ndarray) -> tuple[float, floa
     return end(inside[0], inside[0] - 1), end(inside[-1], inside[-1] + 1)
 
 
+def class_interval(fit: Fit) -> tuple[float, float]:
+    """The class parameter's, by Wald where the likelihood is regular, and otherwise from the fit's coarse profile."""
+    transition = fit.model.transition
+    assert transition is not None and fit.loglik is not None
+    name, domain = transition.name, fit.model.domains[transition.name]
+    points = sorted([Point(fit.params, fit.loglik), *fit.profile, *fit.rivals], key=lambda point: point.params[name])
+    values, logliks = np.array([[point.params[name], point.loglik] for point in points]).T
+    value, se, roots = fit.params[name], fit.se[name], np.sqrt(2 * (logliks.max() - logliks) / inflation(fit))
+    if se and value > transition.regular_above and np.all(np.abs(values - value)[roots < Z_95] < Z_95 * se):
+        return max(value - Z_95 * se, domain.lower), min(value + Z_95 * se, domain.upper)
+    return profile_interval(values, roots)
+
+
 def assess_classes(fit: Fit, profile: Sequence[Point], level: float) -> ClassTest:
     """`profile` must hold the estimate and the divide. The result's wording is left to `explained_test`."""
     transition = fit.model.transition

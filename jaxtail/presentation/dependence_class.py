@@ -9,6 +9,7 @@ from jaxtail.estimation.dependence_class import (
     OTHER_CLASS,
     UNDECIDED,
     ClassTest,
+    class_interval,
     rejections,
     weigh_evidence,
 )
@@ -61,7 +62,10 @@ def class_verdict(fit: Fit) -> tuple[str, str]:
         return "assumed " + estimated, f"{reason} assumes {estimated}, so the data had no say in the class. {remedy}"
     interval, by_interval, by_profile = weigh_evidence(fit, transition, estimated == DEPENDENT)
     evidence = f"{transition.name} = {fit.params[transition.name]:.3f}"
-    evidence += " (95% interval {:.3f} to {:.3f})".format(*interval) if interval else ""
+    if interval:
+        evidence += " (95% interval {:.3f} to {:.3f})".format(*interval)
+    elif fit.profile:
+        evidence += " (95% profile interval {:.2f} to {:.2f})".format(*class_interval(fit))
     if by_profile and by_interval:
         return estimated, (
             f"The data point to {estimated}: {MEANING[estimated]}. Here {evidence}, and the classes "

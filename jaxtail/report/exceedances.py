@@ -11,8 +11,8 @@ from jaxtail.api.dependence_test import dependence_test
 from jaxtail.api.shared.preparation import prepare
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
-from jaxtail.estimation.dependence_class import UNDECIDED, Z_95, inflation, profile_interval
-from jaxtail.estimation.fit import Fit, Point
+from jaxtail.estimation.dependence_class import UNDECIDED, class_interval
+from jaxtail.estimation.fit import Fit
 from jaxtail.presentation.check import faults_of, size_of_misses
 from jaxtail.report.findings import ClassEvidence, Trial
 from jaxtail.runtime.threads import map_on_cores
@@ -20,18 +20,6 @@ from jaxtail.validation.check_statistics import LEVEL
 
 # The other thresholds leave these multiples of the exceedances, and at least so many at a site.
 _MULTIPLES, _FEWEST = (2, 0.5, 0.2), 20
-
-
-def _interval(fit: Fit) -> tuple[float, float]:
-    """By Wald where the likelihood is regular, and otherwise from the fit's own coarse profile."""
-    delta, se, transition = fit.params["delta"], fit.se["delta"], fit.model.transition
-    assert transition is not None and fit.loglik is not None
-    points = sorted([Point(fit.params, fit.loglik), *fit.profile, *fit.rivals], key=lambda p: p.params["delta"])
-    values, logliks = np.array([[point.params["delta"], point.loglik] for point in points]).T
-    roots = np.sqrt(2 * (logliks.max() - logliks) / inflation(fit))
-    if se and delta > transition.regular_above and np.all(np.abs(values - delta)[roots < Z_95] < Z_95 * se):
-        return max(delta - Z_95 * se, 0), min(delta + Z_95 * se, 1)
-    return profile_interval(values, roots)
 
 
 def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, Any]) -> ClassEvidence:
@@ -43,7 +31,7 @@ def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, An
         asked: dict[str, Any] = settings | {"threshold": threshold}
         with suppress(InputError):  # Such as a threshold among the dry days.
             if (other := prepare(dataset, model="hw", fix=None, **asked).run()).ok:
-                return threshold, other.params["delta"], *_interval(other), other.dependence
+                return threshold, other.params["delta"], *class_interval(other), other.dependence
         return threshold, np.nan, np.nan, np.nan, UNDECIDED
 
     others = [round(1 - x * rate, 6) for x in _MULTIPLES if _FEWEST / fit.data.rows <= x * rate <= 0.5]

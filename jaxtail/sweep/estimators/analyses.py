@@ -15,7 +15,7 @@ from jaxtail.api.risk import risk
 from jaxtail.api.shared.preparation import prepare
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import FitError, InputError
-from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, Z_95, rejections
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, Z_95, class_interval, rejections
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.solution import Status
 from jaxtail.models.base import Model
@@ -62,6 +62,8 @@ class WholeFit(Fitter):
         for name, value in fit.params.items():
             se, truth = fit.se[name] or np.nan, world.truth.entries.get(name, np.nan)
             ends = fit.bootstrap.intervals.get(name) if fit.bootstrap else None
+            if ends is None and fit.profile and name == getattr(fit.model.transition, "name", None):
+                ends = class_interval(fit)
             ends = ends or (value - Z_95 * se, value + Z_95 * se)
             found |= {name: value, f"{name}_se": se, f"{name}_covered": _holds(ends, truth)}
         return found
