@@ -1,7 +1,7 @@
 """`run_sweep`: from a config to a folder of results."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -20,7 +20,7 @@ from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.threads import available_cores
 from jaxtail.sweep import schedule, store
 from jaxtail.sweep.agreement import difference, witnesses
-from jaxtail.sweep.batch import Batch
+from jaxtail.sweep.batch import Batch, Part
 from jaxtail.sweep.config import MOST_REPLICATES
 from jaxtail.sweep.estimators.own import Function
 from jaxtail.sweep.figures import DRAWN_REPLICATES, draw_figure
@@ -113,6 +113,14 @@ def _publish(folder: Path, study: Study, runs: list[dict[str, Any]]) -> Sweep:
     return Sweep(folder, store.write_manifest(folder, study, runs, **totals, files=files))
 
 
+def _completed(folder: Path, pool: schedule.Pool, batches: Any) -> Iterator[tuple[Batch, Part]]:
+    """Without what has been corrected since the folder began, so that old and new values are never mixed."""
+    runs = store.read_manifest(folder)["runs"] if (folder / store.MANIFEST).exists() else []
+    for batch, part in schedule.completed(pool, batches):
+        dropped = store.superseded(runs if "estimator" in batch.cell.settings else [])
+        yield batch, part._replace(values={name: x for name, x in part.values.items() if name not in dropped})
+
+
 def _recheck(folder: Path, study: Study, pool: schedule.Pool, missing: dict[Cell, list[range]], memory: float) -> None:
     """Refuses a folder whose results the present code would not give."""
     begun = [cell for cell in study.cells if store.stored_spans(folder, cell)]
@@ -121,7 +129,7 @@ def _recheck(folder: Path, study: Study, pool: schedule.Pool, missing: dict[Cell
     cells = [cell for cell in begun if study.function or missing[cell] or cheapest[cell.kind] is cell]
     stored: Any = partial(store.load_cell, folder, replicates=MOST_REPLICATES)
     again = (Batch(cell, study.config.seed, witnesses(stored(cell), len(cells)), memory) for cell in cells)
-    for batch, part in schedule.completed(pool, again):
+    for batch, part in _completed(folder, pool, again):
         if found := difference(stored(batch.cell), part):
             raise InputError(
                 f"{folder}: holds the results of other code: in {batch.cell}, {found}. Nothing was changed. "
@@ -133,7 +141,7 @@ def _compute(folder: Path, pool: schedule.Pool, batches: Any, missing: dict[Cell
     counts = {cell: sum(map(len, gaps)) for cell, gaps in missing.items()}
     total, work = sum(counts.values()), sum(count * (cell.recipe.seconds or 1) for cell, count in counts.items())
     done, share = 0, 0.0
-    for batch, part in schedule.completed(pool, batches):
+    for batch, part in _completed(folder, pool, batches):
         store.save_part(folder, batch.cell, part)
         done += len(batch.replicates)
         share += len(batch.replicates) * (batch.cell.recipe.seconds or 1) / work

@@ -27,6 +27,8 @@ from jaxtail.sweep.study import Cell, Study
 
 FORMAT, VERSION = "jaxtail-sweep", 1
 MANIFEST, _LOCK = "manifest.json", ".lock"
+# Each entry names quantities that earlier code got wrong.
+_CORRECTIONS = [("eta2_map",)]
 _BEGUN = {"config": Config, "overrides": dict, "function": str | None, "cells": dict[str, dict], "runs": list[dict]}
 _TOTALS = {"replicates": int, "done": PositiveInt, "failed": int, "fits": int, "seconds": Positive, "files": list[str]}
 
@@ -64,8 +66,14 @@ def default_margins(folder: PathLike | None) -> str | None:
     return str(read_manifest(Path(folder)).get("default_margins", "rank"))
 
 
+def superseded(runs: list[dict[str, Any]]) -> set[str]:
+    """The built-in quantities that were corrected after the first of these runs."""
+    return {name for names in _CORRECTIONS[runs[0].get("corrections", 0) :] for name in names} if runs else set()
+
+
 def new_run(workers: int | str) -> dict[str, Any]:
     return {
+        "corrections": len(_CORRECTIONS),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": library_versions(),
         "device": f"{jax.devices()[0].device_kind} ({platform.machine()})",

@@ -36,6 +36,7 @@ def test_a_site_is_scored_by_a_fit_that_never_saw_it(fit, data):
     with pytest.raises(jt.InputError, match="other values"):
         jt.cross_validate(fit, replace(data, values=data.values[::-1]), refit=True)
     three = replace(fit, data=replace(fit.data, names=data.names[:3]), scales=fit.scales[:3])
+    three = replace(three, settings=replace(fit.settings, threshold=0.95))
     with pytest.raises(jt.InputError, match="too few pairs"):
         jt.cross_validate(three, data, refit=True)
 

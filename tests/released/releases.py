@@ -9,6 +9,7 @@ import pytest
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 # Defaults that gave wrong results: each option's released default, and its present one. Ranks bias δ.
 CORRECTED_DEFAULTS = {"margins": ("rank", None)}
+CORRECTED_QUANTITIES = {"eta2_map"}
 
 
 @cache

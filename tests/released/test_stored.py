@@ -9,7 +9,7 @@ import pytest
 
 import jaxtail
 from tests.released import stored
-from tests.released.releases import assert_none, each, each_release, recorded
+from tests.released.releases import CORRECTED_QUANTITIES, assert_none, each, each_release, recorded
 
 pytestmark = pytest.mark.usefixtures("in_copy")
 
@@ -116,5 +116,13 @@ def test_a_study_gives_the_released_results(release, name, start):
     overrides = {"estimator.margins": "rank"} if start == "afresh" and name != "own-function" else None
     sweep = run_study(f"unfinished/{name}", batch_size=2, overrides=overrides)
     # Another processor's rounding moves where a search stops.
-    assert_none(table_differences(recorded(release, "values")[f"sweeps/{name}"], sweep, 0.01))
+    results, summary = sweep.results(), sweep.summary()
+    corrected = [f"results[{quantity}]" for quantity in CORRECTED_QUANTITIES]
+    corrected += [
+        f"summary[{x}][{row}]" for x in summary for row in summary.index[summary.quantity.isin(CORRECTED_QUANTITIES)]
+    ]
+    breaks = table_differences(recorded(release, "values")[f"sweeps/{name}"], sweep, 0.01)
+    assert_none(text for text in breaks if not text.startswith(tuple(corrected)))
+    for quantity in CORRECTED_QUANTITIES & {*results}:  # A folder never mixes the two.
+        assert results[quantity].isna().any() == (start == "halfway") and results[quantity].notna().any()
     assert all(path.read_bytes() == content for path, content in kept.items())
