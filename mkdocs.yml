@@ -30,6 +30,7 @@ nav:
       - bayesian.md
       - Uncertainty and checks: uncertainty.md
       - prediction.md
+      - Risks on unseen years: auto.md
       - sweeps.md
       - troubleshooting.md
   - Reference:

@@ -14,11 +14,14 @@ from .api.predict import predict as predict
 from .api.register import register as register
 from .api.return_levels import return_levels as return_levels
 from .api.risk import risk as risk
+from .api.risk_curve import risk_curve as risk_curve
+from .api.risks import risks as risks
 from .api.sample_posterior import sample_posterior as sample_posterior
 from .api.simulate import simulate as simulate
 from .api.storm_peaks import storm_peaks as storm_peaks
 from .api.tail_dependence import tail_dependence as tail_dependence
 from .api.threshold_stability import threshold_stability as threshold_stability
+from .api.validate import validate as validate
 from .bayes.posterior import Posterior as Posterior
 from .data.dataset import Dataset as Dataset
 from .diagnostics.conditional_extremes import ConditionalExtremes as ConditionalExtremes
@@ -32,9 +35,10 @@ from .diagnostics.pickands import (
     madogram as madogram,
 )
 from .diagnostics.references import Diagnosis as Diagnosis
+from .diagnostics.unevenness import Unevenness as Unevenness
 from .errors import FitError as FitError, InputError as InputError
 from .estimation.dependence_class import ClassTest as ClassTest
-from .estimation.fit import Fit as Fit
+from .estimation.fit import Fit as Fit, Member as Member
 from .estimation.fitting import fit_censored as fit_censored, fit_maxima as fit_maxima
 from .estimation.solution import Solution as Solution, Status as Status
 from .estimation.survival_counts import empirical_survival_tail as empirical_survival_tail
@@ -53,6 +57,8 @@ from .margins.gpd_tails import (
 from .margins.ranks import rank_transform as rank_transform
 from .margins.smoothed import smoothed_transform as smoothed_transform
 from .models.base import Model as Model
+from .models.conditional.empirical import EmpiricalConditional as EmpiricalConditional
+from .models.conditional.spatial import SpatialConditional as SpatialConditional
 from .models.copula import (
     copula_cdf as copula_cdf,
     copula_log_partial as copula_log_partial,
@@ -62,6 +68,7 @@ from .models.copula import (
     marginal_quantile as marginal_quantile,
     sample as sample,
 )
+from .models.ensemble import Ensemble as Ensemble
 from .models.max_stable.bivariate import (
     AsymmetricLogistic as AsymmetricLogistic,
     Dirichlet as Dirichlet,
@@ -88,6 +95,7 @@ from .models.mixtures.inverted_latent import (
     HuserWadsworthBrownResnick as HuserWadsworthBrownResnick,
     HuserWadsworthDirichlet as HuserWadsworthDirichlet,
 )
+from .models.mixtures.local_scales import LocalScales as LocalScales
 from .models.mixtures.scale_mixture import ScaleMixture as ScaleMixture, Tail as Tail
 from .models.mixtures.wadsworth import Wadsworth as Wadsworth
 from .models.survival_tail import RandomScale as RandomScale, SurvivalTail as SurvivalTail
@@ -105,7 +113,7 @@ from .models.tail_summaries import (
 from .parameters import bounded as bounded, parameter as parameter, positive as positive
 from .prediction.exceedance import Exceedance as Exceedance, exceedance_probability as exceedance_probability
 from .prediction.new_sites import Prediction as Prediction
-from .prediction.risk import Risk as Risk
+from .prediction.risk import MemberRisk as MemberRisk, Risk as Risk, Risks as Risks
 from .presentation.plots.checks import (
     draw_check as draw_check,
     draw_chi_by_distance as draw_chi_by_distance,
@@ -137,6 +145,7 @@ from .presentation.plots.posterior import (
     draw_trace as draw_trace,
 )
 from .presentation.plots.profile import draw_profile as draw_profile, draw_sensitivity as draw_sensitivity
+from .presentation.plots.risks import draw_risk_curve as draw_risk_curve, draw_validation as draw_validation
 from .report.analyse import analyse as analyse
 from .report.findings import Findings as Findings
 from .runtime.settings import compiler_options as compiler_options
@@ -144,6 +153,7 @@ from .space.correlation import Bivariate as Bivariate, Correlation as Correlatio
 from .space.discs import Discs as Discs
 from .space.distance import pair_at as pair_at
 from .space.nugget import Nugget as Nugget
+from .space.per_pair import PerPair as PerPair
 from .space.sites import Sites as Sites
 from .space.stationary import (
     Matern as Matern,
@@ -153,9 +163,11 @@ from .space.stationary import (
     TwoVariograms as TwoVariograms,
 )
 from .space.storm_shape import StormShape as StormShape
+from .space.varying_range import VaryingRange as VaryingRange
 from .sweep.figures import draw_sweep as draw_sweep
 from .sweep.result import Sweep as Sweep, SweepPlan as SweepPlan, load_sweep as load_sweep
 from .sweep.run import plan_sweep as plan_sweep, run_sweep as run_sweep
+from .validation.backtest import Validation as Validation
 from .validation.checks import Check as Check
 from .validation.goodness_of_fit import GoodnessOfFit as GoodnessOfFit
 from .validation.ranking import Comparison as Comparison

@@ -25,6 +25,7 @@ class Features:
         False, "", "Let dependence vary with direction: adds ratio and angle (for smith, cov12 and cov22)."
     )
     nugget: bool = _option(False, "", "Add a nugget: noise that not even the closest sites share.")
+    varying_range: bool = _option(False, "", "Let the range of a correlation vary over the map: adds range_slopes.")
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -42,11 +43,21 @@ class SpaceOptions(Features):
 
 @dataclass(kw_only=True)
 class FitOptions(SpaceOptions):
+    range_by: Sequence[str] | str | None = _option(
+        None, "A,B", "Let the range vary with these columns of the sites' table, such as x,y,elevation."
+    )
+    per_pair: bool = _option(
+        False,
+        "",
+        "Give each pair its own correlation, shrunk towards the spatial one. For hw, gaussian and hw-local, with or "
+        "without sites.",
+    )
     threshold: PerSite | None = _option(
         None,
         "U",
         "The quantile above which a value is extreme: one for all the sites, one each in order, or one each by name. "
-        "By default 0.95, but max-stable models and their kin then take every row for a maximum.",
+        "By default 0.95. Models that are fitted to events take 0.9 or 0.8 in a short record, and max-stable models "
+        "and their kin take every row for a maximum.",
     )
     block: str | None = _option(
         None, "year|season|JJA|10-3", "First take each year's or season's maxima of dated data."
@@ -54,7 +65,7 @@ class FitOptions(SpaceOptions):
     method: str | None = _option(
         None,
         "NAME",
-        "censored (the full likelihood, and the default), pairwise, m-estimator or m-estimator-joint.",
+        "censored (the full likelihood, and the default), pairwise, matching, m-estimator or m-estimator-joint.",
     )
     cutoff: float | None = _option(
         None, "DISTANCE", "Use only pairs this close. By default all, or the closest if there are very many."

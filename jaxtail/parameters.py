@@ -92,6 +92,11 @@ def parameter(default: Any, domain: Domain | Callable[[Any], Domain]) -> Any:
     return dataclasses.field(default=default, metadata=metadata)
 
 
+def constant(default: Any = None) -> Any:
+    """Declare a field to be data that a model keeps and saves, but that no search moves."""
+    return dataclasses.field(default=default, metadata={"constant": True}, repr=False)
+
+
 class _Slot(NamedTuple):
     path: tuple[str, ...]
     value: Any
@@ -125,6 +130,16 @@ class Parametric(Pytree):
                 slot = _Slot((field.name,), value, domain(self) if callable(domain) else domain, field.metadata["rank"])
                 own["own_" * (field.name in nested) + field.name] = slot
         return own | nested
+
+    def _constants(self, unset: bool = False) -> dict[tuple[str, ...], Any]:
+        """By their paths, as `_with` takes them. Those that are None are left out, unless `unset`."""
+        fields = (field.name for field in dataclasses.fields(self) if "constant" in field.metadata)  # type: ignore[arg-type]
+        found: dict[tuple[str, ...], Any] = {
+            (name,): value for name in fields if (value := getattr(self, name)) is not None or unset
+        }
+        for name, part in self._parts().items():
+            found |= {(name, *path): value for path, value in part._constants(unset).items()}
+        return found
 
     def _layout(self) -> Iterator[tuple[str, _Slot, dict[str, tuple[int, ...]]]]:
         """Each parameter with its entries' indices. Leading axes that every parameter has are a batch."""
@@ -210,4 +225,6 @@ def batch_of(model: Parametric, batch: tuple[int, ...] = ()) -> tuple[tuple[int,
     for slot, cut in zip(slots, cuts, strict=True):
         own = np.shape(slot.value)[cut:]
         model = model._with(slot.path, jnp.broadcast_to(slot.value, batch + own).reshape(-1, *own))
+    for path, value in model._constants().items():
+        model = model._with(path, jnp.broadcast_to(value, (math.prod(batch), *np.shape(value))))
     return batch, model

@@ -54,6 +54,8 @@ def bootstrap(
     """
     fit = usable_fit(fit)
     replicates = whole_number("The number of replicates", replicates, FEWEST_REFITS, 100_000)
+    if fit.refits:
+        raise InputError(f"This fit needs no bootstrap: its errors and risks already come from {fit.se_method}.")
     if len(fit.fixed) == len(fit.params):
         raise InputError("Every parameter of this fit is fixed, so there is nothing to bootstrap.")
     seed, analysis = checked_seed(seed), analysis_of(fit, data)

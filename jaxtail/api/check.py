@@ -89,7 +89,7 @@ def check(
             resample, block_length = resampler(fit, group, "stationary", block_length, season_length, seed)
             assert block_length is not None
             # A likelihood draws the model towards its own sites' data. Elsewhere the estimates' error adds to the gaps.
-            is_uncertain = number > 0 or fit.settings.m_estimator is not None
+            is_uncertain = number > 0 or fit.loglik is None
             null = _null(fit, group, is_uncertain, seed, MODEL_SIMULATIONS + number * replicates)
             model, starts = simulator(fit.model, group, seed), season_starts(group, season_length)
             sources.append(Group(group, thresholds, model, null, resample, starts, block_length))
@@ -107,9 +107,12 @@ def _drawn_model(seed: Array, number: Array, model: Model, covariance: Array, co
 
 def _null(fit: Fit, group: Dataset, is_uncertain: bool, seed: int, first: int) -> Resampler:
     """The test's simulations. Their numbers start at `first`, to keep them apart from all the others."""
-    if not is_uncertain:
+    # A mixture's refits are of its members, which stray further than it does.
+    if not is_uncertain or fit.members:
         simulate = simulator(fit.model, group, seed)
         return lambda number: simulate(first + number)
+    if fit.refits:
+        return lambda number: simulator(fit.refits[number % len(fit.refits)], group, seed)(first + number)
     covariance = np.array(fit.covariance, float).reshape(len(fit.params), -1)
     estimates = jax.tree.map(np.float64, fit.model), covariance, coords_of(fit)
 
@@ -125,7 +128,7 @@ def _held_out(fit: Fit, data: Any, sites: Any) -> Dataset | None:
         not isinstance(data, Dataset) or data.sites is None or len(data.names) < len(fit.data.names) + 2
     ):
         return None
-    if fit.sites is None or not fit.model.correlation.needs_sites:
+    if fit.sites is None or not (fit.model.correlation.needs_sites and fit.model.correlation._reaches_new_sites):
         if sites is None:
             return None
         raise InputError("This fit has no correlation in space, so it says nothing about other sites.")

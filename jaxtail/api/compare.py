@@ -5,15 +5,19 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from jaxtail.api.cross_validate import cross_validate
 from jaxtail.api.shared.analysis import Analysis
+from jaxtail.api.shared.backtests import backtest_of, validated
+from jaxtail.api.shared.event_requests import method_of_events
 from jaxtail.api.shared.preparation import prepare
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError, option, require_known
+from jaxtail.errors import FitError, InputError, option, require_known
 from jaxtail.estimation.fit import is_composite
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
-from jaxtail.models.registry import build_model
+from jaxtail.models.registry import MODELS, build_model
 from jaxtail.options import Features, FitOptions, SpaceOptions
 from jaxtail.presentation.validation import explained_ranking
 from jaxtail.runtime.progress import progress_bar
@@ -43,8 +47,9 @@ def compare(
         data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
         sites: The coordinates, likewise. Two columns with no sites get a single correlation `rho`.
         models: Two or more names or model objects.
-        criterion: "aic" (the default for a full likelihood) or "clic", which allows for serial dependence and is the
-            only choice for a pairwise likelihood.
+        criterion: "aic" (the default for a full likelihood); "clic", which allows for serial dependence and is the
+            only one of the two for a pairwise likelihood; or "validation", the score of `validate`. That is the
+            default if a model has no likelihood, as `auto` has not.
         crps: Also score each model by `cross_validate`.
         fix: Parameters to hold, in each model that has them.
         columns: The columns to use.
@@ -65,20 +70,33 @@ def compare(
     FitOptions.of(settings)
     dataset = read_data(data, sites, columns=columns, distance=distance)
     models = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
-    analyses = _on_one_likelihood(dataset, models, dict(fix or {}), settings)
+    by_events = any(method_of_events(model, FitOptions.of(settings)) for model in models)
+    criterion = criterion or ("validation" if by_events else None)
+    if by_events and criterion in ("aic", "clic"):
+        raise InputError(f"A fit to events has no likelihood, and so no {criterion.upper()}. Rank by validation.")
+    analyses = _requests(dataset, models, dict(fix or {}), settings, criterion != "validation")
     is_full = not is_composite(analyses[0].settings, len(dataset.names))
     criterion = criterion or ("aic" if is_full else "clic")
-    require_known("criterion", criterion, ("aic", "clic"))
+    require_known("criterion", criterion, ("aic", "clic", "validation"))
     if criterion == "aic" and not is_full:
         raise InputError("A pairwise likelihood has no AIC. Rank by clic.")
 
-    fits, scores = {}, dict[str, float]()
+    fits, scores, held_out, backtest = {}, dict[str, float](), dict[str, float](), None
+    if criterion == "validation":  # Every model is scored on the same counts.
+        highest = max(analyses, key=lambda analysis: np.mean(analysis.settings.threshold))
+        backtest = backtest_of(highest, 2)
     with progress_bar(progress) as report:
         report(f"Fitting {len(analyses)} models", 0)
         for result in map_on_cores(Analysis.run, analyses):
             fits[result.model.name] = result
             report(f"Fitted {result.model.name}", len(fits) / len(analyses))
     notes = [note for result in fits.values() for note in result.notes]
+    for analysis in (analysis for analysis in analyses if backtest is not None and fits[analysis.model.name].ok):
+        try:
+            with progress_bar(progress) as report:
+                held_out[analysis.model.name] = validated(analysis, backtest, report).score  # type: ignore[arg-type]
+        except (InputError, FitError) as error:
+            notes.append(f"{analysis.model.name} could not be validated, and is not ranked. {error}")
     for name in (name for name in fits if crps and fits[name].ok):
         try:
             scored = cross_validate(fits[name], dataset, seed=fits[name].settings.seed, progress=progress)
@@ -87,11 +105,15 @@ def compare(
         else:
             scores[name] = scored.mean
             notes += scored.notes
-    return explained_ranking(rank_fits(fits, criterion, scores), list(dict.fromkeys(notes)))
+    return explained_ranking(rank_fits(fits, criterion, scores, held_out), list(dict.fromkeys(notes)))
 
 
-def _on_one_likelihood(
-    dataset: Dataset, models: Sequence[str | Model], fix: dict[str, float], settings: dict[str, Any]
+def _requests(
+    dataset: Dataset,
+    models: Sequence[str | Model],
+    fix: dict[str, float],
+    settings: dict[str, Any],
+    is_likelihood: bool,
 ) -> list[Analysis]:
     """Log-likelihoods compare only if every model is given the same terms."""
     names = [model if isinstance(model, str) else model.name for model in models]
@@ -107,6 +129,8 @@ def _on_one_likelihood(
         return [prepare(dataset, m, own, **settings | shared) for m, own in zip(models, held, strict=True)]
 
     analyses = prepared()
+    if not is_likelihood:
+        return analyses
     if analyses[0].settings.m_estimator is not None:
         raise InputError("The M-estimator has no likelihood to rank models by. Use another method.")
     if len({analysis.settings.is_for_maxima for analysis in analyses}) > 1:
@@ -124,6 +148,8 @@ def _parameter_names(model: str | Model, correlation: str) -> set[str]:
     """With every feature that the model's correlation could have."""
     if isinstance(model, Model):
         return set(model.domains)
+    if not MODELS[model].correlation.params and MODELS[model]._method:
+        return set(MODELS[model]().domains)
     names = set(build_model(model, SpaceOptions(correlation=correlation), {}).domains)
     for feature in vars(Features()):
         with suppress(InputError):

@@ -122,6 +122,8 @@ def dependence_test(
     fewest = math.floor(1 / level)  # No fewer could give a p-value under the level.
     if replicates is not None and replicates != 0:
         whole_number("The number of replicates", replicates, fewest, 100_000)
+    if fit.settings.is_by_events:
+        raise InputError("These tests need a likelihood, and this fit was made to the record's events. Fit plain hw.")
     analysis, transition = analysis_of(fit, data), fit.model.transition
     if transition is None or transition.name in fit.fixed:
         cause = f"The {fit.model.name} model" if transition is None else f"Fixing {transition.name}"

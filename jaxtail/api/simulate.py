@@ -8,9 +8,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.api.shared.preparation import choose_model
+from jaxtail.api.shared.saved_fits import usable_fit
+from jaxtail.api.shared.templates import choose_model, with_covariates
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, checked_seed, whole_number
+from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.sites import read_sites
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
@@ -33,7 +35,7 @@ def _names(count: int) -> tuple[str, ...]:
 
 @taking(SpaceOptions)
 def simulate(
-    model: str | Model = "hw",
+    model: str | Model | Fit = "hw",
     sites: Any = None,
     *,
     rows: int = 1000,
@@ -46,6 +48,7 @@ def simulate(
 
     Args:
         model: A name such as "hw" or "gaussian", or a model object, which gives the family and its correlation.
+            A `Fit` gives its model and, by default, its sites.
         sites: The coordinates, as a file, DataFrame or array, or a number of sites to scatter over the unit square. By
             default there are 10, or none for two variables with a single `rho`.
         rows: The number of rows.
@@ -65,8 +68,14 @@ def simulate(
         ((1000, 6), ('s1', 's2', 's3', 's4', 's5', 's6'))
     """
     seed, fix = checked_seed(seed), dict(fix or {})
+    places, names = None, None
+    if isinstance(model, Fit):
+        if sites is None:
+            sites, names = model.sites, model.data.names
+        model = usable_fit(model).model
     template = choose_model(model, SpaceOptions.of(options), fix, "rho" not in fix)
-    places = None
+    if (own := template.correlation._own_places()) is not None and sites is None and own.shape[1] > 1:
+        raise InputError("This model was fitted to particular sites. Give them, or simulate from the fit itself.")
     if sites is None and template.correlation.needs_sites:
         sites = 10
     if isinstance(sites, numbers.Number):
@@ -76,6 +85,9 @@ def simulate(
         places = read_sites(sites, distance)
     coords = None if places is None else places.coords
     count = template.correlation.size(coords)  # type: ignore[arg-type]
+    template.correlation._check_reaches(coords)
+    if places is not None and isinstance(model, str) and len(template.params.get("range_slopes", ())) == 2:
+        template, _ = with_covariates(template, places)  # As `fit` would standardise them.
     whole_number("The number of sites", count, 2, _MOST_SITES)
     rows = whole_number("The number of rows", rows, 1, _MOST_VALUES // count)
 
@@ -84,4 +96,6 @@ def simulate(
     if np.isnan(values).any():
         raise InputError("The correlation matrix is singular at these sites. Try a smaller smooth or range.")
     note = f"Simulated from {template.name} with {name_values(template.entries)}."
-    return Dataset(values, _names(2) if places is None else places.names, None, places, "simulated data", (note,))
+    return Dataset(
+        values, (names or _names(count)) if places is None else places.names, None, places, "simulated data", (note,)
+    )

@@ -49,12 +49,12 @@ def test(data: str, fit: str, json: bool, out: str | None, **options: Any) -> No
 @subcommand(
     f"data sites columns distance fix {flags.BY_LIKELIHOOD}",
     models=flag(str, "hw,gaussian,hot,student", "A,B,C", f"Of {flags.MODELS}."),
-    criterion=flag(str, None, "aic|clic", "By default aic, if it exists."),
+    criterion=flag(str, None, "aic|clic|validation", "By default the first that every model has."),
     crps=switch("--crps", "Also score leave-one-site-out predictions."),
     out=path("Save each fit there as MODEL.json.", form="FOLDER"),
 )
 def compare(data: str, sites: str | None, models: str, json: bool, out: str | None, **options: Any) -> None:
-    """Fit several models, and rank them by AIC or CLIC."""
+    """Fit several models, and rank them by AIC, CLIC or their predictions of held-out years."""
     if out is not None:
         check_folder(out, [f"{name.strip()}.json" for name in models.split(",")], [data, sites])
     result = jaxtail.compare(data, sites, models=models, progress=True, **options)
@@ -64,6 +64,31 @@ def compare(data: str, sites: str | None, models: str, json: bool, out: str | No
             jaxtail.save_fit(make_folder(out) / f"{name}.json", fitted)
     for fitted in result.fits.values():
         exit_if_failed(fitted)
+    for rank in (rank for rank in result.ranking if rank.behind is None and result.criterion == "validation"):
+        exit_with(f"{rank.model} could not be validated. The notes say why.")
+
+
+@subcommand(
+    f"data sites columns distance model fix {flags.FITTING} out",
+    fit=path("Or take the model and its options from a saved fit."),
+    folds=flag(int, 2, "N", "The parts into which the years are divided."),
+    table=path("Save every count as CSV."),
+)
+def validate(data: str, sites: str | None, json: bool, out: str | None, table: str | None, **options: Any) -> None:
+    """Backtest a model's joint extremes on years that it has not seen."""
+    from jaxtail.io.csv_output import write_table
+
+    check_picture(out, [data, sites, fit := options.pop("fit")])
+    check_file(table, [data, sites, fit, out])
+    options["model"] = flags.model_or_fit(options["model"], fit)
+    try:
+        result = jaxtail.validate(data, sites, progress=True, **options)
+    except jaxtail.FitError as error:
+        exit_if_failed(error.fit)
+    show(result, json)
+    if table is not None:
+        write_table(table, result.counts)
+    save_plot(out, "draw_validation", result, is_figure=True)
 
 
 @subcommand("data fit sites replicates block_length season_length seed out")

@@ -19,13 +19,14 @@ _REPORTED = ("headline", "conclusion", "dependence", "adequate", "threshold", "r
     out=path("The page to write.", "report.html"),
     threshold=flag(float, None, "U", "A probability: 0.95, or less with few rows."),
     maxima=switch("--maxima", "The rows are block maxima. By default detected."),
-    most_sites=flag(int, 15, "N", "For threshold models and joint risks."),
+    most_sites=flag(int, 15, "N", "For the dependence class, and for the risks of maxima."),
     units=flag(str, None, "TEXT", "Of the data, for labels, such as mm."),
 )
 def analyse(json: bool, out: str, **options: Any) -> None:
     """Run the whole analysis, and write it as one page."""
     found = jaxtail.analyse(out=out, progress=True, **options)
     record = {key: getattr(found, key) for key in _REPORTED} | {"ranking": found.comparison.ranking, "out": out}
+    record |= {"validation": found.validation, "members": found.combined.members if found.combined else ()}
     record["sensitivity"] = found.evidence and found.evidence.sensitivity
     show(record if json else f"{found}\n\nThe report is in {out}.", json)
     if not found.ok:
@@ -69,17 +70,19 @@ def sample(data: str, sites: str | None, json: bool, out: str | None, plot: str 
 
 @subcommand(
     f"model sites distance fix {flags.SPACE} seed",
+    fit=path("Or simulate from a saved fit, at its own sites."),
     out=path("The data's CSV file; NAME_sites.csv goes beside it.", REQUIRED),
     n_sites=flag(int, None, "N", "Or scatter N over the unit square (10)."),
     rows=flag(int, 1000, "N", "The number of rows."),
 )
-def simulate(sites: str | None, n_sites: int | None, json: bool, out: str, **options: Any) -> None:
+def simulate(sites: str | None, n_sites: int | None, fit: str | None, json: bool, out: str, **options: Any) -> None:
     """Write simulated data, on the uniform scale, and their sites."""
     from jaxtail.io.csv_output import write_data, write_sites
 
     if sites is not None and n_sites is not None:
         raise InputError("Give --sites or --n-sites, not both.")
-    check_output(out, [sites])
+    check_output(out, [sites, fit])
+    options["model"] = flags.model_or_fit(options["model"], fit)
     dataset, files = (
         jaxtail.simulate(sites=n_sites if sites is None else sites, **options),
         {"data": out, "sites": None},

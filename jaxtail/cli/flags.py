@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
+import jaxtail
 from jaxtail.errors import FLAG_NAMES, InputError
 from jaxtail.options import Features, FitOptions, SpaceOptions
 
@@ -78,10 +79,12 @@ def _of_option(name: str, kind: Any, default: Any, form: str, meaning: str) -> F
 
 _AS_TEXT: dict[str, tuple[Any, Any]] = {
     "threshold": (str, numbers),
+    "range_by": (str, None),
     "rectangles": (list[str], lambda name, texts: [plain_numbers(name, text) for text in texts] or None),
 }
 MODELS = (
-    "hw, gaussian, hot, hot-gpd, student, laplace, slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth, "
+    "auto, hw, hw-local, conditional-empirical, conditional-spatial, gaussian, hot, hot-gpd, student, laplace, "
+    "slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth, "
     "random-scale; or, for maxima, max-mixture, random-set-mixture and the max-stable smith, schlather, "
     "random-set-schlather, geometric-gaussian, "
     "brown-resnick, extremal-t, logistic, asymmetric-logistic, husler-reiss and dirichlet, each also as inverted-NAME"
@@ -106,6 +109,12 @@ SHARED = {x.name: _of_option(x.name, x.type, x.default, **x.metadata) for x in f
     "json": switch("--json", "Print one JSON object and nothing else."),
 }
 BY_LIKELIHOOD = " ".join(name for name in FITTING.split() if name not in ("joint_exceedances", "k", "rectangles"))
+
+
+def model_or_fit(model: str, fit: str | None) -> Any:
+    if fit is not None and model != SHARED["model"].default:
+        raise InputError("Give --fit or --model, not both.")
+    return model if fit is None else jaxtail.load_fit(fit)
 
 
 def defaulting(name: str, default: Any) -> Flag:

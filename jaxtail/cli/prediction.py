@@ -3,7 +3,7 @@
 from typing import Any
 
 import jaxtail
-from jaxtail.cli import flags
+from jaxtail.cli import flags, questions
 from jaxtail.cli.app import subcommand
 from jaxtail.cli.flags import argument, flag, path, switch
 from jaxtail.cli.output import check_file, check_picture, distinct_outputs, exit_if_failed, exit_with, save_plot, show
@@ -23,17 +23,50 @@ def _per_site(form: str, meaning: str) -> flags.Flag:
     return_period=_per_site("YEARS", "Each site's T-year level."),
     level=_per_site("X", "Or levels in the data's units."),
     quantile=_per_site("U", "Or levels as probabilities."),
+    below=flag(str, None, "A,B", "Sites that must stay under their levels. Or name=value,...", parse=questions.below),
+    curve=switch("--curve", "Answer for every number of sites."),
+    asked=flag(str, None, "FILE", "A table with a question in each row, and these flags as columns.", "--questions"),
+    out=path("Save the answers as CSV."),
+    plot=path("Draw the curve (png, pdf or svg)."),
 )
-def risk(every: bool, some: bool, at_least: int | None, json: bool, **options: Any) -> None:
+def risk(
+    every: bool, some: bool, at_least: int | None, curve: bool, asked: str | None, json: bool, **options: Any
+) -> None:
     """How often several sites are extreme together."""
-    if every + some + (at_least is not None) > 1:
-        raise InputError("Give only one of --all, --any and --at-least.")
-    result = jaxtail.risk(
-        event=at_least if at_least is not None else "any" if some else "all", progress=True, **options
+    from jaxtail.io.csv_output import write_table
+
+    out, plot, common = (
+        options.pop("out"),
+        options.pop("plot"),
+        {x: options.pop(x) for x in ("fit", "rows_per_year", "seed")},
     )
+    if every + some + (at_least is not None) + curve + (asked is not None) > 1:
+        raise InputError("Give only one of --all, --any, --at-least, --curve and --questions.")
+    if plot is not None and not curve:
+        raise InputError("--plot needs --curve.")
+    check_file(out, [common["fit"], asked])
+    check_picture(plot, [common["fit"], out])
+    if asked is not None:
+        given = {name: value for name, value in options.items() if value is not None}
+        # A flag stands in for an empty cell, though not for a level of another kind.
+        levels = {"return_period", "level", "quantile"}
+        rows = [
+            {x: given[x] for x in given if not (x in levels and row.keys() & levels)} | row
+            for row in questions.read_questions(asked)
+        ]
+        result: Any = jaxtail.risks(questions=rows, progress=True, **common)
+    elif curve:
+        result = jaxtail.risk_curve(progress=True, **common, **options)
+    else:
+        event = at_least if at_least is not None else "any" if some else "all"
+        result = jaxtail.risk(event=event, progress=True, **common, **options)
     show(result, json)
-    if not result.ok:
-        exit_with(result.warning)
+    every_answer = jaxtail.Risks(getattr(result, "answers", (result,)))
+    if out is not None:
+        write_table(out, every_answer.table())
+    save_plot(plot, "draw_risk_curve", result)
+    for answer in (answer for answer in every_answer.answers if not answer.ok):
+        exit_with(answer.warning)
 
 
 @subcommand(

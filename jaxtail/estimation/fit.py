@@ -14,6 +14,7 @@ from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
 
 FAILURES = ("imprecise", "not_converged", "invalid")
+EVENT_METHODS = ("matching", "conditional", "auto")
 
 
 @dataclass(frozen=True)
@@ -87,11 +88,28 @@ class MEstimate:
 
 
 @dataclass(frozen=True)
+class Member:
+    """One candidate of `auto`.
+
+    Attributes:
+        model: Its name.
+        weight: Its share of the mixture, which is 0 if it failed.
+        score: Its mean deviance on held-out years, as `validate` gives. None if it failed or the record is too short.
+        failure: Why it was left out, if it was.
+    """
+
+    model: str
+    weight: float
+    score: float | None
+    failure: str = ""
+
+
+@dataclass(frozen=True)
 class Settings:
     """The options that a fit ran with, after every default was resolved.
 
     Attributes:
-        method: The name of the likelihood or M-estimator.
+        method: The name of the likelihood or other estimator.
         threshold: One quantile, or one for each site. It is 0 for maxima.
         censoring: "partial" or "joint", or "none" for maxima.
         margins: How the data became uniform.
@@ -102,6 +120,7 @@ class Settings:
         bound_ties: Whether values tied at the bottom of an uncensored row count as lower bounds.
         block: The block over which maxima were taken from the data given, if any.
         m_estimator: The settings of the M-estimator, if it was used.
+        range_by: The sites' covariates with which the range varies, in the order of `range_slopes`.
     """
 
     method: str
@@ -115,6 +134,12 @@ class Settings:
     bound_ties: bool = False
     block: str | None = None
     m_estimator: MSettings | None = None
+    range_by: tuple[str, ...] = ()
+
+    @property
+    def is_by_events(self) -> bool:
+        """Whether the fit was made to the record's events, and so has refits in place of a likelihood."""
+        return self.method in EVENT_METHODS
 
     @property
     def is_for_maxima(self) -> bool:
@@ -186,7 +211,7 @@ class Fit(Displayed):
         hessian_se: The standard errors if the rows were independent and the margins known.
         mc_se: The Monte Carlo standard error of each estimate.
         covariance: The covariance of the estimates, in the order of `params`.
-        loglik: The log-likelihood, on the copula scale. An M-estimate has none.
+        loglik: The log-likelihood, on the copula scale. An M-estimate has none, nor has a fit to events.
         loglik_mc_se: Its Monte Carlo standard error.
         aic: The AIC, or None for a pairwise likelihood of more than two sites.
         clic: The CLIC.
@@ -207,6 +232,8 @@ class Fit(Displayed):
         m_estimate: What the M-estimator adds, if it was used.
         rank_se: For maxima, whose `se` takes the margins as known: the same, allowing for their estimation.
         rank_covariance: Likewise for `covariance`.
+        members: For `auto`, each candidate's weight and score. The fitted members are in `model.members`.
+        refits: For a fit to events, the models fitted to resampled years. `risk` takes its interval from them.
     """
 
     model: Model
@@ -237,6 +264,8 @@ class Fit(Displayed):
     m_estimate: MEstimate | None = None
     rank_se: dict[str, float | None] | None = None
     rank_covariance: tuple[tuple[float | None, ...], ...] | None = None
+    members: tuple[Member, ...] = ()
+    refits: tuple[Model, ...] = field(default=(), repr=False)
 
     @property
     def params(self) -> dict[str, Any]:
@@ -259,4 +288,5 @@ def likelihood_name(settings: Settings) -> str:
 
 
 def is_composite(settings: Settings, sites: int) -> bool:
-    return sites > 2 and (settings.m_estimator is not None or LIKELIHOODS[likelihood_name(settings)].is_composite)
+    has_none = settings.m_estimator is not None or settings.is_by_events
+    return sites > 2 and (has_none or LIKELIHOODS[likelihood_name(settings)].is_composite)

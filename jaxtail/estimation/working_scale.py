@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxtail.numerics.trees import Pytree
 from jaxtail.parameters import Domain, Parametric
+from jaxtail.space.distance import typical_distance
 
 
 class WorkingScale(Pytree):
@@ -57,3 +58,10 @@ class WorkingScale(Pytree):
         beyond = np.array([d.closed[0] and d.lower < d.search[0] for d in domains])
         held = free & beyond & (values <= self.limits[0])
         return jnp.where(held, np.array([d.lower for d in domains], float), values), free & ~held
+
+
+def starting_point(template: Parametric, coords: Array, free: Array) -> tuple[Array, Array, Array]:
+    """On the working scale, the present values with each free length at the sites' typical distance; and the box."""
+    scale, domains = WorkingScale(template, typical_distance(coords)), template.domains
+    is_length = np.array([domains[name].length_power != 0 for name in template.entries])
+    return scale.forward(jnp.where(free & is_length, scale._units, template.to_vector())), *scale.box

@@ -78,6 +78,8 @@ class Likelihood(Pytree):
         """Raise `InputError` for a request that this likelihood cannot serve."""
         if cutoff is not None and not cls._takes_cutoff:
             raise InputError(f"A cut-off needs {option('method', 'pairwise')}.")
+        if "events" in model.abilities:
+            raise InputError(f"The {model.name} model has no likelihood. It is fitted to the record's events.")
         if "distribution" not in model.abilities:
             raise InputError(
                 f"The {model.name} model describes only a tail. It needs {option('method', 'm-estimator')}."

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxtail.errors import InputError
 from jaxtail.integration.mixing import Mixing
+from jaxtail.models.events import Events, Request, field_events
 from jaxtail.models.pair_law import GaussianPair, PairLaw
 from jaxtail.parameters import Parametric
 from jaxtail.space.correlation import Correlation
@@ -39,6 +40,7 @@ class Model(Parametric):
         abilities: What it can do, which is all that fits and predictions ask about it:
 
             - "distribution": simulation, and the law of any two sites.
+            - "events": simulation and joint risks, with no likelihood. Such a model is fitted to a record's events.
             - "field": a joint density at any number of sites, and prediction at new ones.
             - "maxima": a closed-form density for pairs, as fits to block maxima need.
             - "coefficients": an extremal coefficient for each pair, before any inversion.
@@ -54,6 +56,7 @@ class Model(Parametric):
     abilities: ClassVar[frozenset[str]] = frozenset({"distribution"})
     transition: ClassVar[Transition | None] = None
     singular_at_ties: ClassVar[bool] = False
+    _method: ClassVar[str | None] = None  # of fitting, for a model that has no likelihood
 
     correlation: Correlation = field(default=PoweredExponential(), kw_only=True)
 
@@ -64,6 +67,8 @@ class Model(Parametric):
                 setattr(cls, label, cls.__name__)
 
     def _refuse(self) -> Any:
+        if "events" in self.abilities:
+            raise InputError(f"The {self.name} model has no distribution functions. It gives simulations and risks.")
         raise InputError(f"The {self.name} model describes only the shape of the joint tail, not a distribution.")
 
     def mixing(self) -> Mixing:
@@ -74,6 +79,14 @@ class Model(Parametric):
 
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         return self._refuse()
+
+    def _events(self, request: Request) -> Events | None:
+        """A quick sampler of its extreme events, if it has one."""
+        return None
+
+    def _components(self) -> list[tuple[float, "Model"]]:
+        """The models that it is a mixture of, with their weights."""
+        return [(1.0, self)]
 
     def is_asymptotically_dependent(self) -> Array:
         raise NotImplementedError
@@ -106,6 +119,9 @@ class FieldModel(Model):
 
     def pair_law(self) -> PairLaw:
         return GaussianPair(self.mixing())
+
+    def _events(self, request: Request) -> Events | None:
+        return field_events(self, request)
 
     def from_gaussian(self, key: Array, z: Array) -> Array:
         """Draw the mixing variable for each row of z, and return the rows on the model's own scale."""

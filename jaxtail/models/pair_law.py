@@ -47,7 +47,7 @@ class PairLaw(Pytree):
 def bivariate_normal_cdf(h: Array, k: Array, rho: Array) -> Array:
     """Plackett's integral over the correlation, on the arcsine scale."""
     arc = jnp.arcsin(rho) / 2
-    sine = jnp.sin(arc * (1 + _ARC))[:, None]
+    sine = jnp.sin(arc * (1 + _ARC[:, None]))
     density = jnp.exp(-((h - k) ** 2) / (2 * (1 - sine**2)) - h * k / (1 + sine))
     return jnp.exp(normal.log_cdf(h) + normal.log_cdf(k)) + arc / (2 * np.pi) * (_ARC_WEIGHTS @ density)
 

@@ -9,6 +9,9 @@ import numpy as np
 
 from jaxtail.errors import InputError
 from jaxtail.models.base import Model
+from jaxtail.models.conditional.empirical import EmpiricalConditional
+from jaxtail.models.conditional.spatial import SpatialConditional
+from jaxtail.models.ensemble import Ensemble
 from jaxtail.models.max_stable.base import INVERTED, MaxStable
 from jaxtail.models.max_stable.bivariate import AsymmetricLogistic, Dirichlet, HuslerReiss, Logistic
 from jaxtail.models.max_stable.fields import BrownResnick, ExtremalT, GeometricGaussian, Schlather, Smith
@@ -19,6 +22,7 @@ from jaxtail.models.mixtures.gaussian import Gaussian
 from jaxtail.models.mixtures.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
 from jaxtail.models.mixtures.huser_wadsworth import HuserWadsworth
 from jaxtail.models.mixtures.inverted_latent import HuserWadsworthBrownResnick, HuserWadsworthDirichlet
+from jaxtail.models.mixtures.local_scales import LocalScales
 from jaxtail.models.mixtures.wadsworth import Wadsworth
 from jaxtail.models.survival_tail import AsymmetricPowerTail, PowerTail, RandomScale
 from jaxtail.options import SpaceOptions
@@ -30,7 +34,8 @@ _OF_PAIRS = HuserWadsworthDirichlet, HuserWadsworthBrownResnick, Wadsworth
 _FIELDS = Smith, Schlather, GeometricGaussian, BrownResnick, ExtremalT, MaxMixture, RandomSetSchlather, RandomSetMixture
 _BIVARIATE = Logistic, AsymmetricLogistic, HuslerReiss, Dirichlet
 _TAILS = RandomScale, PowerTail, AsymmetricPowerTail
-MODELS = Registry[Model]("model", [*_MIXTURES, *_OF_PAIRS, *_FIELDS, *_BIVARIATE, *_TAILS])
+_OF_EVENTS = LocalScales, SpatialConditional, EmpiricalConditional, Ensemble
+MODELS = Registry[Model]("model", [*_MIXTURES, *_OF_EVENTS, *_OF_PAIRS, *_FIELDS, *_BIVARIATE, *_TAILS])
 MODELS |= {INVERTED + name: family for name, family in MODELS.items() if issubclass(family, MaxStable)}
 MODELS.built_in |= MODELS.keys()
 # These distributions' tails have fewer parameters than they do, or simpler ones.

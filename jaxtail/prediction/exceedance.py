@@ -29,7 +29,7 @@ class Exceedance(NamedTuple):
 
 
 def check_supported(model: Model, sites: int) -> None:
-    if model.abilities & {"field", "max-stable"}:
+    if model.abilities & {"field", "max-stable", "events"}:
         return
     if sites > (most := MOST_FOR_SUBSETS if "maxima" in model.abilities else 2):
         raise InputError(

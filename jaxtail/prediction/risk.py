@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxtail.data.names import per_site, picked_sites
 from jaxtail.errors import InputError, option, require_known
@@ -51,6 +52,21 @@ class SiteLevel:
     probability: float
 
 
+@dataclass(frozen=True)
+class MemberRisk:
+    """What one member of a mixture says.
+
+    Attributes:
+        model: The member's name.
+        weight: Its share of the mixture.
+        probability: Its chance of the event in one row.
+    """
+
+    model: str
+    weight: float
+    probability: float
+
+
 @dataclass(frozen=True, repr=False)
 class Risk(Displayed):
     """The result of `risk`: how often several sites exceed their levels in the same row. `print` shows it in words.
@@ -68,6 +84,9 @@ class Risk(Displayed):
         relative_error: The numerical error, at three standard errors, as a share of the probability.
         ok: Whether that error is under 5%.
         notes: What was assumed, and any cautions.
+        below: The sites that must all stay under their levels. Their `probability` too is that of exceeding.
+        members: For a mixture such as `auto`, each member's own answer.
+        record_lengths: The return period as a multiple of the fitted record. Over 1, the answer is an extrapolation.
     """
 
     model: str
@@ -82,10 +101,48 @@ class Risk(Displayed):
     relative_error: float
     ok: bool
     notes: tuple[str, ...]
+    below: tuple[SiteLevel, ...] = ()
+    members: tuple[MemberRisk, ...] = ()
+    record_lengths: float | None = None
 
     @property
     def warning(self) -> str:
         return "" if self.ok else f"The numerical error ({self.relative_error:.0%}) missed its target of 5%."
+
+
+@dataclass(frozen=True, repr=False)
+class Risks(Displayed):
+    """The result of `risks` or `risk_curve`. `print` shows a line for each question.
+
+    Attributes:
+        answers: A `Risk` for each question, in order.
+    """
+
+    answers: tuple[Risk, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every answer met its numerical accuracy."""
+        return all(answer.ok for answer in self.answers)
+
+    def table(self) -> pd.DataFrame:
+        """Lay the answers out.
+
+        Returns:
+            A row for each question, with `at_least`, the numbers of `sites` and of those `below`, the `probability` in
+            one row, the `return_period` in its `unit`, `record_lengths` and `ok`. Columns that end in `_lower` and
+            `_upper` hold the 95% intervals.
+        """
+
+        def row(answer: Risk) -> dict[str, Any]:
+            period, found = answer.return_period_years or answer.return_period_rows, dict[str, Any]()
+            for name, estimate in ("probability", answer.probability), ("return_period", period):
+                found |= {name: estimate.value, f"{name}_lower": estimate.lower, f"{name}_upper": estimate.upper}
+            sizes = {"at_least": answer.at_least, "sites": len(answer.sites), "below": len(answer.below)}
+            unit = "years" if answer.rows_per_year else "rows"
+            return sizes | found | {"unit": unit, "record_lengths": answer.record_lengths, "ok": answer.ok}
+
+        return pd.DataFrame(map(row, self.answers))
 
 
 def chosen_sites(fit: Fit, columns: Any, values: Any) -> list[str]:

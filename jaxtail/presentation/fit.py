@@ -8,12 +8,15 @@ from jaxtail.estimation.fit import Bootstrap, Fit, PairEstimate, Settings, margi
 from jaxtail.estimation.solution import Solution
 from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE, GevScale
 from jaxtail.presentation.dependence_class import class_verdict
+from jaxtail.presentation.event_fits import METHODS, members_table
 from jaxtail.presentation.margins import irregular_notes
 from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
 
 
 def parameter_label(fit: Fit, name: str) -> str:
     in_km = fit.sites is not None and fit.sites.distance == "chord"
+    if name.startswith("range_slopes[") and fit.settings.range_by:
+        return f"{name} ({fit.settings.range_by[int(name[13:-1])]})"
     return name + ("", " (km)", " (square km)")[in_km * fit.model.domains[name].length_power]
 
 
@@ -53,6 +56,8 @@ def describe_method(fit: Fit) -> str:
         size = f"k = {asked.k:,}" if asked.k else f"{asked.joint_exceedances:,} joint exceedances a pair"
         level = " at each pair's own level" * ("tail-at-level" in fit.model.abilities)
         return f"rank-based M-estimator ({equation}){level}{within}, with {size}"
+    if settings.is_by_events:
+        return f"{METHODS[settings.method]}, above {settings.threshold}; {fit.data.extreme_rows:,} rows exceed"
     if settings.is_for_maxima:
         return f"pairwise likelihood of maxima{within}, {settings.margins} margins"
     threshold = settings.threshold if isinstance(settings.threshold, float) else "a threshold for each site"
@@ -84,7 +89,7 @@ def summarise(fit: Fit) -> str:
     remarks = [fit.message, *rivals, fit.conclusion, *(f"Note: {note}" for note in fit.notes)]
     blocks = [
         "\n".join(heading),
-        text_table(_parameter_rows(fit)),
+        members_table(fit) if fit.members else text_table(_parameter_rows(fit)),
         "\n".join(details),
         _gev_table(fit) if any(getattr(site, "return_levels", ()) for site in fit.scales) else "",
         *map(paragraph, remarks),

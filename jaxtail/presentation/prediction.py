@@ -6,12 +6,50 @@ import numpy as np
 
 from jaxtail.errors import abridged, option
 from jaxtail.estimation.fit import Fit, margin_of
-from jaxtail.estimation.intervals import FEWEST_REPLICATES, Interval
+from jaxtail.estimation.intervals import FEWEST_REPLICATES
 from jaxtail.prediction.new_sites import Prediction
-from jaxtail.prediction.risk import Risk, SiteLevel
+from jaxtail.prediction.risk import Risk, Risks, SiteLevel
+from jaxtail.prediction.risk_intervals import POSTERIOR_DRAWS, Answer
 from jaxtail.presentation.text import number, paragraph, text_table
 
-_MOST_LINES = 30
+_MOST_LINES, _ROUGH_END = 30, 0.2
+
+
+def _members_text(result: Risk) -> str:
+    unit, per_unit = "years" if result.rows_per_year else "rows", result.rows_per_year or 1
+    rows = [
+        [
+            x.model,
+            f"{x.weight:.2f}",
+            number(x.probability, 2),
+            number(1 / x.probability / per_unit, 2) if x.probability else "inf",
+        ]
+        for x in result.members
+    ]
+    return text_table([["member", "weight", "probability", f"return period ({unit})"], *rows]) if rows else ""
+
+
+def _reach(result: Risk) -> str:
+    if (lengths := result.record_lengths) is None:
+        return ""
+    if lengths <= 1:
+        return f"The question lies within the record, which should hold about {number(1 / lengths, 2)} such events."
+    return f"The question lies beyond the record: its return period is {number(lengths, 2)} times the record's length."
+
+
+def risks_text(result: Risks) -> str:
+    first, rows = result.answers[0], []
+    for place, answer in enumerate(result.answers, 1):
+        period = answer.return_period_years or answer.return_period_rows
+        event = f"{answer.at_least} of {len(answer.sites)}" + f", {len(answer.below)} below" * bool(answer.below)
+        figures = (number(x, 3) for x in (answer.probability.value, period.value, period.lower, period.upper))
+        rows.append([str(place), event, *figures, number(answer.record_lengths, 2), "IMPRECISE" * (not answer.ok)])
+    unit = "years" if first.rows_per_year else "rows"
+    titles = ["", "at least", "probability", f"return period ({unit})", "95% from", "to", "record lengths", ""]
+    methods = dict.fromkeys(answer.interval_method.partition(";")[0] for answer in result.answers)
+    notes = dict.fromkeys(note for answer in result.answers for note in answer.notes)
+    remarks = [f"Intervals: {'; '.join(methods)}.", *(f"Note: {note}" for note in notes)]
+    return "\n\n".join([f"Model: {first.model}", text_table([titles, *rows]), "\n".join(map(paragraph, remarks))])
 
 
 def risk_text(result: Risk) -> str:
@@ -20,10 +58,15 @@ def risk_text(result: Risk) -> str:
         result.at_least, f"at least {result.at_least} of {count} sites exceed their levels"
     )
     event = f"{which} in the same row" if result.at_least > 1 else which if count > 1 else "one site exceeds its level"
+    if result.below:
+        event += (
+            f", while {abridged([site.name for site in result.below], 6)} stay{'s' * (len(result.below) == 1)} below"
+        )
     heading = [f"Model: {result.model}", f"Event: {event}"]
     if result.rows_per_year is not None:
         heading.append(f"Time:  {number(result.rows_per_year)} rows a year")
     levels = [[site.name, number(site.level), number(site.probability, 3)] for site in result.sites]
+    levels += [[f"{x.name} (below)", number(x.level), number(1 - x.probability, 3)] for x in result.below]
     figures = {
         "probability in one row": result.probability,
         "probability in one year": result.annual_probability,
@@ -35,6 +78,8 @@ def risk_text(result: Risk) -> str:
         "\n".join(heading),
         text_table([["site", "level", "probability"], *levels]),
         text_table([["", "estimate", "95% from", "to"], *rows]),
+        _members_text(result),
+        paragraph(_reach(result)),
         paragraph(f"Interval: {result.interval_method}.")
         + f"\nNumerical error: {result.relative_error:.1%} of the probability (three standard errors).",
         "" if result.ok else f"WARNING: {result.warning} Do not rely on these figures.",
@@ -65,7 +110,9 @@ def risk_notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool, is_pos
     thresholds = dict(zip(fit.data.names, np.broadcast_to(fit.settings.threshold, len(fit.data.names)), strict=True))
     if low := [site.name for site in sites if 1 - site.probability < thresholds[site.name] - 1e-9]:
         yield f"The level is under the fit's threshold at {abridged(low)}, where the model was not fitted."
-    if fit.dependence.startswith("assumed"):
+    if fit.members:
+        yield "The interval allows for doubt about the model only as far as the members differ."
+    elif fit.dependence.startswith("assumed"):
         yield f"The fit {fit.dependence}, so the interval does not allow for the other class."
     elif fit.dependence == "undecided":
         yield "The dependence class is undecided, and the interval allows for both."
@@ -74,7 +121,7 @@ def risk_notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool, is_pos
         yield f"The bootstrap's {replicates} replicates are too few for an interval, so they were not used."
     profiled = fit.model.transition.name if fit.model.transition and fit.profile else None
     held = [name for name, se in fit.se.items() if se is None and name not in (*fit.fixed, profiled)]
-    if held and replicates < FEWEST_REPLICATES and not is_posterior:
+    if held and replicates < FEWEST_REPLICATES and not is_posterior and not fit.refits:
         yield f"With no standard error for {abridged(held)}, the interval takes the estimate as known."
     if in_data_units and margin_of(fit.settings).is_estimated:
         yield "The interval leaves out the uncertainty of each site's own tail, which can be the larger part."
@@ -99,13 +146,17 @@ def prediction_notes(
         yield f"A new site's margin is interpolated from the observed ones by distance alone (see {plain})."
 
 
-def interval_method(fit: Fit, interval: Interval) -> str:
+def interval_method(fit: Fit, answer: Answer) -> str:
     labels = {
+        "refits": fit.se_method + ", shared among the members by weight" * bool(fit.members),
+        "posterior": f"credible, from {POSTERIOR_DRAWS} posterior draws. The estimate is their mean, good to "
+        f"{answer.scatter:.0%}",
         "bootstrap": fit.bootstrap
         and f"{len(fit.bootstrap.estimates)} replicates of the {fit.bootstrap.kind} bootstrap",
         "covariance": "the covariance of the estimates",
         "vague": "the covariance of the estimates (so large that a bootstrap is safer)",
         "profile": "the profile likelihood" + " and rival maxima" * bool(fit.rivals),
     }
-    found = ", widened to take in ".join(str(labels[source]) for source in interval.sources)
+    found = ", widened to take in ".join(str(labels[source]) for source in answer.interval.sources)
+    found += f"; the numerical error of an end is {answer.end_error:.0%}" * bool(answer.end_error > _ROUGH_END)
     return found or "none, as no parameter has a measured uncertainty"

@@ -5,15 +5,16 @@ from collections.abc import Callable
 from functools import singledispatch
 from typing import Any
 
-from jaxtail.presentation import check, dependence_class, diagnostics, fit, posterior, prediction, validation
+from jaxtail.presentation import backtest, check, dependence_class, diagnostics, fit, posterior, prediction, validation
 from jaxtail.presentation.text import paragraph
 
 _TEXTS: list[Callable[[Any], str]] = [
     fit.summarise,
     posterior.posterior_text,
+    backtest.validation_text,
     dependence_class.class_test_text,
     *(validation.comparison_text, check.check_text, validation.goodness_text, validation.scores_text),
-    *(prediction.risk_text, prediction.prediction_text),
+    *(prediction.risk_text, prediction.risks_text, prediction.prediction_text),
     *(diagnostics.diagnosis_text, diagnostics.coefficients_text, diagnostics.conditional_text),
 ]
 

@@ -29,6 +29,8 @@ def name_values(params: dict[str, float]) -> str:
 
 
 def describe_model(model: Model) -> str:
+    if len(components := model._components()) > 1:
+        return f"{model.title} ({model.name}): {', '.join(part.name for _, part in components)}"
     if not model.correlation.params:
         return f"{model.title} ({model.name})"
     return f"{model.title} ({model.name}), {model.correlation.describe()}"

@@ -21,8 +21,15 @@ def comparison_text(result: Comparison) -> str:
         criteria = map(tenths, (rank.aic, rank.clic, rank.behind))
         likelihood = tenths(rank.loglik), number(rank.loglik_mc_se, 1)
         rows.append([rank.model, str(rank.parameters), *likelihood, *criteria, *[number(rank.crps)] * scored, status])
+    if result.criterion == "validation":
+        columns = [["score", "behind"], *([number(rank.score, 3), number(rank.behind, 2)] for rank in result.ranking)]
+        rows = [[row[0], *own, *row[7:]] for row, own in zip(rows, columns, strict=True)]
     data = next(iter(result.fits.values())).data
-    estimates = [f"{name}: {name_values(fit.params)} ({fit.dependence})" for name, fit in result.fits.items() if fit.ok]
+    estimates = [
+        f"{name}: {name_values({x.model: x.weight for x in fit.members} or fit.params)} ({fit.dependence})"
+        for name, fit in result.fits.items()
+        if fit.ok
+    ]
     remarks = [result.conclusion, *(f"Note: {note}" for note in result.notes)]
     blocks = [f"Data: {data.source}: {data.description}", text_table(rows), "\n".join(estimates)]
     return "\n\n".join(filter(None, [*blocks, *map(paragraph, remarks)]))
@@ -82,4 +89,8 @@ def explained_ranking(result: Comparison, notes: Sequence[str]) -> Comparison:
         conclusion = (
             f"By {result.criterion.upper()}, {result.best} fits best{doubt}. The best may still fit badly: run {test}."
         )
+        if result.criterion == "validation":
+            conclusion = (
+                f"{result.best} predicts the held-out years best{doubt}. For its counts, run {command('validate')}."
+            )
     return replace(result, conclusion=conclusion, notes=(*failures, *notes))

@@ -17,13 +17,13 @@ from jaxtail.io.readers.read import read_data
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
 from jaxtail.options import Features, taking
 from jaxtail.prediction.storms import MOST_FOR_SUBSETS
-from jaxtail.report import exceedances, maxima as of_maxima
-from jaxtail.report.conclusion import conclude, judge_class
+from jaxtail.report import combined as auto, exceedances, maxima as of_maxima
+from jaxtail.report.conclusion import conclude, conclude_from_risk, judge_class
 from jaxtail.report.findings import Findings, Trial
 from jaxtail.report.margins import assess_margins
 from jaxtail.report.page import render_page
 from jaxtail.report.provenance import command_for
-from jaxtail.report.risks import joint_risks
+from jaxtail.report.risks import joint_risks, leading_curve
 from jaxtail.report.spread import spread_sites
 from jaxtail.runtime.files import PathLike, check_output, write_atomically
 from jaxtail.runtime.progress import progress_bar
@@ -99,8 +99,8 @@ def analyse(
         block: First take the maxima of dated data over this block, as in `block_maxima`.
         maxima: The rows are maxima. That is assumed of up to 13 rows a year, and of under 200 rows with no dates.
         margins: How the fits put the data on the uniform scale, as in `fit`.
-        most_sites: Threshold models are fitted to this many sites, spread out, and checked on the rest. Joint risks are
-            for those sites, or for at most 10 with maxima.
+        most_sites: The models that judge the dependence class are fitted to this many sites, spread out, and checked on
+            the rest. Joint risks are for all the sites, up to 200, but for at most this many and 10 with maxima.
         units: The data's units, such as "mm", for labels.
         rows_per_year: The number of rows in a year, in place of what the dates give.
         columns: The columns to use.
@@ -159,6 +159,12 @@ def analyse(
         report("Comparing the models", 0)
         comparison = compare(fitted, models=models, criterion="clic", **settings)
         fits, best = comparison.fits, comparison.best
+        widest, combined, validation, curve, uneven = spread_sites(dataset, auto.MOST_SITES), None, None, None, None
+        if request := level and step("Combining models", 0.15, auto.request_for, widest, threshold, settings):
+            combined = step("Combining models", 0.15, auto.fitted, request)
+            validation = combined and step("Testing on unseen years", 0.25, auto.backtested, request)
+            curve = combined and step("Finding the curve of risk", 0.3, leading_curve, combined, per_year)
+            uneven = step("Mapping the dependence", 0.3, auto.mapped, request)
         report("Checking the margins", 0.3)
         tails = assess_margins(dataset, level, per_year)
         doing, diagnosis, curves, coefficients = "Estimating with no model", None, None, None
@@ -173,13 +179,18 @@ def analyse(
         adequate = next((trial.model for trial in trials if trial.passed), None)
         verdict = judge_class(evidence, level, diagnosis)
         usable = [fit for fit in route.for_risks(fits, adequate or best, verdict.dependence) if fit.ok] if best else []
-        risks = step("Finding the joint risks", 0.85, joint_risks, usable, chosen, per_year) if usable else None
+        if combined is not None:  # A model of fewer sites would answer another question.
+            usable, chosen = [combined, *usable * (chosen.names == widest.names)], widest
+        risks = step("Finding the joint risks", 0.85, joint_risks, usable, chosen, per_year, curve) if usable else None
 
-    headline, paragraphs = conclude(verdict, comparison, trials, adequate, risks)
+    if curve is not None and risks is not None:
+        headline, paragraphs = conclude_from_risk(risks, curve, validation, verdict, comparison, trials, adequate)
+    else:
+        headline, paragraphs = conclude(verdict, comparison, trials, adequate, None if combined else risks)
     if not (level or maxima or block):
         paragraphs.append("Each row is taken as the maxima of a block of time. If it is not, give --threshold.")
     notes += [*comparison.notes, *(f"{name}: {fit.message}" for name, fit in fits.items() if fit.ok and fit.message)]
-    for part in diagnosis, evidence and evidence.test, *(trial.detail for trial in trials):
+    for part in combined, validation, diagnosis, evidence and evidence.test, *(trial.detail for trial in trials):
         notes += [note for note in getattr(part, "notes", ()) if not any(note in other for other in notes)]
     findings = Findings(
         source=dataset.source,
@@ -204,6 +215,10 @@ def analyse(
         notes=tuple(dict.fromkeys(notes)),
         command=command,
         versions=library_versions(),
+        combined=combined,
+        validation=validation,
+        curve=curve,
+        unevenness=uneven,
     )
     if out is not None:
         write_atomically(out, render_page(findings))

@@ -8,9 +8,13 @@ import pandas as pd
 
 from jaxtail.diagnostics.references import Diagnosis
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
+from jaxtail.prediction.risk import Risks
+from jaxtail.presentation.backtest import within_a_factor
 from jaxtail.presentation.check import size_of_misses
 from jaxtail.presentation.dependence_class import MEANING
 from jaxtail.report.findings import ClassEvidence, Trial
+from jaxtail.report.risks import leading_period
+from jaxtail.validation.backtest import Validation
 from jaxtail.validation.checks import Check
 from jaxtail.validation.ranking import Comparison
 
@@ -67,10 +71,13 @@ def _named(comparison: Comparison, name: str) -> str:
     return title if title.endswith("copula") else f"{title} model"
 
 
-def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | None) -> tuple[str, str]:
+def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | None, rests: str) -> tuple[str, str]:
     """The headline's warning, and the paragraph."""
     if comparison.best is None:
-        return "No model could be fitted.", "Every fit failed, so there are no joint risks. The reasons are below."
+        return (
+            "No model could be fitted.",
+            f"Every fit failed, so nothing can be said of {rests}. The reasons are below.",
+        )
     best = f"Of {len(comparison.fits)} models, the {_named(comparison, comparison.best)} fits best"
     doubt = ", though narrowly" * trials[-1].is_narrow
     if adequate == comparison.best:
@@ -78,7 +85,7 @@ def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | Non
     if adequate is not None:
         fate = "fails its checks" if trials[0].passed is False else "could not be checked"
         return "", f"{best} but {fate}. The best that passes is the {_named(comparison, adequate)}{doubt}."
-    failed, advice = sum(trial.passed is False for trial in trials), "Take the class and the risks as rough guides."
+    failed, advice = sum(trial.passed is False for trial in trials), f"Take {rests} as a rough guide."
     if isinstance(checked := trials[0].detail, Check):
         advice = f"{size_of_misses(checked.fitted, checked.held_out)} {advice}"
     if failed == len(trials):
@@ -87,10 +94,16 @@ def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | Non
     return "No model is shown to fit these data.", f"{best}, but {outcome} against the data. {advice}"
 
 
-def _of_risk(risks: pd.DataFrame, comparison: Comparison, trials: Sequence[Trial]) -> str:
+def _leading_rows(risks: pd.DataFrame) -> list[pd.Series]:
+    """Each model's answer for half of the sites."""
     sites, periods = risks.at_least.max(), risks.site_return_period
-    period = 100 if ((periods == 100) & (risks.unit == "years")).any() else periods.max()
-    row, *others = (x for _, x in risks[(periods == period) & (risks.at_least == max((sites + 1) // 2, 2))].iterrows())
+    period = leading_period(periods.tolist(), risks.unit.iloc[0] == "years")
+    return [row for _, row in risks[(periods == period) & (risks.at_least == max((sites + 1) // 2, 2))].iterrows()]
+
+
+def _of_risk(risks: pd.DataFrame, comparison: Comparison, trials: Sequence[Trial]) -> str:
+    sites, (row, *others) = risks.at_least.max(), _leading_rows(risks)
+    period = row.site_return_period
     fit, failed = comparison.fits[row.model], {trial.model for trial in trials if trial.passed is False}
     which = "both sites" if sites == 2 else f"at least {row.at_least} of the {sites} sites marked on the map"
     when = "in the same block of time, though perhaps in different storms," if fit.settings.is_for_maxima else "at once"
@@ -104,6 +117,13 @@ def _of_risk(risks: pd.DataFrame, comparison: Comparison, trials: Sequence[Trial
     )
 
 
+def _of_class(verdict: Verdict, is_rough: bool) -> str:
+    headline = _HEADLINES[verdict.dependence]
+    if (is_rough or verdict.is_weak) and verdict.dependence != UNDECIDED:
+        return f"{'As a rough guide' if is_rough else 'On weak evidence'}, {headline[0].lower()}{headline[1:]}"
+    return headline
+
+
 def conclude(
     verdict: Verdict,
     comparison: Comparison,
@@ -112,8 +132,48 @@ def conclude(
     risks: pd.DataFrame | None,
 ) -> tuple[str, list[str]]:
     """The headline and the paragraphs."""
-    (warning, of_fit), headline = _of_fit(comparison, trials, adequate), _HEADLINES[verdict.dependence]
-    if (warning or verdict.is_weak) and verdict.dependence != UNDECIDED:
-        headline = f"{'As a rough guide' if warning else 'On weak evidence'}, {headline[0].lower()}{headline[1:]}"
+    warning, of_fit = _of_fit(comparison, trials, adequate, "the class and the risks")
     of_risk = [] if risks is None else [_of_risk(risks, comparison, trials)]
-    return f"{warning} {headline}".strip(), [verdict.reasons, of_fit, *of_risk]
+    return f"{warning} {_of_class(verdict, bool(warning))}".strip(), [verdict.reasons, of_fit, *of_risk]
+
+
+def conclude_from_risk(
+    risks: pd.DataFrame,
+    curve: Risks,
+    validation: Validation | None,
+    verdict: Verdict,
+    comparison: Comparison,
+    trials: Sequence[Trial],
+    adequate: str | None,
+) -> tuple[str, list[str]]:
+    """The same when `auto` gives the risk, which then leads."""
+    sites, row = risks.at_least.max(), _leading_rows(risks)[0]
+    which, level = (
+        "Both sites" if sites == 2 else f"At least {row.at_least} of the {sites} sites",
+        f"{row.site_return_period:,}-{row.unit[:-1]}",
+    )
+    risk = (
+        f"{which} pass their {level} levels together about once in {rounded(row.return_period)} {row.unit} "
+        f"(95% interval {rounded(row.lower)} to {rounded(row.upper)})."
+    )
+    tested = "It could not be tested on unseen years." if validation is None else within_a_factor(validation)
+    answer, (warning, of_fit) = curve.answers[row.at_least - 1], _of_fit(comparison, trials, adequate, "the class")
+    periods = [1 / x.probability / (answer.rows_per_year or 1) if x.probability else np.inf for x in answer.members]
+    of_risk = [
+        f"Each site alone passes its {level} level once in {row.site_return_period:,} {row.unit}.",
+        f"The figure for the sites together combines {len(periods)} models, which alone give "
+        f"{rounded(min(periods))} to {rounded(max(periods))}."
+        if periods
+        else "",
+        f"It is {rounded(answer.record_lengths or 0)} times the length of the record."
+        * ((answer.record_lengths or 0) > 1),
+        "It missed its numerical accuracy." * (not row.ok),
+        "" if validation is None else validation.conclusion.removeprefix(tested).strip(),
+    ]
+    judged = len(next(iter(comparison.fits.values())).data.names)
+    of_class = f"The class is judged by simpler models{f', at {judged} of the sites' * (judged < sites)}. {of_fit}"
+    return f"{risk} {tested} {_of_class(verdict, bool(warning))}", [
+        " ".join(filter(None, of_risk)),
+        verdict.reasons,
+        of_class,
+    ]

@@ -5,14 +5,18 @@ import io
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from jaxtail.presentation.backtest import main_events
 from jaxtail.presentation.plots.checks import check_panels
 from jaxtail.presentation.plots.diagnostics import draw_against_rho, draw_coefficients, draw_tail_dependence
 from jaxtail.presentation.plots.maps import draw_sites
 from jaxtail.presentation.plots.margins import draw_marginal_qq, draw_return_levels
 from jaxtail.presentation.plots.profile import draw_profile, draw_sensitivity
+from jaxtail.presentation.plots.risks import draw_backtest, draw_risk_curve, draw_unevenness
 from jaxtail.presentation.plots.style import new_figure
 from jaxtail.report.findings import Findings
 from jaxtail.validation.checks import Check
+
+_SECTIONS = ("risks", "unseen", "data", "margins", "diagnostics", "verdict", "checks")
 
 
 class Picture(NamedTuple):
@@ -28,9 +32,20 @@ def _picture(caption: str, draw: Callable[..., Any], *content: Any) -> Picture:
 
 
 def draw_pictures(found: Findings) -> dict[str, list[Picture]]:
-    wanted: dict[str, list[tuple]] = {name: [] for name in ("data", "margins", "diagnostics", "verdict", "checks")}
+    wanted: dict[str, list[tuple]] = {name: [] for name in _SECTIONS}
+    if found.curve is not None:
+        caption = "How the return period grows with the number of sites, at the level of the headline."
+        wanted["risks"].append((caption, draw_risk_curve, found.curve))
+    for event in main_events(found.validation) if found.validation else ():
+        wanted["unseen"].append((f"{event.capitalize()}.", draw_backtest, found.validation, event))
     if found.sites is not None:
         wanted["data"].append(("The sites.", draw_sites, found.sites, found.risk_sites))
+    if found.unevenness is not None:
+        caption = (
+            "Red sites are extreme with their neighbours more often than distance explains, and blue ones less often. "
+            "Lines mark the pairs that differ most clearly: solid for stronger, and dashed for weaker."
+        )
+        wanted["data"].append((caption, draw_unevenness, found.unevenness))
     if len(found.margins.residuals):
         caption = "Each site's extremes against its fitted tail. A good fit keeps mostly within the band."
         wanted["margins"].append((caption, draw_marginal_qq, found.margins.residuals))

@@ -6,10 +6,14 @@ import pandas as pd
 
 from jaxtail.diagnostics.pickands import Coefficients
 from jaxtail.diagnostics.references import Diagnosis
+from jaxtail.diagnostics.unevenness import Unevenness
 from jaxtail.estimation.dependence_class import ClassTest
+from jaxtail.estimation.fit import Fit
+from jaxtail.prediction.risk import Risks
 from jaxtail.presentation.text import paragraph
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
+from jaxtail.validation.backtest import Validation
 from jaxtail.validation.checks import Check
 from jaxtail.validation.goodness_of_fit import GoodnessOfFit
 from jaxtail.validation.ranking import Comparison
@@ -84,7 +88,7 @@ class Findings(Displayed):
         threshold: The quantile above which values were extreme, or 0 for maxima.
         dependence: The verdict on the dependence class.
         adequate: The name of the best model that passed its checks, if any did.
-        headline: The main finding.
+        headline: The main findings: the joint risk, how such predictions did on unseen years, and the dependence class.
         conclusion: The paragraphs that follow it.
         margins: Each site's own tail.
         diagnosis: The result of `diagnose`, for exceedances.
@@ -101,6 +105,10 @@ class Findings(Displayed):
         notes: What was assumed, and any cautions.
         command: How to repeat the analysis.
         versions: The versions of jaxtail and its libraries.
+        combined: For exceedances, the `auto` fit to all the sites, which gives the leading risks.
+        validation: Its backtest, from `validate`.
+        curve: Its return period for each number of sites, at the level of the headline.
+        unevenness: Where dependence is stronger or weaker than distance explains.
     """
 
     source: str
@@ -125,11 +133,15 @@ class Findings(Displayed):
     notes: tuple[str, ...]
     command: str
     versions: dict[str, str]
+    combined: Fit | None = None
+    validation: Validation | None = None
+    curve: Risks | None = None
+    unevenness: Unevenness | None = None
 
     @property
     def ok(self) -> bool:
         """Whether any model could be fitted."""
-        return self.comparison.best is not None
+        return self.comparison.best is not None or self.combined is not None
 
     def __repr__(self) -> str:
         blocks = [f"Data: {self.source}: {self.description}", self.headline, *self.conclusion]

@@ -7,47 +7,68 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.api.risk import risk
+from jaxtail.api.risk_curve import risk_curve
+from jaxtail.api.risks import risks
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, command
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.ranks import ranks_of
+from jaxtail.prediction.risk import Risk, Risks
 from jaxtail.runtime.threads import map_on_cores
 
 _YEARS, _ROWS = (1, 10, 100, 1000), (100, 1000, 10_000)
 
 
-def joint_risks(fits: Sequence[Fit], dataset: Dataset, per_year: float | None) -> pd.DataFrame:
+def _periods(fit: Fit, per_year: float | None) -> list[int]:
+    rate = 1 - float(np.mean(fit.settings.threshold))
+    if not (periods := [x for x in (_YEARS if per_year else _ROWS) if x * (per_year or 1) * rate > 1][:3]):
+        raise InputError(f"The threshold is above every level of the table. Use {command('risk')}.")
+    return periods
+
+
+def leading_period(periods: Sequence[int], in_years: bool) -> int:
+    return 100 if in_years and 100 in periods else max(periods)
+
+
+def leading_curve(fit: Fit, per_year: float | None) -> Risks:
+    period = leading_period(_periods(fit, per_year), per_year is not None)
+    return risk_curve(fit, quantile=1 - 1 / (period * (per_year or 1)), rows_per_year=per_year, seed=fit.settings.seed)
+
+
+def joint_risks(
+    fits: Sequence[Fit], dataset: Dataset, per_year: float | None, curve: Risks | None = None
+) -> pd.DataFrame:
     """A row for each model, level and number of the sites of `dataset`. Periods are in `unit`, years or rows.
 
-    `seen` counts such rows in the data, and `expected` is the model's count. Both are of complete rows.
+    `seen` counts such rows in the data, and `expected` is the model's count. Both are of complete rows. The first fit's
+    answers are taken from its `curve` where that has them, so that the two agree.
     """
-    sites, rate, scale = len(dataset.names), 1 - float(np.mean(fits[0].settings.threshold)), per_year or 1
-    periods = [x for x in (_YEARS if per_year else _ROWS) if x * scale * rate > 1][:3]
-    if not periods:
-        raise InputError(f"The threshold is above every level of the table. Use {command('risk')}.")
-    u = ranks_of(dataset.values)
-    u = u[~np.isnan(u).any(axis=1)]
+    sites, scale, u = len(dataset.names), per_year or 1, ranks_of(dataset.values)
+    counts, u, periods = sorted({1, (sites + 1) // 2, sites}), u[~np.isnan(u).any(axis=1)], _periods(fits[0], per_year)
 
-    def row(task: tuple[Fit, int, int]) -> dict[str, Any]:
-        fit, period, count = task
-        quantile = 1 - 1 / (period * scale)
-        found = risk(fit, count, columns=dataset.names, quantile=quantile, rows_per_year=scale, seed=fit.settings.seed)
-        joint, is_in_record = found.return_period_years, period * scale <= len(u) / 2
-        assert joint is not None
+    def row(fit: Fit, period: int, found: Risk) -> dict[str, Any]:
+        joint, is_in_record = found.return_period_years or found.return_period_rows, period * scale <= len(u) / 2
+        seen = np.sum((u > 1 - 1 / (period * scale)).sum(axis=1) >= found.at_least)
         return {
             "model": fit.model.name,
             "site_return_period": period,
-            "at_least": count,
+            "at_least": found.at_least,
             "return_period": joint.value,
             "lower": joint.lower,
             "upper": joint.upper,
             "unit": "years" if per_year else "rows",
-            "seen": np.sum((u > quantile).sum(axis=1) >= count) if is_in_record else np.nan,
+            "seen": seen if is_in_record else np.nan,
             "expected": len(u) * found.probability.value if is_in_record else np.nan,
             "ok": found.ok,
             "interval_method": found.interval_method,
         }
 
-    tasks = list(product(fits, periods, sorted({1, (sites + 1) // 2, sites})))
-    return pd.DataFrame(map_on_cores(row, tasks)).astype({"lower": float, "upper": float})
+    def rows(task: tuple[Fit, int]) -> list[dict[str, Any]]:
+        fit, period = task
+        if curve is not None and fit is fits[0] and period == leading_period(periods, per_year is not None):
+            return [row(fit, period, curve.answers[count - 1]) for count in counts]
+        asked = [{"event": count, "columns": dataset.names, "quantile": 1 - 1 / (period * scale)} for count in counts]
+        return [row(fit, period, x) for x in risks(fit, asked, rows_per_year=per_year, seed=fit.settings.seed).answers]
+
+    found = [each for some in map_on_cores(rows, list(product(fits, periods))) for each in some]
+    return pd.DataFrame(found).astype({"lower": float, "upper": float})

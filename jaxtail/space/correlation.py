@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxtail.errors import InputError
 from jaxtail.parameters import FISHER, Domain, Parametric, parameter
+from jaxtail.runtime.cache import run_compiled
 
 
 def correlation_of(semivariogram: Array) -> Array:
@@ -20,6 +21,11 @@ def correlation_of(semivariogram: Array) -> Array:
 
 def semivariogram_of(rho: Array) -> Array:
     return (1 - rho) / rho
+
+
+def of_field(name: str) -> Any:
+    """An attribute that a correlation takes from the `field` that it wraps."""
+    return property(lambda self: getattr(self.field, name))
 
 
 class Correlation(Parametric):
@@ -49,6 +55,7 @@ class Correlation(Parametric):
     is_stationary: ClassVar[bool] = False
     is_variogram: ClassVar[bool] = False
     _anisotropy: ClassVar[tuple[str, ...]] = ()
+    _reaches_new_sites: ClassVar[bool] = True
     _between: ClassVar[Callable[..., Array]]
 
     def __init_subclass__(cls) -> None:
@@ -89,6 +96,21 @@ class Correlation(Parametric):
         """The correlations of all the sites."""
         return self._between(*[self._places(coords)] * 2)
 
+    def _numbers(self, coords: np.ndarray | None) -> np.ndarray:
+        """`matrix`, for code in NumPy."""
+        return np.asarray(run_compiled(_matrix, jax.tree.map(np.float64, self), coords))
+
+    def _check_reaches(self, coords: np.ndarray | None) -> None:
+        """Refuse places that the model says nothing of."""
+
+    def _own_places(self) -> Any:
+        """The places that it is tied to, if it is. Variables with no coordinates go by their numbers."""
+        return None
+
+    def _with_covariates(self, coords: np.ndarray, covariates: np.ndarray) -> Self:
+        """With a range that varies with these (sites, covariates), if it varies at all."""
+        return self
+
     def of_pairs(self, coords: Array | None, pairs: Array) -> Array:
         """The entries of `matrix` for (count, 2) pairs of sites."""
         ends = self._places(coords)[pairs]
@@ -127,6 +149,10 @@ class Correlation(Parametric):
     def _anisotropic(self, values: Mapping[str, float]) -> Self:
         which = f"The {self.name} correlation" if self.needs_sites else "A model of two variables"
         raise InputError(f"{which} has no anisotropy.")
+
+
+def _matrix(correlation: Correlation, coords: Array | None) -> Array:
+    return correlation.matrix(coords)
 
 
 class Unstructured(Correlation):

@@ -11,16 +11,12 @@ from jax import Array
 
 from jaxtail.errors import InputError
 from jaxtail.parameters import Domain, Scale, parameter
-from jaxtail.space.correlation import Correlation
+from jaxtail.space.correlation import Correlation, of_field
 
 # Between very close sites a small nugget matters as much as a large one does elsewhere.
 _SCALE = Scale(lambda value: jnp.log1p(30 * value), lambda working: jnp.expm1(working) / 30)
 _SHARE = Domain(0, 1, (0, 0.999), _SCALE, closed=(True, False))
 _SEMIVARIANCE = Domain(0, math.inf, (0, 100), _SCALE, closed=(True, False), prior="Exponential(1)")
-
-
-def _of_field(name: str) -> Any:
-    return property(lambda self: getattr(self.field, name))
 
 
 class Nugget(Correlation):
@@ -39,8 +35,8 @@ class Nugget(Correlation):
         {'delta': 0.6, 'nugget': 0.2, 'range': 50.0, 'smooth': 1.0}
     """
 
-    name, is_stationary, is_variogram = map(_of_field, ("name", "is_stationary", "is_variogram"))
-    _anisotropy = _of_field("_anisotropy")
+    name, is_stationary, is_variogram = map(of_field, ("name", "is_stationary", "is_variogram"))
+    _anisotropy = of_field("_anisotropy")
 
     field: Correlation
     nugget: Any = parameter(0.1, lambda self: _SEMIVARIANCE if self.is_variogram else _SHARE)
@@ -62,6 +58,9 @@ class Nugget(Correlation):
 
     def canonical(self, free: dict[str, Array]) -> Self:
         return dataclasses.replace(self, field=self.field.canonical(free))
+
+    def _with_covariates(self, coords: np.ndarray, covariates: np.ndarray) -> Self:
+        return dataclasses.replace(self, field=self.field._with_covariates(coords, covariates))
 
     def _anisotropic(self, values: Mapping[str, float]) -> Self:
         return dataclasses.replace(self, field=self.field._anisotropic(values))

@@ -10,11 +10,13 @@ from jaxtail.registry import Registry
 from jaxtail.space.correlation import Bivariate, Correlation, Unstructured
 from jaxtail.space.discs import Discs
 from jaxtail.space.nugget import Nugget
+from jaxtail.space.per_pair import OwnSites
 from jaxtail.space.stationary import Matern, PoweredExponential, PowerVariogram, TwoVariograms
 from jaxtail.space.storm_shape import StormShape
+from jaxtail.space.varying_range import VaryingRange
 
 # A family that has one of these takes no other, and no other family takes it.
-_OF_ONE_FAMILY = (Unstructured, StormShape, TwoVariograms, Discs)
+_OF_ONE_FAMILY = (Unstructured, StormShape, TwoVariograms, Discs, OwnSites)
 CORRELATIONS = Registry[Correlation](
     "correlation", [PoweredExponential, Matern, PowerVariogram, Bivariate, *_OF_ONE_FAMILY]
 )
@@ -35,5 +37,8 @@ def build_correlation(family: Any, options: SpaceOptions, values: Mapping[str, f
     chosen = kind() if suits and not keeps_own else usual
     if options.anisotropic or not values.keys().isdisjoint(chosen._anisotropy):
         chosen = chosen._anisotropic(values)
+    has_slopes = any(name.partition("[")[0] == "range_slopes" for name in values)
+    if (options.varying_range or has_slopes) and "range_slopes" not in chosen.params:
+        chosen = VaryingRange(chosen)
     wants_nugget = (options.nugget or "nugget" in {*values, *usual.params}) and "nugget" not in chosen.params
     return Nugget(chosen) if wants_nugget else chosen

@@ -1,6 +1,6 @@
 """Named sites, and the Euclidean coordinates that the models work with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -16,11 +16,13 @@ class Sites:
         names: The sites' names.
         positions: (sites, 2), as given: x and y or, for chord distance, longitude and latitude in degrees.
         distance: "planar" for straight lines in the positions' own units, or "chord" for km through the globe.
+        covariates: The other numeric columns of the sites' table, by name, with NaN where a value is missing.
     """
 
     names: tuple[str, ...]
     positions: np.ndarray
     distance: Literal["planar", "chord"] = "planar"
+    covariates: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     @property
     def unit(self) -> str:

@@ -14,7 +14,8 @@ from pydantic import Field
 from jaxtail.errors import InputError, require_known
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
-from jaxtail.models.registry import build_model
+from jaxtail.models.ensemble import Ensemble
+from jaxtail.models.registry import build_model, with_values
 from jaxtail.models.survival_tail import on_pareto_scale
 from jaxtail.numerics.trees import STATIC
 from jaxtail.options import SpaceOptions
@@ -122,11 +123,25 @@ class World(NamedTuple):
     def with_truth(self, model: Model) -> dict[str, float]:
         """The true values of the model's parameters, if it is the family that made the data."""
         same = (model.name, model.correlation.name) == (self.truth.name, self.truth.correlation.name)
+        same &= len(self.truth._components()) == 1
         return {f"{name}_true": value for name, value in self.truth.entries.items() if same and name in model.entries}
 
 
-def world_of(table: Mapping[str, Any], design: Design) -> World:
+def _mixture(members: Any) -> Model:
+    if not isinstance(members, list) or not members or not all(isinstance(x, dict) and "weight" in x for x in members):
+        raise InputError('model.members must list tables, such as { name = "gaussian", weight = 0.3, range = 2.0 }.')
+    models = tuple(_truth({key: value for key, value in table.items() if key != "weight"}) for table in members)
+    if not all(model.correlation.needs_sites for model in models):
+        raise InputError("model.members: a mixture is of spatial models.")
+    return with_values(Ensemble(models), {"weights": [table["weight"] for table in members]})
+
+
+def _truth(table: Mapping[str, Any]) -> Model:
     values = dict(table)
+    if values.get("name") == "mixture":
+        for key in values:
+            require_known("key of a mixture", key, ["name", "members"])
+        return _mixture(values.get("members"))
     name, correlation = values.pop("name", None), values.pop("correlation", "powexp")
     if not isinstance(name, str) or not isinstance(correlation, str):
         for key in values if name is None else ():
@@ -134,10 +149,17 @@ def world_of(table: Mapping[str, Any], design: Design) -> World:
                 require_known("key of model", key, ["name", "correlation"])
         raise InputError('model.name and model.correlation must be text, such as name = "hw".')
     truth = build_model(name, SpaceOptions(correlation=Bivariate.name if "rho" in values else correlation), values)
-    if "distribution" not in truth.abilities:
+    if truth.abilities.isdisjoint({"distribution", "events"}):
         raise InputError(f"model: {name} describes only a tail, so it cannot be simulated.")
+    if truth._method and not truth.correlation.params:
+        raise InputError(f"model: {name} is built from a record, so it can be a sweep's estimator but not its truth.")
+    return truth
+
+
+def world_of(table: Mapping[str, Any], design: Design) -> World:
+    truth = _truth(table)
     if not truth.correlation.needs_sites and design.count != 2:
-        raise InputError(f"design: this {name} model is for two variables, not {design.count} sites.")
+        raise InputError(f"design: this {truth.name} model is for two variables, not {design.count} sites.")
     if design.positions and len(np.unique(design.positions, axis=0)) < design.count:
         raise InputError("design.positions: two sites are at the same place.")
     if (design.noise and design.distributions) or (design.rounding and not design.has_units):

@@ -26,6 +26,7 @@ from jaxtail.sweep.estimators.curves import Curves
 from jaxtail.sweep.estimators.goodness import Goodness
 from jaxtail.sweep.estimators.likelihood import ByLikelihood
 from jaxtail.sweep.estimators.m_estimates import MEstimator
+from jaxtail.sweep.estimators.risks import JointRisks
 from jaxtail.sweep.estimators.tail import Tail
 from jaxtail.sweep.grid import expand, flatten, nest
 from jaxtail.sweep.spelling import column_for, with_both_names
@@ -38,6 +39,7 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "fit": WholeFit,
     "bootstrap": Bootstrapped,
     "test": ClassTested,
+    "risk": JointRisks,
     "check": CheckFit,
     "tail": Tail,
     "curves": Curves,
@@ -98,6 +100,13 @@ class Study:
         return list(dict.fromkeys(name for cell in self.cells for name in cell.quantities))
 
 
+def _as_floats(value: Any) -> Any:
+    """So that 1 and 1.0 give one cell."""
+    if isinstance(value, dict):
+        return {key: _as_floats(item) for key, item in value.items()}
+    return list(map(_as_floats, value)) if np.ndim(value) else value if isinstance(value, str) else float(value)
+
+
 def _built_in(tables: dict[str, Any], default_margins: str) -> tuple[dict[str, Any], Recipe]:
     for name, table in tables.items():
         require_known("section", name, SECTIONS)
@@ -111,7 +120,7 @@ def _built_in(tables: dict[str, Any], default_margins: str) -> tuple[dict[str, A
     if isinstance(estimator, ByLikelihood) and "margins" not in chosen and estimator.name != OfMaxima.name:
         estimator = estimator.model_copy(update={"margins": default_margins})
     settings = {
-        "model": {key: value if key in ("name", "correlation") else float(value) for key, value in model.items()},
+        "model": _as_floats(model),
         "design": design.model_dump(exclude_defaults=True),
         "estimator": estimator.model_dump(exclude_defaults=True),
     }

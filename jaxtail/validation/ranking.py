@@ -7,7 +7,7 @@ from jaxtail.estimation.fit import Fit
 from jaxtail.runtime.display import Displayed
 
 # Criteria this close, before Monte Carlo error, do not separate two models.
-_NEGLIGIBLE = 2.0
+_NEGLIGIBLE, _NEGLIGIBLE_SCORE = 2.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Rank:
         behind: How far it is behind the best model, in the criterion.
         crps: Its mean score from `cross_validate`, if that was asked for.
         dependence: Its verdict on the dependence class.
+        score: Its score from `validate`, if that is the criterion.
     """
 
     model: str
@@ -37,6 +38,7 @@ class Rank:
     behind: float | None
     crps: float | None
     dependence: str
+    score: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +46,7 @@ class Comparison(Displayed):
     """The result of `compare`. `print` shows the table and the conclusion.
 
     Attributes:
-        criterion: "aic" or "clic". Lower is better.
+        criterion: "aic", "clic" or "validation". Lower is better.
         best: The name of the best model, or None if every fit failed.
         ranking: A line for each model, with the best first and failures last.
         conclusion: The outcome, in words.
@@ -60,8 +62,11 @@ class Comparison(Displayed):
     fits: dict[str, Fit]
 
 
-def rank_fits(fits: Mapping[str, Fit], criterion: str, crps: Mapping[str, float]) -> Comparison:
-    scores = {name: score for name, fit in fits.items() if fit.ok and (score := getattr(fit, criterion)) is not None}
+def rank_fits(
+    fits: Mapping[str, Fit], criterion: str, crps: Mapping[str, float], held_out: Mapping[str, float]
+) -> Comparison:
+    figures = {name: getattr(fit, criterion, held_out.get(name)) for name, fit in fits.items() if fit.ok}
+    scores = {name: score for name, score in figures.items() if score is not None}
     order = [*sorted(scores, key=scores.__getitem__), *(name for name in fits if name not in scores)]
     best = order[0] if scores else None
 
@@ -70,7 +75,14 @@ def rank_fits(fits: Mapping[str, Fit], criterion: str, crps: Mapping[str, float]
         figures = (fit.loglik, fit.loglik_mc_se, fit.aic, fit.clic) if fit.ok else (None, None, None, None)
         behind = scores[name] - scores[order[0]] if name in scores else None
         return Rank(
-            name, fit.status, len(fit.params) - len(fit.fixed), *figures, behind, crps.get(name), fit.dependence
+            name,
+            fit.status,
+            len(fit.params) - len(fit.fixed),
+            *figures,
+            behind,
+            crps.get(name),
+            fit.dependence,
+            held_out.get(name),
         )
 
     return Comparison(criterion, best, tuple(map(rank, order)), "", (), {name: fits[name] for name in order})
@@ -80,6 +92,8 @@ def close_to_best(ranking: Sequence[Rank]) -> list[str]:
     best, *others = ranking
 
     def is_close(other: Rank) -> bool:
+        if best.score is not None:
+            return other.behind is not None and other.behind < _NEGLIGIBLE_SCORE
         noise = 2 * ((best.loglik_mc_se or 0) ** 2 + (other.loglik_mc_se or 0) ** 2) ** 0.5
         return other.behind is not None and other.behind < _NEGLIGIBLE + 2 * noise
 

@@ -66,7 +66,10 @@ def _pairs_of_data(values: Array, level: Array) -> Array:
 
 def check_space(fit: Fit, dataset: Dataset) -> SpatialCheck | None:
     sites = fit.sites
-    if sites is None or not (fit.model.correlation.needs_sites and fit.model.correlation.is_stationary):
+    correlation = fit.model.correlation
+    if sites is None or not (
+        correlation.needs_sites and correlation.is_stationary and "distribution" in fit.model.abilities
+    ):
         return None
     level, coords = np.mean(fit.settings.threshold), sites.coords
     empirical = np.asarray(run_compiled(_pairs_of_data, dataset.values, level))

@@ -4,6 +4,7 @@ import shlex
 from html.parser import HTMLParser
 from types import SimpleNamespace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -151,6 +152,20 @@ def test_a_report_of_maxima_is_right_inert_and_reproducible(tmp_path, monkeypatc
     result = CliRunner().invoke(app, [*shlex.split(found.command, comments=True)[1:], "--json"], catch_exceptions=False)
     assert json.loads(result.stdout)["headline"] == found.headline
     assert (tmp_path / "report.html").read_bytes() == first
+
+
+@pytest.mark.slow
+def test_a_report_of_exceedances_opens_with_the_risk_at_all_the_sites(tmp_path):
+    truth = jt.HuserWadsworth(0.6, correlation=jt.PoweredExponential(0.5))
+    data = jt.simulate(truth, 8, rows=2000, seed=5)
+    found = jt.analyse(data, out=tmp_path / "report.html", most_sites=5, rows_per_year=100)
+    assert found.risk_sites == data.names and set(found.risks.model) == {"auto"}
+    assert re.match(r"At least 4 of the 8 sites pass their 100-year .*within a factor of \d", found.headline)
+    row = found.risks.query("site_return_period == 100 and at_least == 4").iloc[0]
+    exact = jt.exceedance_probability(jax.random.key(0), truth, np.full(8, 0.9999), 4, data.sites.coords)
+    assert row.lower < 0.01 / np.exp(exact.log_probability) < row.upper and rounded(row.return_period) in found.headline
+    page = Page(tmp_path / "report.html").text
+    assert page.index(found.headline) < page.index("Joint risks") and "than distance explains" in page
 
 
 @pytest.mark.slow

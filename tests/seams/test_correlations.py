@@ -8,12 +8,14 @@ from numpy.testing import assert_allclose
 import jaxtail as jt
 from jaxtail.options import SpaceOptions
 from jaxtail.space.distance import all_pairs
+from jaxtail.space.per_pair import OwnSites
 from jaxtail.space.registry import CORRELATIONS, build_correlation
 from tests.cases import finite_difference, scattered
 from tests.seams.own import VaryingRange, Warped
 
-PLAIN = [member() for member in CORRELATIONS.values()]
+PLAIN = [member() for member in CORRELATIONS.values() if member is not OwnSites]
 SPATIAL = [*(member for member in PLAIN if member.needs_sites), VaryingRange(0.5, [1.0, -2.0]), Warped(0.5)]
+SPATIAL.append(jt.VaryingRange(jt.PoweredExponential(0.5), [1.0, -2.0]))
 TURNED = [jt.Matern(0.5, 1.5, 2.0, 0.3), jt.PowerVariogram(0.5, 1.5, 2.0, 0.3), jt.StormShape(0.3, 0.1, 0.2)]
 MEMBERS = [*(x for x in PLAIN if not x.needs_sites), *SPATIAL, *TURNED, *map(jt.Nugget, SPATIAL)]
 

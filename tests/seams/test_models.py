@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from jaxtail.api.shared.preparation import choose_model
+from jaxtail.api.shared.templates import choose_model
 from jaxtail.bayes.priors import Priors
 from jaxtail.distributions import Copula
 from jaxtail.models.registry import MODELS, build_model, restore_model
@@ -15,7 +15,16 @@ from jaxtail.options import SpaceOptions
 from tests.cases import finite_difference, scattered
 from tests.seams.own import VaryingRange, Weibull
 
-ABILITIES = {"distribution", "field", "maxima", "coefficients", "max-stable", "survival-tail", "tail-at-level"}
+ABILITIES = {
+    "distribution",
+    "field",
+    "maxima",
+    "coefficients",
+    "max-stable",
+    "survival-tail",
+    "tail-at-level",
+    "events",
+}
 ROWS, LEVELS = 20_000, np.array([0.8, 0.7])
 
 
@@ -23,16 +32,20 @@ ROWS, LEVELS = 20_000, np.array([0.8, 0.7])
 def test_conformance(member):
     model = build_model(member, SpaceOptions(), {})
     assert model.name == getattr(member, "name", member) and model.title
-    assert model.abilities <= ABILITIES and model.abilities & {"distribution", "survival-tail"}
-    assert len(jax.tree.leaves(model)) == len(model.entries)
+    assert model.abilities <= ABILITIES and model.abilities & {"distribution", "survival-tail", "events"}
+    assert len(jax.tree.leaves(model)) == len(model.entries) + len(model._constants())
     assert model.from_vector(np.array(list(model.entries.values()))).entries == model.entries
     for name, value in model.entries.items():
         lowest, highest = model.domains[name].search
         assert lowest <= value <= highest
-        with pytest.raises(jt.InputError, match=name):
+        with pytest.raises(jt.InputError, match=name.partition("[")[0]):
             model.replace(**{name: np.nan}).check()
     assert Priors.of(model, list(model.entries), 1.0, {}).names == tuple(model.entries)
     assert model.transition is None or model.transition.name in model.entries
+    if "events" in model.abilities:  # Their simulations and events are held to each other in test_events.py.
+        with pytest.raises(jt.InputError, match="no distribution functions"):
+            model.pair_law()
+        return
     if "distribution" not in model.abilities:
         with pytest.raises(jt.InputError, match="not a distribution"):
             jt.sample(jax.random.key(0), model, 10)

@@ -232,6 +232,11 @@ def check_changing_class(rows):
     assert ((discs.eta == 1) == (discs.distance < 1)).mean() > 0.9
 
 
+def check_risk_worlds(rows):
+    """At a level inside the record, where even a count of the events would be within a factor of two."""
+    assert rows.log_error.mean() < np.log(1.3) and rows.covered.mean() > 0.7 and (rows.interval_ratio > 1).all()
+
+
 HW = {"design.n_sites": 5, "design.rows": 1000}
 PAIRWISE = HW | {"estimator.method": "pairwise", "estimator.fix.smooth": 1.0}
 HOT = {"design.n_sites": 3, "design.layout": "line", "design.spacing": 0.25, "design.rows": 4000}
@@ -250,6 +255,7 @@ STUDIES = {
     "margins-hot": (2, {key: value for key, value in HOT.items() if key.startswith("design")}, check_hot_margins),
     "bootstrap-coverage": (2, {"estimator.replicates": 20}, check_bootstraps),
     "class-test-two-sites": (4, {"design.rows": 1000}, check_whole_tests),
+    "risk-worlds": (1, {"design.n_sites": 6, "estimator.quantile": 0.995, "estimator.rarest": 1e-4}, check_risk_worlds),
     "hot-figure-1": (100, {"estimator.grid": 5}, check_conditional_fields),
     "hot-figure-2": (1, {}, check_hot_curves),
     "hot-table-1-figure-3": (1, HOT, check_hot_estimates),

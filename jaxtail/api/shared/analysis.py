@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxtail.api.shared.event_fits import fit_events, record_of
 from jaxtail.data.dataset import Dataset, digest_of
 from jaxtail.estimation.fit import DataSummary, Fit, Point, Settings, is_composite, margin_of
 from jaxtail.estimation.fitting import run_search
@@ -16,6 +17,7 @@ from jaxtail.estimation.profile_peaks import Points
 from jaxtail.estimation.solution import Solution, Status
 from jaxtail.estimation.staged_search import Phase
 from jaxtail.likelihoods.base import Sample
+from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.site_scales import AnyScale
 from jaxtail.margins.ties import break_ties
 from jaxtail.margins.transform import to_uniform
@@ -75,6 +77,12 @@ class Analysis:
         with numerical_settings():
             return self.transformed().sample.u[:rows, :sites]
 
+    def ranks(self) -> np.ndarray:
+        """The data's ranks on the uniform scale, with ties broken as a fit breaks them."""
+        return ranks_of(
+            break_ties(self.dataset.values, self.settings.ties, self.settings.threshold, self.settings.seed)
+        )
+
     def run(self, *, warm: bool = False, report: Report = lambda doing, share: None) -> Fit:
         """Fit, without raising on failure. A `warm` fit climbs from `model` and makes no profile."""
         dataset, free, estimate = self.dataset, free_mask(self.model, self.fixed), None
@@ -86,16 +94,24 @@ class Analysis:
         with numerical_settings():
             report("Transforming the margins", 0)
             sample, scales, notes = self.transformed()
+            rows, sites = dataset.values.shape
+            sizes = rows, int((sample.u > sample.thresholds).any(axis=1).sum()), dataset.rows_per_year
+            summary = DataSummary(
+                dataset.source, dataset.describe(), dataset.names, *sizes, dataset.reading, digest_of(dataset)
+            )
+            if self.settings.is_by_events:
+                known = {"settings": self.settings, "data": summary, "sites": dataset.sites, "scales": scales}
+                record, notes = (
+                    record_of(dataset, sample.u[:rows, :sites], self.settings),
+                    [*dataset.notes, *self.notes, *notes],
+                )
+                return fit_events(record, self.model, self.fixed, report, notes=notes, **known)
             report("Fitting (and compiling, once for each shape of data)", 0.02)
             if self.settings.m_estimator is None:
                 solution = run_search(sample, self.model, free, self.settings, warm, on_stage)
             else:
                 solution, estimate, grazing = solve_by_m(dataset, sample.u, self.model, free, self.settings)
                 notes = pair_notes(estimate.pairs, grazing)
-            sizes = len(dataset.values), int((sample.u > sample.thresholds).any(axis=1).sum()), dataset.rows_per_year
-            summary = DataSummary(
-                dataset.source, dataset.describe(), dataset.names, *sizes, dataset.reading, digest_of(dataset)
-            )
             notes = [*dataset.notes, *self.notes, *notes]
             fit = record_fit(solution, self.fixed, self.settings, summary, dataset.sites, scales, notes)
         return fit if estimate is None else with_m_estimate(fit, estimate)

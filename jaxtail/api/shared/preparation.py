@@ -1,6 +1,5 @@
 """From the options of a fit to an `Analysis`, with every check made before anything is compiled."""
 
-import dataclasses
 import math
 import numbers
 from collections.abc import Mapping
@@ -11,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from jaxtail.api.shared.analysis import Analysis
+from jaxtail.api.shared.event_requests import for_events, method_of_events
+from jaxtail.api.shared.templates import check_design, model_for, without_sites
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import site_thresholds
@@ -27,48 +28,11 @@ from jaxtail.margins.registry import Ranked, margin_for
 from jaxtail.margins.ties import TIES, choose_tie_rule
 from jaxtail.margins.transform import check_exceedances, check_maxima
 from jaxtail.models.base import Model
-from jaxtail.models.registry import TAILS, build_model, with_values
-from jaxtail.options import FitOptions, SpaceOptions
-from jaxtail.space.correlation import Bivariate
-from jaxtail.space.registry import CORRELATIONS
+from jaxtail.models.registry import TAILS
+from jaxtail.options import FitOptions
 
 _ALL_PAIRS_UP_TO, _PAIRS_A_SITE = 2000, 5
 _MOST_PAIRS_OF_MAXIMA = 50_000
-
-
-def choose_model(model: str | Model, options: SpaceOptions, values: Mapping[str, Any], has_sites: bool) -> Model:
-    """A checked model from a name and options, or from a model object, whose own correlation then stands."""
-    require_known("correlation", options.correlation, CORRELATIONS)
-    asked = [
-        option(x.name) for x in dataclasses.fields(SpaceOptions) if getattr(options, x.name) not in (x.default, None)
-    ]
-    if isinstance(model, Model):
-        if asked:
-            raise InputError(f"A model object has its own correlation. Set that, in place of {asked[0]}.")
-        return with_values(model, {**model.params, **values})
-    if asked and not has_sites:
-        raise InputError(f"{asked[0]} needs the sites' coordinates ({option('sites')}).")
-    return build_model(model, options if has_sites else SpaceOptions(correlation=Bivariate.name), values)
-
-
-def _check_design(dataset: Dataset, model: Model, fixed: set[str]) -> tuple[set[str], list[str]]:
-    """Refuse a correlation that the sites cannot determine. Returns the parameters to hold, and notes."""
-    count = len(dataset.names)
-    if not model.correlation.needs_sites:
-        if count != 2:
-            raise InputError(
-                f"This {model.name} model is for two variables, not {count}. Pick two ({option('columns')})."
-            )
-        return fixed, []
-    if dataset.sites is None:
-        raise InputError(f"This {model.name} model needs the sites' coordinates ({option('sites')}).")
-    free, pairs = [name for name in model.correlation.entries if name not in fixed], math.comb(count, 2)
-    if len(free) <= pairs:
-        return fixed, []
-    if "smooth" in free and len(free) == pairs + 1:
-        note = f"{count} sites cannot determine {', '.join(free)} at once, so smooth is held."
-        return fixed | {"smooth"}, [note]
-    raise InputError(f"{count} sites cannot determine {', '.join(free)} at once. Fix all but {pairs} of them.")
 
 
 def _choose_cutoff(dataset: Dataset, model: Model, cutoff: Any, is_cheap: bool) -> tuple[float | None, list[str]]:
@@ -96,17 +60,19 @@ def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None 
     require_known("censoring", asked.censoring, SCHEMES)
     require_known("tie rule", asked.ties, TIES)
     spatial, by_m = dataset.sites is not None and "rho" not in fix, asked.method in METHODS
+    if (event_method := method_of_events(model, asked)) is not None:
+        return for_events(dataset, model, fix, asked, event_method)
     if not spatial and count != 2:
-        advice = f"Give their coordinates ({option('sites')}), or pick two ({option('columns')})."
-        raise InputError(f"{dataset.source} has {count} columns. {advice}")
-    template = choose_model(TAILS.get(model, model) if by_m and isinstance(model, str) else model, asked, fix, spatial)
-    fixed, notes = _check_design(dataset, template, set(compress(template.entries, ~free_mask(template, fix))))
+        raise without_sites(dataset)
+    model = TAILS.get(model, model) if by_m and isinstance(model, str) else model
+    template, range_by = model_for(dataset, model, asked, fix, spatial)
+    fixed, notes = check_design(dataset, template, set(compress(template.entries, ~free_mask(template, fix))))
     of_maxima = asked.threshold is None and "maxima" in template.abilities and not by_m
     if asked.block is not None and not of_maxima:
         raise InputError(f"{option('block')} is for max-stable models and their kin, with no {option('threshold')}.")
     pairs_only = of_maxima or asked.cutoff is not None or (count > 2 and "field" not in template.abilities)
     method = asked.method or (Pairwise.name if pairs_only else Censored.name)
-    require_known("method", method, [*LIKELIHOODS, *METHODS])
+    require_known("method", method, [*LIKELIHOODS, *METHODS, "matching"])
     settings = Settings(
         Pairwise.name if method == OfMaxima.name and of_maxima else method,
         0.0 if of_maxima else 0.95,
@@ -117,6 +83,7 @@ def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None 
         "average" if asked.ties == "auto" else asked.ties,
         None,
         block=asked.block,
+        range_by=range_by,
     )
     if by_m or LIKELIHOODS[likelihood_name(settings)]._takes_cutoff:
         cutoff, of_cutoff = _choose_cutoff(dataset, template, asked.cutoff, of_maxima or by_m)

@@ -1,6 +1,7 @@
 """Reading a table of sites, and matching it to the columns of the data."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, cast
 
@@ -9,8 +10,8 @@ import pandas as pd
 
 from jaxtail.data.names import first_repeat
 from jaxtail.errors import InputError, abridged, option, require_known
-from jaxtail.io.readers.cells import parse_numbers
-from jaxtail.io.readers.coordinates import AXES, NAME_HEADERS, Distance, axis_columns, coordinate_columns
+from jaxtail.io.readers.cells import holds_numbers, parse_numbers
+from jaxtail.io.readers.coordinates import AXES, AXIS_HEADERS, NAME_HEADERS, Distance, axis_columns, coordinate_columns
 from jaxtail.io.readers.reading import Reading
 from jaxtail.io.readers.registry import open_table
 from jaxtail.io.readers.table import Table, default_names
@@ -84,7 +85,8 @@ def locate(
             cause = f"{('longitude', 'latitude')[axis]} {positions[site, axis]:g} is beyond {(360, 90)[axis]}°. Check "
             cause += f"that the columns are not swapped, or give {option('distance', 'planar')} for projected ones."
             raise table.error(cause, row=rows[site], column=axes[axis])
-    sites = Sites(tuple(names), positions, distance)
+    covariates = _covariates(replace(table, columns=blanked), reading)
+    sites = Sites(tuple(names), positions, distance, {name: values[list(rows)] for name, values in covariates.items()})
     if repeat := first_repeat(_canonical(sites)):
         first, second = repeat
         cause = f"duplicate coordinates: '{names[first]}' and '{names[second]}' are at the same place."
@@ -98,6 +100,16 @@ def _positions(table: Table, axes: list[int], reading: Reading) -> np.ndarray:
         return parse_numbers(table, axes, Reading())
     except InputError:
         return parse_numbers(table, axes, reading)
+
+
+def _covariates(table: Table, reading: Reading) -> dict[str, np.ndarray]:
+    """The columns of numbers that neither name nor place the sites. One that cannot be read is just not offered."""
+    found = {}
+    for column, header in enumerate(table.headers):
+        if header and keyword(header) not in (*AXIS_HEADERS, *NAME_HEADERS) and holds_numbers(table, column, reading):
+            with suppress(InputError):
+                found[header] = _positions(table, [column], reading)[:, 0]
+    return found
 
 
 def _canonical(sites: Sites) -> np.ndarray:

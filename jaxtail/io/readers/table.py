@@ -162,7 +162,8 @@ def positions_table(sites: Any) -> Table:
     if len(sites.names) != len(table):
         raise table.error(f"{len(sites.names)} names for {len(table)} positions.")
     axes = ["lon", "lat"] if sites.distance == "chord" else ["x", "y"]
-    return Table("sites", ["site", *axes], [np.array(sites.names, dtype=object), *table.columns])
+    names, others = np.array(sites.names, dtype=object), sites.covariates
+    return Table("sites", ["site", *axes, *others], [names, *table.columns, *map(np.asarray, others.values())])
 
 
 def default_names(count: int) -> list[str]:

@@ -13,9 +13,10 @@ import pandas as pd
 
 from jaxtail.errors import InputError, spelled
 from jaxtail.estimation.fit import Fit
+from jaxtail.io.stored.models import component_named, model_of, model_record
 from jaxtail.io.stored.rules import FIT_RULES, check_rules
 from jaxtail.models.base import Model
-from jaxtail.models.registry import MODELS, restore_model
+from jaxtail.models.registry import MODELS
 from jaxtail.runtime.files import PathLike, write_atomically
 from jaxtail.space.registry import CORRELATIONS
 from jaxtail.space.sites import Sites
@@ -23,8 +24,9 @@ from jaxtail.space.sites import Sites
 # Entry i turns a record of version i + 1 into one of the next. A new field with a default needs no entry.
 MIGRATIONS: list[Callable[[dict[str, Any]], dict[str, Any]]] = []
 FORMAT, VERSION = "jaxtail-fit", len(MIGRATIONS) + 1
-_PLAIN_FIELDS = [field.name for field in dataclasses.fields(Fit) if field.name not in ("model", "sites")]
+_PLAIN_FIELDS = [field.name for field in dataclasses.fields(Fit) if field.name not in ("model", "sites", "refits")]
 _SITE_FIELDS = get_type_hints(Sites) | {"positions": list[tuple[float, float]]}
+del _SITE_FIELDS["covariates"]  # A model that uses them keeps them itself.
 # With no default for the distance, since a wrong one would change what a range means.
 _StoredSites = dataclasses.make_dataclass("Sites", _SITE_FIELDS.items())
 
@@ -51,9 +53,10 @@ def plain(value: Any) -> Any:
 
 
 def _record(fit: Fit) -> dict[str, Any]:
-    model = {"model": fit.model.name, "correlation": fit.model.correlation.name, "params": fit.params}
     rest = {name: getattr(fit, name) for name in (*_PLAIN_FIELDS, "sites")}
-    return {"format": FORMAT, "version": VERSION, **model, **rest}
+    if fit.refits:
+        rest["refits"] = [model_record(refit, component_named(fit.model, refit.name)) for refit in fit.refits]
+    return {"format": FORMAT, "version": VERSION, **model_record(fit.model), **rest}
 
 
 def save_fit(path: PathLike, fit: Fit) -> None:
@@ -112,7 +115,7 @@ def fit_of_record(record: Any, path: PathLike, family: type[Model] | None) -> Fi
         return _from_record(record, family)
     except KeyError as error:
         raise InputError(f"{path}: the saved fit is damaged: {error} is missing.") from error
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, AttributeError, IndexError) as error:
         raise InputError(f"{path}: the saved fit is damaged: {error}") from error
 
 
@@ -137,8 +140,11 @@ def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
     for name, registry in ("model", MODELS), ("correlation", CORRELATIONS):
         if family is None and fields[name] not in registry:
             raise ValueError(f"its {name} '{fields[name]}' is not built in. In Python, register its class first.")
-    model, sites = restore_model(fields["model"], fields["correlation"], fields["params"], family), fields["sites"]
+    model, sites = model_of(record | fields, family), fields["sites"]
+    refits = tuple(model_of(each, like=component_named(model, each["model"])) for each in record.get("refits", ()))
     sites = sites and Sites(sites.names, np.reshape(sites.positions, (-1, 2)), sites.distance)
-    fit = Fit(model=model, sites=sites, **{name: value for name, value in fields.items() if name not in own})
+    fit = Fit(
+        model=model, sites=sites, refits=refits, **{name: value for name, value in fields.items() if name not in own}
+    )
     check_rules(fit, FIT_RULES)
     return fit

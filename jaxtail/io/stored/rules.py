@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxtail.estimation.fit import EVENT_METHODS
 from jaxtail.estimation.m_fit import METHODS
 from jaxtail.estimation.solution import Status
 from jaxtail.likelihoods.censoring import SCHEMES
@@ -17,6 +18,8 @@ from jaxtail.margins.registry import MARGINS
 from jaxtail.margins.site_fits import PERIODS
 from jaxtail.margins.site_scales import BODY_PROBABILITIES, GevScale
 from jaxtail.margins.ties import TIES
+from jaxtail.space.per_pair import places_for
+from jaxtail.space.sites import coords_of
 
 Rules = dict[str, Callable[[Any, Any], Any]]
 
@@ -48,7 +51,16 @@ def _rises(values: Any) -> bool:
 
 
 def _is_pair(fit: Any) -> bool:
-    return not fit.model.correlation.needs_sites
+    return not fit.model.correlation.needs_sites and fit.model.correlation._own_places() is None
+
+
+def _suits_its_sites(model: Any, fit: Any) -> bool:
+    places = (part.correlation._own_places() for _, part in [(1, model), *model._components()])
+    count, coords = len(fit.data.names), coords_of(fit)
+    return all(
+        x is None or (x.shape == places_for(coords, count).shape and np.allclose(x, places_for(coords, count)))
+        for x in places
+    )
 
 
 def _has_variances(covariance: Any, se: dict[str, float | None] | None, names: Collection[str]) -> bool:
@@ -63,7 +75,7 @@ FIT_RULES: Rules = {
     **_one_of("status", [status.name.lower() for status in Status]),
     **_one_of("settings.censoring", [*SCHEMES, "none"]),
     **_one_of("settings.ties", [rule for rule in TIES if rule != "auto"]),
-    "settings.method must be built in or registered": lambda x, _: x in [*LIKELIHOODS, *METHODS],
+    "settings.method must be built in or registered": lambda x, _: x in [*LIKELIHOODS, *METHODS, *EVENT_METHODS],
     "settings.margins must be built in or registered": lambda x, _: x in MARGINS,
     "params.* must be a number in a fit that worked": lambda x, f: not f.ok or np.isfinite(x),
     "se hessian_se mc_se rank_se m_estimate.limit_se must name every parameter": lambda x, f: {*x} == {*f.params},
@@ -83,11 +95,27 @@ FIT_RULES: Rules = {
     "settings.m_estimator.k settings.m_estimator.joint_exceedances must be positive": lambda x, _: x > 0,
     "data.names must be two or more different names": lambda x, _: 1 < len(x) == len(set(x)),
     "data.names must be two for this model": lambda x, f: len(x) == 2 or not _is_pair(f),
-    "model must be one for two variables, as there are no sites": lambda _, f: f.sites is not None or _is_pair(f),
+    "model must be one for two variables, as there are no sites": lambda x, f: (
+        f.sites is not None or not x.correlation.needs_sites
+    ),
     "scales must have one entry for each of data.names": lambda x, f: len(x) == len(f.data.names),
     "sites.names must equal data.names": lambda x, f: x == f.data.names,
     "sites.positions must give each site its own place": lambda x, f: len(x) == len({*map(tuple, x)}) == len(f.scales),
     "sites must lie on the globe": lambda x, _: x.distance == "planar" or (abs(x.positions) <= [360, 90]).all(),
+    "model refits.* must be tied to the fit's own sites": _suits_its_sites,
+    "refits must be there in a fit to events that worked, and only then": lambda x, f: (
+        bool(x) == (f.ok and f.settings.is_by_events)
+    ),
+    "members must have the model's weights": lambda x, f: (
+        not (x and f.ok)
+        or (
+            [(member.weight, member.model) for member in x if not member.failure]
+            == [(w, m.name) for w, m in f.model._components()]
+        )
+    ),
+    "settings.range_by must name each of range_slopes": lambda x, f: (
+        not x or len(x) == len(f.model.params.get("range_slopes", x))
+    ),
     "settings.threshold must be one number, or one a site": lambda x, f: np.shape(x) in [(), (len(f.data.names),)],
     "settings.threshold must be in (0, 1), or 0 for maxima": lambda x, f: (
         x == 0 if f.settings.is_for_maxima else 0 < np.min(x) <= np.max(x) < 1
@@ -99,7 +127,7 @@ FIT_RULES: Rules = {
     "settings must agree on method and m_estimator": lambda x, _: (x.method in METHODS) == bool(x.m_estimator),
     "settings.m_estimator must give k or joint_exceedances": lambda x, _: bool(x.k) != bool(x.joint_exceedances),
     "status must be a failure, as loglik is null": lambda _, f: (
-        not f.ok or f.loglik is not None or f.settings.m_estimator
+        not f.ok or f.loglik is not None or f.settings.m_estimator or f.settings.is_by_events
     ),
     "settings.m_estimator.rectangles must be rows of four numbers": lambda x, _: {*map(len, x)} == {4},
     "m_estimate.derived_se must match m_estimate.derived": lambda x, f: {*x} == {*f.m_estimate.derived},

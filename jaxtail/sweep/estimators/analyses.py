@@ -25,6 +25,7 @@ from jaxtail.sweep.estimators.base import Fitter, margin_in
 from jaxtail.sweep.section import Positive, Probability
 from jaxtail.sweep.stage import Recipe, Stage, State
 
+_THRESHOLD = 0.95
 _CLASSES = {"dependence": DEPENDENT, "independence": INDEPENDENT}
 
 
@@ -42,7 +43,8 @@ class WholeFit(Fitter):
     """`fit` itself, with its handling of ties and its verdict."""
 
     likelihood: str | None = None
-    threshold: Probability = 0.95
+    per_pair: bool = False
+    threshold: Probability | None = None
     censoring: Literal["partial", "joint"] = "partial"
     margins: str | None = None
     ties: Literal["auto", "average", "conditional", "random"] = "auto"
@@ -73,7 +75,9 @@ class WholeFit(Fitter):
         sites = None if state["coords"] is None else Sites(names, state["coords"])
         dataset = Dataset(state["u"], names, sites=sites)
         options = self.model_dump(include={"threshold", "censoring", "margins", "ties", "cutoff", "precision"})
-        options |= {"method": self.likelihood, "seed": int(state["seed"])}
+        options |= {"method": self.likelihood, "seed": int(state["seed"]), "per_pair": self.per_pair}
+        if self.threshold is None and not (model._method or self.per_pair or self.likelihood == "matching"):
+            options["threshold"] = _THRESHOLD
         fit = prepare(dataset, model, self.fix, **options).run()
         try:
             found = {"status": Status[fit.status.upper()]} | (self.measure(world, fit, dataset) if fit.ok else {})
@@ -84,7 +88,7 @@ class WholeFit(Fitter):
     def recipe(self, world: World) -> Recipe:
         model, design = self.template(world), world.design
         margin_in(world, self.margins)
-        seconds = self.fits() * (0.05 + 2e-4 * design.rows * (1 - self.threshold) * design.count**1.7)
+        seconds = self.fits() * (0.05 + 2e-4 * design.rows * (1 - (self.threshold or _THRESHOLD)) * design.count**1.7)
         stages, finish = (world.simulation, _Seed()), partial(self._replicate, world, model)
         return Recipe(stages, self.outputs(world, model), seconds, self.fits(), 1, world.with_truth(model), finish)
 

@@ -39,8 +39,12 @@ class Fitter(Estimator, Features):
         latent, sites = world.truth.correlation, world.design.count
         own = Bivariate.name if not latent.needs_sites else latent.name if self.model is None else None
         features = {name: getattr(self, name) for name in vars(Features())}
+        if self.model is None and "range_slopes" in latent.params:
+            features["varying_range"] = True
         options = SpaceOptions(correlation=self.correlation or own or SpaceOptions.correlation, **features)
         model = build_model(name or self.model or world.truth.name, options, self.fix)
+        if model._method and not model.correlation.params:
+            return model
         free = set(model.correlation.entries) & set(self.free(model))
         if model.correlation.needs_sites != latent.needs_sites and (sites > 2 or not latent.needs_sites):
             raise InputError(f"The {model.name} model does not suit data from {world.truth.name} at {sites} sites.")

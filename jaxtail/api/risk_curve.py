@@ -1,0 +1,58 @@
+"""`risk_curve`: the return period against the number of sites affected."""
+
+from collections.abc import Mapping, Sequence
+
+from jaxtail.api.shared.questions import answer_all, pose
+from jaxtail.api.shared.saved_fits import fit_and_posterior
+from jaxtail.bayes.posterior import Posterior
+from jaxtail.errors import checked_seed, time_scale
+from jaxtail.estimation.fit import Fit
+from jaxtail.options import PerSite
+from jaxtail.prediction.risk import Risks
+from jaxtail.runtime.files import PathLike
+from jaxtail.runtime.progress import progress_bar
+
+
+def risk_curve(
+    fit: Fit | Posterior | PathLike,
+    *,
+    columns: Sequence[str] | str | None = None,
+    return_period: PerSite | None = None,
+    level: PerSite | None = None,
+    quantile: PerSite | None = None,
+    below: Sequence[str] | str | Mapping[str, float] | None = None,
+    rows_per_year: float | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Risks:
+    """Find how often at least 1, 2, 3 and so on of the sites exceed their levels in the same row.
+
+    Set the levels by exactly one of `return_period`, `level` and `quantile`, as in `risk`.
+
+    Args:
+        fit: A `Fit` or `Posterior` that worked, or the path of a saved one.
+        columns: The sites to ask about. By default they are those that a mapping of levels names, or else all.
+        return_period: The levels, as each site's own return period in years.
+        level: The levels, in the data's units.
+        quantile: The levels, on the uniform scale.
+        below: Sites that must all stay under their levels, as in `risk`.
+        rows_per_year: The number of rows in a year, in place of what the dates give.
+        seed: The same seed gives the same answer.
+        progress: Show a progress bar on a terminal.
+
+    Returns:
+        An answer for each number of sites. `table()` gives a DataFrame, and `draw_risk_curve` plots it.
+
+    Examples:
+        >>> import jaxtail
+        >>> fit = jaxtail.fit(jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5}))
+        >>> curve = jaxtail.risk_curve(fit, return_period=100, rows_per_year=90)
+        >>> curve.table().at_least.tolist()
+        [1, 2, 3, 4, 5, 6]
+    """
+    (fit, posterior), seed = fit_and_posterior(fit), checked_seed(seed)
+    per_year = time_scale(fit.data.rows_per_year, rows_per_year)
+    every = pose(fit, per_year, "all", columns, below, return_period, level, quantile)
+    questions = [every._replace(at_least=count) for count in range(1, every.at_least + 1)]
+    with progress_bar(progress) as report:
+        return Risks(tuple(answer_all(fit, posterior, questions, per_year, seed, report)))

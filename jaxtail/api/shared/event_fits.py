@@ -1,0 +1,107 @@
+"""Fits to a record's events: from an analysis's parts to a model, and from that to a `Fit`."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtail.data.dataset import Dataset
+from jaxtail.data.time_blocks import time_blocks
+from jaxtail.estimation.by_events.matching import Matching
+from jaxtail.estimation.by_events.record import Estimate, Record
+from jaxtail.estimation.by_events.residuals import fit_residuals
+from jaxtail.estimation.by_events.triples import fit_triples
+from jaxtail.estimation.fit import Fit, Settings
+from jaxtail.models.base import Model
+from jaxtail.models.conditional.empirical import EmpiricalConditional
+from jaxtail.numerics.precision import finite
+from jaxtail.presentation.event_fits import event_notes, explained_event_fit, kept_note
+from jaxtail.runtime.progress import Report
+from jaxtail.space.sites import coords_of
+from jaxtail.validation.selection import Chosen, choose
+
+REFITS = 80
+# A site's lowest value marks dry days if more than this share of its values have it.
+_DRY = 0.02
+
+
+def dry_shares(values: np.ndarray) -> np.ndarray:
+    shares = np.sum(values == np.nanmin(values, axis=0), axis=0) / np.sum(~np.isnan(values), axis=0)
+    return np.where(shares > _DRY, shares, 0)
+
+
+def record_of(dataset: Dataset, u: np.ndarray, settings: Settings) -> Record:
+    threshold = float(np.mean(settings.threshold))
+    blocks = time_blocks(dataset.times, u > threshold)
+    return Record(u, coords_of(dataset), blocks, threshold, dry_shares(dataset.values), settings.seed, REFITS)
+
+
+def estimate_from(
+    record: Record, model: Model, fixed: Collection[str], method: str, report: Report
+) -> tuple[Chosen, list[str]]:
+    if method == "auto":
+        # A fitted mixture's members have the correlation that a new one carries itself.
+        pairs = next(
+            (part.correlation for _, part in model._components() if part.correlation.params), model.correlation
+        )
+        return choose(record, pairs, report), []
+    report("Fitting", 0.05)
+    if method == "conditional":
+        found = fit_residuals(record) if model.name == EmpiricalConditional.name else fit_triples(record, model, fixed)
+        return Chosen(found, (), ""), []
+    found = (matching := Matching(record, model.correlation, fixed)).estimate(model, fixed)
+    return Chosen(found, (), ""), [kept_note(matching.kept_share(found.model))] * matching.pairs.is_per_pair
+
+
+def _failed(model: Any) -> Estimate:
+    return Estimate(replace(model, correlation=type(model).correlation), lambda _: model, False)
+
+
+def _plain(model: Model) -> Model:
+    return jax.tree.map(lambda leaf: leaf if np.ndim(leaf) else float(leaf), model)
+
+
+def _uncertainty(estimate: Estimate, refits: list[Model], fixed: Collection[str]) -> dict[str, Any]:
+    """The refits of a mixture are of its members, so its weights have no errors."""
+    names = list(estimate.model.entries)
+    covariance = np.full((len(names),) * 2, np.nan)
+    if refits and all(refit.name == estimate.model.name for refit in refits):
+        is_free = np.array([name not in fixed for name in names])
+        values = np.array([list(refit.entries.values()) for refit in refits], float)
+        covariance = np.where(np.outer(is_free, is_free), np.atleast_2d(np.cov(values.T)), np.nan)
+    se = dict(zip(names, map(finite, np.sqrt(np.diag(covariance))), strict=True))
+    return {"se": se, "covariance": tuple(tuple(map(finite, row)) for row in covariance)}
+
+
+def fit_events(record: Record, model: Model, fixed: Collection[str], report: Report, **known: Any) -> Fit:
+    """`known` holds the fields of the `Fit` that describe the request and the data."""
+    chosen, notes = estimate_from(record, model, fixed, known["settings"].method, report)
+    estimate, refits = chosen.estimate or _failed(model), []
+    for number in range(record.resamples * estimate.converged):
+        report("Refitting to resampled years", 0.7 + 0.3 * number / record.resamples)
+        refits.append(_plain(estimate.refit(number)))
+    nothing = dict.fromkeys(estimate.model.entries)
+    known["notes"] = (*known["notes"], *notes, *event_notes(record, chosen))
+    fit = Fit(
+        model=_plain(estimate.model),
+        status="converged" if estimate.converged else "not_converged",
+        **_uncertainty(estimate, refits, fixed),
+        se_method="",
+        hessian_se=nothing,
+        mc_se=nothing,
+        loglik=None,
+        loglik_mc_se=None,
+        aic=None,
+        clic=None,
+        fixed=tuple(name for name in nothing if name in fixed),
+        on_boundary=(),
+        undetermined=(),
+        profile=(),
+        rivals=(),
+        members=chosen.members,
+        refits=tuple(refits),
+        **known,
+    )
+    return explained_event_fit(fit, record.blocks)

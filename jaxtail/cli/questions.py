@@ -1,0 +1,50 @@
+"""Questions about risk, from flags or from a table whose cells are written as those flags are."""
+
+from typing import Any
+
+from jaxtail.cli import flags
+from jaxtail.errors import InputError, require_known
+
+_LEVELS = ("return_period", "level", "quantile")
+
+
+def below(flag: str, text: str) -> str | dict[str, float]:
+    """Names, or names with levels of their own."""
+    return flags.assignments(flag, [text]) if "=" in text else text
+
+
+def _event(name: str, text: str) -> str | int:
+    if text.casefold() in ("all", "any"):
+        return text.casefold()
+    if not (number := flags.plain_numbers(name, text))[0].is_integer() or len(number) > 1:
+        raise InputError(f"{name}: '{text}' is not a whole number, all or any.")
+    return int(number[0])
+
+
+def read_questions(path: str) -> list[dict[str, Any]]:
+    from jaxtail.io.readers.reading import Reading
+    from jaxtail.io.readers.registry import open_table
+
+    parsers: dict[str, Any] = {"at_least": _event, "columns": lambda _, text: text, "below": below}
+    parsers |= dict.fromkeys(_LEVELS, flags.numbers)
+    table = open_table(path, Reading(), of_sites=True)
+    questions, keys = [dict[str, Any]() for _ in range(len(table))], list[str]()
+    for column, header in enumerate(table.headers):
+        try:
+            require_known("column", key := header.strip().casefold().replace("-", "_").replace(" ", "_"), parsers)
+        except InputError as error:
+            raise table.error(str(error)) from None
+        if key in keys:
+            raise table.error("it is given twice.", column=column)
+        keys.append(key)
+        for row, text in enumerate(table.text(column).fillna("")):
+            if text and text != "nan":
+                # Where semicolons part the cells, a lone comma among digits is a decimal mark.
+                is_decimal = table.delimiter == ";" and key in _LEVELS and text.replace(",", "", 1).isdigit()
+                value = parsers[key](
+                    f"{path}, {table.place(row)}, {key}", text.replace(",", ".") if is_decimal else text
+                )
+                questions[row]["event" if key == "at_least" else key] = value
+    if not (questions := [question for question in questions if question]):
+        raise table.error("there are no questions below the header.")
+    return questions

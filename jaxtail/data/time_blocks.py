@@ -1,0 +1,40 @@
+"""Blocks of time that are nearly independent of each other: whole years, where there are enough."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_FEWEST_YEARS, _BLOCKS = 8, 24
+
+
+class TimeBlocks(NamedTuple):
+    of_rows: np.ndarray  # numbered from 0, in order of time
+    are_years: bool
+
+    @property
+    def size(self) -> int:
+        return int(self.of_rows.max()) + 1
+
+    def folds(self, count: int) -> np.ndarray:
+        """Each row's fold. Years take turns, so a trend does no harm. Other blocks might keep step with seasons."""
+        order = np.arange(self.size) if self.are_years else np.random.default_rng(0).permutation(self.size)
+        return order[self.of_rows] % count
+
+    def within(self, rows: np.ndarray) -> "TimeBlocks":
+        return TimeBlocks(np.unique(self.of_rows[rows], return_inverse=True)[1], self.are_years)
+
+    def resampled(self, count: int, seed: int) -> np.ndarray:
+        """(count, blocks) weights of a Bayesian bootstrap. With this shape a mean has its unbiased variance."""
+        weights = np.random.default_rng([seed, 2]).gamma(max(1 - 2 / self.size, 0.3), size=(count, self.size)) + 1e-9
+        return weights / weights.mean(axis=1, keepdims=True)
+
+
+def time_blocks(times: pd.Index | None, exceeds: np.ndarray) -> TimeBlocks:
+    """A year ends with the month that has the fewest extremes, so that no season is cut in two."""
+    if isinstance(times, pd.DatetimeIndex):
+        quietest = 1 + np.bincount(times.month - 1, exceeds.sum(axis=1) + 1e-9, 12).argmin()
+        years, labels = np.unique(times.year + (times.month > quietest), return_inverse=True)
+        if len(years) >= _FEWEST_YEARS:
+            return TimeBlocks(labels, True)
+    return TimeBlocks(np.arange(len(exceeds)) * min(_BLOCKS, len(exceeds)) // len(exceeds), False)

@@ -1,0 +1,97 @@
+"""A record on the uniform scale, with its exceedances at rising levels under any weighting of its years."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtail.data.time_blocks import TimeBlocks
+from jaxtail.margins.ranks import ranks_of
+from jaxtail.models.base import Model
+
+# Each level has half the exceedances of the one before, and the last has at least this many at a site.
+_MOST_LEVELS, _FEWEST_EXCEEDANCES = 7, 5
+
+
+class Estimate(NamedTuple):
+    model: Model
+    refit: Callable[[int], Model]  # to the resample of that number
+    converged: bool = True
+
+
+class Exceedances(NamedTuple):
+    """Of the rows in which some site passes the threshold."""
+
+    heights: np.ndarray  # (sites, rows): the number of levels passed
+    seen: np.ndarray  # (sites, rows)
+    weights: np.ndarray
+    blocks: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    u: np.ndarray  # (rows, sites), with NaN where missing
+    coords: np.ndarray | None
+    blocks: TimeBlocks
+    threshold: float
+    dry: np.ndarray  # at each site, the share of values that are tied at its lowest
+    seed: int
+    resamples: int
+
+    def part(self, rows: np.ndarray, resamples: int) -> "Record":
+        return replace(self, u=ranks_of(self.u[rows]), blocks=self.blocks.within(rows), resamples=resamples)
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        return ~np.isnan(self.u)
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        rates = np.round(1 - self.threshold, 12) / 2.0 ** np.arange(_MOST_LEVELS)
+        return rates[: max(np.sum(rates * self.seen.sum(axis=0).mean() >= _FEWEST_EXCEEDANCES), 1)]
+
+    @cached_property
+    def block_weights(self) -> np.ndarray:
+        return self.blocks.resampled(self.resamples, self.seed)
+
+    @cached_property
+    def _upper(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rows that a resample might lift over the threshold, their order at each site, and the blocks' sizes."""
+        untied = self.u + 1e-11 * np.random.default_rng([self.seed, 3]).random(self.u.shape)
+        rows = np.flatnonzero((ranks_of(untied) > 1 - 1.7 * self.rates[0]).any(axis=1))
+        sizes = np.array([np.bincount(self.blocks.of_rows, column, self.blocks.size) for column in self.seen.T])
+        return rows, np.argsort(-untied[rows].T, axis=1), sizes
+
+    def exceedances(self, block_weights: np.ndarray | None = None) -> Exceedances:
+        """By the ranks that the weights give, as a fit to such a record would see them."""
+        (rows, order, sizes), blocks = self._upper, self.blocks.of_rows
+        block_weights = np.ones(self.blocks.size) if block_weights is None else block_weights
+        weights, seen = block_weights[blocks[rows]], self.seen[rows].T
+        survival = (np.cumsum(weights[order], axis=1) - weights[order] / 2) / (sizes @ block_weights + 1e-9)[:, None]
+        heights = np.zeros(order.shape, np.int8)
+        np.put_along_axis(heights, order, sum((survival < rate).astype(np.int8) for rate in self.rates), axis=1)
+        kept = (heights := heights * seen).any(axis=0)
+        return Exceedances(heights[:, kept], seen[:, kept], weights[kept].astype(np.float32), blocks[rows][kept])
+
+    @cached_property
+    def chi(self) -> np.ndarray:
+        return pair_chi(self.exceedances(), self.rates)
+
+
+def level_weights(rates: np.ndarray) -> np.ndarray:
+    """Between what the noise would ask for, which is the rates themselves, and equal weights."""
+    return np.sqrt(rates) / np.sqrt(rates).sum()
+
+
+def pair_chi(found: Exceedances, rates: np.ndarray) -> np.ndarray:
+    """(sites, sites): each pair's χ, averaged over the levels. It is NaN for a pair that shares no exceedance's row."""
+    total, seen = np.zeros((2, *[len(found.heights)] * 2)), found.seen.astype(np.float32)
+    for level, weight in enumerate(level_weights(rates)):
+        rows = (found.heights > level).any(axis=0)
+        exceeds = (found.heights[:, rows] > level).astype(np.float32)
+        weighted = exceeds * found.weights[rows]
+        alone = weighted @ seen[:, rows].T
+        total += weight * np.array([2 * weighted @ exceeds.T / np.maximum(alone + alone.T, 1e-9), alone + alone.T > 0])
+    return total[0] / np.where(total[1] > 0, total[1], np.nan)

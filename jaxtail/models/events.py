@@ -1,0 +1,104 @@
+"""Whole events, given that one site exceeds its level. Risks, backtests and fits by matching are counted from these.
+
+They are drawn in NumPy, so that no number of sites or of events needs compiling. Arrays are (sites, events).
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import log_ndtr, ndtr, ndtri_exp
+
+from jaxtail.integration.mixing import Mixing
+from jaxtail.runtime.cache import run_compiled
+from jaxtail.space.correlation import Unstructured
+
+# The logistic coordinate of a field model's mixing variable, far enough for a chance of 1e-13 at a site.
+_NODES = np.linspace(-25, 55, 1024)
+_LEVELS_AT_ONCE = 8
+_SURELY = 40.0
+
+
+class Request(NamedTuple):
+    coords: np.ndarray | None  # of all the model's sites
+    sites: np.ndarray  # the numbers of those asked about
+    chances: np.ndarray  # of each one's exceeding its level
+    # Where a model may keep random material that is costly to make. Requests that share it get the same.
+    store: dict[Any, Any]
+    seed: int
+
+
+class Events(NamedTuple):
+    """`draw` takes the site that exceeds in each event, and (`size`, events) standard normal scores.
+
+    It gives values that are positive where a site exceeds, and larger the further it does.
+    """
+
+    size: int
+    draw: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class GaussianField:
+    def __init__(self, matrix: np.ndarray) -> None:
+        values, vectors = np.linalg.eigh(matrix)
+        if not values[0] > -1e-6:
+            raise np.linalg.LinAlgError
+        # The symmetric root changes little with the matrix, so near models turn the same scores into near fields.
+        self.root = ((vectors * np.sqrt(values.clip(0))) @ vectors.T).astype(np.float32)
+        self.matrix = matrix.astype(np.float32)
+
+    def given(self, site: np.ndarray, value: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        field = self.root @ scores
+        field += self.matrix.take(site, axis=1) * (value - field[site, np.arange(len(site))]).astype(np.float32)
+        return field
+
+
+def field_for(correlation: Any, request: Request) -> GaussianField:
+    return GaussianField(correlation._numbers(request.coords)[np.ix_(request.sites, request.sites)])
+
+
+def pick(cumulative: Any, site: Any, uniform: Any) -> Any:
+    """A column for each site, by the shares that rise to 1 along that site's row. In NumPy or JAX."""
+    xp, (count, width) = uniform.__array_namespace__(), cumulative.shape
+    stacked = (cumulative + xp.arange(count)[:, None]).ravel()
+    return xp.searchsorted(stacked, site + xp.clip(uniform, 1e-12, 1 - 1e-12)) - site * width
+
+
+def _levels_by_node(model: Any, chances: Array, rarest: Array) -> tuple[Array, Array]:
+    """The Gaussian level that each site must pass at each value of the mixing variable, and their log masses."""
+    mixing: Mixing = model.mixing()
+    x = mixing.quantile(1 - jnp.append(chances, rarest))
+    z, _, log_density = mixing.to_gaussian(x[:-1], x[-1], jnp.asarray(_NODES if mixing.is_random else _NODES[:1]))
+    log_masses = log_density + np.log(_NODES[1] - _NODES[0]) * mixing.is_random
+    beyond = jnp.full((len(chances), 1), -_SURELY)
+    return jnp.hstack([jnp.clip(z, -_SURELY, _SURELY), beyond]), jnp.append(log_masses, mixing.log_mass_above(x[-1]))
+
+
+def field_events(model: Any, request: Request) -> Events | None:
+    """For a Gaussian field seen through one mixing variable. None if the nodes do not resolve that variable."""
+    model, (chances, level_of) = jax.tree.map(np.float64, model), np.unique(request.chances, return_inverse=True)
+    padded = np.resize(chances, (-(-len(chances) // _LEVELS_AT_ONCE), _LEVELS_AT_ONCE))
+    # Without its arrays, the program does not depend on the number of sites.
+    bare = dataclasses.replace(model, correlation=Unstructured()) if model.correlation._constants() else model
+    found = [jax.device_get(run_compiled(_levels_by_node, bare, some, chances[0])) for some in padded]
+    levels = np.vstack([z for z, _ in found])[: len(chances)]
+    log_above = log_ndtr(-levels)
+    cumulative = np.cumsum(np.exp(found[0][1] + log_above), axis=1)
+    if not np.allclose(cumulative[:, -1], chances, rtol=0.01, atol=0):
+        return None
+    cumulative /= cumulative[:, -1:]
+    field, by_site = field_for(model.correlation, request), levels[level_of].astype(np.float32)
+
+    def draw(site: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        level = level_of[site]
+        node = pick(cumulative, level, ndtr(scores[0].astype(float)))
+        value = -ndtri_exp(log_above[level, node] + log_ndtr(-scores[1].astype(float)) - 1e-16)
+        gaps = field.given(site, value, scores[2:])
+        gaps -= by_site[0, node] if len(chances) == 1 else by_site.take(node, axis=1)
+        return gaps
+
+    return Events(2 + len(level_of), draw)

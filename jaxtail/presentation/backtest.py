@@ -1,0 +1,73 @@
+"""A backtest as text."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.data.time_blocks import TimeBlocks
+from jaxtail.presentation.event_fits import block_notes
+from jaxtail.presentation.text import number, paragraph, text_table
+from jaxtail.validation.backtest import Validation
+
+# The share of each kind's group in the event that is shown.
+_SHOWN = {"local": 1.0, "distant": 0.5, "widespread": 0.5}
+_LABELS = {"local": "neighbours", "distant": "far apart", "widespread": "sites"}
+# A right model leaves about one band in twenty, but neighbouring counts leave theirs together.
+_TOO_MANY_MISSES = 0.2
+
+
+def main_events(result: Validation) -> dict[str, pd.DataFrame]:
+    """The counts of one event of each kind, under its description."""
+    found = {}
+    for kind, share in _SHOWN.items():
+        if len(rows := result.counts[result.counts.kind == kind]):
+            rows = rows[rows.at_least == rows.at_least.iloc[np.argmin(abs(rows.at_least / rows.sites - share))]]
+            at_least, sites = rows.at_least.iloc[0], rows.sites.iloc[0]
+            found[f"{kind}: {'all' if at_least == sites else f'{at_least}+ of'} {sites} {_LABELS[kind]}"] = rows
+    return found
+
+
+def validation_text(result: Validation) -> str:
+    events = main_events(result)
+    rows = [["fold", "level", *events]]
+    for line in zip(*(table.itertuples() for table in events.values()), strict=True):
+        cells = (
+            f"{x.seen:.1f} / {x.expected:.1f} ({x.lower:.0f} to {x.upper:.0f})"
+            + " *"[not x.lower <= round(x.seen) <= x.upper]
+            for x in line
+        )
+        rows.append([str(line[0].fold), number(line[0].level, 5), *cells])
+    key = (
+        "Each entry is seen / expected (95% band), and * marks a count outside its band. Counts are means over groups."
+    )
+    scores = f"Score: {result.score:.2f}, where lower is better. "
+    scores += f"The fitted years' own counts score {result.record_score:.2f}."
+    remarks = [key, scores, result.conclusion, *(f"Note: {note}" for note in result.notes)]
+    heading = f"Model:    {result.model}\nHeld out: {result.held_out}"
+    return "\n\n".join([heading, text_table(rows), *map(paragraph, remarks)])
+
+
+def within_a_factor(result: Validation) -> str:
+    unseen = f"On {'years' if 'years' in result.held_out else 'rows'} that were held out"
+    if result.factor is None:
+        return f"{unseen}, no joint event came ten times, so they say little of the predictions."
+    factor = np.ceil(10 * result.factor) / 10
+    return f"{unseen}, nine in ten of the predicted counts of joint extremes were within a factor of {factor:.1f}."
+
+
+def explained_validation(result: Validation, blocks: TimeBlocks, notes: Sequence[str]) -> Validation:
+    counts, faults = result.counts, []
+    for kind, rows in counts.groupby("kind", sort=False):
+        for way, outside in ("many", rows.seen.round() < rows.lower), ("few", rows.seen.round() > rows.upper):
+            if outside.mean() > _TOO_MANY_MISSES:
+                ratio = rows.expected[outside].sum() / max(rows.seen[outside].sum(), 0.5)
+                faults.append(f"too {way} {kind} events ({ratio:.2g} times those seen, where it misses)")
+    inside = counts.seen.round().between(counts.lower, counts.upper).mean()
+    verdict = f" The model expects {' and '.join(faults)}." if faults else ""
+    conclusion = (
+        f"{within_a_factor(result)} {inside:.0%} of the held-out counts are inside their bands.{verdict} "
+        f"The rarest level tested is passed once in {1 / (1 - counts.level.max()):,.0f} rows at a site."
+    )
+    return replace(result, conclusion=conclusion, notes=(*dict.fromkeys(notes), *block_notes(blocks)))

@@ -1,0 +1,123 @@
+"""Backtests, curves of risk, and the map of uneven dependence."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from jaxtail.diagnostics.unevenness import Unevenness
+from jaxtail.errors import InputError
+from jaxtail.prediction.risk import Risks
+from jaxtail.presentation.backtest import main_events
+from jaxtail.presentation.plots.maps import frame_map
+from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, new_figure
+from jaxtail.space.sites import unwrapped
+from jaxtail.validation.backtest import Validation
+
+_MOST_LINKS = 12
+
+
+def draw_backtest(result: Validation, event: str, ax: Axes) -> Axes:
+    axes_or_new(ax)
+    for number, (fold, rows) in enumerate(main_events(result)[event].groupby("fold")):
+        colour, periods = COLOURS[number % len(COLOURS)], 1 / (1 - rows.level)
+        ax.fill_between(periods, rows.lower, rows.upper, color=colour, alpha=0.15, linewidth=0)
+        ax.plot(periods, rows.expected, LINES[number % len(LINES)], color=colour, label=f"expected, fold {fold}")
+        ax.plot(periods, rows.seen, "os^D"[number % 4], color=colour, markersize=5, label=f"seen, fold {fold}")
+    ax.set(xscale="log", xlabel="Each site's return period (rows)", ylabel="Events", title=event.capitalize())
+    ax.set_yscale("symlog", linthresh=2, linscale=0.4)
+    ax.set_ylim(bottom=0)
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set_yticks([tick for tick in (0, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_000) if tick <= ax.get_ylim()[1]])
+    for axis in ax.xaxis, ax.yaxis:
+        axis.set_major_formatter("{x:,.0f}")
+    ax.legend(*(part[:4] for part in ax.get_legend_handles_labels()), frameon=False, fontsize=8)
+    return ax
+
+
+def draw_validation(result: Validation) -> Figure:
+    """Draw the counts that were seen in held-out years, against those expected and their 95% bands.
+
+    Args:
+        result: The result of `validate`.
+
+    Returns:
+        The Matplotlib figure, with a panel each for local, distant and widespread events. Save it with `savefig`.
+    """
+    events = main_events(result)
+    figure = new_figure(3.9 * len(events) + 0.4, 3.9)
+    for panel, event in enumerate(events, 1):
+        draw_backtest(result, event, figure.add_subplot(1, len(events), panel))
+    figure.suptitle(f"Held out: {result.held_out}. Score {result.score:.2f}")
+    return figure
+
+
+def draw_risk_curve(curve: Risks, ax: Axes | None = None) -> Axes:
+    """Draw the return period against the number of sites affected, with its 95% band and any members' curves.
+
+    Args:
+        curve: The result of `risk_curve`.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
+    if len({(answer.sites, answer.below) for answer in curve.answers}) > 1:
+        raise InputError("A curve needs questions that differ only in their number of sites.")
+    ax, table, first = axes_or_new(ax), curve.table().sort_values("at_least"), curve.answers[0]
+    periods = (
+        table[["return_period", "return_period_lower", "return_period_upper"]].astype(float).replace(np.inf, np.nan)
+    )
+    shown = np.nan_to_num(periods.to_numpy(), nan=table.return_period.min())
+    lowest, highest = shown.min() / 1.5, min(shown.max() * 1.5, shown[:, 0].max() * 100)
+    if periods.return_period_lower.notna().any():
+        band = periods.return_period_lower, periods.return_period_upper.fillna(highest)
+        ax.fill_between(table.at_least, *band, color="0.85", linewidth=0, label="95% interval")
+    for place, member in enumerate(first.members):
+        chances = np.array([curve.answers[row].members[place].probability or np.nan for row in table.index])
+        style: dict[str, Any] = {
+            "color": COLOURS[place % len(COLOURS)],
+            "linestyle": LINES[1 + place % 3],
+            "linewidth": 1,
+        }
+        ax.plot(
+            table.at_least,
+            1 / chances / (first.rows_per_year or 1),
+            label=f"{member.model} ({member.weight:.0%})",
+            **style,
+        )
+    ax.plot(table.at_least, periods.return_period, ".-", color="black", label="estimate")
+    ax.set(yscale="log", ylim=(lowest, highest), ylabel=f"Return period ({table.unit.iloc[0]})")
+    ax.set_xlabel(f"At least this many of the {len(first.sites)} sites")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(frameon=False, fontsize=8)
+    return ax
+
+
+def draw_unevenness(found: Unevenness, ax: Axes) -> Axes:
+    positions, reach = (
+        unwrapped(found.sites),
+        max(np.abs(found.by_site[np.isfinite(found.by_site)]).max(initial=0), 0.02),
+    )
+    axes_or_new(ax)
+    for first, second, gap in found.links[:_MOST_LINKS]:
+        colour, line = ("#B2182B", "-") if gap > 0 else ("#2166AC", "--")
+        ax.plot(*positions[[first, second]].T, color=colour, linestyle=line, linewidth=0.9, alpha=0.6, zorder=1)
+    dots = ax.scatter(
+        positions[:, 0],
+        positions[:, 1],
+        70,
+        found.by_site,
+        cmap="RdBu_r",
+        vmin=-reach,
+        vmax=reach,
+        edgecolors="0.2",
+        zorder=2,
+    )
+    ax.figure.colorbar(dots, ax=ax, label="χ with neighbours, less what distance explains", shrink=0.9)
+    frame_map(ax, found.sites)
+    ax.set_adjustable("datalim")
+    return ax

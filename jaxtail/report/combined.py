@@ -1,0 +1,37 @@
+"""The part of a report that `auto` gives: its fit to all the sites, its backtest, and where the field is uneven."""
+
+from typing import Any
+
+from jaxtail.api.shared.analysis import Analysis
+from jaxtail.api.shared.backtests import backtest_of, validated
+from jaxtail.api.shared.event_fits import record_of
+from jaxtail.api.shared.preparation import prepare
+from jaxtail.data.dataset import Dataset
+from jaxtail.diagnostics.unevenness import Unevenness, unevenness
+from jaxtail.errors import FitError
+from jaxtail.estimation.fit import Fit
+from jaxtail.validation.backtest import Validation
+
+MOST_SITES = 200
+_FEWEST_FOR_MAP = 6
+
+
+def request_for(dataset: Dataset, threshold: float | None, settings: dict[str, Any]) -> Analysis:
+    """`threshold` is the user's own, if there is one."""
+    return prepare(dataset, "auto", None, **settings | {"threshold": threshold})
+
+
+def fitted(analysis: Analysis) -> Fit:
+    if not (fit := analysis.run()).ok:
+        raise FitError(fit)
+    return fit
+
+
+def backtested(analysis: Analysis) -> Validation:
+    return validated(analysis, backtest_of(analysis, 2), lambda *_: None)
+
+
+def mapped(analysis: Analysis) -> Unevenness | None:
+    if (sites := analysis.dataset.sites) is None or len(sites.names) < _FEWEST_FOR_MAP:
+        return None
+    return unevenness(record_of(analysis.dataset, analysis.ranks(), analysis.settings), sites)
