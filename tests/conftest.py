@@ -12,7 +12,9 @@ from jaxtail.runtime.settings import one_blas_thread
 # Workers and subprocesses share compiled fits here, away from the user's own cache.
 os.environ["JAXTAIL_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "executables")
 # The suite's time goes on compiling, not running.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+# XLA aborts at a flag that it does not know, and the older emitters, which compile in half the time, are to go.
+_EMITTERS = " --xla_cpu_use_fusion_emitters=false" * (jax.__version_info__ < (0, 10, 3))
+os.environ.setdefault("XLA_FLAGS", f"--xla_backend_optimization_level=0{_EMITTERS}")
 gc.set_threshold(100_000)  # Tracing makes millions of objects that stay alive.
 jax.config.update("jax_enable_x64", True)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

@@ -1,6 +1,7 @@
 """`bootstrap`: a fit's uncertainty, from refits to resampled data."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
@@ -58,7 +59,7 @@ def bootstrap(
         raise InputError(f"This fit needs no bootstrap: its errors and risks already come from {fit.se_method}.")
     if len(fit.fixed) == len(fit.params):
         raise InputError("Every parameter of this fit is fixed, so there is nothing to bootstrap.")
-    seed, analysis = checked_seed(seed), analysis_of(fit, data)
+    seed, analysis = checked_seed(seed), replace(analysis_of(fit, data), fits=replicates)
     draw, length = resampler(fit, analysis.dataset, kind, block_length, season_length, seed)
     # From a boundary, or with a rival near, a replicate's maximum may lie across a valley.
     transition = fit.model.transition

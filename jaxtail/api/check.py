@@ -131,7 +131,8 @@ def _held_out(fit: Fit, data: Any, sites: Any) -> Dataset | None:
     if fit.sites is None or not (fit.model.correlation.needs_sites and fit.model.correlation._reaches_new_sites):
         if sites is None:
             return None
-        raise InputError("This fit has no correlation in space, so it says nothing about other sites.")
+        cause = "knows only its own sites" if fit.sites and fit.refits else "has no correlation in space"
+        raise InputError(f"This fit {cause}, so it says nothing about other sites. Leave out {option('sites')}.")
     everything = read_data(data, sites, distance=fit.sites.distance, **remembered_options(fit, data))
     others = [name for name in everything.names if name not in fit.data.names]
     if len(others) == 1:

@@ -70,7 +70,7 @@ def _calibrate(fit: Fit, analysis: Analysis, test: ClassTest, replicates: int, r
     null = next(point for point in test.profile if point.params[test.parameter] == test.divide)
     source, seed = replace(fit, model=fit.model.replace(**null.params)), fit.settings.seed
     draw, _ = resampler(source, analysis.dataset, "parametric", None, None, seed)
-    observed, larger, done = rejecting_root(test), 0, 0
+    observed, larger, done, analysis = rejecting_root(test), 0, 0, replace(analysis, fits=replicates)
     for result in map_on_cores(lambda number: analysis.refit(draw(number), seed, number), range(replicates)):
         # A failure counts against the rejection.
         root = root_against(result, fit.model.transition, test.dependence != DEPENDENT) if result.ok else math.inf  # type: ignore[arg-type]

@@ -47,7 +47,7 @@ def risk(
 
     Returns:
         The event's probability and return period, with 95% intervals. From a posterior, the probability is the
-        posterior mean, with a credible interval. `ok` is false if the numerical error missed its target of 5%.
+        posterior mean, with a credible interval. `ok` is false if the numerical error missed its target.
 
     Examples:
         >>> import jaxtail

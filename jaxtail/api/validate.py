@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from jaxtail.api.shared.backtests import backtest_of, validated
 from jaxtail.api.shared.preparation import prepare
 from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
@@ -62,7 +64,9 @@ def validate(
     """
     if isinstance(model, Fit):
         given = {"sites": sites, "fix": fix, "columns": columns, "distance": distance}
-        changed = [name for name, value in vars(FitOptions.of(options)).items() if value != getattr(FitOptions, name)]
+        changed = [
+            name for name, value in vars(FitOptions.of(options)).items() if np.any(value != getattr(FitOptions, name))
+        ]
         for name in [name for name in given if given[name] is not None] + changed:
             raise InputError(f"A fit is validated with its own options. Leave out {option(name)}.")
         analysis = analysis_of(usable_fit(model), data)

@@ -40,14 +40,17 @@ def risk(
         options.pop("plot"),
         {x: options.pop(x) for x in ("fit", "rows_per_year", "seed")},
     )
-    if every + some + (at_least is not None) + curve + (asked is not None) > 1:
-        raise InputError("Give only one of --all, --any, --at-least, --curve and --questions.")
+    if every + some + (at_least is not None) + curve > 1:
+        raise InputError("Give only one of --all, --any, --at-least and --curve.")
+    if curve and asked is not None:
+        raise InputError("Give only one of --curve and --questions.")
+    event = at_least if at_least is not None else "any" if some else "all"
     if plot is not None and not curve:
         raise InputError("--plot needs --curve.")
     check_file(out, [common["fit"], asked])
     check_picture(plot, [common["fit"], out])
     if asked is not None:
-        given = {name: value for name, value in options.items() if value is not None}
+        given = {name: value for name, value in options.items() if value is not None} | {"event": event}
         # A flag stands in for an empty cell, though not for a level of another kind.
         levels = {"return_period", "level", "quantile"}
         rows = [
@@ -58,7 +61,6 @@ def risk(
     elif curve:
         result = jaxtail.risk_curve(progress=True, **common, **options)
     else:
-        event = at_least if at_least is not None else "any" if some else "all"
         result = jaxtail.risk(event=event, progress=True, **common, **options)
     show(result, json)
     every_answer = jaxtail.Risks(getattr(result, "answers", (result,)))

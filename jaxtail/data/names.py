@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,8 @@ def first_repeat(labels: Any) -> tuple[int, int] | None:
 def picked_sites(picked: Any, known: Sequence[str]) -> list[str]:
     """Names from a sequence or from text with commas; by default all."""
     picked = known if picked is None else picked.split(",") if isinstance(picked, str) else picked
+    if not isinstance(picked, Iterable):
+        raise InputError(f"Give the sites as a list of names, or as text with commas, not {picked!r}.")
     names = [clean_name(name) for name in picked]
     for name in names:
         require_known("site", name, known)

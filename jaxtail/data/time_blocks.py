@@ -35,6 +35,7 @@ def time_blocks(times: pd.Index | None, exceeds: np.ndarray) -> TimeBlocks:
     if isinstance(times, pd.DatetimeIndex):
         quietest = 1 + np.bincount(times.month - 1, exceeds.sum(axis=1) + 1e-9, 12).argmin()
         years, labels = np.unique(times.year + (times.month > quietest), return_inverse=True)
-        if len(years) >= _FEWEST_YEARS:
+        # The first and last may be parts of years.
+        if len(years) >= _FEWEST_YEARS and (times.max() - times.min()).days > 365.25 * (_FEWEST_YEARS - 1):
             return TimeBlocks(labels, True)
     return TimeBlocks(np.arange(len(exceeds)) * min(_BLOCKS, len(exceeds)) // len(exceeds), False)

@@ -108,15 +108,15 @@ class ClassTest(Displayed):
     simulations: int = 0
 
 
-def profile_interval(values: np.ndarray, roots: np.ndarray) -> tuple[float, float]:
+def profile_interval(transition: Transition, values: np.ndarray, roots: np.ndarray) -> tuple[float, float]:
     """The outermost crossings of the 95% line, interpolated in the root of the deviance, which is nearly linear."""
-    limit = NormalDist().inv_cdf(0.975)
+    limit, power = NormalDist().inv_cdf(0.975), transition.power
     inside = np.flatnonzero(roots <= limit)
 
     def end(last: int, beyond: int) -> float:
         if not 0 <= beyond < len(values):
             return float(values[last])
-        return float(np.interp(limit, roots[[last, beyond]], values[[last, beyond]]))
+        return float(np.interp(limit, roots[[last, beyond]], values[[last, beyond]] ** power) ** (1 / power))
 
     return end(inside[0], inside[0] - 1), end(inside[-1], inside[-1] + 1)
 
@@ -129,9 +129,14 @@ def class_interval(fit: Fit) -> tuple[float, float]:
     points = sorted([Point(fit.params, fit.loglik), *fit.profile, *fit.rivals], key=lambda point: point.params[name])
     values, logliks = np.array([[point.params[name], point.loglik] for point in points]).T
     value, se, roots = fit.params[name], fit.se[name], np.sqrt(2 * (logliks.max() - logliks) / inflation(fit))
-    if se and value > transition.regular_above and np.all(np.abs(values - value)[roots < Z_95] < Z_95 * se):
-        return max(value - Z_95 * se, domain.lower), min(value + Z_95 * se, domain.upper)
-    return profile_interval(values, roots)
+    low, high = profile_interval(transition, values, roots)
+    if not se or value <= transition.regular_above:
+        return low, high
+    # The coarse profile overrules an end only where one of its own points lies beyond it.
+    inside, lower, upper = values[roots < Z_95], value - Z_95 * se, value + Z_95 * se
+    return low if inside[0] < lower else max(lower, domain.lower), high if inside[-1] > upper else min(
+        upper, domain.upper
+    )
 
 
 def assess_classes(fit: Fit, profile: Sequence[Point], level: float) -> ClassTest:
@@ -151,7 +156,7 @@ def assess_classes(fit: Fit, profile: Sequence[Point], level: float) -> ClassTes
     elif se and name not in fit.on_boundary and estimate > transition.regular_above:
         z = math.copysign(1, transition.dependent_above - 0.5) * (estimate - divide) / se
         wald = PValues(_cdf(z), _cdf(-z))
-    figures = estimate, divide, level, wald, ratio, scale, profile_interval(values, roots), tuple(points)
+    figures = estimate, divide, level, wald, ratio, scale, profile_interval(transition, values, roots), tuple(points)
     return _decided(ClassTest(fit.model.name, name, *figures, UNDECIDED, "", ()))
 
 

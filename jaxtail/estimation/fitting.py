@@ -1,6 +1,6 @@
-"""Whole fits: as pure functions for jit and vmap, and driven from Python so that they can report progress."""
+"""Whole fits as pure functions, for jit and vmap."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -11,10 +11,10 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.estimation.direct_search import solve_directly
-from jaxtail.estimation.fit import Settings, likelihood_name, margin_of
-from jaxtail.estimation.problem import free_mask, pose
+from jaxtail.estimation.lock_step import batched_in_lock_step
+from jaxtail.estimation.problem import Problem, free_mask, pose
 from jaxtail.estimation.solution import Solution, conclude
-from jaxtail.estimation.staged_search import Phase, advance, begin, is_running
+from jaxtail.estimation.staged_search import Search, advance, begin, is_running
 from jaxtail.likelihoods.base import Likelihood, Sample
 from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.maxima import OfMaxima
@@ -26,10 +26,14 @@ from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs
 from jaxtail.models.max_stable.base import MaximaModel
 from jaxtail.numerics.precision import as_float64
-from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.devices import policy_for
 
 
-@partial(jax.jit, static_argnames=("kind", "censoring"))
+def _search(problem: Problem) -> Search:
+    return lax.while_loop(is_running, partial(advance, problem), begin(problem))
+
+
+@partial(jax.jit, static_argnames=("kind", "censoring", "lanes"))
 def fit_sample(
     key: Array,
     kind: type[Likelihood],
@@ -39,16 +43,18 @@ def fit_sample(
     model: Model,
     free: Any,
     precision: Any,
+    lanes: int = 1,
 ) -> Solution:
+    """Under vmap, staged searches run in turn if there is one lane, and otherwise in lock step."""
+
     def fit(key: Array, sample: Sample, margin: Margin, model: Model, free: Array, precision: Array) -> Solution:
         likelihood = kind.prepare(sample, censoring, model.singular_at_ties)
         problem = pose(key, likelihood, model, free, precision, jnp.array(False))
         if kind.is_for_maxima:
             return solve_directly(problem, margin)
-        return conclude(problem, lax.while_loop(is_running, partial(advance, problem), begin(problem)), margin)
+        return conclude(problem, (_search if lanes == 1 else batched_in_lock_step(_search, lanes))(problem), margin)
 
-    # Staged searches differ in length, so under vmap they run in turn rather than all as long as the longest.
-    batched = fit if kind.is_for_maxima else jax.custom_batching.sequential_vmap(fit)
+    batched = fit if kind.is_for_maxima or lanes > 1 else jax.custom_batching.sequential_vmap(fit)
     return batched(key, sample, margin, model, free, precision)
 
 
@@ -73,6 +79,7 @@ def fit_censored(
     precision: ArrayLike = 1.0,
     ranked: bool = True,
     cutoff: ArrayLike | None = None,
+    lanes: int | None = None,
 ) -> Solution:
     """Maximise the censored likelihood of uniform-scale data. It works under jit and vmap, but not under grad.
 
@@ -89,6 +96,7 @@ def fit_censored(
         precision: Divides the Monte Carlo error.
         ranked: Whether the margins were estimated, which the standard errors then allow for.
         cutoff: Use the pairwise likelihood of the sites within this distance, which may be infinite.
+        lanes: Under vmap, how many fits advance together. By default 1 on a CPU, and 256 on an accelerator.
 
     Returns:
         The estimates and their errors as arrays. Failure is a `status`, never an exception.
@@ -99,7 +107,7 @@ def fit_censored(
         LIKELIHOODS[name].check(model, jnp.shape(u)[-1], censoring, None)
     sample = Sample(u, coords, *as_float64((threshold, np.inf if cutoff is None else cutoff)))
     rest = _Switched(jnp.array(ranked)), model, free_mask(model, fixed), as_float64(precision)
-    return fit_sample(key, likelihood_for(name, model), sample, censoring, *rest)
+    return fit_sample(key, likelihood_for(name, model), sample, censoring, *rest, policy_for(None, lanes).lanes or 1)
 
 
 def fit_maxima(
@@ -126,33 +134,3 @@ def fit_maxima(
     checked, u, coords = checked_inputs(model, u, coords)
     sample, free = Sample(u, coords, 0.0, as_float64(cutoff)), free_mask(checked, fixed)
     return fit_sample(jax.random.key(0), OfMaxima, sample, "none", Ranked(), checked, free, 1.0)
-
-
-def _start(seed: Array, sample: Sample, request: tuple, margin: Margin | None, kind: Any, **censoring: Any) -> Any:
-    """Given the margin, a direct search runs at once, as it is too quick to be worth dividing."""
-    problem = pose(jax.random.key(seed), kind.prepare(sample, **censoring), *request)
-    return (problem, begin(problem)) if margin is None else solve_directly(problem, margin)
-
-
-def run_search(
-    sample: Sample,
-    model: Model,
-    free: np.ndarray,
-    settings: Settings,
-    warm: bool,
-    on_stage: Callable[[Phase, int], None],
-) -> Solution:
-    """What `fit_censored` or `fit_maxima` returns, as NumPy arrays."""
-    kind, margin = likelihood_for(likelihood_name(settings), model), margin_of(settings)
-    request = jax.tree.map(np.float64, model), free, np.float64(settings.precision), np.bool_(warm)
-    static = {"kind": kind, "censoring": settings.censoring, "bound_ties": settings.bound_ties}
-    found = run_compiled(
-        _start, np.int64(settings.seed), sample, request, margin if kind.is_for_maxima else None, **static
-    )
-    if not kind.is_for_maxima:
-        problem, search = found
-        while int(search.task.phase) != Phase.DONE:
-            search = run_compiled(advance, problem, search)
-            on_stage(Phase(int(search.task.phase)), int(search.task.slot))
-        found = run_compiled(conclude, problem, search, margin)
-    return jax.device_get(found)

@@ -2,7 +2,8 @@
 
 Profile the class parameter coarsely, polish each peak, refine the best until the Monte Carlo error is
 small, difference its gradient, and refine the point where the classes divide.
-Every stage is the same `Task`, so the kernel is compiled once.
+Every stage is the same `Task`, so the kernel is compiled once. It is `place_points`, then `evaluate` and `absorb` in
+turn, then `end_stage`. These are pure, so the loop around them may be compiled too or be Python's.
 """
 
 from enum import IntEnum
@@ -18,10 +19,10 @@ from jaxtail.estimation.monte_carlo_error import Errors, measure_errors, realloc
 from jaxtail.estimation.problem import Problem, canonical
 from jaxtail.estimation.profile_peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
 from jaxtail.estimation.sandwich import rank_effect, slopes_by_score
-from jaxtail.integration.evaluate import make_schedule
+from jaxtail.integration.evaluate import WHOLE, Share, make_schedule, whole_blocks
 from jaxtail.likelihoods.base import Rule
 from jaxtail.likelihoods.censoring import starting_blocks
-from jaxtail.numerics.optimise import Evaluation, Optimum, maximise
+from jaxtail.numerics.optimise import Climb, Evaluation, Optimum, begin_climb, is_climbing, learn, next_point
 from jaxtail.numerics.trees import put, select, take
 
 _REPLICATES = 8
@@ -90,9 +91,9 @@ def _refine_task(problem: Problem, index: Array | int, values: Array) -> Task:
     return _task(Phase.REFINE, index, *problem.scale.snap(values, problem.free))
 
 
-def _strongly_typed(search: Search) -> Search:
+def _strongly_typed(state: Any) -> Any:
     """Weakly typed leaves would make the next stage compile again."""
-    return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), search)
+    return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), state)
 
 
 def _margin_effects(problem: Problem, by_levels: Array) -> tuple[Array, Array]:
@@ -129,25 +130,38 @@ def _values_at(problem: Problem, task: Task, x: Array) -> tuple[Array, Array]:
     return jnp.where(task.free, values, task.values), slopes
 
 
-def _run(problem: Problem, search: Search) -> tuple[Search, Optimum, Array]:
-    task, likelihood, rows, scale = search.task, problem.likelihood, problem.likelihood.rows, problem.scale
-    probing, refining = task.phase == Phase.CURVATURE, task.phase == Phase.REFINE
-    plan = likelihood._plan(problem.model.from_vector(task.values), (rows.counts > 0) & ~probing, search.plan)
-    replicates = jnp.where((refining | (task.phase == Phase.NULL)) & (not likelihood.is_exact), _REPLICATES, 1)
-    rule = Rule(jax.random.fold_in(problem.key, search.rounds), plan, make_schedule(search.blocks), replicates)
+def fresh_climb(problem: Problem, search: Search) -> Climb:
+    task = search.task
+    blank = problem.likelihood._blank(len(task.values))
+    return _strongly_typed(begin_climb(problem.scale.forward(task.values), blank, task.free))
 
-    def objective(x: Array) -> Evaluation:
-        values, slopes = _values_at(problem, task, x)
-        return likelihood.evaluate(problem.model.from_vector(values), slopes, rule)
 
+def place_points(problem: Problem, search: Search, share: Share = WHOLE, is_due: Array | bool = True) -> Any:
+    """The plan for the present task. The probes keep the maximum's, so that their differences are smooth."""
+    active = share.of_runs((problem.likelihood.rows.counts > 0) & (search.task.phase != Phase.CURVATURE) & is_due)
+    return problem.likelihood._plan(problem.model.from_vector(search.task.values), active, search.plan)
+
+
+def evaluate(problem: Problem, search: Search, climb: Climb, share: Share = WHOLE) -> Evaluation:
+    task, likelihood = search.task, problem.likelihood
+    is_fine = ((task.phase == Phase.REFINE) | (task.phase == Phase.NULL)) & (not likelihood.is_exact)
+    key, schedule = jax.random.fold_in(problem.key, search.rounds), make_schedule(search.blocks, share)
+    rule = Rule(key, search.plan, schedule, jnp.where(is_fine, _REPLICATES, 1))
+    values, slopes = _values_at(problem, task, next_point(climb, problem.scale.box, task.free))
+    return likelihood.evaluate(problem.model.from_vector(values), slopes, rule)
+
+
+def absorb(problem: Problem, search: Search, climb: Climb, at: Evaluation) -> tuple[Climb, Array]:
+    """The climb after that evaluation, and whether it goes on."""
+    task, likelihood, rows = search.task, problem.likelihood, problem.likelihood.rows
+    refining = task.phase == Phase.REFINE
     tolerance = jnp.asarray(_TOLERANCE)[task.phase] / jnp.where(refining, jnp.minimum(problem.precision, 100) ** 2, 1)
     tolerance += (task.phase == Phase.PROFILE) * _PROFILE_SLACK * (rows.events.seen.sum(axis=1) @ (rows.counts > 0))
-    tolerance *= likelihood._uses()
     # The first refinement only looks: climbing is wasted until the points are known to be enough.
     limit = jnp.where(refining & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
-    blank = likelihood._blank(len(task.values))
-    found = maximise(objective, scale.forward(task.values), blank, scale.box, task.free, tolerance, limit)
-    return search._replace(plan=plan, blocks=rule.schedule.blocks * 1.0), found, _values_at(problem, task, found.x)[0]
+    at = likelihood._total(at.extra) if likelihood._shares_rows else at
+    climb = learn(climb, at, problem.scale.box, task.free, tolerance * likelihood._uses())
+    return _strongly_typed(climb), is_climbing(climb, limit)
 
 
 def _point(problem: Problem, found: Optimum, values: Array) -> Points:
@@ -258,10 +272,10 @@ def _after_null(problem: Problem, search: Search, found: Optimum, values: Array)
     return search._replace(task=done, null=_profile_point(problem, found, values))
 
 
-def advance(problem: Problem, search: Search) -> Search:
-    """Run one stage. A stage that travelled far from where its points were tuned is run again."""
-    task = search.task
-    search, found, values = _run(problem, search)
+def end_stage(problem: Problem, search: Search, climb: Climb) -> tuple[Search, Climb]:
+    """Turn to the next task. One that travelled far from where its points were tuned is run again."""
+    task, found = search.task, climb.best
+    search = search._replace(blocks=whole_blocks(search.blocks) * 1.0)
     stale = found.gain > jnp.asarray(_STALE_GAIN)[task.phase] * problem.size
 
     def repeat(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
@@ -269,7 +283,19 @@ def advance(problem: Problem, search: Search) -> Search:
 
     branch = jnp.where(stale & (task.repeats < 2), Phase.DONE, task.phase)
     sequels = [_after_profile, _after_polish, _after_refine, _after_probe, _after_null, repeat]
-    return _strongly_typed(lax.switch(branch, sequels, problem, search, found, values))
+    search = lax.switch(branch, sequels, problem, search, found, _values_at(problem, task, found.x)[0])
+    return _strongly_typed(search), fresh_climb(problem, search)
+
+
+def advance(problem: Problem, search: Search) -> Search:
+    """Run one whole stage."""
+    search = search._replace(plan=place_points(problem, search))
+
+    def iterate(state: tuple[Climb, Array]) -> tuple[Climb, Array]:
+        return absorb(problem, search, state[0], evaluate(problem, search, state[0]))
+
+    climb, _ = lax.while_loop(lambda state: state[1], iterate, (fresh_climb(problem, search), jnp.array(True)))
+    return end_stage(problem, search, climb)[0]
 
 
 def is_running(search: Search) -> Array:

@@ -19,6 +19,22 @@ from jaxtail.numerics.sobol import MAX_BLOCKS
 from jaxtail.numerics.trees import put, take
 
 
+class Share(NamedTuple):
+    """One of so many `parts` of the work. Rows stay in the same company, so no result depends on that number."""
+
+    number: Any = 0
+    parts: Any = 1
+
+    def has(self, chunk: Array) -> Array:
+        return chunk % self.parts == self.number
+
+    def of_runs(self, active: Array) -> Array:
+        return active & self.has((jnp.cumsum(active) - 1) // MAX_LANES)
+
+
+WHOLE = Share()
+
+
 class Schedule(NamedTuple):
     """Rows from the most points to the fewest. A heavy row is spread over all the lanes."""
 
@@ -26,15 +42,28 @@ class Schedule(NamedTuple):
     blocks: Array
     heavy: Array
     active: Array
+    share: Share
+
+    def computed(self, events: Events) -> Array:
+        """Marks the active rows of the share."""
+        place = jnp.arange(len(self.blocks))
+        chunk = jnp.where(place < self.heavy, place, self.heavy + (place - self.heavy) // lane_count(events))
+        return (
+            jnp.zeros(len(place), bool).at[self.queue[: len(place)]].set(self.share.has(chunk) & (place < self.active))
+        )
 
 
-def make_schedule(wanted_blocks: Array) -> Schedule:
-    """Round each row's blocks up to a power of two, as Sobol points need. Rows with none are skipped."""
+def whole_blocks(wanted_blocks: Array) -> Array:
+    """Each row's blocks rounded up to a power of two, as Sobol points need."""
     power = jnp.ceil(jnp.log2(jnp.clip(wanted_blocks, 1, MAX_BLOCKS)) - 1e-9).astype(int)
-    blocks = jnp.where(wanted_blocks > 0, 1 << power, 0)
-    queue = jnp.argsort(-blocks)
-    past_the_end = jnp.full(MAX_LANES, len(blocks))
-    return Schedule(jnp.concatenate([queue, past_the_end]), blocks, (blocks >= MAX_LANES).sum(), (blocks > 0).sum())
+    return jnp.where(wanted_blocks > 0, 1 << power, 0)
+
+
+def make_schedule(wanted_blocks: Array, share: Share = WHOLE) -> Schedule:
+    """Rows with no blocks are skipped."""
+    blocks = whole_blocks(wanted_blocks)
+    queue = jnp.concatenate([jnp.argsort(-blocks), jnp.full(MAX_LANES, len(blocks))])
+    return Schedule(queue, blocks, (blocks >= MAX_LANES).sum(), (blocks > 0).sum(), share)
 
 
 def random_shifts(key: Array, events: Events) -> Array:
@@ -69,7 +98,8 @@ def integrate(
     lanes, size = lane_count(events), len(events.levels)
     lane = jnp.arange(lanes)
 
-    def fill(chunk: Array, done: Integrals) -> Integrals:
+    def fill(turn: Array, done: Integrals) -> Integrals:
+        chunk = schedule.share.number + turn * schedule.share.parts
         heavy = chunk < schedule.heavy
         rows = schedule.queue[jnp.where(heavy, chunk, schedule.heavy + (chunk - schedule.heavy) * lanes + lane)]
         blocks = schedule.blocks[rows[0]] // jnp.where(heavy, lanes, 1)
@@ -88,7 +118,8 @@ def integrate(
 
     derivatives = (jnp.zeros((size, len(flat))), jnp.zeros_like(events.levels)) if with_gradient else (None, None)
     chunks = schedule.heavy - (schedule.heavy - schedule.active) // lanes
-    done = lax.fori_loop(0, chunks, fill, Integrals(jnp.zeros(size), *derivatives))
+    turns = -((schedule.share.number - chunks) // schedule.share.parts)
+    done = lax.fori_loop(0, turns, fill, Integrals(jnp.zeros(size), *derivatives))
     return done._replace(scores=jax.vmap(rebuild)(done.scores)) if with_gradient else done
 
 

@@ -23,6 +23,7 @@ _MOST_SITES = 300
 
 class Censored(Likelihood):
     name, is_composite, is_exact = "censored", False, False
+    _shares_rows = True
 
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
@@ -63,7 +64,8 @@ class Censored(Likelihood):
             0, replicates, add, (blank.noise[:, 0], blank._replace(values=blank.values - jnp.inf))
         )
         noise = detail.noise * rows.counts[:, None, None] ** 2 / (replicates * jnp.maximum(replicates - 1, 1))
-        return self._total(detail._replace(values=detail.values - jnp.log(replicates * 1.0), noise=noise))
+        values = jnp.where(schedule.computed(rows.events), detail.values - jnp.log(replicates * 1.0), 0)
+        return self._total(detail._replace(values=values, noise=noise))
 
 
 def censored_contributions(

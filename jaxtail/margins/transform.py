@@ -12,7 +12,7 @@ from jaxtail.errors import InputError, abridged, option
 from jaxtail.margins.base import Margin
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.runtime.cache import run_compiled
-from jaxtail.runtime.settings import numerical_settings
+from jaxtail.runtime.settings import Tuning, numerical_settings
 
 MOST_BLOCKS_A_YEAR = 13
 _MIN_EXCEEDANCES = 5  # a site, on average
@@ -57,5 +57,6 @@ def to_uniform(margin: Margin, dataset: Dataset, thresholds: np.ndarray | None) 
     """The values on the uniform scale, padded; each site's distribution; and notes. Maxima have no thresholds."""
     values = pad_maxima(dataset.values) if thresholds is None else pad_exceedances(dataset.values)
     levels = None if thresholds is None else np.resize(thresholds, values.shape[1])
-    u, fitted = jax.device_get(run_compiled(fit_and_transform, margin, values, levels))
+    tuning = Tuning.FULL if thresholds is None else Tuning.LIGHT  # Fits to maxima take milliseconds.
+    u, fitted = jax.device_get(run_compiled(fit_and_transform, margin, values, levels, tuning=tuning))
     return u, *margin.store(dataset, fitted)

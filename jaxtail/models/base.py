@@ -24,6 +24,7 @@ class Transition(NamedTuple):
     dependent_above: bool
     grid: tuple[float, ...]  # where a fit profiles it
     regular_above: float  # lower down, the likelihood is too far from quadratic for a Wald interval
+    power: int = 1  # the copula changes at an even pace in this power of the parameter
 
     def could_be(self, value: float, dependent: bool) -> bool:
         """Whether the value is in the class, or is a limit of values that are."""

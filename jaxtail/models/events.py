@@ -35,11 +35,13 @@ class Request(NamedTuple):
 class Events(NamedTuple):
     """`draw` takes the site that exceeds in each event, and (`size`, events) standard normal scores.
 
-    It gives values that are positive where a site exceeds, and larger the further it does.
+    It gives values that are positive where a site exceeds, and larger the further it does. If the events given each
+    site are all of one law, `routes` takes a site and lists the scores from which to look for its widespread events.
     """
 
     size: int
     draw: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    routes: Callable[[int], list[np.ndarray]] | None = None
 
 
 class GaussianField:
@@ -101,4 +103,4 @@ def field_events(model: Any, request: Request) -> Events | None:
         gaps -= by_site[0, node] if len(chances) == 1 else by_site.take(node, axis=1)
         return gaps
 
-    return Events(2 + len(level_of), draw)
+    return Events(2 + len(level_of), draw, lambda site: [np.zeros(2 + len(level_of))])

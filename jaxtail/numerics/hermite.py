@@ -3,11 +3,15 @@
 import jax.numpy as jnp
 from jax import Array
 
+# From this many values on, bisection beats comparing each with every node.
+_MANY = 20_000
+
 
 def hermite(nodes: Array, jets: Array, x: Array) -> Array:
     """Interpolate from (nodes, 3) values, slopes and curvatures. Beyond the ends it continues straight."""
     inside = jnp.where(x < nodes[0], nodes[0], jnp.where(x > nodes[-1], nodes[-1], x))
-    cell = jnp.clip(jnp.searchsorted(nodes, inside, method="compare_all") - 1, 0, len(nodes) - 2)
+    method = "compare_all" if x.size < _MANY else "scan"
+    cell = jnp.clip(jnp.searchsorted(nodes, inside, method=method) - 1, 0, len(nodes) - 2)
     table = jnp.column_stack([nodes, jets])
     ends = jnp.hstack([table[:-1], table[1:]])[cell]
     (x0, f0, d0, c0, x1, f1, d1, c1) = (ends[..., k] for k in range(8))

@@ -10,10 +10,11 @@ from jax import Array
 from jaxtail.errors import InputError
 from jaxtail.estimation.bootstrap import simulated_rows
 from jaxtail.models.base import Model
-from jaxtail.prediction.event_sampler import Aim, Chances, EventSampler, Question
+from jaxtail.prediction.event_sampler import FULL_AIM, Aim, Chances, EventSampler, Question
 from jaxtail.prediction.exceedance import FULL_EFFORT, Exceedance, exceedance_probability
 from jaxtail.prediction.importance import Effort
 from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.threads import map_on_cores
 
 _FOR_END, _FOR_MEAN, _ROUGH = Effort(0.012, 10, 8, 150), Effort(0.05, 5, 2, 40), Effort(1.0, 3, 2, 2)
 _END_AIM, _END_WORK, _ROUGH_WORK = Aim(0.03, 0.1, 3e5, 3e6), 500_000, 60_000
@@ -67,43 +68,47 @@ class Asked:
             values, errors = alone, errors * values / np.maximum(alone, _TINIEST)
         return Chances(values, np.where(values > 0, errors, 1 / 3))
 
-    def _of_component(self, model: Model, aim: Aim) -> Chances:
-        if (found := self._sampler.precise(model, aim, anew=model.name in self._precise)) is None:
+    def _of_component(self, number: int, aim: Aim) -> Chances:
+        model, names = self.components[number][1], [part.name for _, part in self.components]
+        if (found := self._sampler.precise(model, aim, model.name in names[:number], number)) is None:
             return self._compiled(model, FULL_EFFORT, self.seed)
-        missed = found.errors > np.multiply(aim.enough, 1.1)
+        missed = (found.errors > np.multiply(aim.enough, 1.1)) & (aim.most > aim.usual) & (len(names) == 1)
         # The compiled sampler is slower, but follows each of the many ways in which a very rare event can happen.
         if missed.any() and "field" in model.abilities and not self.question.is_below.any():
             found.values[missed], found.errors[missed] = self._compiled(model, FULL_EFFORT, self.seed, missed)
         return found
 
-    def precise(self) -> tuple[Chances, list[Chances]]:
-        """Of the model, and of each of its components."""
+    def precise(self, aim: Aim = FULL_AIM) -> tuple[Chances, list[Chances]]:
+        """Of the model, and of each of its components. Those that add little to the total get little work."""
         weights, shares = np.array([weight for weight, _ in self.components]), np.ones((1, len(self.counts)))
         if len(weights) > 1:
-            rough = weights[:, None] * [self._uncorrected(part, _ROUGH_WORK).values for _, part in self.components]
-            shares = (rough + _TINIEST) / (rough + _TINIEST).sum(axis=0)
-        found = []
-        for (_, part), own in zip(self.components, shares, strict=True):
-            found.append(self._of_component(part, Aim().for_shares(own)))
-            self._precise[part.name] = found[-1]
+            known = [
+                self._precise.get(part.name) or self._uncorrected(part, _ROUGH_WORK) for _, part in self.components
+            ]
+            shares = weights[:, None] * [each.values for each in known]
+            shares = np.where(shares > 0, shares / np.maximum(shares.sum(axis=0), _TINIEST), weights[:, None] / 4)
+        found = list(map_on_cores(lambda i: self._of_component(i, aim.for_shares(shares[i])), range(len(weights))))
+        self._corrections.clear()
+        self._precise = {part.name: each for (_, part), each in zip(self.components, found, strict=True)}
         values, errors = np.moveaxis(np.array(found), 1, 0)
         total = weights @ values
-        spread = np.linalg.norm(weights[:, None] * values * errors, axis=0)
+        unseen = [self._sampler.unseen.get(part.name, 0 * total) for _, part in self.components]
+        spread = np.linalg.norm(weights[:, None] * np.where(values > 0, values * errors, unseen), axis=0)
         return Chances(total, np.where(total > 0, spread / np.maximum(total, _TINIEST), 1 / 3)), found
 
     def _uncorrected(self, model: Model, work: float) -> Chances:
         effort = _FOR_END if work == _END_WORK else _ROUGH
         return self._sampler.rough(model, work) or self._compiled(model, effort, self.seed)
 
-    def near(self, model: Model, is_rough: bool, place: int | None = None) -> Chances:
-        """For other parameters of a component, once `precise` has run. Only the count at `place` must be good.
+    def near(self, model: Model, is_rough: bool, may_adapt: bool = False) -> Chances:
+        """For other parameters of a component, once `precise` has run.
 
         The component's own error, with the same random numbers, is taken out.
         """
         work = _ROUGH_WORK if is_rough else _END_WORK
-        if (found := self._sampler.rough(model, work)) is None:
+        if (found := self._sampler.rough(model, work, None, may_adapt)) is None:
             return self._compiled(model, _ROUGH if is_rough else _FOR_END, self.seed)
-        if not is_rough and found.errors[slice(None) if place is None else place].max() > 2 * _END_AIM.enough:
+        if not is_rough and found.errors.max() > 2 * _END_AIM.enough:
             return self._sampler.precise(model, _END_AIM, anew=True) or found
         if (key := (model.name, work)) not in self._corrections:
             centre = self._uncorrected(next(part for _, part in self.components if part.name == model.name), work)

@@ -17,8 +17,10 @@ _OVERHEAD, _BATCH, _ROUND = 14, 150_000, 1_200_000
 _FEWEST_EVENTS, _PILOT, _ELITE, _MOST_ADAPTATIONS = 1000, 3000, 0.15, 14
 # This share of the events is never moved, which bounds the weights.
 _UNMOVED = 0.15
-# A relative variance, for one event, that is not worth improving on.
-_TOLERABLE = 15.0
+# A relative variance, for one event, that is not worth improving on; and one that calls for other routes.
+_TOLERABLE, _TROUBLESOME = 15.0, 60.0
+# A rough answer with this relative error needs another proposal, of which a family may have so many.
+_NOISY, _MOST_PLANS = 0.5, 3
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -34,6 +36,9 @@ class Aim(NamedTuple):
         """For a part that has these shares of a sum at each count, so that the parts' errors and work add up."""
         slack, largest = np.maximum(shares, 1e-12) ** -0.5, max(shares.max(), 0.01)
         return Aim(self.wanted * slack, self.enough * slack, self.usual * largest, self.most * largest)
+
+
+FULL_AIM = Aim()
 
 
 class Question(NamedTuple):
@@ -55,6 +60,12 @@ class _Proposal(NamedTuple):
     shift: np.ndarray | None
 
 
+class _Trial(NamedTuple):
+    proposal: _Proposal
+    variances: np.ndarray  # relative, for one event, at each count
+    value: float  # at the count that it is for
+
+
 def _chances(sums: np.ndarray, count: int) -> Chances:
     with np.errstate(divide="ignore", invalid="ignore"):
         return Chances(sums[0] / count, np.nan_to_num(np.sqrt(np.abs(sums[1] / sums[0] ** 2 - 1 / count)), nan=np.inf))
@@ -67,6 +78,9 @@ class EventSampler:
         self.question, self.counts, self.seed = question, counts, seed
         self._above = np.flatnonzero(~question.is_below)
         self._proposals: dict[str, list[tuple[_Proposal, np.ndarray]]] = {}
+        self._spares: dict[str, list[list[tuple[_Proposal, np.ndarray]]]] = {}
+        # By family, the largest chance that could have gone unseen at each count.
+        self.unseen: dict[str, np.ndarray] = {}
         self._common: dict[tuple[int, int], np.ndarray] = {}
         self._store: dict[Any, Any] = {}
 
@@ -105,15 +119,29 @@ class EventSampler:
         by_number = np.array([np.bincount(numbers, part, len(gaps) + 1) for part in (weights, weights**2)])
         return np.cumsum(by_number[:, ::-1], axis=1)[:, ::-1][:, self.counts]
 
-    def _adapted(self, events: Events, place: int, rng: np.random.Generator) -> tuple[_Proposal, np.ndarray]:
-        """The best of several proposals for one of the counts, and its relative variances for them all."""
+    def _adapted(self, events: Events, place: int, rng: np.random.Generator) -> _Trial:
+        """The best proposal found for one of the counts.
+
+        One shift cannot suit every anchor of a very rare event, so then the fewest anchors are tried, by each route.
+        """
         k = int(self.counts[place])
-        proposal, tried, settled = _Proposal(self._anchors(k), None), [], 0
+        best = self._improved(events, _Proposal(self._anchors(k), None), place, rng)
+        if events.routes is None or best.variances[place] < _TROUBLESOME:
+            return best
+        fewest = self._above[np.argsort(self.question.chances[self._above], kind="stable")[: len(self._above) - k + 1]]
+        starts = np.array([events.routes(site) for site in fewest], np.float32).mean(axis=0)
+        others = (self._improved(events, _Proposal(fewest, start), place, rng) for start in starts)
+        # A proposal that misses a route gives too little, however steady it looks.
+        return max(best, *others, key=lambda trial: trial.value / (1 + 3 * (trial.variances[place] / _PILOT) ** 0.5))
+
+    def _improved(self, events: Events, proposal: _Proposal, place: int, rng: np.random.Generator) -> _Trial:
+        k, tried, settled = int(self.counts[place]), [], 0
         for _ in range(_MOST_ADAPTATIONS):
             scores = rng.standard_normal((events.size, _PILOT), np.float32)
             gaps, weights, scores = self._draw(events, proposal, scores, rng.random())
-            variances = _chances(self._sums(gaps, weights), _PILOT).errors ** 2 * _PILOT
-            tried.append((proposal, np.where(self.counts >= k, variances, np.inf)))
+            values, errors = _chances(self._sums(gaps, weights), _PILOT)
+            variances = errors**2 * _PILOT
+            tried.append(_Trial(proposal, np.where(self.counts >= k, variances, np.inf), values[place]))
             margins = np.partition(gaps[self._above], -k, axis=0)[-k]
             margins = np.minimum(margins, -gaps[self.question.is_below].max(axis=0, initial=-np.inf))
             settled += (bar := min(np.quantile(margins, 1 - _ELITE), 0)) == 0 or variances[place] < _PILOT / 60
@@ -126,14 +154,14 @@ class EventSampler:
             # In many dimensions much of the mean is noise, which is shrunk away as by James and Stein.
             shift[2:] *= max(1 - (len(shift) - 2) * (shares @ shares) / (shift[2:] @ shift[2:] + 1e-9), 0)
             proposal = proposal._replace(shift=shift.astype(np.float32))
-        return min(reversed(tried), key=lambda each: each[1][place])
+        return min(reversed(tried), key=lambda trial: trial.variances[place])
 
     def _plan(self, events: Events, rng: np.random.Generator) -> list[tuple[_Proposal, np.ndarray]]:
         """Proposals, each with the counts that it serves."""
         plan, waiting = [], np.ones(len(self.counts), bool)
         while waiting.any():
             place = int(np.flatnonzero(waiting)[self.counts[waiting].argmin()])
-            proposal, variances = self._adapted(events, place, rng)
+            proposal, variances, _ = self._adapted(events, place, rng)
             served = waiting & (variances <= max(2 * _TOLERABLE, 3 * variances[place]))
             served &= np.isfinite(variances) | np.isinf(variances[place])
             plan.append((proposal, served))
@@ -161,11 +189,13 @@ class EventSampler:
             is_hopeless = work >= 3 * aim.usual and (errors * (work / aim.most) ** 0.5 > 2 * aim.enough)[served].any()
             is_good = (errors <= (aim.enough if work >= aim.usual else aim.wanted))[served].all()
             if (is_good and (len(rounds) > 3 or work >= aim.usual)) or is_hopeless or work >= aim.most:
+                least = self.question.chances[proposal.anchors].sum() / (count * self.counts)
+                self.unseen.setdefault(model.name, np.zeros(len(least)))[served] = least[served]
                 return Chances(values, errors)
 
-    def precise(self, model: Model, aim: Aim, anew: bool = False) -> Chances | None:
+    def precise(self, model: Model, aim: Aim, anew: bool = False, stream: int = 0) -> Chances | None:
         """None for a model with no such events. `anew` adapts to this model, rather than to the first of its family."""
-        rng = np.random.default_rng([self.seed, 8])
+        rng = np.random.default_rng([self.seed, 8, stream])
         if (plan := self._plan_for(model, anew)) is None:
             return None
         found = np.zeros((2, len(self.counts)))
@@ -183,8 +213,11 @@ class EventSampler:
         self._proposals.setdefault(model.name, plan)
         return plan
 
-    def rough(self, model: Model, work: float, stream: int | None = None) -> Chances | None:
-        """Without a `stream`, models meet the same random numbers, so the ratios of their chances are more precise."""
+    def rough(self, model: Model, work: float, stream: int | None = None, may_adapt: bool = False) -> Chances | None:
+        """Without a `stream`, models meet the same random numbers, so the ratios of their chances are more precise.
+
+        With `may_adapt`, one that its family's proposal does not suit gets another, which later ones may share.
+        """
         if (plan := self._plan_for(model)) is None or (events := self.events(model)) is None:
             return None
         # The count ignores how many scores this model uses, which may differ within its family.
@@ -194,8 +227,19 @@ class EventSampler:
             scores = rng.standard_normal((events.size, count), np.float32)
         if stream is None:
             self._common[events.size, count] = scores
-        found = np.zeros((2, len(self.counts)))
-        for proposal, served in plan:
-            sums = self._sums(*self._draw(events, proposal, scores, 0.5)[:2])
-            found[:, served] = np.minimum(_chances(sums, count), 1)[:, served]
+
+        def by_plan(plan: list[tuple[_Proposal, np.ndarray]]) -> np.ndarray:
+            found = np.zeros((2, len(self.counts)))
+            for proposal, served in plan:
+                sums = self._sums(*self._draw(events, proposal, scores, 0.5)[:2])
+                found[:, served] = np.minimum(_chances(sums, count), 1)[:, served]
+            return found
+
+        found, spares = by_plan(plan), self._spares.setdefault(model.name, [])
+        for number in range(_MOST_PLANS - 1 if may_adapt and events.routes else 0):
+            if found[1].max() < _NOISY:
+                break
+            if number == len(spares):
+                spares.append(self._plan(events, np.random.default_rng([self.seed, 12])))
+            found = np.where((found[1] >= _NOISY) & ((other := by_plan(spares[number]))[1] < found[1]), other, found)
         return Chances(*found)

@@ -82,7 +82,8 @@ class Risk(Displayed):
         rows_per_year: The time scale, if there is one.
         interval_method: How the intervals were found, in words.
         relative_error: The numerical error, at three standard errors, as a share of the probability.
-        ok: Whether that error is under 5%.
+        ok: Whether that error is under 5%. For a fit to events it may be more: a tenth of the interval's width on the
+            log scale, up to 50%.
         notes: What was assumed, and any cautions.
         below: The sites that must all stay under their levels. Their `probability` too is that of exceeding.
         members: For a mixture such as `auto`, each member's own answer.
@@ -107,7 +108,7 @@ class Risk(Displayed):
 
     @property
     def warning(self) -> str:
-        return "" if self.ok else f"The numerical error ({self.relative_error:.0%}) missed its target of 5%."
+        return "" if self.ok else f"The numerical error ({self.relative_error:.0%}) missed its target."
 
 
 @dataclass(frozen=True, repr=False)

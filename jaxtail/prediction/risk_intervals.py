@@ -12,13 +12,18 @@ from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.intervals import Interval, interval_of, percentiles
 from jaxtail.models.base import Model
 from jaxtail.prediction.chances import Asked
-from jaxtail.prediction.event_sampler import Chances
+from jaxtail.prediction.event_sampler import FULL_AIM, Aim, Chances
+from jaxtail.prediction.risk import TARGET_ERROR
 from jaxtail.runtime.threads import map_on_cores
 
 LOG_ZERO = -680.0
 POSTERIOR_DRAWS = 400
 # Members that lie far apart are not a normal law, so an end is also held near the outermost refit.
 _STRETCH, _BEYOND_ALL = Z_95 / 1.2816, np.log(2)
+# Beside a wide interval, a numerical error may be this share of its width on the log scale, up to a limit.
+_SHARE_OF_WIDTH, _LARGEST_ERROR = 0.1, 0.5
+# A refit's thousand or so events leave this share of the exceedances unseen. Over this error, they widen the interval.
+_LOG_UNSEEN, _NOISY_REFITS = np.log(1e-3), 0.25
 
 
 class Answer(NamedTuple):
@@ -28,6 +33,7 @@ class Answer(NamedTuple):
     end_error: float = 0.0
     scatter: float = 0.0  # the relative error of a posterior mean
     components: Sequence[float] = ()
+    allowed_error: float = TARGET_ERROR
 
 
 def _logs(values: np.ndarray) -> np.ndarray:
@@ -48,26 +54,48 @@ def refit_interval(logs: np.ndarray, estimate: float) -> tuple[float, float]:
     return max(lower, min(logs.min(), estimate) - _BEYOND_ALL), min(upper, max(logs.max(), estimate) + _BEYOND_ALL)
 
 
-def _over_refits(asked: Asked, refits: Sequence[Model], estimates: np.ndarray) -> list[Interval]:
-    logs = _logs(np.array([asked.near(refit, True).values for refit in refits]))
-    ends = (refit_interval(*each) for each in zip(logs.T, estimates, strict=True))
+def _over_refits(asked: Asked, refits: Sequence[Model], estimates: np.ndarray) -> np.ndarray:
+    """(3, counts): the logs of the lower and upper ends, and a refit's numerical error where it is large."""
+
+    def of_family(name: str) -> list[Chances]:
+        """In turn, as a family's refits share random material."""
+        return [asked.near(refit, True, True) for refit in refits if refit.name == name]
+
+    found = np.vstack(list(map_on_cores(of_family, sorted({refit.name for refit in refits}))))
+    values, noise = found[:, 0], np.median(found[:, 1], axis=0)
+    # A refit that drew no such event is taken to be as low as the lowest that did, since none rules it out.
+    logs = _logs(np.maximum(values, np.minimum(np.where(values > 0, values, np.inf).min(axis=0), np.exp(estimates))))
+    lower, upper = np.array([refit_interval(*each) for each in zip(logs.T, estimates, strict=True)]).T
     # No model can do more than put every exceedance into such events.
     most = _logs(asked.question.chances[~asked.question.is_below].sum() / asked.counts)
-    return [
-        Interval((low, max(min(high, top), at)), ["refits"])
-        for (low, high), top, at in zip(ends, most, estimates, strict=True)
-    ]
+    is_unseen = np.mean(values > 0, axis=0) < 0.5
+    lower, upper = np.where(is_unseen, [0 * lower + LOG_ZERO, np.maximum(upper, most + _LOG_UNSEEN)], [lower, upper])
+    # More sites are never likelier, whatever the noise says.
+    upper = np.maximum.accumulate(np.maximum(np.minimum(upper, most), estimates)[::-1])[::-1]
+    return np.array([np.minimum.accumulate(lower), upper, noise * (noise > _NOISY_REFITS)])
+
+
+def _with_refits(asked: Asked, refits: Sequence[Model], aim: Aim) -> list[Answer]:
+    (values, errors), components = asked.precise(aim)
+    logs, parts = _logs(values), np.array([part.values for part in components]).T.tolist()
+
+    def answer(place: int, low: float, high: float, noise: float) -> Answer:
+        allowed = float(np.clip(_SHARE_OF_WIDTH * (high - low), TARGET_ERROR, _LARGEST_ERROR))
+        interval = Interval((low, high), ["refits"])
+        return Answer(logs[place], 3 * errors[place], interval, 3 * noise, 0.0, parts[place], allowed)
+
+    return [answer(place, *ends) for place, ends in enumerate(_over_refits(asked, refits, logs).T)]
 
 
 def answers(fit: Fit, posterior: Posterior | None, asked: Asked) -> list[Answer]:
     """One for each of the counts that were asked about."""
-    (values, errors), components = asked.precise()
-    logs, found = _logs(values), dict[tuple[bytes, bool], Chances]()
-    parts = np.array([part.values for part in components]).T.tolist()
     if fit.refits:
-        intervals = _over_refits(asked, fit.refits, logs)
-        each = zip(logs, 3 * errors, intervals, parts, strict=True)
-        return [Answer(log, error, interval, components=own) for log, error, interval, own in each]
+        first = _with_refits(asked, fit.refits, Aim(most=FULL_AIM.usual))
+        errors, allowed = np.array([(answer.error, answer.allowed_error) for answer in first]).T
+        enough = allowed * FULL_AIM.enough / TARGET_ERROR
+        return first if (errors < allowed).all() else _with_refits(asked, fit.refits, Aim(enough, enough))
+    values, errors = asked.precise()[0]
+    logs, found = _logs(values), dict[tuple[bytes, bool], Chances]()
 
     def model_at(parameters: np.ndarray) -> Model:
         return fit.model.replace(**dict(zip(fit.params, parameters, strict=True)))

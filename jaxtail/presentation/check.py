@@ -69,6 +69,10 @@ def _factor(ratio: float) -> str:
     return f"{float(f'{ratio:.{3 if 1 <= ratio < _SLIGHT else 2}g}'):g}"
 
 
+def is_slight(fitted: GroupCheck, held_out: GroupCheck | None) -> bool:
+    return all(miss.size[1] < _SLIGHT for shown in _shown(fitted, held_out) for miss in _misses(shown.curve))
+
+
 def size_of_misses(fitted: GroupCheck, held_out: GroupCheck | None) -> str:
     """The largest miss, and whether it matters. It is empty if there is none."""
     misses = [(miss, shown) for shown in _shown(fitted, held_out) for miss in _misses(shown.curve)]
@@ -78,7 +82,7 @@ def size_of_misses(fitted: GroupCheck, held_out: GroupCheck | None) -> str:
     event = _EVENTS[shown.kind].format(sites=shown.sites, at=shown.curve.at[miss.point])
     finding = f"At its largest miss, the model's chance that {event} is {times_the_data(miss.ratio)}."
     has_size, factor = miss.size
-    if all(other.size[1] < _SLIGHT for other, _ in misses):
+    if is_slight(fitted, held_out):
         return f"{finding} That is slight: a long record exposes even small faults, and the model may serve."
     way = "rare" if miss.ratio < 1 else "common"
     return finding + f" So it makes such events about {_factor(factor)} times too {way}." * has_size

@@ -1,6 +1,7 @@
 """What is said of a fit that was made to a record's events."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from jaxtail.data.time_blocks import TimeBlocks
 from jaxtail.errors import command
@@ -8,8 +9,9 @@ from jaxtail.estimation.by_events.record import Record
 from jaxtail.estimation.dependence_class import INDEPENDENT, UNDECIDED
 from jaxtail.estimation.fit import Fit
 from jaxtail.presentation.text import name_values, number, text_table
-from jaxtail.validation.selection import Chosen
-from jaxtail.validation.stacking import PRIOR_SHARE
+
+if TYPE_CHECKING:  # Printing a fit should not load the estimators.
+    from jaxtail.validation.selection import Chosen
 
 METHODS = {
     "matching": "matching the counts of joint events",
@@ -22,6 +24,14 @@ def kept_note(share: float) -> str:
     return f"The pairs keep {share:.0%} of their departures from the common model. The data put the rest down to noise."
 
 
+def unmatched_notes(share: float) -> list[str]:
+    note = (
+        f"The model cannot match the data: {share:.0%} of the pairs are less dependent than it can make them. "
+        "Its correlations and their errors mean little, and its joint risks are too high."
+    )
+    return [note] * (share > 0.1)
+
+
 def block_notes(blocks: TimeBlocks) -> list[str]:
     note = (
         f"The data have no dates that span eight years, so {blocks.size} blocks of consecutive rows stand in for years."
@@ -29,7 +39,7 @@ def block_notes(blocks: TimeBlocks) -> list[str]:
     return [] if blocks.are_years else [note]
 
 
-def event_notes(record: Record, chosen: Chosen) -> list[str]:
+def event_notes(record: Record, chosen: "Chosen") -> list[str]:
     notes = [f"{member.model} failed, and is left out. {member.failure}" for member in chosen.members if member.failure]
     if chosen.unvalidated:
         notes.append(f"The members have equal weights and no scores. {chosen.unvalidated}")
@@ -57,7 +67,7 @@ def _choice(fit: Fit) -> str:
     return (
         f"{first.model} has the most weight ({first.weight:.0%}). {alone}, where lower is better. The weights are "
         "those of the mixture that best predicts joint extremes in held-out years, with the rarest counting most. "
-        f"Scores are noisy, so {PRIOR_SHARE:.0%} of the weight is set beforehand. "
+        "Scores are noisy, so the weights are drawn towards shares that did well in simulations. "
         f"To test the mixture itself, run {command('validate')}."
     )
 

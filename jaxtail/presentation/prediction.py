@@ -54,9 +54,10 @@ def risks_text(result: Risks) -> str:
 
 def risk_text(result: Risk) -> str:
     count = len(result.sites)
-    which = {count: f"all {count} sites exceed their levels", 1: f"any of {count} sites exceeds its level"}.get(
-        result.at_least, f"at least {result.at_least} of {count} sites exceed their levels"
-    )
+    which = {
+        count: f"{'both' if count == 2 else f'all {count}'} sites exceed their levels",
+        1: f"any of {count} sites exceeds its level",
+    }.get(result.at_least, f"at least {result.at_least} of {count} sites exceed their levels")
     event = f"{which} in the same row" if result.at_least > 1 else which if count > 1 else "one site exceeds its level"
     if result.below:
         event += (
@@ -114,6 +115,8 @@ def risk_notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool, is_pos
         yield "The interval allows for doubt about the model only as far as the members differ."
     elif fit.dependence.startswith("assumed"):
         yield f"The fit {fit.dependence}, so the interval does not allow for the other class."
+    elif fit.refits and fit.se.get("delta") is None:
+        yield "The interval is for this model's parameters, and does not allow for other models."
     elif fit.dependence == "undecided":
         yield "The dependence class is undecided, and the interval allows for both."
     replicates = len(fit.bootstrap.estimates) if fit.bootstrap else 0

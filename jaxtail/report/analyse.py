@@ -1,6 +1,7 @@
 """`analyse`: from data to findings and their page."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from jaxtail.io.readers.read import read_data
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
 from jaxtail.options import Features, taking
 from jaxtail.prediction.storms import MOST_FOR_SUBSETS
+from jaxtail.presentation.check import is_slight
 from jaxtail.report import combined as auto, exceedances, maxima as of_maxima
 from jaxtail.report.conclusion import conclude, conclude_from_risk, judge_class
 from jaxtail.report.findings import Findings, Trial
@@ -24,11 +26,12 @@ from jaxtail.report.margins import assess_margins
 from jaxtail.report.page import render_page
 from jaxtail.report.provenance import command_for
 from jaxtail.report.risks import joint_risks, leading_curve
-from jaxtail.report.spread import spread_sites
+from jaxtail.report.spread import closest_pair, spread_sites
 from jaxtail.runtime.files import PathLike, check_output, write_atomically
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.runtime.versions import library_versions
+from jaxtail.validation.checks import Check
 from jaxtail.validation.ranking import Comparison
 
 _FEWEST_FOR_THRESHOLD, _WANTED_EXCEEDANCES = 200, 50
@@ -58,13 +61,16 @@ def _maxima_of(dataset: Dataset, block: str) -> Dataset:
     return found
 
 
-def _try_in_turn(comparison: Comparison, attempt: Callable[[Any], Trial | None]) -> list[Trial]:
-    """From the best model down, until one passes."""
+def _try_in_turn(comparison: Comparison, attempt: Callable[[Any], Trial | None], is_lenient: bool) -> list[Trial]:
+    """From the best model down, until one passes. If the risks do not rest on them, a slight miss will do."""
     trials = []
     for name, fit in comparison.fits.items():
         if fit.ok:
             trials.append(attempt(fit) or Trial(name, None, "It could not be checked: see the notes."))
-            if trials[-1].passed:
+            found = trials[-1].detail
+            if trials[-1].passed or (
+                is_lenient and isinstance(found, Check) and is_slight(found.fitted, found.held_out)
+            ):
                 break
     return trials
 
@@ -93,7 +99,7 @@ def analyse(
 
     Args:
         data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
-        sites: The coordinates, likewise. Two columns with no sites get a single correlation `rho`.
+        sites: The coordinates, likewise. With none, the class is judged from the two most dependent columns.
         out: The HTML file to write. By default none is written.
         threshold: The quantile above which a value is extreme. By default 0.95, or lower for a short record.
         block: First take the maxima of dated data over this block, as in `block_maxima`.
@@ -138,6 +144,11 @@ def analyse(
     # One site alone could not be checked, so it is not held out.
     count = most_sites + (len(dataset.names) == most_sites + 1) if level else min(most_sites, MOST_FOR_SUBSETS)
     chosen = spread_sites(dataset, count)
+    if dataset.sites is None and len(dataset.names) > 2:
+        if not level:
+            others = f"Give their coordinates ({option('sites')}), or pick two ({option('columns')})"
+            raise InputError(f"{dataset.source} has {len(dataset.names)} columns of maxima. {others}.")
+        chosen = closest_pair(dataset, level)
     settings: dict[str, Any] = {"threshold": level or None, "precision": precision, "seed": seed, **options}
     settings["margins"] = margins
     is_spatial, notes = dataset.sites is not None, list(dataset.notes)
@@ -175,7 +186,8 @@ def analyse(
         if len(dataset.names) == 2:
             curves = step(doing, 0.4, tail_dependence, dataset)
         evidence = step("Testing the dependence class", 0.45, route.weigh_classes, fits, fitted, settings)
-        trials = _try_in_turn(comparison, lambda fit: step("Checking the fit", 0.7, route.try_model, fit, dataset))
+        attempt = partial(step, "Checking the fit", 0.7, route.try_model, everything=dataset)
+        trials = _try_in_turn(comparison, attempt, combined is not None)
         adequate = next((trial.model for trial in trials if trial.passed), None)
         verdict = judge_class(evidence, level, diagnosis)
         usable = [fit for fit in route.for_risks(fits, adequate or best, verdict.dependence) if fit.ok] if best else []

@@ -89,7 +89,11 @@ def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | Non
     if isinstance(checked := trials[0].detail, Check):
         advice = f"{size_of_misses(checked.fitted, checked.held_out)} {advice}"
     if failed == len(trials):
-        return "No model fits these data.", f"{best}, but every fit fails its checks against the data. {advice}"
+        which = "every fit" if failed >= sum(fit.ok for fit in comparison.fits.values()) else "each fit that was tried"
+        return (
+            "No model fits these data.",
+            f"{best}, but {'it' if failed == 1 else which} fails its checks against the data. {advice}",
+        )
     outcome = "those that could be checked all fail" if failed else "none could be checked"
     return "No model is shown to fit these data.", f"{best}, but {outcome} against the data. {advice}"
 
@@ -147,7 +151,7 @@ def conclude_from_risk(
     adequate: str | None,
 ) -> tuple[str, list[str]]:
     """The same when `auto` gives the risk, which then leads."""
-    sites, row = risks.at_least.max(), _leading_rows(risks)[0]
+    sites, row = int(risks.at_least.max()), _leading_rows(risks)[0]
     which, level = (
         "Both sites" if sites == 2 else f"At least {row.at_least} of the {sites} sites",
         f"{row.site_return_period:,}-{row.unit[:-1]}",
@@ -165,7 +169,7 @@ def conclude_from_risk(
         f"{rounded(min(periods))} to {rounded(max(periods))}."
         if periods
         else "",
-        f"It is {rounded(answer.record_lengths or 0)} times the length of the record."
+        f"That return period is {rounded(answer.record_lengths or 0)} times the length of the record."
         * ((answer.record_lengths or 0) > 1),
         "It missed its numerical accuracy." * (not row.ok),
         "" if validation is None else validation.conclusion.removeprefix(tested).strip(),

@@ -1,6 +1,7 @@
 """The steps of an analysis that are particular to values above a threshold."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from jaxtail.validation.check_statistics import LEVEL
 
 # The other thresholds leave these multiples of the exceedances, and at least so many at a site.
 _MULTIPLES, _FEWEST = (2, 0.5, 0.2), 20
+# Their fits' Monte Carlo error may be a quarter of a standard error.
+_ROUGHLY = 0.4
 
 
 def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, Any]) -> ClassEvidence:
@@ -28,9 +31,11 @@ def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, An
     test = dependence_test(fit, dataset, level=0.025)  # Each way, to agree with a 95% interval.
 
     def at(threshold: float) -> tuple[float, float, float, float, str]:
-        asked: dict[str, Any] = settings | {"threshold": threshold}
+        asked: dict[str, Any] = settings | {"threshold": threshold, "precision": _ROUGHLY * settings["precision"]}
         with suppress(InputError):  # Such as a threshold among the dry days.
-            if (other := prepare(dataset, model="hw", fix=None, **asked).run()).ok:
+            # As if it had the first fit's size, so that it shares that fit's programs.
+            analysis = replace(prepare(dataset, model="hw", fix=None, **asked), fits=rate / (1 - threshold))
+            if (other := analysis.run()).ok:
                 return threshold, other.params["delta"], *class_interval(other), other.dependence
         return threshold, np.nan, np.nan, np.nan, UNDECIDED
 

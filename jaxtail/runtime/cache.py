@@ -25,13 +25,14 @@ import jax.numpy as jnp
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from platformdirs import user_cache_path
 
+from jaxtail.runtime.devices import present_device
 from jaxtail.runtime.files import write_atomically
-from jaxtail.runtime.settings import compiler_options, current_call
+from jaxtail.runtime.settings import Tuning, current_call, options_for
 from jaxtail.runtime.source import FRONT_ENDS, is_edited, is_patched, source_digest
 
 T = TypeVar("T")
 
-_MOST_FILES = 200
+_MOST_FILES = 500
 _LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "optax", "scipy")
 # Each executable, the last call in which it was known to be right, and its description or its lowered form.
 _executables: dict[Any, tuple[Any, object, object]] = {}
@@ -41,14 +42,15 @@ trace_scope = jax.make_user_context()
 
 
 def run_compiled(function: Callable[..., T], *arguments: Any, **static: Any) -> T:
-    """Call one of jaxtail's pure functions through the caches. Keyword arguments are compile-time constants."""
+    """Call one of jaxtail's pure functions through the caches. Keywords but `tuning` are compile-time constants."""
     return jax.block_until_ready(executable_for(function, *arguments, **static)(*arguments))
 
 
-def executable_for(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
+def executable_for(function: Callable[..., Any], *arguments: Any, tuning: Tuning = Tuning.FULL, **static: Any) -> Any:
     """The compiled function, which takes any arguments shaped like these."""
     leaves, structure = jax.tree.flatten(arguments)
-    key = function, structure, tuple(static.items()), tuple(map(jax.typeof, leaves)), tuple(jax.config.values.items())
+    setting = tuple(map(jax.typeof, leaves)), tuple(jax.config.values.items()), tuning
+    key = function, structure, tuple(static.items()), *setting
     call = current_call.get() or object()
     with _locks.setdefault(key, Lock()):  # Threads that want the same program wait for one compilation.
         executable, checked_in, known = _executables.get(key, (None, None, None))
@@ -58,10 +60,10 @@ def executable_for(function: Callable[..., Any], *arguments: Any, **static: Any)
                 with trace_scope(call):
                     lowered = jax.jit(partial(function, **static)).lower(*arguments)
                 if (identity := _lowered_form(lowered)) != known:
-                    executable = lowered.compile(compiler_options())
+                    executable = lowered.compile(options_for(tuning))
             elif identity != known:
                 stored = (path := _cache_path(key)) and _load(path)
-                executable = stored or _compile_and_store(key, partial(function, **static), arguments)
+                executable = stored or _compile_and_store(key, partial(function, **static), arguments, tuning)
             _executables[key] = executable, call, identity
     return executable
 
@@ -119,7 +121,7 @@ def _load(path: Path) -> Any:
             _link_lapack()
             os.utime(path)
             code, inputs, outputs = pickle.loads(content[32:])
-            return deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
+            return deserialize_and_load(code, inputs, outputs, (device := present_device()).client, [device])
 
 
 @cache
@@ -128,11 +130,11 @@ def _link_lapack() -> None:
     jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), float))
 
 
-def _compile_and_store(key: tuple, function: Any, arguments: tuple) -> Any:
+def _compile_and_store(key: tuple, function: Any, arguments: tuple, tuning: Tuning) -> Any:
     # What JAX loads from its own disk cache serialises without its machine code. A new name is never found there.
     function.__name__ = f"program_{uuid.uuid4().hex}"
     with trace_scope("jaxtail's own code"):
-        executable = jax.jit(function).lower(*arguments).compile(compiler_options())
+        executable = jax.jit(function).lower(*arguments).compile(options_for(tuning))
     if (path := _cache_path(key)) is not None:  # Only now, for tracing may have imported a file that was edited.
         with suppress(Exception):  # A cache that cannot be written only costs time.
             content = pickle.dumps(serialize(executable))

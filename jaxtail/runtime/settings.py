@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from enum import Enum
 from functools import cache
 from typing import Any
 
@@ -23,7 +24,32 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 
 
+class Tuning(Enum):
+    """How hard the compiler works for a CPU. The results differ only by rounding."""
+
+    FULL = ()
+    # Half the time to compile, and one and a half times that to run.
+    LIGHT = (("xla_cpu_use_fusion_emitters", False),)
+    # A fifth of the time to compile, and six times that to run.
+    NONE = (*LIGHT, ("xla_backend_optimization_level", 0))
+
+
+def _accepted(options: dict[str, Any]) -> dict[str, Any]:
+    """XLA renames its options from time to time."""
+    if jax.default_backend() != "cpu" or not options:
+        return {}
+    try:
+        jax.jit(lambda: None).lower().compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {name: value for name, value in options.items() if len(options) > 1 and _accepted({name: value})}
+    return options
+
+
 @cache
+def options_for(tuning: Tuning) -> dict[str, Any]:
+    return _accepted(_CPU_OPTIONS | dict(tuning.value))
+
+
 def compiler_options() -> dict[str, Any]:
     """Get compiler settings that make jaxtail's likelihoods about twice as fast on a CPU.
 
@@ -31,18 +57,7 @@ def compiler_options() -> dict[str, Any]:
         The options for `jax.jit(f, compiler_options=...)`. They leave out any that the installed JAX does not know, and
         are empty on a device other than a CPU.
     """
-    if jax.default_backend() != "cpu":
-        return {}
-
-    def accepted(options: dict[str, Any]) -> bool:
-        try:
-            jax.jit(lambda: None).lower().compile(options)
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    # XLA renames its options from time to time.
-    return {name: value for name, value in _CPU_OPTIONS.items() if accepted({name: value})}
+    return dict(options_for(Tuning.FULL))
 
 
 @cache

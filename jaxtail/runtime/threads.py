@@ -3,8 +3,10 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from threading import Event
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 
@@ -14,15 +16,41 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Python's share of a fit, which threads cannot split, makes more of them useless.
 _MOST_THREADS = 16
+_is_pooled = ContextVar("is_pooled", default=False)
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def free_cores() -> int:
+    """For the present thread to use. Within a pool, the others are taken."""
+    return 1 if _is_pooled.get() else min(available_cores(), _MOST_THREADS)
+
+
+def _join_call(call: object) -> None:
+    current_call.set(call)
+    _is_pooled.set(True)
+
+
 def thread_pool(count: int) -> ThreadPoolExecutor:
     """Threads whose work is all part of one `current_call`."""
-    return ThreadPoolExecutor(count, initializer=current_call.set, initargs=(current_call.get() or object(),))
+    return ThreadPoolExecutor(count, initializer=_join_call, initargs=(current_call.get() or object(),))
+
+
+@contextmanager
+def side_by_side(cores: int) -> Iterator[Callable[..., list[Any]]]:
+    """A function that runs the tasks it is given, and lists their results. The threads last from call to call."""
+
+    def call(task: Callable[[], Any]) -> Any:
+        with jax.enable_x64():
+            return task()
+
+    pool = thread_pool(cores)
+    try:
+        yield lambda *tasks: list((pool.map if min(cores, len(tasks)) > 1 else map)(call, tasks))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def map_on_cores(

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtail.errors import InputError, option
 from jaxtail.numerics.trees import take
 from jaxtail.runtime.cache import executable_for
+from jaxtail.runtime.devices import running_on
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.sweep.stage import State, apply_stage
 from jaxtail.sweep.study import Cell
@@ -20,6 +21,7 @@ class Batch(NamedTuple):
     seed: int
     replicates: range | np.ndarray
     memory: float  # bytes
+    place: tuple[str, int] | None = None  # the kind of device and its number, if not the default
 
 
 class Part(NamedTuple):
@@ -49,7 +51,7 @@ def _programs(batch: Batch, lanes: int) -> tuple[list[tuple[Any, tuple]], int]:
 
 
 def compute(batch: Batch, stop: Event | None = None) -> Part:
-    with numerical_settings():  # Float64 is set thread by thread, so on each worker too.
+    with numerical_settings(), running_on(batch.place):  # Float64 is set thread by thread, so on each worker too.
         (programs, lanes), found, count = _programs(batch, batch.cell.recipe.lanes), [], len(batch.replicates)
         started = time.perf_counter()
         for first in range(0, count, lanes):

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,9 @@ import pandas as pd
 from jaxtail.errors import InputError, option, whole_number
 from jaxtail.io.csv_output import write_table
 from jaxtail.presentation.plots.style import save_figure
+from jaxtail.runtime.devices import Policy, policy_for
 from jaxtail.runtime.files import PathLike, write_atomically
 from jaxtail.runtime.progress import progress_bar
-from jaxtail.runtime.threads import available_cores
 from jaxtail.sweep import schedule, store
 from jaxtail.sweep.agreement import difference, witnesses
 from jaxtail.sweep.batch import Batch, Part
@@ -26,7 +27,7 @@ from jaxtail.sweep.estimators.own import Function
 from jaxtail.sweep.figures import DRAWN_REPLICATES, draw_figure
 from jaxtail.sweep.result import Sweep, SweepPlan
 from jaxtail.sweep.study import Cell, Study, plan_study
-from jaxtail.sweep.summary import results_text, summarise, tidy
+from jaxtail.sweep.summary import results_text, summarise, tidy, whole_parts
 from jaxtail.sweep.views import table_of
 
 
@@ -81,15 +82,15 @@ def plan_sweep(
     }
     fits, left = study.replicates * sum(cell.recipe.fits for cell in study.cells), float(np.sum(costs))
     shape = study.config.title, len(study.cells), study.replicates, done, fits, len(programs)
-    return SweepPlan(*shape, None if np.isnan(left) else left, is_measured, _checked_workers(workers))
+    return SweepPlan(*shape, None if np.isnan(left) else left, is_measured, _checked_workers(workers, policy_for()))
 
 
 def _clocks() -> np.ndarray:
     return np.array([time.monotonic(), time.process_time()])
 
 
-def _checked_workers(workers: int | None) -> int:
-    return available_cores() if workers is None else whole_number("The number of workers", workers, 1, 1024)
+def _checked_workers(workers: int | None, policy: Policy) -> int:
+    return policy.workers if workers is None else whole_number("The number of workers", workers, 1, 1024)
 
 
 def _publish(folder: Path, study: Study, runs: list[dict[str, Any]]) -> Sweep:
@@ -99,8 +100,9 @@ def _publish(folder: Path, study: Study, runs: list[dict[str, Any]]) -> Sweep:
     cells, config = {cell.id: cell for cell in study.cells}, study.config
 
     def first_replicates(name: str) -> pd.DataFrame:
-        parts = store.load_parts(folder, cells[name], min(study.replicates, DRAWN_REPLICATES))
-        return pd.concat(map(tidy, parts)).reindex(columns=["replicate", "item", "ok", *study.quantities])
+        tables = map(tidy, whole_parts(folder, cells[name], study.replicates))
+        first = pd.concat([next(tables), *takewhile(lambda table: table.replicate[0] < DRAWN_REPLICATES, tables)])
+        return first[first.replicate < DRAWN_REPLICATES].reindex(columns=["replicate", "item", "ok", *study.quantities])
 
     write_atomically(folder / "results.csv", results_text(folder, study, summary.quantity.unique()))
     tables = {"summary.csv": summary} | {f"{table.name}.csv": table_of(summary, table) for table in config.tables}
@@ -159,6 +161,8 @@ def run_sweep(
     scheduler: str | None = None,
     memory: float = 4.0,
     batch_size: int | None = None,
+    device: str | None = None,
+    lanes: int | None = None,
     redraw: bool = False,
     progress: bool = False,
 ) -> Sweep:
@@ -176,6 +180,8 @@ def run_sweep(
         scheduler: The address of a dask scheduler to run on instead.
         memory: In GB, for the arrays of all the threads together, or of each thread of a cluster.
         batch_size: Replicates saved at a time; by default a few seconds' worth.
+        device: The kind of device, such as "cpu" or "gpu"; by default JAX's choice. Batches are shared among them all.
+        lanes: Replicates that advance together. By default what is fastest on a CPU, and 256 on an accelerator.
         redraw: Compute nothing, and remake the tables and figures from the results so far.
         progress: Show a progress bar on a terminal.
 
@@ -192,7 +198,11 @@ def run_sweep(
         [3.0, 5.0]
     """
     study = plan_study(config, replicates, overrides, function, store.default_margins(out))
-    folder, workers = Path(out), _checked_workers(workers)
+    if device is not None and scheduler is not None:
+        raise InputError(f"A cluster's workers use their own default device. Leave out {option('device')}.")
+    policy = policy_for(device, lanes)
+    folder, workers = Path(out), _checked_workers(workers, policy)
+    study = replace(study, cells=tuple(replace(x, recipe=x.recipe.with_lanes(policy.lanes)) for x in study.cells))
     if batch_size is not None:
         whole_number("The batch size", batch_size, 1, 1_000_000)
     if not isinstance(memory, Real) or not memory > 0:
@@ -205,12 +215,12 @@ def run_sweep(
         if redraw or not (function or any(missing.values())):
             return _publish(folder, replace(study, function=store.read_manifest(folder)["function"]), runs)
         room = memory * 1e9 / (1 if scheduler else workers)
-        pools = schedule.threads(workers) if scheduler is None else schedule.cluster(scheduler)
+        pools = schedule.threads(workers, policy) if scheduler is None else schedule.cluster(scheduler)
         with pools as pool, progress_bar(progress, remaining=True) as report:
             report("Checking the stored results" if runs else "Compiling", 0)
             _recheck(folder, study, pool, missing, room)
             if any(missing.values()):
-                runs, started = [*runs, store.new_run("dask" if scheduler else workers)], _clocks()
+                runs, started = [*runs, store.new_run("dask" if scheduler else workers, policy.platform)], _clocks()
                 store.write_manifest(folder, study, runs)
                 _compute(folder, pool, schedule.batches(study, missing, batch_size, room), missing, report)
                 runs[-1]["wall_seconds"], runs[-1]["cpu_seconds"] = np.round(_clocks() - started, 1)

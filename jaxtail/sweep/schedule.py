@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
-from itertools import islice
+from itertools import count, islice
 from threading import Event
 from typing import NamedTuple
 from uuid import uuid4
 
 from jaxtail.errors import InputError, option, require_extra
+from jaxtail.runtime.devices import Policy
 from jaxtail.runtime.threads import thread_pool
 from jaxtail.sweep.agreement import compute_if_same
 from jaxtail.sweep.batch import Batch, Part, compute
@@ -42,10 +43,14 @@ def batches(study: Study, missing: dict[Cell, list[range]], size: int | None, me
 
 
 @contextmanager
-def threads(count: int) -> Iterator[Pool]:
-    executor, stop = thread_pool(count), Event()
+def threads(workers: int, policy: Policy) -> Iterator[Pool]:
+    executor, stop, numbers = thread_pool(workers), Event(), count()
+
+    def submit(batch: Batch) -> Future:
+        return executor.submit(compute, batch._replace(place=policy.place(next(numbers))), stop)
+
     try:
-        yield Pool(lambda batch: executor.submit(compute, batch, stop), lambda: count)
+        yield Pool(submit, lambda: workers)
     finally:
         stop.set()
         executor.shutdown(wait=False, cancel_futures=True)

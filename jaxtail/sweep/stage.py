@@ -1,13 +1,15 @@
 """A replicate is a chain of pure stages. Each is compiled alone, so cells that share one share its compilation."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import field, replace
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import jax
 from jax import Array
 
-from jaxtail.numerics.trees import Pytree, take
+from jaxtail.numerics.trees import STATIC, Pytree, take
+from jaxtail.runtime.devices import QUEUED_A_LANE
 
 State = dict[str, Any]
 
@@ -21,6 +23,12 @@ class Stage(Pytree):
         raise NotImplementedError
 
 
+class Searching(Stage):
+    """Its replicates take unequal numbers of steps, so a batch queues for the `lanes`."""
+
+    lanes: int = field(default=1, kw_only=True, metadata=STATIC)
+
+
 class Recipe(NamedTuple):
     stages: tuple[Stage, ...]
     outputs: Sequence[str]
@@ -29,6 +37,14 @@ class Recipe(NamedTuple):
     lanes: int = 1  # replicates worth vmapping: searches that differ in length are quicker one at a time
     known: Mapping[str, Any] = MappingProxyType({})  # the same in every replicate, as true values are
     finish: Callable[[State], State] | None = None  # a last step in Python, on one replicate
+    pool: Callable[[State], State] | None = None  # further quantities, from all of a cell's replicates together
+
+    def with_lanes(self, lanes: int | None) -> "Recipe":
+        if lanes is None or self.finish:
+            return self
+        stages = tuple(replace(stage, lanes=lanes) if isinstance(stage, Searching) else stage for stage in self.stages)
+        queues = lanes > 1 and any(isinstance(stage, Searching) for stage in stages)
+        return self._replace(stages=stages, lanes=lanes * (QUEUED_A_LANE if queues else 1))
 
 
 def apply_stage(stage: Stage, seed: Array, stream: Array, replicates: Array, state: State) -> State:

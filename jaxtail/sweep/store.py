@@ -71,12 +71,12 @@ def superseded(runs: list[dict[str, Any]]) -> set[str]:
     return {name for names in _CORRECTIONS[runs[0].get("corrections", 0) :] for name in names} if runs else set()
 
 
-def new_run(workers: int | str) -> dict[str, Any]:
+def new_run(workers: int | str, kind_of_device: str | None = None) -> dict[str, Any]:
     return {
         "corrections": len(_CORRECTIONS),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": library_versions(),
-        "device": f"{jax.devices()[0].device_kind} ({platform.machine()})",
+        "device": f"{jax.devices(kind_of_device)[0].device_kind} ({platform.machine()})",
         "workers": workers,
     }
 

@@ -22,6 +22,18 @@ def _labels(study_labels: list[str], cell: Cell) -> dict[str, Any]:
     return {"cell": cell.id} | {name: cell.labels.get(name) for name in study_labels}
 
 
+def _pooled(cell: Cell, stored: Part) -> Part:
+    return stored._replace(values=stored.values | cell.recipe.pool(stored.values)) if cell.recipe.pool else stored
+
+
+def whole_parts(folder: Path, cell: Cell, replicates: int) -> Iterator[Part]:
+    """The stored parts, with any quantities that come from pooling them."""
+    if cell.recipe.pool is None:
+        yield from load_parts(folder, cell, replicates)
+    elif stored := load_cell(folder, cell, replicates):
+        yield _pooled(cell, stored)
+
+
 def tidy(part: Part) -> pd.DataFrame:
     """A row for each item of each replicate."""
     replicates, status = part.replicates, part.values["status"].astype(int)
@@ -37,7 +49,7 @@ def results_text(folder: Path, study: Study, stored: Iterable[str]) -> Iterator[
     columns = ["cell", *labels, "replicate", "item", "status", "ok", *dict.fromkeys([*study.quantities, *stored])]
     yield csv_text(pd.DataFrame(columns=columns))
     for cell in study.cells:
-        for table in map(tidy, load_parts(folder, cell, study.replicates)):
+        for table in map(tidy, whole_parts(folder, cell, study.replicates)):
             table = table.assign(ok=np.where(table.ok, "TRUE", "FALSE"), **_labels(labels, cell))
             yield csv_text(table.reindex(columns=columns), header=False)
 
@@ -78,6 +90,7 @@ def summarise(folder: Path, study: Study) -> tuple[pd.DataFrame, dict[str, Any]]
     for cell in study.cells:
         if not (stored := load_cell(folder, cell, study.replicates)):
             continue
+        stored = _pooled(cell, stored)
         failed = stored.values.pop("status") > Status.EVALUATED
         values = dict.fromkeys(cell.quantities, np.full(failed.shape, np.nan)) | stored.values
         added = len(failed), failed.any(axis=1).sum(), len(failed) * cell.recipe.fits, stored.seconds

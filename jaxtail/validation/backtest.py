@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.special import xlogy
 
 from jaxtail.errors import InputError
@@ -99,6 +98,8 @@ class Backtest:
         return float(np.mean(deviances))
 
     def _counts(self, number: int, ratios: np.ndarray) -> pd.DataFrame:
+        from scipy import stats  # Slow to import, and printing any result loads this module.
+
         fold, pooling = self.folds[number], self.events.pooling
         (hits, exceedances), blocks = fold.seen, len(fold.blocks)
         seen, expected = hits.sum(axis=-1) @ pooling, (ratios * exceedances.sum(axis=-1)) @ pooling

@@ -85,6 +85,10 @@ def summarise(values: Array, yardstick: Yardstick, is_simulated: Any) -> Summary
     u = rank_transform(values)
     places = jnp.nan_to_num(jnp.round(u * (jnp.sum(~jnp.isnan(u), axis=0) + 1) - 1)).astype(int)
     u = jnp.where(is_simulated & ~jnp.isnan(u), jnp.take_along_axis(yardstick.ranks, places, axis=0), u)
+    return summary_of_ranks(u, yardstick)
+
+
+def summary_of_ranks(u: Array, yardstick: Yardstick) -> Summary:
     pairs, every, counts = tally(u, yardstick.levels, yardstick.thresholds)
     at_least, sums = jnp.cumsum(counts[::-1])[::-1][1:], exponential_sums(u)
     hits = jnp.concatenate([pairs[0] / 2, every[0], at_least])

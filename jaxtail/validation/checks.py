@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.resampling import Resampler
+from jaxtail.margins.ranks import ranks_of
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.display import Displayed
 from jaxtail.runtime.progress import Report
@@ -22,7 +23,7 @@ from jaxtail.validation.check_statistics import (
     curve_slices,
     judge,
     levels_for,
-    summarise,
+    summary_of_ranks,
     widening_of,
     yardstick_of,
 )
@@ -147,7 +148,11 @@ def _gather(group: Group, replicates: int, report: Report) -> tuple[Evidence, Su
     widening = run_compiled(widening_of, values, thresholds, group.season_starts, np.float64(group.block_length))
 
     def summary(values: np.ndarray, is_simulated: bool) -> Summary:
-        return jax.device_get(run_compiled(summarise, values, yardstick, np.bool_(is_simulated)))
+        """As `summarise`, but NumPy sorts ten times faster than XLA."""
+        u = np.empty(values.shape[::-1]) if is_simulated else ranks_of(values).T
+        if is_simulated:
+            np.put_along_axis(u, np.argsort(np.ascontiguousarray(values.T)), np.asarray(yardstick.ranks).T, axis=1)
+        return jax.device_get(run_compiled(summary_of_ranks, u.T, yardstick))
 
     def stacked(draw: Resampler, count: int, is_simulated: bool) -> Summary:
         found = []

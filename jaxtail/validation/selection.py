@@ -24,7 +24,7 @@ from jaxtail.validation.stacking import stacking_weights
 
 _FOLDS = 2
 # What the weights are shrunk towards. The first holds the next two, and had the best far tail in simulations.
-_PRIOR = {LocalScales.name: 0.6, HuserWadsworth.name: 0.1, Gaussian.name: 0.05, EmpiricalConditional.name: 0.25}
+_PRIOR = {LocalScales.name: 0.7, HuserWadsworth.name: 0.04, Gaussian.name: 0.02, EmpiricalConditional.name: 0.24}
 # Enough to steady an estimate that needs no interval.
 FEW_RESAMPLES = 24
 _FAILURES = (InputError, np.linalg.LinAlgError)

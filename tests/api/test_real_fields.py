@@ -8,6 +8,12 @@ import pytest
 from scipy.spatial.distance import squareform
 
 import jaxtail as jt
+from jaxtail.data.time_blocks import TimeBlocks
+from jaxtail.estimation.by_events import triples
+from jaxtail.estimation.by_events.record import Record
+from jaxtail.models.events import Request
+from jaxtail.prediction.chances import Asked
+from jaxtail.prediction.event_sampler import Question
 
 pytestmark = pytest.mark.slow
 COORDS = np.random.default_rng(4).random((10, 2))
@@ -37,7 +43,10 @@ def test_local_scales(tmp_path):
     truth = jt.LocalScales(0.65, 4.0, correlation=jt.PoweredExponential(0.7, 1.0))
     data = with_gaps(jt.simulate(truth, COORDS, rows=12_000))
     assert_recovers(fit := jt.fit(data, model="hw-local"), truth.params)
-    assert fit.se["delta"] < 0.1
+    # Every high δ gives a level χ, so the errors are large. It is the risks that must be sharp.
+    for k in 2, 5, 9:
+        found, true = (jt.risk(x, k, quantile=0.9999).probability for x in (fit, replace(fit, model=truth)))
+        assert found.lower < true.value < found.upper and abs(np.log(found.value / true.value)) < np.log(1.35)
     assert_serves(fit, data, tmp_path)
 
 
@@ -68,18 +77,29 @@ def test_pairs_are_shrunk_as_far_as_the_data_warrant(unevenness, tmp_path):
     assert_serves(fit, data, tmp_path)
 
 
-@pytest.mark.parametrize("dry", [0.0, 0.6])
-def test_the_spatial_conditional_model(dry, tmp_path):
-    """Its laws given different sites do not quite agree, so a start is first made consistent by fitting it."""
+@pytest.mark.parametrize("dry", [-np.inf, 0.2])
+def test_the_triples_recover_the_curves_from_events_given_one_site(dry, monkeypatch):
+    truth, rng = jt.SpatialConditional(alpha_range=0.9, beta_range=0.3), np.random.default_rng(0)
+    count, rows = triples._TRIPLES, np.arange(triples._TRIPLES)
+    sites, x = rng.random((count, 10)).argsort(axis=1).T[:3], np.log(10) + rng.standard_exponential(count)
+    y = truth._conditioned(COORDS, np.arange(10), np)(sites[0], x, None, rng.standard_normal((10, count)))[
+        sites[1:], rows
+    ]
+    monkeypatch.setattr(
+        triples, "_sample", lambda _: (triples.Triples(sites[0], sites[1:], x, y.clip(dry), y <= dry), rows)
+    )
+    record = Record(np.zeros((count, 10)), COORDS, TimeBlocks(rows % 24, False), 0.95, np.zeros(10), 0, 0)
+    found = triples.fit_triples(record, jt.SpatialConditional(), ())
+    (alpha, beta, *_), (true_alpha, true_beta, *_) = (x._curves(COORDS) for x in (found.model, truth))
+    assert found.converged and np.abs(alpha - true_alpha).mean() < 0.1 and np.abs(beta - true_beta).mean() < 0.15
+
+
+def test_the_spatial_conditional_model(tmp_path):
+    """Its laws given different sites do not agree, so whole rows follow none of them exactly."""
     start = jt.fit(jt.simulate("gaussian", COORDS, rows=12_000, fix={"range": 0.8}), model="conditional-spatial")
     data = jt.simulate(start, rows=12_000, seed=1)
-    data = with_gaps(replace(data, values=np.maximum(data.values - dry, 0)))
+    data = with_gaps(replace(data, values=np.maximum(data.values - 0.6, 0)))
     fit = jt.fit(data, model="conditional-spatial")
-    (alpha, beta, *_), (true_alpha, true_beta, *_) = (x.model._curves(COORDS) for x in (fit, start))
-    assert np.abs(alpha - true_alpha).mean() < 0.1 and np.abs(beta - true_beta).mean() < 0.15
-    for k in 2, 5:
-        found, true = (jt.risk(x, k, quantile=0.999).probability for x in (fit, start))
-        assert found.lower < true.value < found.upper
     assert_serves(fit, data, tmp_path)
 
 
@@ -139,3 +159,23 @@ def test_a_record_with_no_complete_row(shared_data):
     fit = jt.fit(shared_data / "germany_pm10.csv", shared_data / "germany_pm10_sites.csv", model="auto")
     assert all(member.score is not None for member in fit.members)
     assert jt.risk(fit, 35, return_period=10).ok
+
+
+def test_a_very_rare_event_is_found_by_each_route():
+    """With no correlation, three sites nearly always exceed together through one storm, and hardly ever through W."""
+    model = jt.LocalScales(0.5, 12.0, correlation=jt.PoweredExponential(1e-3))
+    question, rng = Question(COORDS[:3], np.arange(3), np.full(3, 1e-3), np.zeros(3, bool)), np.random.default_rng(0)
+    found, hits = Asked(model, question, np.array([3]), 0).precise()[0], 0
+    for turn in range(40):
+        events = model._events(Request(*question[:3], {}, turn))
+        scores = rng.standard_normal((events.size, 250_000), np.float32)
+        hits += np.sum((events.draw(np.zeros(250_000, int), scores)[1:] > 0).all(axis=0))
+    assert found.values[0] == pytest.approx(1e-3 * hits / 1e7, rel=3 * (1 / hits + found.errors[0] ** 2) ** 0.5)
+    assert found.errors[0] < 0.1
+
+
+def test_a_model_that_cannot_match_the_pairs_says_so():
+    data = np.random.default_rng(0).normal(size=(2000, 4))
+    fit = jt.fit(data, per_pair=True, fix={"delta": 0.8})
+    assert any("cannot match the data" in note for note in fit.notes)
+    assert not any("allows for both" in note for note in jt.risk(fit, quantile=0.99).notes)

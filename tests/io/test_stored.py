@@ -6,7 +6,7 @@ import math
 import random
 import re
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 from operator import getitem
 from pathlib import Path
 
@@ -47,7 +47,15 @@ JUNK = [
 ]
 
 
+@cache
+def fitted_to_events():
+    data = jaxtail.simulate("gaussian", 6, fix={"range": 0.5})
+    return fits.to_json(jaxtail.fit(data, model="gaussian", per_pair=True, varying_range=True, range_by="x"))
+
+
 def stored(name):
+    if name == "events":
+        return json.loads(fitted_to_events())
     if name != "posterior":
         return json.loads((RELEASE / "fits" / f"{name}.json").read_text())
     with h5netcdf.File(RELEASE / "posterior.nc", "r") as file:
@@ -180,6 +188,12 @@ DAMAGE = {
         ("settings.m_estimator.joint_exceedances", -3),
         ("settings.m_estimator.rectangles", [[1, 2]]),
         ("m_estimate.derived_se", {}),
+    ],
+    "events": [
+        ("sites.positions.0.0", 7.0, "model"),
+        ("refits", []),
+        ("members", [{"model": "hw", "weight": 1.0, "score": None, "failure": ""}]),
+        ("settings.range_by", ["x", "y"]),
     ],
     "posterior": [
         ("status", "fine"),

@@ -99,3 +99,13 @@ def test_times_of_a_dataframe():
     assert "not in time order" in read_data(frame[::-1]).notes[0]
     with pytest.raises(InputError, match="repeats"):
         read_data(frame.iloc[[0, 1, 2, 2]])
+
+
+def test_a_season_that_repeats_only_labels_the_rows_of_named_columns(tmp_path):
+    path = tmp_path / "seasons.csv"
+    path.write_text("Season,a,b\nS1,1.5,2.5\nS1,0.5,3.5\nS2,2.5,1.5\n")
+    data = read_data(path, columns="a,b")
+    assert data.values.tolist() == [[1.5, 2.5], [0.5, 3.5], [2.5, 1.5]] and data.times is None
+    assert "labels the rows" in data.notes[0]
+    with pytest.raises(InputError, match="repeats"):
+        read_data(path)

@@ -174,3 +174,10 @@ def test_wavesurge_is_undecided(shared_data):
     assert found.dependence == UNDECIDED and "cannot decide" in found.headline
     counted = found.risks.dropna(subset="seen")
     assert (abs(counted.seen - counted.expected) < 1 + 3 * counted.expected**0.5).all()
+
+
+@pytest.mark.slow
+def test_variables_with_no_coordinates_get_a_report(shared_data, tmp_path):
+    found = jt.analyse(shared_data / "leeds_winter.csv", out=tmp_path / "report.html")
+    assert found.headline.startswith("At least 3 of the 5") and len(found.comparison.fits["hw"].data.names) == 2
+    assert "two variables that are most often extreme together" in Page(tmp_path / "report.html").text

@@ -105,14 +105,14 @@ def test_a_damaged_or_misplaced_entry_is_replaced(tmp_path, afresh):
 
 
 def test_eviction_keeps_the_newest_and_survives_a_rival(tmp_path, afresh, monkeypatch):
-    for number in range(205):
+    for number in range(505):
         (tmp_path / f"{number}.jaxtail").touch()
         os.utime(tmp_path / f"{number}.jaxtail", (number, number))
     with monkeypatch.context() as rival:
         rival.setattr(os.path, "getmtime", lambda path: os.stat(tmp_path / "just evicted"))
         assert afresh(1) == 1
     assert afresh(2) == 2
-    assert len(list(tmp_path.iterdir())) == 200
+    assert len(list(tmp_path.iterdir())) == 500
     assert not (tmp_path / "6.jaxtail").exists()
 
 

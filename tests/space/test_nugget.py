@@ -60,7 +60,9 @@ def test_formulas():
     assert_allclose(jt.Nugget(jt.PowerVariogram(2.0, 1.0), 3.0).semivariogram(jt.pair_at(1.0)), [[0, 3.5], [3.5, 0]])
 
 
-@pytest.mark.parametrize("name", [name for name, family in MODELS.items() if family.correlation.needs_sites])
+@pytest.mark.parametrize(
+    "name", [name for name, family in MODELS.items() if family.correlation.needs_sites and family.correlation.params]
+)
 def test_every_spatial_model_takes_one(name):
     assert build_model(name, SpaceOptions(nugget=True, anisotropic=True), {}).params["nugget"] == 0.1
     assert build_model(name, SpaceOptions(), {"nugget": 0.4}).params["nugget"] == 0.4

@@ -292,3 +292,28 @@ def test_config_recovers_its_truth(name, tmp_path):
     assert rows.ok.mean() > 0.8
     assert len(files) > 3 and all((tmp_path / file).stat().st_size for file in files)
     check(rows[rows.ok])
+
+
+@pytest.mark.slow
+def test_the_warp_speed_bootstrap_agrees_with_the_full_one(tmp_path):
+    config = {
+        "replicates": 400,
+        "design": {"rows": 50, "n_sites": 6, "layout": "fixed", "extent": [10.0, 10.0]},
+        "estimator": {"method": "gof", "model": "schlather", "fix": {"smooth": 1.0}},
+        "grid": {
+            "source": [
+                {"label": "right", "model": {"name": "schlather", "range": 7.0}},
+                {"label": "wrong", "model": {"name": "smith", "cov11": 14.0}},
+            ],
+            "kind": [
+                {"label": "warp", "estimator": {"warp_speed": True}},
+                {"label": "full", "estimator": {"replicates": 19}},
+            ],
+        },
+    }
+    rates = jt.run_sweep(config, tmp_path).results().groupby(["source", "kind"])[["E_2", "E_3"]].mean()
+    for name in rates:
+        assert_within_errors(rates[name]["right", "warp"], 0.05, (2 * 0.05 * 0.95 / 400) ** 0.5)
+        # The pool's own noise about doubles the variance of the warp-speed rate.
+        assert_within_errors(rates[name]["wrong", "warp"], rates[name]["wrong", "full"], (3 * 0.25 / 400) ** 0.5)
+    assert rates.E_2["wrong", "warp"] > 0.2

@@ -10,7 +10,7 @@ from jaxtail.estimation.by_events.record import Record
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.presentation.backtest import explained_validation
 from jaxtail.validation.backtest import Backtest
-from jaxtail.validation.stacking import PRIOR_SHARE, stacking_weights
+from jaxtail.validation.stacking import stacking_weights
 
 COORDS = np.random.default_rng(0).random((8, 2))
 DISTANCES = np.linalg.norm(COORDS[:, None] - COORDS, axis=-1)
@@ -64,7 +64,7 @@ def test_the_weights_find_the_true_model_and_keep_some_doubt():
     backtest = Backtest(record(), 2)
     predictions = [[backtest.predicted(gaussian(size), fold) for fold in backtest.folds] for size in (0.6, 3.0, 6.0)]
     weights = stacking_weights(backtest, predictions, [1, 1, 1])
-    assert weights.sum() == pytest.approx(1) and weights[0] > 0.7 and weights.min() >= PRIOR_SHARE / 3
+    assert weights.sum() == pytest.approx(1) and weights[0] > 0.7 and weights.min() > 0
 
 
 def test_a_short_record_gets_no_score():

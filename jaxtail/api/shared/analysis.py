@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxtail.api.shared.event_fits import fit_events, record_of
 from jaxtail.data.dataset import Dataset, digest_of
+from jaxtail.estimation.driven_search import run_search
 from jaxtail.estimation.fit import DataSummary, Fit, Point, Settings, is_composite, margin_of
-from jaxtail.estimation.fitting import run_search
 from jaxtail.estimation.m_fit import solve_by_m, to_ranks, with_m_estimate
 from jaxtail.estimation.problem import free_mask
 from jaxtail.estimation.profile_peaks import Points
@@ -56,6 +55,7 @@ class Analysis:
     fixed: frozenset[str]
     settings: Settings
     notes: tuple[str, ...] = ()
+    fits: float = 1  # about how many like it will run, which decides how hard the compiler works
 
     def transformed(self) -> Transformed:
         settings, coords = self.settings, coords_of(self.dataset)
@@ -100,6 +100,8 @@ class Analysis:
                 dataset.source, dataset.describe(), dataset.names, *sizes, dataset.reading, digest_of(dataset)
             )
             if self.settings.is_by_events:
+                from jaxtail.api.shared.event_fits import fit_events, record_of  # Much of SciPy comes with it.
+
                 known = {"settings": self.settings, "data": summary, "sites": dataset.sites, "scales": scales}
                 record, notes = (
                     record_of(dataset, sample.u[:rows, :sites], self.settings),
@@ -108,7 +110,7 @@ class Analysis:
                 return fit_events(record, self.model, self.fixed, report, notes=notes, **known)
             report("Fitting (and compiling, once for each shape of data)", 0.02)
             if self.settings.m_estimator is None:
-                solution = run_search(sample, self.model, free, self.settings, warm, on_stage)
+                solution = run_search(sample, self.model, free, self.settings, warm, self.fits, on_stage)
             else:
                 solution, estimate, grazing = solve_by_m(dataset, sample.u, self.model, free, self.settings)
                 notes = pair_notes(estimate.pairs, grazing)

@@ -46,6 +46,10 @@ def validated(analysis: Analysis, backtest: Backtest, report: Report) -> Validat
             notes.extend(
                 f"Without fold {number + 1}, {x.model} is left out. {x.failure}" for x in chosen.members if x.failure
             )
+            if chosen.unvalidated:
+                notes.append(
+                    f"Without fold {number + 1} the record is too short to weigh the members, so they count equally."
+                )
             return chosen.estimate.model
         part = replace(
             dataset, values=dataset.values[rows], times=None if dataset.times is None else dataset.times[rows]

@@ -10,26 +10,19 @@ import numpy as np
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.time_blocks import time_blocks
 from jaxtail.estimation.by_events.matching import Matching
-from jaxtail.estimation.by_events.record import Estimate, Record
+from jaxtail.estimation.by_events.record import Estimate, Record, dry_shares
 from jaxtail.estimation.by_events.residuals import fit_residuals
 from jaxtail.estimation.by_events.triples import fit_triples
 from jaxtail.estimation.fit import Fit, Settings
 from jaxtail.models.base import Model
 from jaxtail.models.conditional.empirical import EmpiricalConditional
 from jaxtail.numerics.precision import finite
-from jaxtail.presentation.event_fits import event_notes, explained_event_fit, kept_note
+from jaxtail.presentation.event_fits import event_notes, explained_event_fit, kept_note, unmatched_notes
 from jaxtail.runtime.progress import Report
 from jaxtail.space.sites import coords_of
 from jaxtail.validation.selection import Chosen, choose
 
 REFITS = 80
-# A site's lowest value marks dry days if more than this share of its values have it.
-_DRY = 0.02
-
-
-def dry_shares(values: np.ndarray) -> np.ndarray:
-    shares = np.sum(values == np.nanmin(values, axis=0), axis=0) / np.sum(~np.isnan(values), axis=0)
-    return np.where(shares > _DRY, shares, 0)
 
 
 def record_of(dataset: Dataset, u: np.ndarray, settings: Settings) -> Record:
@@ -52,7 +45,8 @@ def estimate_from(
         found = fit_residuals(record) if model.name == EmpiricalConditional.name else fit_triples(record, model, fixed)
         return Chosen(found, (), ""), []
     found = (matching := Matching(record, model.correlation, fixed)).estimate(model, fixed)
-    return Chosen(found, (), ""), [kept_note(matching.kept_share(found.model))] * matching.pairs.is_per_pair
+    notes = [kept_note(matching.kept_share(found.model))] * matching.pairs.is_per_pair
+    return Chosen(found, (), ""), notes + unmatched_notes(matching.unmatched_share(found.model))
 
 
 def _failed(model: Any) -> Estimate:

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from jaxtail.api.shared.analysis import Analysis
-from jaxtail.api.shared.event_fits import dry_shares
 from jaxtail.api.shared.templates import check_design, model_for, without_sites
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import site_thresholds
 from jaxtail.errors import InputError, abridged, checked_precision, checked_seed, option, upper_quantile
-from jaxtail.estimation.by_events.matching import MATCHED
+from jaxtail.estimation.by_events.record import dry_shares
 from jaxtail.estimation.fit import Settings, margin_of
 from jaxtail.estimation.problem import free_mask
 from jaxtail.margins.registry import Ranked, margin_for
@@ -26,6 +25,7 @@ from jaxtail.options import FitOptions, SpaceOptions
 from jaxtail.space.per_pair import PerPair, places_for
 from jaxtail.space.sites import coords_of
 
+MATCHED = ("hw-local", "hw", "gaussian")
 _MOST_SITES, _FEWEST_FOR_TRIPLES, _FEWEST_FOR_NUGGET = 200, 4, 5
 # Counts say less than values do, so a short record gets a lower threshold.
 _THRESHOLDS, _WANTED_EXCEEDANCES = (0.95, 0.9, 0.8), 350

@@ -17,7 +17,6 @@ from jaxtail.prediction.chances import Asked
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.exceedance import check_supported
 from jaxtail.prediction.risk import (
-    TARGET_ERROR,
     Estimate,
     MemberRisk,
     Risk,
@@ -99,7 +98,7 @@ def _record(fit: Fit, posed: Posed, answer: Answer, per_year: float | None, is_p
         rows_per_year=per_year,
         interval_method="none, as one site needs no dependence model" if is_alone else interval_method(fit, answer),
         relative_error=float(answer.error),
-        ok=bool(answer.error < TARGET_ERROR),
+        ok=bool(answer.error < answer.allowed_error),
         notes=tuple(risk_notes(fit, posed.above + posed.below, posed.in_data_units, is_posterior)),
         below=posed.below,
         members=tuple(members) if len(components) > 1 else (),

@@ -21,15 +21,12 @@ from jaxtail.models.events import GaussianField
 from jaxtail.models.mixtures.local_scales import local_events
 from jaxtail.space.correlation import Correlation
 
-MATCHED = ("hw-local", "hw", "gaussian")
 # The points that are simulated, and those between them that are interpolated. σ² is spaced by its root.
 _GRIDS = {
     "delta": (np.array([0, 0.25, 0.38, 0.48, 0.58, 0.7, 0.82, 0.94]), np.r_[0, 0.1, np.arange(16, 95, 2) / 100]),
     "sigma2": (np.array([0, 0.6, 1.2, 2, 3.1, 4.6]), np.arange(24) / 5),
 }
 _SHIFT = 0.1
-# A level's deviance counts by its rate to this power, which favours the far tail.
-TAIL_POWER = -0.5
 # How much rarer than the record's highest level is the one at which the resamples' predictions are averaged too.
 _BEYOND = 16
 
@@ -84,16 +81,16 @@ class Matching:
         """Each resample takes its best point. The estimate is the point that predicts most like their average.
 
         The counts leave a ridge of nearly equal points that differ in the far tail, and the average steadies that.
+        The highest levels get no extra weight: in simulations their noise cost the far tail more than they told.
         """
         points, logs = self._surface(model, fixed)
-        weights = (self.record.rates / self.record.rates[0])[:, None] ** TAIL_POWER
 
         def misfits(hits: np.ndarray, exceedances: np.ndarray, logs: np.ndarray) -> np.ndarray:
             return np.tensordot(exceedances, np.exp(logs), ([1, 2], [1, 2])) - np.tensordot(
                 hits, logs, ([1, 2], [1, 2])
             )
 
-        hits, exceedances, seen = weights * self.hits, weights * self.exceedances, logs[:, :-1]
+        hits, exceedances, seen = self.hits, self.exceedances, logs[:, :-1]
         best = np.zeros(len(hits), int)
         if len(points) > 1:
             delta, sigma2 = points[misfits(hits, exceedances, seen).mean(axis=0).argmin()]
@@ -107,6 +104,14 @@ class Matching:
         return Estimate(
             self._model(model, centre, self.pairs.strengths),
             lambda number: self._model(model, points[best[number]], self.pairs.resampled[number]),
+        )
+
+    def unmatched_share(self, model: Model) -> float:
+        """Of the pairs, those whose χ is clearly under the least that any correlation gives."""
+        named = {"delta": 0.0, "sigma2": 0.0} | model.params
+        least = self.pairs.curve(named["delta"], named["sigma2"])[0]
+        return float(
+            np.average(np.quantile(self.pairs.resampled, 0.95, axis=0) < least - 1e-3, weights=self.pairs.shares)
         )
 
     def kept_share(self, model: Model) -> float:

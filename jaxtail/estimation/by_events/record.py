@@ -13,6 +13,10 @@ from jaxtail.models.base import Model
 
 # Each level has half the exceedances of the one before, and the last has at least this many at a site.
 _MOST_LEVELS, _FEWEST_EXCEEDANCES = 7, 5
+# To favour the far tail, a level's deviance counts by its rate to this power.
+TAIL_POWER = -0.5
+# A site's lowest value marks dry days if more than this share of its values have it.
+_DRY = 0.02
 
 
 class Estimate(NamedTuple):
@@ -78,6 +82,11 @@ class Record:
     @cached_property
     def chi(self) -> np.ndarray:
         return pair_chi(self.exceedances(), self.rates)
+
+
+def dry_shares(values: np.ndarray) -> np.ndarray:
+    shares = np.sum(values == np.nanmin(values, axis=0), axis=0) / np.sum(~np.isnan(values), axis=0)
+    return np.where(shares > _DRY, shares, 0)
 
 
 def level_weights(rates: np.ndarray) -> np.ndarray:

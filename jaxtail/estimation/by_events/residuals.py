@@ -13,8 +13,7 @@ from scipy.spatial.distance import squareform
 from scipy.stats import rankdata
 
 from jaxtail.errors import InputError
-from jaxtail.estimation.by_events.matching import TAIL_POWER
-from jaxtail.estimation.by_events.record import Estimate, Record
+from jaxtail.estimation.by_events.record import TAIL_POWER, Estimate, Record
 from jaxtail.margins.ties import conditional_places
 from jaxtail.models.conditional.base import to_laplace
 from jaxtail.models.conditional.empirical import EmpiricalConditional
@@ -84,15 +83,18 @@ def _path(beta: float) -> np.ndarray:
 
 def fit_residuals(record: Record) -> Estimate:
     is_extreme, u = record.u > record.threshold, record.u
-    if not is_extreme.any(axis=0).all():
-        raise InputError("It needs an exceedance at every site.")
     if not record.seen.all():
         u = np.where(record.seen, u, conditional_places(np.random.default_rng([record.seed, 6]), u, record.threshold))
+    # A site with no exceedance of its own takes the highest of its values, filled in or not.
+    is_extreme |= ~is_extreme.any(axis=0) & (u >= np.quantile(u, record.threshold, axis=0))
     kept, (places, count) = is_extreme.any(axis=1), _classes(record.chi)
     # A value that was filled in is no more extreme than the record can show.
     rows = to_laplace(1 - u[kept].clip(0.5 / len(u), 1 - 0.5 / len(u))).astype(np.float32)
     blocks, (row, site) = record.blocks.of_rows[kept].astype(np.int32), np.nonzero(is_extreme[kept])
-    is_pair, classes = record.seen[kept][row] & (site[:, None] != np.arange(len(places))), []
+    is_pair, classes = (
+        record.seen[kept][row] & record.seen[kept][row, site, None] & (site[:, None] != np.arange(len(places))),
+        [],
+    )
     for number in range(count):
         event, other = np.nonzero(is_pair & (places.round().clip(0, count - 1) == number)[site])
         classes.append(_Class(rows[row[event], site[event]], rows[row[event], other], blocks[row[event]], record))

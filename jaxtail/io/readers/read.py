@@ -18,7 +18,7 @@ from jaxtail.io.readers.registry import open_table
 from jaxtail.io.readers.selection import select_rows
 from jaxtail.io.readers.sites import checked_distance, locate, match_names, site_names
 from jaxtail.io.readers.table import Table, check_size, require_in
-from jaxtail.io.readers.times import label_columns, read_times
+from jaxtail.io.readers.times import label_columns, read_times, without_repeating_seasons
 
 
 def read_data(
@@ -126,6 +126,8 @@ def _wide_table(
     if table.may_be_long and (long := find_long(table, reading, expected)) is not None:
         table, times = widen(table, long, reading, locating=places is None)
         return table, list(range(len(table.headers))), times
+    if wanted:  # Otherwise a season that repeats may be the sign of a long table.
+        roles = without_repeating_seasons(table, roles)
     times, notes = read_times(table, roles, reading.date_order)
     available = [column for column in range(len(table.headers)) if column not in roles]
     return table.with_notes(notes), available, times

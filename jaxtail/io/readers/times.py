@@ -41,6 +41,13 @@ def label_columns(table: Table, sites: Collection[str]) -> dict[int, str]:
     return {column: role for column, role in roles.items() if role}
 
 
+def without_repeating_seasons(table: Table, roles: dict[int, str]) -> dict[int, str]:
+    """With no year or date beside it, a season or a week that comes again only labels the rows."""
+    if {*roles.values()} - {"index"} != {"other"}:
+        return roles
+    return {column: role if table.text(column).is_unique else "index" for column, role in roles.items()}
+
+
 def names_a_time(header: str) -> bool:
     return keyword(header) in _ROLES
 

@@ -96,7 +96,7 @@ FIT_RULES: Rules = {
     "data.names must be two or more different names": lambda x, _: 1 < len(x) == len(set(x)),
     "data.names must be two for this model": lambda x, f: len(x) == 2 or not _is_pair(f),
     "model must be one for two variables, as there are no sites": lambda x, f: (
-        f.sites is not None or not x.correlation.needs_sites
+        f.sites is not None or not x.correlation.needs_sites or bool(f.members and not f.ok)
     ),
     "scales must have one entry for each of data.names": lambda x, f: len(x) == len(f.data.names),
     "sites.names must equal data.names": lambda x, f: x == f.data.names,

@@ -25,7 +25,7 @@ def _from_working(working: Array) -> Array:
 
 
 DELTA = Domain(0, 1, (0.02, 0.99), Scale(_to_working, _from_working), closed=(True, False))
-TRANSITION = Transition("delta", 0.5, True, (0.0, 0.2, 0.4, 0.5, 0.55, 0.65, 0.8, 0.92), regular_above=0.3)
+TRANSITION = Transition("delta", 0.5, True, (0.0, 0.2, 0.4, 0.5, 0.55, 0.65, 0.8, 0.92), regular_above=0.3, power=2)
 
 
 def exponential_to_gaussian(w: Array) -> Array:

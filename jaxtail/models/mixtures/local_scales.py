@@ -135,4 +135,12 @@ def local_events(delta: float, sigma2: float, field: GaussianField, request: Req
         gaps -= levels
         return gaps
 
-    return Events(3 + 2 * sites if is_local else 2 + sites, draw)
+    def routes(site: int) -> list[np.ndarray]:
+        """Through W, or through a storm that is flat."""
+        if not is_local:
+            return [np.zeros(2 + sites)]
+        even = np.linalg.solve(field.matrix + 1e-3 * np.eye(sites), np.ones(sites))
+        flat = math.sqrt(sigma2) * (field.root @ even / even.sum() - field.root[site])
+        return [np.zeros(3 + 2 * sites), np.r_[0, 1, np.zeros(1 + sites), flat]]
+
+    return Events(3 + 2 * sites if is_local else 2 + sites, draw, routes)

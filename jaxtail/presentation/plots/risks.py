@@ -67,6 +67,8 @@ def draw_risk_curve(curve: Risks, ax: Axes | None = None) -> Axes:
     """
     if len({(answer.sites, answer.below) for answer in curve.answers}) > 1:
         raise InputError("A curve needs questions that differ only in their number of sites.")
+    if not any(answer.probability.value for answer in curve.answers):
+        raise InputError("Every probability is 0, so there is no return period to draw.")
     ax, table, first = axes_or_new(ax), curve.table().sort_values("at_least"), curve.answers[0]
     periods = (
         table[["return_period", "return_period_lower", "return_period_upper"]].astype(float).replace(np.inf, np.nan)

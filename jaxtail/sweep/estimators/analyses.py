@@ -25,7 +25,7 @@ from jaxtail.sweep.estimators.base import Fitter, margin_in
 from jaxtail.sweep.section import Positive, Probability
 from jaxtail.sweep.stage import Recipe, Stage, State
 
-_THRESHOLD = 0.95
+_THRESHOLD, _MANY = 0.95, 1000
 _CLASSES = {"dependence": DEPENDENT, "independence": INDEPENDENT}
 
 
@@ -78,7 +78,7 @@ class WholeFit(Fitter):
         options |= {"method": self.likelihood, "seed": int(state["seed"]), "per_pair": self.per_pair}
         if self.threshold is None and not (model._method or self.per_pair or self.likelihood == "matching"):
             options["threshold"] = _THRESHOLD
-        fit = prepare(dataset, model, self.fix, **options).run()
+        fit = replace(prepare(dataset, model, self.fix, **options), fits=_MANY).run()
         try:
             found = {"status": Status[fit.status.upper()]} | (self.measure(world, fit, dataset) if fit.ok else {})
         except FitError:

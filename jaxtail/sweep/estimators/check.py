@@ -23,7 +23,7 @@ from jaxtail.numerics.trees import STATIC, take
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter
 from jaxtail.sweep.section import Probability
-from jaxtail.sweep.stage import Recipe, Stage, State
+from jaxtail.sweep.stage import Recipe, Searching, Stage, State
 from jaxtail.validation.check_statistics import (
     LEVEL,
     MODEL_SIMULATIONS,
@@ -42,7 +42,7 @@ def _at_sites(state: State, sites: slice) -> tuple[Array, Array | None]:
     return state["u"][:, sites], None if state["coords"] is None else state["coords"][sites]
 
 
-class FitFirstSites(Stage):
+class FitFirstSites(Searching):
     model: Model
     free: Any
     threshold: Any
@@ -56,7 +56,9 @@ class FitFirstSites(Stage):
             unknown = jnp.full((len(self.free),) * 2, jnp.nan)
             return state | {"model": self.model, "covariance": unknown, "status": jnp.array(int(Status.EVALUATED))}
         data = Sample(rank_transform(values), coords, self.threshold)
-        found = fit_sample(key, self.likelihood, data, "partial", Ranked(), self.model, self.free, self.precision)
+        found = fit_sample(
+            key, self.likelihood, data, "partial", Ranked(), self.model, self.free, self.precision, self.lanes
+        )
         return state | {"model": found.model, "covariance": found.covariance, "status": found.status}
 
 

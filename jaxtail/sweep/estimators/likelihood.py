@@ -25,10 +25,10 @@ from jaxtail.sweep.estimators.base import Fitter, margin_in
 from jaxtail.sweep.estimators.class_tests import REJECTIONS, fit_and_test
 from jaxtail.sweep.estimators.curves import with_fitted_curves
 from jaxtail.sweep.section import Positive, Probabilities, Probability
-from jaxtail.sweep.stage import Recipe, Stage, State
+from jaxtail.sweep.stage import Recipe, Searching, State
 
 
-class FitLikelihood(Stage):
+class FitLikelihood(Searching):
     model: Model
     margin: Margin
     threshold: Any
@@ -44,7 +44,9 @@ class FitLikelihood(Stage):
     def _fit(self, key: Array, values: Array, coords: Array | None) -> Solution:
         u, _ = fit_and_transform(self.margin, values, None if self.likelihood.is_for_maxima else self.threshold)
         data, free = Sample(u, coords, self.threshold, self.cutoff), np.isin(list(self.model.entries), self.free)
-        return fit_sample(key, self.likelihood, data, self.censoring, self.margin, self.model, free, self.precision)
+        return fit_sample(
+            key, self.likelihood, data, self.censoring, self.margin, self.model, free, self.precision, self.lanes
+        )
 
     def _in_units(self, u: Array) -> Array:
         return self.margin._stand_in(u, 0.0, self.likelihood.is_for_maxima)
