@@ -63,6 +63,7 @@ def workloads(folder):
         "Whole fit, 10 sites": lambda: jt.fit(ten, margins="rank").loglik,
         "Bootstrap of it": lambda: jt.bootstrap(fit(), ten, replicates=8).se["delta"],
         "Risk from it": lambda: jt.risk(fit(), 5, quantile=0.999).probability.upper * 1e4,
+        "Censored fit, 40 sites": lambda: jt.fit(real("victoria_rain"), margins="rank").params["delta"],
         "Pairwise fit, 10 sites": lambda: jt.fit(ten, margins="rank", method="pairwise").loglik,
         "Schlather, Swiss": lambda: jt.fit(swiss, model="schlather", fix={"smooth": 1}).loglik,
         "Smith, Swiss": lambda: jt.fit(swiss, model="smith", anisotropic=True).loglik,
@@ -84,9 +85,9 @@ def serve(folder):
     known = workloads(folder)
     print(json.dumps(list(known)), flush=True)
     for line in sys.stdin:
-        start = cpu_time()
+        start, begun = cpu_time(), time.perf_counter()
         answer = float(known[json.loads(line)]())
-        print(json.dumps([cpu_time() - start, answer]), flush=True)
+        print(json.dumps([cpu_time() - start, time.perf_counter() - begun, answer]), flush=True)
 
 
 def ask(processes, name):
@@ -98,13 +99,13 @@ def ask(processes, name):
 def compare(processes, only):
     names, _ = (json.loads(process.stdout.readline()) for process in processes)
     for name in (name for name in names if not only or any(word in name for word in only)):
-        # Both compile at once. What is itself a measure of compiling is not repeated.
-        turns = [ask(processes, name)]
-        if not name.startswith("First"):
-            rough = ask(processes, name)[0][0]
-            turns = [[ask([each], name)[0] for each in processes] for _ in range(int(np.clip(10 / rough, 3, 100)))]
-        (then, old), (now, new) = np.median(turns, axis=0)
-        print(f"{name:35}{then:9.3f} s{now:9.3f} s  ratio {now / then:.2f}  answers differ by {abs(new - old):.0e}")
+        # Both compile at once. What is itself a measure of compiling is timed once, as anything long is.
+        rough = np.inf if name.startswith("First") else ask(processes, name)[0][0]
+        rough = rough if rough > 60 else ask(processes, name)[0][0]
+        count = 1 if rough > 60 else int(np.clip(10 / rough, 3, 100))
+        old, new = np.median([[ask([each], name)[0] for each in processes] for _ in range(count)], axis=0)
+        times = "".join(f"{then:9.3f}{now:9.3f}{now / then:7.2f}" for then, now in zip(old[:2], new[:2], strict=True))
+        print(f"{name:35}{times}  answers differ by {abs(new[2] - old[2]):.0e}")
 
 
 def main():
@@ -124,7 +125,7 @@ def main():
             environment = os.environ | {"PYTHONPATH": str(source), "JAXTAIL_CACHE": folder, "JAX_ENABLE_X64": "1"}
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
             processes.append(subprocess.Popen(run, cwd=folder, env=environment, **pipes))
-        print(f"{'CPU time':35}{arguments.commit:>11}{'now':>11}")
+        print(f"{'CPU seconds, then elapsed':35}" + f"{arguments.commit:>9}{'now':>9}{'ratio':>7}" * 2)
         compare(processes, arguments.only)
         for process in processes:
             process.communicate()
