@@ -22,10 +22,10 @@ from jaxtail.runtime.cache import executable_for, run_compiled
 from jaxtail.runtime.settings import Tuning
 from jaxtail.runtime.threads import free_cores, side_by_side
 
-# In values of rows with an exceedance, over all the fits to come: less is done sooner than it could be tuned.
-_WORTH_TUNING = 30_000
+# In values of rows with an exceedance. Under this, one fit and all those to come are too quick to repay full tuning.
+_WORTH_TUNING, _WORTH_TUNING_MANY = 1_500, 30_000
 # The same, for each core that takes a share of one fit.
-_WORTH_A_CORE = 2_000
+_WORTH_A_CORE = 1_000
 
 
 def _posed(seed: Array, sample: Sample, request: tuple, kind: Any, **censoring: Any) -> Problem:
@@ -52,7 +52,7 @@ def run_search(
     free: np.ndarray,
     settings: Settings,
     warm: bool,
-    fits: float,
+    fits: int,
     on_stage: Callable[[Phase, int], None],
 ) -> Solution:
     """What `fit_censored` or `fit_maxima` returns, as NumPy arrays. It is one of about so many `fits` of its kind."""
@@ -64,7 +64,7 @@ def run_search(
         return jax.device_get(run_compiled(_solve, margin, *given, **static))
 
     size = int((sample.u > sample.thresholds).any(axis=1).sum()) * sample.u.shape[1]
-    is_long = size * fits * max(settings.precision, 1) ** 2 >= _WORTH_TUNING
+    is_long = size >= _WORTH_TUNING or size * fits * max(settings.precision, 1) ** 2 >= _WORTH_TUNING_MANY
     of_kernel, of_rest = (Tuning.FULL, Tuning.LIGHT) if is_long else (Tuning.LIGHT, Tuning.NONE)
     cores = max(min(free_cores(), size // _WORTH_A_CORE), 1) if kind._shares_rows else 1
     shares = [Share(np.int64(number), np.int64(cores)) for number in range(cores)]

@@ -1,7 +1,6 @@
 """The steps of an analysis that are particular to values above a threshold."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,9 +32,7 @@ def weigh_classes(fits: dict[str, Fit], dataset: Dataset, settings: dict[str, An
     def at(threshold: float) -> tuple[float, float, float, float, str]:
         asked: dict[str, Any] = settings | {"threshold": threshold, "precision": _ROUGHLY * settings["precision"]}
         with suppress(InputError):  # Such as a threshold among the dry days.
-            # As if it had the first fit's size, so that it shares that fit's programs.
-            analysis = replace(prepare(dataset, model="hw", fix=None, **asked), fits=rate / (1 - threshold))
-            if (other := analysis.run()).ok:
+            if (other := prepare(dataset, model="hw", fix=None, **asked).run()).ok:
                 return threshold, other.params["delta"], *class_interval(other), other.dependence
         return threshold, np.nan, np.nan, np.nan, UNDECIDED
 

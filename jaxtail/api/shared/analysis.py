@@ -55,7 +55,7 @@ class Analysis:
     fixed: frozenset[str]
     settings: Settings
     notes: tuple[str, ...] = ()
-    fits: float = 1  # about how many like it will run, which decides how hard the compiler works
+    fits: int = 1  # about how many like it will run, which decides how hard the compiler works
 
     def transformed(self) -> Transformed:
         settings, coords = self.settings, coords_of(self.dataset)
