@@ -139,7 +139,7 @@ def test_saved_draws_open_in_arviz_and_give_the_risk(logistic, tmp_path):
 @pytest.mark.slow
 def test_wavesurge_matches_a_grid(shared_data):
     data = jt.read_data(shared_data / "wavesurge.csv")
-    posterior, u = jt.sample_posterior(data, adjust="none"), jt.rank_transform(data.values)
+    posterior, u = jt.sample_posterior(data, adjust="none", margins="rank"), jt.rank_transform(data.values)
     delta, rho = (np.arange(70) + 0.5) / 100, (np.arange(40) + 0.5) / 20 - 1
 
     def loglik(point):  # By the quasi-Monte Carlo kernel, which the sampler does not use for two sites.
