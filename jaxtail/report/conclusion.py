@@ -89,7 +89,7 @@ def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | Non
     if isinstance(checked := trials[0].detail, Check):
         advice = f"{size_of_misses(checked.fitted, checked.held_out)} {advice}"
     if failed == len(trials):
-        which = "every fit" if failed >= sum(fit.ok for fit in comparison.fits.values()) else "each fit that was tried"
+        which = "every fit" if failed == len(comparison.fits) else "each fit that was tried"
         return (
             "No model fits these data.",
             f"{best}, but {'it' if failed == 1 else which} fails its checks against the data. {advice}",

@@ -118,7 +118,8 @@ def test_a_failed_test_is_not_called_a_tie():
 def test_bad_requests_are_refused_before_any_work(tmp_path):
     pd.DataFrame(np.random.default_rng(0).random((300, 3)), columns=list("abc")).to_csv(path := tmp_path / "data.csv")
     cases = {"overwrite the input": {"out": path}, "Leave out `threshold`": {"maxima": True, "threshold": 0.9}}
-    cases |= {"Give their coordinates": {}, "Leave out `rows_per_year`": {"block": "year", "rows_per_year": 365}}
+    cases |= {"Give their coordinates": {"maxima": True}}
+    cases |= {"Leave out `rows_per_year`": {"block": "year", "rows_per_year": 365}}
     cases |= {"Unknown column": {"columns": np.array(["a", "z"])}}
     for message, options in cases.items():
         with pytest.raises(jt.InputError, match=message):
