@@ -52,7 +52,7 @@ def risk(
     if asked is not None:
         given = {name: value for name, value in options.items() if value is not None} | {"event": event}
         # A flag stands in for an empty cell, though not for a level of another kind.
-        levels = {"return_period", "level", "quantile"}
+        levels = set(questions.LEVELS)
         rows = [
             {x: given[x] for x in given if not (x in levels and row.keys() & levels)} | row
             for row in questions.read_questions(asked)

@@ -5,7 +5,7 @@ from typing import Any
 from jaxtail.cli import flags
 from jaxtail.errors import InputError, require_known
 
-_LEVELS = ("return_period", "level", "quantile")
+LEVELS = ("return_period", "level", "quantile")
 
 
 def below(flag: str, text: str) -> str | dict[str, float]:
@@ -26,7 +26,7 @@ def read_questions(path: str) -> list[dict[str, Any]]:
     from jaxtail.io.readers.registry import open_table
 
     parsers: dict[str, Any] = {"at_least": _event, "columns": lambda _, text: text, "below": below}
-    parsers |= dict.fromkeys(_LEVELS, flags.numbers)
+    parsers |= dict.fromkeys(LEVELS, flags.numbers)
     table = open_table(path, Reading(), of_sites=True)
     questions, keys = [dict[str, Any]() for _ in range(len(table))], list[str]()
     for column, header in enumerate(table.headers):
@@ -40,7 +40,7 @@ def read_questions(path: str) -> list[dict[str, Any]]:
         for row, text in enumerate(table.text(column).fillna("")):
             if text and text != "nan":
                 # Where semicolons part the cells, a lone comma among digits is a decimal mark.
-                is_decimal = table.delimiter == ";" and key in _LEVELS and text.replace(",", "", 1).isdigit()
+                is_decimal = table.delimiter == ";" and key in LEVELS and text.replace(",", "", 1).isdigit()
                 value = parsers[key](
                     f"{path}, {table.place(row)}, {key}", text.replace(",", ".") if is_decimal else text
                 )

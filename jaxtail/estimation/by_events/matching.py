@@ -31,6 +31,11 @@ _SHIFT = 0.1
 _BEYOND = 16
 
 
+def _point_of(model: Model) -> tuple[float, float]:
+    """Its δ and σ². A model that lacks one is the case in which it is 0."""
+    return float(model.params.get("delta", 0.0)), float(model.params.get("sigma2", 0.0))
+
+
 class Matching:
     """The models share their simulations, so one of these fits all three."""
 
@@ -63,10 +68,10 @@ class Matching:
 
     def _surface(self, model: Model, fixed: Collection[str]) -> tuple[list[tuple[float, float]], np.ndarray]:
         """The fine grid's points, and `_predicted` at each."""
-        named, axes = {"delta": 0.0, "sigma2": 0.0} | model.params, []
-        for (name, grids), power in zip(_GRIDS.items(), (1, 2), strict=True):
+        axes = []
+        for (name, grids), value, power in zip(_GRIDS.items(), _point_of(model), (1, 2), strict=True):
             is_free = name in model.params and name not in fixed
-            axes.append(grids if is_free else (np.array([float(named[name]) ** (1 / power)]),) * 2)
+            axes.append(grids if is_free else (np.array([value ** (1 / power)]),) * 2)
         logs = np.array([[self._predicted(float(a), float(b) ** 2) for b in axes[1][0]] for a in axes[0][0]])
         for axis, (coarse, fine) in enumerate(axes):
             logs = PchipInterpolator(coarse, logs, axis)(fine) if len(coarse) > 1 else logs
@@ -108,12 +113,10 @@ class Matching:
 
     def unmatched_share(self, model: Model) -> float:
         """Of the pairs, those whose χ is clearly under the least that any correlation gives."""
-        named = {"delta": 0.0, "sigma2": 0.0} | model.params
-        least = self.pairs.curve(named["delta"], named["sigma2"])[0]
+        least = self.pairs.curve(*_point_of(model))[0]
         return float(
             np.average(np.quantile(self.pairs.resampled, 0.95, axis=0) < least - 1e-3, weights=self.pairs.shares)
         )
 
     def kept_share(self, model: Model) -> float:
-        named = {"delta": 0.0, "sigma2": 0.0} | model.params
-        return self.pairs.correlation(named["delta"], named["sigma2"], self.pairs.strengths)[1]
+        return self.pairs.correlation(*_point_of(model), self.pairs.strengths)[1]
