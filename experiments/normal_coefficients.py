@@ -32,5 +32,6 @@ def rational_fit(function, points, degree):
 
 
 unit = [(1 - mp.cos(mp.pi * (k + 0.5) / 120)) / 2 for k in range(120)]
-rational_fit(scaled_tail, [4 * v / (1 - v) for v in unit], 8)
-rational_fit(quantile_gap, [mp.sqrt(2 * mp.log(2)) * 40**v for v in unit], 8)
+for degree in 8, 4:  # for float64 and float32
+    rational_fit(scaled_tail, [4 * v / (1 - v) for v in unit], degree)
+    rational_fit(quantile_gap, [mp.sqrt(2 * mp.log(2)) * 40**v for v in unit], degree)

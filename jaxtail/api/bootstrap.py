@@ -9,9 +9,9 @@ from jaxtail.errors import FitError, InputError, checked_seed, whole_number
 from jaxtail.estimation.bootstrap import FEWEST_REFITS, estimates_beside, resampler, with_replicates
 from jaxtail.estimation.fit import Bootstrap, Fit
 from jaxtail.presentation.fit import explained_bootstrap
+from jaxtail.runtime.devices import policy_for
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
-from jaxtail.runtime.threads import map_on_cores
 
 
 def bootstrap(
@@ -23,6 +23,8 @@ def bootstrap(
     block_length: int | None = None,
     season_length: int | None = None,
     seed: int = 0,
+    device: str | None = None,
+    lanes: int | None = None,
     progress: bool = False,
     throw: bool = True,
 ) -> Fit:
@@ -38,6 +40,8 @@ def bootstrap(
             dependence.
         season_length: The rows in a season, at whose end blocks are cut. By default gaps in the dates tell.
         seed: The same seed gives the same answer. A replicate depends only on this and on its number.
+        device: The kind of device, such as "cpu" or "gpu"; by default JAX's choice.
+        lanes: Refits that advance together. By default 1 on a CPU, and 256 on an accelerator.
         progress: Show a progress bar on a terminal.
         throw: Raise `FitError` if most refits fail. Otherwise return the fit, with `ok` false.
 
@@ -64,14 +68,11 @@ def bootstrap(
     # From a boundary, or with a rival near, a replicate's maximum may lie across a valley.
     transition = fit.model.transition
     warm = not (fit.rivals or (transition and transition.name in fit.on_boundary))
-
-    def refit(number: int) -> Fit:
-        return analysis.refit(draw(number), seed, number, warm=warm)
-
+    refits = analysis.refits(draw, replicates, seed, policy_for(device, lanes), warm=warm)
     estimates, failures = [], Counter[str]()
     with progress_bar(progress) as report:
         report("Starting the refits", 0)
-        for done, result in enumerate(map_on_cores(refit, range(replicates)), 1):
+        for done, result in enumerate(refits, 1):
             if result.ok:
                 estimates.append(estimates_beside(fit, result))
             else:

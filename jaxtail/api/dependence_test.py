@@ -26,6 +26,7 @@ from jaxtail.estimation.dependence_class import (
 )
 from jaxtail.estimation.fit import Fit, Point, margin_of
 from jaxtail.presentation.dependence_class import explained_test
+from jaxtail.runtime.devices import policy_for
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import Report, progress_bar
 from jaxtail.runtime.threads import map_on_cores
@@ -71,7 +72,7 @@ def _calibrate(fit: Fit, analysis: Analysis, test: ClassTest, replicates: int, r
     source, seed = replace(fit, model=fit.model.replace(**null.params)), fit.settings.seed
     draw, _ = resampler(source, analysis.dataset, "parametric", None, None, seed)
     observed, larger, done, analysis = rejecting_root(test), 0, 0, replace(analysis, fits=replicates)
-    for result in map_on_cores(lambda number: analysis.refit(draw(number), seed, number), range(replicates)):
+    for result in analysis.refits(draw, replicates, seed, policy_for()):
         # A failure counts against the rejection.
         root = root_against(result, fit.model.transition, test.dependence != DEPENDENT) if result.ok else math.inf  # type: ignore[arg-type]
         larger, done = larger + (root >= observed), done + 1

@@ -1,6 +1,7 @@
 """`sample_posterior`: from data to draws of a model's parameters."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from jaxtail.likelihoods.base import Sample
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
 from jaxtail.presentation.posterior import conclude_posterior, judge_chains
+from jaxtail.runtime.devices import policy_for
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
 
@@ -65,13 +67,15 @@ def sample_posterior(
     fix: Mapping[str, float] | None = None,
     columns: Sequence[str] | str | None = None,
     distance: Any = None,
+    device: str | None = None,
+    lanes: int | None = None,
     progress: bool = False,
     throw: bool = True,
     **settings: Any,
 ) -> Posterior:
     """Draw a model's parameters from their Bayesian posterior.
 
-    The sampler is NUTS, and the likelihood is the one that `fit` maximises.
+    The sampler is Hamiltonian Monte Carlo, and the likelihood is the one that `fit` maximises.
 
     Args:
         data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
@@ -86,6 +90,8 @@ def sample_posterior(
         fix: Parameters to hold.
         columns: The columns to use.
         distance: "chord" or "planar", where the sites' headers should not decide.
+        device: The kind of device, such as "cpu" or "gpu"; by default JAX's choice.
+        lanes: Chains that advance together. By default 1 on a CPU, and 256 on an accelerator.
         progress: Show a progress bar on a terminal.
         throw: Raise `FitError` if the chains do not mix, or the likelihood is too imprecise. Otherwise return the
             posterior, with `ok` false.
@@ -107,6 +113,7 @@ def sample_posterior(
     chains = whole_number("The number of chains", chains, 1, 1000)
     draws = whole_number("The number of draws", draws, 8, 10_000_000 // chains)
     warmup = whole_number("The warm-up", warmup, 10, 1_000_000)
+    policy = policy_for(device, lanes)
     analysis = prepare(read_data(data, sites, columns=columns, distance=distance), model, fix, **settings)
     if analysis.settings.m_estimator is not None:
         raise InputError("The M-estimator has no likelihood, so it has no posterior. Use another method.")
@@ -124,16 +131,16 @@ def sample_posterior(
     located = analysis.dataset.sites
     length = 1.0 if located is None else float(np.exp(np.log(pdist(located.coords)).mean()))
 
-    with numerical_settings(), progress_bar(progress, remaining=True) as report:
+    with numerical_settings(), policy.running(0), progress_bar(progress, remaining=True) as report:
         Priors.of(analysis.model, free, length, priors or {})  # A bad prior is refused before any work.
-        fit = analysis.run(report=lambda doing, share: report(doing, 0.05 * share))
+        fit = replace(analysis, fits=chains * draws).run(report=lambda doing, share: report(doing, 0.05 * share))
         if fit.status == "invalid":
             raise FitError(fit)
         report("Mapping the posterior (and compiling, once for each shape of data)", 0.05)
         sample, laws = analysis.transformed().sample, Priors.of(fit.model, free, length, priors or {})
         adjustment, notes = _choose_adjustment(adjust, fit, sample)
         target = build_target(fit, sample, laws, adjustment)
-        found = run_chains(target, chains, warmup, draws, fit.settings.seed, report)
+        found = run_chains(target, chains, warmup, draws, fit.settings.seed, policy, report)
         report("Checking the quasi-Monte Carlo error", 0.95)
         posterior = _record(fit, sample, laws, found, check_points(target, found), adjustment, notes)
     if throw and not posterior.ok:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from threading import Event
 from typing import Any, NamedTuple
@@ -9,13 +10,17 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxtail.bayes.target import Place, Target, evaluate_target, first_tuning, nuts_step
-from jaxtail.runtime.cache import executable_for
+from jaxtail.bayes import sampler
+from jaxtail.bayes.target import Detail, Place, Target, probe_at, with_likelihood
+from jaxtail.estimation.kernel import Kernel
+from jaxtail.numerics.trees import take
+from jaxtail.runtime.cache import executable_for, run_compiled
+from jaxtail.runtime.devices import Policy
 from jaxtail.runtime.progress import Report
+from jaxtail.runtime.settings import Tuning
 from jaxtail.runtime.threads import map_on_cores
 
-_DEGREES = 4
-_STATS = ("diverging", "n_steps", "step_size", "acceptance_rate", "energy")
+_small = partial(run_compiled, tuning=Tuning.NONE)
 
 
 class Chains(NamedTuple):
@@ -27,44 +32,65 @@ class Chains(NamedTuple):
     seconds: float
 
 
-def _propose(rng: np.random.Generator, size: int) -> np.ndarray:
-    return rng.standard_normal(size) / np.sqrt(rng.chisquare(_DEGREES) / _DEGREES)
+def kernel_of(target: Target) -> Kernel:
+    return Kernel(target.likelihood, target.model, target.points.plan)
 
 
-def _log_weight(place: Place) -> float:
-    """The target over the multivariate t of `_propose`."""
-    return place.log_density + (_DEGREES + len(place.w)) / 2 * np.log1p(place.w @ place.w / _DEGREES)
+def visit(target: Target, w: np.ndarray, replicates: int = 1) -> tuple[Place, Detail]:
+    probe = _small(probe_at, target, w, np.int64(replicates))
+    found = kernel_of(target).answering(probe.request)(target.points.plan, probe.request)
+    return jax.tree.map(np.asarray, _small(with_likelihood, target, probe, found))
 
 
-def run_chains(target: Target, chains: int, warmup: int, draws: int, seed: int, report: Report) -> Chains:
-    """Each NUTS step is followed by an independent Metropolis proposal, which can cross any valley."""
-    size, once, tuning = len(target.priors.names), np.int64(1), first_tuning()
-    target, done, stop = jax.device_put(target), count(1), Event()
-    evaluate = executable_for(evaluate_target, target, np.zeros(size), once)
+def step_together(target: Target, chains: sampler.Chain) -> tuple[sampler.Chain, sampler.Stats]:
+    return jax.vmap(sampler.step, (None, 0))(target, chains)
 
-    def visit(w: np.ndarray) -> Place:
-        return jax.tree.map(np.asarray, evaluate(target, w, once)[0])
 
-    origin = visit(np.zeros(size))
-    step: Callable[..., Any] = executable_for(nuts_step, target, once, origin, tuning, np.True_)
+def _stepper(target: Target, chains: list[sampler.Chain]) -> tuple[Callable[[Any], Any], Any]:
+    """A step of the group, and its state. One chain alone runs on the fit's own compiled likelihood."""
+    if len(chains) > 1:
+        state = jax.tree.map(lambda *leaves: jax.numpy.stack(leaves), *chains)
+        return partial(executable_for(step_together, target, state), target), state
+    (chain,), plan = chains, target.points.plan
+    answered = kernel_of(target).answering(chain.probe.request)
+    take_in = executable_for(sampler.take_in, target, chain, answered(plan, chain.probe.request), tuning=Tuning.LIGHT)
+    return lambda chain: take_in(target, chain, answered(plan, chain.probe.request)), chain
 
-    def chain(number: int) -> tuple[Any, float]:
-        rng, tuned, kept, started = np.random.default_rng([seed, number]), tuning, [], 0.0
-        place = visit(1.5 * rng.standard_normal(size))
-        place = place if np.isfinite(place.log_density) else origin
-        for turn in range(-warmup, draws):
+
+def run_chains(
+    target: Target, chains: int, warmup: int, draws: int, seed: int, policy: Policy, report: Report
+) -> Chains:
+    size, lanes, done, stop = len(target.priors.names), policy.lanes or 1, count(1), Event()
+
+    def first(target: Target, number: int) -> sampler.Chain:
+        place = visit(target, 1.5 * np.random.default_rng([seed, number]).standard_normal(size))[0]
+        place = place if np.isfinite(place.log_density) else visit(target, np.zeros(size))[0]
+        return _small(sampler.init, target, np.int64(seed), np.int64(number), place, np.int64(warmup))
+
+    def group(index: int) -> tuple[list[Any], float]:
+        numbers = range(chains)[index * lanes : (index + 1) * lanes]
+        with policy.running(index):
+            own = jax.device_put(jax.device_get(target))
+            advance, state = _stepper(own, [first(own, number) for number in numbers])
+        turns, kept, started = np.full(len(numbers), -warmup - 1), [list[Any]() for _ in numbers], 0.0
+        while turns.min() < draws:
             if stop.is_set():
                 raise InterruptedError
-            started = time.perf_counter() if turn == 0 else started
-            move, values = jax.tree.map(np.asarray, step(target, rng.integers(2**62), place, tuned, np.bool_(turn < 0)))
-            place, tuned = Place(*move[:3], values), move.tuning  # type: ignore[call-arg]
-            proposal = visit(_propose(rng, size))
-            if jumped := bool(_log_weight(proposal) - _log_weight(place) > -rng.exponential()):
-                place = proposal
-            stats = {name: getattr(move, name) for name in _STATS} | {"lp": place.log_density, "jumped": jumped}
-            kept += [(place.w, place.values, stats)] * (turn >= 0)
-            report("Warming up" if turn < 0 else "Sampling", 0.1 + 0.85 * next(done) / (chains * (warmup + draws)))
-        return jax.tree.map(lambda *turns: np.array(turns), *kept), time.perf_counter() - started
+            started = started or (time.perf_counter() if turns.min() >= 0 else 0.0)
+            state, stats = advance(state)
+            before, turns = turns, np.atleast_1d(state.turn)
+            for lane in np.flatnonzero((turns > before) & (before < draws)):
+                if before[lane] >= 0:
+                    found = jax.device_get((state.place, stats))
+                    kept[lane].append(take(found, lane) if len(numbers) > 1 else found)
+                share = next(done) / (chains * (warmup + draws + 1))
+                report("Warming up" if before[lane] < 0 else "Sampling", 0.1 + 0.85 * share)
+        return [_stacked(each) for each in kept], time.perf_counter() - started
 
-    records, seconds = zip(*map_on_cores(chain, range(chains), stop), strict=True)
-    return Chains(*jax.tree.map(lambda *each: np.array(each), *records), sum(seconds))  # type: ignore[call-arg]
+    groups, seconds = zip(*map_on_cores(group, range(-(-chains // lanes)), stop), strict=True)
+    place, stats = _stacked([chain for some in groups for chain in some])
+    return Chains(place.w, place.values, stats._asdict() | {"lp": place.log_density}, sum(seconds))
+
+
+def _stacked(trees: list[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.array(leaves), *trees)

@@ -13,7 +13,7 @@ from jaxtail.bayes.transport import KNOTS, Transport
 
 # The log density and its gradient.
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
-_MOST_SLICES, _STEP, _LEAST_CURVATURE = 80, 1e-4, 0.1
+_MOST_SLICES, _STEP, _LEAST_CURVATURE = 80, 2e-3, 0.1
 # Below the highest slice: how far the tables reach, and how far they are refined.
 _DEPTH, _DETAIL = 12.0, 8.0
 

@@ -20,7 +20,7 @@ from jaxtail.runtime.files import check_folder, make_folder
 
 
 @subcommand(
-    "data fit replicates block_length season_length seed",
+    "data fit replicates block_length season_length seed device lanes",
     kind=flag(str, "stationary", "stationary|block|parametric", "How to resample."),
     out=path("Save the fit with its replicates."),
 )

@@ -41,7 +41,7 @@ def fit(data: str, sites: str | None, json: bool, out: str | None, **options: An
 
 
 @subcommand(
-    f"data sites columns distance model fix {flags.BY_LIKELIHOOD}",
+    f"data sites columns distance model fix {flags.BY_LIKELIHOOD} device lanes",
     priors=flag(
         list[str], None, "NAME=LAW", "Such as 'delta=Beta(2,2)'. Repeatable.", "--prior", parse=flags.named_texts
     ),
@@ -53,7 +53,7 @@ def fit(data: str, sites: str | None, json: bool, out: str | None, **options: An
     plot=path("Draw traces, pairs and chi_u (png, pdf or svg)."),
 )
 def sample(data: str, sites: str | None, json: bool, out: str | None, plot: str | None, **options: Any) -> None:
-    """Sample a model's posterior by NUTS."""
+    """Sample a model's posterior."""
     check_file(out, [data, sites])
     check_picture(plot, [data, sites, out])
     try:

@@ -105,6 +105,8 @@ SHARED = {x.name: _of_option(x.name, x.type, x.default, **x.metadata) for x in f
     "extrapolate_to": flag(float, 10_000, "ROWS", "The return period x of the model-based chi(x)."),
     "estimator": flag(str, "cfg", "NAME", "cfg, pickands or hall-tajvidi; for coefficients also madogram."),
     "draws": flag(int, 1000, "N", "The number of simulations."),
+    "device": flag(str, None, "KIND", "cpu or gpu; by default JAX's choice."),
+    "lanes": flag(int, None, "N", "Fits or chains that advance together; by default as suits the device."),
     "out": path("Draw the plot: .png, .pdf or .svg."),
     "json": switch("--json", "Print one JSON object and nothing else."),
 }

@@ -22,7 +22,7 @@ def _setting(text: str) -> Any:
 
 
 @subcommand(
-    "",
+    "device lanes",
     config=argument("CONFIG", "The study, as a TOML file."),
     out=path("For the results. The same command resumes.", form="FOLDER"),
     replicates=flag(int, None, "N", "For each cell, in place of the config's."),
@@ -32,8 +32,6 @@ def _setting(text: str) -> Any:
     workers=flag(int, None, "N", "Threads; by default one a core."),
     scheduler=flag(str, None, "ADDRESS", "Run on this dask scheduler's workers."),
     memory=flag(float, 4.0, "GB", "The budget for arrays."),
-    device=flag(str, None, "KIND", "cpu or gpu; by default JAX's choice."),
-    lanes=flag(int, None, "N", "Replicates that advance together; by default as suits the device."),
     batch_size=flag(int, None, "N", "Replicates saved at a time."),
 )
 def sweep(config: str, out: str | None, change: list[str] | None, dry_run: bool, json: bool, **options: Any) -> None:

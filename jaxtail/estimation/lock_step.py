@@ -33,7 +33,7 @@ def init(problem: Problem) -> Lane:
 def step(problem: Problem, lane: Lane, is_wanted: Array | bool = True) -> Lane:
     """One evaluation. A lane that has ended, or is not wanted, stays as it is and integrates nothing."""
     (search, climb), moves = lane, is_running(lane.search) & is_wanted
-    search = search._replace(plan=place_points(problem, search, is_due=moves & (climb.best.evaluations == 0)))
+    search = place_points(problem, search, moves & (climb.best.evaluations == 0))
     found = evaluate(problem, search._replace(blocks=search.blocks * moves), climb)
     climb, goes_on = absorb(problem, search, climb, found)
     return select(moves, select(goes_on, Lane(search, climb), Lane(*end_stage(problem, search, climb))), lane)

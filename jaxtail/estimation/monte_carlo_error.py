@@ -5,13 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.likelihoods.censoring import CensoredRows
+from jaxtail.likelihoods.censoring import FEW_SITES, CensoredRows
 
 # The Monte Carlo deviation of an estimate, in standard errors: twice this is the promised fifth.
 ESTIMATE_TARGET = 0.1
 # That of the log-likelihood, over the square root of the number of values in its distinct terms.
 _LOGLIK_TARGET = 0.002
-# With two or three sites points are cheap, and the error falls fast.
 _FEW_SITES_TARGET = 0.005
 
 
@@ -22,10 +21,10 @@ class Errors(NamedTuple):
     by_row: Array  # shares of the squared errors over their targets
 
 
-def _loglik_target(rows: CensoredRows) -> Array:
+def loglik_target(rows: CensoredRows) -> Array:
     seen = rows.events.seen
     target = _LOGLIK_TARGET * jnp.sqrt(jnp.sum(seen & (rows.counts > 0)[:, None]))
-    return jnp.minimum(target, _FEW_SITES_TARGET) if seen.shape[1] <= 3 else target
+    return jnp.minimum(target, _FEW_SITES_TARGET) if seen.shape[1] <= FEW_SITES else target
 
 
 def measure_errors(rows: CensoredRows, noise: Array, covariance: Array, interior: Array, precision: Array) -> Errors:
@@ -33,8 +32,9 @@ def measure_errors(rows: CensoredRows, noise: Array, covariance: Array, interior
     response = covariance * interior * interior[:, None] / jnp.sqrt(jnp.diag(covariance))
     on_estimates = jnp.einsum("ik,nij,jk->nk", response, noise[:, 1:, 1:], response)
     variances = on_estimates.sum(axis=0)
-    loglik_target = _loglik_target(rows)
-    shares = jnp.stack([noise[:, 0, 0] / loglik_target**2, on_estimates[:, variances.argmax()] / ESTIMATE_TARGET**2])
+    shares = jnp.stack(
+        [noise[:, 0, 0] / loglik_target(rows) ** 2, on_estimates[:, variances.argmax()] / ESTIMATE_TARGET**2]
+    )
     shares = shares * precision**2
     excess = jnp.sqrt(shares.sum(axis=1).max())
     return Errors(jnp.sqrt(noise[:, 0, 0].sum()), jnp.sqrt(variances), excess, shares.sum(axis=0))

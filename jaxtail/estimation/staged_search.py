@@ -14,24 +14,39 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.estimation.curvature import STEP, Curvature, invert_information
-from jaxtail.estimation.monte_carlo_error import Errors, measure_errors, reallocate
+from jaxtail.estimation.curvature import Curvature, invert_information
+from jaxtail.estimation.kernel import Request, answer, completed, placed
+from jaxtail.estimation.monte_carlo_error import Errors, loglik_target, measure_errors, reallocate
 from jaxtail.estimation.problem import Problem, canonical
 from jaxtail.estimation.profile_peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
 from jaxtail.estimation.sandwich import rank_effect, slopes_by_score
-from jaxtail.integration.evaluate import WHOLE, Share, make_schedule, whole_blocks
-from jaxtail.likelihoods.base import Rule
+from jaxtail.integration.evaluate import whole_blocks
 from jaxtail.likelihoods.censoring import starting_blocks
-from jaxtail.numerics.optimise import Climb, Evaluation, Optimum, begin_climb, is_climbing, learn, next_point
+from jaxtail.numerics.optimise import (
+    RIDGE,
+    Climb,
+    Evaluation,
+    Optimum,
+    begin_climb,
+    is_climbing,
+    learn,
+    next_point,
+    restrict,
+)
+from jaxtail.numerics.sobol import salt_of, salted
 from jaxtail.numerics.trees import put, select, take
 
-_REPLICATES = 8
+_REPLICATES = 4
 _MAX_ROUNDS = 6
 # Peaks this near the highest are refined too.
 _CLOSE = 5.0
 _RIVAL_PRECISION = 0.2
 # A value in the data loosens the profile's tolerance by this much: large data sets have steep profiles.
 _PROFILE_SLACK = 2e-4
+# So does this share of the distance from the top.
+_PROFILE_SHARE = 0.1
+# In standard errors: the steps by which the gradient is differenced, in float64 and in float32.
+_PROBE, _SINGLE_PROBE = 2e-4, 0.02
 # The profile ends once it is falling and has lost this much a distinct row.
 _HOPELESS = 0.3
 # The divide is refined if it is this near the top, so that it may decide a test.
@@ -51,6 +66,8 @@ class Phase(IntEnum):
 _TOLERANCE = np.array([0.2, 2e-3, 1e-3, 0.0, 0.02])
 _MAX_EVALUATIONS = np.array([6, 60, 25, 1, 40])
 _STALE_GAIN = np.array([0.25, 0.02, 0.02, np.inf, 0.02])
+# A plan is kept within this gain a row, and this distance on the working scale.
+_NEAR_GAIN, _NEAR_MOVE = 0.015, 0.3
 
 
 class Task(NamedTuple):
@@ -64,6 +81,8 @@ class Task(NamedTuple):
 class Search(NamedTuple):
     task: Task
     plan: Any
+    anchor: Array  # the values to which the plan is tuned
+    needs_plan: Array
     blocks: Array
     rounds: Array
     profile: Points
@@ -110,6 +129,8 @@ def begin(problem: Problem) -> Search:
     search = Search(
         task,
         problem.likelihood._plan(None),
+        task.values,
+        jnp.array(True),
         starting_blocks(rows.counts),
         jnp.zeros((), int),
         Points.blank(len(problem.grid), values),
@@ -136,31 +157,45 @@ def fresh_climb(problem: Problem, search: Search) -> Climb:
     return _strongly_typed(begin_climb(problem.scale.forward(task.values), blank, task.free))
 
 
-def place_points(problem: Problem, search: Search, share: Share = WHOLE, is_due: Array | bool = True) -> Any:
-    """The plan for the present task. The probes keep the maximum's, so that their differences are smooth."""
-    active = share.of_runs((problem.likelihood.rows.counts > 0) & (search.task.phase != Phase.CURVATURE) & is_due)
-    return problem.likelihood._plan(problem.model.from_vector(search.task.values), active, search.plan)
-
-
-def evaluate(problem: Problem, search: Search, climb: Climb, share: Share = WHOLE) -> Evaluation:
-    task, likelihood = search.task, problem.likelihood
-    is_fine = ((task.phase == Phase.REFINE) | (task.phase == Phase.NULL)) & (not likelihood.is_exact)
-    key, schedule = jax.random.fold_in(problem.key, search.rounds), make_schedule(search.blocks, share)
-    rule = Rule(key, search.plan, schedule, jnp.where(is_fine, _REPLICATES, 1))
+def request_of(problem: Problem, search: Search, climb: Climb) -> Request:
+    task = search.task
+    is_fine = ((task.phase == Phase.REFINE) | (task.phase == Phase.NULL)) & (not problem.likelihood.is_exact)
     values, slopes = _values_at(problem, task, next_point(climb, problem.scale.box, task.free))
-    return likelihood.evaluate(problem.model.from_vector(values), slopes, rule)
+    salt = salted(salt_of(problem.key), search.rounds)
+    return _strongly_typed(Request(values, slopes, salt, search.blocks, jnp.where(is_fine, _REPLICATES, 1)))
 
 
-def absorb(problem: Problem, search: Search, climb: Climb, at: Evaluation) -> tuple[Climb, Array]:
+def place_points(problem: Problem, search: Search, is_due: Array | bool = True) -> Search:
+    values, is_due = search.task.values, search.needs_plan & is_due
+    return search._replace(plan=placed(problem.likelihood, problem.model, search.plan, values, is_due))
+
+
+def evaluate(problem: Problem, search: Search, climb: Climb) -> Any:
+    return answer(problem.likelihood, problem.model, search.plan, request_of(problem, search, climb))
+
+
+def _tolerance(problem: Problem, search: Search, at: Evaluation) -> Array:
+    """The gain under which a climb stops."""
+    phase, likelihood, rows, held = search.task.phase, problem.likelihood, problem.likelihood.rows, problem.profiled
+    least = jnp.asarray(_TOLERANCE)[phase] / jnp.where(
+        phase == Phase.REFINE, jnp.minimum(problem.precision, 100) ** 2, 1
+    )
+    least += (phase == Phase.PROFILE) * _PROFILE_SLACK * (rows.events.seen.sum(axis=1) @ (rows.counts > 0))
+    if not likelihood.is_exact:  # The null's last step is predicted, and need be no surer than its points.
+        least = jnp.maximum(least, (phase == Phase.NULL) * loglik_target(rows) / jnp.maximum(problem.precision, 1))
+    # The top is at least as high as the profile so far, and as one step along it would reach.
+    ahead = (at.gradient @ held) ** 2 / (2 * (held @ at.information @ held + RIDGE))
+    shortfall = jnp.nan_to_num(jnp.maximum(search.profile.loglik.max() - at.value, ahead), posinf=0)
+    return least * likelihood._uses() + (phase == Phase.PROFILE) * _PROFILE_SHARE * shortfall
+
+
+def absorb(problem: Problem, search: Search, climb: Climb, found: Any) -> tuple[Climb, Array]:
     """The climb after that evaluation, and whether it goes on."""
-    task, likelihood, rows = search.task, problem.likelihood, problem.likelihood.rows
-    refining = task.phase == Phase.REFINE
-    tolerance = jnp.asarray(_TOLERANCE)[task.phase] / jnp.where(refining, jnp.minimum(problem.precision, 100) ** 2, 1)
-    tolerance += (task.phase == Phase.PROFILE) * _PROFILE_SLACK * (rows.events.seen.sum(axis=1) @ (rows.counts > 0))
+    task, likelihood = search.task, problem.likelihood
     # The first refinement only looks: climbing is wasted until the points are known to be enough.
-    limit = jnp.where(refining & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
-    at = likelihood._total(at.extra) if likelihood._shares_rows else at
-    climb = learn(climb, at, problem.scale.box, task.free, tolerance * likelihood._uses())
+    limit = jnp.where((task.phase == Phase.REFINE) & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
+    at = completed(likelihood, found)
+    climb = learn(climb, at, problem.scale.box, task.free, _tolerance(problem, search, at))
     return _strongly_typed(climb), is_climbing(climb, limit)
 
 
@@ -168,18 +203,28 @@ def _point(problem: Problem, found: Optimum, values: Array) -> Points:
     return Points(values, found.evaluation.value, found.evaluation.gradient @ problem.profiled)
 
 
-def _profile_point(problem: Problem, found: Optimum, values: Array) -> Points:
-    """With the gain that one more step would bring."""
-    point = _point(problem, found, values)
+def _profile_point(problem: Problem, task: Task, found: Optimum) -> Points:
+    """Where one more step would lead, with the gain that it would bring."""
+    point = _point(problem, found, _values_at(problem, task, found.x + found.converged * found.step)[0])
     return point._replace(loglik=point.loglik + found.converged * (found.evaluation.gradient @ found.step) / 2)
 
 
+def _along_ridge(problem: Problem, values: Array, found: Optimum, place: Array) -> Array:
+    """Where the information says that the other parameters go, when the profiled one moves to `place`."""
+    x, others = problem.scale.forward(values), problem.interior(values) & ~problem.profiled
+    move = problem.scale.forward(jnp.where(problem.profiled, place, values)) - x
+    information = found.evaluation.information + RIDGE * jnp.eye(len(x))
+    root = jnp.linalg.cholesky(restrict(information, others))
+    step = jnp.nan_to_num(-jax.scipy.linalg.cho_solve((root, True), others * (information @ move)))
+    return jnp.where(others, problem.scale.inverse(x + step / jnp.maximum(jnp.abs(step).max(), 1))[0], values)
+
+
 def _after_profile(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    index, point = search.task.slot, _profile_point(problem, found, values)
+    index, point = search.task.slot, _profile_point(problem, search.task, found)
     profile = put(search.profile, index, point)
     peaks = find_peaks(profile)
     hopeless = (point.slope < 0) & (point.loglik < profile.loglik.max() - _HOPELESS * problem.size)
-    onward = _profile_task(problem, index + 1, _values_at(problem, search.task, found.x + found.step)[0])
+    onward = _profile_task(problem, index + 1, _along_ridge(problem, point.values, found, problem.grid[index + 1]))
     polish = _task(Phase.POLISH, 0, peaks.values[0], problem.free)
     task = select((index + 1 < len(problem.grid)) & ~hopeless, onward, polish)
     return search._replace(task=task, profile=profile, peaks=peaks)
@@ -206,7 +251,7 @@ def _after_polish(problem: Problem, search: Search, found: Optimum, values: Arra
 def _probe_task(problem: Problem, search: Search, index: Array | int) -> Task:
     """Probe 0 is the maximum itself; probe k steps the k-th parameter that is inside its limits."""
     interior = problem.interior(search.values)
-    step = STEP * (interior & (jnp.cumsum(interior) == index))
+    step = (interior & (jnp.cumsum(interior) == index)) @ search.curvature.steps
     moved, _ = problem.scale.inverse(problem.scale.forward(search.values) + step)
     return _task(Phase.CURVATURE, index, jnp.where(interior, moved, search.values), jnp.zeros_like(interior))
 
@@ -251,9 +296,14 @@ def _after_refine(problem: Problem, search: Search, found: Optimum, values: Arra
     ahead, _ = _values_at(problem, search.task, found.x + found.step)
     retry = retry._replace(task=_refine_task(problem, index, ahead))
     other = _refine_next_peak(problem, search)
-    probe = _probe_task(problem, search, 0)
+    x, (lower, upper) = problem.scale.forward(values), problem.scale.box
+    reach = _SINGLE_PROBE if problem.likelihood._is_single else _PROBE
+    aimed = search.curvature.aimed(
+        found.evaluation.information, problem.interior(values), (x - lower, upper - x), reach
+    )
+    probe = _task(Phase.CURVATURE, 0, values, jnp.zeros_like(problem.free))
     worth_probing = problem.interior(values).any() & jnp.isfinite(loglik)
-    onward = search._replace(task=select(worth_probing, probe, _null_task(problem, search)))
+    onward = search._replace(task=select(worth_probing, probe, _null_task(problem, search)), curvature=aimed)
     return select(again, retry, select(other.task.slot != index, other, onward))
 
 
@@ -269,7 +319,17 @@ def _after_probe(problem: Problem, search: Search, found: Optimum, values: Array
 
 def _after_null(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
     done = search.task._replace(phase=jnp.asarray(Phase.DONE, int))
-    return search._replace(task=done, null=_profile_point(problem, found, values))
+    return search._replace(task=done, null=_profile_point(problem, search.task, found))
+
+
+def _with_plan_due(problem: Problem, search: Search, information: Array) -> Search:
+    """A plan serves the points near its anchor. The probes keep the maximum's, so that their differences are smooth."""
+    task = search.task
+    move = problem.scale.forward(task.values) - problem.scale.forward(search.anchor)
+    # A parameter held at the end of its domain has no information to judge the move by.
+    is_near = (move @ information @ move / 2 < _NEAR_GAIN * problem.size) & (jnp.abs(move).max() < _NEAR_MOVE)
+    is_due = ~is_near & (task.phase != Phase.CURVATURE)
+    return search._replace(needs_plan=is_due, anchor=jnp.where(is_due, task.values, search.anchor))
 
 
 def end_stage(problem: Problem, search: Search, climb: Climb) -> tuple[Search, Climb]:
@@ -284,12 +344,13 @@ def end_stage(problem: Problem, search: Search, climb: Climb) -> tuple[Search, C
     branch = jnp.where(stale & (task.repeats < 2), Phase.DONE, task.phase)
     sequels = [_after_profile, _after_polish, _after_refine, _after_probe, _after_null, repeat]
     search = lax.switch(branch, sequels, problem, search, found, _values_at(problem, task, found.x)[0])
+    search = _with_plan_due(problem, search, found.evaluation.information)
     return _strongly_typed(search), fresh_climb(problem, search)
 
 
 def advance(problem: Problem, search: Search) -> Search:
     """Run one whole stage."""
-    search = search._replace(plan=place_points(problem, search))
+    search = place_points(problem, search)
 
     def iterate(state: tuple[Climb, Array]) -> tuple[Climb, Array]:
         return absorb(problem, search, state[0], evaluate(problem, search, state[0]))

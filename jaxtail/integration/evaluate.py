@@ -12,10 +12,10 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from jaxtail.integration.integrand import Events
-from jaxtail.integration.mixing import KernelModel
+from jaxtail.integration.mixing import KernelModel, Mixing
 from jaxtail.integration.plan import MAX_LANES, Plan, lane_count
 from jaxtail.integration.row import integrate_row
-from jaxtail.numerics.sobol import MAX_BLOCKS
+from jaxtail.numerics.sobol import MAX_BLOCKS, digital_shifts
 from jaxtail.numerics.trees import put, take
 
 
@@ -66,16 +66,21 @@ def make_schedule(wanted_blocks: Array, share: Share = WHOLE) -> Schedule:
     return Schedule(queue, blocks, (blocks >= MAX_LANES).sum(), (blocks > 0).sum(), share)
 
 
-def random_shifts(key: Array, events: Events) -> Array:
-    """Each row has its own digital shift, so that the rows' errors average out."""
-    rows, sites = events.levels.shape
-    return jax.random.bits(key, (rows, sites + 1), jnp.uint32)
-
-
 class Integrals(NamedTuple):
     values: Array
     scores: Any  # shaped like the model, with a derivative a row in each leaf
     by_levels: Any  # (rows, sites)
+
+
+def _own_scale(mixing: Mixing, levels: Array) -> tuple[Array, Array]:
+    """x and its log density. Flattened, a few sites still fill the processor's vectors."""
+    x = mixing.quantile(levels.ravel())
+    return x.reshape(levels.shape), mixing.log_pdf(x).reshape(levels.shape)
+
+
+def _along(gradients: Array, tangents: Array) -> Array:
+    """(parameters, lanes). One parameter at a time, since a thin product of matrices is slow."""
+    return lax.map(lambda tangent: gradients.reshape(len(gradients), -1) @ tangent.ravel(), tangents)
 
 
 def integrate(
@@ -84,33 +89,48 @@ def integrate(
     events: Events,
     plan: Plan,
     schedule: Schedule,
-    shifts: Array,
+    salt: Array,
     with_gradient: bool = True,
 ) -> Integrals:
-    """Each active row's log integral and, if wanted, its derivatives. The other rows get 0."""
+    """Each active row's log integral and, if wanted, its derivatives. The other rows get 0.
+
+    The points have the precision of the plan. `salt` chooses their shifts, which differ from row to row.
+    """
     flat, rebuild = ravel_pytree(model)
 
-    def shared(values: Array) -> tuple[Any, Any]:
+    def shared(values: Array) -> tuple[Mixing, Array]:
         moved = rebuild(values)
-        return ((moved.mixing(), moved.correlation.matrix(coords)),) * 2
+        return moved.mixing(), moved.correlation.matrix(coords)
 
-    jacobian, (mixing, correlation) = jax.jacfwd(shared, has_aux=True)(flat)
-    lanes, size = lane_count(events), len(events.levels)
+    # A last direction moves the levels alone.
+    directions = jnp.eye(len(flat) + 1)
+    (mixing, correlation), (mixing_slopes, correlation_slopes) = jax.vmap(
+        lambda direction: jax.jvp(shared, (flat,), (direction[:-1],)), out_axes=(None, 0)
+    )(directions)
+    (size, sites), lanes = events.levels.shape, lane_count(events)
     lane = jnp.arange(lanes)
 
     def fill(turn: Array, done: Integrals) -> Integrals:
         chunk = schedule.share.number + turn * schedule.share.parts
         heavy = chunk < schedule.heavy
         rows = schedule.queue[jnp.where(heavy, chunk, schedule.heavy + (chunk - schedule.heavy) * lanes + lane)]
-        blocks = schedule.blocks[rows[0]] // jnp.where(heavy, lanes, 1)
+        blocks, own = schedule.blocks[rows[0]] // jnp.where(heavy, lanes, 1), take(plan, rows)
+        event = take(events, (rows[:, None], own.order))
+
+        def moved(slope: Mixing, step: Array) -> Any:
+            return jax.jvp(_own_scale, (mixing, event.levels), (slope, jnp.full_like(event.levels, step)))
+
+        (x, log_pdf), (x_slopes, pdf_slopes) = jax.vmap(moved, out_axes=(None, 0))(mixing_slopes, directions[-1])
         values, gradients = jax.vmap(partial(integrate_row, mixing, correlation, blocks, with_gradient))(
-            *take((events, plan, shifts), rows), heavy * lane * blocks
+            event, x, own, digital_shifts(salt, rows, sites + 1), heavy * lane * blocks
         )
+        values -= jnp.where(event.exact, log_pdf, 0).sum(axis=1)
         new = Integrals(values, None, None)
         if with_gradient:
-            pairs = zip(jax.tree.leaves(gradients[:2]), jax.tree.leaves(jacobian), strict=True)
-            scores = sum(g.reshape(lanes, -1) @ j.reshape(-1, len(flat)) for g, j in pairs)
-            new = Integrals(values, scores, gradients[2])
+            by_site = gradients[2] * x_slopes - jnp.where(event.exact, pdf_slopes, 0)
+            pairs = zip(*map(jax.tree.leaves, (gradients[:2], (mixing_slopes, correlation_slopes))), strict=True)
+            scores = by_site[:-1].sum(axis=2) + sum(_along(by_leaf, slopes[:-1]) for by_leaf, slopes in pairs)
+            new = Integrals(values, scores.T, jnp.take_along_axis(by_site[-1], own.places, axis=1))
         pooled = jax.tree.map(partial(jnp.matmul, jax.nn.softmax(values)), new)
         pooled = pooled._replace(values=jax.nn.logsumexp(values, b=1 / lanes))
         new = jax.tree.map(partial(jnp.where, heavy), pooled, new)
@@ -125,10 +145,10 @@ def integrate(
 
 @jax.custom_jvp
 def log_integrals(
-    model: KernelModel, coords: Array | None, events: Events, plan: Plan, schedule: Schedule, shifts: Array
+    model: KernelModel, coords: Array | None, events: Events, plan: Plan, schedule: Schedule, salt: Array
 ) -> Array:
     """`integrate`, differentiable in forward and reverse mode in the model and the levels."""
-    return integrate(model, coords, events, plan, schedule, shifts, with_gradient=False).values
+    return integrate(model, coords, events, plan, schedule, salt, with_gradient=False).values
 
 
 @partial(log_integrals.defjvp, symbolic_zeros=True)

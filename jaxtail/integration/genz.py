@@ -4,7 +4,8 @@ With Z = L Y, each coordinate in turn is either `exact` (Z equals its bound, and
 censored (Z is below its bound: it gives a probability, and Y is drawn from a truncated normal).
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,8 @@ from jaxtail.numerics import normal
 
 # A bound that a standard normal never reaches, to switch a coordinate off.
 UNBOUNDED = 30.0
+# Up to this size, a product of matrices is quickest a row at a time.
+_SMALL = 28
 
 
 def standardise(cholesky: Array) -> tuple[Array, Array]:
@@ -28,73 +31,86 @@ class _Path(NamedTuple):
     log_weight: Array
 
 
-@jax.custom_batching.custom_vmap
-def _set_row(matrices: Array, i: Array, rows: Array) -> Array:
+def _on_whole_batches(function: Callable[..., Any]) -> Any:
+    """For a function that takes any leading axes. vmap's own scatters would cost more than its arithmetic."""
+    batched = jax.custom_batching.custom_vmap(function)
+
+    @batched.def_vmap
+    def _(size: int, has_axis: list[bool], *arguments: Array) -> tuple:
+        found = batched(*(x if has else lax.broadcast(x, (size,)) for x, has in zip(arguments, has_axis, strict=True)))
+        return found, jax.tree.map(lambda _: True, found)
+
+    return batched
+
+
+def _row(matrices: Array, i: Array) -> Array:
+    return lax.dynamic_index_in_dim(matrices, i, matrices.ndim - 2, False, allow_negative_indices=False)
+
+
+def _with_row(matrices: Array, i: Array, rows: Array) -> Array:
     return lax.dynamic_update_index_in_dim(matrices, rows, i, matrices.ndim - 2, allow_negative_indices=False)
 
 
-@_set_row.def_vmap
-def _set_row_in_place(size: int, batched: list[bool], matrices: Array, i: Array, rows: Array) -> tuple:
-    """vmap's own rule gives a scatter, whose bounds checks cost more than the sweep's arithmetic."""
-    if batched[1]:
-        raise NotImplementedError("The loop index is never batched.")
-    matrices = matrices if batched[0] else lax.broadcast(matrices, (size,))
-    return _set_row(matrices, i, rows if batched[2] else lax.broadcast(rows, (size,))), True
+def _combined(weights: Array, rows: Array) -> Array:
+    batch = tuple(range(weights.ndim - 1))
+    return lax.dot_general(weights, rows, (((len(batch),),) * 2, (batch, batch)))
 
 
-def sweep(factor: Array, bounds: Array, exact: Array, tilt: Array, log_uniforms: Array) -> _Path:
+@_on_whole_batches
+def sweep(factor: Array, bounds: Array, exact: Array, tilt: Array, uniforms: Array) -> _Path:
     """`log_weights` with the draws behind them."""
+    exact, means = exact[..., None], tilt[..., None]
 
-    def step(state: tuple[Array, Array], site: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
-        (draws, log_weight), (i, row, bound, is_exact, mean, log_uniform) = state, site
-        gap = bound - mean - row @ draws
-        log_mass = normal.log_cdf(gap)
-        draw = jnp.where(is_exact, gap, mean + normal.quantile_of_log(log_mass + log_uniform))
-        return (
-            _set_row(draws, i, draw),
-            log_weight + jnp.where(is_exact, normal.log_pdf(gap), log_mass),
-        ), gap
+    def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        draws, gaps = state
+        gap = _row(gaps, i) - _combined(_row(factor, i), draws)
+        draw = jnp.where(_row(exact, i), gap, _row(means, i) + normal.quantile_below(gap, _row(uniforms, i)))
+        return _with_row(draws, i, draw), _with_row(gaps, i, gap)
 
     # A loop, not unrolled: XLA would recompute each fused draw at every later use.
-    zeros = jnp.zeros_like(bounds)
-    sites = jnp.arange(len(bounds)), factor, bounds, exact, tilt, log_uniforms
-    (draws, log_weight), gaps = lax.scan(step, (zeros, zeros[0]), sites)
-    return _Path(draws, gaps, log_weight + tilt @ tilt / 2 - tilt @ draws)
+    draws, gaps = lax.fori_loop(0, tilt.shape[-1], step, (jnp.zeros_like(bounds), bounds - means))
+    terms = jnp.where(exact, normal.log_pdf(gaps), normal.log_cdf(gaps)) + means * (means / 2 - draws)
+    return _Path(draws, gaps, _combined(jnp.ones_like(tilt), terms))
 
 
 @jax.custom_vjp
-def log_weights(factor: Array, bounds: Array, exact: Array, tilt: Array, log_uniforms: Array) -> Array:
+def log_weights(factor: Array, bounds: Array, exact: Array, tilt: Array, uniforms: Array) -> Array:
     """One unbiased weight a point, on the log scale. Derivatives are in `factor` and `bounds` only.
 
     `factor` comes from `standardise`, and `bounds` (dimensions, points) are divided by its scale.
     `tilt` is the mean of each draw before truncation, and 0 where `exact`.
     """
-    return sweep(factor, bounds, exact, tilt, log_uniforms).log_weight
+    return sweep(factor, bounds, exact, tilt, uniforms).log_weight
 
 
-def _keep_path(*arguments: Array) -> tuple[Array, tuple]:
-    path = sweep(*arguments)
-    return path.log_weight, (arguments, path)
+def _keep_path(factor: Array, bounds: Array, *rest: Array) -> tuple[Array, tuple]:
+    path = sweep(factor, bounds, *rest)
+    return path.log_weight, (factor, *rest, path.draws, path.gaps)
 
 
-def _adjoint(saved: tuple, cotangent: Array) -> tuple:
+@_on_whole_batches
+def _adjoint(
+    factor: Array, exact: Array, tilt: Array, uniforms: Array, draws: Array, gaps: Array, cotangent: Array
+) -> tuple[Array, Array]:
     """One backward triangular sweep, at a fraction of the cost of differentiating the loop."""
-    (factor, _, exact, tilt, log_uniforms), (draws, gaps, _) = saved
-    exact, tilt = exact[:, None], tilt[:, None]
-    centred = draws - tilt
-    slopes = jnp.where(exact, 1.0, jnp.exp(log_uniforms + (centred - gaps) * (centred + gaps) / 2))
-    direct = cotangent * jnp.where(exact, -gaps, normal.mills(gaps) - tilt * slopes)
+    size, exact, means, columns = tilt.shape[-1], exact[..., None], tilt[..., None], jnp.swapaxes(factor, -1, -2)
+    centred = draws - means
+    # A draw moves no faster than its bound, whatever rounding makes of it far out in a tail.
+    slopes = jnp.where(exact, 1.0, jnp.minimum(uniforms * jnp.exp((centred - gaps) * (centred + gaps) / 2), 1))
+    direct = cotangent[..., None, :] * jnp.where(exact, -gaps, normal.mills(gaps) - means * slopes)
 
-    def step(adjoint: Array, site: tuple[Array, ...]) -> tuple[Array, None]:
-        i, column, own, slope = site
-        return _set_row(adjoint, i, own - slope * (column @ adjoint)), None
+    def step(done: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        i, (adjoint, outer) = size - 1 - done, state
+        own = _row(direct, i) - _row(slopes, i) * _combined(_row(columns, i), adjoint)
+        if size <= _SMALL:
+            outer = _with_row(outer, i, jnp.einsum("...dp,...p->...d", draws, own))
+        return _with_row(adjoint, i, own), outer
 
-    sites = jnp.arange(len(gaps)), factor.T, direct, slopes
-    adjoint, _ = lax.scan(step, jnp.zeros_like(gaps), sites, reverse=True)
-    return -(adjoint @ draws.T), adjoint, None, None, None
+    adjoint, outer = lax.fori_loop(0, size, step, (jnp.zeros_like(direct), jnp.zeros_like(factor)))
+    return -(outer if size <= _SMALL else jnp.einsum("...ip,...jp->...ij", adjoint, draws)), adjoint
 
 
-log_weights.defvjp(_keep_path, _adjoint)
+log_weights.defvjp(_keep_path, lambda saved, cotangent: (*_adjoint(*saved, cotangent), None, None, None))
 
 
 def priority_order(covariance: Array, bounds: Array, exact: Array, seen: Array) -> tuple[Array, Array]:

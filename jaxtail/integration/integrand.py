@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxtail.integration import genz
 from jaxtail.integration.mixing import Mixing
+from jaxtail.numerics.elementary import along_rows
 
 
 class Events(NamedTuple):
@@ -44,12 +45,12 @@ class Integrand(NamedTuple):
     def bounds(self, event: Events, t: Array) -> tuple[Array, Array]:
         """The standardised Gaussian bounds at each t, and the log of every factor but Genz's."""
         z, log_slope, log_density = self.mixing.to_gaussian(self.x, self.ceiling, t)
-        z = z * (event.signs / self.scale)[:, None]
-        return jnp.where(event.seen[:, None], z, genz.UNBOUNDED), log_density + (event.exact * 1.0) @ log_slope
+        z = z * along_rows(event.signs.astype(z.dtype) / self.scale, len(t))
+        return jnp.where(event.seen[:, None], z, genz.UNBOUNDED), log_density + event.exact.astype(z.dtype) @ log_slope
 
-    def log_weights(self, event: Events, t: Array, tilt: Array, log_uniforms: Array) -> Array:
+    def log_weights(self, event: Events, t: Array, tilt: Array, uniforms: Array) -> Array:
         bounds, log_rest = self.bounds(event, t)
-        return log_rest + genz.log_weights(self.factor, bounds, event.exact, tilt, log_uniforms)
+        return log_rest + genz.log_weights(self.factor, bounds, event.exact, tilt, uniforms)
 
 
 def ceiling_of(x: Array, event: Events) -> Array:

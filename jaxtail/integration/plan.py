@@ -1,7 +1,7 @@
 """Where each row's points go. A plan is held fixed while parameters move, so the objective is smooth."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,26 +11,30 @@ from jax import Array, lax
 from jaxtail.integration import genz
 from jaxtail.integration.integrand import Events, Integrand, ceiling_of, event_correlation
 from jaxtail.integration.mixing import KernelModel, Mixing
-from jaxtail.numerics.elementary import fast_log
-from jaxtail.numerics.sobol import BLOCK
-from jaxtail.numerics.trees import put, stacked_zeros, take
+from jaxtail.numerics.elementary import fast_log, is_single
+from jaxtail.numerics.trees import cast, put, stacked_zeros, take
 
 MAX_LANES = 16
 _TAIL_WEIGHT = 0.25
-_PILOT_ROUNDS = 3
-_PILOT_NODES = np.linspace(-1, 1, BLOCK)
+# The third round finds mass beyond the first grid, which the levels in a record never put there.
+_PILOT_ROUNDS, _SINGLE_PILOT_ROUNDS = 3, 2
+_PILOT_NODES = np.linspace(-1, 1, 32)
 
 
 def lane_count(events: Events) -> int:
     """Rows evaluated side by side: more would leave the processor's cache, fewer not fill its loops."""
     sites = events.levels.shape[1]
-    return MAX_LANES if sites <= 28 else 8 if sites <= 60 else 4
+    return MAX_LANES if sites <= 50 else 8 if sites <= 110 else 4
 
 
 class Plan(NamedTuple):
-    """Row by row: the order of the sites, the tilt of their draws, and the place of the mixing points."""
+    """Row by row: the order of the sites, the tilt of their draws, and the place of the mixing points.
+
+    The points are computed in the precision of its own numbers. float32 takes a third of the time.
+    """
 
     order: Array
+    places: Array  # the inverse of `order`
     tilt: Array
     centre: Array
     spread: Array
@@ -49,47 +53,54 @@ def mixing_points(plan: Plan, v: Array) -> tuple[Array, Array]:
 
 def _pilot(integrand: Integrand, event: Events) -> tuple[Array, Array]:
     """Mean and deviation of t under the integrand, along the median path, on ever narrower grids."""
-    size = len(event.levels)
-    medians = jnp.full((size, BLOCK), np.log(0.5))
+    dtype = integrand.x.dtype
+    medians = jnp.full((len(integrand.x), len(_PILOT_NODES)), 0.5, dtype)
 
     def zoom(_: int, moments: tuple[Array, Array]) -> tuple[Array, Array]:
-        t = moments[0] + 5 * moments[1] * _PILOT_NODES
-        log_mass = integrand.log_weights(event, t, jnp.zeros(size), medians)
-        mass = jax.nn.softmax(jnp.nan_to_num(log_mass, nan=-1e300))
+        t = moments[0] + 5 * moments[1] * _PILOT_NODES.astype(dtype)
+        log_mass = integrand.log_weights(event, t, jnp.zeros_like(integrand.x), medians)
+        mass = jax.nn.softmax(jnp.nan_to_num(log_mass, nan=-1e30))
         mean = mass @ t
         # A peak between two nodes looks narrower than it can be shown to be.
         return mean, jnp.sqrt(jnp.maximum(mass @ (t - mean) ** 2, (t[1] - t[0]) ** 2 / 9))
 
-    return lax.fori_loop(0, _PILOT_ROUNDS, zoom, (jnp.array(6.0), jnp.array(4.0)))
+    return lax.fori_loop(
+        0, _SINGLE_PILOT_ROUNDS if is_single(medians) else _PILOT_ROUNDS, zoom, cast((6.0, 4.0), dtype)
+    )
 
 
-def _plan_row(mixing: Mixing, correlation: Array, event: Events) -> Plan:
-    x = mixing.quantile(event.levels)
-    ceiling = ceiling_of(x, event)
-    ones = jnp.ones_like(x)
-    rough, _ = Integrand(mixing, x, ceiling, ones, correlation).bounds(event, jnp.ones(1))
-    order, cholesky = genz.priority_order(event_correlation(correlation, event), rough[:, 0], event.exact, event.seen)
-    event = take(event, order)
-    integrand = Integrand(mixing, x[order], ceiling, *genz.standardise(cholesky))
-    centre, deviation = _pilot(integrand, event) if mixing.is_random else (jnp.zeros(()), jnp.ones(()))
+def _plan_row(mixing: Mixing, correlation: Array, event: Events, x: Array) -> Plan:
+    """`mixing` and x have the precision of the points."""
+    ceiling, one = ceiling_of(x, event), jnp.ones((), x.dtype)
+    rough, _ = Integrand(mixing, x, ceiling, jnp.ones_like(x), correlation).bounds(event, one[None])
+    covariance = event_correlation(correlation, event)
+    order, cholesky = genz.priority_order(covariance, rough[:, 0].astype(float), event.exact, event.seen)
+    event, (scale, factor) = take(event, order), genz.standardise(cholesky)
+    integrand = Integrand(mixing, x[order], ceiling, *cast((scale, factor), x.dtype))
+    centre, deviation = _pilot(integrand, event) if mixing.is_random else (0 * one, one)
     bounds, _ = integrand.bounds(event, centre[None])
-    return Plan(order, genz.minimax_tilt(integrand.factor, bounds[:, 0], event.exact), centre, 0.6 * deviation)
+    tilt = genz.minimax_tilt(factor, bounds[:, 0].astype(float), event.exact).astype(x.dtype)
+    places = (order == jnp.arange(len(x))[:, None]).argmax(axis=1)
+    return Plan(order.astype(jnp.int32), places.astype(jnp.int32), tilt, centre, 0.6 * deviation)
 
 
-def blank_plan(events: Events) -> Plan:
+def blank_plan(events: Events, dtype: Any = float) -> Plan:
     rows, sites = events.levels.shape
-    return stacked_zeros(Plan(jnp.zeros(sites, int), jnp.zeros(sites), jnp.zeros(()), jnp.zeros(())), rows)
+    order, nothing = jnp.zeros(sites, jnp.int32), jnp.zeros((), dtype)
+    return stacked_zeros(Plan(order, order, jnp.zeros(sites, dtype), nothing, nothing), rows)
 
 
 def make_plan(model: KernelModel, coords: Array | None, events: Events, active: Array, old: Plan) -> Plan:
     """`old` with the `active` rows tuned to `model`. The cost is that of the active rows alone."""
     model, coords, events = lax.stop_gradient((model, coords, events))
-    plan_rows = jax.vmap(partial(_plan_row, model.mixing(), model.correlation.matrix(coords)))
-    lanes = lane_count(events)
+    mixing, lanes, dtype = model.mixing(), lane_count(events), old.tilt.dtype
+    plan_rows = jax.vmap(partial(_plan_row, cast(mixing, dtype), model.correlation.matrix(coords)))
     (queue,) = jnp.nonzero(active, size=len(active) + lanes, fill_value=len(active))
 
     def fill(chunk: Array, plan: Plan) -> Plan:
         rows = lax.dynamic_slice_in_dim(queue, chunk * lanes, lanes)
-        return put(plan, rows, plan_rows(take(events, rows)))
+        event = take(events, rows)
+        x = mixing.quantile(event.levels.ravel()).reshape(lanes, -1)
+        return put(plan, rows, plan_rows(event, x.astype(dtype)))
 
     return lax.fori_loop(0, -(-active.sum() // lanes), fill, old)

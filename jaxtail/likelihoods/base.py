@@ -32,7 +32,7 @@ class Sample(NamedTuple):
 class Rule(NamedTuple):
     """The random points of a likelihood that is not exact."""
 
-    key: Array
+    salt: Array  # chooses them
     plan: Any
     schedule: Schedule
     replicates: Array
@@ -74,6 +74,11 @@ class Likelihood(Pytree):
     @property
     def coords(self) -> Array | None:
         return self.sample.coords
+
+    @property
+    def _is_single(self) -> bool:
+        """Whether it is computed in float32, so that finite differences need long steps."""
+        return False
 
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:

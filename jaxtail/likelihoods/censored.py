@@ -2,21 +2,20 @@
 
 from typing import Any, Self
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.errors import InputError, option
-from jaxtail.integration.evaluate import integrate, random_shifts
+from jaxtail.integration.evaluate import integrate
 from jaxtail.integration.plan import Plan, blank_plan, make_plan
 from jaxtail.likelihoods.base import Likelihood, RowDetail, Sample
-from jaxtail.likelihoods.censoring import censor, starting_blocks
+from jaxtail.likelihoods.censoring import FEW_SITES, censor, starting_blocks
 from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs, log_events
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.precision import as_float64
-from jaxtail.numerics.sobol import BLOCK
+from jaxtail.numerics.sobol import BLOCK, salted
 
 _MOST_SITES = 300
 
@@ -37,18 +36,22 @@ class Censored(Likelihood):
     def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:
         return cls(sample, censor(sample.u, sample.thresholds, censoring, bound_ties))
 
+    @property
+    def _is_single(self) -> bool:
+        return self.rows.events.levels.shape[1] > FEW_SITES
+
     def _plan(self, anchor: Model | None, active: Array | None = None, old: Any = None) -> Plan:
-        events = self.rows.events
-        return blank_plan(events) if anchor is None else make_plan(anchor, self.coords, events, active, old)  # type: ignore[arg-type]
+        if anchor is None:
+            return blank_plan(self.rows.events, jnp.float32 if self._is_single else float)
+        return make_plan(anchor, self.coords, self.rows.events, active, old)  # type: ignore[arg-type]
 
     def evaluate(self, model: Model, slopes: Array, rule: Any) -> Evaluation:
         """Likelihoods are pooled before their logs are taken, so the bias falls with the number of replicates."""
-        (key, plan, schedule, replicates), rows, blank = rule, self.rows, self._blank(len(slopes)).extra
+        (salt, plan, schedule, replicates), rows, blank = rule, self.rows, self._blank(len(slopes)).extra
 
         def add(done: Array, state: tuple[Array, RowDetail]) -> tuple[Array, RowDetail]:
             mean, pooled = state
-            shifts = random_shifts(jax.random.fold_in(key, done), rows.events)
-            values, scores, by_levels = integrate(model, self.coords, rows.events, plan, schedule, shifts)
+            values, scores, by_levels = integrate(model, self.coords, rows.events, plan, schedule, salted(salt, done))
             scores = scores.to_vector() * slopes
             log_sum = jnp.logaddexp(pooled.values, values)
             share = jnp.exp(values - log_sum)[:, None]

@@ -12,6 +12,8 @@ from jaxtail.errors import require_known
 from jaxtail.integration.integrand import Events
 
 SCHEMES = ("partial", "joint")
+# With no more than this points are cheap and their error falls fast, so a fit asks for more digits than float32 has.
+FEW_SITES = 3
 
 
 class CensoredRows(NamedTuple):

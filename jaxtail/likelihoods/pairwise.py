@@ -93,7 +93,7 @@ def _evaluate(likelihood: Pairwise, model: Model, slopes: Array) -> Evaluation:
     coords, rows, pairs = likelihood.coords, likelihood.rows, likelihood.pairs
     events, size, sites = rows.events, len(slopes), len(pairs.near)
     # Two sites are a full likelihood, worth more nodes than one of thousands of pairs.
-    nodes = 128 if sites == 2 else 32
+    nodes = 64 if sites == 2 else 32
 
     def shared(values: Array) -> tuple[Any, Any]:
         moved = model.from_vector(values)

@@ -8,12 +8,12 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.errors import InputError
-from jaxtail.integration.evaluate import log_integrals, make_schedule, random_shifts
+from jaxtail.integration.evaluate import log_integrals, make_schedule
 from jaxtail.integration.integrand import Events
 from jaxtail.integration.plan import blank_plan, make_plan
 from jaxtail.models.base import FieldModel, Model
 from jaxtail.numerics.precision import as_float64
-from jaxtail.numerics.sobol import BLOCK
+from jaxtail.numerics.sobol import BLOCK, salt_of
 
 _ANCHOR_GRID = 2.0**-8
 _PAIR_NODES = 256
@@ -87,7 +87,7 @@ def _log_padded_events(
         return jnp.where(model.is_valid(), _log_pair_events(model, coords, events), -jnp.inf)
     anchor = _nearby_anchor(model) if anchor is None else anchor
     plan = make_plan(anchor, coords, events, blocks > 0, blank_plan(events))
-    values = log_integrals(model, coords, events, plan, make_schedule(blocks), random_shifts(key, events))
+    values = log_integrals(model, coords, events, plan, make_schedule(blocks), salt_of(key))
     return jnp.where(model.is_valid() & ~jnp.isnan(values), values, -jnp.inf)
 
 

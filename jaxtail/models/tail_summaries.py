@@ -113,7 +113,7 @@ def _limit_probabilities(model: Model, weights: Array, coords: Array | None, lar
         scale, factor = genz.standardise(jnp.linalg.cholesky(correlation[order][:, order]))
         own, ties, log_importance = model.limit_bounds(weights, site, uniforms[0])
         bounds = jnp.where(first[:, None], own, ties[order]) / scale[:, None] * (1 if largest else -1)
-        log_mass = genz.log_weights(factor, bounds, first, jnp.zeros(size), jnp.log(uniforms)) - normal.log_pdf(own)
+        log_mass = genz.log_weights(factor, bounds, first, jnp.zeros(size), uniforms) - normal.log_pdf(own)
         # Each form has an integrand that vanishes where the site is far out in the tail.
         if largest:
             return 1 + jnp.mean(jnp.exp(log_importance) * jnp.expm1(log_mass))

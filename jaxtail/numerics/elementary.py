@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ATANH_SERIES = [2 / k for k in range(17, 0, -2)]
 _EXPREL_SERIES = [1 / math.factorial(k) for k in range(12, 0, -1)]
 _LOGREL_SERIES = [(-1) ** (k - 1) / k for k in range(9, 0, -1)]
@@ -22,14 +22,29 @@ def polynomial(coefficients: Sequence[float], x: Array) -> Array:
     return total
 
 
+def along_rows(x: Array, columns: int) -> Array:
+    """x in every column. As a product, so that its reverse derivative is one too: XLA's fused sums do not vectorise."""
+    return x[:, None] @ jnp.ones((1, columns), x.dtype)
+
+
+def down_columns(x: Array, like: Array) -> Array:
+    """x in a row for each of the finite values in `like`, for the same reason."""
+    return lax.stop_gradient(0 * like + 1)[:, None] @ x[None]
+
+
+def is_single(x: Array) -> bool:
+    return jnp.result_type(x) == jnp.float32
+
+
 @jax.custom_jvp
 def fast_log(x: Array) -> Array:
-    """Logarithm of positive, finite float64 values, in plain arithmetic that compilers vectorise."""
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    """Logarithm of positive, finite values, in plain arithmetic that compilers vectorise."""
+    real, whole, digits, terms = (np.float32, np.int32, 23, 4) if is_single(x) else (np.float64, np.int64, 52, 9)
+    bits = lax.bitcast_convert_type(x, whole)
+    exponent = (bits - real(math.sqrt(0.5)).view(whole)) >> digits
+    mantissa = lax.bitcast_convert_type(bits - (exponent << digits), real)
     s = (mantissa - 1) / (mantissa + 1)
-    return exponent.astype(jnp.int32) * math.log(2) + s * polynomial(_ATANH_SERIES, s * s)
+    return exponent.astype(jnp.int32).astype(real) * math.log(2) + s * polynomial(_ATANH_SERIES[-terms:], s * s)
 
 
 fast_log.defjvps(lambda tangent, _, x: tangent / x)
@@ -48,12 +63,23 @@ def exprel(x: ArrayLike) -> Array:
     return jnp.where(small, polynomial(_EXPREL_SERIES, jnp.where(small, x, 0.0)), (jnp.exp(away) - 1) / away)
 
 
+def series_limit(x: Array) -> float:
+    """Under this, four terms of a series beat the rounding of 1 + x."""
+    return 0.03 if is_single(x) else 1e-3
+
+
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)), with a small relative error in both tails."""
+    return softplus_pair(x)[0]
+
+
+def softplus_pair(x: Array) -> tuple[Array, Array]:
+    """`softplus` of x and of −x, for the price of one."""
     positive = x > 0
     small = jnp.exp(jnp.where(positive, -x, x))
     series = small * polynomial((-1 / 4, 1 / 3, -1 / 2, 1.0), small)
-    return jnp.where(positive, x, 0) + jnp.where(small < 1e-3, series, fast_log(1 + small))
+    rest = jnp.where(small < series_limit(x), series, fast_log(1 + small))
+    return jnp.where(positive, x, 0) + rest, jnp.where(positive, 0, -x) + rest
 
 
 def logrel(x: Array) -> Array:
@@ -61,3 +87,8 @@ def logrel(x: Array) -> Array:
     small = jnp.abs(x) < 0.02
     away = jnp.where(small, 1.0, x)
     return jnp.where(small, polynomial(_LOGREL_SERIES, jnp.where(small, x, 0.0)), fast_log(1 + away) / away)
+
+
+def log1p(x: Array) -> Array:
+    """log(1 + x) for finite x > −1. Unlike JAX's own it vectorises."""
+    return x * logrel(x)

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.numerics.elementary import fast_log, polynomial
+from jaxtail.numerics.elementary import fast_log, is_single, polynomial, series_limit
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
@@ -61,6 +61,21 @@ _GAP_BOTTOM = (
     12.308969661995299,
     1.0,
 )
+# The same two for float32, to 5e-8 and 4e-7.
+_SHORT_TAIL = (
+    (0.00562359111327185, 0.05023519765329669, 0.2107823715844626, 0.47393106670012125, 0.5000000187897814),
+    (0.014096251883298805, 0.12592125066515034, 0.5424287981282414, 1.3144468884405918, 1.7457490889694158, 1.0),
+)
+_SHORT_GAP = (
+    (0.0006313265796111925, 0.09773820797464546, 2.06751133005068, 7.777842452754152, 3.1327257467377385),
+    (8.10434320646182e-05, 0.018707009703898162, 0.5822189489616812, 3.770004489396108, 4.923164057112201, 1.0),
+)
+
+
+def _ratio(long: tuple, short: tuple, x: Array) -> Array:
+    (top, bottom), largest = (short, 1e6) if is_single(x) else (long, 1e30)
+    x = jnp.minimum(x, largest)
+    return polynomial(top, x) / polynomial(bottom, x)
 
 
 def log_pdf(x: Array) -> Array:
@@ -68,8 +83,7 @@ def log_pdf(x: Array) -> Array:
 
 
 def _scaled_tail(a: Array) -> Array:
-    a = jnp.minimum(a, 1e30)
-    return polynomial(_TAIL_TOP, a) / polynomial(_TAIL_BOTTOM, a)
+    return _ratio((_TAIL_TOP, _TAIL_BOTTOM), _SHORT_TAIL, a)
 
 
 @jax.custom_jvp
@@ -97,19 +111,32 @@ def mills(x: Array) -> Array:
     return jnp.where(x < 0, 1.0, bell) / jnp.where(x < 0, tail, 1 - tail * bell) / math.sqrt(2 * math.pi)
 
 
+def _from_tail(log_tail: Array, lower: Array) -> Array:
+    s = jnp.sqrt(-2 * log_tail)
+    size = s - _ratio((_GAP_TOP, _GAP_BOTTOM), _SHORT_GAP, s)
+    return jnp.where(lower, -size, size)
+
+
 @jax.custom_jvp
 def quantile_of_log(log_p: Array) -> Array:
     """Φ⁻¹(exp(log_p)) for log_p < 0."""
     lower = log_p < -math.log(2)
     series = -log_p * polynomial((1 / 24, 1 / 6, 1 / 2, 1.0), log_p)
-    complement = jnp.where(log_p > -1e-3, series, 1 - jnp.exp(log_p))
-    s = jnp.sqrt(-2 * jnp.where(lower, log_p, fast_log(jnp.maximum(complement, 1e-300))))
-    capped = jnp.minimum(s, 1e30)
-    size = s - polynomial(_GAP_TOP, capped) / polynomial(_GAP_BOTTOM, capped)
-    return jnp.where(lower, -size, size)
+    complement = jnp.where(log_p > -series_limit(log_p), series, 1 - jnp.exp(log_p))
+    least = 1e-37 if is_single(log_p) else 1e-300
+    return _from_tail(jnp.where(lower, log_p, fast_log(jnp.maximum(complement, least))), lower)
 
 
 quantile_of_log.defjvps(lambda tangent, x, log_p: tangent * jnp.exp(log_p - log_pdf(x)))
+
+
+def quantile_below(bound: Array, u: Array) -> Array:
+    """Φ⁻¹(u Φ(bound)), with one exponential and one logarithm."""
+    tail, exponent, negative = _scaled_tail(jnp.abs(bound)), -0.5 * bound * bound, bound < 0
+    beyond = tail * jnp.exp(exponent)
+    below = u * jnp.where(negative, tail, 1 - beyond)
+    lower = negative | (below < 0.5)
+    return _from_tail(fast_log(jnp.where(lower, below, 1 - u + u * beyond)) + jnp.where(negative, exponent, 0), lower)
 
 
 def sample(key: Array, shape: tuple[int, ...]) -> Array:

@@ -10,13 +10,14 @@ from jaxtail.numerics.elementary import fast_log
 
 
 def evaluated_once(values: Array) -> Array:
-    """The same finite values. Without the product, XLA recomputes them in each scalar loop that reads them."""
-    return jnp.clip(values, -1e300, 1e300) @ np.eye(values.shape[-1])
+    """The same finite values. Without the division, XLA recomputes them in each loop that reads them."""
+    values = jnp.clip(values, -1e300, 1e300)
+    return values / lax.stop_gradient(1 + 0 * values)
 
 
 def _log_sum(terms: Array) -> Array:
     top = lax.stop_gradient(terms.max())
-    return top + fast_log(jnp.exp(terms - top).sum())
+    return top + fast_log(jnp.exp(terms - top) @ jnp.ones_like(terms))
 
 
 def log_integral(log_f: Callable[[Array], Array], nodes: int) -> Array:

@@ -1,10 +1,14 @@
 """Digitally shifted Sobol points, generated a block at a time from the block's number."""
 
 from functools import cache, reduce
+from operator import xor
+from pathlib import Path
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 
 BLOCK_BITS = 5
@@ -14,19 +18,24 @@ MAX_BLOCKS = 2 ** (INDEX_BITS - BLOCK_BITS)
 
 
 @cache
-def _directions(dimensions: int) -> np.ndarray:
-    """Direction numbers, (bits, dimensions), read off SciPy's sequence where its Gray code gains a bit."""
-    from scipy.stats import qmc
+def _table() -> tuple[np.ndarray, np.ndarray]:
+    """Joe and Kuo's (2008) polynomials and first numbers, from SciPy's file. Importing scipy.stats takes seconds."""
+    with np.load(Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz") as stored:
+        return stored["poly"], stored["vinit"]
 
-    engine = qmc.Sobol(dimensions, scramble=False)
-    engine.random(1)
-    rows = []
-    for bit in range(INDEX_BITS):
-        if bit:
-            engine.fast_forward(2**bit - engine.num_generated)
-        rows.append((engine.random(1)[0] * 2**32).astype(np.uint32))
-    # The point with index 2^k is the sum of directions k and k − 1.
-    return np.bitwise_xor.accumulate(rows)
+
+@cache
+def _directions(dimensions: int) -> np.ndarray:
+    """Direction numbers, (bits, dimensions)."""
+    columns = [[1] * INDEX_BITS]
+    for polynomial, first in zip(*(part[1:dimensions].tolist() for part in _table()), strict=True):
+        degree = polynomial.bit_length() - 1
+        numbers = first[:degree]
+        while len(numbers) < INDEX_BITS:
+            terms = (numbers[-k] << k for k in range(1, degree + 1) if polynomial >> (degree - k) & 1)
+            numbers.append(reduce(xor, terms, numbers[-degree]))
+        columns.append(numbers)
+    return (np.array(columns) << (31 - np.arange(INDEX_BITS))).T.astype(np.uint32)
 
 
 def first_block(dimensions: int) -> np.ndarray:
@@ -43,9 +52,31 @@ def block_offset(block: Array, dimensions: int) -> Array:
     return reduce(jnp.bitwise_xor, (((number >> bit) & 1) * row for bit, row in enumerate(rows)))
 
 
-def to_unit(integers: Array) -> Array:
+def _mixed(bits: Array) -> Array:
+    """A bijection of 32-bit integers in which every bit moves every other: MurmurHash3's last step."""
+    bits = (bits ^ (bits >> 16)) * np.uint32(0x85EBCA6B)
+    bits = (bits ^ (bits >> 13)) * np.uint32(0xC2B2AE35)
+    return bits ^ (bits >> 16)
+
+
+def salted(salt: Array, number: Any) -> Array:
+    """As `jax.random.fold_in`, for a 32-bit integer. It fuses into its caller, where JAX's own is a loop to compile."""
+    return _mixed(salt + _mixed(jnp.asarray(number).astype(jnp.uint32) + np.uint32(0x9E3779B9)))
+
+
+def salt_of(key: Array) -> Array:
+    return reduce(salted, jax.random.key_data(key), jnp.uint32(0))
+
+
+def digital_shifts(salt: Array, rows: Array, dimensions: int) -> Array:
+    """(rows, dimensions). Each row has its own, so that the rows' errors average out."""
+    return salted(salted(salt, rows)[:, None], jnp.arange(dimensions))
+
+
+def to_unit(integers: Array, dtype: Any = float) -> Array:
     """32-bit integers as points strictly inside (0, 1)."""
-    return ((integers >> 1).astype(jnp.int32) + 0.5) * 2.0**-31
+    bits = min(jnp.finfo(dtype).nmant, 31)
+    return ((integers >> (32 - bits)).astype(jnp.int32).astype(dtype) + 0.5) * 2.0**-bits
 
 
 def centred_points(dimensions: int, blocks: int) -> Array:

@@ -16,7 +16,6 @@ from jax.scipy.linalg import solve_triangular
 from jaxtail.integration import genz
 from jaxtail.integration.integrand import Events, Integrand, ceiling_of, event_correlation
 from jaxtail.integration.mixing import Mixing
-from jaxtail.numerics.elementary import fast_log
 from jaxtail.numerics.trees import take
 from jaxtail.prediction.counts import JITTER
 
@@ -33,7 +32,7 @@ class Conditional(NamedTuple):
 def _mixing_grid(integrand: Integrand, event: Events) -> tuple[Array, Array]:
     """Cell edges that hold the mixing coordinate's conditional mass, and each cell's share of it."""
     size = len(event.levels)
-    medians = jnp.full((size, _CELLS), np.log(0.5))
+    medians = jnp.full((size, _CELLS), 0.5)
 
     def zoom(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         edges = state[0][0] + (state[0][1] - state[0][0]) * np.linspace(0, 1, _CELLS + 1)
@@ -64,7 +63,7 @@ def _latent(key: Array, integrand: Integrand, event: Events, draws: int) -> tupl
         t, log_proposal = edges[cells] + (edges[1] - edges[0]) * uniforms[1], jnp.log(shares)[cells]
     bounds, log_rest = integrand.bounds(event, t)
     tilt = genz.minimax_tilt(integrand.factor, bounds[:, count // 2], event.exact)
-    path = genz.sweep(integrand.factor, bounds, event.exact, tilt, fast_log(uniforms[3:]))
+    path = genz.sweep(integrand.factor, bounds, event.exact, tilt, uniforms[3:])
     weights = jax.nn.softmax(jnp.nan_to_num(path.log_weight + log_rest - log_proposal, nan=-jnp.inf))
     kept = _stratified(weights, uniforms[2, :draws])
     return t[kept], path.draws[:, kept], 1 / (weights @ weights)

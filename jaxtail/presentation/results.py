@@ -1,26 +1,36 @@
 """The text of each kind of result."""
 
 import html
-from collections.abc import Callable
-from functools import singledispatch
+from importlib import import_module
 from typing import Any
 
-from jaxtail.presentation import backtest, check, dependence_class, diagnostics, fit, posterior, prediction, validation
 from jaxtail.presentation.text import paragraph
 
-_TEXTS: list[Callable[[Any], str]] = [
-    fit.summarise,
-    posterior.posterior_text,
-    backtest.validation_text,
-    dependence_class.class_test_text,
-    *(validation.comparison_text, check.check_text, validation.goodness_text, validation.scores_text),
-    *(prediction.risk_text, prediction.risks_text, prediction.prediction_text),
-    *(diagnostics.diagnosis_text, diagnostics.coefficients_text, diagnostics.conditional_text),
-]
+# By name, so that showing one result loads only its own libraries.
+_TEXTS = {
+    "Fit": "fit.summarise",
+    "Posterior": "posterior.posterior_text",
+    "Validation": "backtest.validation_text",
+    "ClassTest": "dependence_class.class_test_text",
+    "Check": "check.check_text",
+    "Comparison": "validation.comparison_text",
+    "GoodnessOfFit": "validation.goodness_text",
+    "CrossValidation": "validation.scores_text",
+    "Risk": "prediction.risk_text",
+    "Risks": "prediction.risks_text",
+    "Prediction": "prediction.prediction_text",
+    "Diagnosis": "diagnostics.diagnosis_text",
+    "Coefficients": "diagnostics.coefficients_text",
+    "ConditionalExtremes": "diagnostics.conditional_text",
+}
 
-text_of = singledispatch(object.__repr__)
-for _text in _TEXTS:
-    text_of.register(_text)  # By the type of its argument.
+
+def text_of(result: Any) -> str:
+    for kind in type(result).__mro__:
+        if kind.__name__ in _TEXTS:
+            module, function = _TEXTS[kind.__name__].split(".")
+            return getattr(import_module(f"jaxtail.presentation.{module}"), function)(result)
+    return object.__repr__(result)
 
 
 def html_of(text: str) -> str:

@@ -1,5 +1,6 @@
 """Where batches run, and how wide they are."""
 
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import jax
@@ -26,6 +27,11 @@ class Policy(NamedTuple):
     def place(self, batch: int) -> tuple[str, int]:
         """The devices take the batches in turn."""
         return self.platform, batch % self.devices
+
+    def running(self, batch: int) -> Any:
+        """`running_on` the batch's device. JAX's own default needs no context, and so no second compilation."""
+        is_default = self.place(batch) == (jax.default_backend(), 0)
+        return nullcontext() if is_default else running_on(self.place(batch))
 
 
 def policy_for(device: str | None = None, lanes: int | None = None) -> Policy:

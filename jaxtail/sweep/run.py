@@ -132,7 +132,7 @@ def _recheck(folder: Path, study: Study, pool: schedule.Pool, missing: dict[Cell
     stored: Any = partial(store.load_cell, folder, replicates=MOST_REPLICATES)
     again = (Batch(cell, study.config.seed, witnesses(stored(cell), len(cells)), memory) for cell in cells)
     for batch, part in _completed(folder, pool, again):
-        if found := difference(stored(batch.cell), part):
+        if found := difference(stored(batch.cell), part, batch.cell.recipe.is_searched):
             raise InputError(
                 f"{folder}: holds the results of other code: in {batch.cell}, {found}. Nothing was changed. "
                 f"Go back to that code, use a new folder, or see the stored results with {option('redraw')}."

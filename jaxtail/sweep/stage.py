@@ -38,6 +38,7 @@ class Recipe(NamedTuple):
     known: Mapping[str, Any] = MappingProxyType({})  # the same in every replicate, as true values are
     finish: Callable[[State], State] | None = None  # a last step in Python, on one replicate
     pool: Callable[[State], State] | None = None  # further quantities, from all of a cell's replicates together
+    is_searched: bool = False  # whether its estimates end a search that may stop anywhere within a tolerance
 
     def with_lanes(self, lanes: int | None) -> "Recipe":
         if lanes is None or self.finish:

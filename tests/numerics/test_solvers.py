@@ -15,11 +15,11 @@ CORRELATION = np.array([[1, 0.8, 0.5], [0.8, 1, 0.7], [0.5, 0.7, 1]])
 def test_adjoint_matches_finite_differences():
     _, factor = genz.standardise(np.linalg.cholesky(CORRELATION))
     rng = np.random.default_rng(0)
-    bounds, log_uniforms = rng.normal(size=(3, 8)), np.log(rng.random((3, 8)))
+    bounds, uniforms = rng.normal(size=(3, 8)), rng.random((3, 8))
 
     def total(factor, bounds):
         exact, tilt = jnp.array([True, False, False]), jnp.array([0, -0.4, 0.1])
-        return genz.log_weights(jnp.tril(factor, -1), bounds, exact, tilt, log_uniforms).sum()
+        return genz.log_weights(jnp.tril(factor, -1), bounds, exact, tilt, uniforms).sum()
 
     along = rng.normal(size=(3, 3)), rng.normal(size=(3, 8))
     up, down = (total(factor + h * along[0], bounds + h * along[1]) for h in (1e-6, -1e-6))
@@ -33,9 +33,9 @@ def test_tilting_keeps_the_mean_and_cuts_the_variance():
     assert order[0] == 2
     assert_allclose(cholesky @ cholesky.T, CORRELATION[order][:, order], atol=1e-14)
     scale, factor = genz.standardise(cholesky)
-    scaled, log_uniforms = bounds[order] / scale, np.log(np.random.default_rng(0).random((3, 20_000)))
+    scaled, uniforms = bounds[order] / scale, np.random.default_rng(0).random((3, 20_000))
     plain, tilted = (
-        np.exp(genz.log_weights(factor, scaled[:, None] + 0 * log_uniforms, none, tilt, log_uniforms))
+        np.exp(genz.log_weights(factor, scaled[:, None] + 0 * uniforms, none, tilt, uniforms))
         for tilt in (jnp.zeros(3), genz.minimax_tilt(factor, scaled, none))
     )
     exact = stats.multivariate_normal(cov=CORRELATION, abseps=1e-9, seed=0).cdf(bounds)

@@ -41,7 +41,7 @@ def test_conformance(member):
         likelihood = member.prepare(Sample(u, COORDS, threshold), "partial", False)
         rows, size = likelihood.rows, len(model.entries)
         plan = likelihood._plan(model, rows.counts > 0, likelihood._plan(None))
-        rule = Rule(jax.random.key(0), plan, make_schedule(4 * rows.counts), jnp.array(1))
+        rule = Rule(jnp.uint32(0), plan, make_schedule(4 * rows.counts), jnp.array(1))
         found = likelihood.evaluate(moved, jnp.ones(size), rule)
         assert jax.tree.map(jnp.shape, found) == jax.tree.map(jnp.shape, likelihood._blank(size))
         return found, rows.counts, likelihood._by_levels(moved, found)

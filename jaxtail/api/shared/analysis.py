@@ -1,14 +1,16 @@
 """A checked request to fit one model to one data set, and how it becomes a `Fit`."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxtail.data.dataset import Dataset, digest_of
-from jaxtail.estimation.driven_search import run_search
+from jaxtail.data.resampling import Resampler
+from jaxtail.estimation.driven_search import run_search, run_searches
 from jaxtail.estimation.fit import DataSummary, Fit, Point, Settings, is_composite, margin_of
 from jaxtail.estimation.m_fit import solve_by_m, to_ranks, with_m_estimate
 from jaxtail.estimation.problem import free_mask
@@ -23,8 +25,10 @@ from jaxtail.margins.transform import to_uniform
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
 from jaxtail.presentation.fit import pair_notes, se_method, tie_notes, with_verdict
+from jaxtail.runtime.devices import QUEUED_A_LANE, Policy
 from jaxtail.runtime.progress import Report
 from jaxtail.runtime.settings import numerical_settings
+from jaxtail.runtime.threads import map_on_cores
 from jaxtail.space.distance import pairs_within
 from jaxtail.space.sites import Sites, coords_of
 
@@ -83,6 +87,11 @@ class Analysis:
             break_ties(self.dataset.values, self.settings.ties, self.settings.threshold, self.settings.seed)
         )
 
+    def _summary(self, sample: Sample) -> DataSummary:
+        data, extreme = self.dataset, int((sample.u > sample.thresholds).any(axis=1).sum())
+        sizes = len(data.values), extreme, data.rows_per_year
+        return DataSummary(data.source, data.describe(), data.names, *sizes, data.reading, digest_of(data))
+
     def run(self, *, warm: bool = False, report: Report = lambda doing, share: None) -> Fit:
         """Fit, without raising on failure. A `warm` fit climbs from `model` and makes no profile."""
         dataset, free, estimate = self.dataset, free_mask(self.model, self.fixed), None
@@ -95,10 +104,7 @@ class Analysis:
             report("Transforming the margins", 0)
             sample, scales, notes = self.transformed()
             rows, sites = dataset.values.shape
-            sizes = rows, int((sample.u > sample.thresholds).any(axis=1).sum()), dataset.rows_per_year
-            summary = DataSummary(
-                dataset.source, dataset.describe(), dataset.names, *sizes, dataset.reading, digest_of(dataset)
-            )
+            summary = self._summary(sample)
             if self.settings.is_by_events:
                 from jaxtail.api.shared.event_fits import fit_events, record_of  # Much of SciPy comes with it.
 
@@ -118,11 +124,33 @@ class Analysis:
             fit = record_fit(solution, self.fixed, self.settings, summary, dataset.sites, scales, notes)
         return fit if estimate is None else with_m_estimate(fit, estimate)
 
-    def refit(self, values: np.ndarray, seed: int, number: int, *, warm: bool = False) -> Fit:
-        """The fit to one of many resampled or simulated data sets."""
+    def replicate(self, values: np.ndarray, seed: int, number: int) -> "Analysis":
+        """The analysis of one of many resampled or simulated data sets."""
         own_seed = int(np.random.default_rng([seed, number]).integers(2**62))
         settings = replace(self.settings, precision=_REFIT_PRECISION * self.settings.precision, seed=own_seed)
-        return replace(self, dataset=replace(self.dataset, values=values), settings=settings).run(warm=warm)
+        return replace(self, dataset=replace(self.dataset, values=values), settings=settings)
+
+    def refits(self, draw: Resampler, count: int, seed: int, policy: Policy, *, warm: bool = False) -> Iterator[Fit]:
+        """The fits to so many replicates, in order: in lock step if the policy has lanes and they have a search."""
+        lanes = (policy.lanes or 1) if self.settings.m_estimator is None and not self.settings.is_by_events else 1
+        size, free = min(lanes * QUEUED_A_LANE, count) if lanes > 1 else 1, free_mask(self.model, self.fixed)
+
+        def batch(index: int) -> list[Fit]:
+            numbers = range(count)[index * size : (index + 1) * size]
+            with policy.running(index):
+                each = [self.replicate(draw(number), seed, number) for number in numbers]
+                if lanes == 1:
+                    return [each[0].run(warm=warm)]
+                data = [analysis.transformed() for analysis in each]
+                fits = [(own.sample, analysis.settings) for analysis, own in zip(each, data, strict=True)]
+                # A short last batch is filled up, so that it needs no compilation of its own.
+                solutions = run_searches((fits * size)[:size], self.model, free, warm, lanes)
+            return [
+                record_fit(solution, self.fixed, x.settings, x._summary(sample), x.dataset.sites, scales, notes)
+                for solution, x, (sample, scales, notes) in zip(solutions, each, data, strict=False)
+            ]
+
+        return chain.from_iterable(map_on_cores(batch, range(-(-count // size))))
 
 
 def _matrix(values: Any) -> tuple[tuple[float | None, ...], ...]:

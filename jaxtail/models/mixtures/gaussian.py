@@ -22,7 +22,7 @@ class NoMixing(Mixing):
         return normal.quantile_of_log(jnp.log(u))
 
     def to_gaussian(self, x: Array, ceiling: Array, t: Array) -> GaussianScale:
-        zeros = jnp.zeros((len(x), len(t)))
+        zeros = jnp.zeros((len(x), len(t)), t.dtype)
         return GaussianScale(x[:, None] + zeros, zeros, zeros[0])
 
     def from_gaussian(self, z: Array, ceiling: Array, t: Array) -> Array:

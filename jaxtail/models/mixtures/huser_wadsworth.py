@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxtail.integration.mixing import GaussianScale, Mixing
 from jaxtail.models.base import FieldModel, Transition
 from jaxtail.numerics import normal
-from jaxtail.numerics.elementary import exprel, fast_log, softplus
+from jaxtail.numerics.elementary import along_rows, down_columns, exprel, fast_log, is_single, log1p, softplus_pair
 from jaxtail.numerics.roots import newton_root
 from jaxtail.parameters import Domain, Scale, parameter
 
@@ -55,7 +55,7 @@ class ExponentialSum(Mixing):
         return x / major * exprel(x / major - x / minor)
 
     def log_survival(self, x: Array) -> Array:
-        return jnp.log1p(self._excess(x)) - x / self._weights()[0]
+        return log1p(self._excess(x)) - x / self._weights()[0]
 
     def cdf(self, x: Array) -> Array:
         return -jnp.expm1(self.log_survival(jnp.clip(x, 0, 1e4)))
@@ -68,24 +68,26 @@ class ExponentialSum(Mixing):
     def quantile(self, u: Array) -> Array:
         major, minor = self._weights()
         hazard = -jnp.log1p(-u)
-        start = major * (hazard + jnp.log1p(self._excess(major * hazard + jnp.sqrt(2 * hazard * major * minor))))
+        start = major * (hazard + log1p(self._excess(major * hazard + jnp.sqrt(2 * hazard * major * minor))))
         return newton_root(_hazard_gap, 4, (self, hazard), lax.stop_gradient(start))
 
     def latent(self, x: Array, ceiling: Array, t: Array) -> tuple[Array, Array]:
         """W at each site when R, held under ceiling / δ, is at a logistic t; and the log density of t."""
-        top, upper, lower = ceiling / self.delta, softplus(t), softplus(-t)
+        top = ceiling / self.delta
+        (upper, lower), (over, under) = softplus_pair(t), softplus_pair(t - top)
         # Two forms of ceiling − δR: one is exact as it nears 0, the other differentiable as δ does.
-        room = jnp.where(
-            t > top, self.delta * (softplus(top - t) - lower), ceiling - self.delta * (upper - softplus(t - top))
-        )
+        room = jnp.where(t > top, self.delta * (under - lower), ceiling - self.delta * (upper - over))
         # Sites at the ceiling move with it. Left to cancel, their derivatives of order 1 / w swamp the rest.
-        w = (jnp.where(x == ceiling, 0, x - ceiling)[:, None] + room) * (1 / (1 - self.delta))
-        return jnp.maximum(w, 1e-150), jnp.log(-jnp.expm1(-top)) - upper - lower
+        # Each part is divided by itself: XLA fuses up to a division, and would else redo `room` at every site.
+        gaps = jnp.where(x == ceiling, 0, x - ceiling) / (1 - self.delta)
+        w = along_rows(gaps, len(t)) + down_columns(room / (1 - self.delta), gaps)
+        return jnp.maximum(w, 1e-25 if is_single(w) else 1e-150), jnp.log(-jnp.expm1(-top)) - upper - lower
 
     def to_gaussian(self, x: Array, ceiling: Array, t: Array) -> GaussianScale:
         w, log_density = self.latent(x, ceiling, t)
         z = exponential_to_gaussian(w)
-        return GaussianScale(z, -w - normal.log_pdf(z) - jnp.log1p(-self.delta), log_density)
+        stretch = along_rows(jnp.full_like(x, -jnp.log1p(-self.delta)), len(t))
+        return GaussianScale(z, stretch - w - normal.log_pdf(z), log_density)
 
     def from_gaussian(self, z: Array, ceiling: Array, t: Array) -> Array:
         at_ceiling, _ = self.latent(ceiling[None], ceiling, t)

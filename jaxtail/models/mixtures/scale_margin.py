@@ -10,8 +10,9 @@ from jax import Array, lax
 
 from jaxtail.integration.mixing import GaussianScale, Mixing
 from jaxtail.numerics import normal
-from jaxtail.numerics.elementary import fast_log, softplus
+from jaxtail.numerics.elementary import fast_log, is_single, softplus
 from jaxtail.numerics.hermite import hermite
+from jaxtail.numerics.trees import cast
 
 # Roughly the log odds of |X| at each knot, densest where data are.
 _KNOTS = 2 + 4 * np.sinh(np.linspace(-2.1, 2.85, 72))
@@ -64,8 +65,9 @@ class ScaleMargin(Mixing):
         return jnp.where(u < 0.5, -1, 1) * jnp.exp(hermite(odds, inverse, wanted))
 
     def to_gaussian(self, x: Array, ceiling: Array, t: Array) -> GaussianScale:
-        log_r, log_density = self.law.log_scale(t)
-        z = jnp.clip(x[:, None] * jnp.exp(-jnp.maximum(log_r, -200)), -1e6, 1e6)
+        # A law may be a user's, and is given float64 whatever the kernel uses.
+        log_r, log_density = cast(cast(self.law, float).log_scale(t.astype(float)), t.dtype)
+        z = jnp.clip(x[:, None] * jnp.exp(-jnp.maximum(log_r, -50 if is_single(t) else -200)), -1e6, 1e6)
         return GaussianScale(z, jnp.broadcast_to(-log_r, z.shape), log_density)
 
     def from_gaussian(self, z: Array, ceiling: Array, t: Array) -> Array:

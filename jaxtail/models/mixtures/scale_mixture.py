@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxtail.models.base import FieldModel
 from jaxtail.models.mixtures.scale_margin import ScaleMargin
-from jaxtail.numerics.elementary import fast_log, softplus
+from jaxtail.numerics.elementary import fast_log, softplus_pair
 
 
 class Tail(NamedTuple):
@@ -56,8 +56,8 @@ class ScaleMixture(FieldModel):
 
     def log_scale(self, t: Array) -> tuple[Array, Array]:
         """log R at the mixing coordinate t, and the log density of t, which is logistic."""
-        e = softplus(jnp.clip(t, -200, 200))
-        return self.log_scale_of_exponential(e), -softplus(t) - softplus(-t)
+        e, other = softplus_pair(t)
+        return self.log_scale_of_exponential(jnp.clip(e, 1e-87, 200)), -e - other
 
     def draw_coordinate(self, key: Array, shape: tuple[int, ...]) -> Array:
         return jax.random.logistic(key, shape)

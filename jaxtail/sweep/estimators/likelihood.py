@@ -97,7 +97,8 @@ class ByLikelihood(Fitter):
         constants: Any = kind, tuple(free), self.censoring, simulations, world.design.has_units
         stage = FitLikelihood(model, margin_in(world, self.margins, kind.is_for_maxima), *numbers, *constants)
         outputs = [*free, *(f"{name}_se" for name in free), "loglik", *REJECTIONS * tested]
-        each = 2e-4 * (1 - self.threshold) * (sites if kind.is_composite else sites**0.7)
+        each = 1e-4 * (1 - self.threshold) * (sites if kind.is_composite else sites**0.7)
         work = rows * sites * (5e-7 * sites if kind.is_for_maxima else each)
         recipe = Recipe((world.simulation, stage), outputs, 0.02 + work, known=world.with_truth(model))
+        recipe = recipe._replace(is_searched=not kind.is_for_maxima)
         return with_fitted_curves(recipe, world, model, self.levels, self.distance) if self.levels else recipe

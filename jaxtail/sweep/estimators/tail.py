@@ -24,11 +24,14 @@ from jaxtail.sweep.stage import Recipe, Stage, State
 def _largest(values: Array, count: int) -> Array:
     """The places of the largest values in (0, 1). Bisection finds their floor far sooner than a sort would."""
 
-    def halve(step: Array, floor: Array) -> Array:
-        higher = floor + 0.5 ** (step + 1)
-        return jnp.where(jnp.sum(values >= higher) >= count, higher, floor)
+    def halve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        floor, step, kept = state
+        above = jnp.sum(values >= floor + step)
+        return jnp.where(above >= count, floor + step, floor), step / 2, jnp.where(above >= count, above, kept)
 
-    return jnp.nonzero(values >= lax.fori_loop(0, 45, halve, jnp.zeros(())), size=count)[0]
+    start = jnp.zeros(()), jnp.full((), 0.5), jnp.array(len(values))
+    floor = lax.while_loop(lambda state: (state[2] > count) & (state[1] > 2.0**-46), halve, start)[0]
+    return jnp.nonzero(values >= floor, size=count)[0]
 
 
 class EstimateTail(Stage):
