@@ -1,23 +1,29 @@
 """This checkout's speed against an earlier commit's, side by side. Run it on an idle machine.
 
 Each version has a process and an empty cache of its own. They take turns, which evens out a machine whose speed drifts.
-Only the public API is used, so any release can be compared.
+Only the public API and each version's own benchmark are used, so any release can be compared.
 """
 
 import argparse
+import compileall
 import json
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
 ROOT = Path(__file__).parents[2]
+FIGURE_4 = "configs/hw-figure-4.toml"
+PARTS = "jaxtail", "configs", "experiments/benchmarks"
 FIELD = {"delta": 0.5, "range": 0.5}
 
 
@@ -32,9 +38,9 @@ def workloads(folder):
         return len(subprocess.run(run, env=os.environ | environment, check=True, capture_output=True).stdout) > 0
 
     def small_fit(**environment):
-        if not Path("small.csv").exists():
-            command("simulate", "--n-sites", "5", "--fix", "range=0.5", "--out", "small.csv")
         return command("fit", "small.csv", "--sites", "small_sites.csv", "--margins", "rank", **environment)
+
+    command("simulate", "--n-sites", "5", "--fix", "range=0.5", "--out", "small.csv")
 
     def real(name, **options):
         return jt.read_data(folder / f"{name}.csv", folder / f"{name}_sites.csv", **options)
@@ -53,14 +59,39 @@ def workloads(folder):
         return jt.censored_contributions(jax.random.key(0), model, ten.values, ten.sites.coords).sum()
 
     gradient = jax.jit(jax.value_and_grad(loglik), compiler_options=jt.compiler_options())
+
+    def as_in_a_fit(sites):
+        """A hundred times, with 64 points a row. Its answer is the Monte Carlo error."""
+
+        @cache
+        def path():
+            sys.path.insert(0, "experiments/benchmarks")  # Each version's own, since this needs its inner functions.
+            return import_module("likelihood").fitting_path(model, jt.simulate(model, sites, seed=sites))(64)
+
+        return lambda: np.std([path()(seed)[0] for seed in range(100)], ddof=1)
+
+    def posterior():
+        """Its answer is the fewest effective draws of any parameter."""
+        return min(jt.sample_posterior(ten, margins="rank", throw=False).ess.values())
+
+    def figure_4():
+        """Four values of δ from the release's own config, three replicates each."""
+        config = tomllib.loads(Path(FIGURE_4).read_text())
+        config["grid"]["model"]["delta"], config["plots"], config["tables"] = [0.34, 0.48, 0.62, 0.76], [], []
+        return jt.run_sweep(config, tempfile.mkdtemp(dir="."), replicates=3, workers=1).results().delta.mean()
+
     by_m = {"model": "inverted-brown-resnick", "method": "m-estimator", "joint_exceedances": 400}
     study = {"replicates": 300, "model": {"name": "logistic"}, "estimator": {"name": "tail", "thresholds": 0.9}}
     return {
         "--help": lambda: command("--help"),
         "First small fit": lambda: small_fit(JAXTAIL_CACHE=tempfile.mkdtemp(dir=".")),
         "The same again": small_fit,
+        "A fit's likelihood and gradient, 10 sites": as_in_a_fit(10),
+        "A fit's likelihood and gradient, 20 sites": as_in_a_fit(20),
         "Likelihood and gradient, 10 sites": lambda: gradient(model)[0],
         "Whole fit, 10 sites": lambda: jt.fit(ten, margins="rank").loglik,
+        "Fits of Figure 4": figure_4,
+        "First posterior, 10 sites": posterior,
         "Bootstrap of it": lambda: jt.bootstrap(fit(), ten, replicates=8).se["delta"],
         "Risk from it": lambda: jt.risk(fit(), 5, quantile=0.999).probability.upper * 1e4,
         "Censored fit, 40 sites": lambda: jt.fit(real("victoria_rain"), margins="rank").params["delta"],
@@ -101,11 +132,11 @@ def compare(processes, only):
     for name in (name for name in names if not only or any(word in name for word in only)):
         # Both compile at once. What is itself a measure of compiling is timed once, as anything long is.
         rough = np.inf if name.startswith("First") else ask(processes, name)[0][0]
-        rough = rough if rough > 60 else ask(processes, name)[0][0]
-        count = 1 if rough > 60 else int(np.clip(10 / rough, 3, 100))
+        rough = rough if rough > 40 else ask(processes, name)[0][0]
+        count = 1 if rough > 40 else int(np.clip(10 / rough, 3, 100))
         old, new = np.median([[ask([each], name)[0] for each in processes] for _ in range(count)], axis=0)
         times = "".join(f"{then:9.3f}{now:9.3f}{now / then:7.2f}" for then, now in zip(old[:2], new[:2], strict=True))
-        print(f"{name:35}{times}  answers differ by {abs(new[2] - old[2]):.0e}")
+        print(f"{name:42}{times}  answers {old[2]:.7g} and {new[2]:.7g}", flush=True)
 
 
 def main():
@@ -118,14 +149,17 @@ def main():
     if arguments.serve:
         return serve(arguments.data)
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
-        archive = subprocess.check_output(["git", "archive", arguments.commit, "jaxtail"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", arguments.commit, *PARTS], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        for part in PARTS:
+            shutil.copytree(ROOT / part, Path(new, part))
         run, processes = [sys.executable, Path(__file__).resolve(), arguments.data.resolve(), "--serve"], []
-        for source, folder in (old, old), (ROOT.resolve(), new):
-            environment = os.environ | {"PYTHONPATH": str(source), "JAXTAIL_CACHE": folder, "JAX_ENABLE_X64": "1"}
+        for folder in old, new:
+            compileall.compile_dir(folder, quiet=1)  # As pip would.
+            environment = os.environ | {"PYTHONPATH": folder, "JAXTAIL_CACHE": folder, "JAX_ENABLE_X64": "1"}
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
             processes.append(subprocess.Popen(run, cwd=folder, env=environment, **pipes))
-        print(f"{'CPU seconds, then elapsed':35}" + f"{arguments.commit:>9}{'now':>9}{'ratio':>7}" * 2)
+        print(f"{'CPU seconds, then elapsed':42}" + f"{arguments.commit:>9}{'now':>9}{'ratio':>7}" * 2)
         compare(processes, arguments.only)
         for process in processes:
             process.communicate()

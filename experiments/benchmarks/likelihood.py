@@ -16,10 +16,11 @@ import numpy as np
 import pandas as pd
 
 import jaxtail as jt
-from jaxtail.integration.evaluate import log_integrals, make_schedule, random_shifts
+from jaxtail.integration.evaluate import log_integrals, make_schedule
 from jaxtail.integration.plan import blank_plan, make_plan
 from jaxtail.io.csv_output import write_data, write_sites
 from jaxtail.likelihoods.censoring import censor, starting_blocks
+from jaxtail.numerics.sobol import salt_of
 from jaxtail.runtime.settings import numerical_settings
 
 MODEL = jt.HuserWadsworth(0.5, correlation=jt.PoweredExponential(0.5, 1.0))
@@ -51,11 +52,10 @@ def baseline_seconds(data, rows):
 def fitting_path(model, data):
     """Value and gradient as a fit computes them: the points are placed once, then reused."""
     coords, rows = data.sites.coords, censor(data.values, 0.95, "partial", model.singular_at_ties)
-    plan = tuned(make_plan)(model, coords, rows.events, rows.counts > 0, blank_plan(rows.events))
+    plan = tuned(make_plan)(model, coords, rows.events, rows.counts > 0, blank_plan(rows.events, np.float32))
 
     def loglik(model, seed, schedule, rows, plan):
-        shifts = random_shifts(jax.random.key(seed), rows.events)
-        return rows.counts @ log_integrals(model, coords, rows.events, plan, schedule, shifts)
+        return rows.counts @ log_integrals(model, coords, rows.events, plan, schedule, salt_of(jax.random.key(seed)))
 
     compiled = tuned(jax.value_and_grad(loglik))
 

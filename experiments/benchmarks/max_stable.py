@@ -1,10 +1,12 @@
 """CPU time of max-stable fits and simulation on the Swiss rainfall, once compiled. Run it on an idle machine.
 
-Fits are set against SpatialExtremes' recorded times and, with --peer, the package spatial-extremes.
+Fits are set against SpatialExtremes (conda-forge: r-spatialextremes) and, with --peer, the package spatial-extremes.
 """
 
 import argparse
 import json
+import subprocess
+import tempfile
 import time
 from pathlib import Path
 
@@ -13,30 +15,48 @@ import pandas as pd
 from likelihood import cpu_seconds
 
 import jaxtail as jt
-from jaxtail.api.shared.preparation import prepare
-from jaxtail.estimation.fitting import run_search
-from jaxtail.estimation.problem import free_mask
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.runtime.settings import numerical_settings
 
 CASES = json.loads((Path(__file__).parents[2] / "tests/reference/maxstable_swiss51.json").read_text())
 
 
+# What SpatialExtremes calls each model.
+IN_R = {
+    "smith": "gauss",
+    "schlather": "powexp",
+    "brown-resnick": "brown",
+    "extremal-t": "tpowexp",
+    "geometric-gaussian": "gwhitmat",
+}
+
+
 def timed(data, **options):
-    """The estimator with its standard errors, and the whole call, which also checks the data and fits GEVs."""
-    analysis = prepare(data, **options)
-    sample, free = analysis.transformed().sample, free_mask(analysis.model, analysis.fixed)
-    alone, _ = cpu_seconds(lambda _: run_search(sample, analysis.model, free, analysis.settings, False, print), 9)
-    whole, fits = cpu_seconds(lambda _: jt.fit(data, **options), 9)
-    return alone, whole, fits[0]
+    """The whole call, which also checks the data, fits each site's GEV and gives both kinds of standard error."""
+    seconds, fits = cpu_seconds(lambda _: jt.fit(data, **options), 9)
+    return seconds, fits[0]
 
 
-def against_recorded(data):
+def in_r(data, case):
+    held = case["fixed"] | ({"nugget": 0} if case["correlation"] else {})
+    with tempfile.TemporaryDirectory() as folder:
+        files = Path(folder, "maxima.csv"), Path(folder, "coords.csv")
+        for path, table in zip(files, (-1 / np.log(ranks_of(data.values)), data.sites.coords), strict=True):
+            np.savetxt(path, table, delimiter=",")
+        repeats = 1 if case["peer_cpu_seconds"] > 5 else 5
+        words = [*files, repeats, IN_R[case["model"]], *(f"{name}={value}" for name, value in held.items())]
+        script = Path(__file__).with_name("spatial_extremes.R")
+        seconds, loglik = map(float, subprocess.check_output(["Rscript", script, *map(str, words)]).split())
+    if (short := case["loglik_frechet"] - loglik) > 0.5:
+        print(f"For {case['model']}, SpatialExtremes stopped {short:.1f} short of the maximum.")
+    return seconds
+
+
+def against_r(data):
     for case in CASES:
         options = {"correlation": case["correlation"] or "powexp", "anisotropic": case["model"] == "smith"}
-        alone, whole, _ = timed(data, model=case["model"], fix=case["fixed"], **options)
-        peer = case["peer_cpu_seconds"]
-        yield case["model"], len(case["params"]), peer, 1e3 * alone, peer / alone, 1e3 * whole, peer / whole
+        whole, peer = timed(data, model=case["model"], fix=case["fixed"], **options)[0], in_r(data, case)
+        yield case["model"], len(case["params"]), peer, 1e3 * whole, peer / whole
 
 
 def against_python(data):
@@ -48,9 +68,9 @@ def against_python(data):
         start = time.process_time()
         theirs = peer.fit_pairwise_likelihood(family, frechet, data.sites.coords)
         seconds = time.process_time() - start
-        alone, whole, fit = timed(data, model=name, fix={}, anisotropic=name == "smith")
+        whole, fit = timed(data, model=name, fix={}, anisotropic=name == "smith")
         print(theirs.model, "against", fit.params)
-        yield name, len(fit.params), seconds, 1e3 * alone, seconds / alone, 1e3 * whole, seconds / whole
+        yield name, len(fit.params), seconds, 1e3 * whole, seconds / whole
 
 
 def main():
@@ -60,8 +80,8 @@ def main():
     arguments = parser.parse_args()
     folder = arguments.data
     data = jt.read_data(folder / "swiss_rain51.csv", folder / "swiss_rain51_sites.csv")
-    columns = ["model", "free", "peer s", "estimator ms", "ratio", "whole call ms", "ratio"]
-    for rows in [against_recorded, *[against_python] * arguments.peer]:
+    columns = ["model", "free", "peer s", "whole call ms", "ratio"]
+    for rows in [against_r, *[against_python] * arguments.peer]:
         print(rows.__name__, pd.DataFrame(rows(data), columns=columns).round(2).to_string(index=False), sep="\n")
     sites, truth = folder / "swiss_rain_sites.csv", {"range": 40.6, "smooth": 0.73}
     seconds, _ = cpu_seconds(lambda seed: jt.simulate("brown-resnick", sites, rows=2500, fix=truth, seed=seed), 5)

@@ -56,10 +56,13 @@ class OfMaxima(Likelihood):
         u, enough = self.sample.u, jnp.sum(self.rows.events.seen.sum(axis=1) > 1) >= FEWEST_MAXIMA
         return (enough | ~free.any()) & self.used.any() & ~((u <= 0) | (u >= 1)).any()
 
-    def _pair_values(self, pairs: Array, used: Array) -> tuple[Array, Array, Array]:
-        u, v = self.by_site[pairs[:, 0]], self.by_site[pairs[:, 1]]
-        seen = ~jnp.isnan(u + v) & used[:, None]
-        return jnp.where(seen, u, 0.5), jnp.where(seen, v, 0.5), seen
+    def _pair_values(self, prepared: Array, pairs: Array, used: Array) -> tuple[Array, Array, Array]:
+        seen, (first, second) = ~jnp.isnan(self.by_site), pairs.T
+        return prepared[first], prepared[second], seen[first] & seen[second] & used[:, None]
+
+    @property
+    def _filled(self) -> Array:
+        return jnp.nan_to_num(self.by_site, nan=0.5)
 
     def _laws(self, model: Any) -> tuple[ClosedPair, Array]:
         law, rho = model.law_of_pairs(self.coords, self.pairs.reshape(-1, 2))
@@ -72,11 +75,11 @@ class OfMaxima(Likelihood):
 
         (law_slopes, rho_slopes), (law, rho) = jax.jacfwd(shared, has_aux=True)(model.to_vector())
         flat, rebuild = ravel_pytree(law)
-        rows = self.by_site.shape[1]
+        rows, prepared = self.by_site.shape[1], law.prepared(self._filled)
 
         def add(total: Any, chunk: tuple[Array, ...]) -> tuple[Any, None]:
             pairs, used, rho, rho_slopes = chunk
-            u, v, seen = self._pair_values(pairs, used)
+            u, v, seen = self._pair_values(prepared, pairs, used)
 
             def terms(rho: Array, *leaves: Array) -> Array:
                 law = rebuild(jnp.stack(leaves) if leaves else flat)
@@ -102,15 +105,16 @@ class OfMaxima(Likelihood):
     def _by_levels(self, model: Model, found: Evaluation) -> Array:
         """Apart from `evaluate`, whose cost it would double."""
         law, rho = self._laws(model)
+        prepared, slopes = jax.jvp(law.prepared, (self._filled,), (jnp.ones_like(self.by_site),))
 
         def add(total: Array, chunk: tuple[Array, ...]) -> tuple[Array, None]:
             pairs, used, rho = chunk
-            u, v, seen = self._pair_values(pairs, used)
+            u, v, seen = self._pair_values(prepared, pairs, used)
             _, pull_back = jax.vjp(lambda u, v: law.log_density(u, v, rho[:, None]), u, v)
             by_u, by_v = pull_back(seen * 1.0)
             return total.at[pairs[:, 0]].add(by_u).at[pairs[:, 1]].add(by_v), None
 
-        return lax.scan(add, jnp.zeros_like(self.by_site), (self.pairs, self.used, rho))[0].T
+        return (slopes * lax.scan(add, jnp.zeros_like(slopes), (self.pairs, self.used, rho))[0]).T
 
     def _start(self, model: Any, free: Array) -> Model:
         """The best of the candidate correlations, judged on a few sites."""
@@ -120,7 +124,7 @@ class OfMaxima(Likelihood):
         # The fullest records; among equals, a scatter through the list.
         sites = jnp.argsort(np.arange(len(counts)) * 0.618 % 1 - counts)[:_STARTING_SITES]
         pairs = sites[all_pairs(len(sites))]
-        u, v, seen = self._pair_values(pairs, jnp.ones(len(pairs), bool))
+        u, v, seen = self._pair_values(model.pair_law().prepared(self._filled), pairs, jnp.ones(len(pairs), bool))
 
         def loglik(values: Array) -> Array:
             moved = model.replace(**model.correlation.named(values))

@@ -82,7 +82,8 @@ def _fit_series(series: Array) -> tuple[Array, Array, Array]:
 
 def fit_gev(maxima: ArrayLike) -> GevFit:
     """Maximum likelihood for each site of a (times, sites) array with NaN where missing."""
-    return GevFit(*lax.map(_fit_series, jnp.asarray(maxima, float).T))
+    series = jnp.asarray(maxima, float).T
+    return GevFit(*lax.map(_fit_series, series, batch_size=min(len(series), 64)))
 
 
 def gev_return_levels(maxima: Array, fit: GevFit, periods: Array) -> Array:

@@ -17,6 +17,7 @@ from jaxtail.runtime.settings import Tuning, numerical_settings
 MOST_BLOCKS_A_YEAR = 13
 _MIN_EXCEEDANCES = 5  # a site, on average
 FEWEST_MAXIMA = 5
+_WORTH_TUNING = 10_000  # values, in all the fits to come
 
 
 @numerical_settings()
@@ -53,10 +54,13 @@ def fit_and_transform(margin: Margin, values: Array, thresholds: Array | None) -
     return margin.to_uniform(values, fitted), fitted
 
 
-def to_uniform(margin: Margin, dataset: Dataset, thresholds: np.ndarray | None) -> tuple[np.ndarray, Any, list[str]]:
+def to_uniform(
+    margin: Margin, dataset: Dataset, thresholds: np.ndarray | None, fits: int = 1
+) -> tuple[np.ndarray, Any, list[str]]:
     """The values on the uniform scale, padded; each site's distribution; and notes. Maxima have no thresholds."""
     values = pad_maxima(dataset.values) if thresholds is None else pad_exceedances(dataset.values)
     levels = None if thresholds is None else np.resize(thresholds, values.shape[1])
-    tuning = Tuning.FULL if thresholds is None else Tuning.LIGHT  # Fits to maxima take milliseconds.
+    # Fits to maxima take milliseconds, and one small fit to exceedances is mostly compiling.
+    tuning = Tuning.FULL if thresholds is None else Tuning.LIGHT if values.size * fits > _WORTH_TUNING else Tuning.NONE
     u, fitted = jax.device_get(run_compiled(fit_and_transform, margin, values, levels, tuning=tuning))
     return u, *margin.store(dataset, fitted)

@@ -69,7 +69,7 @@ def _what_it_can_do(model):
         found["u"] = model.sample(jax.random.key(0), ROWS, coords)
         found["cdf"] = jnp.exp(law.log_copula_cdf(jnp.array(LEVELS), rho, 128))
     if "maxima" in model.abilities:
-        found["density"] = jnp.exp(law.log_density(*jnp.array(LEVELS), rho))
+        found["density"] = jnp.exp(law.log_density(*law.prepared(jnp.array(LEVELS)), rho))
         found["mixed_derivative"] = jax.jacfwd(lambda v: law.derivatives(jnp.array(0.8), v, rho)[1])(0.7)
         found["diagonal"] = jnp.exp(law.log_cdf(jnp.full(2, 0.6), rho, 0))
     if "coefficients" in model.abilities:

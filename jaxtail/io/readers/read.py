@@ -1,8 +1,10 @@
 """The one reader behind every command and function: data and sites in, a checked `Dataset` out."""
 
+import zlib
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,9 @@ from jaxtail.io.readers.selection import select_rows
 from jaxtail.io.readers.sites import checked_distance, locate, match_names, site_names
 from jaxtail.io.readers.table import Table, check_size, require_in
 from jaxtail.io.readers.times import label_columns, read_times, without_repeating_seasons
+
+# What has been read needs no second reading, which would take longer than a fit to maxima.
+_checked = WeakKeyDictionary[Dataset, tuple]()
 
 
 def read_data(
@@ -65,6 +70,9 @@ def read_data(
         >>> jaxtail.read_data("rain.csv", missing=-999).describe()
         '3 rows, 2 sites, 2001 to 2003, 16.7% missing'
     """
+    is_as_it_stands = sites is None and columns is None and distance is None and not options
+    if is_as_it_stands and isinstance(data, Dataset) and data in _checked and _checked[data] == _fingerprint(data):
+        return data
     distance = checked_distance(distance)
     given, earlier = Reading.of(options).given, own_options(data)
     # A Dataset's rows are already selected, but its values are checked again.
@@ -98,7 +106,14 @@ def read_data(
     dataset = Dataset(values, tuple(names), times, located, table.source, (*table.notes, *notes), earlier | given)
     if isinstance(data, DataFile) and data.dataset is None:
         data.dataset = dataset
+    _checked[dataset] = _fingerprint(dataset)
     return dataset
+
+
+def _fingerprint(dataset: Dataset) -> tuple:
+    """Of the arrays, which can be changed in place."""
+    arrays = [dataset.values, *([dataset.sites.positions] if dataset.sites else [])]
+    return tuple(zlib.crc32(np.ascontiguousarray(array).data) for array in arrays)
 
 
 def own_options(data: Any) -> dict[str, str]:

@@ -29,8 +29,12 @@ class ClosedPair(PairLaw):
         """C, ∂C/∂u, ∂C/∂v and the density."""
         raise NotImplementedError
 
-    def log_density(self, u: Array, v: Array, rho: Array) -> Array:
-        return floored_log(self.derivatives(u, v, rho)[3])
+    def prepared(self, u: Array) -> Array:
+        """What `log_density` takes in place of u: the part of its work that a site's pairs share."""
+        return u
+
+    def log_density(self, x: Array, y: Array, rho: Array) -> Array:
+        return floored_log(self.derivatives(x, y, rho)[3])
 
     def log_partial(self, x: Array, both: Array, rho: Array, nodes: int) -> Array:
         _, by_first, _, density = self.derivatives(x[0], x[1], rho)
@@ -52,6 +56,13 @@ class MaxStablePair(ClosedPair):
     def swapped(self, swap: Array) -> "MaxStablePair":
         return type(self)(self.margin, self.tail.swapped(swap))
 
+    def prepared(self, u: Array) -> Array:
+        return -fast_log(u)
+
+    def log_density(self, x: Array, y: Array, rho: Array) -> Array:
+        by_x, by_y, cross = self.tail.slopes(x, y, rho)
+        return x * (1 - by_x) + y * (1 - by_y) + floored_log(by_x * by_y + cross)
+
     def _max_stable(self, u: Array, v: Array, rho: Array) -> Derivatives:
         x, y = -fast_log(u), -fast_log(v)
         by_x, by_y, cross = self.tail.slopes(x, y, rho)
@@ -68,6 +79,9 @@ class MaxStablePair(ClosedPair):
 
 class InvertedMaxStablePair(MaxStablePair):
     """The law of (1 − U, 1 − V) for a max-stable (U, V)."""
+
+    def prepared(self, u: Array) -> Array:
+        return -fast_log(1 - u)
 
     def derivatives(self, u: Array, v: Array, rho: Array) -> Derivatives:
         survival, by_u, by_v, density = self._max_stable(1 - u, 1 - v, rho)
