@@ -6,7 +6,8 @@ import numpy as np
 def pad_exceedances(values: np.ndarray) -> np.ndarray:
     rows, sites = values.shape
     step = 1 if sites <= 6 else 2 if sites <= 16 else 4 if sites <= 60 else 10
-    more_rows = max(1024, 1 << (rows - 1).bit_length()) - rows
+    power = max(1024, 1 << (rows - 1).bit_length())
+    more_rows = -rows % (power if power <= 8192 else power // 8)  # Long records take longer to sort than to compile.
     return np.pad(values, ((0, more_rows), (0, -sites % step)), constant_values=np.nan)
 
 

@@ -22,7 +22,7 @@ from jaxtail.models.base import Model
 from jaxtail.numerics.optimise import Climb
 from jaxtail.numerics.trees import take
 from jaxtail.runtime.cache import executable_for, run_compiled
-from jaxtail.runtime.settings import Tuning
+from jaxtail.runtime.settings import Tuning, tuning_for
 from jaxtail.runtime.threads import free_cores, side_by_side
 
 # In values of rows with an exceedance. Under this, one fit and all those to come are too quick to repay full tuning.
@@ -81,7 +81,7 @@ def run_search(
     tunings = (Tuning.FULL, Tuning.FULL) if is_long else (Tuning.LIGHT, Tuning.NONE)
     of_rest = Tuning.LIGHT if is_long and size * fits >= _WORTH_TUNING_MANY else Tuning.NONE
     cores = max(min(free_cores(), size // _WORTH_A_CORE), 1) if kind._shares_rows else 1
-    problem, search, climb, request = run_compiled(_start, *given, tuning=of_rest, **static)
+    problem, search, climb, request = run_compiled(_start, *given, tuning=tuning_for(sample.u.size * fits), **static)
     # The plan stays here, so that the small programs need not copy it.
     plan, search, wanted = search.plan, search._replace(plan=None), partial(partial, executable_for)
     blank = climb.best.evaluation.extra if kind._shares_rows else climb.best.evaluation

@@ -259,7 +259,8 @@ def _probe_task(problem: Problem, search: Search, index: Array | int) -> Task:
 def _null_task(problem: Problem, search: Search) -> Task:
     """The profile's own point on the divide is too coarse for a likelihood-ratio test."""
     coarse = take(search.profile, problem.divide)
-    is_arguable = search.profile.loglik.max() - coarse.loglik < _ARGUABLE * problem.likelihood._uses()
+    top = jnp.max(search.peaks.loglik - jnp.nan_to_num(search.corrections))  # with the profile's points
+    is_arguable = top - coarse.loglik < _ARGUABLE * problem.likelihood._uses()
     is_apart = (search.values - coarse.values) @ problem.profiled != 0
     task = _task(Phase.NULL, 0, coarse.values, problem.free & ~problem.profiled)
     return task._replace(phase=jnp.where(is_arguable & is_apart, Phase.NULL, Phase.DONE))

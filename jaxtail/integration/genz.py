@@ -12,11 +12,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics import normal
+from jaxtail.numerics.linear import matrix_by_matrix
 
 # A bound that a standard normal never reaches, to switch a coordinate off.
 UNBOUNDED = 30.0
 # Up to this size, a product of matrices is quickest a row at a time.
 _SMALL = 28
+_NEWTON_STEPS = 3
 
 
 def standardise(cholesky: Array) -> tuple[Array, Array]:
@@ -147,7 +149,8 @@ def priority_order(covariance: Array, bounds: Array, exact: Array, seen: Array) 
     return order, columns.T[order]
 
 
-def minimax_tilt(factor: Array, bounds: Array, exact: Array, steps: int = 3) -> Array:
+@matrix_by_matrix
+def minimax_tilt(factor: Array, bounds: Array, exact: Array) -> Array:
     """The exponential tilt of Botev (2017), which flattens the weights. Any tilt leaves them unbiased."""
     identity = jnp.eye(len(bounds))
     known = jax.scipy.linalg.solve_triangular(identity + factor, bounds, lower=True) * exact
@@ -164,5 +167,5 @@ def minimax_tilt(factor: Array, bounds: Array, exact: Array, steps: int = 3) -> 
         cholesky = lax.linalg.cholesky(identity + root[:, None] * coupling * root, symmetrize_input=False)
         return gaps - residual + coupling @ (root * jax.scipy.linalg.cho_solve((cholesky, True), root * residual))
 
-    tilt = -normal.mills(lax.fori_loop(0, steps, newton, jnp.maximum(bounds, 0))) @ factor
+    tilt = -normal.mills(lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.maximum(bounds, 0))) @ factor
     return jnp.where(jnp.isfinite(tilt).all(), tilt, 0)

@@ -13,6 +13,7 @@ from jaxtail.integration.mixing import Mixing
 from jaxtail.integration.plan import Plan, mixing_points
 from jaxtail.numerics import sobol
 from jaxtail.numerics.elementary import fast_log
+from jaxtail.numerics.linear import cholesky
 from jaxtail.numerics.trees import cast
 
 _NOTHING = -1e30
@@ -25,8 +26,7 @@ def _permute(symmetric: Array, order: Array) -> Array:
 
 def _set_up(event: Events, dtype: Any, mixing: Mixing, correlation: Array, x: Array) -> tuple[Integrand, Array]:
     """The integrand, and the log of the constant before the integral."""
-    cholesky = lax.linalg.cholesky(event_correlation(correlation, event), symmetrize_input=False)
-    scale, factor = genz.standardise(cholesky)
+    scale, factor = genz.standardise(cholesky(event_correlation(correlation, event)))
     integrand = Integrand(mixing, x, ceiling_of(x, event), scale, factor)
     return cast(integrand, dtype), -jnp.sum(jnp.where(event.exact, fast_log(scale), 0))
 

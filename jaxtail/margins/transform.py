@@ -12,12 +12,11 @@ from jaxtail.errors import InputError, abridged, option
 from jaxtail.margins.base import Margin
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.runtime.cache import run_compiled
-from jaxtail.runtime.settings import Tuning, numerical_settings
+from jaxtail.runtime.settings import Tuning, numerical_settings, tuning_for
 
 MOST_BLOCKS_A_YEAR = 13
 _MIN_EXCEEDANCES = 5  # a site, on average
 FEWEST_MAXIMA = 5
-_WORTH_TUNING = 10_000  # values, in all the fits to come
 
 
 @numerical_settings()
@@ -61,6 +60,6 @@ def to_uniform(
     values = pad_maxima(dataset.values) if thresholds is None else pad_exceedances(dataset.values)
     levels = None if thresholds is None else np.resize(thresholds, values.shape[1])
     # Fits to maxima take milliseconds, and one small fit to exceedances is mostly compiling.
-    tuning = Tuning.FULL if thresholds is None else Tuning.LIGHT if values.size * fits > _WORTH_TUNING else Tuning.NONE
+    tuning = Tuning.FULL if thresholds is None else tuning_for(values.size * fits)
     u, fitted = jax.device_get(run_compiled(fit_and_transform, margin, values, levels, tuning=tuning))
     return u, *margin.store(dataset, fitted)

@@ -29,6 +29,7 @@ from jaxtail.runtime.devices import present_device
 from jaxtail.runtime.files import write_atomically
 from jaxtail.runtime.settings import Tuning, current_call, options_for
 from jaxtail.runtime.source import FRONT_ENDS, is_edited, is_patched, source_digest
+from jaxtail.runtime.turns import fans_out, in_turn_if
 
 T = TypeVar("T")
 
@@ -60,7 +61,7 @@ def executable_for(function: Callable[..., Any], *arguments: Any, tuning: Tuning
                 with trace_scope(call):
                     lowered = jax.jit(partial(function, **static)).lower(*arguments)
                 if (identity := _lowered_form(lowered)) != known:
-                    executable = lowered.compile(options_for(tuning))
+                    executable = in_turn_if(fans_out(lowered), lowered.compile(options_for(tuning)))
             elif identity != known:
                 stored = (path := _cache_path(key)) and _load(path)
                 executable = stored or _compile_and_store(key, partial(function, **static), arguments, tuning)
@@ -120,8 +121,8 @@ def _load(path: Path) -> Any:
         if hashlib.sha256(path.name.encode() + content[32:]).digest() == content[:32]:
             _link_lapack()
             os.utime(path)
-            code, inputs, outputs = pickle.loads(content[32:])
-            return deserialize_and_load(code, inputs, outputs, (device := present_device()).client, [device])
+            (stored, must_wait), device = pickle.loads(content[32:]), present_device()
+            return in_turn_if(must_wait, deserialize_and_load(*stored, device.client, [device]))
 
 
 @cache
@@ -134,12 +135,13 @@ def _compile_and_store(key: tuple, function: Any, arguments: tuple, tuning: Tuni
     # What JAX loads from its own disk cache serialises without its machine code. A new name is never found there.
     function.__name__ = f"program_{uuid.uuid4().hex}"
     with trace_scope("jaxtail's own code"):
-        executable = jax.jit(function).lower(*arguments).compile(options_for(tuning))
+        lowered = jax.jit(function).lower(*arguments)
+    executable, must_wait = lowered.compile(options_for(tuning)), fans_out(lowered)
     if (path := _cache_path(key)) is not None:  # Only now, for tracing may have imported a file that was edited.
         with suppress(Exception):  # A cache that cannot be written only costs time.
-            content = pickle.dumps(serialize(executable))
+            content = pickle.dumps((serialize(executable), must_wait))
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_atomically(path, hashlib.sha256(path.name.encode() + content).digest() + content)
             for old in sorted(path.parent.glob("*.jaxtail"), key=os.path.getmtime)[:-_MOST_FILES]:
                 old.unlink(missing_ok=True)
-    return executable
+    return in_turn_if(must_wait, executable)

@@ -34,6 +34,11 @@ class Tuning(Enum):
     NONE = (*LIGHT, ("xla_backend_optimization_level", 0))
 
 
+def tuning_for(values: int) -> Tuning:
+    """For a program that makes a few passes over its data, and will be given so many values in all."""
+    return Tuning.NONE if values < 20_000 else Tuning.LIGHT if values < 400_000 else Tuning.FULL
+
+
 def _accepted(options: dict[str, Any]) -> dict[str, Any]:
     """XLA renames its options from time to time."""
     if jax.default_backend() != "cpu" or not options:

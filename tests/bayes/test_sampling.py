@@ -108,6 +108,12 @@ def test_the_posterior_matches_a_closed_form(logistic):
     assert posterior.se["alpha"] == pytest.approx(exact.std(), rel=0.12)
 
 
+def test_chains_in_lock_step_make_the_same_draws(logistic):
+    data, options, _ = logistic
+    alone, together = (jt.sample_posterior(data, **options, draws=20, throw=False, lanes=lanes) for lanes in (1, 2))
+    np.testing.assert_allclose(together.draws["alpha"], alone.draws["alpha"], rtol=1e-6)
+
+
 def test_new_data_and_priors_compile_nothing_and_a_short_run_fails_loudly(logistic):
     data, options, _ = logistic
     programs, other = len(cache._executables), replace(data, values=data.values[5:] ** 1.1)

@@ -13,13 +13,21 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
+from jaxtail.bayes import sampler
+from jaxtail.bayes.adjustment import Adjustment
+from jaxtail.bayes.chains import step_together
+from jaxtail.bayes.priors import Priors
+from jaxtail.bayes.target import FixedPoints, Target, probe_at
+from jaxtail.bayes.transport import Transport
 from jaxtail.estimation import driven_search
 from jaxtail.estimation.dependence_class import profile_interval
 from jaxtail.estimation.lock_step import in_lock_step
 from jaxtail.estimation.problem import pose
 from jaxtail.likelihoods.base import Sample
+from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.runtime.devices import policy_for
+from jaxtail.runtime.turns import fans_out
 
 COORDS = np.random.default_rng(0).random((3, 2))
 MODEL = jt.HuserWadsworth(0.6, correlation=jt.PoweredExponential(0.5, 1.0))
@@ -65,6 +73,24 @@ def test_lock_step_gives_the_serial_fits_and_statuses():
 
 
 @pytest.mark.slow
+def test_a_bootstrap_in_lock_step_has_the_serial_replicates():
+    data = jt.simulate(MODEL, 4)
+    fit = jt.fit(data, margins="rank")
+    serial, together = (jt.bootstrap(fit, data, replicates=11, lanes=lanes).bootstrap for lanes in (1, 2))
+    assert (together.failed, len(together.estimates)) == (serial.failed, 11)
+    assert (np.abs(np.subtract(together.estimates, serial.estimates)) < 0.1 * np.array([*fit.se.values()])).all()
+
+
+@pytest.mark.parametrize("sites", [20, 60])
+def test_the_kernel_hands_no_batch_of_matrices_to_other_threads(sites):
+    """Two threads that did so could each wait for the other."""
+    coords, u = np.random.default_rng(0).random((sites, 2)), jax.ShapeDtypeStruct((64, sites), float)
+    slope = jax.grad(lambda model, u: jt.censored_contributions(jax.random.key(0), model, u, coords).sum())
+    assert not fans_out(jax.jit(slope).lower(MODEL, u))
+    assert fans_out(jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((32, sites, sites), float)))
+
+
+@pytest.mark.slow
 def test_refilled_lanes_are_mostly_busy():
     model = jt.HuserWadsworth(0.6, correlation=jt.Bivariate(0.5))
 
@@ -77,15 +103,25 @@ def test_refilled_lanes_are_mostly_busy():
 
 
 @pytest.mark.headline
-@pytest.mark.parametrize("work", ["likelihood", "batched fit", "simulation", "risk"])
+@pytest.mark.parametrize("work", ["likelihood", "batched fit", "sampler", "simulation", "risk"])
 def test_programs_lower_for_cuda_with_no_call_to_the_host(work):
-    keys, batch = data_sets(4)
+    (keys, batch), priors = data_sets(4), Priors.of(MODEL, list(MODEL.params), 1.0, {})
 
     def loglik(model):
         return jt.censored_contributions(keys[0], model, batch[0], COORDS).sum()
 
     def fits(model):
         return jax.vmap(lambda key, u: jt.fit_censored(key, model, u, COORDS, lanes=2).params)(keys, batch)
+
+    def chains(model):
+        likelihood = Censored.prepare(Sample(batch[0], COORDS, jnp.array(0.95)), "partial", True)
+        plan = likelihood._plan(model, likelihood.rows.counts > 0, likelihood._plan(None))
+        points = FixedPoints(jnp.uint32(0), plan, likelihood.rows.counts)
+        plain = Adjustment(priors.bounds, np.zeros(3), np.eye(3), 1.0)
+        target = Target(model, likelihood, points, priors, plain, jax.tree.map(jnp.asarray, Transport.identity(3)))
+        place = probe_at(target, jnp.zeros(3)).prior
+        begun = jax.vmap(lambda number: sampler.init(target, 0, number, place, jnp.array(5)))(jnp.arange(4))
+        return step_together(target, begun)[0].place
 
     def draws(model):
         others = jt.BrownResnick(), jt.LocalScales(), jt.Student()
@@ -94,7 +130,13 @@ def test_programs_lower_for_cuda_with_no_call_to_the_host(work):
     def risk(model):
         return jt.exceedance_probability(keys[0], model, jnp.full(3, 0.99), 2, COORDS).log_probability
 
-    function = {"likelihood": jax.grad(loglik), "batched fit": fits, "simulation": draws, "risk": risk}[work]
+    function = {
+        "likelihood": jax.grad(loglik),
+        "batched fit": fits,
+        "sampler": chains,
+        "simulation": draws,
+        "risk": risk,
+    }[work]
     program = jax.jit(lambda x: jax.tree.leaves(function(MODEL.from_vector(x))))
     text = jax.export.export(program, platforms=["cuda"])(MODEL.to_vector()).mlir_module()
     assert "callback" not in text and "lapack" not in text

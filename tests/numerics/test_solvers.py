@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from jaxtail.integration import genz
+from jaxtail.numerics import linear
 from jaxtail.numerics.optimise import Evaluation, maximise
 from jaxtail.numerics.quadratic import nearest_corner
 
@@ -65,3 +66,13 @@ def test_maximise_respects_the_box_and_held_values(upper, free, expected):
     found = maximise(objective, start, objective(start), box, jnp.array(free), 1e-12, 300)
     assert found.converged
     assert_allclose(found.x, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("size", [3, 24])
+def test_the_factor_and_its_derivative_are_jaxs_own(size):
+    roots = np.random.default_rng(0).normal(size=(2, size, 2 * size))
+
+    def slope(factorise):
+        return jax.jit(jax.vmap(jax.grad(lambda root: jnp.sin(factorise(root @ root.T)).sum())))(roots)
+
+    assert_allclose(slope(linear.cholesky), slope(jnp.linalg.cholesky), atol=1e-10)

@@ -68,3 +68,13 @@ def test_blocks_make_up_scipys_sobol_sequence():
 def test_float32_is_refused_with_the_remedy():
     with jax.enable_x64(False), pytest.raises(RuntimeError, match="jax_enable_x64"):
         as_float64(1.0)
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-10), (np.float32, 3e-6)])
+def test_truncated_draws_and_their_mass_in_both_precisions(dtype, tolerance):
+    bounds, u = (x.astype(dtype) for x in np.meshgrid(np.linspace(-30, 8, 77), [1e-7, 0.01, 0.4, 0.6, 0.999]))
+    log_mass = special.log_ndtr(bounds.astype(float))
+    found = jax.jit(lambda: (normal.quantile_below(bounds, u), normal.log_cdf(jnp.asarray(bounds))))()
+    for own, exact in zip(found, (special.ndtri_exp(log_mass + np.log(u.astype(float))), log_mass), strict=True):
+        assert own.dtype == dtype
+        assert_allclose(own, exact, rtol=tolerance, atol=tolerance)
