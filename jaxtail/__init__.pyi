@@ -8,8 +8,10 @@ from .api.dependence_test import dependence_test as dependence_test
 from .api.diagnose import diagnose as diagnose
 from .api.extremal_coefficients import extremal_coefficients as extremal_coefficients
 from .api.fit import fit as fit
+from .api.fit_margins import fit_margins as fit_margins
 from .api.goodness_of_fit import goodness_of_fit as goodness_of_fit
 from .api.m_stability import m_stability as m_stability
+from .api.margin_levels import margin_levels as margin_levels
 from .api.predict import predict as predict
 from .api.register import register as register
 from .api.return_levels import return_levels as return_levels
@@ -18,6 +20,7 @@ from .api.risk_curve import risk_curve as risk_curve
 from .api.risks import risks as risks
 from .api.sample_posterior import sample_posterior as sample_posterior
 from .api.simulate import simulate as simulate
+from .api.simulate_events import simulate_events as simulate_events
 from .api.storm_peaks import storm_peaks as storm_peaks
 from .api.tail_dependence import tail_dependence as tail_dependence
 from .api.threshold_stability import threshold_stability as threshold_stability
@@ -38,13 +41,14 @@ from .diagnostics.references import Diagnosis as Diagnosis
 from .diagnostics.unevenness import Unevenness as Unevenness
 from .errors import FitError as FitError, InputError as InputError
 from .estimation.dependence_class import ClassTest as ClassTest
-from .estimation.fit import Fit as Fit, Member as Member
+from .estimation.fit import Fit as Fit, Member as Member, Season as Season
 from .estimation.fitting import fit_censored as fit_censored, fit_maxima as fit_maxima
 from .estimation.solution import Solution as Solution, Status as Status
 from .estimation.survival_counts import empirical_survival_tail as empirical_survival_tail
 from .io.readers.base import Reader as Reader
 from .io.readers.read import read_data as read_data
-from .io.stored.fits import load_fit as load_fit, save_fit as save_fit
+from .io.stored.fits import load_fit as load_fit, save_fit as save_fit, save_margins as save_margins
+from .io.stored.margins import load_margins as load_margins
 from .io.stored.posteriors import load_posterior as load_posterior, save_posterior as save_posterior
 from .likelihoods.base import Likelihood as Likelihood
 from .likelihoods.censored import censored_contributions as censored_contributions
@@ -55,6 +59,8 @@ from .margins.gpd_tails import (
     semiparametric_transform as semiparametric_transform,
 )
 from .margins.ranks import rank_transform as rank_transform
+from .margins.regression.levels import Levels as Levels
+from .margins.regression.record import MarginFit as MarginFit
 from .margins.smoothed import smoothed_transform as smoothed_transform
 from .models.base import Model as Model
 from .models.conditional.empirical import EmpiricalConditional as EmpiricalConditional
@@ -111,9 +117,10 @@ from .models.tail_summaries import (
     pickands_function as pickands_function,
 )
 from .parameters import bounded as bounded, parameter as parameter, positive as positive
+from .prediction.catalogue import EventSet as EventSet
 from .prediction.exceedance import Exceedance as Exceedance, exceedance_probability as exceedance_probability
 from .prediction.new_sites import Prediction as Prediction
-from .prediction.risk import MemberRisk as MemberRisk, Risk as Risk, Risks as Risks
+from .prediction.risk import Episodes as Episodes, MemberRisk as MemberRisk, Risk as Risk, Risks as Risks
 from .presentation.plots.checks import (
     draw_check as draw_check,
     draw_chi_by_distance as draw_chi_by_distance,
@@ -131,6 +138,7 @@ from .presentation.plots.diagnostics import (
     draw_tail_dependence as draw_tail_dependence,
 )
 from .presentation.plots.hulls import draw_hulls as draw_hulls
+from .presentation.plots.levels import draw_levels as draw_levels
 from .presentation.plots.m_estimates import draw_m_stability as draw_m_stability, draw_theta as draw_theta
 from .presentation.plots.maps import (
     draw_quantile_map as draw_quantile_map,

@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import Any
 
 # A flag that is repeated for each item has the singular name.
-FLAG_NAMES = {"rectangles": "rectangle", "priors": "prior"}
+FLAG_NAMES = {"rectangles": "rectangle", "priors": "prior", "formulas": "formula"}
 _on_command_line = False
 
 

@@ -17,8 +17,31 @@ def _option(default: Any, form: str, meaning: str) -> Any:
     return field(default=default, metadata={"form": form, "meaning": meaning})
 
 
+class Options:
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        for name in options:
+            require_known("argument", name, [known.name for known in fields(cls)])  # type: ignore[arg-type]
+        return cls(**options)
+
+
 @dataclass(kw_only=True)
-class Features:
+class TimeOptions(Options):
+    """What a question about risk may say of time."""
+
+    year: int | None = _option(
+        None, "YEAR", "For margins with a trend, the year asked about. By default the record's last."
+    )
+    climate: Mapping[str, float] | None = _option(
+        None, "NAME=VALUE", "Values for the margins' covariates of time, in place of those that the year has."
+    )
+    window: float | None = _option(None, "DAYS", "Count sites that peak within this many days of each other.")
+    gap: int = _option(1, "ROWS", "The quiet rows that end an episode.")
+    design_life: float | None = _option(None, "YEARS", "Also give the chance of the event in so many years.")
+
+
+@dataclass(kw_only=True)
+class Features(Options):
     """What can be added to any correlation or variogram."""
 
     anisotropic: bool = _option(
@@ -29,11 +52,9 @@ class Features:
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
-        for name in options:
-            require_known("argument", name, [known.name for known in fields(cls)])
         for name in (x.name for x in fields(Features) if options.get(x.name) not in (True, False, None)):
             raise InputError(f"{option(name)} is True or False. To hold a parameter at a value, use {option('fix')}.")
-        return cls(**options)
+        return super().of(options)
 
 
 @dataclass(kw_only=True)
@@ -82,11 +103,19 @@ class FitOptions(SpaceOptions):
         "partial|joint",
         "partial censors each value under its threshold; joint only rows with no exceedance.",
     )
-    margins: str | None = _option(
+    margins: Any = _option(
         None,
-        "smoothed|rank|gpd|gev|uniform",
+        "smoothed|rank|gpd|gev|uniform|FILE",
         "How data become uniform: smoothed (ranks, smoothed in the tail), rank, gpd (ranks with a GPD tail), gev (for "
-        "maxima) or uniform (as they are). By default smoothed, but rank for maxima and M-estimators.",
+        "maxima) or uniform (as they are). By default smoothed, "
+        "but rank for maxima and M-estimators. Or margins that were fitted with formulas, or their file.",
+    )
+    formulas: Sequence[str] | Mapping[str, str] | str | None = _option(
+        None, "'PARAMETER ~ TERMS'", "Let the margins follow formulas, such as 'scale ~ site + harmonics(doy, 2)'."
+    )
+    covariates: Any = _option(None, "FILE", "A table of years or dates, with further columns for the formulas.")
+    seasons: Sequence[str] | str | None = _option(
+        None, "11-4,5-10", "Also fit the dependence of each of these seasons. Risks and events then add them up."
     )
     ties: str = _option(
         "auto",
@@ -97,7 +126,7 @@ class FitOptions(SpaceOptions):
     seed: int = _option(0, "N", "The same seed gives the same answer.")
 
 
-def taking(group: type[Features]) -> Callable[[Function], Function]:
+def taking(group: Any) -> Callable[[Function], Function]:
     """Shows the group's options in the signature and the docstring of a function, in place of its `**options`."""
 
     def decorate(function: Any) -> Any:

@@ -139,4 +139,5 @@ def _held_out(fit: Fit, data: Any, sites: Any) -> Dataset | None:
         raise InputError(
             f"Only {others[0]} is held out, and joint extremes need two sites or more. Leave out {option('sites')}."
         )
-    return read_data(everything, columns=others, distance=fit.sites.distance) if others else None
+    unseen = read_data(everything, columns=others, distance=fit.sites.distance) if others else None
+    return fit.margin_fit._standardised(unseen) if unseen and fit.margin_fit else unseen

@@ -15,7 +15,7 @@ from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
 from jaxtail.prediction.conditional import Conditional
-from jaxtail.prediction.observed_rows import Given, as_given, severity
+from jaxtail.prediction.observed_rows import Given, as_given, in_row_units, severity
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
@@ -141,7 +141,12 @@ def cross_validate(
             arguments = model, coords, given.bounds[padded], given.exact[padded], np.int64(site)
             found = run_compiled(_draw, np.int64(seed), *arguments, draws=draws)
             u, effective = (np.asarray(part)[: len(chosen)] for part in found)
-            scores[site] = crps(np.asarray(margin.level(scale, 1 - u)), dataset.values[chosen, site]).mean()
+            values = np.asarray(margin.level(scale, 1 - u))
+            if fit.margin_fit is not None:
+                values = in_row_units(fit, dataset, chosen, fit.margin_fit._gauges([names[site]]), u.T[..., None])[
+                    ..., 0
+                ].T
+            scores[site] = crps(values, dataset.values[chosen, site]).mean()
             counts[names[site]], thin = len(chosen), thin + int(np.sum(~(effective > draws / 10)))
     if np.isnan(scores).all():
         raise InputError(f"{dataset.source}: no site has both a fitted tail and rows in common with another site.")

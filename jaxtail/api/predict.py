@@ -9,26 +9,26 @@ import numpy as np
 from jax import Array
 from scipy.spatial.distance import cdist
 
+from jaxtail.api.shared.places import other_places
 from jaxtail.api.shared.saved_fits import fit_and_posterior, read_as_fitted
 from jaxtail.bayes.posterior import Posterior
-from jaxtail.errors import InputError, checked_seed, option, require_known, spelled, whole_number
+from jaxtail.errors import InputError, checked_seed, option, require_known, whole_number
 from jaxtail.estimation.fit import Fit, margin_of
-from jaxtail.io.readers.sites import read_sites
 from jaxtail.margins.site_scales import interpolated_levels
 from jaxtail.models.base import Model
 from jaxtail.prediction.conditional import Conditional, conditional_sample
 from jaxtail.prediction.new_sites import Prediction
-from jaxtail.prediction.observed_rows import as_given, checked_probabilities, choose_row, time_label
+from jaxtail.prediction.observed_rows import as_given, checked_probabilities, choose_row, in_row_units, time_label
 from jaxtail.presentation.prediction import prediction_notes
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
-from jaxtail.space.sites import Sites, aspect_of, unwrapped
+from jaxtail.space.sites import Sites
 
 MOST_JOINT = 2500  # new sites: beyond this the factor of their covariance takes too much memory
-_CHUNK, _MOST_VALUES, _GRID, _MODELS = 256, 10_000_000, 40, 40
+_CHUNK, _MOST_VALUES, _MODELS = 256, 10_000_000, 40
 
 
 def _draw(
@@ -46,22 +46,7 @@ def new_sites(fit: Fit, sites: Any, grid: int | None) -> tuple[Sites, tuple[int,
         raise InputError(
             f"This fit has no spatial correlation, so it cannot predict new sites. Fit with {option('sites')}."
         )
-    if sites is not None:
-        if grid is not None:
-            raise InputError(f"Give {spelled('`sites`', '--at')} or {option('grid')}, not both.")
-        found = read_sites(sites, None if hasattr(sites, "columns") or np.ndim(sites) == 0 else fit.sites.distance)
-        if found.distance == "planar" and fit.sites.distance == "chord":
-            raise InputError("The fit's sites are in lon and lat, so the new ones must be too, not in x and y.")
-        return Sites(found.names, found.positions, fit.sites.distance), None
-    longest = whole_number("The grid's size", _GRID if grid is None else grid, 2, 1000)
-    positions, stretch = unwrapped(fit.sites), np.array([1 / aspect_of(fit.sites), 1])
-    sides = np.ptp(positions, axis=0) * stretch
-    margin = 0.05 * sides.max()
-    counts = np.maximum(np.round(longest * (sides + 2 * margin) / (sides.max() + 2 * margin)), 2).astype(int)
-    x, y = map(np.linspace, positions.min(axis=0) - margin / stretch, positions.max(axis=0) + margin / stretch, counts)
-    points = np.stack(np.meshgrid(x, y.clip(-90, 90) if fit.sites.distance == "chord" else y), axis=-1).reshape(-1, 2)
-    names = tuple(f"g{number}" for number in range(1, len(points) + 1))
-    return Sites(names, points, fit.sites.distance), (len(x), len(y))
+    return other_places(fit.sites, sites, grid)
 
 
 def predict(
@@ -122,7 +107,8 @@ def predict(
     chunk = 16 if count <= 16 else -(-count // _CHUNK) * _CHUNK if joint else _CHUNK
     draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(chunk, 8 * len(coords)))
     margin = margin_of(fit.settings)
-    interpolated = scale == "data" and margin.is_estimated
+    interpolated = scale == "data" and margin.is_estimated and fit.margin_fit is None
+    at, of_places = fit.margin_fit._new_places(targets, shape is not None) if fit.margin_fit else (None, [])
     tailed = [i for i, site in enumerate(fit.scales) if site.scale is not None]
     if interpolated and not tailed:
         raise InputError(
@@ -132,7 +118,9 @@ def predict(
     index = choose_row(dataset, given.u, row, date)
     exact, observed = given.exact[index], (dataset.values if scale == "data" else given.u)[index]
 
-    models = jax.tree.map(np.float64, [fit.model] if posterior is None else posterior.models(min(_MODELS, draws)))
+    month = getattr(dataset.times[index], "month", None) if fit.seasons else None  # type: ignore[index]
+    model = next((season.fit.model for season in fit.seasons if month in season.months), fit.model)
+    models = jax.tree.map(np.float64, [model] if posterior is None else posterior.models(min(_MODELS, draws)))
     places, parts, each = fit.sites.embed(targets.positions), [], -(-draws // len(models))
     with numerical_settings(), progress_bar(progress) as report:
         for start in range(0, count, chunk):
@@ -147,7 +135,9 @@ def predict(
             distances, effective = cdist(new, coords), float(np.minimum([some.effective for some in found], each).sum())
             if np.isnan(values).any() or np.isnan(effective):
                 raise InputError(f"{dataset.source}, row {index + 1}: the fitted model finds this row impossible.")
-            if interpolated:
+            if scale == "data" and at is not None:
+                values = in_row_units(fit, dataset, np.array([index]), at.within(slice(start, start + chunk)), values)
+            elif interpolated:
                 values = interpolated_levels([fit.scales[i] for i in tailed], distances[:, tailed], values)
             elif scale == "data":
                 values = np.array(margin.level(fit.scales[0], 1 - values))
@@ -172,5 +162,10 @@ def predict(
         observed_sites=fit.sites,
         observed=observed,
         censored=~exact & ~np.isnan(observed),
-        notes=(*dataset.notes, *prediction_notes(fit, interpolated, given.off_scale[index], effective, draws), known),
+        notes=(
+            *dataset.notes,
+            *of_places,
+            *prediction_notes(fit, interpolated, given.off_scale[index], effective, draws),
+            known,
+        ),
     )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.errors import InputError, option, probability, time_scale
-from jaxtail.io.readers.read import read_data
+from jaxtail.io.readers.read import read_series
 from jaxtail.margins.gpd_errors import gpd_return_levels
 from jaxtail.margins.registry import Gev
 from jaxtail.margins.site_fits import PERIODS, fit_site_tails, gev_scales
@@ -47,7 +47,7 @@ def return_levels(
     they come from a GEV for maxima: the rows themselves, or those that `block` takes.
 
     Args:
-        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site. One will do.
         years: One or more return periods, in years.
         threshold: The quantile above which to fit a GPD.
         block: First take the maxima of dated data over this block, as in `block_maxima`.
@@ -68,7 +68,7 @@ def return_levels(
         >>> len(table), list(table)
         (12, ['site', 'years', 'level', 'lower', 'upper', 'irregular'])
     """
-    dataset = read_data(data, columns=columns)
+    dataset = read_series(data, columns=columns)
     either = f"{option('block')} or {option('threshold')}"
     if block is not None:
         if threshold is not None:

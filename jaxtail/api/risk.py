@@ -1,18 +1,19 @@
 """`risk`: how often several sites are extreme together."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from jaxtail.api.shared.questions import answer_all, pose
+from jaxtail.api.shared.questions import answer_all, pose, setting_of
 from jaxtail.api.shared.saved_fits import fit_and_posterior
 from jaxtail.bayes.posterior import Posterior
-from jaxtail.errors import checked_seed, time_scale
 from jaxtail.estimation.fit import Fit
-from jaxtail.options import PerSite
+from jaxtail.options import PerSite, TimeOptions, taking
 from jaxtail.prediction.risk import Risk
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 
 
+@taking(TimeOptions)
 def risk(
     fit: Fit | Posterior | PathLike,
     event: str | int = "all",
@@ -25,6 +26,7 @@ def risk(
     rows_per_year: float | None = None,
     seed: int = 0,
     progress: bool = False,
+    **options: Any,
 ) -> Risk:
     """Find how often several sites exceed their levels in the same row.
 
@@ -44,6 +46,7 @@ def risk(
         rows_per_year: The number of rows in a year, in place of what the dates give.
         seed: The same seed gives the same answer.
         progress: Show a progress bar on a terminal.
+        **options: Those of `TimeOptions`.
 
     Returns:
         The event's probability and return period, with 95% intervals. From a posterior, the probability is the
@@ -59,8 +62,7 @@ def risk(
         >>> result.return_period_years.value > 100  # rarer than one site's own level
         True
     """
-    (fit, posterior), seed = fit_and_posterior(fit), checked_seed(seed)
-    per_year = time_scale(fit.data.rows_per_year, rows_per_year)
-    question = pose(fit, per_year, event, columns, below, return_period, level, quantile)
+    setting = setting_of(*fit_and_posterior(fit), rows_per_year, seed, **options)
+    question = pose(setting, event, columns, below, return_period, level, quantile)
     with progress_bar(progress) as report:
-        return answer_all(fit, posterior, [question], per_year, seed, report)[0]
+        return answer_all(setting, [question], report)[0]

@@ -1,18 +1,19 @@
 """`risk_curve`: the return period against the number of sites affected."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from jaxtail.api.shared.questions import answer_all, pose
+from jaxtail.api.shared.questions import answer_all, pose, setting_of
 from jaxtail.api.shared.saved_fits import fit_and_posterior
 from jaxtail.bayes.posterior import Posterior
-from jaxtail.errors import checked_seed, time_scale
 from jaxtail.estimation.fit import Fit
-from jaxtail.options import PerSite
+from jaxtail.options import PerSite, TimeOptions, taking
 from jaxtail.prediction.risk import Risks
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 
 
+@taking(TimeOptions)
 def risk_curve(
     fit: Fit | Posterior | PathLike,
     *,
@@ -24,6 +25,7 @@ def risk_curve(
     rows_per_year: float | None = None,
     seed: int = 0,
     progress: bool = False,
+    **options: Any,
 ) -> Risks:
     """Find how often at least 1, 2, 3 and so on of the sites exceed their levels in the same row.
 
@@ -39,6 +41,7 @@ def risk_curve(
         rows_per_year: The number of rows in a year, in place of what the dates give.
         seed: The same seed gives the same answer.
         progress: Show a progress bar on a terminal.
+        **options: Those of `TimeOptions`.
 
     Returns:
         An answer for each number of sites. `table()` gives a DataFrame, and `draw_risk_curve` plots it.
@@ -50,9 +53,8 @@ def risk_curve(
         >>> curve.table().at_least.tolist()
         [1, 2, 3, 4, 5, 6]
     """
-    (fit, posterior), seed = fit_and_posterior(fit), checked_seed(seed)
-    per_year = time_scale(fit.data.rows_per_year, rows_per_year)
-    every = pose(fit, per_year, "all", columns, below, return_period, level, quantile)
+    setting = setting_of(*fit_and_posterior(fit), rows_per_year, seed, **options)
+    every = pose(setting, "all", columns, below, return_period, level, quantile)
     questions = [every._replace(at_least=count) for count in range(1, every.at_least + 1)]
     with progress_bar(progress) as report:
-        return Risks(tuple(answer_all(fit, posterior, questions, per_year, seed, report)))
+        return Risks(tuple(answer_all(setting, questions, report)))

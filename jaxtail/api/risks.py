@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxtail.api.shared.questions import answer_all, pose
+from jaxtail.api.shared.questions import answer_all, pose, setting_of
 from jaxtail.api.shared.saved_fits import fit_and_posterior
 from jaxtail.bayes.posterior import Posterior
-from jaxtail.errors import InputError, checked_seed, require_known, time_scale
+from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Fit
+from jaxtail.options import TimeOptions, taking
 from jaxtail.prediction.risk import Risks
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
@@ -15,6 +16,7 @@ from jaxtail.runtime.progress import progress_bar
 _KEYS = ("event", "columns", "below", "return_period", "level", "quantile")
 
 
+@taking(TimeOptions)
 def risks(
     fit: Fit | Posterior | PathLike,
     questions: Sequence[Mapping[str, Any]],
@@ -22,6 +24,7 @@ def risks(
     rows_per_year: float | None = None,
     seed: int = 0,
     progress: bool = False,
+    **options: Any,
 ) -> Risks:
     """Answer many questions about joint risk. Those that differ only in `event` cost little more than one.
 
@@ -32,6 +35,7 @@ def risks(
         rows_per_year: The number of rows in a year, in place of what the dates give.
         seed: The same seed gives the same answer.
         progress: Show a progress bar on a terminal.
+        **options: Those of `TimeOptions`.
 
     Returns:
         The `answers` in order, each a `Risk`. `table()` gives a DataFrame.
@@ -43,16 +47,15 @@ def risks(
         >>> jaxtail.risks(fit, asked).table().at_least.tolist()
         [3, 2]
     """
-    (fit, posterior), seed = fit_and_posterior(fit), checked_seed(seed)
-    per_year, posed = time_scale(fit.data.rows_per_year, rows_per_year), []
+    setting, posed = setting_of(*fit_and_posterior(fit), rows_per_year, seed, **options), []
     if not isinstance(questions, Sequence) or not questions or not all(isinstance(x, Mapping) for x in questions):
         raise InputError("Give a list of one or more questions, each a mapping such as {'event': 2, 'quantile': 0.99}.")
     for number, question in enumerate(questions, 1):
         try:
             for key in question:
                 require_known("key", key, _KEYS)
-            posed.append(pose(fit, per_year, **question))
+            posed.append(pose(setting, **question))
         except InputError as error:
             raise InputError(f"Question {number}: {error}") from None
     with progress_bar(progress) as report:
-        return Risks(tuple(answer_all(fit, posterior, posed, per_year, seed, report)))
+        return Risks(tuple(answer_all(setting, posed, report)))

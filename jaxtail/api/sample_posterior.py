@@ -115,6 +115,8 @@ def sample_posterior(
     warmup = whole_number("The warm-up", warmup, 10, 1_000_000)
     policy = policy_for(device, lanes)
     analysis = prepare(read_data(data, sites, columns=columns, distance=distance), model, fix, **settings)
+    if analysis.seasons:
+        raise InputError("A posterior is of one dependence for the whole year. Sample each season's months by itself.")
     if analysis.settings.m_estimator is not None:
         raise InputError("The M-estimator has no likelihood, so it has no posterior. Use another method.")
     if analysis.settings.is_by_events:
@@ -137,7 +139,7 @@ def sample_posterior(
         if fit.status == "invalid":
             raise FitError(fit)
         report("Mapping the posterior (and compiling, once for each shape of data)", 0.05)
-        sample, laws = analysis.transformed().sample, Priors.of(fit.model, free, length, priors or {})
+        sample, laws = analysis.standardised().transformed().sample, Priors.of(fit.model, free, length, priors or {})
         adjustment, notes = _choose_adjustment(adjust, fit, sample)
         target = build_target(fit, sample, laws, adjustment)
         found = run_chains(target, chains, warmup, draws, fit.settings.seed, policy, report)

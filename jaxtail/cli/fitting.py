@@ -15,7 +15,7 @@ _REPORTED = ("headline", "conclusion", "dependence", "adequate", "threshold", "r
 
 
 @subcommand(
-    f"data sites columns distance block margins {flags.FEATURES} rows_per_year precision seed",
+    f"data sites columns distance block margins formulas covariates {flags.FEATURES} rows_per_year precision seed",
     out=path("The page to write.", "report.html"),
     threshold=flag(float, None, "U", "A probability: 0.95, or less with few rows."),
     maxima=switch("--maxima", "The rows are block maxima. By default detected."),
@@ -36,7 +36,7 @@ def analyse(json: bool, out: str, **options: Any) -> None:
 @subcommand(f"data sites columns distance model fix {flags.FITTING}", out=path("Save the fit as JSON."))
 def fit(data: str, sites: str | None, json: bool, out: str | None, **options: Any) -> None:
     """Fit a model to the values above a threshold, or to block maxima."""
-    check_file(out, [data, sites])
+    check_file(out, [data, sites, options["margins"], options["covariates"]])
     show_and_save(jaxtail.fit(data, sites, progress=True, throw=False, **options), json, out)
 
 

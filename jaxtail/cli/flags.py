@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import jaxtail
 from jaxtail.errors import FLAG_NAMES, InputError
-from jaxtail.options import Features, FitOptions, SpaceOptions
+from jaxtail.options import Features, FitOptions, SpaceOptions, TimeOptions
 
 REQUIRED = Parameter.empty
 
@@ -80,6 +80,11 @@ def _of_option(name: str, kind: Any, default: Any, form: str, meaning: str) -> F
 _AS_TEXT: dict[str, tuple[Any, Any]] = {
     "threshold": (str, numbers),
     "range_by": (str, None),
+    "margins": (str, None),
+    "formulas": (list[str], None),
+    "covariates": (str, None),
+    "seasons": (str, None),
+    "climate": (list[str], assignments),
     "rectangles": (list[str], lambda name, texts: [plain_numbers(name, text) for text in texts] or None),
 }
 MODELS = (
@@ -89,8 +94,10 @@ MODELS = (
     "random-set-schlather, geometric-gaussian, "
     "brown-resnick, extremal-t, logistic, asymmetric-logistic, husler-reiss and dirichlet, each also as inverted-NAME"
 )
-FEATURES, SPACE, FITTING = (" ".join(vars(group())) for group in (Features, SpaceOptions, FitOptions))
-SHARED = {x.name: _of_option(x.name, x.type, x.default, **x.metadata) for x in fields(FitOptions)} | {
+FEATURES, SPACE, FITTING, TIME = (" ".join(vars(x())) for x in (Features, SpaceOptions, FitOptions, TimeOptions))
+SHARED = {
+    x.name: _of_option(x.name, x.type, x.default, **x.metadata) for x in fields(FitOptions) + fields(TimeOptions)
+} | {
     "data": argument("DATA", "A CSV, Excel, Parquet, NetCDF or R file."),
     "sites": path("A table of site names with x, y or lon, lat."),
     "columns": flag(str, None, "A,B,C", "Use only these columns."),
@@ -110,7 +117,9 @@ SHARED = {x.name: _of_option(x.name, x.type, x.default, **x.metadata) for x in f
     "out": path("Draw the plot: .png, .pdf or .svg."),
     "json": switch("--json", "Print one JSON object and nothing else."),
 }
-BY_LIKELIHOOD = " ".join(name for name in FITTING.split() if name not in ("joint_exceedances", "k", "rectangles"))
+BY_LIKELIHOOD = " ".join(
+    name for name in FITTING.split() if name not in ("joint_exceedances", "k", "rectangles", "seasons")
+)
 
 
 def model_or_fit(model: str, fit: str | None) -> Any:

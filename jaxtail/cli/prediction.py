@@ -15,7 +15,7 @@ def _per_site(form: str, meaning: str) -> flags.Flag:
 
 
 @subcommand(
-    "columns rows_per_year seed",
+    f"columns rows_per_year {flags.TIME} seed",
     fit=argument("FIT", "Saved by `jaxtail fit` or `jaxtail sample`."),
     every=switch("--all", "All the sites exceed (the default)."),
     some=switch("--any", "At least one exceeds."),
@@ -38,7 +38,7 @@ def risk(
     out, plot, common = (
         options.pop("out"),
         options.pop("plot"),
-        {x: options.pop(x) for x in ("fit", "rows_per_year", "seed")},
+        {x: options.pop(x) for x in ("fit", "rows_per_year", "seed", *flags.TIME.split())},
     )
     if every + some + (at_least is not None) + curve > 1:
         raise InputError("Give only one of --all, --any, --at-least and --curve.")

@@ -1,5 +1,6 @@
 """Questions about risk, from flags or from a table whose cells are written as those flags are."""
 
+import os
 from typing import Any
 
 from jaxtail.cli import flags
@@ -48,3 +49,19 @@ def read_questions(path: str) -> list[dict[str, Any]]:
     if not (questions := [question for question in questions if question]):
         raise table.error("there are no questions below the header.")
     return questions
+
+
+def site_numbers(flag: str, text: str) -> list[float] | dict[str, float]:
+    """As `flags.numbers`, or from a table whose first column names the sites and whose last has the numbers."""
+    from jaxtail.io.readers.cells import parse_numbers
+    from jaxtail.io.readers.reading import Reading
+    from jaxtail.io.readers.registry import open_table
+
+    if not os.path.isfile(text):
+        return flags.numbers(flag, text)
+    table = open_table(text, Reading(), of_sites=True)
+    if len(table.headers) < 2 or table.text(0).duplicated().any():
+        raise table.error("it needs a column with each site's name once, and a last column of numbers.")
+    return dict(
+        zip(table.text(0), parse_numbers(table, [len(table.headers) - 1], Reading())[:, 0].tolist(), strict=True)
+    )

@@ -61,7 +61,7 @@ class Dataset:
             One line with the numbers of rows and sites, the period and the share of values that are missing.
         """
         rows, sites = self.values.shape
-        parts = [f"{rows:,} rows", f"{sites:,} sites"]
+        parts = [f"{rows:,} rows", f"{sites:,} site" + "s" * (sites > 1)]
         if self.times is not None:
             first, last = pd.Index([self.times.min(), self.times.max()]).astype(str)
             parts.append(f"{first} to {last}")

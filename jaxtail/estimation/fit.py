@@ -3,11 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from jaxtail.data.history import History
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.registry import LIKELIHOODS
 from jaxtail.margins.base import Margin
 from jaxtail.margins.registry import MARGINS
+from jaxtail.margins.regression.record import MarginFit
 from jaxtail.margins.site_scales import AnyScale
 from jaxtail.models.base import Model
 from jaxtail.runtime.display import Displayed
@@ -195,6 +199,19 @@ class Bootstrap:
     intervals: dict[str, tuple[float, float]]
 
 
+@dataclass(frozen=True, eq=False)
+class Season:
+    """The dependence in one part of the year.
+
+    Attributes:
+        months: Its months, from 1.
+        fit: The fit to its rows, once the margins' seasons are taken out.
+    """
+
+    months: tuple[int, ...]
+    fit: "Fit"
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Displayed):
     """A fitted model. `print` shows the table and the conclusion.
@@ -234,6 +251,9 @@ class Fit(Displayed):
         rank_covariance: Likewise for `covariance`.
         members: For `auto`, each candidate's weight and score. The fitted members are in `model.members`.
         refits: For a fit to events, the models fitted to resampled years. `risk` takes its interval from them.
+        margin_fit: The margins, if they follow formulas. `scales` then describes the data after those are taken out.
+        seasons: If the dependence differs by season, each one's fit. The rest of this record is for the whole year.
+        _history: When the high values came, for dated data. This is no part of the API.
     """
 
     model: Model
@@ -266,6 +286,9 @@ class Fit(Displayed):
     rank_covariance: tuple[tuple[float | None, ...], ...] | None = None
     members: tuple[Member, ...] = ()
     refits: tuple[Model, ...] = field(default=(), repr=False)
+    margin_fit: MarginFit | None = field(default=None, repr=False)
+    seasons: tuple[Season, ...] = field(default=(), repr=False)
+    _history: History | None = field(default=None, repr=False)
 
     @property
     def params(self) -> dict[str, Any]:
@@ -276,6 +299,16 @@ class Fit(Displayed):
     def ok(self) -> bool:
         """Whether the numbers can be used. If not, `status` and `message` say why."""
         return self.status not in FAILURES
+
+    def _days_of_year(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those on which the record's high values came, from 1, and their shares. With no dates, any day will do."""
+        if self._history is None:
+            return np.arange(1.0, 366), np.full(365, 1 / 365)
+        dates = self._history.days.astype("datetime64[D]")
+        days, counts = np.unique(
+            (dates - dates.astype("datetime64[Y]")).astype(float).clip(max=364), return_counts=True
+        )
+        return days + 1, counts / counts.sum()
 
 
 def margin_of(settings: Settings) -> Margin:

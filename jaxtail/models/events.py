@@ -5,6 +5,7 @@ They are drawn in NumPy, so that no number of sites or of events needs compiling
 
 import dataclasses
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ from jaxtail.space.correlation import Unstructured
 
 # The logistic coordinate of a field model's mixing variable, far enough for a chance of 1e-13 at a site.
 _NODES = np.linspace(-25, 55, 1024)
+_SCORES = np.linspace(-7, 9, 513)
 _LEVELS_AT_ONCE = 8
 _SURELY = 40.0
 
@@ -30,6 +32,7 @@ class Request(NamedTuple):
     # Where a model may keep random material that is costly to make. Requests that share it get the same.
     store: dict[Any, Any]
     seed: int
+    is_whole: bool = False  # whether `hazards` will be asked for, so that no value may be cut off at the levels
 
 
 class Events(NamedTuple):
@@ -37,11 +40,14 @@ class Events(NamedTuple):
 
     It gives values that are positive where a site exceeds, and larger the further it does. If the events given each
     site are all of one law, `routes` takes a site and lists the scores from which to look for its widespread events.
+    `hazards` is as `draw`, but gives −log(1 − u). Unless it `has_own_margins`, those are only nearly exponential.
     """
 
     size: int
     draw: Callable[[np.ndarray, np.ndarray], np.ndarray]
     routes: Callable[[int], list[np.ndarray]] | None = None
+    hazards: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    has_own_margins: bool = True
 
 
 class GaussianField:
@@ -80,13 +86,22 @@ def _levels_by_node(model: Any, chances: Array, rarest: Array) -> tuple[Array, A
     return jnp.hstack([jnp.clip(z, -_SURELY, _SURELY), beyond]), jnp.append(log_masses, mixing.log_mass_above(x[-1]))
 
 
+def _hazards_by_node(model: Any, rarest: Array) -> Array:
+    """(nodes, `_SCORES`)."""
+    mixing: Mixing = model.mixing()
+    t = jnp.asarray(_NODES if mixing.is_random else _NODES[:1])
+    x = mixing.from_gaussian(_SCORES[:, None] + 0 * t, mixing.quantile(1 - rarest), t)
+    return -jnp.log(jnp.maximum(1 - mixing.cdf(x), 1e-16)).T
+
+
 def field_events(model: Any, request: Request) -> Events | None:
     """For a Gaussian field seen through one mixing variable. None if the nodes do not resolve that variable."""
     model, (chances, level_of) = jax.tree.map(np.float64, model), np.unique(request.chances, return_inverse=True)
     padded = np.resize(chances, (-(-len(chances) // _LEVELS_AT_ONCE), _LEVELS_AT_ONCE))
     # Without its arrays, the program does not depend on the number of sites.
     bare = dataclasses.replace(model, correlation=Unstructured()) if model.correlation._constants() else model
-    found = [jax.device_get(run_compiled(_levels_by_node, bare, some, chances[0])) for some in padded]
+    rarest = np.float64(1e-15) if request.is_whole else chances[0]
+    found = [jax.device_get(run_compiled(_levels_by_node, bare, some, rarest)) for some in padded]
     levels = np.vstack([z for z, _ in found])[: len(chances)]
     log_above = log_ndtr(-levels)
     cumulative = np.cumsum(np.exp(found[0][1] + log_above), axis=1)
@@ -95,12 +110,24 @@ def field_events(model: Any, request: Request) -> Events | None:
     cumulative /= cumulative[:, -1:]
     field, by_site = field_for(model.correlation, request), levels[level_of].astype(np.float32)
 
-    def draw(site: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    def latent(site: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         level = level_of[site]
         node = pick(cumulative, level, ndtr(scores[0].astype(float)))
         value = -ndtri_exp(log_above[level, node] + log_ndtr(-scores[1].astype(float)) - 1e-16)
-        gaps = field.given(site, value, scores[2:])
+        return field.given(site, value, scores[2:]), node
+
+    def draw(site: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        gaps, node = latent(site, scores)
         gaps -= by_site[0, node] if len(chances) == 1 else by_site.take(node, axis=1)
         return gaps
 
-    return Events(2 + len(level_of), draw, lambda site: [np.zeros(2 + len(level_of))])
+    table = cache(lambda: np.asarray(run_compiled(_hazards_by_node, bare, rarest)))
+
+    def hazards(site: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        z, node = latent(site, scores)
+        place = ((z - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).clip(0, len(_SCORES) - 1.001)
+        cell, node = place.astype(np.int32), np.minimum(node, len(table()) - 1)
+        low, high = (table().take(node * len(_SCORES) + cell + step) for step in (0, 1))
+        return low + (place - cell) * (high - low)
+
+    return Events(2 + len(level_of), draw, lambda site: [np.zeros(2 + len(level_of))], hazards)

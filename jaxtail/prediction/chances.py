@@ -1,6 +1,8 @@
 """The chances of one question under any model: by its events if it has them, and otherwise by compiled programs."""
 
 import math
+from copy import copy
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -19,6 +21,7 @@ from jaxtail.runtime.threads import map_on_cores
 _FOR_END, _FOR_MEAN, _ROUGH = Effort(0.012, 10, 8, 150), Effort(0.05, 5, 2, 40), Effort(1.0, 3, 2, 2)
 _END_AIM, _END_WORK, _ROUGH_WORK = Aim(0.03, 0.1, 3e5, 3e6), 500_000, 60_000
 _PLAIN_BATCH = 500_000
+_RATIO_WORK, _NOISY, _LIKELIER, _POWER_AIM = 250_000, 0.25, 5.0, Aim(0.05, 0.15, 1e6, 1e7)
 _TINIEST = 1e-295  # the samplers underflow here
 
 
@@ -30,7 +33,7 @@ class Asked:
     """For at least each of `counts` sites. The question's sites must be in the order of the model's."""
 
     def __init__(self, model: Model, question: Question, counts: np.ndarray, seed: int) -> None:
-        self.question, self.counts, self.seed = question, counts, seed
+        self._model, self.question, self.counts, self.seed = model, question, counts, seed
         self.components, self._sampler = model._components(), EventSampler(question, counts, seed)
         self._precise, self._corrections = dict[str, Chances](), dict[tuple[str, float], np.ndarray]()
 
@@ -115,6 +118,38 @@ class Asked:
             ratios = self._precise[model.name].values / np.maximum(centre.values, _TINIEST)
             self._corrections[key] = np.where(centre.errors < 0.3, ratios, 1)
         return found._replace(values=found.values * self._corrections[key])
+
+    def _at(self, chances: np.ndarray, work: float) -> Chances:
+        """For other chances at the sites, with the same proposals and random numbers."""
+        other = copy(self)
+        other._sampler = copy(self._sampler)
+        other.question = other._sampler.question = self.question._replace(chances=chances)
+        found = np.array([other._uncorrected(part, work) for weight, part in self.components if weight > 0])
+        parts = np.array([weight for weight, _ in self.components if weight > 0])[:, None] * found[:, 0]
+        total = np.maximum(parts.sum(axis=0), _TINIEST)
+        return Chances(total, np.where(total > _TINIEST, np.linalg.norm(parts * found[:, 1], axis=0) / total, 1))
+
+    def ratios(self, others: np.ndarray, is_rough: bool) -> np.ndarray:
+        """(sets, counts): the probabilities at other (sets, sites) chances over the question's own, after `precise`."""
+        work, own = _ROUGH_WORK if is_rough else _RATIO_WORK, self.question.chances
+        centre = self._at(own, work)
+        found = (
+            np.array([each.values for each in map_on_cores(lambda x: self._at(x, work), list(others))]) / centre.values
+        )
+        if (is_noisy := centre.errors > _NOISY).any():
+            # Too rare for so little work. It then follows a power of the sites' chances, which is measured precisely.
+            changes = np.log(others / own)[:, ~self.question.is_below].mean(axis=1, keepdims=True)
+            found = np.where(is_noisy, np.exp(self._powers * changes), found)
+        return found
+
+    @cached_property
+    def _powers(self) -> np.ndarray:
+        likelier = np.where(self.question.is_below, 1, _LIKELIER) * self.question.chances
+        other = Asked(self._model, self.question._replace(chances=likelier.clip(max=0.9)), self.counts, self.seed)
+        own = sum(weight * self._precise[part.name].values for weight, part in self.components)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            powers = np.log(other.precise(_POWER_AIM)[0].values / own) / np.log(_LIKELIER)
+        return np.nan_to_num(powers, nan=2, posinf=2).clip(1, 5)
 
     def apart(self, model: Model, number: int) -> Chances:
         """With random numbers of its own, so that the errors of many such average out."""

@@ -9,6 +9,8 @@ import pandas as pd
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, option, spelled, whole_number
 from jaxtail.estimation.fit import Fit, margin_of
+from jaxtail.margins.regression.design import Places
+from jaxtail.margins.regression.record import Moments
 from jaxtail.prediction.risk import RAREST
 from jaxtail.runtime.settings import numerical_settings
 
@@ -25,6 +27,7 @@ class Given(NamedTuple):
 @numerical_settings()
 def as_given(fit: Fit, dataset: Dataset) -> Given:
     """Any data with the fit's columns, through the fit's own margins, so that draws map back consistently."""
+    dataset = dataset if fit.margin_fit is None else fit.margin_fit._standardised(dataset)
     values, margin, rarest = dataset.values, margin_of(fit.settings), 0.5 / fit.data.rows
     margin.check(dataset)
     u = 1 - np.column_stack([margin.survival(*site) for site in zip(fit.scales, values.T, strict=True)])
@@ -39,6 +42,14 @@ def as_given(fit: Fit, dataset: Dataset) -> Given:
     earlier_ties = pd.DataFrame(u).rank(axis=1, method="first") - pd.DataFrame(u).rank(axis=1, method="min")
     apart = u - 1e-4 * earlier_ties.to_numpy() * u * (1 - u)
     return Given(u, np.where(exact | np.isnan(u), apart, thresholds), exact, off_scale)
+
+
+def in_row_units(fit: Fit, dataset: Dataset, rows: np.ndarray, places: Places, u: np.ndarray) -> np.ndarray:
+    """Draws (..., rows, places) in the data's units, by margins that follow formulas."""
+    assert fit.margin_fit is not None
+    variables, months = fit.margin_fit._moments_of(dataset)
+    moments = Moments({name: values[rows] for name, values in variables.items()}, months[rows])
+    return fit.margin_fit._laws(moments, places).level(1 - u)
 
 
 def _dated_row(dataset: Dataset, date: Any) -> int:

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,27 @@ class MemberRisk:
     probability: float
 
 
+@dataclass(frozen=True)
+class Episodes:
+    """How often an event comes, when the rows of one storm count once.
+
+    Attributes:
+        rate: The mean number of episodes in a year.
+        return_period_years: The mean number of years from one to the next.
+        annual_probability: The chance of at least one in a year.
+        mean_rows: The mean number of rows for which the sites exceed together.
+        window: The days within which the sites' peaks count as together.
+        gap: The number of quiet rows that end an episode.
+    """
+
+    rate: Estimate
+    return_period_years: Estimate
+    annual_probability: Estimate
+    mean_rows: float
+    window: float
+    gap: int
+
+
 @dataclass(frozen=True, repr=False)
 class Risk(Displayed):
     """The result of `risk`: how often several sites exceed their levels in the same row. `print` shows it in words.
@@ -88,6 +109,12 @@ class Risk(Displayed):
         below: The sites that must all stay under their levels. Their `probability` too is that of exceeding.
         members: For a mixture such as `auto`, each member's own answer.
         record_lengths: The return period as a multiple of the fitted record. Over 1, the answer is an extrapolation.
+        episodes: For dated data, the same event counted in separate episodes. With a window, the figures above are
+            those of the episodes too, and `probability` is the chance that one starts in a row.
+        design_life: The number of years asked about, if any.
+        life_probability: The chance of the event at least once in them, from `year` on.
+        year: The year that the answer is for, or None if it holds in every year.
+        climate: The values that the margins' covariates were given.
     """
 
     model: str
@@ -105,6 +132,11 @@ class Risk(Displayed):
     below: tuple[SiteLevel, ...] = ()
     members: tuple[MemberRisk, ...] = ()
     record_lengths: float | None = None
+    episodes: Episodes | None = None
+    design_life: float | None = None
+    life_probability: Estimate | None = None
+    year: int | None = None
+    climate: dict[str, float] = field(default_factory=dict, hash=False)
 
     @property
     def warning(self) -> str:
@@ -132,12 +164,16 @@ class Risks(Displayed):
         Returns:
             A row for each question, with `at_least`, the numbers of `sites` and of those `below`, the `probability` in
             one row, the `return_period` in its `unit`, `record_lengths` and `ok`. Columns that end in `_lower` and
-            `_upper` hold the 95% intervals.
+            `_upper` hold the 95% intervals. Where the answers have them, there are also `episode_return_period` and
+            `life_probability`.
         """
 
         def row(answer: Risk) -> dict[str, Any]:
             period, found = answer.return_period_years or answer.return_period_rows, dict[str, Any]()
-            for name, estimate in ("probability", answer.probability), ("return_period", period):
+            estimates = {"probability": answer.probability, "return_period": period}
+            estimates |= {"episode_return_period": answer.episodes.return_period_years} if answer.episodes else {}
+            estimates |= {"life_probability": answer.life_probability} if answer.life_probability else {}
+            for name, estimate in estimates.items():
                 found |= {name: estimate.value, f"{name}_lower": estimate.lower, f"{name}_upper": estimate.upper}
             sizes = {"at_least": answer.at_least, "sites": len(answer.sites), "below": len(answer.below)}
             unit = "years" if answer.rows_per_year else "rows"
@@ -174,34 +210,44 @@ def _chance_of_level(margin: Margin, scale: AnyScale, name: str, level: float) -
     return chance
 
 
-@numerical_settings()
-def site_chances(
-    fit: Fit, names: Sequence[str], kind: str, values: PerSite, rows_per_year: float | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each site's probability of exceeding in one row, and its level in the data's units (NaN if unknown)."""
-    if kind == "return period" and rows_per_year is None:
-        raise InputError(
-            "A return period needs a time scale, and the data had no dates spanning a year. "
-            f"Give {option('rows_per_year')}, or use {option('quantile')} or {option('level')}."
-        )
-    given, margin = per_site(kind, values, names), margin_of(fit.settings)
-    scales = [fit.scales[fit.data.names.index(name)] for name in names]
-    if kind == "level":
-        chances = np.array([_chance_of_level(margin, *site) for site in zip(scales, names, given, strict=True)])
-    elif kind == "quantile":
-        for level in given[(given <= 0) | (given >= 1)][:1]:
-            raise InputError(f"The quantile must be a probability in (0, 1), such as 0.999, not {level:g}.")
-        chances = 1 - given
-    else:
-        assert rows_per_year is not None
-        if given.min() * rows_per_year <= 1:
-            raise InputError(
-                f"The return period must be longer than one row ({1 / rows_per_year:.3g} years), not {given.min():g}."
-            )
-        chances = 1 / (given * rows_per_year)
+def _not_too_rare(chances: np.ndarray, names: Sequence[str], kind: str) -> np.ndarray:
     if chances.min() < RAREST:
         raise InputError(
             f"The {kind} at {names[int(chances.argmin())]} is too extreme: a chance of {chances.min():.2g} a row, "
             f"and the least that can be computed with is {RAREST:g}."
         )
-    return chances, given if kind == "level" else np.array(list(map(margin.level, scales, chances)))
+    return chances
+
+
+def stated_chances(names: Sequence[str], kind: str, values: PerSite, rows_per_year: float | None) -> np.ndarray:
+    """Each site's probability of exceeding in one row, from quantiles or return periods."""
+    if kind == "return period" and rows_per_year is None:
+        raise InputError(
+            "A return period needs a time scale, and the data had no dates spanning a year. "
+            f"Give {option('rows_per_year')}, or use {option('quantile')} or {option('level')}."
+        )
+    given = per_site(kind, values, names)
+    if kind == "quantile":
+        for level in given[(given <= 0) | (given >= 1)][:1]:
+            raise InputError(f"The quantile must be a probability in (0, 1), such as 0.999, not {level:g}.")
+        return _not_too_rare(1 - given, names, kind)
+    assert rows_per_year is not None
+    if given.min() * rows_per_year <= 1:
+        raise InputError(
+            f"The return period must be longer than one row ({1 / rows_per_year:.3g} years), not {given.min():g}."
+        )
+    return _not_too_rare(1 / (given * rows_per_year), names, kind)
+
+
+@numerical_settings()
+def site_chances(
+    fit: Fit, names: Sequence[str], kind: str, values: PerSite, rows_per_year: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's probability of exceeding in one row, and its level in the data's units (NaN if unknown)."""
+    margin, scales = margin_of(fit.settings), [fit.scales[fit.data.names.index(name)] for name in names]
+    if kind != "level":
+        chances = stated_chances(names, kind, values, rows_per_year)
+        return chances, np.array(list(map(margin.level, scales, chances)))
+    levels = per_site(kind, values, names)
+    chances = np.array([_chance_of_level(margin, *site) for site in zip(scales, names, levels, strict=True)])
+    return _not_too_rare(chances, names, kind), levels

@@ -34,6 +34,7 @@ class Answer(NamedTuple):
     scatter: float = 0.0  # the relative error of a posterior mean
     components: Sequence[float] = ()
     allowed_error: float = TARGET_ERROR
+    growth: float = 1.0  # the mean chance over a design life, as a multiple of its first year's
 
 
 def _logs(values: np.ndarray) -> np.ndarray:

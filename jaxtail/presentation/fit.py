@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxtail.estimation.fit import Bootstrap, Fit, PairEstimate, Settings, margin_of
+from jaxtail.data.seasons import MONTHS
+from jaxtail.estimation.fit import Bootstrap, Fit, PairEstimate, Season, Settings, margin_of
 from jaxtail.estimation.solution import Solution
 from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE, GevScale
 from jaxtail.presentation.dependence_class import class_verdict
 from jaxtail.presentation.event_fits import METHODS, members_table
-from jaxtail.presentation.margins import irregular_notes
+from jaxtail.presentation.margins import formulas_text, irregular_notes
 from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
 
 
@@ -72,6 +73,7 @@ def summarise(fit: Fit) -> str:
         f"Model:  {describe_model(fit.model)}",
         f"Data:   {fit.data.source}: {fit.data.description}",
         f"Method: {describe_method(fit)}",
+        *([paragraph(f"Margins: {formulas_text(fit.margin_fit)}")] if fit.margin_fit else []),
         f"Status: {fit.status if fit.ok else 'FAILED, ' + fit.status}",
     ]
     details = []
@@ -90,11 +92,36 @@ def summarise(fit: Fit) -> str:
     blocks = [
         "\n".join(heading),
         members_table(fit) if fit.members else text_table(_parameter_rows(fit)),
+        _seasons_table(fit) if fit.seasons else "",
         "\n".join(details),
         _gev_table(fit) if any(getattr(site, "return_levels", ()) for site in fit.scales) else "",
         *map(paragraph, remarks),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def _season_name(season: Season) -> str:
+    return "–".join(dict.fromkeys(MONTHS[season.months[end] - 1][:3].title() for end in (0, -1)))
+
+
+def _seasons_table(fit: Fit) -> str:
+    def cells(own: Fit) -> list[str]:
+        if own.members:
+            return [f"{member.weight:.2f}" for member in own.members]
+        return [f"{number(value)} ({number(own.se[name], 2)})" for name, value in own.params.items()]
+
+    titles = [member.model for member in fit.members] or list(fit.params)
+    rows = [[_season_name(x), *cells(x.fit), x.fit.status] for x in fit.seasons]
+    return text_table([["season", *titles, "status"], *(row for row in rows if len(row) == len(titles) + 2)])
+
+
+def with_seasons(fit: Fit, seasons: tuple[Season, ...]) -> Fit:
+    """It fails if any of them did."""
+    for season in (season for season in seasons if fit.ok and not season.fit.ok):
+        fit = replace(
+            fit, status=season.fit.status, message=f"In {_season_name(season)}: {season.fit.message}", refits=()
+        )
+    return replace(fit, seasons=seasons)
 
 
 def with_verdict(fit: Fit) -> Fit:

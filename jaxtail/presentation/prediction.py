@@ -1,6 +1,7 @@
 """Risks and predictions as text, with their caveats."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from jaxtail.estimation.intervals import FEWEST_REPLICATES
 from jaxtail.prediction.new_sites import Prediction
 from jaxtail.prediction.risk import Risk, Risks, SiteLevel
 from jaxtail.prediction.risk_intervals import POSTERIOR_DRAWS, Answer
+from jaxtail.presentation.margins import climate_text
 from jaxtail.presentation.text import number, paragraph, text_table
 
 _MOST_LINES, _ROUGH_END = 30, 0.2
@@ -39,17 +41,25 @@ def _reach(result: Risk) -> str:
 
 def risks_text(result: Risks) -> str:
     first, rows = result.answers[0], []
+    shown = any(answer.episodes for answer in result.answers), first.design_life is not None
     for place, answer in enumerate(result.answers, 1):
         period = answer.return_period_years or answer.return_period_rows
         event = f"{answer.at_least} of {len(answer.sites)}" + f", {len(answer.below)} below" * bool(answer.below)
         figures = (number(x, 3) for x in (answer.probability.value, period.value, period.lower, period.upper))
-        rows.append([str(place), event, *figures, number(answer.record_lengths, 2), "IMPRECISE" * (not answer.ok)])
+        more = [answer.episodes and answer.episodes.return_period_years, answer.life_probability]
+        more = [number(x and x.value, 3) for x, is_shown in zip(more, shown, strict=True) if is_shown]
+        rows.append(
+            [str(place), event, *figures, *more, number(answer.record_lengths, 2), "IMPRECISE" * (not answer.ok)]
+        )
     unit = "years" if first.rows_per_year else "rows"
-    titles = ["", "at least", "probability", f"return period ({unit})", "95% from", "to", "record lengths", ""]
+    titles = ["", "at least", "probability", f"return period ({unit})", "95% from", "to"]
+    titles += [*compress(["of episodes", f"chance in {number(first.design_life)} years"], shown), "record lengths", ""]
     methods = dict.fromkeys(answer.interval_method.partition(";")[0] for answer in result.answers)
     notes = dict.fromkeys(note for answer in result.answers for note in answer.notes)
     remarks = [f"Intervals: {'; '.join(methods)}.", *(f"Note: {note}" for note in notes)]
-    return "\n\n".join([f"Model: {first.model}", text_table([titles, *rows]), "\n".join(map(paragraph, remarks))])
+    return "\n\n".join(
+        [f"Model: {first.model}{climate_text(first)}", text_table([titles, *rows]), "\n".join(map(paragraph, remarks))]
+    )
 
 
 def risk_text(result: Risk) -> str:
@@ -63,9 +73,11 @@ def risk_text(result: Risk) -> str:
         event += (
             f", while {abridged([site.name for site in result.below], 6)} stay{'s' * (len(result.below) == 1)} below"
         )
+    if window := result.episodes and result.episodes.window:
+        event = f"{event.replace(' in the same row', '')}, within {number(window)} day{'s' * (window != 1)}"
     heading = [f"Model: {result.model}", f"Event: {event}"]
     if result.rows_per_year is not None:
-        heading.append(f"Time:  {number(result.rows_per_year)} rows a year")
+        heading.append(f"Time:  {number(result.rows_per_year)} rows a year{climate_text(result)}")
     levels = [[site.name, number(site.level), number(site.probability, 3)] for site in result.sites]
     levels += [[f"{x.name} (below)", number(x.level), number(1 - x.probability, 3)] for x in result.below]
     figures = {
@@ -74,6 +86,16 @@ def risk_text(result: Risk) -> str:
         "return period (years)": result.return_period_years,
         "return period (rows)": None if result.return_period_years else result.return_period_rows,
     }
+    if episodes := result.episodes:
+        figures = {
+            f"{label}, counting rows": x for label, x in figures.items() if not window and "one year" not in label
+        }
+        figures |= {
+            "separate episodes a year": episodes.rate,
+            "return period of an episode (years)": episodes.return_period_years,
+            "chance of an episode in one year": episodes.annual_probability,
+        }
+    figures[f"chance in {number(result.design_life)} years"] = result.life_probability
     rows = [[label, *(number(x, 3) for x in (e.value, e.lower, e.upper))] for label, e in figures.items() if e]
     blocks = [
         "\n".join(heading),
@@ -107,7 +129,9 @@ def prediction_text(result: Prediction) -> str:
     return "\n\n".join(["\n".join(heading), table, "\n".join(paragraph(f"Note: {note}") for note in result.notes)])
 
 
-def risk_notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool, is_posterior: bool) -> Iterator[str]:
+def risk_notes(
+    fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool, is_posterior: bool, has_episodes: bool
+) -> Iterator[str]:
     thresholds = dict(zip(fit.data.names, np.broadcast_to(fit.settings.threshold, len(fit.data.names)), strict=True))
     if low := [site.name for site in sites if 1 - site.probability < thresholds[site.name] - 1e-9]:
         yield f"The level is under the fit's threshold at {abridged(low)}, where the model was not fitted."
@@ -126,13 +150,18 @@ def risk_notes(fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool, is_pos
     held = [name for name, se in fit.se.items() if se is None and name not in (*fit.fixed, profiled)]
     if held and replicates < FEWEST_REPLICATES and not is_posterior and not fit.refits:
         yield f"With no standard error for {abridged(held)}, the interval takes the estimate as known."
-    if in_data_units and margin_of(fit.settings).is_estimated:
-        yield "The interval leaves out the uncertainty of each site's own tail, which can be the larger part."
-    else:
+    if fit.seasons:
+        yield f"The answer adds up {len(fit.seasons)} seasons, each with its own dependence."
+    if in_data_units and fit.margin_fit is None and margin_of(fit.settings).is_estimated:
+        yield (
+            "The interval leaves out the uncertainty of each site's own tail, which can be the larger part. A fit with "
+            f"{option('formulas')} includes it."
+        )
+    elif not (in_data_units and fit.margin_fit):
         yield "The interval is for the dependence alone. The levels shown are estimates too."
     if fit.settings.is_for_maxima:
         yield "A row is a block, so the sites need not exceed on the same day."
-    else:
+    elif not has_episodes:
         yield "Rows count as separate events. Where extremes cluster in time, episodes are rarer than this, and longer."
 
 
@@ -156,6 +185,7 @@ def interval_method(fit: Fit, answer: Answer) -> str:
         f"{answer.scatter:.0%}",
         "bootstrap": fit.bootstrap
         and f"{len(fit.bootstrap.estimates)} replicates of the {fit.bootstrap.kind} bootstrap",
+        "margins": "the uncertainty of the sites' own tails",
         "covariance": "the covariance of the estimates",
         "vague": "the covariance of the estimates (so large that a bootstrap is safer)",
         "profile": "the profile likelihood" + " and rival maxima" * bool(fit.rivals),

@@ -9,6 +9,9 @@ from jaxtail.presentation.text import paragraph
 # By name, so that showing one result loads only its own libraries.
 _TEXTS = {
     "Fit": "fit.summarise",
+    "MarginFit": "margins.margins_text",
+    "Levels": "margins.levels_text",
+    "EventSet": "catalogue.events_text",
     "Posterior": "posterior.posterior_text",
     "Validation": "backtest.validation_text",
     "ClassTest": "dependence_class.class_test_text",

@@ -1,6 +1,7 @@
 """`analyse`: from data to findings and their page."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,17 +11,20 @@ import pandas as pd
 from jaxtail.api.compare import DEFAULT_MODELS, compare
 from jaxtail.api.diagnose import diagnose
 from jaxtail.api.extremal_coefficients import extremal_coefficients
+from jaxtail.api.shared.margin_requests import Formulas, is_saved, margins_asked, without_covariates
 from jaxtail.api.tail_dependence import tail_dependence
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import FitError, InputError, abridged, option, time_scale, upper_quantile, whole_number
 from jaxtail.io.readers.read import read_data
+from jaxtail.margins.registry import margin_for
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
-from jaxtail.options import Features, taking
+from jaxtail.options import Features, FitOptions, taking
 from jaxtail.prediction.storms import MOST_FOR_SUBSETS
 from jaxtail.presentation.check import is_slight
 from jaxtail.report import combined as auto, exceedances, maxima as of_maxima
 from jaxtail.report.conclusion import conclude, conclude_from_risk, judge_class
+from jaxtail.report.drift import Drift, drift_of, in_units, modelled, steadied
 from jaxtail.report.findings import Findings, Trial
 from jaxtail.report.margins import assess_margins
 from jaxtail.report.page import render_page
@@ -75,6 +79,10 @@ def _try_in_turn(comparison: Comparison, attempt: Callable[[Any], Trial | None],
     return trials
 
 
+def _differs(value: Any, default: Any) -> bool:
+    return value is not None and (default is None or value != default)
+
+
 @taking(Features)
 def analyse(
     data: Any,
@@ -84,7 +92,9 @@ def analyse(
     threshold: float | None = None,
     block: str | None = None,
     maxima: bool = False,
-    margins: str | None = None,
+    margins: Any = None,
+    formulas: Formulas | None = None,
+    covariates: Any = None,
     most_sites: int = 15,
     units: str | None = None,
     rows_per_year: float | None = None,
@@ -104,7 +114,9 @@ def analyse(
         threshold: The quantile above which a value is extreme. By default 0.95, or lower for a short record.
         block: First take the maxima of dated data over this block, as in `block_maxima`.
         maxima: The rows are maxima. That is assumed of up to 13 rows a year, and of under 200 rows with no dates.
-        margins: How the fits put the data on the uniform scale, as in `fit`.
+        margins: How the fits put the data on the uniform scale, as in `fit`. It may be fitted margins.
+        formulas: For the margins, as in `fit_margins`. By default a season or a trend is modelled if one is found.
+        covariates: A table of years or dates, with further columns for the formulas.
         most_sites: The models that judge the dependence class are fitted to this many sites, spread out, and checked on
             the rest. Joint risks are for all the sites, up to 200, but for at most this many and 10 with maxima.
         units: The data's units, such as "mm", for labels.
@@ -130,17 +142,32 @@ def analyse(
     columns = columns if columns is None or isinstance(columns, str) else list(map(str, columns))
     given = locals() | vars(Features.of(options))
     defaults = (analyse.__kwdefaults__ or {}) | vars(Features())
-    given = {name: given[name] for name in defaults if name != "progress" and given[name] not in (None, defaults[name])}
+    given = {name: given[name] for name in defaults if name != "progress" and _differs(given[name], defaults[name])}
     if block is not None and rows_per_year is not None:
         raise InputError(f"With {option('block')} the dates give the time scale. Leave out {option('rows_per_year')}.")
     if out is not None:
-        check_output(out, [data, sites])
+        check_output(out, [data, sites, margins, covariates])
     dataset = read_data(data, sites, columns=columns, distance=distance)
     command = command_for(data, sites, dataset, given)
     dataset = dataset if block is None else _maxima_of(dataset, block)
     per_year = time_scale(dataset.rows_per_year, rows_per_year)
     level = _choose_threshold(dataset, threshold, maxima or block is not None, per_year)
-    most_sites = whole_number("The most sites", most_sites, 3, 200)
+    most_sites, notes = whole_number("The most sites", most_sites, 3, 200), list[str]()
+    margin_fit = margins_asked(FitOptions(margins=margins, formulas=formulas, covariates=covariates))
+    with numerical_settings():
+        known = {"block": block, "rows_per_year": per_year or (None if level else 1.0)}
+        if formulas:
+            margin_fit = modelled(dataset, level, Drift(), formulas, covariates, **known)
+        elif covariates is not None:
+            raise InputError(f"{option('covariates')} needs {option('formulas')}.")
+        as_read = read_data(without_covariates(dataset, margin_fit._covariates)) if margin_fit else dataset
+        drift, margins = drift_of(as_read, level), None if is_saved(margins) else margins
+        if margin_fit is None and any(drift) and margin_for(margins, not level).is_estimated:
+            try:
+                margin_fit = modelled(as_read, level, drift, None, None, **known)
+            except (InputError, FitError) as error:
+                notes.append(f"Modelling the margins failed. {error}")
+        dataset = as_read if margin_fit is None else steadied(as_read, margin_fit, level, seed)
     # One site alone could not be checked, so it is not held out.
     count = most_sites + (len(dataset.names) == most_sites + 1) if level else min(most_sites, MOST_FOR_SUBSETS)
     chosen = spread_sites(dataset, count)
@@ -151,7 +178,7 @@ def analyse(
         chosen = closest_pair(dataset, level)
     settings: dict[str, Any] = {"threshold": level or None, "precision": precision, "seed": seed, **options}
     settings["margins"] = margins
-    is_spatial, notes = dataset.sites is not None, list(dataset.notes)
+    is_spatial, notes = dataset.sites is not None, [*dataset.notes, *notes]
     route: Any = exceedances if level else of_maxima
     models = DEFAULT_MODELS if level else of_maxima.SPATIAL_MODELS if is_spatial else of_maxima.PAIR_MODELS
     fitted = chosen if level else dataset
@@ -173,11 +200,13 @@ def analyse(
         widest, combined, validation, curve, uneven = spread_sites(dataset, auto.MOST_SITES), None, None, None, None
         if request := level and step("Combining models", 0.15, auto.request_for, widest, threshold, settings):
             combined = step("Combining models", 0.15, auto.fitted, request)
+            combined = combined and in_units(combined, margin_fit, as_read)
             validation = combined and step("Testing on unseen years", 0.25, auto.backtested, request)
             curve = combined and step("Finding the curve of risk", 0.3, leading_curve, combined, per_year)
             uneven = step("Mapping the dependence", 0.3, auto.mapped, request)
         report("Checking the margins", 0.3)
-        tails = assess_margins(dataset, level, per_year)
+        tails = assess_margins(as_read, level, per_year, margin_fit)
+        tails = replace(tails, cautions=(*drift.told(margin_fit), *tails.cautions))
         doing, diagnosis, curves, coefficients = "Estimating with no model", None, None, None
         if level:
             diagnosis = step(doing, 0.35, diagnose, dataset, threshold=level, seed=seed)
@@ -190,9 +219,12 @@ def analyse(
         trials = _try_in_turn(comparison, attempt, combined is not None)
         adequate = next((trial.model for trial in trials if trial.passed), None)
         verdict = judge_class(evidence, level, diagnosis)
+        fits = {name: in_units(fit, margin_fit, as_read) for name, fit in fits.items()}
+        comparison = replace(comparison, fits=fits)
         usable = [fit for fit in route.for_risks(fits, adequate or best, verdict.dependence) if fit.ok] if best else []
         if combined is not None:  # A model of fewer sites would answer another question.
             usable, chosen = [combined, *usable * (chosen.names == widest.names)], widest
+        chosen = read_data(as_read, columns=chosen.names)
         risks = step("Finding the joint risks", 0.85, joint_risks, usable, chosen, per_year, curve) if usable else None
 
     if curve is not None and risks is not None:
@@ -231,6 +263,7 @@ def analyse(
         validation=validation,
         curve=curve,
         unevenness=uneven,
+        margin_fit=margin_fit,
     )
     if out is not None:
         write_atomically(out, render_page(findings))

@@ -9,6 +9,7 @@ from jaxtail.diagnostics.references import Diagnosis
 from jaxtail.diagnostics.unevenness import Unevenness
 from jaxtail.estimation.dependence_class import ClassTest
 from jaxtail.estimation.fit import Fit
+from jaxtail.margins.regression.record import MarginFit
 from jaxtail.prediction.risk import Risks
 from jaxtail.presentation.text import paragraph
 from jaxtail.runtime.display import Displayed
@@ -29,7 +30,7 @@ class Margins:
             columns of `return_levels` for 100 years.
         residuals: The columns `site`, `model` and `data`: the model's and the data's quantiles on the exponential
             scale.
-        cautions: Warnings of seasons, trends and tails that do not fit.
+        cautions: Seasons and trends that were found, and warnings of tails that do not fit.
     """
 
     sites: pd.DataFrame
@@ -101,7 +102,8 @@ class Findings(Displayed):
         risks: The joint risks. Each row gives a `model`'s `return_period`, with `lower` and `upper`, for `at_least` so
             many sites exceeding the level of their own `site_return_period`. Periods are in `unit`, years or rows.
             `seen` counts such rows in the data and `expected` is the model's count, both NaN if the record is too
-            short. `ok` and `interval_method` are as in `Risk`.
+            short. `episodes` is the return period in years when a storm's rows count once, or NaN without dates. `ok`
+            and `interval_method` are as in `Risk`.
         notes: What was assumed, and any cautions.
         command: How to repeat the analysis.
         versions: The versions of jaxtail and its libraries.
@@ -109,6 +111,7 @@ class Findings(Displayed):
         validation: Its backtest, from `validate`.
         curve: Its return period for each number of sites, at the level of the headline.
         unevenness: Where dependence is stronger or weaker than distance explains.
+        margin_fit: The margins, if they follow formulas. Every estimate of dependence is made with those taken out.
     """
 
     source: str
@@ -137,6 +140,7 @@ class Findings(Displayed):
     validation: Validation | None = None
     curve: Risks | None = None
     unevenness: Unevenness | None = None
+    margin_fit: MarginFit | None = None
 
     @property
     def ok(self) -> bool:

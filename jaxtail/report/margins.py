@@ -1,24 +1,25 @@
-"""Each site's own tail, and whether the rows share one distribution."""
+"""Each site's own tail."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from jaxtail.api.margin_levels import margin_levels
 from jaxtail.api.return_levels import return_levels
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.seasons import MONTHS
 from jaxtail.errors import InputError, abridged
-from jaxtail.margins.ranks import ranks_of
+from jaxtail.margins.regression.record import MarginFit
 from jaxtail.margins.site_fits import fit_site_tails, gev_scales
 from jaxtail.margins.site_scales import AnyScale, SiteScale, survival_of
 from jaxtail.presentation.margins import irregular_notes
 from jaxtail.report.findings import Margins
 
-_LEVEL, _FEWEST_YEARS, _SEASONAL, _YEARS = 0.01, 10, 2.5, 100.0
-_HIGH_MAXIMUM = 0.5
+_LEVEL, _YEARS = 0.01, 100.0
 
 
 def _tails(values: np.ndarray, threshold: float) -> list[AnyScale]:
@@ -30,51 +31,44 @@ def _tails(values: np.ndarray, threshold: float) -> list[AnyScale]:
     return [SiteScale((level,) * 101, level, 1.0, *own) for level, own in zip(levels, params, strict=True)]
 
 
-def _seasons(by_month: Any) -> list[str]:
-    shares, errors = by_month.mean(), by_month.sem()
-    most, least = shares.idxmax(), shares.idxmin()
-    if not shares[most] > max(_SEASONAL * shares[least], shares[least] + 5 * np.hypot(errors[most], errors[least])):
-        return []
-    return [
-        f"Extremes are seasonal: {shares[most]:.1%} of values are high in {MONTHS[most - 1].title()}, and "
-        f"{shares[least]:.1%} in {MONTHS[least - 1].title()}. A shared season looks like dependence, so analyse one "
-        "season at a time (--months)."
-    ]
-
-
-def _drift(dataset: Dataset, threshold: float) -> list[str]:
-    if (times := dataset.times) is None:
-        return []
-    u = pd.DataFrame(ranks_of(dataset.values))
-    height = (u > (threshold or _HIGH_MAXIMUM)).astype(float).where(u.notna()).mean(axis=1)
-    cautions = _seasons(height.groupby(times.month)) if isinstance(times, pd.DatetimeIndex) else []
-    by_year = height.groupby(times.year if isinstance(times, pd.DatetimeIndex) else times).mean().dropna()
-    if len(by_year) >= _FEWEST_YEARS and (trend := stats.kendalltau(by_year.index, by_year)).pvalue < _LEVEL:
-        cautions.append(
-            f"Extremes {'rise' if trend.statistic > 0 else 'fall'} over the record (Kendall's test, p = "
-            f"{trend.pvalue:.1g}), which no model here allows for. Try a shorter period (--years)."
-        )
-    return cautions
-
-
-def assess_margins(dataset: Dataset, threshold: float, per_year: float | None) -> Margins:
-    """A GPD above the `threshold` quantile or, if that is 0, a GEV."""
-    rows, residuals = [], []
-    for name, column, tail in zip(dataset.names, dataset.values.T, _tails(dataset.values, threshold), strict=True):
-        seen = np.sort(column[~np.isnan(column)])
+def _own_tails(dataset: Dataset, threshold: float) -> Iterator[tuple[float, Any, np.ndarray]]:
+    """Each site's threshold and shape, and the chance of passing each of its extremes."""
+    for column, tail in zip(dataset.values.T, _tails(dataset.values, threshold), strict=True):
         level = tail.level if isinstance(tail, SiteScale) else np.nan
-        row = {"site": name, "missing": 1 - len(seen) / len(column), "record": seen[-1], "threshold": level}
+        extremes = column[~np.isnan(column) & ~(column <= level)]
+        yield level, tail.shape, np.zeros(0) if tail.scale is None else survival_of(tail, extremes)
+
+
+def _fitted_tails(dataset: Dataset, margins: MarginFit) -> Iterator[tuple[float, Any, np.ndarray]]:
+    laws = margins._laws(margins._moments_of(dataset), margins._gauges(dataset.names))
+    survival = laws.survival(np.where(np.isnan(dataset.values), laws.location, dataset.values))
+    is_extreme, levels = ~np.isnan(dataset.values), np.full(len(dataset.names), np.nan)
+    if laws.rate is not None:
+        is_extreme, levels, survival = dataset.values > laws.location, laws.location.mean(axis=0), survival / laws.rate
+    return zip(levels, laws.shape.mean(axis=0), map(np.extract, is_extreme.T, survival.T), strict=True)
+
+
+def assess_margins(
+    dataset: Dataset, threshold: float, per_year: float | None, margins: MarginFit | None = None
+) -> Margins:
+    """Those given, or else a GPD above the `threshold` quantile or, if that is 0, a GEV."""
+    rows, residuals = [], []
+    tails = _own_tails(dataset, threshold) if margins is None else _fitted_tails(dataset, margins)
+    for name, column, (level, shape, survival) in zip(dataset.names, dataset.values.T, tails, strict=True):
+        row = {"site": name, "missing": np.isnan(column).mean(), "record": np.nanmax(column), "threshold": level}
         rows.append(row | {"shape": np.nan, "p": np.nan})
-        if tail.scale is not None:
-            survival = survival_of(tail, seen[~(seen <= level)]).clip(1e-12, 1)
-            rows[-1] |= {"shape": tail.shape, "p": stats.kstest(survival, "uniform").pvalue}
+        if len(survival := np.sort(survival)[::-1].clip(1e-12, 1)):
+            rows[-1] |= {"shape": shape, "p": stats.kstest(survival, "uniform").pvalue}
             expected = -np.log1p(-np.arange(1, len(survival) + 1) / (len(survival) + 1))
             residuals.append(pd.DataFrame({"site": name, "model": expected, "data": -np.log(survival)}))
     table = pd.DataFrame(rows)
     if per_year is not None:
         with suppress(InputError):  # A record too short for levels is named below, or else has none to show.
-            levels = return_levels(dataset, _YEARS, threshold=threshold or None, rows_per_year=per_year)
-            table = table.merge(levels, on="site")
+            if margins is None:
+                levels = return_levels(dataset, _YEARS, threshold=threshold or None, rows_per_year=per_year)
+            else:
+                levels = margin_levels(replace(margins, rows_per_year=per_year), _YEARS).table
+            table = table.merge(levels.drop(columns=["x", "y", "lon", "lat"], errors="ignore"), on="site")
     faults = {
         "No tail could be fitted at": table["shape"].isna(),
         "The fitted tail misses the data at": table.p < _LEVEL,
@@ -85,4 +79,4 @@ def assess_margins(dataset: Dataset, threshold: float, per_year: float | None) -
     if int(dataset.reading.get("thin", 1)) > 1:
         cautions.append("The rows were thinned, and return periods count only those kept. Real events come more often.")
     points = pd.concat(residuals) if residuals else pd.DataFrame(columns=["site", "model", "data"])
-    return Margins(table, points, (*_drift(dataset, threshold), *cautions))
+    return Margins(table, points, tuple(cautions))

@@ -56,6 +56,7 @@ def joint_risks(
             "return_period": joint.value,
             "lower": joint.lower,
             "upper": joint.upper,
+            "episodes": found.episodes.return_period_years.value if found.episodes else np.nan,
             "unit": "years" if per_year else "rows",
             "seen": seen if is_in_record else np.nan,
             "expected": len(u) * found.probability.value if is_in_record else np.nan,

@@ -2,9 +2,10 @@
 
 import os
 import shutil
+import tempfile
 import uuid
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from jaxtail.errors import InputError
@@ -52,21 +53,20 @@ def make_folder(path: PathLike) -> Path:
     return Path(path)
 
 
-def write_atomically(path: PathLike, content: str | bytes | Iterable[str]) -> None:
-    """Replace a file in one step, so that a failed write leaves the old one whole. Text may come in pieces."""
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` in one step. A failed write leaves the old one whole."""
     check_output(path)
-    pieces = [content] if isinstance(content, str | bytes) else content
-    payload = (piece.encode() if isinstance(piece, str) else piece for piece in pieces)
     target = Path(os.path.realpath(path))  # A link keeps pointing at the file.
-    temporary = target.with_name(TEMPORARY.replace("*", uuid.uuid4().hex))
+    name = TEMPORARY.replace("*", uuid.uuid4().hex)
+    temporary = Path(tempfile.gettempdir(), name) if _is_stream(path) else target.with_name(name)
     unfinished.add(temporary)
     try:
-        if _is_stream(path):
-            Path(path).write_bytes(b"".join(payload))
-            return
-        with temporary.open("xb") as file:
-            file.writelines(payload)
-            file.flush()
+        yield temporary
+        with temporary.open("rb+") as file:
+            if _is_stream(path):
+                with open(path, "wb") as stream:
+                    return shutil.copyfileobj(file, stream)
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, temporary)
@@ -77,6 +77,13 @@ def write_atomically(path: PathLike, content: str | bytes | Iterable[str]) -> No
         with suppress(OSError):
             temporary.unlink()
         unfinished.remove(temporary)
+
+
+def write_atomically(path: PathLike, content: str | bytes | Iterable[str]) -> None:
+    """Text may come in pieces."""
+    pieces = [content] if isinstance(content, str | bytes) else content
+    with replacing(path) as temporary, temporary.open("xb") as file:
+        file.writelines(piece.encode() if isinstance(piece, str) else piece for piece in pieces)
 
 
 def _is_stream(path: PathLike) -> bool:

@@ -54,7 +54,8 @@ def difference(old: Part, new: Part, is_searched: bool = False) -> str | None:
         a, b = np.broadcast_arrays(before[name], after[name])
         error = np.nan_to_num(before.get(name.removesuffix("_se") + "_se", 0), posinf=0)
         close = np.isclose(b, a, share, share * sizes[name] + 1e-13 * max(sizes.values()) + 0.01 * np.abs(error))
-        close |= np.nan_to_num(np.abs(b - a), nan=np.inf) <= slack.get(name, -1)
+        with np.errstate(invalid="ignore"):
+            close |= np.nan_to_num(np.abs(b - a), nan=np.inf) <= slack.get(name, -1)
         for row, item in np.argwhere(~close & ~np.isnan(a) & (worked | (name == "status"))):
             return f"'{name}' of replicate {new.replicates[row]} is {b[row, item]:.8g}, not {a[row, item]:.8g}"
     return None

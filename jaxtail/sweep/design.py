@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 from jax.scipy.special import ndtri
 from pydantic import Field
@@ -42,6 +43,17 @@ class Design(Section):
     distributions: Annotated[list[Distribution], Field(min_length=1)] | None = None
     rounding: Positive | None = None
     persistence: Probability | None = None
+    first_date: Annotated[str, Field(pattern=r"^[12]\d{3}-(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])$")] | None = None
+    season: float = Field(0.0, ge=-5, le=5)
+    trend: float = Field(0.0, ge=-1, le=1)
+
+    def dates(self) -> pd.DatetimeIndex | None:
+        return None if self.first_date is None else pd.date_range(self.first_date, periods=self.rows, unit="s")
+
+    def factors(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        """By which the season and the trend multiply the values."""
+        years = dates.year - pd.Timestamp(self.first_date or "").year
+        return np.exp(self.season * np.cos(2 * np.pi * dates.dayofyear / 365.25) + self.trend * years).to_numpy()
 
     @property
     def count(self) -> int:
@@ -51,11 +63,17 @@ class Design(Section):
     def has_units(self) -> bool:
         return bool(self.noise or self.distributions)
 
-    def log_quantiles(self) -> np.ndarray | None:
-        """(sites, `_NORMAL_SCORES`). The sites take the distributions in turn."""
-        from scipy import special, stats
+    def laws(self) -> list[Any]:
+        """The sites take them in turn."""
+        from scipy import stats
 
-        laws = [getattr(stats, _SCIPY_NAMES[name])(x) for law in self.distributions or () for name, x in law.items()]
+        return [getattr(stats, _SCIPY_NAMES[name])(x) for law in self.distributions or () for name, x in law.items()]
+
+    def log_quantiles(self) -> np.ndarray | None:
+        """(sites, `_NORMAL_SCORES`)."""
+        from scipy import special
+
+        laws = self.laws() if self.distributions else []
         table = [np.log(law.isf(special.ndtr(-_NORMAL_SCORES)).clip(1e-300, 1e300)) for law in laws]
         return np.resize(table, (self.count, len(_NORMAL_SCORES))) if laws else None
 
@@ -90,6 +108,7 @@ class Simulate(Stage):
     rows: int = field(metadata=STATIC)
     sites: int = field(metadata=STATIC)
     persistence: Any = None
+    factors: Any = None
 
     def __call__(self, key: Array, state: State) -> State:
         site_key, data_key, noise_key = jax.random.split(key, 3)
@@ -102,6 +121,8 @@ class Simulate(Stage):
             u = on_pareto_scale(model, u) + jax.random.pareto(noise_key, self.noise, u.shape)
         if self.log_quantiles is not None:
             u = jnp.exp(jax.vmap(jnp.interp, (1, None, 0), 1)(ndtri(u), _NORMAL_SCORES, self.log_quantiles))
+        if self.factors is not None:
+            u *= self.factors[:, None]
         if self.rounding is not None:
             u = jnp.round(u / self.rounding) * self.rounding
         return {"u": u, "coords": coords}
@@ -118,7 +139,8 @@ class World(NamedTuple):
         design = self.design
         units = design.noise, design.log_quantiles(), design.rounding
         sizes = design.rows, design.count
-        return Simulate(self.truth, design.coords(), np.array(design.extent), *units, *sizes, design.persistence)
+        in_time = design.persistence, design.factors(design.dates()) if design.season or design.trend else None  # type: ignore[arg-type]
+        return Simulate(self.truth, design.coords(), np.array(design.extent), *units, *sizes, *in_time)
 
     def with_truth(self, model: Model) -> dict[str, float]:
         """The true values of the model's parameters, if it is the family that made the data."""
@@ -164,6 +186,8 @@ def world_of(table: Mapping[str, Any], design: Design) -> World:
         raise InputError("design.positions: two sites are at the same place.")
     if (design.noise and design.distributions) or (design.rounding and not design.has_units):
         raise InputError("design: give noise or distributions, not both. Rounding needs one of them.")
+    if (design.season or design.trend) and not (design.first_date and design.distributions):
+        raise InputError("design: a season or a trend needs first_date and distributions.")
     if design.rows * design.count > _MOST_VALUES:
         raise InputError(f"design: {design.rows:,} rows at {design.count:,} sites are over {_MOST_VALUES:,} values.")
     return World(truth, design)

@@ -16,7 +16,8 @@ from filelock import FileLock, Timeout
 from pydantic import PositiveInt, create_model
 
 from jaxtail.errors import InputError
-from jaxtail.io.stored.fits import check_format, read_json, to_json
+from jaxtail.io.stored.fits import to_json
+from jaxtail.io.stored.records import check_format, read_json
 from jaxtail.runtime.files import TEMPORARY, PathLike, make_folder, write_atomically
 from jaxtail.runtime.versions import library_versions
 from jaxtail.sweep.batch import Part

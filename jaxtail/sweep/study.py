@@ -26,7 +26,7 @@ from jaxtail.sweep.estimators.curves import Curves
 from jaxtail.sweep.estimators.goodness import Goodness
 from jaxtail.sweep.estimators.likelihood import ByLikelihood
 from jaxtail.sweep.estimators.m_estimates import MEstimator
-from jaxtail.sweep.estimators.risks import JointRisks
+from jaxtail.sweep.estimators.risks import JointRisks, LevelRisks
 from jaxtail.sweep.estimators.tail import Tail
 from jaxtail.sweep.grid import expand, flatten, nest
 from jaxtail.sweep.spelling import column_for, with_both_names
@@ -40,6 +40,7 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "bootstrap": Bootstrapped,
     "test": ClassTested,
     "risk": JointRisks,
+    "level-risk": LevelRisks,
     "check": CheckFit,
     "tail": Tail,
     "curves": Curves,

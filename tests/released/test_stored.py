@@ -117,10 +117,14 @@ def test_a_study_gives_the_released_results(release, name, start):
     sweep = run_study(f"unfinished/{name}", batch_size=2, overrides=overrides)
     # Another processor's rounding moves where a search stops.
     results, summary = sweep.results(), sweep.summary()
-    corrected = [f"results[{quantity}]" for quantity in CORRECTED_QUANTITIES]
-    corrected += [
-        f"summary[{x}][{row}]" for x in summary for row in summary.index[summary.quantity.isin(CORRECTED_QUANTITIES)]
-    ]
+    # On a flat ridge a searched fit's standard error moves by a fifth with the likelihood's random points alone.
+    noisy = {"delta_se", "rho_se"} & {*results}
+    apart, released = {*CORRECTED_QUANTITIES, *noisy}, jaxtail.load_sweep(f"sweeps/{name}").results()
+    for quantity in noisy:
+        changes = np.abs(results[quantity] / released[quantity] - 1)
+        assert changes.median() < 0.01 and changes.max() < 0.3
+    corrected = [f"results[{quantity}]" for quantity in apart]
+    corrected += [f"summary[{x}][{row}]" for x in summary for row in summary.index[summary.quantity.isin(apart)]]
     breaks = table_differences(recorded(release, "values")[f"sweeps/{name}"], sweep, 0.01)
     assert_none(text for text in breaks if not text.startswith(tuple(corrected)))
     for quantity in CORRECTED_QUANTITIES & {*results}:  # A folder never mixes the two.

@@ -18,8 +18,9 @@ from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDE
 from jaxtail.report import maxima
 from jaxtail.report.analyse import _choose_threshold
 from jaxtail.report.conclusion import Verdict, conclude, judge_class, rounded
+from jaxtail.report.drift import drift_of
 from jaxtail.report.findings import ClassEvidence, Trial
-from jaxtail.report.margins import _drift, assess_margins
+from jaxtail.report.margins import assess_margins
 
 NAMES = ["<script>alert(1)</script>", '"><img src=x> $\\frac$']
 CLASSES = st.sampled_from([DEPENDENT, INDEPENDENT, UNDECIDED])
@@ -72,14 +73,14 @@ def test_seasons_and_trends_are_noticed():
     times, noise = pd.date_range("1990", "2019-12-31"), np.random.default_rng(0).normal(size=(10_957, 2))
     shifts = {"": 0 * times.month, "in July": times.month == 7, "rise over": (times.year - 1990) / 30}
     for words, shift in shifts.items():
-        cautions = _drift(jt.Dataset(noise + np.c_[shift], ("a", "b"), times), 0.95)
+        cautions = drift_of(jt.Dataset(noise + np.c_[shift], ("a", "b"), times), 0.95).told(None)
         assert [words in caution for caution in cautions] == [True] * bool(words)
 
 
 def test_monthly_maxima_with_a_season_are_noticed():
     times = pd.date_range("1980", periods=480, freq="MS")
     values = np.random.default_rng(0).gumbel(size=(480, 3)) + 3 * np.c_[times.month.isin([6, 7, 8])]
-    assert "seasonal" in _drift(jt.Dataset(values, tuple("abc"), times), 0.0)[0]
+    assert "seasonal" in drift_of(jt.Dataset(values, tuple("abc"), times), 0.0).seasons
 
 
 @pytest.mark.parametrize(

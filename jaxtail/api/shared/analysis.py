@@ -9,9 +9,10 @@ import jax
 import numpy as np
 
 from jaxtail.data.dataset import Dataset, digest_of
+from jaxtail.data.history import history_of
 from jaxtail.data.resampling import Resampler
 from jaxtail.estimation.driven_search import run_search, run_searches
-from jaxtail.estimation.fit import DataSummary, Fit, Point, Settings, is_composite, margin_of
+from jaxtail.estimation.fit import DataSummary, Fit, Point, Season, Settings, is_composite, margin_of
 from jaxtail.estimation.m_fit import solve_by_m, to_ranks, with_m_estimate
 from jaxtail.estimation.problem import free_mask
 from jaxtail.estimation.profile_peaks import Points
@@ -19,12 +20,13 @@ from jaxtail.estimation.solution import Solution, Status
 from jaxtail.estimation.staged_search import Phase
 from jaxtail.likelihoods.base import Sample
 from jaxtail.margins.ranks import ranks_of
+from jaxtail.margins.regression.record import MarginFit
 from jaxtail.margins.site_scales import AnyScale
 from jaxtail.margins.ties import break_ties
 from jaxtail.margins.transform import to_uniform
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
-from jaxtail.presentation.fit import pair_notes, se_method, tie_notes, with_verdict
+from jaxtail.presentation.fit import pair_notes, se_method, tie_notes, with_seasons, with_verdict
 from jaxtail.runtime.devices import QUEUED_A_LANE, Policy
 from jaxtail.runtime.progress import Report
 from jaxtail.runtime.settings import numerical_settings
@@ -60,6 +62,18 @@ class Analysis:
     settings: Settings
     notes: tuple[str, ...] = ()
     fits: int = 1  # about how many like it will run, which decides how hard the compiler works
+    margin_fit: MarginFit | None = None
+    seasons: tuple[tuple[int, ...], ...] = ()
+    is_replicate: bool = False
+
+    def standardised(self) -> "Analysis":
+        """The same request, for data from which the margins' formulas have been taken out."""
+        if self.margin_fit is None:
+            return self
+        settings = self.settings
+        values = break_ties(self.dataset.values, settings.ties, settings.threshold, settings.seed)
+        dataset = self.margin_fit._standardised(replace(self.dataset, values=values))
+        return replace(self, dataset=dataset, settings=replace(settings, ties="average"), margin_fit=None, seasons=())
 
     def transformed(self) -> Transformed:
         settings, coords = self.settings, coords_of(self.dataset)
@@ -79,13 +93,12 @@ class Analysis:
         """The data on the uniform scale, exactly as a fit sees them."""
         rows, sites = self.dataset.values.shape
         with numerical_settings():
-            return self.transformed().sample.u[:rows, :sites]
+            return self.standardised().transformed().sample.u[:rows, :sites]
 
     def ranks(self) -> np.ndarray:
         """The data's ranks on the uniform scale, with ties broken as a fit breaks them."""
-        return ranks_of(
-            break_ties(self.dataset.values, self.settings.ties, self.settings.threshold, self.settings.seed)
-        )
+        own = self.standardised()
+        return ranks_of(break_ties(own.dataset.values, own.settings.ties, own.settings.threshold, own.settings.seed))
 
     def _summary(self, sample: Sample) -> DataSummary:
         data, extreme = self.dataset, int((sample.u > sample.thresholds).any(axis=1).sum())
@@ -94,6 +107,23 @@ class Analysis:
 
     def run(self, *, warm: bool = False, report: Report = lambda doing, share: None) -> Fit:
         """Fit, without raising on failure. A `warm` fit climbs from `model` and makes no profile."""
+        steady = self.standardised()
+        fit = steady._run(warm, report)
+        if not (self.is_replicate or self.settings.is_for_maxima) and self.dataset.times is not None:
+            fit = replace(fit, _history=history_of(self.dataset, ranks_of(steady.dataset.values)))
+        if self.margin_fit is None:
+            return fit
+        seasons = tuple(Season(months, steady._in_months(months)._run(False, report)) for months in self.seasons)
+        data = replace(fit.data, digest=digest_of(self.dataset))
+        return with_seasons(replace(fit, settings=self.settings, data=data, margin_fit=self.margin_fit), seasons)
+
+    def _in_months(self, months: tuple[int, ...]) -> "Analysis":
+        rows, data = np.isin(self.dataset.times.month, months), self.dataset  # type: ignore[union-attr]
+        return replace(
+            self, dataset=replace(data, values=data.values[rows], times=data.times[rows], notes=()), notes=()
+        )  # type: ignore[index]
+
+    def _run(self, warm: bool, report: Report) -> Fit:
         dataset, free, estimate = self.dataset, free_mask(self.model, self.fixed), None
 
         def on_stage(phase: Phase, slot: int) -> None:
@@ -128,7 +158,7 @@ class Analysis:
         """The analysis of one of many resampled or simulated data sets."""
         own_seed = int(np.random.default_rng([seed, number]).integers(2**62))
         settings = replace(self.settings, precision=_REFIT_PRECISION * self.settings.precision, seed=own_seed)
-        return replace(self, dataset=replace(self.dataset, values=values), settings=settings)
+        return replace(self, dataset=replace(self.dataset, values=values), settings=settings, is_replicate=True)
 
     def refits(self, draw: Resampler, count: int, seed: int, policy: Policy, *, warm: bool = False) -> Iterator[Fit]:
         """The fits to so many replicates, in order: in lock step if the policy has lanes and they have a search."""

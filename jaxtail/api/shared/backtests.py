@@ -54,7 +54,7 @@ def validated(analysis: Analysis, backtest: Backtest, report: Report) -> Validat
         part = replace(
             dataset, values=dataset.values[rows], times=None if dataset.times is None else dataset.times[rows]
         )
-        if not (fit := replace(analysis, dataset=part).run()).ok:
+        if not (fit := replace(analysis, dataset=part, seasons=(), is_replicate=True).run()).ok:
             raise FitError(fit)
         return fit.model
 

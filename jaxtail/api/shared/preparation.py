@@ -11,6 +11,16 @@ import numpy as np
 
 from jaxtail.api.shared.analysis import Analysis
 from jaxtail.api.shared.event_requests import for_events, method_of_events
+from jaxtail.api.shared.margin_requests import (
+    covariates_in,
+    is_saved,
+    margins_asked,
+    margins_for,
+    usual_formulas,
+    without_covariates,
+    worked,
+)
+from jaxtail.api.shared.seasons import seasons_of
 from jaxtail.api.shared.templates import check_design, model_for, without_sites
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
@@ -19,17 +29,21 @@ from jaxtail.errors import InputError, checked_precision, checked_seed, option, 
 from jaxtail.estimation.fit import Settings, likelihood_name, margin_of
 from jaxtail.estimation.m_fit import METHODS, checked_settings
 from jaxtail.estimation.problem import free_mask
+from jaxtail.io.readers.read import read_data
 from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.censoring import SCHEMES
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.registry import LIKELIHOODS
 from jaxtail.margins.registry import Ranked, margin_for
+from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.regression.times import DAY
 from jaxtail.margins.ties import TIES, choose_tie_rule
 from jaxtail.margins.transform import check_exceedances, check_maxima
 from jaxtail.models.base import Model
 from jaxtail.models.registry import TAILS
 from jaxtail.options import FitOptions
+from jaxtail.runtime.settings import one_blas_thread
 
 _ALL_PAIRS_UP_TO, _PAIRS_A_SITE = 2000, 5
 _MOST_PAIRS_OF_MAXIMA = 50_000
@@ -56,7 +70,49 @@ def _choose_cutoff(dataset: Dataset, model: Model, cutoff: Any, is_cheap: bool) 
 
 def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None = None, **options: Any) -> Analysis:
     """Takes the arguments of `fit`."""
-    asked, fix, count = FitOptions.of(options), dict(fix or {}), len(dataset.names)
+    asked = FitOptions.of(options)
+    if not (asked.formulas or asked.seasons or is_saved(asked.margins)):
+        if asked.covariates is not None:
+            raise InputError(f"{option('covariates')} needs {option('formulas')}.")
+        return _prepare(dataset, model, dict(fix or {}), asked)
+    margins = margins_asked(asked)
+    if own := set(margins._covariates if margins else covariates_in(asked.formulas)) & set(dataset.names):
+        asked = replace(asked, covariates=dataset if asked.covariates is None else asked.covariates)
+        dataset = read_data(without_covariates(dataset, own))
+    plain = replace(asked, margins=None if margins else asked.margins, formulas=None, covariates=None, seasons=None)
+    analysis = _prepare(
+        dataset, model, dict(fix or {}), plain if not margins else replace(plain, block=asked.block or margins.block)
+    )
+    return _with_margins(analysis, asked, margins)
+
+
+def _with_margins(analysis: Analysis, asked: FitOptions, margins: MarginFit | None) -> Analysis:
+    dataset, settings = analysis.dataset, analysis.settings
+    family, seasons = (
+        "gev" if settings.is_for_maxima else "gpd",
+        seasons_of(dataset, asked.seasons) if asked.seasons else (),
+    )
+    if not margin_of(settings).is_estimated:
+        raise InputError(f"{settings.margins.capitalize()} margins are known, so they take no {option('formulas')}.")
+    if margins is None:
+        formulas = asked.formulas or usual_formulas(dataset, family, True, False)
+        threshold = None if settings.is_for_maxima else float(np.mean(settings.threshold))
+        with one_blas_thread():
+            margins = worked(
+                margins_for(dataset, family, formulas, asked.covariates, threshold=threshold, block=settings.block)
+            )
+    elif margins.family != family and settings.is_for_maxima:
+        raise InputError(
+            f"These margins are a GPD, and this fit is to maxima. Give {option('threshold')}, or fit a GEV."
+        )
+    if seasons and DAY not in margins._variables:
+        raise InputError(f"{option('seasons')} needs seasonal margins. Add a term such as harmonics(doy, 2).")
+    margins._moments_of(dataset), margins._gauges(dataset.names)  # Each refuses data that it does not cover.
+    return replace(analysis, margin_fit=margins, seasons=seasons)
+
+
+def _prepare(dataset: Dataset, model: str | Model, fix: dict[str, Any], asked: FitOptions) -> Analysis:
+    count = len(dataset.names)
     require_known("censoring", asked.censoring, SCHEMES)
     require_known("tie rule", asked.ties, TIES)
     spatial, by_m = dataset.sites is not None and "rho" not in fix, asked.method in METHODS

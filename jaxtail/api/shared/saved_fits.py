@@ -60,11 +60,16 @@ def read_as_fitted(fit: Fit, data: Any) -> Dataset:
 
 
 def analysis_of(fit: Fit, data: Any) -> Analysis:
-    """The analysis that gave `fit`, now starting from its estimates. `data` must be what it was fitted to."""
+    """The analysis that gave `fit`, now starting from its estimates. `data` must be what it was fitted to.
+
+    Any formulas of the margins have been taken out of its data.
+    """
     dataset = read_as_fitted(fit, data)
     if fit.settings.block and len(dataset.values) != fit.data.rows:
         dataset = take_block_maxima(dataset, fit.settings.block)
-    analysis = Analysis(replace(dataset, sites=fit.sites), fit.model, frozenset(fit.fixed), fit.settings)
+    analysis = Analysis(
+        replace(dataset, sites=fit.sites), fit.model, frozenset(fit.fixed), fit.settings, is_replicate=True
+    )
     source = spelled(fit.data.source, " ".join([fit.data.source, *as_flags(fit.data.reading)]))
     if len(dataset.values) != fit.data.rows:
         raise InputError(
@@ -76,7 +81,7 @@ def analysis_of(fit: Fit, data: Any) -> Analysis:
             f"{dataset.source} has other values than those that the fit was made on ({source}). "
             "Give the same data, or fit again."
         )
-    return analysis
+    return replace(analysis, margin_fit=fit.margin_fit).standardised()
 
 
 def _has_same_margins(fit: Fit, analysis: Analysis) -> bool:

@@ -73,6 +73,17 @@ def read_data(
     is_as_it_stands = sites is None and columns is None and distance is None and not options
     if is_as_it_stands and isinstance(data, Dataset) and data in _checked and _checked[data] == _fingerprint(data):
         return data
+    return _read(data, sites, columns, distance, options, 2)
+
+
+def read_series(data: Any, sites: Any = None, *, columns: Any = None, distance: str | None = None) -> Dataset:
+    """As `read_data`, for the analyses that need only one column."""
+    if isinstance(data, pd.Series | np.ndarray) and data.ndim == 1:
+        data = data.to_frame(data.name or "series") if isinstance(data, pd.Series) else data[:, None]
+    return _read(data, sites, columns, distance, {}, 1)
+
+
+def _read(data: Any, sites: Any, columns: Any, distance: Any, options: dict[str, Any], fewest: int) -> Dataset:
     distance = checked_distance(distance)
     given, earlier = Reading.of(options).given, own_options(data)
     # A Dataset's rows are already selected, but its values are checked again.
@@ -91,7 +102,7 @@ def read_data(
     if not keep.all():
         table, times = table.rows(keep), None if times is None else times[keep]
 
-    picked = _pick(table, available, wanted)
+    picked = _pick(table, available, wanted, fewest)
     names = [table.headers[column] for column in picked]
     values = parse_numbers(table, picked, reading)
     check_columns(table, picked, values, reading)
@@ -106,7 +117,8 @@ def read_data(
     dataset = Dataset(values, tuple(names), times, located, table.source, (*table.notes, *notes), earlier | given)
     if isinstance(data, DataFile) and data.dataset is None:
         data.dataset = dataset
-    _checked[dataset] = _fingerprint(dataset)
+    if len(names) > 1:
+        _checked[dataset] = _fingerprint(dataset)
     return dataset
 
 
@@ -183,8 +195,8 @@ def _rows_by_position(places: Table, available: list[int], picked: list[int]) ->
     raise places.error(f"{count} sites for {len(available)} columns. Without names they must match in order.")
 
 
-def _pick(table: Table, available: list[int], wanted: list[str] | None) -> list[int]:
-    """The positions of the columns to use, which must be at least two and have distinct names."""
+def _pick(table: Table, available: list[int], wanted: list[str] | None, fewest: int) -> list[int]:
+    """The positions of the columns to use, which must have distinct names."""
     headers = {table.headers[column]: column for column in available}
     for name in wanted or ():
         require_in(table.source, "column", name, headers)
@@ -198,6 +210,7 @@ def _pick(table: Table, available: list[int], wanted: list[str] | None) -> list[
         first, second = (used[position] for position in repeat)
         raise table.error(f"duplicate column name '{table.headers[first]}' (columns {first + 1} and {second + 1}).")
     check_size(table.source, len(used) * len(table), len(used))
-    if len(used) < 2:
-        raise table.error(f"at least two columns of data are needed, but found {len(used)}.")
+    if len(used) < fewest:
+        needed = "two columns of data are" if fewest > 1 else "one column of data is"
+        raise table.error(f"at least {needed} needed, but found {len(used)}.")
     return used if wanted is None else [headers[name] for name in wanted]

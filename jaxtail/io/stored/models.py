@@ -1,48 +1,14 @@
 """What a saved model holds beyond its parameters: its arrays, its members, and its refits."""
 
-import base64
-import math
-import zlib
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from jaxtail.io.stored.arrays import packed, unpacked
 from jaxtail.models.base import Model
 from jaxtail.models.registry import restore_model
 from jaxtail.space.per_pair import PerPair
-
-_TYPES = ("<f8", "<f4", "<i4", "|b1")
-_MOST_VALUES = 200_000_000
-
-
-def _packed(array: Any) -> Any:
-    """A record's events run to a million numbers, which as text would be too slow to read."""
-    if not np.ndim(array):
-        return float(array)
-    array = np.asarray(array)
-    array = array if array.dtype.str in _TYPES else array.astype(_TYPES[0])
-    return {
-        "type": array.dtype.str,
-        "shape": array.shape,
-        "zlib": base64.b64encode(zlib.compress(array.tobytes())).decode(),
-    }
-
-
-def _unpacked(name: str, record: Any) -> Any:
-    if not isinstance(record, dict):
-        return float(record)
-    if record["type"] not in _TYPES or not 0 < (size := math.prod(record["shape"])) <= _MOST_VALUES:
-        raise ValueError(f"{name} has an unknown type, or an impossible shape.")
-    try:
-        reader = zlib.decompressobj()
-        content = reader.decompress(base64.b64decode(record["zlib"], validate=True), 8 * size + 1)
-        array = np.frombuffer(content, record["type"]).reshape(record["shape"])
-    except (zlib.error, ValueError) as error:
-        raise ValueError(f"{name} cannot be unpacked ({error}).") from error
-    if not (reader.eof and np.isfinite(array).all()):
-        raise ValueError(f"{name} is cut short, or holds a number that is not finite.")
-    return array
 
 
 def model_record(model: Any, like: Model | None = None) -> dict[str, Any]:
@@ -51,7 +17,7 @@ def model_record(model: Any, like: Model | None = None) -> dict[str, Any]:
     shared = {} if like is None else like._constants()
     own = {path: x for path, x in model._constants().items() if not np.array_equal(x, shared.get(path))}  # type: ignore[arg-type]
     if own:
-        record["constants"] = {".".join(path): _packed(value) for path, value in own.items()}
+        record["constants"] = {".".join(path): packed(value) for path, value in own.items()}
     if members := getattr(model, "members", ()):
         record["components"] = list(map(model_record, members))
     return record
@@ -60,7 +26,7 @@ def model_record(model: Any, like: Model | None = None) -> dict[str, Any]:
 def model_of(record: dict[str, Any], family: type[Model] | None = None, like: Model | None = None) -> Model:
     model = restore_model(record["model"], record["correlation"], record["params"], family)
     constants = {} if like is None else like._constants()
-    constants |= {tuple(name.split(".")): _unpacked(name, x) for name, x in dict(record.get("constants", {})).items()}
+    constants |= {tuple(name.split(".")): unpacked(name, x) for name, x in dict(record.get("constants", {})).items()}
     if ("correlation", "values") in constants:
         model = replace(model, correlation=PerPair(field=model.correlation))  # type: ignore[type-var]
     for path, value in constants.items():

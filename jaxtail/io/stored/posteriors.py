@@ -10,7 +10,8 @@ import numpy as np
 
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.errors import InputError
-from jaxtail.io.stored.fits import check_format, fit_of_record, plain, to_json, validated
+from jaxtail.io.stored.fits import fit_of_record, plain, to_json
+from jaxtail.io.stored.records import check_format, validated
 from jaxtail.io.stored.rules import POSTERIOR_RULES, check_rules
 from jaxtail.models.base import Model
 from jaxtail.runtime.files import PathLike, write_atomically

@@ -141,6 +141,23 @@ FIT_RULES: Rules = {
     "scales.* must have a rate above 0 if it has a tail": lambda x, _: x.scale is None or getattr(x, "rate", 1) > 0,
     "scales.*.return_levels must have the usual periods": lambda x, _: tuple(at.period for at in x) in ((), PERIODS),
     "scales.*.return_levels.* must lie in its interval": lambda x, _: _rises([x.lower, x.level, x.upper]),
+    "margin_fit must have worked, and cover data.names": lambda x, f: x.ok and {*f.data.names} <= {*x.names},
+    "seasons must come with margin_fit, and share no month": lambda x, f: (
+        not x
+        or (f.margin_fit and len(months := [m for each in x for m in each.months]) == len({*months} & {*range(1, 13)}))
+    ),
+    "seasons.*.fit must have worked if the fit did, at the same sites": lambda x, f: (
+        x.ok >= f.ok and x.data.names == f.data.names
+    ),
+    "_history must have rising days, each with a block and every site's height": lambda x, f: (
+        x.heights.shape == (*x.days.shape, len(f.data.names))
+        and x.blocks.shape == x.days.shape
+        and x.step > 0
+        and _rises(x.days)
+        and x.blocks.dtype.kind == "i"
+        and 0 <= x.blocks.min() <= x.blocks.max() < f.data.rows
+        and np.abs(x.days).max() < 4e6
+    ),
     "bootstrap must count its replicates": lambda x, _: len(x.estimates) + x.failed == x.replicates,
     "bootstrap.intervals must cover the free parameters": lambda x, f: not f.ok or {*x} == {*f.params} - {*f.fixed},
     "bootstrap.intervals.* must rise": lambda x, _: _rises(x),

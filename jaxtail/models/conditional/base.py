@@ -54,7 +54,11 @@ class Conditional(Model):
             x = to_laplace(request.chances[site] * ndtr(-scores[0].astype(float))).astype(np.float32)
             return conditioned(site, x, ndtr(scores[1].astype(float)), scores[2:]) - levels
 
-        return Events(2 + len(levels) * self._takes_scores, draw)
+        def hazards(site: np.ndarray, scores: np.ndarray) -> np.ndarray:
+            y = draw(site, scores) + levels
+            return np.where(y > 0, y + np.log(2), -np.log1p(-np.exp(np.minimum(y, 0)) / 2))
+
+        return Events(2 + len(levels) * self._takes_scores, draw, None, hazards, False)
 
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         """An event with N exceedances can be reached from N sites, so it is kept with the chance 1 / N."""

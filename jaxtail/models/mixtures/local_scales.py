@@ -64,11 +64,15 @@ class LocalScales(Model):
         return local_events(float(self.delta), float(self.sigma2), field_for(self.correlation, request), request)
 
 
-def sum_quantile(hazard: Any, delta: float) -> np.ndarray:
-    """The value of δR + (1 − δ)W that is passed with the chance exp(−hazard)."""
+def _sum_hazard(x: np.ndarray, delta: float) -> np.ndarray:
     major, minor = max(delta, 1 - delta), max(min(delta, 1 - delta), 1e-9)
     gap = 1 / minor - 1 / major + 1e-9
-    return np.interp(hazard, _SUMS / major - np.log1p(-np.expm1(-gap * _SUMS) / (gap * major)), _SUMS)
+    return x / major - np.log1p(-np.expm1(-gap * x) / (gap * major))
+
+
+def sum_quantile(hazard: Any, delta: float) -> np.ndarray:
+    """The value of δR + (1 − δ)W that is passed with the chance exp(−hazard)."""
+    return np.interp(hazard, _sum_hazard(_SUMS, delta), _SUMS)
 
 
 @cache
@@ -143,4 +147,7 @@ def local_events(delta: float, sigma2: float, field: GaussianField, request: Req
         flat = math.sqrt(sigma2) * (field.root @ even / even.sum() - field.root[site])
         return [np.zeros(3 + 2 * sites), np.r_[0, 1, np.zeros(1 + sites), flat]]
 
-    return Events(3 + 2 * sites if is_local else 2 + sites, draw, routes)
+    def whole(site: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        return _sum_hazard(np.maximum(draw(site, scores) + levels, 0), delta)
+
+    return Events(3 + 2 * sites if is_local else 2 + sites, draw, routes, whole)

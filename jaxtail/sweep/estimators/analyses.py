@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import jax
 import numpy as np
@@ -12,6 +12,7 @@ from pydantic import Field
 from jaxtail.api.bootstrap import bootstrap
 from jaxtail.api.dependence_test import dependence_test
 from jaxtail.api.risk import risk
+from jaxtail.api.shared.margin_requests import covariates_in, margins_asked
 from jaxtail.api.shared.preparation import prepare
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import FitError, InputError
@@ -19,10 +20,11 @@ from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, Z_95, cl
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.solution import Status
 from jaxtail.models.base import Model
+from jaxtail.options import FitOptions
 from jaxtail.space.sites import Sites
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter, margin_in
-from jaxtail.sweep.section import Positive, Probability
+from jaxtail.sweep.section import LISTED, Positive, Probability
 from jaxtail.sweep.stage import Recipe, Stage, State
 
 _THRESHOLD, _MANY = 0.95, 1000
@@ -47,6 +49,9 @@ class WholeFit(Fitter):
     threshold: Probability | None = None
     censoring: Literal["partial", "joint"] = "partial"
     margins: str | None = None
+    formulas: Annotated[list[str], LISTED] | None = None
+    covariates: str | None = None
+    seasons: str | None = None
     ties: Literal["auto", "average", "conditional", "random"] = "auto"
     cutoff: Positive | None = None
     precision: float = Field(1.0, ge=0.01, le=1000)
@@ -73,13 +78,14 @@ class WholeFit(Fitter):
     def _replicate(self, world: World, model: Model, state: State) -> State:
         names = tuple(f"s{site + 1}" for site in range(world.design.count))
         sites = None if state["coords"] is None else Sites(names, state["coords"])
-        dataset = Dataset(state["u"], names, sites=sites)
+        dataset = Dataset(state["u"], names, world.design.dates(), sites)
         options = self.model_dump(include={"threshold", "censoring", "margins", "ties", "cutoff", "precision"})
+        options |= self.model_dump(include={"formulas", "covariates", "seasons"})
         options |= {"method": self.likelihood, "seed": int(state["seed"]), "per_pair": self.per_pair}
         if self.threshold is None and not (model._method or self.per_pair or self.likelihood == "matching"):
             options["threshold"] = _THRESHOLD
-        fit = replace(prepare(dataset, model, self.fix, **options), fits=_MANY).run()
         try:
+            fit = replace(prepare(dataset, model, self.fix, **options), fits=_MANY).run()
             found = {"status": Status[fit.status.upper()]} | (self.measure(world, fit, dataset) if fit.ok else {})
         except FitError:
             found = {"status": Status.NOT_CONVERGED}
@@ -87,7 +93,8 @@ class WholeFit(Fitter):
 
     def recipe(self, world: World) -> Recipe:
         model, design = self.template(world), world.design
-        margin_in(world, self.margins)
+        margins_asked(FitOptions(margins=self.margins, formulas=self.formulas)) or margin_in(world, self.margins)
+        covariates_in(self.formulas)  # A formula that cannot be read is refused before any work.
         seconds = self.fits() * (0.05 + 2e-4 * design.rows * (1 - (self.threshold or _THRESHOLD)) * design.count**1.7)
         stages, finish = (world.simulation, _Seed()), partial(self._replicate, world, model)
         return Recipe(stages, self.outputs(world, model), seconds, self.fits(), 1, world.with_truth(model), finish)

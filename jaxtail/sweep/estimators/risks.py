@@ -4,8 +4,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from pydantic import PrivateAttr
+from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
 
+from jaxtail.api.risk_curve import risk_curve
 from jaxtail.api.risks import risks
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
@@ -15,10 +19,11 @@ from jaxtail.models.base import Model
 from jaxtail.prediction.chances import Asked
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.exceedance import check_supported
+from jaxtail.prediction.risk import RAREST
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.analyses import WholeFit
-from jaxtail.sweep.section import Probability
-from jaxtail.sweep.stage import State
+from jaxtail.sweep.section import Positive, Probability
+from jaxtail.sweep.stage import Recipe, State
 
 _GROUP, _SHARES = 4, (0.25, 0.5, 0.75, 0.9)
 _OUTPUTS = ("log_error", "log_bias", "covered", "interval_ratio", "events")
@@ -93,3 +98,45 @@ class JointRisks(WholeFit):
             len(truth),
         )
         return dict(zip(_OUTPUTS, figures, strict=True))
+
+
+class LevelRisks(WholeFit):
+    """For each number of sites passing their true `return_period` levels of the last year, given in the data's units."""
+
+    years: Positive = 20.0
+    _truths: dict[bytes, tuple[np.ndarray, np.ndarray]] = PrivateAttr(default_factory=dict)
+
+    def outputs(self, world: World, model: Model) -> list[str]:
+        if not (world.design.first_date and world.design.distributions and world.truth.correlation.needs_sites):
+            raise InputError("Risks at levels need a spatial model, and a design with first_date and distributions.")
+        return ["covered", "log_error", "log_interval_ratio"]
+
+    def recipe(self, world: World) -> Recipe:
+        return super().recipe(world)._replace(known={"at_least": np.arange(1, world.design.count + 1)})
+
+    def _truth(self, world: World, coords: np.ndarray, year: int) -> tuple[np.ndarray, np.ndarray]:
+        """The levels, and the chances in a row. Each month is taken at its sites' mean chances."""
+        design, count, dates = world.design, len(coords), pd.date_range(f"{year}-01-01", periods=365)
+        factors, laws = design.factors(dates), (design.laws() * count)[:count]
+        levels = [
+            brentq(lambda x, law=law: law.sf(x / factors).sum() - 1 / self.years, 0, 1e12) for law in laws
+        ]
+        months = pd.DataFrame(
+            np.column_stack([law.sf(x / factors) for law, x in zip(laws, levels, strict=True)])
+        ).groupby(dates.month)
+        questions = (
+            Question(coords, np.arange(count), x.clip(RAREST), np.zeros(count, bool)) for x in months.mean().to_numpy()
+        )
+        found = [Asked(world.truth, question, np.arange(1, count + 1), 0).precise()[0].values for question in questions]
+        return np.array(levels), months.size().to_numpy() / 365 @ found
+
+    def measure(self, world: World, fit: Fit, dataset: Dataset) -> State:
+        coords, year = dataset.sites.coords, dataset.times.year.max()  # type: ignore[union-attr]
+        levels, truth = self._truths.get(coords.tobytes()) or self._truth(world, coords, year)
+        self._truths = {coords.tobytes(): (levels, truth)}
+        table = risk_curve(fit, level=levels, seed=fit.settings.seed).table()
+        value, lower, upper = (
+            table[["probability", "probability_lower", "probability_upper"]].to_numpy(float).T.clip(1e-300)
+        )
+        covered = (lower <= truth) & (truth <= upper)
+        return {"covered": covered, "log_error": np.log(value / truth), "log_interval_ratio": np.log(upper / lower)}

@@ -1,0 +1,93 @@
+"""Commands for margins with formulas, and for event sets."""
+
+from typing import Any
+
+import jaxtail
+from jaxtail.cli import flags
+from jaxtail.cli.app import subcommand
+from jaxtail.cli.flags import REQUIRED, flag, path
+from jaxtail.cli.output import check_file, check_picture, distinct_outputs, exit_with, save_plot, show
+
+_GRID = flag(int, None, "N", "Or a grid, N points along its longer side.")
+
+
+@subcommand(
+    "data sites columns distance formulas covariates block rows_per_year year climate",
+    family=flag(str, None, "gev|gpd", "By default gev for maxima, and gpd for over 13 rows a year."),
+    threshold=flag(float, None, "U", "The quantile that a GPD's threshold follows (0.95)."),
+    level=flag(float, None, "X", "Or one fixed threshold, in the data's units."),
+    return_period=flag(str, None, "YEARS", "Add return levels for one or several.", parse=flags.plain_numbers),
+    at=path("Give the levels at the places of this table."),
+    grid=_GRID,
+    out=path("Save the margins as JSON."),
+    levels_out=path("Save the levels as CSV."),
+    plot=path("Map the levels (png, pdf or svg)."),
+)
+def margins(json: bool, out: str | None, levels_out: str | None, plot: str | None, **options: Any) -> None:
+    """Fit each site's extremes, with seasons, trends and maps."""
+    from jaxtail.io.csv_output import write_table
+    from jaxtail.io.stored.fits import plain
+
+    wanted = {name: options.pop(name) for name in ("return_period", "at", "grid", "year", "climate")}
+    inputs = [options["data"], options["sites"], options["covariates"], wanted["at"]]
+    for check, name in (check_file, out), (check_file, levels_out), (check_picture, plot):
+        check(name, inputs)
+    outputs = distinct_outputs([out, levels_out, plot])
+    found, levels = jaxtail.fit_margins(**options | {"formulas": options["formulas"] or ()}, throw=False), None
+    if out is not None:
+        jaxtail.save_margins(out, found)
+    if found.ok and (levels_out or plot or any(value is not None for value in wanted.values())):
+        periods, at = wanted.pop("return_period") or [100.0], wanted.pop("at")
+        levels = jaxtail.margin_levels(found, periods, sites=at, **wanted)
+        if levels_out is not None:
+            write_table(levels_out, levels.table)
+        save_plot(plot, "draw_levels", levels)
+    if json:
+        told = {"levels": levels.table, "year": levels.year, "level_notes": levels.notes} if levels else {}
+        show(plain(found) | told, json)
+    else:
+        show(
+            "\n\n".join(
+                [
+                    *map(str, filter(None, [found, levels])),
+                    *[f"Wrote {' and '.join(outputs)}."] * (found.ok and bool(outputs)),
+                ]
+            ),
+            json,
+        )
+    if not found.ok:
+        exit_with(f"the fit failed. {found.message}")
+
+
+@subcommand(
+    "fit year climate rows_per_year seed",
+    n_years=flag(int, 10_000, "N", "The number of years."),
+    out=path("The catalogue: .nc, .csv or .parquet, or a folder for oasis.", REQUIRED),
+    format=flag(str, None, "NAME", "netcdf, csv, parquet, oasis or climada. By default it follows --out."),
+    at=path("A table of other places than the gauges."),
+    grid=_GRID,
+    return_period=flag(float, None, "YEARS", "A row is an event if some site passes this level (1)."),
+    weights=flag(str, None, "W|FILE", "For the total: one each, name=value,... or a table of names and weights."),
+)
+def events(json: bool, at: str | None, weights: str | None, **options: Any) -> None:
+    """Write a catalogue of extreme events in the data's units."""
+    from jaxtail.cli.questions import site_numbers
+
+    check_file(None if options["format"] == "oasis" else options["out"], [weights])
+    found = jaxtail.simulate_events(
+        sites=at, weights=weights and site_numbers("--weights", weights), progress=True, **options
+    )
+    keys = (
+        "model",
+        "n_years",
+        "n_events",
+        "return_period",
+        "year",
+        "climate",
+        "names",
+        "grid",
+        "totals",
+        "files",
+        "notes",
+    )
+    show({key: getattr(found, key) for key in keys} if json else found, json)

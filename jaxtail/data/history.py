@@ -1,0 +1,40 @@
+"""When a record's high values came, which is all that a fit keeps of time."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.data.dataset import Dataset
+from jaxtail.data.time_blocks import time_blocks
+
+LOWEST_KEPT = 0.9
+# Heights are kept as whole numbers of this step on the exponential scale.
+HEIGHT_STEP = 0.05
+
+
+class History(NamedTuple):
+    """The rows in which some site passes `LOWEST_KEPT`, in order of time."""
+
+    days: np.ndarray  # since 1970
+    heights: np.ndarray  # (rows, sites), with 0 for a value that is lower or missing
+    blocks: np.ndarray
+    step: float  # the usual days from one row to the next
+
+
+def days_of(times: pd.DatetimeIndex) -> np.ndarray:
+    """Since 1970, by the local clock."""
+    return np.asarray((times.tz_localize(None) - pd.Timestamp("1970-01-01")) / pd.Timedelta(days=1))
+
+
+def history_of(dataset: Dataset, u: np.ndarray) -> History | None:
+    """None without dates, or with so few rows a year that none can follow from the last."""
+    if not isinstance(dataset.times, pd.DatetimeIndex) or not (is_high := u > LOWEST_KEPT).any():
+        return None
+    days = days_of(dataset.times)
+    if not 0 < (step := float(np.median(np.diff(np.sort(days))))) < 27:
+        return None
+    order = np.argsort(days)
+    rows = order[is_high.any(axis=1)[order]]
+    heights = np.where(is_high[rows], np.round(-np.log1p(-u[rows]) / HEIGHT_STEP).clip(max=255), 0).astype(np.uint8)
+    return History(days[rows], heights, time_blocks(dataset.times, is_high).of_rows[rows].astype(np.int32), step)

@@ -1,0 +1,59 @@
+"""Fitted margins as versioned JSON."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jaxtail.io.stored.arrays import packed, unpacked
+from jaxtail.io.stored.records import StoredSites, check_format, naming_damage, read_json, sites_of, validated
+from jaxtail.margins.regression.formula import PARAMETERS
+from jaxtail.margins.regression.record import MarginFit, Moments
+from jaxtail.runtime.files import PathLike
+
+FORMAT, VERSION = "jaxtail-margins", 1
+
+
+def margins_record(margins: MarginFit) -> dict[str, Any]:
+    shown = {field.name: getattr(margins, field.name) for field in dataclasses.fields(margins) if field.repr}
+    return {"format": FORMAT, "version": VERSION, **shown, "arrays": {k: packed(x) for k, x in margins._arrays.items()}}
+
+
+def _check(margins: MarginFit) -> None:
+    """By computing with them once."""
+    if margins.status not in ("converged", "not_converged") or margins.family not in PARAMETERS:
+        raise ValueError("its status or its family is unknown.")
+    if margins.sites is not None and {len(margins.sites.names), len(margins.sites.positions)} != {len(margins.names)}:
+        raise ValueError("sites must place each of names.")
+    arrays, gauges = margins._arrays, margins._gauges(margins.names)
+    ranges = margins._group("range") | {"doy": np.ones(1)}
+    moments = Moments({name: ranges[name][:1] for name in margins._time_variables}, np.zeros(1, int))
+    if margins._design(moments, gauges).names != list(margins.coef):
+        raise ValueError("coef must have the coefficients of the formulas, in order.")
+    if not (arrays["days"].ndim == len(arrays["days"]) == 2 and arrays["days"].min() > 0 and arrays["freedom"] > 0):
+        raise ValueError("arrays.days and arrays.freedom must be positive.")
+    margins._laws(moments, gauges, margins._drawn_maps(moments, gauges, 2, 0)).level(np.array(0.5))
+
+
+def margins_of_record(record: Any, path: PathLike) -> MarginFit:
+    record = check_format(record, path, FORMAT, VERSION, "margins")
+    with naming_damage(path, "margins file"):
+        fields = validated(record, MarginFit, sites=StoredSites | None)
+        arrays = {name: np.asarray(unpacked(name, each)) for name, each in dict(record["arrays"]).items()}
+        _check(margins := MarginFit(**fields | {"sites": sites_of(fields["sites"])}, _arrays=arrays))
+    return margins
+
+
+def load_margins(path: PathLike) -> MarginFit:
+    """Read saved margins.
+
+    Args:
+        path: A file written by `save_margins` or `jaxtail margins --out`.
+
+    Returns:
+        The margins as they were saved.
+
+    Raises:
+        InputError: If the file is damaged or contradicts itself.
+    """
+    return margins_of_record(read_json(path, "margins file"), path)

@@ -1,0 +1,1 @@
+"""Margins whose parameters follow formulas in the sites' columns and in time."""

@@ -1,0 +1,194 @@
+"""From data and formulas to fitted margins."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from jaxtail.data.dataset import Dataset
+from jaxtail.data.time_blocks import TimeBlocks, time_blocks
+from jaxtail.errors import InputError, abridged
+from jaxtail.margins.regression import families
+from jaxtail.margins.regression.bases import State
+from jaxtail.margins.regression.design import Design, Places, design_of
+from jaxtail.margins.regression.errors import by_curvature, errors_of, scatter_of
+from jaxtail.margins.regression.formula import SITE
+from jaxtail.margins.regression.laws import BODY_SHARES, Body, Laws
+from jaxtail.margins.regression.newton import Regression, Summit
+from jaxtail.margins.regression.record import MarginFit, Moments
+from jaxtail.margins.regression.times import DAY, YEAR, Covariate, time_variables, years_of
+from jaxtail.numerics.precision import finite
+
+_VALUES_A_COEFFICIENT, _FEWEST_IN_A_MONTH = 3, 40
+# In mean excesses: the corner of the check loss is rounded over each of these in turn.
+_WIDTHS = (0.7, 0.15)
+
+
+class Part(NamedTuple):
+    regression: Regression
+    summit: Summit
+
+
+def _enough(regression: Regression, data: Dataset, what: str) -> Regression:
+    count, needed = len(regression.rows), _VALUES_A_COEFFICIENT * int(np.sum(regression.smooths == ""))
+    if count < max(needed, 10):
+        raise InputError(f"{data.source} has {count} {what}, and these formulas need at least {max(needed, 10)}.")
+    return regression
+
+
+def _fit_tail(regression: Regression, values: np.ndarray, is_gev: bool) -> Part:
+    """It starts from a shape of 0, whose support is unbounded, and from one scale if the sites' own do not suit."""
+    design, nothing = regression.design, np.zeros(len(values))
+    on_log_scale, spread = "log_scale" in design.parameters, values
+    if is_gev:
+        spread = np.abs(values - regression.predictors(regression.least_squares(values, nothing, nothing))[0])
+    if not spread.mean() > 1e-12 * np.abs(values).max():
+        raise InputError("The values do not vary about the formulas, so no distribution can be fitted.")
+    family = families.extreme_value(values, is_gev, on_log_scale)
+    own = np.bincount(regression.sites, spread) / np.maximum(np.bincount(regression.sites), 1)
+    for scale in own[regression.sites] + 1e-3 * spread.mean(), nothing + spread.mean(), nothing + spread.max():
+        targets = [values - np.euler_gamma * scale] * is_gev + [np.log(scale) if on_log_scale else scale, nothing]
+        if family(regression.predictors(start := regression.least_squares(*targets))) is not None:
+            return Part(regression, regression.fit(family, start))
+    raise InputError("The scale's formula cannot be positive at every site. Give it an intercept, or use log_scale.")
+
+
+def _fit_thresholds(design: Design, values: np.ndarray, quantile: float) -> Part:
+    regression, levels = Regression(design, ~np.isnan(values)), np.nanquantile(values, quantile, axis=0)
+    excesses = np.where(values > levels, values - levels, 0)
+    units = excesses.sum(axis=0) / np.maximum(np.count_nonzero(excesses, axis=0), 1)
+    units = np.where(units > 0, units, units.max() or 1)[regression.sites]
+    rough, fine = (families.check_loss(regression.cells(values), quantile, units, width) for width in _WIDTHS)
+    start = regression.least_squares(levels[regression.sites])
+    start = regression.climb(rough, start, 1e6 * (regression.smooths != "") / units.mean() ** 2, 0.1).coefficients
+    return Part(regression, regression.fit(fine, start, 1e-3))
+
+
+def _body(values: np.ndarray, laws: Laws, floor: float, by_month: bool) -> np.ndarray:
+    """A month with few values takes the whole year's."""
+    standard = pd.DataFrame(Body(np.zeros(0), floor).standard(values, laws)).where(values <= laws.location)
+
+    def quantiles(rows: pd.DataFrame, otherwise: np.ndarray) -> np.ndarray:
+        found = rows.quantile(BODY_SHARES).to_numpy().T
+        return np.where(rows.count().to_numpy()[:, None] >= (_FEWEST_IN_A_MONTH if by_month else 1), found, otherwise)
+
+    whole = np.nan_to_num(standard.quantile(BODY_SHARES).to_numpy().T)
+    table = np.array([quantiles(standard[laws.months == month], whole) for month in range(12)] if by_month else [whole])
+    table[..., -1] = 0
+    return table
+
+
+def _fit_gpd(
+    design: Design, data: Dataset, moments: Moments, quantile: float | None, level: float | None
+) -> tuple[list[Part], dict[str, Any]]:
+    """The threshold if it has a formula, the excesses and the rate; and the arrays of the body."""
+    values, parts, seen = data.values, list[Part](), ~np.isnan(data.values)
+    # Rain, flows and speeds: the body shrinks and grows with the threshold, and never passes 0.
+    is_positive = np.nanmin(values) >= 0 and np.nanmin(values) < 0.5 * np.nanmedian(np.nanquantile(values, 0.9, axis=0))
+    floor, levels = 0.0 if is_positive else np.nan, np.full(values.shape, np.nan if level is None else level)
+    if quantile is not None:
+        parts.append(_fit_thresholds(own := design.only("threshold"), values, quantile))
+        levels = np.fmax(own.predictors(own.maps(parts[0].summit.coefficients))["threshold"], floor)
+    exceeds = values > levels
+    none = np.array(data.names)[~exceeds.any(axis=0)].tolist()
+    if none and SITE + "[" in "".join(design.only("rate", "scale", "log_scale", "shape").names):
+        raise InputError(f"No value exceeds the threshold at {abridged(none)}. Lower it, or leave those sites out.")
+    if exceeds.sum() > 0.6 * seen.sum():
+        raise InputError(f"{exceeds.sum() / seen.sum():.0%} of the values exceed the threshold, so it marks no tail.")
+    tail = _enough(Regression(design.only("scale", "log_scale", "shape"), exceeds), data, "values above the threshold")
+    parts.append(_fit_tail(tail, tail.cells(values - levels), False))
+    rates = Regression(design.only("rate"), seen)
+    start = rates.least_squares(np.full(len(rates.rows), logit(exceeds.sum() / seen.sum())))
+    parts.append(Part(rates, rates.fit(families.logistic(rates.cells(exceeds)), start, 1e-4)))
+    predictors = design.predictors(design.maps(np.concatenate([part.summit.coefficients for part in parts])))
+    laws = Laws.of(predictors | {"threshold": levels}, None, moments.months, -np.inf)
+    return parts, {"body": _body(values, laws, floor, DAY in moments.variables)} | (
+        {"floor": floor} if is_positive else {}
+    )
+
+
+def _blocks(data: Dataset, is_gev: bool) -> TimeBlocks:
+    years = years_of(data.times)
+    if is_gev and (years is None or len(set(years)) < 8):
+        return TimeBlocks(np.arange(len(data.values)), False)
+    if is_gev:
+        return TimeBlocks(np.unique(years, return_inverse=True)[1], True)  # type: ignore[call-overload]
+    return time_blocks(data.times, data.values > np.nanquantile(data.values, 0.95, axis=0))
+
+
+def _calendar(data: Dataset) -> np.ndarray:
+    """The days of the year that the record has, and how often. Other data have one, in the middle of the year."""
+    if not isinstance(data.times, pd.DatetimeIndex):
+        return np.array([[183.0], [1.0]])
+    return np.array(np.unique(np.minimum(data.times.dayofyear, 365), return_counts=True), float)
+
+
+def estimate_margins(
+    data: Dataset,
+    formulas: Mapping[str, str],
+    places: Places,
+    covariates: Mapping[str, Covariate],
+    variables: set[str],
+    **known: Any,
+) -> MarginFit:
+    """`known` has the fields `family`, `threshold`, `level`, `block`, `notes` and `rows_per_year`."""
+    is_gev, times, states = known["family"] == "gev", time_variables(data, variables, covariates), dict[str, State]()
+    months = (
+        data.times.month.to_numpy() - 1 if isinstance(data.times, pd.DatetimeIndex) else np.zeros(len(data.values), int)
+    )
+    design, arrays = design_of(formulas, times, len(data.values), places, states), dict[str, Any]()
+    if is_gev:
+        regression = _enough(Regression(design, ~np.isnan(data.values)), data, "maxima")
+        parts = [_fit_tail(regression, regression.cells(data.values), True)]
+    else:
+        parts, arrays = _fit_gpd(design, data, Moments(times, months), known["threshold"], known["level"])
+    # The GPD holds above any high threshold, so the rate carries the doubt about where that lies.
+    held, uncertain, blocks = parts[:-2], parts[-2:], _blocks(data, is_gev)
+    errors = [errors_of(*part, blocks.of_rows) for part in uncertain]
+    is_one_series = is_gev and len(data.names) == 1 and blocks.size == len(data.values)
+    root = by_curvature(errors) if is_one_series else np.hstack([part.influences for part in errors])
+    before, layers = (
+        sum(len(part.summit.coefficients) for part in held),
+        sum(len(x.regression.design.layers) for x in held),
+    )
+    are_shared = np.array([not any(SITE + "[" in name for name in layer.names) for layer in design.layers[layers:]])
+    arrays |= {
+        "root": np.pad(root, ((0, 0), (before, 0))),
+        "scatter": np.pad(scatter_of(errors, are_shared), (layers, 0)),
+    }
+    arrays |= {"freedom": max(blocks.size - 1, 2), "days": _calendar(data)}
+    arrays |= {f"site/{name}": values for name, values in places.variables.items()}
+    arrays |= {f"basis/{text}/{part}": x for text, state in states.items() for part, x in state.items()}
+    arrays |= {f"covariate/{name}": np.column_stack([x[:2], np.array(x[2:])]) for name, x in covariates.items()}
+    years = years_of(data.times)
+    ranged = times | ({} if years is None else {YEAR: years})
+    arrays |= {f"range/{name}": [values.min(), values.max()] for name, values in ranged.items()}
+
+    def named(variances: np.ndarray) -> dict[str, float | None]:
+        return dict(zip(design.names, [None] * before + [*map(finite, np.sqrt(variances))], strict=True))
+
+    converged, loglik = all(part.summit.converged for part in parts), float(uncertain[0].summit.terms.loglik.sum())
+    unit = "years" if blocks.are_years else "rows" if is_gev else "blocks of time"
+    return MarginFit(
+        formulas=dict(formulas),
+        status="converged" if converged else "not_converged",
+        message="" if converged else "The search found no maximum. Use fewer terms, and above all fewer in the shape.",
+        coef=dict(zip(design.names, np.concatenate([x.summit.coefficients for x in parts]).tolist(), strict=True)),
+        se=named(np.sum(root**2, axis=0) if converged else root[0] * np.nan),
+        se_method="the curvature, as the maxima are independent"
+        if is_one_series
+        else f"sandwich over {blocks.size} {unit}",
+        hessian_se=named(np.concatenate([np.diag(part.inverse) for part in errors]) * (1 if converged else np.nan)),
+        loglik=loglik,
+        clic=finite(2 * ((errors[0].freedom if is_one_series else errors[0].charge) - loglik)) if converged else None,
+        effective_parameters=finite(errors[0].freedom),
+        fitted_values=len(uncertain[0].regression.rows),
+        source=data.source,
+        description=data.describe(),
+        names=data.names,
+        sites=data.sites,
+        _arrays={name: np.asarray(array, float) for name, array in arrays.items()},
+        **known,
+    )

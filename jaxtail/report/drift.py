@@ -1,0 +1,83 @@
+"""Seasons and trends: finding them, and taking them out before the dependence is judged."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from jaxtail.api.shared.margin_requests import margins_for, usual_formulas, worked
+from jaxtail.data.dataset import Dataset, digest_of
+from jaxtail.data.seasons import MONTHS
+from jaxtail.estimation.fit import Fit
+from jaxtail.margins.ranks import ranks_of
+from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.ties import break_ties, choose_tie_rule
+from jaxtail.presentation.margins import formulas_text
+
+_LEVEL, _FEWEST_YEARS, _SEASONAL, _HIGH_MAXIMUM = 0.01, 10, 2.5, 0.5
+
+
+class Drift(NamedTuple):
+    """What was found of each, in words, or nothing."""
+
+    seasons: str = ""
+    trend: str = ""
+
+    def told(self, margins: MarginFit | None) -> list[str]:
+        found = " ".join(filter(None, self))
+        if margins is None:
+            return [f"{found} The models here do not allow for that. Try --months or --years."] * bool(found)
+        year = margins._arrays["range/year"][1] if "year" in margins._variables else None
+        when = f" Levels and risks are for the climate of {year:.0f}." if year else ""
+        return [
+            f"{found} The margins allow for {'this' if found else 'change'}: {formulas_text(margins)}.{when}".strip()
+        ]
+
+
+def _seasons(by_month: Any) -> str:
+    shares, errors = by_month.mean(), by_month.sem()
+    most, least = shares.idxmax(), shares.idxmin()
+    is_clear = shares[most] > max(_SEASONAL * shares[least], shares[least] + 5 * np.hypot(errors[most], errors[least]))
+    return bool(is_clear) * (
+        f"Extremes are seasonal: {shares[most]:.1%} of values are high in {MONTHS[most - 1].title()}, and "
+        f"{shares[least]:.1%} in {MONTHS[least - 1].title()}."
+    )
+
+
+def drift_of(dataset: Dataset, threshold: float) -> Drift:
+    if (times := dataset.times) is None:
+        return Drift()
+    u = pd.DataFrame(ranks_of(dataset.values))
+    height = (u > (threshold or _HIGH_MAXIMUM)).astype(float).where(u.notna()).mean(axis=1)
+    found = Drift(_seasons(height.groupby(times.month)) if isinstance(times, pd.DatetimeIndex) else "")
+    by_year = height.groupby(times.year if isinstance(times, pd.DatetimeIndex) else times).mean().dropna()
+    if len(by_year) < _FEWEST_YEARS or not (trend := stats.kendalltau(by_year.index, by_year)).pvalue < _LEVEL:
+        return found
+    way = "rise" if trend.statistic > 0 else "fall"
+    return found._replace(trend=f"Extremes {way} over the record (Kendall's test, p = {trend.pvalue:.1g}).")
+
+
+def modelled(
+    dataset: Dataset, threshold: float, drift: Drift, formulas: Any, covariates: Any, **known: Any
+) -> MarginFit:
+    """By the formulas given, or else by the usual ones for what was found."""
+    family = "gpd" if threshold else "gev"
+    formulas = formulas or usual_formulas(dataset, family, *map(bool, drift))
+    return worked(margins_for(dataset, family, formulas, covariates, threshold=threshold or None, **known))
+
+
+def steadied(dataset: Dataset, margins: MarginFit, threshold: float, seed: int) -> Dataset:
+    """Heavy ties are broken first, since a season would hide them."""
+    thresholds = np.full(len(dataset.names), threshold)
+    rule = choose_tie_rule(dataset.values, "auto", thresholds, True)[0] if threshold else "average"
+    return margins._standardised(replace(dataset, values=break_ties(dataset.values, rule, threshold, seed)))
+
+
+def in_units(fit: Fit, margins: MarginFit | None, dataset: Dataset) -> Fit:
+    """A fit to the steadied data, as one to the data themselves."""
+    if margins is None:
+        return fit
+    own = replace(dataset, values=dataset.values[:, [dataset.names.index(name) for name in fit.data.names]])
+    return replace(fit, margin_fit=margins, data=replace(fit.data, digest=digest_of(own)))
