@@ -36,7 +36,7 @@ def margin_levels(
     Args:
         margins: Margins that worked, or the path of saved ones.
         years: One or more return periods, in years.
-        sites: New places, as a file, DataFrame or array, with every column that the formulas use. By default the gauges.
+        sites: New places, as a file, DataFrame or array, with every column that the formulas use. By default, gauges.
         grid: In place of `sites`, the number of points along the longer side of a grid over the gauges.
         year: The year that the levels are for. By default the record's last.
         climate: Values for covariates of time, by name, in place of those that their table has for the year.

@@ -43,7 +43,7 @@ class Mixing(Pytree):
 
     def log_mass_above(self, ceiling: Array) -> Array:
         """The log probability of what `to_gaussian` leaves out."""
-        return jnp.full_like(ceiling, -1e300)
+        return jnp.full_like(ceiling, -1e30)
 
 
 class KernelModel(Protocol):

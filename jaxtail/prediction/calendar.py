@@ -16,7 +16,7 @@ from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.risk import RAREST
 from jaxtail.prediction.risk_intervals import LOG_ZERO, Answer, answers
 
-_DRAWS, _LIKELIEST = 120, 0.999
+_DRAWS, _LIKELIEST = 200, 0.999
 # A joint chance goes about as this power of the sites' own. It only chooses where the precise work is done.
 _POWER = 1.3
 
@@ -111,7 +111,10 @@ def _in_season(
     if len(calendar.drawn):
         typical = weights @ calendar.drawn
         logs = np.log(typical / (weights @ calendar.chances) if ratios is None else ratios(typical, True))
-        spread[1:] = np.quantile(logs, [0.025, 0.975], axis=0, method="weibull").clip([[-np.inf], [0]], [[0], [np.inf]])
+        # A log chance is concave in the shape, so the draws fall below the estimate as the estimate does below the
+        # truth. Percentiles alone would count that bias twice: this is the bias-corrected interval.
+        lower, middle, upper = np.quantile(logs, [0.025, 0.5, 0.975], axis=0, method="weibull")
+        spread[1:] = np.minimum(lower - 2 * middle, 0), np.maximum(upper - 2 * middle, 0)
 
     def answer(old: Answer, factor: float, reach: np.ndarray, grown: float) -> Answer:
         value, *ends = np.minimum(widened(logs_of(old), np.log(factor) + reach), 0).tolist()

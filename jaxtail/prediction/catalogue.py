@@ -102,7 +102,7 @@ def _proposed(
 
 
 def _corrections(events: Events, chances: np.ndarray, anchors: np.ndarray, rng: np.random.Generator) -> Callable:
-    """A map of each place's hazards that gives them their right frequencies, measured on events that favour the tail."""
+    """A map of each place's hazards that gives their right frequencies, measured on events that favour the tail."""
     size = int(np.clip(_PILOT_VALUES / len(chances), 10_000, 200_000))
     scores = rng.standard_normal((events.size, size), np.float32)
     scores[0, ::2] += _PILOT_SHIFT

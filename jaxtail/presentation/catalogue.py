@@ -10,7 +10,8 @@ def events_text(result: EventSet) -> str:
     rule = result.return_period and f"a row in which some site passes its {number(result.return_period)}-year level"
     heading = [
         f"Model:  {result.model}",
-        f"Events: {result.n_events:,} in {result.n_years:,} years{climate_text(result)}, at {len(result.names):,} places",
+        f"Events: {result.n_events:,} in {result.n_years:,} years{climate_text(result)}, "
+        f"at {len(result.names):,} places",
         f"Each is {rule or 'one block of maxima'}, with a frequency of {number(1 / result.n_years)} a year.",
     ]
     rows = [[number(x, 4) for x in row] for row in result.totals.to_numpy()]

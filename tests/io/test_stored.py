@@ -12,6 +12,7 @@ from pathlib import Path
 
 import h5netcdf
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxtail
@@ -53,7 +54,17 @@ def fitted_to_events():
     return fits.to_json(jaxtail.fit(data, model="gaussian", per_pair=True, varying_range=True, range_by="x"))
 
 
+@cache
+def fitted_by_season():
+    days = pd.date_range("2001-01-01", periods=2000, name="date")
+    data = pd.DataFrame(np.random.default_rng(0).exponential(size=(2000, 4)) @ (1 + np.eye(4)), days, list("abcd"))
+    options = {"formulas": "log_scale ~ harmonics(doy, 1)", "seasons": "11-4,5-10", "per_pair": True}
+    return fits.to_json(jaxtail.fit(data, model="gaussian", method="matching", **options))
+
+
 def stored(name):
+    if name == "seasonal":
+        return json.loads(fitted_by_season())
     if name == "events":
         return json.loads(fitted_to_events())
     if name != "posterior":
@@ -194,6 +205,12 @@ DAMAGE = {
         ("refits", []),
         ("members", [{"model": "hw", "weight": 1.0, "score": None, "failure": ""}]),
         ("settings.range_by", ["x", "y"]),
+    ],
+    "seasonal": [
+        ("margin_fit.status", "not_converged", "margin_fit"),
+        ("seasons.0.months", [5], "seasons"),
+        ("seasons.0.fit.data.names", lambda names: names[::-1], "seasons"),
+        ("history.step", 0, "history"),
     ],
     "posterior": [
         ("status", "fine"),

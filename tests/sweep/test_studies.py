@@ -237,6 +237,11 @@ def check_risk_worlds(rows):
     assert rows.log_error.mean() < np.log(1.3) and rows.covered.mean() > 0.7 and (rows.interval_ratio > 1).all()
 
 
+def check_level_risks(rows):
+    assert_rare(1 - rows.covered[rows.at_least == 2], 0.1)
+    assert rows.log_error.abs().median() < 1 and rows.log_interval_ratio.median() < np.log(50)
+
+
 HW = {"design.n_sites": 5, "design.rows": 1000}
 PAIRWISE = HW | {"estimator.method": "pairwise", "estimator.fix.smooth": 1.0}
 HOT = {"design.n_sites": 3, "design.layout": "line", "design.spacing": 0.25, "design.rows": 4000}
@@ -254,6 +259,7 @@ STUDIES = {
     "margins-bias": (2, HW, check_whole_fits),
     "margins-rounded": (2, HW, check_whole_fits),
     "margins-hot": (2, {key: value for key, value in HOT.items() if key.startswith("design")}, check_hot_margins),
+    "margins-coverage": (6, {}, check_level_risks),
     "bootstrap-coverage": (2, {"estimator.replicates": 20}, check_bootstraps),
     "class-test-two-sites": (4, {"design.rows": 1000}, check_whole_tests),
     "risk-worlds": (1, {"design.n_sites": 6, "estimator.quantile": 0.995, "estimator.rarest": 1e-4}, check_risk_worlds),

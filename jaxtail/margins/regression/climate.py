@@ -27,7 +27,8 @@ class Year(NamedTuple):
 def _within_reach(name: str, values: np.ndarray, ends: np.ndarray) -> list[str]:
     value = values.flat[np.abs(values - ends.mean()).argmax()]
     outside = (abs(value - ends.mean()) - np.ptp(ends) / 2) / np.ptp(ends)
-    cause = f"The {name} {value:.6g} is {'far ' * bool(outside > _REFUSED)}outside the record, which has {ends[0]:.6g} to {ends[1]:.6g}."
+    where = f"outside the record, which has {ends[0]:.6g} to {ends[1]:.6g}"
+    cause = f"The {name} {value:.6g} is {'far ' * bool(outside > _REFUSED)}{where}."
     if outside > _REFUSED:
         raise InputError(f"{cause} A fitted trend says nothing so far out.")
     return [f"{cause} The answer takes the fitted trend to go on."] * bool(outside > _NOTED)

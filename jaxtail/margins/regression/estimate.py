@@ -122,7 +122,7 @@ def _calendar(data: Dataset) -> np.ndarray:
     """The days of the year that the record has, and how often. Other data have one, in the middle of the year."""
     if not isinstance(data.times, pd.DatetimeIndex):
         return np.array([[183.0], [1.0]])
-    return np.array(np.unique(np.minimum(data.times.dayofyear, 365), return_counts=True), float)
+    return np.array(np.unique(np.minimum(data.times.day_of_year, 365), return_counts=True), float)
 
 
 def estimate_margins(

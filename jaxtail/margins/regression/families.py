@@ -36,7 +36,7 @@ def logistic(exceeds: np.ndarray) -> Family:
 
 
 def check_loss(values: np.ndarray, quantile: float, units: np.ndarray, width: float) -> Family:
-    """That of quantile regression, in the `units` of each value's tail, with its corner rounded over `width` of them."""
+    """That of quantile regression, in the `units` of each value's tail, its corner rounded over `width` of them."""
 
     def terms(level: np.ndarray) -> Terms:
         excess = (values - level[0]) / units

@@ -74,7 +74,7 @@ def time_variables(
     if DAY in wanted:
         if not isinstance(times, pd.DatetimeIndex):
             raise InputError(f"The formulas use the day of the year, but the rows of {data.source} have no dates.")
-        found[DAY] = times.dayofyear.to_numpy(float)
+        found[DAY] = times.day_of_year.to_numpy(float)
     for name, covariate in covariates.items():
         values = covariate.at(times, len(data.values))
         if len(lacking := np.flatnonzero(np.isnan(values) & ~np.isnan(data.values).all(axis=1))):

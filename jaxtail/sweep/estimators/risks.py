@@ -101,7 +101,7 @@ class JointRisks(WholeFit):
 
 
 class LevelRisks(WholeFit):
-    """For each number of sites passing their true `return_period` levels of the last year, given in the data's units."""
+    """For each number of sites passing their true `return_period` levels of the last year, in the data's units."""
 
     years: Positive = 20.0
     _truths: dict[bytes, tuple[np.ndarray, np.ndarray]] = PrivateAttr(default_factory=dict)
@@ -118,9 +118,7 @@ class LevelRisks(WholeFit):
         """The levels, and the chances in a row. Each month is taken at its sites' mean chances."""
         design, count, dates = world.design, len(coords), pd.date_range(f"{year}-01-01", periods=365)
         factors, laws = design.factors(dates), (design.laws() * count)[:count]
-        levels = [
-            brentq(lambda x, law=law: law.sf(x / factors).sum() - 1 / self.years, 0, 1e12) for law in laws
-        ]
+        levels = [brentq(lambda x, law=law: law.sf(x / factors).sum() - 1 / self.years, 0, 1e12) for law in laws]
         months = pd.DataFrame(
             np.column_stack([law.sf(x / factors) for law, x in zip(laws, levels, strict=True)])
         ).groupby(dates.month)
