@@ -6,7 +6,7 @@ hooks: [docs/generate.py] # the home page, the reference and the commands' help
 exclude_docs: |
   *.py
   __pycache__/
-watch: [README.md, CONTRIBUTING.md]
+watch: [README.md, CONTRIBUTING.md, examples]
 
 validation:
   omitted_files: warn
@@ -18,12 +18,14 @@ nav:
   - Home: index.md
   - Getting started:
       - tutorial.md
+      - A worked example: notebook.md
       - glossary.md
       - input.md
       - report.md
       - choosing.md
   - Analysing data:
       - Diagnostics: diagnostics.md
+      - margins.md
       - Fitting: inference.md
       - maxima.md
       - M-estimators: m-estimators.md
@@ -31,6 +33,7 @@ nav:
       - Uncertainty and checks: uncertainty.md
       - prediction.md
       - Risks on unseen years: auto.md
+      - events.md
       - sweeps.md
       - troubleshooting.md
   - Reference:

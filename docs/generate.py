@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import json
 import os
 import re
 from collections import defaultdict
@@ -17,6 +18,7 @@ from jaxtail.cli.main import app
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 BORROWED = {"index.md": ROOT / "README.md", "contributing.md": ROOT / "CONTRIBUTING.md"}
+NOTEBOOK = ROOT / "examples" / "event_set.ipynb"
 TITLES = {
     "analyses": "Analyses",
     "results": "Data, results and errors",
@@ -65,6 +67,12 @@ def commands_page():
     return "\n\n".join(parts)
 
 
+def notebook_page():
+    cells = json.loads(NOTEBOOK.read_text("utf-8"))["cells"]
+    parts = [("```python\n{}\n```" if x["cell_type"] == "code" else "{}").format("".join(x["source"])) for x in cells]
+    return "\n\n".join(parts)
+
+
 def relinked(text, source, shown):
     """Links that work in the repository, made to work in the site. Files outside docs/ are added to `shown`."""
 
@@ -74,6 +82,8 @@ def relinked(text, source, shown):
         target = (source.parent / match["path"]).resolve()
         if target in BORROWED.values():
             path = next(page for page, file in BORROWED.items() if file == target)
+        elif target == NOTEBOOK:
+            path = "notebook.md"
         elif target.is_relative_to(DOCS) or not target.exists():  # MkDocs reports a link that leads nowhere.
             path = os.path.relpath(target, DOCS)
         else:
@@ -94,7 +104,12 @@ def on_files(files, config):
     for file in files.documentation_pages():
         file.content_string = relinked(file.content_string, DOCS / file.src_uri, shown)
     pages = {page: relinked(source.read_text("utf-8"), source, shown) for page, source in BORROWED.items()}
-    for page, text in [*pages.items(), *reference_pages(), ("commands.md", commands_page())]:
+    for page, text in [
+        *pages.items(),
+        *reference_pages(),
+        ("commands.md", commands_page()),
+        ("notebook.md", notebook_page()),
+    ]:
         files.append(File.generated(config, page, content=text))
     for page, path in shown.items():
         files.append(File.generated(config, page, content=listing(path), inclusion=InclusionLevel.NOT_IN_NAV))

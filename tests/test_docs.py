@@ -1,6 +1,7 @@
 """The README and the manual. The quick tests parse every example, and the headline ones run them and build the site."""
 
 import ast
+import json
 import re
 import shlex
 import shutil
@@ -64,6 +65,16 @@ def test_the_site_builds_with_every_public_name_and_fetches_nothing(tmp_path):
     assert set(jt.__all__) <= set(re.findall(r'<h2 id="jaxtail\.(\w+)"', site))
     assert not re.findall(r'<(?:script|link|img)[^>]*(?:src|href)="(?:https?:)?//[^"]*', site)
     assert "<p>Args:" not in site, "a docstring's arguments were not understood"
+
+
+@pytest.mark.headline
+def test_the_notebook_runs_on_simulated_data_and_its_two_answers_agree(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, cells = {}, json.loads((ROOT / "examples" / "event_set.ipynb").read_text())["cells"]
+    exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), names)
+    period = names["risk"].return_period_years.value
+    assert names["counted_period"] == pytest.approx(period, rel=4 * (period / 10_000) ** 0.5)
+    assert {path.name for path in tmp_path.iterdir()} == {"levels.png", "backtest.png", "events.nc"}
 
 
 @pytest.fixture(scope="module")
