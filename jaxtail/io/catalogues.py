@@ -57,7 +57,8 @@ def _netcdf(path: PathLike, heading: Heading, batches: Numbered, for_climada: bo
 
     with replacing(path) as temporary, h5netcdf.File(temporary, "w") as file:
         file.attrs.update(format=FORMAT, version=VERSION, n_years=heading.years, **heading.attributes)
-        file.dimensions = {"event": None, "site": len(heading.names)}
+        along = "event_id" if for_climada else "event"  # CLIMADA's reader keeps the name "event" for itself.
+        file.dimensions = {along: None, "site": len(heading.names)}
         file.create_variable("site", ("site",), h5py.string_dtype(), data=np.array(heading.names, object))
         long_names = {"lon": ("longitude", "degrees_east"), "lat": ("latitude", "degrees_north")}
         places = []
@@ -65,20 +66,23 @@ def _netcdf(path: PathLike, heading: Heading, batches: Numbered, for_climada: bo
             places.append(long_names[axis][0] if for_climada else axis)
             variable = file.create_variable(places[-1], ("site",), data=values)
             variable.attrs.update({"units": long_names[axis][1]} if axis in long_names else {})
-        kinds = {"event": "i8", "year": "i4", "month": "i1", "day": "i1", "frequency": "f8"}
-        kinds |= {"time": "i4", "event_id": "i8"} if for_climada else {}
-        columns = {name: file.create_variable(name, ("event",), kind, chunks=(8192,)) for name, kind in kinds.items()}
+        kinds = {along: "i8", "year": "i4", "month": "i1", "day": "i1", "frequency": "f8"}
+        kinds |= {"time": "i4"} if for_climada else {}
+        columns = {name: file.create_variable(name, (along,), kind, chunks=(8192,)) for name, kind in kinds.items()}
+        if for_climada:  # It would name events by their dates, and then refuse two on one day.
+            columns["event_name"] = file.create_variable("event_name", (along,), h5py.string_dtype(), chunks=(8192,))
         columns["frequency"].attrs["units"] = "year-1"
         chunks = max(2**18 // len(heading.names), 1), len(heading.names)
-        columns["intensity"] = file.create_variable("intensity", ("event", "site"), "f4", chunks=chunks)
+        columns["intensity"] = file.create_variable("intensity", (along, "site"), "f4", chunks=chunks)
         if coordinates := " ".join(places + ["time"] * for_climada):
             columns["intensity"].attrs["coordinates"] = coordinates
         for table, intensity in (batch for batch in batches if len(batch[0])):
             first, last = table.event.iloc[0] - 1, table.event.iloc[-1]
-            file.resize_dimension("event", last)
+            file.resize_dimension(along, last)
             # CLIMADA's dates are days from the year 1, which ends at 9999.
             dates = (table.year.to_numpy() - 1) % 9999 * 365.2425 + _day_of_year(table)
             parts = dict(table) | {"intensity": intensity, "time": dates, "event_id": table.event}
+            parts["event_name"] = table.event.astype(str) if for_climada else None
             for name, variable in columns.items():
                 variable[first:last] = np.asarray(parts[name], variable.dtype)
 

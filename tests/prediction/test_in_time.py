@@ -43,10 +43,11 @@ def fit():
     return jt.fit(rain(scores(len(DAYS), 0)), PLACES, formulas=FORMULAS, per_pair=True, **QUICK)
 
 
-def true_rate(level, year, k, rho=0.6):
+def true_rate(level, year, k, rho=0.6, is_seasonal=True):
     """A year's expected rows, by quadrature over the shared shock."""
     shared, weights = np.polynomial.hermite_e.hermegauss(80)
-    bound = stats.norm.isf(np.exp(-level / scale_of(pd.date_range(f"{year}-01-01", periods=365))))
+    scales = scale_of(pd.date_range(f"{year}-01-01", periods=365))
+    bound = stats.norm.isf(np.exp(-level / (scales if is_seasonal else np.full_like(scales, np.median(scales)))))
     each = stats.norm.sf((bound - rho**0.5 * shared) / (1 - rho) ** 0.5)
     return np.sum(stats.binom.sf(k - 1, 4, each) @ weights) / weights.sum()
 
@@ -56,7 +57,7 @@ def test_a_level_has_its_own_chance_in_each_season_and_year(fit):
         found = jt.risk(fit, k, level=9.0, year=year)
         years = found.return_period_years
         assert years.lower < 1 / true_rate(9.0, year, k) < years.upper
-        assert 0.5 < years.value * true_rate(9.0, year, k) < 2
+        assert years.upper < 1 / true_rate(9.0, year, k, is_seasonal=False)
         assert found.year == year and "own tails" in found.interval_method
     found, laws = jt.risk(fit, 3, return_period=10), jt.margin_levels(fit.margin_fit, 10).table.level
     assert_allclose([site.level for site in found.sites], laws)
@@ -147,10 +148,11 @@ def test_every_format_holds_the_same_events(fit, tmp_path, monkeypatch):
         words = f"events --fit fit.json --n-years 50 --grid 4 --out {out} --json {'--format' * bool(kind)} {kind}"
         result = CliRunner().invoke(app, words.split(), catch_exceptions=False)
         assert json.loads(result.stdout)["n_events"] == truth.n_events
-    for name in "e.nc", "c.nc":
+    for name, along in ("e.nc", "event"), ("c.nc", "event_id"):
         with xr.open_dataset(name) as file:
-            assert file.intensity.dims == ("event", "site") and set(file.frequency.values) == {0.02}
+            assert file.intensity.dims == (along, "site") and set(file.frequency.values) == {0.02}
             assert_allclose(file.intensity, truth.intensity)
+            assert len(set(file.get("event_name", file[along]).values)) == truth.n_events
     for table in pd.read_csv("e.csv"), pd.read_parquet("e.parquet"):
         assert_allclose(table[list(truth.names)], truth.intensity, rtol=1e-6)
         pd.testing.assert_frame_equal(table[list(truth.events)], truth.events)
