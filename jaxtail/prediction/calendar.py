@@ -112,9 +112,9 @@ def _in_season(
         typical = weights @ calendar.drawn
         logs = np.log(typical / (weights @ calendar.chances) if ratios is None else ratios(typical, True))
         # A log chance is concave in the shape, so the draws fall below the estimate as the estimate does below the
-        # truth. Percentiles alone would count that bias twice: this is the bias-corrected interval.
+        # truth. Percentiles alone would count that bias twice, so the interval takes in the bias-corrected one.
         lower, middle, upper = np.quantile(logs, [0.025, 0.5, 0.975], axis=0, method="weibull")
-        spread[1:] = np.minimum(lower - 2 * middle, 0), np.maximum(upper - 2 * middle, 0)
+        spread[1:] = (lower - 2 * middle.clip(min=0)).clip(max=0), (upper - 2 * middle.clip(max=0)).clip(min=0)
 
     def answer(old: Answer, factor: float, reach: np.ndarray, grown: float) -> Answer:
         value, *ends = np.minimum(widened(logs_of(old), np.log(factor) + reach), 0).tolist()

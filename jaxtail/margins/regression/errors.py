@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, cho_solve
+from scipy.linalg import block_diag, cho_solve, solve_triangular
 
 from jaxtail.margins.regression.newton import Regression, Summit
 
@@ -79,3 +79,13 @@ def scatter_of(parts: Sequence[Errors], are_shared: np.ndarray) -> np.ndarray:
 def by_curvature(parts: Sequence[Errors]) -> np.ndarray:
     """In place of the influences, where the values are independent."""
     return block_diag(*(np.linalg.cholesky(part.inverse).T for part in parts))
+
+
+def no_surer_than_the_model(influences: np.ndarray, parts: Sequence[Errors]) -> np.ndarray:
+    """The influences, stretched in each direction where they claim less error than independent values would have.
+
+    A shape's score is so skewed that a record with no great value gives both too low a shape and too small a sandwich.
+    """
+    root = by_curvature(parts)
+    whitened = solve_triangular(root, influences.T, trans="T").T
+    return (whitened / np.linalg.norm(whitened, axis=0).clip(1e-3, 1)) @ root

@@ -13,7 +13,7 @@ from jaxtail.errors import InputError, abridged
 from jaxtail.margins.regression import families
 from jaxtail.margins.regression.bases import State
 from jaxtail.margins.regression.design import Design, Places, design_of
-from jaxtail.margins.regression.errors import by_curvature, errors_of, scatter_of
+from jaxtail.margins.regression.errors import by_curvature, errors_of, no_surer_than_the_model, scatter_of
 from jaxtail.margins.regression.formula import SITE
 from jaxtail.margins.regression.laws import BODY_SHARES, Body, Laws
 from jaxtail.margins.regression.newton import Regression, Summit
@@ -154,8 +154,9 @@ def estimate_margins(
         sum(len(x.regression.design.layers) for x in held),
     )
     are_shared = np.array([not any(SITE + "[" in name for name in layer.names) for layer in design.layers[layers:]])
+    converged, loglik = all(part.summit.converged for part in parts), float(uncertain[0].summit.terms.loglik.sum())
     arrays |= {
-        "root": np.pad(root, ((0, 0), (before, 0))),
+        "root": np.pad(no_surer_than_the_model(root, errors) if converged else root, ((0, 0), (before, 0))),
         "scatter": np.pad(scatter_of(errors, are_shared), (layers, 0)),
     }
     arrays |= {"freedom": max(blocks.size - 1, 2), "days": _calendar(data)}
@@ -169,7 +170,6 @@ def estimate_margins(
     def named(variances: np.ndarray) -> dict[str, float | None]:
         return dict(zip(design.names, [None] * before + [*map(finite, np.sqrt(variances))], strict=True))
 
-    converged, loglik = all(part.summit.converged for part in parts), float(uncertain[0].summit.terms.loglik.sum())
     unit = "years" if blocks.are_years else "rows" if is_gev else "blocks of time"
     return MarginFit(
         formulas=dict(formulas),
