@@ -26,7 +26,9 @@ _MOST_IN_MEMORY, _TOTAL_PERIODS = 200_000_000, (2, 5, 10, 20, 50, 100, 200, 500,
 def _weights(weights: PerSite | None, names: Sequence[str]) -> np.ndarray:
     if weights is None:
         return np.full(len(names), 1 / len(names))
-    return per_site("weight", dict.fromkeys(names, 0.0) | dict(weights) if hasattr(weights, "keys") else weights, names)  # type: ignore[arg-type]
+    if isinstance(weights, Mapping | pd.Series):
+        weights = {**dict.fromkeys(names, 0.0), **weights}
+    return per_site("weight", weights, names)
 
 
 def simulate_events(
@@ -114,5 +116,5 @@ def simulate_events(
     shortest = 2 * (known["return_period"] or 0)
     periods = [period for period in _TOTAL_PERIODS if shortest <= period <= n_years / 10]
     known["notes"] += ("The events come from the posterior's means.",) * (posterior is not None)
-    found = {"totals": totals.levels(n_years, periods), "files": files, "events": events, "intensity": intensity}
-    return EventSet(model=model, n_years=n_years, n_events=sizes[0], **found, **known)
+    known |= {"totals": totals.levels(n_years, periods), "files": files, "events": events, "intensity": intensity}
+    return EventSet(model=model, n_years=n_years, n_events=sizes[0], **known)

@@ -33,7 +33,8 @@ def margins(json: bool, out: str | None, levels_out: str | None, plot: str | Non
     for check, name in (check_file, out), (check_file, levels_out), (check_picture, plot):
         check(name, inputs)
     outputs = distinct_outputs([out, levels_out, plot])
-    found, levels = jaxtail.fit_margins(**options | {"formulas": options["formulas"] or ()}, throw=False), None
+    options["formulas"] = options["formulas"] or ()
+    found, levels = jaxtail.fit_margins(**options, throw=False), None
     if out is not None:
         jaxtail.save_margins(out, found)
     if found.ok and (levels_out or plot or any(value is not None for value in wanted.values())):
@@ -75,7 +76,7 @@ def events(json: bool, at: str | None, weights: str | None, **options: Any) -> N
 
     check_file(None if options["format"] == "oasis" else options["out"], [weights])
     found = jaxtail.simulate_events(
-        sites=at, weights=weights and site_numbers("--weights", weights), progress=True, **options
+        sites=at, weights=site_numbers("--weights", weights) if weights else None, progress=True, **options
     )
     keys = (
         "model",

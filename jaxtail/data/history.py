@@ -35,6 +35,6 @@ def history_of(dataset: Dataset, u: np.ndarray) -> History | None:
     if not 0 < (step := float(np.median(np.diff(np.sort(days))))) < 27:
         return None
     order = np.argsort(days)
-    rows = order[is_high.any(axis=1)[order]]
+    rows = order[is_high[order].any(axis=1)]
     heights = np.where(is_high[rows], np.round(-np.log1p(-u[rows]) / HEIGHT_STEP).clip(max=255), 0).astype(np.uint8)
     return History(days[rows], heights, time_blocks(dataset.times, is_high).of_rows[rows].astype(np.int32), step)

@@ -70,7 +70,8 @@ def integrate_row(
         top = jnp.maximum(state[0], jnp.maximum(logs.max(), beyond))
         weights, kept = (jnp.exp(logs - top), sobol.BLOCK * jnp.exp(beyond - top)), jnp.exp(state[0] - top)
         added = weights[0].sum() + weights[1], slopes(weights)[0] if slopes else None
-        return top, *jax.tree.map(lambda old, new: kept * old + new, state[1:], added)
+        total, gradient = jax.tree.map(lambda old, new: kept * old + new, state[1:], added)
+        return top, total, gradient
 
     zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape), integrand) if with_gradient else None
     top, total, gradient = lax.fori_loop(0, blocks, add_block, (jnp.array(_NOTHING, dtype), jnp.zeros(()), zeros))

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -129,7 +130,8 @@ def _oasis(folder: PathLike, heading: Heading, batches: Numbered) -> None:
                 "intensity_bin_id": np.searchsorted(edges[1:-1], intensity.ravel(), "right") + 1,
                 "probability": np.ones(intensity.size, "i1"),
             }
-            for file, columns in zip(files, ({"event_id": ids}, {"event_id": ids, **dates}, footprint), strict=False):
+            tables: list[dict[str, Any]] = [{"event_id": ids}, {"event_id": ids, **dates}, footprint]
+            for file, columns in zip(files, tables, strict=False):
                 file.write(f"{','.join(columns)}\n".encode() * (turn == 0))
                 csv.write_csv(pa.table(columns), file, csv.WriteOptions(include_header=False))
         middles, edges = (edges[:-1] + edges[1:]) / 2, np.r_[lowest, edges[1:-1], highest]
@@ -141,9 +143,9 @@ def _oasis(folder: PathLike, heading: Heading, batches: Numbered) -> None:
 
 _WRITERS: dict[str, Callable[[PathLike, Heading, Numbered], None]] = {
     "netcdf": _netcdf,
-    "csv": lambda *given: _table(*given, True),
-    "parquet": lambda *given: _table(*given, False),
-    "climada": lambda *given: _netcdf(*given, True),
+    "csv": partial(_table, is_csv=True),
+    "parquet": partial(_table, is_csv=False),
+    "climada": partial(_netcdf, for_climada=True),
     "oasis": _oasis,
 }
 

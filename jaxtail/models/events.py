@@ -90,7 +90,7 @@ def _hazards_by_node(model: Any, rarest: Array) -> Array:
     """(nodes, `_SCORES`)."""
     mixing: Mixing = model.mixing()
     t = jnp.asarray(_NODES if mixing.is_random else _NODES[:1])
-    x = mixing.from_gaussian(_SCORES[:, None] + 0 * t, mixing.quantile(1 - rarest), t)
+    x = mixing.from_gaussian(0 * t + _SCORES[:, None], mixing.quantile(1 - rarest), t)
     return -jnp.log(jnp.maximum(1 - mixing.cdf(x), 1e-16)).T
 
 

@@ -41,7 +41,7 @@ def fast_log(x: Array) -> Array:
     """Logarithm of positive, finite values, in plain arithmetic that compilers vectorise."""
     real, whole, digits, terms = (np.float32, np.int32, 23, 4) if is_single(x) else (np.float64, np.int64, 52, 9)
     bits = lax.bitcast_convert_type(x, whole)
-    exponent = (bits - real(math.sqrt(0.5)).view(whole)) >> digits
+    exponent = (bits - np.array(math.sqrt(0.5), real).view(whole)) >> digits
     mantissa = lax.bitcast_convert_type(bits - (exponent << digits), real)
     s = (mantissa - 1) / (mantissa + 1)
     return exponent.astype(jnp.int32).astype(real) * math.log(2) + s * polynomial(_ATANH_SERIES[-terms:], s * s)

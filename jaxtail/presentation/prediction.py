@@ -46,8 +46,8 @@ def risks_text(result: Risks) -> str:
         period = answer.return_period_years or answer.return_period_rows
         event = f"{answer.at_least} of {len(answer.sites)}" + f", {len(answer.below)} below" * bool(answer.below)
         figures = (number(x, 3) for x in (answer.probability.value, period.value, period.lower, period.upper))
-        more = [answer.episodes and answer.episodes.return_period_years, answer.life_probability]
-        more = [number(x and x.value, 3) for x, is_shown in zip(more, shown, strict=True) if is_shown]
+        in_time = answer.episodes.return_period_years if answer.episodes else None, answer.life_probability
+        more = [number(x.value if x else None, 3) for x in compress(in_time, shown)]
         rows.append(
             [str(place), event, *figures, *more, number(answer.record_lengths, 2), "IMPRECISE" * (not answer.ok)]
         )

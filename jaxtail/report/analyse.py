@@ -200,9 +200,10 @@ def analyse(
         widest, combined, validation, curve, uneven = spread_sites(dataset, auto.MOST_SITES), None, None, None, None
         if request := level and step("Combining models", 0.15, auto.request_for, widest, threshold, settings):
             combined = step("Combining models", 0.15, auto.fitted, request)
-            combined = combined and in_units(combined, margin_fit, as_read)
-            validation = combined and step("Testing on unseen years", 0.25, auto.backtested, request)
-            curve = combined and step("Finding the curve of risk", 0.3, leading_curve, combined, per_year)
+            if combined:
+                combined = in_units(combined, margin_fit, as_read)
+                validation = step("Testing on unseen years", 0.25, auto.backtested, request)
+                curve = step("Finding the curve of risk", 0.3, leading_curve, combined, per_year)
             uneven = step("Mapping the dependence", 0.3, auto.mapped, request)
         report("Checking the margins", 0.3)
         tails = assess_margins(as_read, level, per_year, margin_fit)

@@ -41,7 +41,7 @@ def command_for(data: Any, sites: Any, dataset: Dataset, given: Mapping[str, Any
         ]
         command = f"jaxtail.analyse({', '.join(arguments)})\n# The data: {dataset.source}, {dataset.describe()}"
         command += f"; read with {dataset.reading}" * bool(dataset.reading)
-    for path in filter(_is_file, files):
+    for path in (str(each) for each in files if _is_file(each)):
         with open(path, "rb") as file:
             command += f"\n# SHA-256 of {os.path.basename(path)!r}: {hashlib.file_digest(file, 'sha256').hexdigest()}"
     return command

@@ -122,7 +122,8 @@ def _load(path: Path) -> Any:
             _link_lapack()
             os.utime(path)
             (stored, must_wait), device = pickle.loads(content[32:]), present_device()
-            return in_turn_if(must_wait, deserialize_and_load(*stored, device.client, [device]))
+            program, arguments, results = stored
+            return in_turn_if(must_wait, deserialize_and_load(program, arguments, results, device.client, [device]))
 
 
 @cache

@@ -53,7 +53,7 @@ class Design(Section):
     def factors(self, dates: pd.DatetimeIndex) -> np.ndarray:
         """By which the season and the trend multiply the values."""
         years = dates.year - pd.Timestamp(self.first_date or "").year
-        return np.exp(self.season * np.cos(2 * np.pi * dates.day_of_year / 365.25) + self.trend * years).to_numpy()
+        return np.array(np.exp(self.season * np.cos(2 * np.pi * dates.day_of_year / 365.25) + self.trend * years))
 
     @property
     def count(self) -> int:

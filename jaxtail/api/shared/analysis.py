@@ -119,9 +119,8 @@ class Analysis:
 
     def _in_months(self, months: tuple[int, ...]) -> "Analysis":
         rows, data = np.isin(self.dataset.times.month, months), self.dataset  # type: ignore[union-attr]
-        return replace(
-            self, dataset=replace(data, values=data.values[rows], times=data.times[rows], notes=()), notes=()
-        )  # type: ignore[index]
+        own = replace(data, values=data.values[rows], times=data.times[rows], notes=())  # type: ignore[index]
+        return replace(self, dataset=own, notes=())
 
     def _run(self, warm: bool, report: Report) -> Fit:
         dataset, free, estimate = self.dataset, free_mask(self.model, self.fixed), None

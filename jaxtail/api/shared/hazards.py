@@ -108,12 +108,12 @@ def hazard_of(
     if count > _MOST_ANCHORS and coords is not None and period:
         anchors = np.sort(spread_out(cdist(coords, coords), 0, _MOST_ANCHORS))
         notes.append(f"{_MOST_ANCHORS} places define an event, so a small storm between them can be missed.")
-    seasons = [(model, np.flatnonzero(np.isin(months + 1, own))) for own, model in models]
-    seasons = [Season(model, own, chances[own].max(axis=0)) for model, own in seasons if len(own)]  # type: ignore[misc]
+    by_days = [(model, np.flatnonzero(np.isin(months + 1, own))) for own, model in models]
+    seasons = [Season(model, own, chances[own].max(axis=0)) for model, own in by_days if len(own)]
     notes += ["An event is one row, so a storm that lasts several is several events."] * bool(period)
     hazard = Hazard(
         seasons, coords, anchors, levels if period else np.full(count, -np.inf), days, shares * per_year, in_units
-    )  # type: ignore[arg-type]
+    )
     located = fit.sites if places is None else replace(places, covariates={})
     known = {"return_period": period, "year": when and when.year, "climate": when.climate if when else {}}
     return hazard, known | {"names": names, "sites": located, "grid": shape, "notes": tuple(dict.fromkeys(notes))}

@@ -90,8 +90,8 @@ def setting_of(
     if asked.design_life is not None and per_year is None:
         raise InputError(f"A design life needs a time scale, and the data had none. Give {option('rows_per_year')}.")
     years = [when] if (when := year_asked(fit, asked.year, asked.climate, 7)) else []
-    if when and when.year is not None and (asked.design_life or 0) > 1:
-        later = when.year + np.round(np.linspace(0, asked.design_life - 1, _LATER_YEARS + 1)[1:])  # type: ignore[operator]
+    if when and when.year is not None and (life := asked.design_life or 0) > 1:
+        later = when.year + np.round(np.linspace(0, life - 1, _LATER_YEARS + 1)[1:])
         years += [year_of(fit.margin_fit, int(year), asked.climate, 7) for year in later]  # type: ignore[arg-type]
     timing = Timing(float(asked.window or 0), whole_number("The gap", asked.gap, 1, 10_000))
     return Setting(fit, posterior, per_year, checked_seed(seed), years, timing, asked.design_life)

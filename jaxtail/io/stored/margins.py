@@ -40,7 +40,8 @@ def margins_of_record(record: Any, path: PathLike) -> MarginFit:
     with naming_damage(path, "margins file"):
         fields = validated(record, MarginFit, sites=StoredSites | None)
         arrays = {name: np.asarray(unpacked(name, each)) for name, each in dict(record["arrays"]).items()}
-        _check(margins := MarginFit(**fields | {"sites": sites_of(fields["sites"])}, _arrays=arrays))
+        fields["sites"] = sites_of(fields["sites"])
+        _check(margins := MarginFit(**fields, _arrays=arrays))
     return margins
 
 

@@ -45,7 +45,7 @@ def checked_year(year: object) -> int | None:
 def dates_in(year: int | None, days: np.ndarray) -> pd.DatetimeIndex:
     first = np.datetime64((2001 if year is None else year) - 1970, "Y")
     return pd.DatetimeIndex(
-        np.datetime64(first, "s") + (np.minimum(days, 365).astype(int) - 1).astype("timedelta64[D]")
+        first.astype("datetime64[s]") + (np.minimum(days, 365).astype(int) - 1).astype("timedelta64[D]")
     )
 
 
@@ -72,7 +72,7 @@ def year_of(margins: MarginFit, year: int | None, climate: Mapping[str, float] |
             400 * months + (dates_in(None, days).day.to_numpy().clip(max=28) - 1) // step, return_inverse=True
         )[1]
         days, counts = np.bincount(groups, days * counts) / np.bincount(groups, counts), np.bincount(groups, counts)
-    dates, variables = dates_in(year, np.round(days)), {DAY: days} | {YEAR: np.full(len(days), year or 0.0)}
+    dates, variables = dates_in(year, days.round()), {DAY: days} | {YEAR: np.full(len(days), year or 0.0)}
     for name, covariate in covariates.items():
         own = covariate.at(dates if year is not None else None, len(days)) if covariate.kind else np.nan
         variables[name] = np.broadcast_to(float(climate[name]) if name in climate else own, len(days))

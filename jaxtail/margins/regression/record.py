@@ -124,7 +124,7 @@ class MarginFit(Displayed):
     def _gauges(self, names: Sequence[str]) -> Places:
         for name in names:
             require_known("site of the margins", name, self.names)
-        rows = pd.Index(self.names).get_indexer(list(names))
+        rows = pd.Index(self.names).get_indexer(pd.Index(names))
         variables = {name: values[rows] for name, values in self._group("site").items()}
         return Places(variables, np.eye(len(self.names))[rows], self.names)
 

@@ -57,7 +57,7 @@ def covariate_from(table: Dataset, name: str, data: Dataset) -> Covariate:
     elif isinstance(times, pd.DatetimeIndex) and isinstance(data.times, pd.DatetimeIndex):
         step = np.median(np.diff(np.unique(days_of(times)))) if len(times) > 1 else 1
         kind = _BY_YEAR if step > 360 else _BY_MONTH if 27 < step < 32 else _BY_TIME
-    means = pd.Series(values).groupby(_keys(kind, times, len(values))).mean().dropna()  # type: ignore[call-overload]
+    means = pd.Series(values).groupby(_keys(kind, times, len(values))).mean().dropna()  # type: ignore[arg-type]
     step = np.median(np.diff(means.index)) if kind == _BY_TIME and len(means) > 1 else 1
     return Covariate(kind, float(step), means.index.to_numpy(float), means.to_numpy())
 

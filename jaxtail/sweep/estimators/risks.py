@@ -132,7 +132,7 @@ class LevelRisks(WholeFit):
         coords, year = dataset.sites.coords, dataset.times.year.max()  # type: ignore[union-attr]
         levels, truth = self._truths.get(coords.tobytes()) or self._truth(world, coords, year)
         self._truths = {coords.tobytes(): (levels, truth)}
-        table = risk_curve(fit, level=levels, seed=fit.settings.seed).table()
+        table = risk_curve(fit, level=levels.tolist(), seed=fit.settings.seed).table()
         value, lower, upper = (
             table[["probability", "probability_lower", "probability_upper"]].to_numpy(float).T.clip(1e-300)
         )
