@@ -64,6 +64,7 @@ from .margins.regression.record import MarginFit as MarginFit
 from .margins.smoothed import smoothed_transform as smoothed_transform
 from .models.base import Model as Model
 from .models.conditional.empirical import EmpiricalConditional as EmpiricalConditional
+from .models.conditional.pareto import RPareto as RPareto, sample_pareto as sample_pareto
 from .models.conditional.spatial import SpatialConditional as SpatialConditional
 from .models.copula import (
     copula_cdf as copula_cdf,

@@ -86,7 +86,11 @@ class FitOptions(SpaceOptions):
     method: str | None = _option(
         None,
         "NAME",
-        "censored (the full likelihood, and the default), pairwise, matching, m-estimator or m-estimator-joint.",
+        "censored (the full likelihood, and the default up to 300 sites), vecchia (the default beyond), pairwise, "
+        "matching, m-estimator or m-estimator-joint. For r-pareto: censored, spectral or score.",
+    )
+    neighbours: int | None = _option(
+        None, "M", "For vecchia, the sites that each block is conditioned on (15). More are slower, and more efficient."
     )
     cutoff: float | None = _option(
         None, "DISTANCE", "Use only pairs this close. By default all, or the closest if there are very many."

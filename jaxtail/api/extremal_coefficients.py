@@ -23,7 +23,7 @@ from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.distance import all_pairs
 from jaxtail.space.rays import directional_curves, rays
 
-_FEWEST_ROWS = 5
+_FEWEST_ROWS, _MOST_SITES = 5, 1000
 
 
 def _estimate(u: Array, pairs: Array) -> tuple[Array, Array]:
@@ -61,7 +61,7 @@ def extremal_coefficients(
             blocks and distances.
         estimator: "cfg", "pickands", "hall-tajvidi" or "madogram".
         block: First take the maxima of dated data over this block, as in `block_maxima`.
-        columns: The columns to use.
+        columns: The columns to use, up to 1,000.
         distance: "chord" or "planar", where the sites' headers should not decide.
 
     Returns:
@@ -86,6 +86,8 @@ def extremal_coefficients(
         dataset = analysis_of(fit, data).dataset
     if dataset.sites is None:
         raise InputError(f"Coefficients against distance need the sites' coordinates ({option('sites')}).")
+    if (count := len(dataset.names)) > _MOST_SITES:
+        raise InputError(f"{count:,} sites have too many pairs. Pick at most {_MOST_SITES:,} ({option('columns')}).")
     coords, pairs, seen = dataset.sites.coords, all_pairs(len(dataset.names)), ~np.isnan(dataset.values) * 1
     offsets, common = coords[pairs[:, 1]] - coords[pairs[:, 0]], (seen.T @ seen)[*pairs.T]
     first, second = np.array(dataset.names, object)[pairs.T]

@@ -17,6 +17,7 @@ from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.margins.site_scales import interpolated_levels
 from jaxtail.models.base import Model
 from jaxtail.prediction.conditional import Conditional, conditional_sample
+from jaxtail.prediction.conditional_maxima import conditional_maxima
 from jaxtail.prediction.new_sites import Prediction
 from jaxtail.prediction.observed_rows import as_given, checked_probabilities, choose_row, in_row_units, time_label
 from jaxtail.presentation.prediction import prediction_notes
@@ -28,7 +29,7 @@ from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.sites import Sites
 
 MOST_JOINT = 2500  # new sites: beyond this the factor of their covariance takes too much memory
-_CHUNK, _MOST_VALUES, _MODELS = 256, 10_000_000, 40
+_CHUNK, _MOST_VALUES, _MODELS, _MOST_GIVEN = 256, 10_000_000, 40, 300
 
 
 def _draw(
@@ -38,10 +39,30 @@ def _draw(
     return conditional_sample(jax.random.key(seed), model.mixing(), correlation, u, exact, draws, joint)
 
 
+def _storm_field(model: Model, coords: Array) -> tuple[Array, Array | None]:
+    return model._storm_field(coords)
+
+
+def _drawn(seed: int, model: Model, coords: Any, new: Any, u: Any, exact: Any, draws: int, joint: bool) -> Conditional:
+    if not model._has_storm_field:
+        return run_compiled(_draw, np.int64(seed), model, coords, new, u, exact, draws=draws, joint=joint)
+    matrix, df = jax.device_get(run_compiled(_storm_field, model, np.vstack([coords, new])))
+    kept, rng = np.r_[~np.isnan(u), np.ones(len(new), bool)], np.random.default_rng([seed, 17])
+
+    def flipped(values: np.ndarray) -> Any:
+        return values if model.is_asymptotically_dependent() else 1 - values
+
+    found = conditional_maxima(rng, matrix[np.ix_(kept, kept)], df and float(df), flipped(u[~np.isnan(u)]), draws)
+    return Conditional(flipped(found), jnp.array(draws))
+
+
 def new_sites(fit: Fit, sites: Any, grid: int | None) -> tuple[Sites, tuple[int, int] | None]:
     """The sites of a table, or a grid of near-square cells over the observed ones, with its shape."""
-    if "field" not in fit.model.abilities:
-        raise InputError(f"The {fit.model.name} model cannot predict new sites. Fit hw, gaussian or a scale mixture.")
+    if not ("field" in fit.model.abilities or fit.model._has_storm_field):
+        others = "hw, gaussian, a scale mixture or, for maxima, brown-resnick or extremal-t"
+        raise InputError(f"The {fit.model.name} model cannot predict new sites. Fit {others}.")
+    if fit.model._has_storm_field and not fit.settings.is_for_maxima:
+        raise InputError(f"The {fit.model.name} model predicts new sites only if it was fitted to maxima.")
     if fit.sites is None or not fit.model.correlation.needs_sites:
         raise InputError(
             f"This fit has no spatial correlation, so it cannot predict new sites. Fit with {option('sites')}."
@@ -65,7 +86,8 @@ def predict(
 ) -> Prediction:
     """Predict the values at new sites or on a grid, given the observed sites in one row.
 
-    Observed values under the threshold count as censored. The model must be `hw`, `gaussian` or a scale mixture.
+    Observed values under the threshold count as censored. The model must be `hw`, `gaussian` or a scale mixture or,
+    fitted to maxima, `brown-resnick`, `geometric-gaussian`, `extremal-t` or `schlather`.
 
     Args:
         fit: A `Fit` or `Posterior` that worked, or the path of a saved one. From a posterior, the draws are shared
@@ -102,10 +124,10 @@ def predict(
     targets, shape = new_sites(fit, sites, grid)
     assert fit.sites is not None
     coords, count = fit.sites.coords, len(targets.names)
-    joint = count <= MOST_JOINT
+    joint, used = count <= (MOST_JOINT if len(coords) <= _MOST_GIVEN else _CHUNK), min(len(coords), _MOST_GIVEN)
     # Padding to a few sizes lets requests share a compilation.
     chunk = 16 if count <= 16 else -(-count // _CHUNK) * _CHUNK if joint else _CHUNK
-    draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(chunk, 8 * len(coords)))
+    draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(chunk, 8 * used))
     margin = margin_of(fit.settings)
     interpolated = scale == "data" and margin.is_estimated and fit.margin_fit is None
     at, of_places = fit.margin_fit._new_places(targets, shape is not None) if fit.margin_fit else (None, [])
@@ -126,13 +148,13 @@ def predict(
         for start in range(0, count, chunk):
             report("Simulating", start / count)
             new = places[start : start + chunk]
-            arguments = coords, np.pad(new, ((0, chunk - len(new)), (0, 0)), "edge"), given.bounds[index], exact
-            found = [
-                run_compiled(_draw, np.int64(seed ^ i), model, *arguments, draws=each, joint=joint)
-                for i, model in enumerate(models)
-            ]
+            distances = cdist(new, coords)
+            near = np.sort(np.argsort(np.where(np.isnan(given.u[index]), np.inf, distances.min(axis=0)))[:used])
+            padded = np.pad(new, ((0, chunk - len(new)), (0, 0)), "edge")
+            arguments = coords[near], padded, given.bounds[index, near], exact[near]
+            found = [_drawn(seed ^ i, model, *arguments, each, joint) for i, model in enumerate(models)]
             values = np.stack([some.u for some in found], axis=1).reshape(-1, chunk)[:draws, : len(new)]
-            distances, effective = cdist(new, coords), float(np.minimum([some.effective for some in found], each).sum())
+            effective = float(np.minimum([some.effective for some in found], each).sum())
             if np.isnan(values).any() or np.isnan(effective):
                 raise InputError(f"{dataset.source}, row {index + 1}: the fitted model finds this row impossible.")
             if scale == "data" and at is not None:
@@ -166,6 +188,7 @@ def predict(
             *dataset.notes,
             *of_places,
             *prediction_notes(fit, interpolated, given.off_scale[index], effective, draws),
+            *[f"Each group of new sites is predicted from the {used} nearest observed ones."] * (used < len(coords)),
             known,
         ),
     )

@@ -36,7 +36,8 @@ def risk(
 
     Args:
         fit: A `Fit` or `Posterior` that worked, or the path of a saved one.
-        event: How many of the sites must exceed: "all", "any", or a number k for at least k.
+        event: How many of the sites must exceed: "all", "any", a number k for at least k, or a share of
+            them such as "25%". On a grid of equal cells, that is a share of the area.
         columns: The sites to ask about. By default they are those that a mapping of levels names, or else all.
         return_period: The levels, as each site's own return period in years.
         level: The levels, in the data's units.

@@ -1,6 +1,6 @@
 """`risk_curve`: the return period against the number of sites affected."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxtail.api.shared.questions import answer_all, pose, setting_of
@@ -8,9 +8,19 @@ from jaxtail.api.shared.saved_fits import fit_and_posterior
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.estimation.fit import Fit
 from jaxtail.options import PerSite, TimeOptions, taking
-from jaxtail.prediction.risk import Risks
+from jaxtail.prediction.risk import Risks, needed_count
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
+
+_MOST_COUNTS = 200
+
+
+def _counts(sites: int) -> Iterable[int]:
+    """Beyond `_MOST_COUNTS`: one site, and then each of some shares of them."""
+    shares = 0.5, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 90, 100
+    return (
+        range(1, sites + 1) if sites <= _MOST_COUNTS else sorted({1, *(needed_count(f"{x}%", sites) for x in shares)})
+    )
 
 
 @taking(TimeOptions)
@@ -44,7 +54,8 @@ def risk_curve(
         **options: Those of `TimeOptions`.
 
     Returns:
-        An answer for each number of sites. `table()` gives a DataFrame, and `draw_risk_curve` plots it.
+        An answer for each number of sites or, beyond 200 sites, for 17 of them. `table()`
+        gives a DataFrame, and `draw_risk_curve` plots it.
 
     Examples:
         >>> import jaxtail
@@ -55,6 +66,6 @@ def risk_curve(
     """
     setting = setting_of(*fit_and_posterior(fit), rows_per_year, seed, **options)
     every = pose(setting, "all", columns, below, return_period, level, quantile)
-    questions = [every._replace(at_least=count) for count in range(1, every.at_least + 1)]
+    questions = [every._replace(at_least=count) for count in _counts(every.at_least)]
     with progress_bar(progress) as report:
         return Risks(tuple(answer_all(setting, questions, report)))

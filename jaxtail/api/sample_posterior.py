@@ -38,7 +38,7 @@ def _is_serially_dependent(sample: Sample, rows: int) -> bool:
 
 def _choose_adjustment(asked: str, fit: Fit, sample: Sample) -> tuple[str, list[str]]:
     settings, regular = fit.settings, is_regular(fit)
-    reasons = ["reuses each value in many pairs"] * is_composite(settings, len(fit.data.names))
+    reasons = ["uses each value more than once"] * is_composite(settings, len(fit.data.names))
     reasons += ["takes serially dependent rows as independent"] * _is_serially_dependent(sample, fit.data.rows)
     reasons += ["takes estimated margins as known"] * (margin_of(settings).is_estimated and (regular or bool(reasons)))
     if asked == "curvature" and not regular:

@@ -14,11 +14,11 @@ def below(flag: str, text: str) -> str | dict[str, float]:
     return flags.assignments(flag, [text]) if "=" in text else text
 
 
-def _event(name: str, text: str) -> str | int:
-    if text.casefold() in ("all", "any"):
+def event(name: str, text: str) -> str | int:
+    if text.casefold() in ("all", "any") or text.endswith("%"):
         return text.casefold()
     if not (number := flags.plain_numbers(name, text))[0].is_integer() or len(number) > 1:
-        raise InputError(f"{name}: '{text}' is not a whole number, all or any.")
+        raise InputError(f"{name}: '{text}' is not a whole number, a percentage, all or any.")
     return int(number[0])
 
 
@@ -26,7 +26,7 @@ def read_questions(path: str) -> list[dict[str, Any]]:
     from jaxtail.io.readers.reading import Reading
     from jaxtail.io.readers.registry import open_table
 
-    parsers: dict[str, Any] = {"at_least": _event, "columns": lambda _, text: text, "below": below}
+    parsers: dict[str, Any] = {"at_least": event, "columns": lambda _, text: text, "below": below}
     parsers |= dict.fromkeys(LEVELS, flags.numbers)
     table = open_table(path, Reading(), of_sites=True)
     questions, keys = [dict[str, Any]() for _ in range(len(table))], list[str]()

@@ -125,6 +125,7 @@ class Settings:
         block: The block over which maxima were taken from the data given, if any.
         m_estimator: The settings of the M-estimator, if it was used.
         range_by: The sites' covariates with which the range varies, in the order of `range_slopes`.
+        neighbours: For the Vecchia likelihood, the number of sites that each block is conditioned on.
     """
 
     method: str
@@ -139,6 +140,7 @@ class Settings:
     block: str | None = None
     m_estimator: MSettings | None = None
     range_by: tuple[str, ...] = ()
+    neighbours: int | None = None
 
     @property
     def is_by_events(self) -> bool:

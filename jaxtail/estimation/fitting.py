@@ -19,7 +19,7 @@ from jaxtail.likelihoods.base import Likelihood, Sample
 from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
-from jaxtail.likelihoods.registry import LIKELIHOODS, likelihood_for
+from jaxtail.likelihoods.registry import likelihood_for, likelihood_named
 from jaxtail.margins.base import Margin
 from jaxtail.margins.registry import Ranked
 from jaxtail.models.base import Model
@@ -104,7 +104,7 @@ def fit_censored(
     model, u, coords = checked_inputs(model, u, coords)
     name = Censored.name if cutoff is None else Pairwise.name
     if cutoff is not None or "field" not in model.abilities:
-        LIKELIHOODS[name].check(model, jnp.shape(u)[-1], censoring, None)
+        likelihood_named(name, model).check(model, jnp.shape(u)[-1], censoring, None)
     sample = Sample(u, coords, *as_float64((threshold, np.inf if cutoff is None else cutoff)))
     rest = _Switched(jnp.array(ranked)), model, free_mask(model, fixed), as_float64(precision)
     return fit_sample(key, likelihood_for(name, model), sample, censoring, *rest, policy_for(None, lanes).lanes or 1)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.likelihoods.censoring import FEW_SITES, CensoredRows
+from jaxtail.likelihoods.base import Likelihood
+from jaxtail.likelihoods.censoring import FEW_SITES
 
 # The Monte Carlo deviation of an estimate, in standard errors: twice this is the promised fifth.
 ESTIMATE_TARGET = 0.1
@@ -21,19 +22,21 @@ class Errors(NamedTuple):
     by_row: Array  # shares of the squared errors over their targets
 
 
-def loglik_target(rows: CensoredRows) -> Array:
-    seen = rows.events.seen
-    target = _LOGLIK_TARGET * jnp.sqrt(jnp.sum(seen & (rows.counts > 0)[:, None]))
+def loglik_target(likelihood: Likelihood) -> Array:
+    seen, counts = likelihood.rows.events.seen, likelihood.rows.counts
+    target = _LOGLIK_TARGET * likelihood._loglik_slack * jnp.sqrt(jnp.sum(seen & (counts > 0)[:, None]))
     return jnp.minimum(target, _FEW_SITES_TARGET) if seen.shape[1] <= FEW_SITES else target
 
 
-def measure_errors(rows: CensoredRows, noise: Array, covariance: Array, interior: Array, precision: Array) -> Errors:
+def measure_errors(
+    likelihood: Likelihood, noise: Array, covariance: Array, interior: Array, precision: Array
+) -> Errors:
     """Carry each row's noise to the log-likelihood and, through `covariance`, to the estimates."""
     response = covariance * interior * interior[:, None] / jnp.sqrt(jnp.diag(covariance))
     on_estimates = jnp.einsum("ik,nij,jk->nk", response, noise[:, 1:, 1:], response)
     variances = on_estimates.sum(axis=0)
     shares = jnp.stack(
-        [noise[:, 0, 0] / loglik_target(rows) ** 2, on_estimates[:, variances.argmax()] / ESTIMATE_TARGET**2]
+        [noise[:, 0, 0] / loglik_target(likelihood) ** 2, on_estimates[:, variances.argmax()] / ESTIMATE_TARGET**2]
     )
     shares = shares * precision**2
     excess = jnp.sqrt(shares.sum(axis=1).max())

@@ -182,7 +182,9 @@ def _tolerance(problem: Problem, search: Search, at: Evaluation) -> Array:
     )
     least += (phase == Phase.PROFILE) * _PROFILE_SLACK * (rows.events.seen.sum(axis=1) @ (rows.counts > 0))
     if not likelihood.is_exact:  # The null's last step is predicted, and need be no surer than its points.
-        least = jnp.maximum(least, (phase == Phase.NULL) * loglik_target(rows) / jnp.maximum(problem.precision, 1))
+        least = jnp.maximum(
+            least, (phase == Phase.NULL) * loglik_target(likelihood) / jnp.maximum(problem.precision, 1)
+        )
     # The top is at least as high as the profile so far, and as one step along it would reach.
     ahead = (at.gradient @ held) ** 2 / (2 * (held @ at.information @ held + RIDGE))
     shortfall = jnp.nan_to_num(jnp.maximum(search.profile.loglik.max() - at.value, ahead), posinf=0)
@@ -273,7 +275,7 @@ def _judge(
     interior = problem.interior(search.values)
     covariance = invert_information(information, interior)
     precision = problem.precision * jnp.where(is_top, 1, _RIVAL_PRECISION)
-    errors = measure_errors(problem.likelihood.rows, search.best.extra.noise, covariance, interior, precision)
+    errors = measure_errors(problem.likelihood, search.best.extra.noise, covariance, interior, precision)
     search = search._replace(errors=errors)
     task = _refine_task(problem, search.peaks.loglik.argmax(), search.values)
     again = (errors.excess > 1) | (jnp.abs(task.values - search.values) > 1e-9).any()

@@ -27,6 +27,7 @@ class Sample(NamedTuple):
     thresholds: Any
     cutoff: Any = np.inf
     pairs: Any = None  # those within the cut-off, where they were listed beforehand
+    slots: Any = None  # one for each of a block's neighbours, so that their number is known when compiling
 
 
 class Rule(NamedTuple):
@@ -80,17 +81,29 @@ class Likelihood(Pytree):
         """Whether it is computed in float32, so that finite differences need long steps."""
         return False
 
+    @property
+    def _loglik_slack(self) -> float:
+        """How many times the usual Monte Carlo error its value may have."""
+        return 1
+
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
         """Raise `InputError` for a request that this likelihood cannot serve."""
         if cutoff is not None and not cls._takes_cutoff:
             raise InputError(f"A cut-off needs {option('method', 'pairwise')}.")
+        if "intensity" in model.abilities:
+            raise InputError(f"The {model.name} model's {option('method')} is censored, spectral or score.")
         if "events" in model.abilities:
             raise InputError(f"The {model.name} model has no likelihood. It is fitted to the record's events.")
         if "distribution" not in model.abilities:
             raise InputError(
                 f"The {model.name} model describes only a tail. It needs {option('method', 'm-estimator')}."
             )
+
+    @classmethod
+    def _notes_on(cls, values: np.ndarray) -> list[str]:
+        """What it does to these data. It may refuse them."""
+        return []
 
     def contributions(self, model: Model, levels: Array, exact: Array) -> Array:
         """Each row's log contribution, on the copula scale. It must work under jit and be differentiable.

@@ -17,7 +17,7 @@ from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.sobol import BLOCK, salted
 
-_MOST_SITES = 300
+MOST_SITES = 300
 
 
 class Censored(Likelihood):
@@ -29,8 +29,8 @@ class Censored(Likelihood):
         super().check(model, sites, censoring, cutoff)
         if sites > 2 and "field" not in model.abilities:
             raise InputError(f"This model needs {option('method', 'pairwise')}.")
-        if sites > _MOST_SITES:
-            raise InputError(f"{sites} sites are too many for the full likelihood. Use {option('method', 'pairwise')}.")
+        if sites > MOST_SITES:
+            raise InputError(f"{sites} sites are too many for the full likelihood. Use {option('method', 'vecchia')}.")
 
     @classmethod
     def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, option
 from jaxtail.likelihoods.base import Likelihood, Rule, Sample
 from jaxtail.likelihoods.censoring import censor
 from jaxtail.models.base import Model
@@ -21,7 +21,7 @@ from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.trees import take
 from jaxtail.space.distance import safe_distances
 
-_CHUNK, _CANDIDATES = 128, 4096
+_CHUNK, _CANDIDATES, _MOST_SITES = 128, 4096, 3000
 # In ranks: half the geometric mean of the gap between two values that share a rank.
 _HALF_GAP = 0.11
 
@@ -41,6 +41,9 @@ class Pairwise(Likelihood):
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
         super().check(model, sites, censoring, cutoff)
+        if sites > _MOST_SITES:
+            other = option("method", "vecchia") if "field" in model.abilities else option("model", "r-pareto")
+            raise InputError(f"The pairwise likelihood takes up to {_MOST_SITES:,} sites, not {sites:,}. Try {other}.")
         if censoring == "joint" and sites > 2:
             raise InputError("The pairwise likelihood of more than two sites needs partial censoring.")
 

@@ -41,7 +41,8 @@ class Model(Parametric):
         abilities: What it can do, which is all that fits and predictions ask about it:
 
             - "distribution": simulation, and the law of any two sites.
-            - "events": simulation and joint risks, with no likelihood. Such a model is fitted to a record's events.
+            - "events": simulation and joint risks, with no distribution functions.
+            - "intensity": a density for its extreme events alone, by which it is fitted.
             - "field": a joint density at any number of sites, and prediction at new ones.
             - "maxima": a closed-form density for pairs, as fits to block maxima need.
             - "coefficients": an extremal coefficient for each pair, before any inversion.
@@ -58,6 +59,7 @@ class Model(Parametric):
     transition: ClassVar[Transition | None] = None
     singular_at_ties: ClassVar[bool] = False
     _method: ClassVar[str | None] = None  # of fitting, for a model that has no likelihood
+    _has_storm_field: ClassVar[bool] = False
 
     correlation: Correlation = field(default=PoweredExponential(), kw_only=True)
 
@@ -84,6 +86,10 @@ class Model(Parametric):
     def _events(self, request: Request) -> Events | None:
         """A quick sampler of its extreme events, if it has one."""
         return None
+
+    def _storm_field(self, coords: Array | None) -> tuple[Array, Array | None]:
+        """For storms made of a Gaussian field: its semivariogram and None, or its correlation and their power."""
+        raise NotImplementedError
 
     def _components(self) -> list[tuple[float, "Model"]]:
         """The models that it is a mixture of, with their weights."""

@@ -22,7 +22,10 @@ from jaxtail.space.correlation import Unstructured
 _NODES = np.linspace(-25, 55, 1024)
 _SCORES = np.linspace(-7, 9, 513)
 _LEVELS_AT_ONCE = 8
+# An event costs the square of the number of sites.
+MOST_SITES = 3000
 _SURELY = 40.0
+_MOST_FOR_SYMMETRIC, _ROUNDING = 300, 1e-6
 
 
 class Request(NamedTuple):
@@ -50,14 +53,19 @@ class Events(NamedTuple):
     has_own_margins: bool = True
 
 
+def _root(matrix: np.ndarray) -> np.ndarray:
+    """The symmetric root changes least with the matrix, so near models turn the same scores into near fields."""
+    if len(matrix) > _MOST_FOR_SYMMETRIC:  # It takes twenty times as long as Cholesky's.
+        return np.linalg.cholesky(matrix + _ROUNDING * np.eye(len(matrix)))
+    values, vectors = np.linalg.eigh(matrix)
+    if not values[0] > -_ROUNDING:
+        raise np.linalg.LinAlgError
+    return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+
+
 class GaussianField:
     def __init__(self, matrix: np.ndarray) -> None:
-        values, vectors = np.linalg.eigh(matrix)
-        if not values[0] > -1e-6:
-            raise np.linalg.LinAlgError
-        # The symmetric root changes little with the matrix, so near models turn the same scores into near fields.
-        self.root = ((vectors * np.sqrt(values.clip(0))) @ vectors.T).astype(np.float32)
-        self.matrix = matrix.astype(np.float32)
+        self.root, self.matrix = _root(matrix).astype(np.float32), matrix.astype(np.float32)
 
     def given(self, site: np.ndarray, value: np.ndarray, scores: np.ndarray) -> np.ndarray:
         field = self.root @ scores

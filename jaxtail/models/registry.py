@@ -10,6 +10,7 @@ import numpy as np
 from jaxtail.errors import InputError
 from jaxtail.models.base import Model
 from jaxtail.models.conditional.empirical import EmpiricalConditional
+from jaxtail.models.conditional.pareto import RPareto
 from jaxtail.models.conditional.spatial import SpatialConditional
 from jaxtail.models.ensemble import Ensemble
 from jaxtail.models.max_stable.base import INVERTED, MaxStable
@@ -34,7 +35,7 @@ _OF_PAIRS = HuserWadsworthDirichlet, HuserWadsworthBrownResnick, Wadsworth
 _FIELDS = Smith, Schlather, GeometricGaussian, BrownResnick, ExtremalT, MaxMixture, RandomSetSchlather, RandomSetMixture
 _BIVARIATE = Logistic, AsymmetricLogistic, HuslerReiss, Dirichlet
 _TAILS = RandomScale, PowerTail, AsymmetricPowerTail
-_OF_EVENTS = LocalScales, SpatialConditional, EmpiricalConditional, Ensemble
+_OF_EVENTS = LocalScales, SpatialConditional, EmpiricalConditional, Ensemble, RPareto
 MODELS = Registry[Model]("model", [*_MIXTURES, *_OF_EVENTS, *_OF_PAIRS, *_FIELDS, *_BIVARIATE, *_TAILS])
 MODELS |= {INVERTED + name: family for name, family in MODELS.items() if issubclass(family, MaxStable)}
 MODELS.built_in |= MODELS.keys()

@@ -13,7 +13,7 @@ from jaxtail.errors import InputError
 from jaxtail.estimation.bootstrap import simulated_rows
 from jaxtail.models.base import Model
 from jaxtail.prediction.event_sampler import FULL_AIM, Aim, Chances, EventSampler, Question
-from jaxtail.prediction.exceedance import FULL_EFFORT, Exceedance, exceedance_probability
+from jaxtail.prediction.exceedance import FULL_EFFORT, MOST_COMPILED, Exceedance, exceedance_probability
 from jaxtail.prediction.importance import Effort
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.threads import map_on_cores
@@ -77,7 +77,8 @@ class Asked:
             return self._compiled(model, FULL_EFFORT, self.seed)
         missed = (found.errors > np.multiply(aim.enough, 1.1)) & (aim.most > aim.usual) & (len(names) == 1)
         # The compiled sampler is slower, but follows each of the many ways in which a very rare event can happen.
-        if missed.any() and "field" in model.abilities and not self.question.is_below.any():
+        can_follow = "field" in model.abilities and len(self.question.sites) <= MOST_COMPILED
+        if missed.any() and can_follow and not self.question.is_below.any():
             found.values[missed], found.errors[missed] = self._compiled(model, FULL_EFFORT, self.seed, missed)
         return found
 

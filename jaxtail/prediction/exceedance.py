@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 from jaxtail.errors import InputError, option
 from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs, pair_correlation
+from jaxtail.models.events import MOST_SITES
 from jaxtail.prediction.counts import CountEvent
 from jaxtail.prediction.importance import Effort, integrate
 from jaxtail.prediction.storms import MOST_FOR_SUBSETS, storm_exceedance
@@ -28,10 +29,16 @@ class Exceedance(NamedTuple):
     relative_se: Array
 
 
+MOST_COMPILED = 200
+
+
 def check_supported(model: Model, sites: int) -> None:
-    if model.abilities & {"field", "max-stable", "events"}:
+    if model.abilities & {"field", "events"}:
+        if sites > MOST_SITES:
+            raise InputError(f"{sites:,} sites are too many. Pick at most {MOST_SITES:,} ({option('columns')}).")
         return
-    if sites > (most := MOST_FOR_SUBSETS if "maxima" in model.abilities else 2):
+    most = MOST_COMPILED if "max-stable" in model.abilities else MOST_FOR_SUBSETS if "maxima" in model.abilities else 2
+    if sites > most:
         raise InputError(
             f"The {model.name} model gives joint probabilities for at most {most} sites at a time, not {sites}. "
             f"Pick them with {option('columns')}, or fit hw."

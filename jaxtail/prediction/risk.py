@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -188,6 +189,10 @@ def chosen_sites(fit: Fit, columns: Any, values: Any) -> list[str]:
 
 
 def needed_count(event: str | int, sites: int) -> int:
+    if isinstance(event, str) and event.endswith("%"):
+        if not (re.fullmatch(r"\d+\.?\d*|\.\d+", event[:-1].strip()) and 0 < (share := float(event[:-1])) <= 100):
+            raise InputError(f"A share of the sites must be over 0% and at most 100%, not {event!r}.")
+        return max(math.ceil(share * sites / 100 - 1e-9), 1)
     if isinstance(event, str):
         require_known("event", event, ("all", "any"))
         return sites if event == "all" else 1

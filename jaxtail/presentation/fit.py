@@ -13,6 +13,8 @@ from jaxtail.presentation.event_fits import METHODS, members_table
 from jaxtail.presentation.margins import formulas_text, irregular_notes
 from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
 
+_OF_MEANS = {"spectral": "spectral likelihood", "score": "gradient score"}
+
 
 def parameter_label(fit: Fit, name: str) -> str:
     in_km = fit.sites is not None and fit.sites.distance == "chord"
@@ -62,6 +64,9 @@ def describe_method(fit: Fit) -> str:
     if settings.is_for_maxima:
         return f"pairwise likelihood of maxima{within}, {settings.margins} margins"
     threshold = settings.threshold if isinstance(settings.threshold, float) else "a threshold for each site"
+    within += f" with {settings.neighbours} neighbours" * bool(settings.neighbours)
+    if (title := _OF_MEANS.get(settings.method)) is not None:
+        return f"{title} of the rows whose mean on the Pareto scale passes {threshold}, {settings.margins} margins"
     return (
         f"{settings.method} likelihood{within}, {settings.censoring} censoring at {threshold}, "
         f"{settings.margins} margins; {fit.data.extreme_rows:,} rows exceed"

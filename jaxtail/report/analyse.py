@@ -19,6 +19,7 @@ from jaxtail.errors import FitError, InputError, abridged, option, time_scale, u
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.registry import margin_for
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
+from jaxtail.models.events import MOST_SITES
 from jaxtail.options import Features, FitOptions, taking
 from jaxtail.prediction.storms import MOST_FOR_SUBSETS
 from jaxtail.presentation.check import is_slight
@@ -39,6 +40,7 @@ from jaxtail.validation.checks import Check
 from jaxtail.validation.ranking import Comparison
 
 _FEWEST_FOR_THRESHOLD, _WANTED_EXCEEDANCES = 200, 50
+_MOST_PAIRED, _PAIRED_OF_MANY = 200, 60
 
 
 def _choose_threshold(dataset: Dataset, threshold: float | None, maxima: bool, per_year: float | None) -> float:
@@ -118,7 +120,7 @@ def analyse(
         formulas: For the margins, as in `fit_margins`. By default a season or a trend is modelled if one is found.
         covariates: A table of years or dates, with further columns for the formulas.
         most_sites: The models that judge the dependence class are fitted to this many sites, spread out, and checked on
-            the rest. Joint risks are for all the sites, up to 200, but for at most this many and 10 with maxima.
+            the rest. Joint risks are for all the sites, up to 3,000, but for at most this many and 10 with maxima.
         units: The data's units, such as "mm", for labels.
         rows_per_year: The number of rows in a year, in place of what the dates give.
         columns: The columns to use.
@@ -197,7 +199,7 @@ def analyse(
         report("Comparing the models", 0)
         comparison = compare(fitted, models=models, criterion="clic", **settings)
         fits, best = comparison.fits, comparison.best
-        widest, combined, validation, curve, uneven = spread_sites(dataset, auto.MOST_SITES), None, None, None, None
+        widest, combined, validation, curve, uneven = spread_sites(dataset, MOST_SITES), None, None, None, None
         if request := level and step("Combining models", 0.15, auto.request_for, widest, threshold, settings):
             combined = step("Combining models", 0.15, auto.fitted, request)
             if combined:
@@ -209,14 +211,17 @@ def analyse(
         tails = assess_margins(as_read, level, per_year, margin_fit)
         tails = replace(tails, cautions=(*drift.told(margin_fit), *tails.cautions))
         doing, diagnosis, curves, coefficients = "Estimating with no model", None, None, None
+        paired = dataset if len(dataset.names) <= _MOST_PAIRED else spread_sites(dataset, _PAIRED_OF_MANY)
+        if paired is not dataset and level:
+            notes.append(f"The diagnostics and the checks use {_PAIRED_OF_MANY} sites, spread over the region.")
         if level:
-            diagnosis = step(doing, 0.35, diagnose, dataset, threshold=level, seed=seed)
+            diagnosis = step(doing, 0.35, diagnose, paired, threshold=level, seed=seed)
         elif is_spatial:
             coefficients = step(doing, 0.35, extremal_coefficients, dataset, fit=best and fits[best])
         if len(dataset.names) == 2:
             curves = step(doing, 0.4, tail_dependence, dataset)
         evidence = step("Testing the dependence class", 0.45, route.weigh_classes, fits, fitted, settings)
-        attempt = partial(step, "Checking the fit", 0.7, route.try_model, everything=dataset)
+        attempt = partial(step, "Checking the fit", 0.7, route.try_model, everything=paired if level else dataset)
         trials = _try_in_turn(comparison, attempt, combined is not None)
         adequate = next((trial.model for trial in trials if trial.passed), None)
         verdict = judge_class(evidence, level, diagnosis)

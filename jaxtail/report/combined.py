@@ -12,7 +12,6 @@ from jaxtail.errors import FitError
 from jaxtail.estimation.fit import Fit
 from jaxtail.validation.backtest import Validation
 
-MOST_SITES = 200
 _FEWEST_FOR_MAP = 6
 
 

@@ -161,7 +161,8 @@ def conclude_from_risk(
         f"(95% interval {rounded(row.lower)} to {rounded(row.upper)})."
     )
     tested = "It could not be tested on unseen years." if validation is None else within_a_factor(validation)
-    answer, (warning, of_fit) = curve.answers[row.at_least - 1], _of_fit(comparison, trials, adequate, "the class")
+    answer = next(each for each in curve.answers if each.at_least == row.at_least)
+    warning, of_fit = _of_fit(comparison, trials, adequate, "the class")
     periods = [1 / x.probability / (answer.rows_per_year or 1) if x.probability else np.inf for x in answer.members]
     of_risk = [
         f"Each site alone passes its {level} level once in {row.site_return_period:,} {row.unit}.",

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from jaxtail.presentation.backtest import main_events
 from jaxtail.presentation.plots.checks import check_panels
 from jaxtail.presentation.plots.diagnostics import draw_against_rho, draw_coefficients, draw_tail_dependence
-from jaxtail.presentation.plots.maps import draw_sites
+from jaxtail.presentation.plots.maps import draw_site_map, draw_sites
 from jaxtail.presentation.plots.margins import draw_marginal_qq, draw_return_levels
 from jaxtail.presentation.plots.profile import draw_profile, draw_sensitivity
 from jaxtail.presentation.plots.risks import draw_backtest, draw_risk_curve, draw_unevenness
@@ -16,6 +16,7 @@ from jaxtail.presentation.plots.style import new_figure
 from jaxtail.report.findings import Findings
 from jaxtail.validation.checks import Check
 
+_MOST_IN_A_ROW = 80
 _SECTIONS = ("risks", "unseen", "data", "margins", "diagnostics", "verdict", "checks")
 
 
@@ -51,7 +52,11 @@ def draw_pictures(found: Findings) -> dict[str, list[Picture]]:
         wanted["margins"].append((caption, draw_marginal_qq, found.margins.residuals))
     if found.margins.sites.filter(["level"]).notna().any(axis=None):
         caption = "Each site's 100-year level, with its 95% interval and the largest value on record."
-        wanted["margins"].append((caption, draw_return_levels, found.margins.sites, found.units))
+        if found.sites is None or len(found.names) <= _MOST_IN_A_ROW:
+            wanted["margins"].append((caption, draw_return_levels, found.margins.sites, found.units))
+        else:
+            levels = found.margins.sites.set_index("site").level.reindex(found.sites.names).to_numpy(float)
+            wanted["margins"].append(("Each site's 100-year level.", draw_site_map, found.sites, levels, found.units))
     if found.diagnosis is not None:
         captions = {
             "eta3": "η is 1 where dependence lasts into the far tail, and 0.5 for independent sites.",

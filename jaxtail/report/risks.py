@@ -67,7 +67,7 @@ def joint_risks(
     def rows(task: tuple[Fit, int]) -> list[dict[str, Any]]:
         fit, period = task
         if curve is not None and fit is fits[0] and period == leading_period(periods, per_year is not None):
-            return [row(fit, period, curve.answers[count - 1]) for count in counts]
+            return [row(fit, period, answer) for answer in curve.answers if answer.at_least in counts]
         asked = [{"event": count, "columns": dataset.names, "quantile": 1 - 1 / (period * scale)} for count in counts]
         return [row(fit, period, x) for x in risks(fit, asked, rows_per_year=per_year, seed=fit.settings.seed).answers]
 

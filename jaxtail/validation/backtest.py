@@ -16,7 +16,8 @@ from jaxtail.runtime.display import Displayed
 
 # The exceedances at a typical site that each part needs.
 FEWEST_HELD_OUT, FEWEST_FITTED = 10, 20
-_EVENTS = 8000
+# Among many sites each event has many exceedances, and so says more.
+_EVENTS, _MOST_VALUES = 8000, 2_400_000
 # No prediction is taken to be under this many events, so that one surprise cannot decide a score.
 LEAST_EXPECTED = 0.05
 # A count under this is too noisy to say by what factor it was missed, or how it clusters.
@@ -77,7 +78,7 @@ class Backtest:
 
     def predicted(self, model: Model, fold: Fold) -> np.ndarray:
         """(levels, events): the hits for each exceedance."""
-        return self.events.expected(model, fold.rates, _EVENTS)
+        return self.events.expected(model, fold.rates, min(_EVENTS, _MOST_VALUES // len(self.record.u.T)))
 
     def by_the_record(self, fold: Fold) -> np.ndarray:
         part = self.record.part(~fold.rows, 0)

@@ -46,9 +46,10 @@ def _candidates(record: Record, pairs: Correlation) -> dict[str, Callable[[], Es
     return found | {EmpiricalConditional.name: lambda: fit_residuals(record)}
 
 
-def choose(record: Record, pairs: Correlation, report: Report) -> Chosen:
+def choose(record: Record, pairs: Correlation, report: Report, why_no_residuals: str = "") -> Chosen:
     """`pairs` is the correlation of the members that have one."""
     failures, names = dict[str, str](), list(candidates := _candidates(record, pairs))
+    failures |= {EmpiricalConditional.name: why_no_residuals} if why_no_residuals else {}
 
     def each(work: Callable[[str], Any], where: str = "") -> dict[str, Any]:
         found = {}

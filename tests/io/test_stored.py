@@ -162,6 +162,7 @@ DAMAGE = {
         ("settings.threshold", 1.5),
         ("settings.threshold", [0.9, 0.9]),
         ("settings.seed", -1),
+        ("settings.neighbours", 0),
         ("data.rows", 0),
         ("data.extreme_rows", 5000),
         ("data.rows_per_year", -365),

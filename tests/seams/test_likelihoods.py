@@ -8,6 +8,8 @@ from scipy import stats
 import jaxtail as jt
 from jaxtail.integration.evaluate import make_schedule
 from jaxtail.likelihoods.base import Rule, Sample
+from jaxtail.likelihoods.censored_pareto import CensoredPareto
+from jaxtail.likelihoods.pareto import OfPareto
 from jaxtail.likelihoods.registry import LIKELIHOODS
 from tests.cases import finite_difference
 from tests.seams.own import Scores
@@ -28,29 +30,35 @@ def husler_reiss_density(u, semivariogram):
     return x + y - x * p - y * q + np.log(p * q + stats.norm.pdf(first) / (a * y))
 
 
-@pytest.mark.parametrize("member", [*LIKELIHOODS.values(), Scores], ids=lambda member: member.name)
-def test_conformance(member):
-    family, threshold = (jt.BrownResnick, 0.0) if member.is_for_maxima else (jt.Gaussian, 0.9)
-    model = family().replace(range=0.7, smooth=1.2)
-    member.check(model, 2, "partial", None)
-    with pytest.raises(jt.InputError):
-        member.check(jt.SurvivalTail(), 2, "partial", None)
-
+def evaluator(member, model, coords, threshold, blocks=4):
     @jax.jit
     def evaluate(moved, u):
-        likelihood = member.prepare(Sample(u, COORDS, threshold), "partial", False)
+        likelihood = member.prepare(Sample(u, coords, threshold), "partial", False)
         rows, size = likelihood.rows, len(model.entries)
         plan = likelihood._plan(model, rows.counts > 0, likelihood._plan(None))
-        rule = Rule(jnp.uint32(0), plan, make_schedule(4 * rows.counts), jnp.array(1))
+        rule = Rule(jnp.uint32(0), plan, make_schedule(blocks * rows.counts), jnp.array(1))
         found = likelihood.evaluate(moved, jnp.ones(size), rule)
         assert jax.tree.map(jnp.shape, found) == jax.tree.map(jnp.shape, likelihood._blank(size))
         return found, rows.counts, likelihood._by_levels(moved, found)
 
+    return evaluate
+
+
+@pytest.mark.parametrize("member", [*LIKELIHOODS.values(), CensoredPareto, Scores], ids=lambda member: member.__name__)
+def test_conformance(member):
+    family, threshold = (jt.BrownResnick, 0.0) if member.is_for_maxima else (jt.Gaussian, 0.9)
+    model = (jt.RPareto if (is_pareto := issubclass(member, OfPareto)) else family)().replace(range=0.7, smooth=1.2)
+    member.check(model, 2, "partial", None)
+    with pytest.raises(jt.InputError):
+        member.check(jt.SurvivalTail(), 2, "partial", None)
+
+    evaluate = evaluator(member, model, COORDS, threshold, 256 if is_pareto else 4)
     found, counts, by_levels = evaluate(model, U)
     scaled = (0.5 / 0.7) ** 1.2
     exact = husler_reiss_density(U[:2], scaled) if member.is_for_maxima else gaussian_density(U[:2], np.exp(-scaled))
-    assert_allclose(found.extra.values[:2], exact, rtol=1e-6)
-    assert counts.sum() == 6 and found.extra.values[5] == pytest.approx(0, abs=1e-9)
+    if not is_pareto:  # Their values are held to references in test_pareto.py.
+        assert_allclose(found.extra.values[:2], exact, rtol=1e-6)
+    assert counts.sum() == 6 - is_pareto and found.extra.values[5] == pytest.approx(0, abs=1e-9)
     assert found.value == pytest.approx(float(counts @ found.extra.values))
     assert_allclose(found.gradient, counts @ found.extra.scores)
     assert np.linalg.eigvalsh(found.information).min() > -1e-9

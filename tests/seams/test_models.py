@@ -24,6 +24,7 @@ ABILITIES = {
     "survival-tail",
     "tail-at-level",
     "events",
+    "intensity",
 }
 ROWS, LEVELS = 20_000, np.array([0.8, 0.7])
 

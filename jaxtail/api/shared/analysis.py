@@ -86,7 +86,8 @@ class Analysis:
             u, scales, notes = to_uniform(margin_of(settings), replace(self.dataset, values=values), levels, self.fits)
         pairs = pairs_within(coords, settings.cutoff) if settings.is_for_maxima else None
         coords = None if coords is None else np.resize(coords, (u.shape[1], coords.shape[1]))
-        sample = Sample(u, coords, np.resize(thresholds, u.shape[1]), np.float64(settings.cutoff or np.inf), pairs)
+        reach = np.float64(settings.cutoff or np.inf), pairs, settings.neighbours and np.zeros(settings.neighbours)
+        sample = Sample(u, coords, np.resize(thresholds, u.shape[1]), *reach)
         return Transformed(sample, scales, notes)
 
     def uniform(self) -> np.ndarray:

@@ -6,6 +6,8 @@ from jaxtail.api.shared.analysis import Analysis
 from jaxtail.api.shared.event_fits import estimate_from, record_of
 from jaxtail.errors import FitError, InputError, option, whole_number
 from jaxtail.models.base import Model
+from jaxtail.models.events import MOST_SITES
+from jaxtail.prediction.exceedance import MOST_COMPILED
 from jaxtail.presentation.backtest import explained_validation
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.progress import Report
@@ -14,7 +16,6 @@ from jaxtail.runtime.threads import map_on_cores
 from jaxtail.validation.backtest import Backtest, Validation
 from jaxtail.validation.selection import FEW_RESAMPLES
 
-_MOST_SITES = 200
 # Maxima have no threshold, so their counts start from this quantile.
 _HIGH_MAXIMUM = 0.5
 
@@ -22,10 +23,8 @@ _HIGH_MAXIMUM = 0.5
 def backtest_of(analysis: Analysis, folds: int, threshold: float | None = None) -> Backtest:
     """The counts start at `threshold`, or by default at the analysis's own."""
     folds, dataset, settings = whole_number("The number of folds", folds, 2, 20), analysis.dataset, analysis.settings
-    if len(dataset.names) > _MOST_SITES:
-        raise InputError(
-            f"{len(dataset.names)} sites are too many to validate. Pick {_MOST_SITES} ({option('columns')})."
-        )
+    if len(dataset.names) > (most := MOST_SITES if analysis.model.abilities & {"field", "events"} else MOST_COMPILED):
+        raise InputError(f"{len(dataset.names):,} sites are too many to validate. Pick {most:,} ({option('columns')}).")
     if analysis.model.abilities.isdisjoint({"distribution", "events"}):
         raise InputError(f"The {analysis.model.name} model describes only a tail, so it predicts no counts.")
     settings = replace(settings, threshold=threshold or settings.threshold or _HIGH_MAXIMUM)

@@ -6,11 +6,13 @@ from typing import Any
 
 import jax
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.time_blocks import time_blocks
+from jaxtail.estimation.by_events.counts import spread_out
 from jaxtail.estimation.by_events.matching import Matching
-from jaxtail.estimation.by_events.record import Estimate, Record, dry_shares
+from jaxtail.estimation.by_events.record import MOST_FITTED, Estimate, Record, dry_shares
 from jaxtail.estimation.by_events.residuals import fit_residuals
 from jaxtail.estimation.by_events.triples import fit_triples
 from jaxtail.estimation.fit import Fit, Settings
@@ -19,10 +21,12 @@ from jaxtail.models.conditional.empirical import EmpiricalConditional
 from jaxtail.numerics.precision import finite
 from jaxtail.presentation.event_fits import event_notes, explained_event_fit, kept_note, unmatched_notes
 from jaxtail.runtime.progress import Report
+from jaxtail.space.per_pair import OwnSites, PerPair
 from jaxtail.space.sites import coords_of
 from jaxtail.validation.selection import Chosen, choose
 
 REFITS = 80
+_SPREAD, _WITH_NEIGHBOUR = 60, 20
 
 
 def record_of(dataset: Dataset, u: np.ndarray, settings: Settings) -> Record:
@@ -31,15 +35,46 @@ def record_of(dataset: Dataset, u: np.ndarray, settings: Settings) -> Record:
     return Record(u, coords_of(dataset), blocks, threshold, dry_shares(dataset.values), settings.seed, REFITS)
 
 
+def _representatives(coords: np.ndarray) -> np.ndarray:
+    """Sites all over the region, and the nearest neighbours of some, which show the shortest distances."""
+    distances = cdist(coords, coords)
+    spread = spread_out(distances, int(distances.sum(axis=1).argmin()), _SPREAD)
+    return np.union1d(spread, np.argsort(distances[spread[:_WITH_NEIGHBOUR]], axis=1)[:, 1])
+
+
+def _tied_to(model: Any, places: np.ndarray) -> Any:
+    """A template, for a fit at these places."""
+    if model.correlation._own_places() is None:
+        return model
+    pairs = next((part.correlation for _, part in model._components() if part.correlation.params), model.correlation)
+    model = replace(model, correlation=PerPair(places, pairs.field))
+    return replace(model, members=(), weights=[1.0]) if model._method == "auto" else model
+
+
 def estimate_from(
     record: Record, model: Model, fixed: Collection[str], method: str, report: Report
+) -> tuple[Chosen, list[str]]:
+    if record.coords is None or (count := len(record.coords)) <= MOST_FITTED:
+        return _estimate(record, model, fixed, method, report, "")
+    part = record.of_sites(_representatives(record.coords))
+    reason = f"It knows only the sites that it was fitted to, and takes up to {MOST_FITTED}."
+    chosen, notes = _estimate(part, _tied_to(model, part.coords), fixed, method, report, reason)  # type: ignore[arg-type]
+    notes.insert(0, f"The dependence was fitted at {len(part.dry)} of the {count:,} sites, and is carried to the rest.")
+    if method == "auto" and (found := chosen.estimate) is not None:
+        whole = replace(found.model, correlation=OwnSites(record.coords))  # type: ignore[type-var]
+        chosen = chosen._replace(estimate=found._replace(model=whole))
+    return chosen, notes
+
+
+def _estimate(
+    record: Record, model: Model, fixed: Collection[str], method: str, report: Report, why_no_residuals: str
 ) -> tuple[Chosen, list[str]]:
     if method == "auto":
         # A fitted mixture's members have the correlation that a new one carries itself.
         pairs = next(
             (part.correlation for _, part in model._components() if part.correlation.params), model.correlation
         )
-        return choose(record, pairs, report), []
+        return choose(record, pairs, report, why_no_residuals), []
     report("Fitting", 0.05)
     if method == "conditional":
         found = fit_residuals(record) if model.name == EmpiricalConditional.name else fit_triples(record, model, fixed)

@@ -12,7 +12,7 @@ from jaxtail.api.shared.templates import check_design, model_for, without_sites
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import site_thresholds
 from jaxtail.errors import InputError, abridged, checked_precision, checked_seed, option, upper_quantile
-from jaxtail.estimation.by_events.record import dry_shares
+from jaxtail.estimation.by_events.record import MOST_FITTED, dry_shares
 from jaxtail.estimation.fit import Settings, margin_of
 from jaxtail.estimation.problem import free_mask
 from jaxtail.margins.registry import Ranked, margin_for
@@ -20,16 +20,17 @@ from jaxtail.margins.ties import choose_tie_rule
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR, check_exceedances
 from jaxtail.models.base import Model
 from jaxtail.models.conditional.empirical import EmpiricalConditional
+from jaxtail.models.events import MOST_SITES
 from jaxtail.models.registry import MODELS
 from jaxtail.options import FitOptions, SpaceOptions
 from jaxtail.space.per_pair import PerPair, places_for
 from jaxtail.space.sites import coords_of
 
 MATCHED = ("hw-local", "hw", "gaussian")
-_MOST_SITES, _FEWEST_FOR_TRIPLES, _FEWEST_FOR_NUGGET = 200, 4, 5
+_FEWEST_FOR_TRIPLES, _FEWEST_FOR_NUGGET = 4, 5
 # Counts say less than values do, so a short record gets a lower threshold.
 _THRESHOLDS, _WANTED_EXCEEDANCES = (0.95, 0.9, 0.8), 350
-_OF_LIKELIHOODS = ("block", "cutoff", "joint_exceedances", "k", "rectangles", "censoring")
+_OF_LIKELIHOODS = ("block", "cutoff", "neighbours", "joint_exceedances", "k", "rectangles", "censoring")
 
 
 def method_of_events(model: str | Model, asked: FitOptions) -> str | None:
@@ -95,9 +96,11 @@ def for_events(
 ) -> Analysis:
     name, count = model if isinstance(model, str) else model.name, len(dataset.names)
     _refuse(asked, _OF_LIKELIHOODS, name)
-    if count > _MOST_SITES:
+    is_spatial = dataset.sites is not None and name != EmpiricalConditional.name
+    if count > (most := MOST_SITES if is_spatial else MOST_FITTED):
+        other = f", or fit auto with {option('sites')}" * (not is_spatial)
         raise InputError(
-            f"The {name} fit takes up to {_MOST_SITES} sites, not {count}. Pick some ({option('columns')})."
+            f"The {name} fit takes up to {most:,} sites, not {count:,}. Pick some ({option('columns')}){other}."
         )
     template, range_by = _template(dataset, model, fix, asked, method)
     fixed, notes = set(compress(template.entries, ~free_mask(template, fix))), list[str]()

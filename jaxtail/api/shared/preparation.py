@@ -30,11 +30,13 @@ from jaxtail.estimation.fit import Settings, likelihood_name, margin_of
 from jaxtail.estimation.m_fit import METHODS, checked_settings
 from jaxtail.estimation.problem import free_mask
 from jaxtail.io.readers.read import read_data
-from jaxtail.likelihoods.censored import Censored
+from jaxtail.likelihoods.censored import MOST_SITES, Censored
 from jaxtail.likelihoods.censoring import SCHEMES
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
-from jaxtail.likelihoods.registry import LIKELIHOODS
+from jaxtail.likelihoods.pareto import GradientScore
+from jaxtail.likelihoods.registry import LIKELIHOODS, likelihood_named
+from jaxtail.likelihoods.vecchia import Vecchia, checked_neighbours
 from jaxtail.margins.registry import Ranked, margin_for
 from jaxtail.margins.regression.record import MarginFit
 from jaxtail.margins.regression.times import DAY
@@ -111,6 +113,14 @@ def _with_margins(analysis: Analysis, asked: FitOptions, margins: MarginFit | No
     return replace(analysis, margin_fit=margins, seasons=seasons)
 
 
+def _usual_method(model: Model, sites: int, asked: FitOptions) -> str:
+    if "intensity" in model.abilities:
+        return GradientScore.name if sites > MOST_SITES else Censored.name
+    if asked.cutoff is not None or (sites > 2 and "field" not in model.abilities):
+        return Pairwise.name
+    return Vecchia.name if sites > MOST_SITES or asked.neighbours is not None else Censored.name
+
+
 def _prepare(dataset: Dataset, model: str | Model, fix: dict[str, Any], asked: FitOptions) -> Analysis:
     count = len(dataset.names)
     require_known("censoring", asked.censoring, SCHEMES)
@@ -126,8 +136,11 @@ def _prepare(dataset: Dataset, model: str | Model, fix: dict[str, Any], asked: F
     of_maxima = asked.threshold is None and "maxima" in template.abilities and not by_m
     if asked.block is not None and not of_maxima:
         raise InputError(f"{option('block')} is for max-stable models and their kin, with no {option('threshold')}.")
-    pairs_only = of_maxima or asked.cutoff is not None or (count > 2 and "field" not in template.abilities)
-    method = asked.method or (Pairwise.name if pairs_only else Censored.name)
+    method = asked.method or (Pairwise.name if of_maxima else _usual_method(template, count, asked))
+    if asked.method is None and count > MOST_SITES and method != Pairwise.name:
+        notes.append(
+            f"{count:,} sites are too many for the full likelihood, so the fit uses {option('method', method)}."
+        )
     require_known("method", method, [*LIKELIHOODS, *METHODS, "matching"])
     settings = Settings(
         Pairwise.name if method == OfMaxima.name and of_maxima else method,
@@ -140,6 +153,7 @@ def _prepare(dataset: Dataset, model: str | Model, fix: dict[str, Any], asked: F
         None,
         block=asked.block,
         range_by=range_by,
+        neighbours=checked_neighbours(method, asked.neighbours),
     )
     if by_m or LIKELIHOODS[likelihood_name(settings)]._takes_cutoff:
         cutoff, of_cutoff = _choose_cutoff(dataset, template, asked.cutoff, of_maxima or by_m)
@@ -162,7 +176,7 @@ def _for_likelihood(analysis: Analysis, asked: FitOptions, free: int) -> Analysi
     dataset, model, settings = analysis.dataset, analysis.model, analysis.settings
     for name in (name for name in ("joint_exceedances", "k", "rectangles") if getattr(asked, name) is not None):
         raise InputError(f"{option(name)} needs {option('method', METHODS[0])}.")
-    likelihood, margin = LIKELIHOODS[likelihood_name(settings)], margin_of(settings)
+    likelihood, margin = likelihood_named(likelihood_name(settings), model), margin_of(settings)
     likelihood.check(model, len(dataset.names), asked.censoring, asked.cutoff)
     if likelihood.is_for_maxima != settings.is_for_maxima:
         raise InputError(f"For maxima, this model needs {option('method', 'pairwise')} and no {option('threshold')}.")
@@ -171,9 +185,9 @@ def _for_likelihood(analysis: Analysis, asked: FitOptions, free: int) -> Analysi
     if settings.is_for_maxima:
         return replace(analysis, notes=(*analysis.notes, *check_maxima(dataset, margin, free > 0)))
     thresholds = site_thresholds(0.95 if asked.threshold is None else asked.threshold, dataset.names)
-    notes = check_exceedances(dataset, margin, thresholds, free > 0)
+    notes = check_exceedances(dataset, margin, thresholds, free > 0) + likelihood._notes_on(dataset.values)
     ties, of_ties = choose_tie_rule(dataset.values, asked.ties, thresholds, margin.is_estimated)
     common = float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist())
-    bound_ties = model.singular_at_ties and not likelihood.is_composite
+    bound_ties = model.singular_at_ties and not (likelihood.is_composite and likelihood.is_exact)
     settings = replace(settings, threshold=common, ties=ties, bound_ties=bound_ties)
     return replace(analysis, settings=settings, notes=(*analysis.notes, *notes, *of_ties))

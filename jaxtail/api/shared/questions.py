@@ -39,7 +39,6 @@ from jaxtail.runtime.progress import Report
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.sites import coords_of
 
-_MOST_SITES = 200
 # A design life is followed through this many years after its first.
 _LATER_YEARS = 3
 
@@ -133,8 +132,6 @@ def pose(
     names = picked_sites(dict.fromkeys(names + lower), fit.data.names)
     k = needed_count(event, len(upper))
     check_supported(fit.model, len(names))
-    if len(names) > _MOST_SITES:
-        raise InputError(f"{len(names)} sites are too many. Pick at most {_MOST_SITES} ({option('columns')}).")
     chances, levels, calendar = _levels(setting, names, kind, values)
     sites = dict(zip(names, map(SiteLevel, names, map(finite, levels), chances.tolist()), strict=True))
     calendar = calendar and calendar.of_sites([*map(names.index, upper + lower)])

@@ -17,6 +17,8 @@ _MOST_LEVELS, _FEWEST_EXCEEDANCES = 7, 5
 TAIL_POWER = -0.5
 # A site's lowest value marks dry days if more than this share of its values have it.
 _DRY = 0.02
+# Of sites. Beyond this a fit is made to some of them, since it keeps a number for each pair in each resample.
+MOST_FITTED = 200
 
 
 class Estimate(NamedTuple):
@@ -46,6 +48,10 @@ class Record:
 
     def part(self, rows: np.ndarray, resamples: int) -> "Record":
         return replace(self, u=ranks_of(self.u[rows]), blocks=self.blocks.within(rows), resamples=resamples)
+
+    def of_sites(self, sites: np.ndarray) -> "Record":
+        coords = None if self.coords is None else self.coords[sites]
+        return replace(self, u=self.u[:, sites], coords=coords, dry=self.dry[sites])
 
     @cached_property
     def seen(self) -> np.ndarray:

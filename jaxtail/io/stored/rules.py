@@ -88,6 +88,7 @@ FIT_RULES: Rules = {
     "covariance must be whole, with se squared on its diagonal": lambda x, f: _has_variances(x, f.se, f.params),
     "rank_covariance must be whole, and agree with rank_se": lambda x, f: _has_variances(x, f.rank_se, f.params),
     "hessian_se.* must be 0 or large enough to divide by": lambda x, _: not 0 < x < 1e-100,
+    "settings.neighbours must be from 4 to 100": lambda x, _: 4 <= x <= 100,
     "settings.cutoff settings.precision scales.*.scale bootstrap.block_length must be positive": lambda x, _: x > 0,
     "settings.seed must be from 0 to 2^63 - 1": lambda x, _: 0 <= x < 2**63,
     "data.rows must be a positive count": lambda x, _: 0 < x < 2**63,

@@ -47,6 +47,11 @@ def _from_wedges(pairs: Array, distances: Array, cosines: Array, df: Array | Non
 class LogGaussian(MaxStable):
     """Spectral functions exp(G − var(G) / 2) for a Gaussian field G."""
 
+    _has_storm_field = True
+
+    def _storm_field(self, coords: Array | None) -> tuple[Array, Array | None]:
+        return self.semivariogram(coords), None
+
     def pair_tail(self) -> StableTail:
         return VariogramTail()
 
@@ -101,6 +106,7 @@ class Smith(LogGaussian):
 
     name = "smith"
     title = "Smith"
+    _has_storm_field = False  # Three sites fix a storm, so real data are impossible.
 
     correlation: Correlation = field(default=StormShape(), kw_only=True)
 
@@ -156,6 +162,11 @@ class GeometricGaussian(LogGaussian):
 
 class PoweredGaussian(MaxStable):
     """Spectral functions max(G, 0)^power for a standard Gaussian field G."""
+
+    _has_storm_field = True
+
+    def _storm_field(self, coords: Array | None) -> tuple[Array, Array | None]:
+        return self.correlation.matrix(coords), self.power
 
     @property
     def power(self) -> Array:

@@ -20,7 +20,7 @@ from jaxtail.parameters import Domain, Scale, parameter
 _SCORES = np.linspace(-9, 9, 4609)
 _SUMS = np.linspace(0, 8, 2000) ** 2
 # Fields of ordinary storms cost the square of the number of sites each, so fewer are kept for many sites.
-_BACKGROUND_WORK, _BACKGROUND_FIELDS = 250_000, (384, 4096)
+_BACKGROUND_WORK, _BACKGROUND_FIELDS, _BACKGROUND_VALUES = 250_000, (384, 4096), 120_000
 
 
 class LocalScales(Model):
@@ -90,8 +90,8 @@ def _to_exponential(z: np.ndarray) -> np.ndarray:
 def _background(field: GaussianField, sigma2: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """The logs of exact Fréchet fields, by extremal functions, and their order at each site."""
     sites, rng = len(field.root), np.random.default_rng([seed, 1])
-    count = int(np.clip(_BACKGROUND_WORK // sites**2, *_BACKGROUND_FIELDS))
-    shapes = math.sqrt(sigma2) * rng.standard_normal((3 * count, sites), np.float32) @ field.root
+    count = min(int(np.clip(_BACKGROUND_WORK // sites**2, *_BACKGROUND_FIELDS)), _BACKGROUND_VALUES // sites)
+    shapes = math.sqrt(sigma2) * rng.standard_normal((3 * count, sites), np.float32) @ field.root.T
     logs, semivariogram = np.full((count, sites), -np.inf, np.float32), sigma2 * (1 - field.matrix)
     for site in range(sites):
         rows, waits = np.arange(count), np.zeros(count, np.float32)
@@ -139,12 +139,16 @@ def local_events(delta: float, sigma2: float, field: GaussianField, request: Req
         gaps -= levels
         return gaps
 
+    @cache
+    def at_the_middle() -> np.ndarray:
+        even = np.linalg.solve(field.matrix + 1e-3 * np.eye(sites), np.ones(sites))
+        return even @ field.root / even.sum()
+
     def routes(site: int) -> list[np.ndarray]:
         """Through W, or through a storm that is flat."""
         if not is_local:
             return [np.zeros(2 + sites)]
-        even = np.linalg.solve(field.matrix + 1e-3 * np.eye(sites), np.ones(sites))
-        flat = math.sqrt(sigma2) * (field.root @ even / even.sum() - field.root[site])
+        flat = math.sqrt(sigma2) * (at_the_middle() - field.root[site])
         return [np.zeros(3 + 2 * sites), np.r_[0, 1, np.zeros(1 + sites), flat]]
 
     def whole(site: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from jaxtail.errors import InputError, require_known
 from jaxtail.margins.regression.levels import Levels
 from jaxtail.presentation.margins import climate_text
-from jaxtail.presentation.plots.maps import frame_map
+from jaxtail.presentation.plots.maps import draw_values, frame_map
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, label_sites, plain
 from jaxtail.space.sites import unwrapped
 
@@ -43,7 +43,7 @@ def draw_levels(levels: Levels, years: float | None = None, value: str = "level"
         return ax
     (x, y), scale = unwrapped(levels.sites, levels.gauges).T, Normalize(heights.min(), heights.max())
     if levels.grid is None:
-        drawn = ax.scatter(x, y, c=heights, s=min(60, 12_000 / len(x)), edgecolors="black", linewidths=0.3, norm=scale)
+        drawn = draw_values(ax, np.c_[x, y], heights, norm=scale)
     else:
         gauges = levels.gauges.coords
         spacing = np.quantile(KDTree(gauges).query(gauges, 2)[0][:, 1], 0.9)
@@ -51,7 +51,7 @@ def draw_levels(levels: Levels, years: float | None = None, value: str = "level"
         heights = np.ma.masked_array(heights, is_far & ~is_far.all())
         scale = Normalize(heights.min(), heights.max())
         cells = (part.reshape(levels.grid[::-1]) for part in (x, y, heights))
-        drawn = ax.pcolormesh(*cells, norm=scale, rasterized=True)  # type: ignore[assignment]
+        drawn = ax.pcolormesh(*cells, norm=scale, rasterized=True)
     if levels.sites is not levels.gauges:
         ax.plot(
             *unwrapped(levels.gauges).T, "o", color="white", markeredgecolor="black", markersize=3, markeredgewidth=0.4

@@ -108,7 +108,13 @@ def draw_sites(sites: Sites, marked: Collection[str] | None = None, ax: Axes | N
     """
     ax, positions = axes_or_new(ax), unwrapped(sites)
     chosen = np.isin(sites.names, list(sites.names if marked is None else marked))
-    ax.plot(*positions[chosen].T, "o", color=COLOURS[0], label="in the joint risks")
+    ax.plot(
+        *positions[chosen].T,
+        "o",
+        markersize=min(6, 60 / len(positions) ** 0.5),
+        color=COLOURS[0],
+        label="in the joint risks",
+    )
     if not chosen.all():
         ax.plot(*positions[~chosen].T, "o", color="0.45", fillstyle="none", markersize=4, label="others")
         ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
@@ -118,4 +124,22 @@ def draw_sites(sites: Sites, marked: Collection[str] | None = None, ax: Axes | N
     ax.margins(0.1)
     frame_map(ax, sites)
     ax.set_adjustable("datalim")
+    return ax
+
+
+def draw_values(ax: Axes, positions: np.ndarray, values: np.ndarray, **colours: Any) -> Any:
+    """As cells if the sites fill most of a grid, and otherwise as dots."""
+    (xs, column), (ys, row) = (np.unique(axis.round(6), return_inverse=True) for axis in positions.T)
+    if min(len(xs), len(ys)) < 4 or len(xs) * len(ys) > 3 * len(values):
+        size = min(70, 12_000 / len(values))
+        return ax.scatter(*positions.T, s=size, c=values, edgecolors="0.2", linewidths=size / 100, zorder=2, **colours)  # type: ignore[misc]
+    cells = np.full((len(ys), len(xs)), np.nan)
+    cells[row, column] = values
+    return ax.pcolormesh(xs, ys, cells, rasterized=True, zorder=0, **colours)
+
+
+def draw_site_map(sites: Sites, values: np.ndarray, label: str, ax: Axes) -> Axes:
+    drawn = draw_values(ax, unwrapped(sites), values)
+    frame_map(ax, sites)
+    ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=plain(label))
     return ax

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
@@ -11,7 +12,7 @@ from jaxtail.diagnostics.unevenness import Unevenness
 from jaxtail.errors import InputError
 from jaxtail.prediction.risk import Risks
 from jaxtail.presentation.backtest import main_events
-from jaxtail.presentation.plots.maps import frame_map
+from jaxtail.presentation.plots.maps import draw_values, frame_map
 from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, new_figure
 from jaxtail.space.sites import unwrapped
 from jaxtail.validation.backtest import Validation
@@ -108,17 +109,7 @@ def draw_unevenness(found: Unevenness, ax: Axes) -> Axes:
     for first, second, gap in found.links[:_MOST_LINKS]:
         colour, line = ("#B2182B", "-") if gap > 0 else ("#2166AC", "--")
         ax.plot(*positions[[first, second]].T, color=colour, linestyle=line, linewidth=0.9, alpha=0.6, zorder=1)
-    dots = ax.scatter(
-        positions[:, 0],
-        positions[:, 1],
-        70,
-        found.by_site,
-        cmap="RdBu_r",
-        vmin=-reach,
-        vmax=reach,
-        edgecolors="0.2",
-        zorder=2,
-    )
+    dots = draw_values(ax, positions, found.by_site, cmap="RdBu_r", norm=Normalize(-reach, reach))
     ax.figure.colorbar(dots, ax=ax, label="χ with neighbours, less what distance explains", shrink=0.9)
     frame_map(ax, found.sites)
     ax.set_adjustable("datalim")

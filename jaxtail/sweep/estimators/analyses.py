@@ -54,6 +54,7 @@ class WholeFit(Fitter):
     seasons: str | None = None
     ties: Literal["auto", "average", "conditional", "random"] = "auto"
     cutoff: Positive | None = None
+    neighbours: int | None = None
     precision: float = Field(1.0, ge=0.01, le=1000)
 
     def outputs(self, world: World, model: Model) -> list[str]:
@@ -80,7 +81,7 @@ class WholeFit(Fitter):
         sites = None if state["coords"] is None else Sites(names, state["coords"])
         dataset = Dataset(state["u"], names, world.design.dates(), sites)
         options = self.model_dump(include={"threshold", "censoring", "margins", "ties", "cutoff", "precision"})
-        options |= self.model_dump(include={"formulas", "covariates", "seasons"})
+        options |= self.model_dump(include={"formulas", "covariates", "seasons", "neighbours"})
         options |= {"method": self.likelihood, "seed": int(state["seed"]), "per_pair": self.per_pair}
         if self.threshold is None and not (model._method or self.per_pair or self.likelihood == "matching"):
             options["threshold"] = _THRESHOLD

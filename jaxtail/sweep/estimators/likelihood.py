@@ -14,7 +14,8 @@ from jaxtail.errors import InputError, speaking_of_flags
 from jaxtail.estimation.fitting import fit_sample
 from jaxtail.estimation.solution import Solution
 from jaxtail.likelihoods.base import Sample
-from jaxtail.likelihoods.registry import LIKELIHOODS, likelihood_for
+from jaxtail.likelihoods.registry import likelihood_for, likelihood_named
+from jaxtail.likelihoods.vecchia import checked_neighbours
 from jaxtail.margins.base import Margin
 from jaxtail.margins.transform import fit_and_transform
 from jaxtail.models.base import Model
@@ -33,6 +34,7 @@ class FitLikelihood(Searching):
     margin: Margin
     threshold: Any
     cutoff: Any
+    slots: Any
     precision: Any
     level: Any  # None for no tests
     likelihood: Any = field(metadata=STATIC)
@@ -43,7 +45,8 @@ class FitLikelihood(Searching):
 
     def _fit(self, key: Array, values: Array, coords: Array | None) -> Solution:
         u, _ = fit_and_transform(self.margin, values, None if self.likelihood.is_for_maxima else self.threshold)
-        data, free = Sample(u, coords, self.threshold, self.cutoff), np.isin(list(self.model.entries), self.free)
+        data = Sample(u, coords, self.threshold, self.cutoff, slots=self.slots)
+        free = np.isin(list(self.model.entries), self.free)
         return fit_sample(
             key, self.likelihood, data, self.censoring, self.margin, self.model, free, self.precision, self.lanes
         )
@@ -77,6 +80,7 @@ class ByLikelihood(Fitter):
     censoring: Literal["partial", "joint"] = "partial"
     margins: str = "rank"  # as cells store it; `plan_study` gives the default
     cutoff: Positive | None = None
+    neighbours: int | None = None
     precision: float = Field(1.0, ge=0.01, le=1000)
     level: float = Field(0.05, gt=0, lt=0.5)
     bootstrap: int | None = Field(None, ge=0, le=100_000)
@@ -86,10 +90,12 @@ class ByLikelihood(Fitter):
     def recipe(self, world: World) -> Recipe:
         model, rows, sites = self.template(world), world.design.rows, world.design.count
         with speaking_of_flags(False):  # A config's keys are spelled as arguments are.
-            LIKELIHOODS[self.name].check(model, sites, self.censoring, self.cutoff)
+            likelihood_named(self.name, model).check(model, sites, self.censoring, self.cutoff)
+            neighbours = checked_neighbours(self.name, self.neighbours)
         kind, free = likelihood_for(self.name, model), self.free(model)
         tested = model.transition is not None and model.transition.name in free
-        numbers = self.threshold, self.cutoff or math.inf, self.precision, self.level if tested else None
+        slots = neighbours and np.zeros(neighbours)
+        numbers = self.threshold, self.cutoff or math.inf, slots, self.precision, self.level if tested else None
         fewest = math.floor(1 / self.level)  # No fewer could give a p-value under the level.
         if self.bootstrap and self.bootstrap < fewest:
             raise InputError(f"A test at the level {self.level} needs {fewest} replicates or more, or 0.")

@@ -1,0 +1,132 @@
+"""Vecchia's (1988) likelihood: each block of sites given the nearest earlier ones, so the work is linear in the sites.
+
+What is conditioned on is the censored data themselves. Each factor is then a ratio of two true censored likelihoods, so
+the score is unbiased with any number of neighbours, and fewer of them cost only efficiency.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxtail.errors import InputError, option, whole_number
+from jaxtail.integration.evaluate import make_schedule
+from jaxtail.likelihoods.base import Likelihood, RowDetail, Rule, Sample
+from jaxtail.likelihoods.censored import Censored
+from jaxtail.likelihoods.censoring import FEW_SITES, CensoredRows, censor, starting_blocks
+from jaxtail.likelihoods.starting_values import starting_model
+from jaxtail.models.base import Model
+from jaxtail.numerics.optimise import Evaluation
+from jaxtail.numerics.sobol import salted
+from jaxtail.numerics.trees import stacked_zeros, take
+from jaxtail.space.blocks import conditioning_blocks
+
+_NEIGHBOURS, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS, _MOST_SITES = 15, 4, 100, 5000
+# Multiples of this add up exactly, so no digit depends on how the rows were shared among cores.
+_QUANTUM = 2.0**-34
+
+
+class Sets(NamedTuple):
+    """Sets of sites, all of one size."""
+
+    sites: Array
+    rows: CensoredRows
+
+
+class Vecchia(Likelihood):
+    name, is_exact = "vecchia", False
+    _shares_rows = True
+
+    # The numerators, and the denominators if there are any.
+    groups: tuple[Sets, ...]
+
+    @classmethod
+    def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
+        super().check(model, sites, censoring, cutoff)
+        if "field" not in model.abilities:
+            raise InputError(f"This model has no Gaussian field. It needs {option('method', 'pairwise')}.")
+        if censoring == "joint":
+            raise InputError("The Vecchia likelihood needs partial censoring.")
+        if sites > _MOST_SITES:
+            raise InputError(
+                f"The Vecchia likelihood takes up to {_MOST_SITES:,} sites, not {sites:,}. "
+                f"Pick some ({option('columns')})."
+            )
+
+    @classmethod
+    def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:
+        u, neighbours = jnp.asarray(sample.u), _NEIGHBOURS if sample.slots is None else len(sample.slots)
+        rows, count, size = censor(u, sample.thresholds, censoring, False), u.shape[1], 2 * neighbours // 3
+        thresholds, sets = jnp.broadcast_to(sample.thresholds, count), [jnp.arange(count)[None]]
+        if count > size + neighbours:
+            coords, is_present = jnp.asarray(sample.coords), rows.events.seen.any(axis=0)
+            skeleton, blocks, given = conditioning_blocks(coords, is_present, size, neighbours)
+            sets = [jnp.vstack([skeleton, jnp.hstack([given, blocks])]), given]
+
+        def censored(sites: Array) -> Sets:
+            own = u.at[:, sites].get(mode="fill", fill_value=jnp.nan)
+            return Sets(sites, censor(own, thresholds[sites], censoring, bound_ties))
+
+        return cls(sample, rows, tuple(lax.map(censored, sites) for sites in sets))
+
+    @property
+    def _is_single(self) -> bool:
+        return self.rows.events.levels.shape[1] > FEW_SITES
+
+    @property
+    def _loglik_slack(self) -> float:
+        """Its terms' errors add while their values cancel, and the estimates need far fewer points than the total."""
+        return 1 if len(self.groups) == 1 else 5
+
+    def _part(self, own: Sets) -> Censored:
+        coords = None if self.coords is None else jnp.asarray(self.coords)[own.sites]
+        return Censored(Sample(None, coords, None), own.rows)
+
+    def _plan(self, anchor: Model | None, active: Array | None = None, old: Any = None) -> Any:
+        if anchor is None:
+            return tuple(stacked_zeros(self._part(take(x, 0))._plan(None), len(x.sites)) for x in self.groups)
+
+        def tuned(given: tuple[Sets, Any]) -> Any:
+            return self._part(given[0])._plan(anchor, (given[0].rows.counts > 0) & active, given[1])
+
+        return tuple(lax.map(tuned, given) for given in zip(self.groups, old, strict=True))
+
+    def evaluate(self, model: Model, slopes: Array, rule: Any) -> Evaluation:
+        # A row that stands for others in a set is the first of them, so it is a distinct row of the whole too.
+        effort = rule.schedule.blocks / jnp.maximum(starting_blocks(self.rows.counts), 1)
+
+        def add(sign: int, total: RowDetail, given: tuple[Sets, Any, Array]) -> tuple[RowDetail, None]:
+            own, plan, salt = given
+            schedule = make_schedule(effort * starting_blocks(own.rows.counts), rule.schedule.share)
+            found = self._part(own).evaluate(model, slopes, Rule(salt, plan, schedule, rule.replicates)).extra
+            if len(self.groups) > 1:
+                found = jax.tree.map(lambda x: jnp.round(x / _QUANTUM) * _QUANTUM, found)
+            values, scores, by_levels = (sign * x[own.rows.source] for x in found[:3])
+            by_levels = total.by_levels.at[:, own.sites].add(by_levels, mode="drop")
+            return RowDetail(total.values + values, total.scores + scores, by_levels, total.noise + found.noise), None
+
+        total = self._blank(len(slopes)).extra
+        for sign, group, plans in zip((1, -1), self.groups, rule.plan, strict=False):
+            salts = salted(salted(rule.salt, sign + 1), jnp.arange(len(group.sites)))
+            total = lax.scan(partial(add, sign), total, (group, plans, salts))[0]
+        return self._total(total)
+
+    def _start(self, model: Model, free: Array) -> Model:
+        """From the skeleton and one block, which between them have long distances and short ones."""
+        if len(self.groups) == 1:
+            return super()._start(model, free)
+        skeleton, first = self.groups[0].sites[:2]
+        sites = jnp.append(skeleton, first[self.groups[1].sites.shape[1] :])
+        exact, seen = (x.at[:, sites].get(mode="fill", fill_value=False) for x in self.rows.events[1::2])
+        return starting_model(model, free, exact, seen, jnp.asarray(self.coords)[sites])
+
+
+def checked_neighbours(method: str, neighbours: int | None) -> int | None:
+    if method == Vecchia.name:
+        given = _NEIGHBOURS if neighbours is None else neighbours
+        return whole_number("The number of neighbours", given, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS)
+    if neighbours is not None:
+        raise InputError(f"{option('neighbours')} needs {option('method', Vecchia.name)}.")
+    return None

@@ -1,0 +1,92 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import jaxtail as jt
+from jaxtail.integration.evaluate import make_schedule
+from jaxtail.likelihoods.base import Rule, Sample
+from jaxtail.likelihoods.vecchia import Vecchia
+from jaxtail.space.blocks import conditioning_blocks
+
+blocks_of = jax.jit(conditioning_blocks, static_argnums=(2, 3))
+
+
+@settings(max_examples=25, deadline=None)
+@given(st.integers(0, 2**32), st.integers(1, 40))
+def test_each_site_has_one_factor_and_is_given_only_earlier_ones(seed, present):
+    coords = np.round(np.random.default_rng(seed).random((40, 2)), 1)  # with ties and repeats
+    skeleton, blocks, neighbours = map(np.asarray, blocks_of(coords, np.arange(40) < present, 4, 6))
+    order = np.r_[skeleton, blocks.ravel()]
+    assert sorted(order[order < 40]) == list(range(present))
+    for number, near in enumerate(neighbours):
+        assert {*near} - {40} <= {*skeleton, *blocks[:number].ravel()}
+        assert len({*near} - {40}) == 6 * (blocks[number] < 40).any()
+
+
+def test_it_is_the_product_of_its_conditional_probabilities():
+    rng, model = np.random.default_rng(0), jt.Gaussian().replace(range=0.6)
+    coords, u = rng.random((9, 2)), rng.uniform(0.3, 0.99, (6, 9))
+    u[1], u[2], u[3, 4] = 0.5, 0.6, np.nan
+    rho = np.exp(-np.linalg.norm(coords[:, None] - coords, axis=-1) / 0.6)
+
+    @jax.jit
+    def evaluate(model, u, coords):
+        own = Vecchia.prepare(Sample(u, coords, 0.8, slots=np.zeros(4)), "partial", False)
+        plan = own._plan(model, own.rows.counts > 0, own._plan(None))
+        found = own.evaluate(model, jnp.ones(2), Rule(jnp.uint32(0), plan, make_schedule(64 * own.rows.counts), 2))
+        return found.extra.values[own.rows.source], [group.sites for group in own.groups]
+
+    def term(row, sites):
+        sites = [site for site in sites if site < 9 and not np.isnan(row[site])]
+        z, high = stats.norm.ppf(np.maximum(row, 0.8)), [site for site in sites if row[site] > 0.8]
+        low, total = [site for site in sites if site not in high], 0
+        weights = np.linalg.solve(rho[np.ix_(high, high)], rho[np.ix_(high, low)]).T
+        if high:
+            total += stats.multivariate_normal.logpdf(z[high], cov=rho[np.ix_(high, high)])
+        if low:
+            spread = rho[np.ix_(low, low)] - weights @ rho[np.ix_(high, low)]
+            total += np.log(stats.multivariate_normal.cdf(z[low] - weights @ z[high], cov=spread, abseps=1e-8))
+        return total - stats.norm.logpdf(z[high]).sum()
+
+    values, (above, below) = jax.device_get(evaluate(model, u, coords))
+    assert_allclose(values, [sum(term(x, s) for s in above) - sum(term(x, s) for s in below) for x in u], atol=0.01)
+
+
+@pytest.mark.slow
+def test_it_agrees_with_the_full_likelihood_despite_gaps_and_a_nugget(tmp_path):
+    data = jt.simulate("hw", 40, fix={"delta": 0.6, "range": 0.5, "nugget": 0.1})
+    values = np.where(np.random.default_rng(0).random(data.values.shape) < 0.002, np.nan, data.values)
+    full, fit = (jt.fit(values, data.sites, nugget=True, method=method) for method in ("censored", "vecchia"))
+    assert all(abs(fit.params[name] - value) < full.se[name] for name, value in full.params.items())
+    assert_allclose(list(fit.se.values()), list(full.se.values()), rtol=0.3)
+    jt.save_fit(tmp_path / "fit.json", fit)
+    assert "15 neighbours" in str(jt.load_fit(tmp_path / "fit.json"))
+
+
+@pytest.mark.parametrize(
+    ("sites", "options", "message"),
+    [
+        (301, {"method": "censored"}, "too many for the full likelihood. Use method='vecchia'"),
+        (5, {"neighbours": 2}, "from 4 to 100"),
+        (5, {"neighbours": 10, "method": "pairwise"}, "needs method='vecchia'"),
+        (5, {"method": "vecchia", "censoring": "joint"}, "partial censoring"),
+        (5, {"method": "vecchia", "model": "schlather", "threshold": 0.9}, "no Gaussian field"),
+        (3001, {"model": "auto"}, "up to 3,000 sites"),
+        (201, {"model": "conditional-empirical"}, "up to 200 sites"),
+        (301, {"model": "r-pareto", "method": "censored"}, "Use method='score'"),
+    ],
+)
+def test_bad_requests_are_refused(sites, options, message):
+    rng = np.random.default_rng(0)
+    with pytest.raises(jt.InputError, match=message):
+        jt.fit(rng.random((20, sites)), rng.random((sites, 2)), **options)
+
+
+def test_too_many_pairs_are_refused():
+    rng = np.random.default_rng(0)
+    with pytest.raises(jt.InputError, match="at most 1,000"):
+        jt.extremal_coefficients(rng.random((10, 1001)), rng.random((1001, 2)))
