@@ -27,6 +27,7 @@ nav:
       - Diagnostics: diagnostics.md
       - margins.md
       - Fitting: inference.md
+      - many-sites.md
       - maxima.md
       - M-estimators: m-estimators.md
       - bayesian.md
