@@ -85,7 +85,7 @@ class Vecchia(Likelihood):
         return Censored(Sample(None, coords, None), own.rows)
 
     def _plan(self, anchor: Model | None, active: Array | None = None, old: Any = None) -> Any:
-        if anchor is None:
+        if anchor is None or active is None:
             return tuple(stacked_zeros(self._part(take(x, 0))._plan(None), len(x.sites)) for x in self.groups)
 
         def tuned(given: tuple[Sets, Any]) -> Any:

@@ -27,6 +27,7 @@ def test_each_site_has_one_factor_and_is_given_only_earlier_ones(seed, present):
         assert len({*near} - {40}) == 6 * (blocks[number] < 40).any()
 
 
+@pytest.mark.slow
 def test_it_is_the_product_of_its_conditional_probabilities():
     rng, model = np.random.default_rng(0), jt.Gaussian().replace(range=0.6)
     coords, u = rng.random((9, 2)), rng.uniform(0.3, 0.99, (6, 9))
