@@ -12,12 +12,14 @@ from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.intervals import Interval, interval_of, percentiles
 from jaxtail.models.base import Model
 from jaxtail.prediction.chances import Asked
-from jaxtail.prediction.event_sampler import FULL_AIM, Aim, Chances
+from jaxtail.prediction.event_sampler import FULL_AIM, Aim, Chances, Question
+from jaxtail.prediction.exceedance import MOST_COMPILED
 from jaxtail.prediction.risk import TARGET_ERROR
 from jaxtail.runtime.threads import map_on_cores
 
 LOG_ZERO = -680.0
 POSTERIOR_DRAWS = 400
+_SAMPLED_SITES, _MOST_FOR_MANY = 60, 100e6
 # Members that lie far apart are not a normal law, so an end is also held near the outermost refit.
 _STRETCH, _BEYOND_ALL = Z_95 / 1.2816, np.log(2)
 # Beside a wide interval, a numerical error may be this share of its width on the log scale, up to a limit.
@@ -88,8 +90,33 @@ def _with_refits(asked: Asked, refits: Sequence[Model], aim: Aim) -> list[Answer
     return [answer(place, *ends) for place, ends in enumerate(_over_refits(asked, refits, logs).T)]
 
 
+def _of_many_sites(fit: Fit, posterior: Posterior | None, asked: Asked) -> list[Answer]:
+    """The estimate is for all the sites. Its uncertainty, as a factor, is that of the same share of a sample."""
+    question, sites = asked.question, len(asked.question.sites)
+    kept = np.sort(np.random.default_rng([asked.seed, 13]).permutation(sites)[:_SAMPLED_SITES])
+    counts, places = np.unique(np.ceil(asked.counts * len(kept) / sites).astype(int), return_inverse=True)
+    fewer = Asked(fit.model, Question(question.coords, *(part[kept] for part in question[1:])), counts, asked.seed)
+    found = answers(fit, posterior, fewer)
+    centres = [x.log_probability for x in found] if posterior is None else _logs(fewer.precise()[0].values)
+    enough = np.array([found[place].allowed_error for place in places]) * FULL_AIM.enough / TARGET_ERROR
+    (values, errors), components = asked.precise(Aim(enough, enough, most=_MOST_FOR_MANY))
+
+    def moved(number: int, place: int) -> Answer:
+        old, change = found[place], _logs(values[number]) - centres[place]
+        value, *ends = (
+            float(np.clip(x + change, LOG_ZERO, 0)) for x in (old.log_probability, *(old.interval.ends or ()))
+        )
+        interval, parts = old.interval._replace(ends=tuple(ends) or None), [x.values[number] for x in components]  # type: ignore[arg-type]
+        parts = parts if old.components else []
+        return old._replace(log_probability=value, error=3 * errors[number], interval=interval, components=parts)
+
+    return [moved(*each) for each in enumerate(places)]
+
+
 def answers(fit: Fit, posterior: Posterior | None, asked: Asked) -> list[Answer]:
     """One for each of the counts that were asked about."""
+    if len(asked.question.sites) > MOST_COMPILED and not asked.question.is_below.any():
+        return _of_many_sites(fit, posterior, asked)
     if fit.refits:
         first = _with_refits(asked, fit.refits, Aim(most=FULL_AIM.usual))
         errors, allowed = np.array([(answer.error, answer.allowed_error) for answer in first]).T

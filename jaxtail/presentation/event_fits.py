@@ -40,7 +40,7 @@ def block_notes(blocks: TimeBlocks) -> list[str]:
 
 
 def event_notes(record: Record, chosen: "Chosen") -> list[str]:
-    notes = [f"{member.model} failed, and is left out. {member.failure}" for member in chosen.members if member.failure]
+    notes = [f"{member.model} is left out. {member.failure}" for member in chosen.members if member.failure]
     if chosen.unvalidated:
         notes.append(f"The members have equal weights and no scores. {chosen.unvalidated}")
     return notes + block_notes(record.blocks)
@@ -53,7 +53,7 @@ def members_table(fit: Fit) -> str:
         model = models.get(member.model)
         own = {} if model is None else {name: x for name, x in model.params.items() if name in ("delta", "sigma2")}
         rows.append(
-            [member.model, f"{member.weight:.2f}", number(member.score, 3), name_values(own) if model else "FAILED"]
+            [member.model, f"{member.weight:.2f}", number(member.score, 3), name_values(own) if model else "LEFT OUT"]
         )
     return text_table(rows)
 

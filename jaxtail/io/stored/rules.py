@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxtail.estimation.by_events.record import MOST_FITTED
 from jaxtail.estimation.fit import EVENT_METHODS
 from jaxtail.estimation.m_fit import METHODS
 from jaxtail.estimation.solution import Status
@@ -54,9 +55,19 @@ def _is_pair(fit: Any) -> bool:
     return not fit.model.correlation.needs_sites and fit.model.correlation._own_places() is None
 
 
+def _reaches(correlation: Any, coords: np.ndarray) -> bool:
+    from scipy.spatial import KDTree
+
+    places = correlation._own_places()
+    is_among = KDTree(coords).query(places)[0].max() <= 1e-8 * np.ptp(coords)
+    return is_among and (correlation._reaches_new_sites or len(places) == len(coords))
+
+
 def _suits_its_sites(model: Any, fit: Any) -> bool:
-    places = (part.correlation._own_places() for _, part in [(1, model), *model._components()])
-    count, coords = len(fit.data.names), coords_of(fit)
+    parts = [part.correlation for _, part in [(1, model), *model._components()]]
+    places, count, coords = (part._own_places() for part in parts), len(fit.data.names), coords_of(fit)
+    if coords is not None and count > MOST_FITTED:  # It was fitted at some of them, and must reach the others.
+        return all(x._own_places() is None or _reaches(x, coords) for x in parts)
     return all(
         x is None or (x.shape == places_for(coords, count).shape and np.allclose(x, places_for(coords, count)))
         for x in places
