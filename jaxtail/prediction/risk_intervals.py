@@ -106,6 +106,9 @@ def _of_many_sites(fit: Fit, posterior: Posterior | None, asked: Asked) -> list[
         value, *ends = (
             float(np.clip(x + change, LOG_ZERO, 0)) for x in (old.log_probability, *(old.interval.ends or ()))
         )
+        if not (values[number] > 0 and centres[place] > LOG_ZERO):  # With no factor to go by, the sample's end stands.
+            value, ends = float(_logs(values[number])), [LOG_ZERO, *old.interval.ends[1:]] if old.interval.ends else []
+        ends[1:] = [max(end, value) for end in ends[1:]]
         interval, parts = old.interval._replace(ends=tuple(ends) or None), [x.values[number] for x in components]  # type: ignore[arg-type]
         parts = parts if old.components else []
         return old._replace(log_probability=value, error=3 * errors[number], interval=interval, components=parts)

@@ -99,10 +99,10 @@ def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | Non
 
 
 def _leading_rows(risks: pd.DataFrame) -> list[pd.Series]:
-    """Each model's answer for half of the sites."""
-    sites, periods = risks.at_least.max(), risks.site_return_period
+    """Each model's answer for half of the sites, or whatever number stands in for that."""
+    count, periods = risks.at_least[risks.at_least > 1].min(), risks.site_return_period
     period = leading_period(periods.tolist(), risks.unit.iloc[0] == "years")
-    return [row for _, row in risks[(periods == period) & (risks.at_least == max((sites + 1) // 2, 2))].iterrows()]
+    return [row for _, row in risks[(periods == period) & (risks.at_least == count)].iterrows()]
 
 
 def _of_risk(risks: pd.DataFrame, comparison: Comparison, trials: Sequence[Trial]) -> str:

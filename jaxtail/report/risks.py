@@ -13,6 +13,7 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, command
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.ranks import ranks_of
+from jaxtail.prediction.exceedance import MOST_COMPILED
 from jaxtail.prediction.risk import Risk, Risks
 from jaxtail.runtime.threads import map_on_cores
 
@@ -44,7 +45,10 @@ def joint_risks(
     answers are taken from its `curve` where that has them, so that the two agree.
     """
     sites, scale, u = len(dataset.names), per_year or 1, ranks_of(dataset.values)
-    counts, u, periods = sorted({1, (sites + 1) // 2, sites}), u[~np.isnan(u).any(axis=1)], _periods(fits[0], per_year)
+    middle = (sites + 1) // 2
+    if curve is not None and sites > MOST_COMPILED:  # No storm may be as large as half of such a region.
+        middle = max((x.at_least for x in curve.answers if x.ok and 1 < x.at_least <= middle), default=middle)
+    counts, u, periods = sorted({1, middle, sites}), u[~np.isnan(u).any(axis=1)], _periods(fits[0], per_year)
 
     def row(fit: Fit, period: int, found: Risk) -> dict[str, Any]:
         joint, is_in_record = found.return_period_years or found.return_period_rows, period * scale <= len(u) / 2
