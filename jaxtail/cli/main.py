@@ -4,7 +4,7 @@ import gc
 import io
 import sys
 
-from jaxtail.cli import assessment, diagnostics, fitting, margins, prediction, sweep  # noqa: F401  (they add the commands)
+from jaxtail.cli import assessment, diagnostics, fitting, inspecting, margins, prediction, sweep  # noqa: F401  (they add the commands)
 from jaxtail.cli.app import app
 from jaxtail.errors import InputError
 from jaxtail.runtime.interrupts import run_interruptibly

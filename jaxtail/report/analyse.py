@@ -17,6 +17,7 @@ from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import FitError, InputError, abridged, option, time_scale, upper_quantile, whole_number
 from jaxtail.io.readers.read import read_data
+from jaxtail.margins.absurd import absurd_tails
 from jaxtail.margins.registry import margin_for
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
 from jaxtail.models.events import MOST_SITES
@@ -251,7 +252,7 @@ def analyse(
         threshold=level,
         dependence=verdict.dependence,
         adequate=adequate,
-        headline=headline,
+        headline=f"{absurd_tails(as_read, tails.sites)} {headline}".strip(),
         conclusion=(*paragraphs, *tails.cautions),
         margins=tails,
         diagnosis=diagnosis,

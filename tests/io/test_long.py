@@ -59,7 +59,7 @@ def test_in_memory(saved):
         (LONG + "2001-01-14,12,x\n", "line 7, site '12': 'x' is not a number"),
         (LONG + "2001-01-14,,1\n", "line 7, column 'station': the site is missing"),
         (LONG.replace("\n", ",7\n"), "several columns of values: rain, 7. Choose one with `variable`"),
-        (LONG.replace("station", "gauge"), "repeats .* layout="),
+        (LONG.replace("station", "unit"), "repeats .* layout="),
         ("t,site,v\n1,1,5\n1,2,6\n2,1,7\n2,2,9\n", "no column of times.* layout="),
         ("date,site,v\n1/2/2001,a,5\n1/2/2001,b,6\n2/2/2001,a,7\n2/2/2001,b,9\n", "date_order="),
         (PLACED + "2001-01-14,12,52,-3,8,1\n", "line 7: site '12' has other coordinates than on line 5"),

@@ -37,7 +37,7 @@ def test_site_tables(saved, content, distance):
         ("hill,5,", "line 4, column 'lat': site 'hill' has a missing coordinate"),
         ("hill,5,91", "latitude 91 is beyond 90"),
         ("hill,-999,6", "longitude -999"),
-        ("hill,5E,6", "'5E' is not a number"),
+        ("hill,5X,6", "'5X' is not a number"),
     ],
 )
 def test_bad_sites(saved, rows, message):

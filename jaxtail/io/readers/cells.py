@@ -18,7 +18,8 @@ _GROUPED = re.compile(r"[-+]?\d{1,3}([.,'’\s]\d{3})+([.,]\d+)?")
 _GROUPED_BY_MARK = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'’\s]\d{{3}})+([{mark}]\d+)?") for mark, other in (".,", ",.")
 }
-# 99 and 99.9 are left out: they are believable extremes of rain or wind.
+# 99 and 99.9 are believable extremes of rain or wind, so they must stand further apart.
+_SMALL_NINES, _FEWEST_OTHERS = (9.99, 99, 99.9, 99.99), 10
 _NINES = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999]
 _FILL_VALUES = [32767, 1e20, 1e30, 9.96921e36]
 _CODES = np.array([*_NINES, *_FILL_VALUES], dtype=np.float32)
@@ -130,11 +131,15 @@ def check_columns(table: Table, columns: Sequence[int], values: np.ndarray, read
             raise table.error(f"it is constant: every value is {observed[0]:g}. {advice}", column=column)
         if "none" in reading.codes:
             continue
-        for row in np.flatnonzero(_missing_value_codes(series))[:1]:
+        for row in np.flatnonzero(suspect_values(series))[:1]:
             codes = ",".join(filter(None, [reading.missing, str(series[row]).removesuffix(".0")]))
             cause = f"{series[row]:g} lies far from the other values and looks like a code for a missing value. "
             cause += f"If it is one, give {option('missing', codes)}. If it is data, add none to {option('missing')}."
             raise table.error(cause, row=int(row), column=column)
+
+
+def suspect_values(series: np.ndarray) -> np.ndarray:
+    return _missing_value_codes(series) | _stands_apart(series)
 
 
 def _missing_value_codes(series: np.ndarray) -> np.ndarray:
@@ -147,3 +152,17 @@ def _missing_value_codes(series: np.ndarray) -> np.ndarray:
         return is_code
     low, high = others.min(), others.max()
     return is_code & ((series > 2 * high - low) | (series < 2 * low - high) | ((series < 0) & (low >= 0)))
+
+
+def _stands_apart(series: np.ndarray) -> np.ndarray:
+    """A code of any form, at either end. A real extreme is not repeated, and a gauge's ceiling leaves no gap."""
+    values, counts = np.unique(series[~np.isnan(series)], return_counts=True)
+    for end, rest in ((-1, values[:-1]), (0, values[1:])) if len(values) > _FEWEST_OTHERS else ():
+        with np.errstate(over="ignore"):
+            ranges = abs(values[end] - rest[end]) / (rest[-1] - rest[0])
+        is_nines, is_negative = np.isclose(values[end], _SMALL_NINES).any(), values[end] < 0 <= rest[0]
+        if ranges > (
+            0.5 if counts[end] > 2 and is_nines else 1 if counts[end] > 1 else 5 if is_nines or is_negative else np.inf
+        ):
+            return series == values[end]
+    return np.zeros(len(series), bool)

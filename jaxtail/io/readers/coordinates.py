@@ -1,5 +1,6 @@
 """Recognising, by their headers, the columns that name and place sites."""
 
+import re
 from typing import Literal
 
 from jaxtail.io.readers.table import Table
@@ -17,7 +18,26 @@ _SPELLINGS = {
     for distance, axes in AXES.items()
 }
 AXIS_HEADERS = {word for axes in _SPELLINGS.values() for spellings in axes for word in spellings}
-NAME_HEADERS = "site sitename siteid station stationname stationid stn name id code location".split()  # noqa: SIM905
+_PLACE = "(?:site|stations?|stn|sta|gau?ge|location|buoy)"
+_NAME_HEADER = re.compile(rf"name|id|code|site|station|stn|location|gauge|buoy|.*{_PLACE}(?:id|no|nr|number|code|name)")
+_SEXAGESIMAL = re.compile(
+    r"([-+]?)(\d{1,3})[:°º ]\s*(\d\d?(?:\.\d+)?)(?:[:'′ ]\s*(\d\d?(?:\.\d+)?)[\"″']*|['′])?\s*([NSEW]?)"
+)
+_WITH_HEMISPHERE = re.compile(r"()(\d{1,3}(?:\.\d+)?)°?()()\s*([NSEW])")
+
+
+def names_a_site(header: str) -> bool:
+    return bool(_NAME_HEADER.fullmatch(keyword(header)))
+
+
+def in_degrees(cell: object) -> object:
+    """From degrees, minutes and seconds, or a hemisphere's letter. Any other cell stays as it is."""
+    if not (found := _SEXAGESIMAL.fullmatch(text := str(cell).strip()) or _WITH_HEMISPHERE.fullmatch(text)):
+        return cell
+    sign, *parts, side = found.groups()
+    degrees, minutes, seconds = (float(part or 0) for part in parts)
+    size = degrees + minutes / 60 + seconds / 3600
+    return cell if max(minutes, seconds) >= 60 else str(-size if sign == "-" or side in ("S", "W") else size)
 
 
 def axis_columns(table: Table, distance: Distance) -> list[int] | None:

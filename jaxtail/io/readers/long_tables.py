@@ -10,13 +10,16 @@ import pandas as pd
 from jaxtail.data.names import clean_name, first_repeat
 from jaxtail.errors import abridged, option
 from jaxtail.io.readers.cells import holds_numbers
-from jaxtail.io.readers.coordinates import NAME_HEADERS, coordinate_columns, coordinate_names
+from jaxtail.io.readers.coordinates import coordinate_columns, coordinate_names, names_a_site
+from jaxtail.io.readers.quality import describing_columns, screened
 from jaxtail.io.readers.reading import Reading
-from jaxtail.io.readers.table import Table, check_size
+from jaxtail.io.readers.table import Table, check_size, require_in
 from jaxtail.io.readers.text import keyword
 from jaxtail.io.readers.times import label_columns, read_times
 
 _HEIGHT_HEADERS = ("alt", "altitude", "elev", "elevation")
+_ELEMENT_HEADERS = ("element", "variable", "parameter", "param", "datatype")
+_VALUE_HEADERS = ("value", "values", "datavalue", "val", "wert")
 
 
 class Long(NamedTuple):
@@ -25,6 +28,28 @@ class Long(NamedTuple):
     times: dict[int, str]
     site: int | None
     value: int
+
+
+def of_one_element(table: Table, reading: Reading) -> tuple[Table, Reading]:
+    """Where a column says what each row measures, the rows of the variable that was asked for."""
+    column = next((i for i, header in enumerate(table.headers) if keyword(header) in _ELEMENT_HEADERS), None)
+    values = [header for header in table.headers if keyword(header) in _VALUE_HEADERS]
+    others = [header for i, header in enumerate(table.headers) if i != column and names_a_site(header)]
+    if column is None or len(values) != 1 or not others or reading.layout == "wide":
+        return table, reading
+    known = (elements := table.text(column)).unique().tolist()
+    if reading.variable in ("", values[0]):
+        if len(known) > 1:
+            raise table.error(f"it has several elements: {abridged(known)}. Choose one with {option('variable')}.")
+        return table, reading
+    if reading.variable in table.headers:
+        return table, reading
+    require_in(table.source, "element", reading.variable, known)
+    return table.rows((elements == reading.variable).to_numpy()), replace(reading, variable=values[0])
+
+
+def is_of_one_site(table: Table) -> bool:
+    return any(names_a_site(name) and table.text(i).nunique() == 1 for i, name in enumerate(table.headers))
 
 
 def find_long(table: Table, reading: Reading, expected: Collection[str]) -> Long | None:
@@ -42,8 +67,8 @@ def find_long(table: Table, reading: Reading, expected: Collection[str]) -> Long
 
     roles, axes = label_columns(table, ()), coordinate_columns(table)
     times = {column: role for column, role in roles.items() if role != "index"}
-    rest = [column for column in range(len(table.headers)) if column not in roles and column not in axes]
-    headed = [column for column in rest if keyword(table.headers[column]) in NAME_HEADERS]
+    rest = sorted({*range(len(table.headers))} - {*roles, *axes, *describing_columns(table)})
+    headed = [column for column in rest if names_a_site(table.headers[column])]
     labels = [column for column in rest if column in headed or not holds_numbers(table, column, reading)]
     site = _site_column(table, labels if headed or not axes else [], headed, expected)
     if not is_asked and not _looks_long(table, times, site, site in headed, bool(axes)):
@@ -76,6 +101,8 @@ def _looks_long(table: Table, times: dict[int, str], site: int | None, is_headed
         return site is not None and is_headed and 1 < table.text(site).nunique() < len(table)
     if site is None and not has_axes:
         return False
+    if is_headed and site is not None and 1 < table.text(site).nunique() <= len(table) / 4:
+        return True  # Even if its sites share no time
     # A wide table may have a column of remarks, and a time repeated by mistake.
     return len(_groups(table, times)[1]) < len(table) * (1 if is_headed else 0.75)
 
@@ -94,7 +121,7 @@ def widen(table: Table, long: Long, reading: Reading, locating: bool) -> tuple[T
 
     Unless `locating`, the sites' coordinates come from elsewhere.
     """
-    axes = coordinate_columns(table)
+    table, axes = screened(table, [long.value], reading), coordinate_columns(table)
     row, first_rows = _groups(table, long.times)
     column, first_sites = _groups(table, axes if long.site is None else [long.site])
     check_size(table.source, len(first_rows) * len(first_sites), len(first_sites))
@@ -104,20 +131,20 @@ def widen(table: Table, long: Long, reading: Reading, locating: bool) -> tuple[T
         raise places.error("the site is missing.", row=names.index(""), column=long.site)
 
     times, notes = read_times(table.rows(first_rows), long.times, reading.date_order, will_sort=True)
-    if times is not None:
-        order = times.argsort()
-        times, row = times[order], order.argsort()[row]
+    if times is not None:  # Stations in different zones spell one time in different ways.
+        places_in_time, times = times.factorize(sort=True)
+        row = places_in_time[row]
     if repeat := first_repeat(row * len(names) + column):
         cause = f"site '{names[column[repeat[1]]]}' already has a value for this time, on {table.place(repeat[0])}."
         raise table.error(f"{cause} Keep one. If columns were misjudged, give {option('layout')}.", row=repeat[1])
 
-    cells, shape = table.columns[long.value], (len(first_rows), len(names))
+    cells, shape = table.columns[long.value], (len(first_rows if times is None else times), len(names))
     wide = np.full(shape, np.nan) if cells.dtype.kind in "fiu" else np.full(shape, "", object)
     lines = np.zeros(shape, np.int32)
     wide[row, column], lines[row, column] = cells, table.numbers
     site = "coordinates" if long.site is None else repr(table.headers[long.site])
     notes.append(f"{table.source} is a long table, with sites by {site} and values in {table.headers[long.value]!r}.")
-    sites = _own_sites(table, axes, names, column) if axes and locating else None
+    sites = _own_sites(table, axes, names, column) if axes and locating else table.sites
     return replace(table, headers=names, columns=list(wide.T), lines=lines, sites=sites).with_notes(notes), times
 
 

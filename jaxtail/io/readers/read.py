@@ -12,9 +12,12 @@ import pandas as pd
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import clean_name, first_repeat
 from jaxtail.errors import InputError
+from jaxtail.io.readers.arrangements import aligned, with_times_as_rows, without_coordinate_rows
+from jaxtail.io.readers.bundles import Member, Part, joined, label_of, members_of
 from jaxtail.io.readers.cells import check_columns, parse_numbers
-from jaxtail.io.readers.coordinates import coordinate_columns
-from jaxtail.io.readers.long_tables import find_long, widen
+from jaxtail.io.readers.coordinates import coordinate_columns, names_a_site
+from jaxtail.io.readers.long_tables import find_long, is_of_one_site, of_one_element, widen
+from jaxtail.io.readers.quality import describing_columns, screened, with_traces
 from jaxtail.io.readers.reading import DataFile, Reading
 from jaxtail.io.readers.registry import open_table
 from jaxtail.io.readers.selection import select_rows
@@ -33,7 +36,8 @@ def read_data(
 
     Args:
         data: The path of a CSV, TSV, Excel, Parquet, NetCDF or R file, a DataFrame, an xarray object, a 2-D array,
-            a `Dataset`, or whatever a registered `Reader` recognises. A table may be wide, with a column for each
+            a `Dataset`, or whatever a registered `Reader` recognises. It may also be a Zarr store, or a folder,
+            pattern, list or archive of files. A table may be wide, with a column for each
             site, or long, with a row for each time and site.
         sites: The coordinates, in any of those forms or as `Sites`, matched to the columns by name. If either side
             has no names, as with a `(sites, 2)` array, they are matched by position. By default, any coordinates
@@ -48,7 +52,9 @@ def read_data(
             it ends.
         thin: Keep one row in this many.
         layout: "wide", "long", or a long table's columns as "TIME,SITE,VALUE".
-        variable: The NetCDF variable, or a long table's column of values.
+        variable: The NetCDF variable, or a long table's element or column of values.
+        pick: One value of each further dimension of a NetCDF variable, as "level=500,member=2".
+        flags: "keep" keeps the values that failed a check of quality, and totals over several days.
         sheet: The Excel sheet or R object of the data.
         sites_sheet: The Excel sheet or R object of the sites.
         mask: A NetCDF variable that is 0 at the sites to leave out, or "none".
@@ -104,8 +110,11 @@ def _read(data: Any, sites: Any, columns: Any, distance: Any, options: dict[str,
 
     picked = _pick(table, available, wanted, fewest)
     names = [table.headers[column] for column in picked]
-    values = parse_numbers(table, picked, reading)
+    values = parse_numbers(table := with_traces(table, picked, reading), picked, reading)
     check_columns(table, picked, values, reading)
+    if fewest > 1:
+        values, times, of_times = aligned(values, times, table.source)
+        notes += of_times
 
     located = None
     if places is not None:
@@ -141,14 +150,43 @@ def _wide_table(
     if places is not None:
         for column in set(range(len(places.headers))) - set(coordinate_columns(places)):
             expected.update(places.text(column))
-    table = open_table(data, reading, expected)
+    asked = places, wanted, expected
+    with members_of(data) as members:
+        if members is None:
+            return _laid_wide(open_table(data, reading, expected), reading, *asked)
+        if len(members) == 1:
+            return _laid_wide(open_table(members[0].path, reading, expected, label=members[0].label), reading, *asked)
+        table, times = joined([_part(member, reading, *asked) for member in members], label_of(data))
+    return table, list(range(len(table.headers))), times
+
+
+def _part(member: Member, reading: Reading, places: Table | None, wanted: list[str], expected: set[str]) -> Part:
+    table, column = open_table(member.path, reading, expected, label=member.label), None
+    if table.may_be_long and not reading.layout and is_of_one_site(table):
+        reading = replace(reading, layout="long")
+    elif table.may_be_long and reading.variable in table.headers and not any(map(names_a_site, table.headers)):
+        column, reading = [reading.variable], replace(reading, layout="wide")
+    table, available, times = _laid_wide(table, reading, places, wanted, expected)
+    if times is None:
+        raise table.error(f"it has no times to join it to the other files by. {' '.join(table.notes)}".strip())
+    picked = _pick(table, available, column, 1)
+    values = parse_numbers(table := with_traces(table, picked, reading), picked, reading)
+    return Part(table, pd.DataFrame(values, times, [table.headers[each] for each in picked]))
+
+
+def _laid_wide(
+    table: Table, reading: Reading, places: Table | None, wanted: list[str], expected: set[str]
+) -> tuple[Table, list[int], pd.Index | None]:
     if not table.columns or not len(table):
         raise table.error("there are no values.")
     if table.is_bare:
         return table, list(range(len(table.headers))), table.times
 
+    if table.may_be_long and not reading.layout:
+        table = with_times_as_rows(without_coordinate_rows(table))
+    table, reading = of_one_element(table, reading)
     known = None if places is None else site_names(places, table.headers)
-    roles = label_columns(table, {*(known or ()), *wanted} - {""})
+    roles = label_columns(table, named := {*(known or ()), *wanted} - {""})
     table = _without_spacer_rows(table) if roles else table
     if table.may_be_long and (long := find_long(table, reading, expected)) is not None:
         table, times = widen(table, long, reading, locating=places is None)
@@ -156,8 +194,12 @@ def _wide_table(
     if wanted:  # Otherwise a season that repeats may be the sign of a long table.
         roles = without_repeating_seasons(table, roles)
     times, notes = read_times(table, roles, reading.date_order)
-    available = [column for column in range(len(table.headers)) if column not in roles]
-    return table.with_notes(notes), available, times
+    flags = {column for column in describing_columns(table) if table.headers[column] not in named}
+    available = sorted({*range(len(table.headers))} - {*roles, *flags})
+    notes += [
+        f"Column '{table.headers[i]}' of {table.source} describes values, and is not a site." for i in sorted(flags)
+    ]
+    return screened(table.with_notes(notes), available, reading), available, times
 
 
 def _without_spacer_rows(table: Table) -> Table:

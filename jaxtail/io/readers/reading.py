@@ -26,6 +26,8 @@ class Reading:
     months: str = ""
     years: str = ""
     thin: str = ""
+    flags: str = ""
+    pick: str = ""
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -35,6 +37,8 @@ class Reading:
         reading = cls(**{name: _typed(value) for name, value in options.items() if value is not None})
         if reading.date_order:
             require_known(option("date_order"), reading.date_order, ("dmy", "mdy", "ymd"))
+        if reading.flags:
+            require_known(option("flags"), reading.flags, ("drop", "keep"))
         if reading.decimal:
             require_known(option("decimal"), reading.decimal, ("point", "comma", ".", ","))
         if reading.layout not in ("", "wide", "long") and reading.layout.count(",") < 2:

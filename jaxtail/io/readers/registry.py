@@ -20,10 +20,12 @@ from jaxtail.registry import Registry
 READERS = Registry[Reader]("reader", [Arrays, DelimitedText, RData, Excel, Parquet, NetCdf, DataFrames, Datasets])
 
 
-def open_table(source: Any, reading: Reading, expected: Collection[str] = (), of_sites: bool = False) -> Table:
+def open_table(
+    source: Any, reading: Reading, expected: Collection[str] = (), of_sites: bool = False, label: str = ""
+) -> Table:
     """The cells of any source of data or of sites."""
     source = Path(source) if isinstance(source, str | os.PathLike) else source
-    label = str(source) if isinstance(source, Path) else "sites" if of_sites else "data"
+    label = label or (str(source) if isinstance(source, Path) else "sites" if of_sites else "data")
     try:
         for member in reversed(READERS.values()):
             failure = f"the reader {member.name} failed in `recognises`"

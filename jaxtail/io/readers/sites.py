@@ -11,7 +11,15 @@ import pandas as pd
 from jaxtail.data.names import first_repeat
 from jaxtail.errors import InputError, abridged, option, require_known
 from jaxtail.io.readers.cells import holds_numbers, parse_numbers
-from jaxtail.io.readers.coordinates import AXES, AXIS_HEADERS, NAME_HEADERS, Distance, axis_columns, coordinate_columns
+from jaxtail.io.readers.coordinates import (
+    AXES,
+    AXIS_HEADERS,
+    Distance,
+    axis_columns,
+    coordinate_columns,
+    in_degrees,
+    names_a_site,
+)
 from jaxtail.io.readers.reading import Reading
 from jaxtail.io.readers.registry import open_table
 from jaxtail.io.readers.table import Table, default_names
@@ -38,12 +46,17 @@ def site_names(table: Table, headers: Sequence[str]) -> list[str] | None:
     axes = coordinate_columns(table)
     candidates = []
     for column, header in enumerate(table.headers):
-        names, word = table.text(column), keyword(header)
+        names, is_headed = table.text(column), names_a_site(header)
         is_text = bool(pd.to_numeric(names.str.replace(",", "."), errors="coerce").isna().all())
-        matches = int(names.isin(set(headers) - {""}).sum())
-        if column not in axes and (word in NAME_HEADERS or matches > 1 or (is_text and len(set(names)) > 1)):
-            candidates.append(((matches, word in NAME_HEADERS, -column), names.tolist()))
+        matches = int(names.map(_code).isin({*map(_code, headers)} - {""}).sum())
+        if column not in axes and (is_headed or matches > 1 or (is_text and len(set(names)) > 1)):
+            candidates.append(((matches, is_headed, -column), names.tolist()))
     return max(candidates)[1] if candidates else None
+
+
+def _code(name: str) -> str:
+    """Spreadsheets strip a station's number of its leading zeros."""
+    return name.lstrip("0") or "0" if name.isdigit() else name
 
 
 def match_names(table: Table, names: Sequence[str], wanted: Sequence[str]) -> list[int]:
@@ -53,6 +66,9 @@ def match_names(table: Table, names: Sequence[str], wanted: Sequence[str]) -> li
         rows.setdefault(name, []).append(row)
     if set(rows) == {""}:
         raise table.error("the column of site names is empty.")
+    for name in (name for name in wanted if name not in rows and name.isdigit()):
+        if len(alike := [other for other in {*names} - {*wanted} if _code(other) == _code(name)]) == 1:
+            rows[name] = rows[alike[0]]
     for name in wanted:
         try:
             require_known("site", name, rows)
@@ -76,6 +92,8 @@ def locate(
     axes = found.get(distance) or next(iter(found.values()))
     used = np.isin(np.arange(len(table.columns[0])), rows)
     blanked = [np.where(used, cells.astype(object), "") for cells in table.columns]
+    for axis in (axis for axis in axes if distance == "chord" and table.columns[axis].dtype.kind in "OU"):
+        blanked[axis] = np.array([in_degrees(cell) for cell in blanked[axis]], object)
     positions = _positions(replace(table, columns=blanked), axes, reading)[list(rows)]
 
     for site, axis in np.argwhere(np.isnan(positions))[:1]:
@@ -106,7 +124,8 @@ def _covariates(table: Table, reading: Reading) -> dict[str, np.ndarray]:
     """The columns of numbers that neither name nor place the sites. One that cannot be read is just not offered."""
     found = {}
     for column, header in enumerate(table.headers):
-        if header and keyword(header) not in (*AXIS_HEADERS, *NAME_HEADERS) and holds_numbers(table, column, reading):
+        is_other = header and keyword(header) not in AXIS_HEADERS and not names_a_site(header)
+        if is_other and holds_numbers(table, column, reading):
             with suppress(InputError):
                 found[header] = _positions(table, [column], reading)[:, 0]
     return found

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,11 @@ import numpy as np
 from jaxtail.data.names import clean_name, unguard
 from jaxtail.errors import InputError
 from jaxtail.io.readers.base import Reader, Request
+from jaxtail.io.readers.layouts.preambles import NUMBER_OR_DATE, body_of
 from jaxtail.io.readers.table import MISSING, Table, check_size
 from jaxtail.io.readers.text import read_text
 
 _SAMPLE_LINES = 200
-_NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d[-+\d.,/:eET ]*")
 
 
 class DelimitedText(Reader):
@@ -33,8 +33,11 @@ class DelimitedText(Reader):
             text = text[declared.end() - 1 :]
         delimiter = declared[1] if declared else _find_delimiter(text)
         check_size(source, text.count("\n") + (0 if delimiter == " " else text.count(delimiter)))
-        table = table_of_rows(request.label, "line", *_split(text, delimiter, source))
-        return replace(table, delimiter=delimiter, notes=(*notes, *table.notes))
+        top = takewhile(lambda line: line.startswith("#") or not line.strip(), io.StringIO(text))
+        comments = [line.lstrip("#").strip() for line in top]
+        body = body_of(*_split(text, delimiter, request.label), comments, delimiter, request.label)
+        table = table_of_rows(request.label, "line", body.lines, body.rows)
+        return replace(table, delimiter=delimiter, notes=(*notes, *body.notes, *table.notes), sites=body.sites)
 
 
 def table_of_rows(path: str, unit: str, lines: list[int], rows: list[list[str]]) -> Table:
@@ -83,7 +86,7 @@ def _find_delimiter(text: str) -> str:
     return " " if agreement(best) < len(sample) / 4 and mostly_spaced else best
 
 
-def _split(text: str, delimiter: str, path: Path) -> tuple[list[int], list[list[str]]]:
+def _split(text: str, delimiter: str, path: str) -> tuple[list[int], list[list[str]]]:
     """The rows that are not blank lines or comments, with their line numbers."""
     if '" ' in text and delimiter != " ":
         text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
@@ -115,15 +118,15 @@ def _is_title(row: list[str], below: list[str]) -> bool:
     """Whether a row is too short to be the header. Above numbers it may lack one cell, for row names."""
     if _extent(row) <= 1:
         return True
-    if any(_NUMBER_OR_DATE.fullmatch(cell.strip()) for cell in below[:2]):
+    if any(NUMBER_OR_DATE.fullmatch(cell.strip()) for cell in below[:2]):
         return False
-    return _extent(row) < _extent(below) - any(map(_NUMBER_OR_DATE.fullmatch, below))
+    return _extent(row) < _extent(below) - any(map(NUMBER_OR_DATE.fullmatch, below))
 
 
 def _check_header(headers: list[str], where: str) -> list[str]:
     """Refuse a first row of data. Distinct whole numbers may be station IDs, so they pass with a note."""
     names = [header for header in headers if header.casefold() not in MISSING]
-    if not names or not all(map(_NUMBER_OR_DATE.fullmatch, names)):
+    if not names or not all(map(NUMBER_OR_DATE.fullmatch, names)):
         return []
     if all(map(str.isdigit, names)) and len(set(names)) == len(names):
         return [f"{where} holds only numbers, which were taken as the names of the columns."]

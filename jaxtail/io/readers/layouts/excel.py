@@ -13,7 +13,7 @@ import pandas as pd
 from jaxtail.errors import InputError, require_extra
 from jaxtail.io.readers.base import Reader, Request, choose_table
 from jaxtail.io.readers.layouts.delimited import table_of_rows
-from jaxtail.io.readers.table import Table, check_bytes
+from jaxtail.io.readers.table import MOST_CELLS, Table, check_bytes
 from jaxtail.io.readers.text import begins_with
 
 _OLD_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -47,9 +47,20 @@ def _sheet_table(rows: list[list[str]], request: Request) -> Table:
 
 
 def _rows(book: pd.ExcelFile, name: str, request: Request, count: int | None = None) -> list[list[str]]:
+    if book.engine == "openpyxl" and count is None:  # type: ignore[attr-defined]
+        _check_extent(book.book[name], request.label)  # type: ignore[index]
     frame = pd.read_excel(book, name, header=None, dtype=object, na_filter=False, nrows=count)
     mark = request.reading.decimal_mark or "."
     return [[_text(cell, mark) for cell in row] for row in frame.to_numpy()]
+
+
+def _check_extent(sheet: Any, source: str) -> None:
+    """One stray cell far from the table would have every cell up to it filled in."""
+    sheet.reset_dimensions()
+    width = 0
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if any(cell is not None for cell in row) and number * (width := max(width, len(row))) > MOST_CELLS:
+            raise InputError(f"{source}: a cell in row {number:,} makes the sheet too large. If it is stray, clear it.")
 
 
 def _text(cell: object, decimal_mark: str) -> str:

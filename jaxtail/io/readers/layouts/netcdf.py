@@ -11,16 +11,24 @@ import pandas as pd
 
 from jaxtail.errors import InputError, abridged, option, require_extra
 from jaxtail.io.readers.base import Reader, Request
-from jaxtail.io.readers.coordinates import AXIS_HEADERS, NAME_HEADERS, coordinate_columns, coordinate_names
+from jaxtail.io.readers.coordinates import AXIS_HEADERS, coordinate_columns, coordinate_names, names_a_site
+from jaxtail.io.readers.layouts import cf
 from jaxtail.io.readers.table import Table, check_size, default_names, require_in
 from jaxtail.io.readers.text import begins_with, keyword
 from jaxtail.io.readers.times import names_a_time
 
 _HDF_SIGNATURE = b"\x89HDF"
-# What the format leaves in cells that were never written, where a variable declares no fill value.
-_DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "float32": 9.96921e36, "float64": 9.96921e36}
 _STANDARD_NAMES = {"longitude": "lon", "latitude": "lat"} | {f"projection_{axis}_coordinate": axis for axis in "xy"}
-_STANDARD_UNITS = {"degrees_east": "lon", "degrees_north": "lat"}
+_STANDARD_UNITS = {
+    f"degree{plural}{way}": axis
+    for axis, ways in {"lon": ("_east", "_E", "E"), "lat": ("_north", "_N", "N")}.items()
+    for way in ways
+    for plural in ("", "s")
+}
+
+
+def is_zarr(source: object) -> bool:
+    return isinstance(source, Path) and any((source / name).is_file() for name in (".zgroup", "zarr.json"))
 
 
 class NetCdf(Reader):
@@ -28,14 +36,17 @@ class NetCdf(Reader):
 
     def recognises(self, source: Any) -> bool:
         is_xarray = hasattr(source, "dims") and hasattr(source, "coords")
-        return is_xarray or begins_with(source, _HDF_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
+        return is_xarray or is_zarr(source) or begins_with(source, _HDF_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
     def _table(self, source: Any, request: Request) -> Table:
         if not isinstance(source, Path):
             return _site_table(source, request.label) if request.of_sites else _data_table(source, request)
         xarray = require_extra("xarray", "netcdf", "Reading NetCDF")
         engine = "h5netcdf" if begins_with(source, _HDF_SIGNATURE) else "scipy"
-        with xarray.open_dataset(source, engine=engine, decode_cf=False) as contents:
+        options: dict[str, Any] = {"engine": engine}
+        if is_zarr(source):
+            options = {"engine": require_extra("zarr", "zarr", "Reading Zarr").__name__, "consolidated": False}
+        with xarray.open_dataset(source, decode_cf=False, **options) as contents:
             return self._table(contents, request)
 
 
@@ -54,10 +65,15 @@ def _data_table(contents: Any, request: Request) -> Table:
     """A column of times, and one for each station or cell that has any value."""
     source, reading = request.label, request.reading
     variable = reading.variable if hasattr(contents, "data_vars") else ""
-    contents = _decoded(contents)
+    contents = cf.selected(_decoded(contents), reading.pick, source)
     array = contents[_variable(contents, source, variable)]
     check_size(source, array.size)
-    time = _time_dimension(contents, array.dims) or array.dims[0]
+    array = array.copy(data=cf.valid_values(array))
+    array, of_flags = (array, []) if reading.flags == "keep" else cf.without_failed(contents, array, source)
+    contents, array = cf.by_time_and_station(contents, cf.without_versions(contents, array), source)
+    placed = {dim for name, item in contents.variables.items() if _is_axis(name, item) for dim in item.dims}
+    time = _time_dimension(contents, array.dims) or min(array.dims, key=placed.__contains__)
+    contents = _with_fixed_axes(contents, time, source)
     space = [dimension for dimension in array.dims if dimension != time]
     sites = _per_site(contents, space, source)
     axes = {sites.headers[column]: sites.columns[column] for column in coordinate_columns(sites)}
@@ -65,9 +81,10 @@ def _data_table(contents: Any, request: Request) -> Table:
     if is_grid and (not axes or pd.DataFrame(np.transpose([*axes.values()])).duplicated().any()):
         raise InputError(
             f"{source}: '{array.name}' has the dimensions {abridged(array.dims)}, which are not just time and space. "
-            "Select one level or member with xarray, and give a grid the coordinates lon and lat, or x and y."
+            f"Select one level or member with {option('pick', 'NAME=VALUE')}, and give a grid the coordinates lon and "
+            "lat, or x and y."
         )
-    values = _valid_values(array.transpose(time, *space)).reshape(array.sizes[time], len(sites))
+    values = array.transpose(time, *space).values.reshape(array.sizes[time], len(sites))
     names = _names(contents, sites, space, request.expected)
     keep, notes = _unmasked(sites, reading.mask)
     keep &= ~np.isnan(values).all(axis=0)
@@ -77,11 +94,23 @@ def _data_table(contents: Any, request: Request) -> Table:
     labels = np.array(names or default_names(len(keep)), object)
     located = replace(sites, headers=["site", *axes], columns=[labels, *axes.values()])
     headers, columns = labels[keep].tolist(), list(values.T[keep])
-    if time in contents.variables:
-        times, calendar_notes = _times(contents[time])
+    stamps, of_stamps = cf.stamps_of(contents, time)
+    notes += of_flags + of_stamps
+    if stamps is not None:
+        times, calendar_notes = _times(stamps)
         headers, columns, notes = ["time", *headers], [times, *columns], notes + calendar_notes
     table = Table(source, headers, columns, notes=tuple(notes), unit="time step", may_be_long=False)
     return replace(table, sites=located.rows(keep) if axes else None, naming="given" if names else "defaults")
+
+
+def _with_fixed_axes(contents: Any, time: str, source: str) -> Any:
+    """WRF repeats its coordinates at every time."""
+    for name, item in list(contents.variables.items()):
+        if time in item.dims and item.ndim > 1 and _is_axis(name, item):
+            if not (item == (first := item.isel({time: 0}))).all():
+                raise InputError(f"{source}: the sites move, as '{name}' changes with time.")
+            contents = contents.drop_vars(name).assign_coords({name: first})
+    return contents
 
 
 def _site_table(contents: Any, source: str) -> Table:
@@ -102,11 +131,15 @@ def _is_axis(name: str, variable: Any) -> bool:
 
 def _variable(contents: Any, source: str, name: str) -> str:
     bounds = {item.attrs.get("bounds") for item in contents.variables.values()}
-    found = {str(name): item for name, item in contents.data_vars.items() if item.ndim > 1 and item.dtype.kind in "fiu"}
+    dated = {item.dims for item in contents.variables.values() if cf.is_dated(item) and cf.is_ragged(contents)}
+    found = {str(name): item for name, item in contents.data_vars.items() if item.dtype.kind in "fiu"}
+    found = {name: item for name, item in found.items() if item.ndim > 1 or item.dims in dated}
     if name:
         require_in(source, "variable", name, found)
         return name
     names = [name for name in found if name not in bounds and not name.endswith(("_bnds", "_bounds"))]
+    others = cf.flag_names(contents) | {x for x in names if "instance_dimension" in found[x].attrs}
+    names = [name for name in names if name not in others and not _is_axis(name, found[name])] or names
     names = [name for name in names if _time_dimension(contents, found[name].dims)] or names
     if not names:
         raise InputError(f"{source}: no variable has numbers over both times and sites.")
@@ -118,12 +151,10 @@ def _variable(contents: Any, source: str, name: str) -> str:
 
 
 def _time_dimension(contents: Any, dimensions: Collection[str]) -> str | None:
-    def is_dated(name: str) -> bool:
-        axis = contents[name]
-        return axis.dtype.kind == "M" or "calendar" in axis.encoding or axis.attrs.get("axis") == "T"
-
+    dated = (name for name in dimensions if cf.is_dated(contents[name]))
     named = (name for name in dimensions if names_a_time(str(name)))
-    return next(filter(is_dated, dimensions), None) or next(named, None)
+    stamped = (x.dims[0] for x in contents.variables.values() if x.ndim == 1 and x.dtype.kind == "M")
+    return next(dated, None) or next(named, None) or next((name for name in stamped if name in dimensions), None)
 
 
 def _header(name: str, variable: Any) -> str:
@@ -154,32 +185,13 @@ def _names(contents: Any, sites: Table, space: list[str], expected: Collection[s
         return coordinate_names(sites)
     ranked = []
     for column, header in enumerate(sites.headers):
-        is_text, is_headed = sites.columns[column].dtype.kind in "OU", keyword(header) in NAME_HEADERS
+        is_text, is_headed = sites.columns[column].dtype.kind in "OU", names_a_site(header)
         is_index = header in space and sites.columns[column].dtype.kind != "f"
         if column not in axes and (is_text or is_headed or is_index):
             names = sites.text(column).tolist()
             merit = len(set(names)), sum(name in expected for name in names), header == "site", is_text, is_headed
             ranked += [(merit, -column, names)] * (is_headed or len(set(names)) == len(names))
     return max(ranked)[-1] if ranked else None
-
-
-def _valid_values(array: Any) -> np.ndarray:
-    """Xarray masks the declared fill values, but neither the format's default one nor those out of the valid range."""
-    values, encoding = np.array(array.values, float), array.encoding
-    stored_as = np.dtype(encoding.get("dtype", array.dtype))
-    stored = values
-    if "scale_factor" in encoding or "add_offset" in encoding:
-        stored = (values - encoding.get("add_offset", 0)) / encoding.get("scale_factor", 1)
-        stored = stored.round() if stored_as.kind in "iu" else stored
-    invalid = np.zeros(values.shape, bool)
-    if (fill := _DEFAULT_FILLS.get(stored_as.name)) is not None:
-        invalid |= np.isclose(stored, fill, rtol=1e-6 if stored_as.kind == "f" else 0)
-    low, high = array.attrs.get("valid_range", (array.attrs.get("valid_min"), array.attrs.get("valid_max")))
-    for bound, beyond in ((low, np.less), (high, np.greater)):
-        if bound is not None:  # A bound is in the packed units if it has the packed type.
-            invalid |= beyond(stored if np.asarray(bound).dtype.kind == stored_as.kind else values, bound)
-    values[invalid] = np.nan
-    return values
 
 
 def _unmasked(sites: Table, name: str) -> tuple[np.ndarray, list[str]]:
@@ -193,9 +205,8 @@ def _unmasked(sites: Table, name: str) -> tuple[np.ndarray, list[str]]:
     return np.ones(len(sites), bool), notes
 
 
-def _times(axis: Any) -> tuple[np.ndarray, list[str]]:
+def _times(times: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """Times in a model's calendar become dates in the same month."""
-    times = axis.values
     if not len(times) or not hasattr(times[0], "calendar"):
         return times, []
     months = np.array([12 * (time.year - 1970) + time.month - 1 for time in times]).astype("datetime64[M]")

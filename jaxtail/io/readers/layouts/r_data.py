@@ -12,6 +12,7 @@ import pandas as pd
 from jaxtail.errors import require_extra
 from jaxtail.io.readers.base import Reader, Request, choose_table
 from jaxtail.io.readers.table import Table, array_table, check_bytes, frame_table
+from jaxtail.io.readers.times import are_whole_days
 
 
 class RData(Reader):
@@ -25,7 +26,8 @@ class RData(Reader):
     def _table(self, source: Any, request: Request) -> Table:
         rdata = require_extra("rdata", "r", "Reading R data")
         check_bytes(source, source.stat().st_size)
-        classes = {"Date": _dates, "POSIXct": _times, "ts": _series, "zoo": _indexed, "xts": _indexed}
+        classes: dict[Any, Any] = {"Date": _dates, "POSIXct": _times, "POSIXlt": _broken_down}
+        classes |= {"ts": _series, "zoo": _indexed, "xts": _indexed}
         with warnings.catch_warnings(action="ignore"):  # Other classes, such as tibbles, read as their base class.
             contents = rdata.read_rds(source, constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
         found = _tables(contents, "", request.label)
@@ -47,7 +49,16 @@ def _tables(value: Any, name: str, source: str) -> Iterator[tuple[str, Table]]:
 
 
 def _times(seconds: Any, attributes: Mapping[str, Any]) -> np.ndarray:
-    return pd.to_datetime(np.ma.filled(np.ma.asarray(seconds, float), np.nan), unit="s").to_numpy()
+    times = pd.to_datetime(np.ma.filled(np.ma.asarray(seconds, float), np.nan), unit="s")
+    if zone := next(iter(attributes.get("tzone", ())), ""):
+        local = times.tz_localize("UTC").tz_convert(str(zone)).tz_localize(None)
+        times = local if are_whole_days(local) else times
+    return times.to_numpy()
+
+
+def _broken_down(parts: Any, attributes: Mapping[str, Any]) -> np.ndarray:
+    named = {"year": parts["year"] + 1900, "month": parts["mon"] + 1, "day": parts["mday"], "hour": parts["hour"]}
+    return pd.to_datetime(pd.DataFrame(named | {"minute": parts["min"], "second": parts["sec"]})).to_numpy()
 
 
 def _dates(days: Any, attributes: Mapping[str, Any]) -> np.ndarray:

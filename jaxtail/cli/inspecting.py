@@ -1,0 +1,60 @@
+"""The command that shows what was read."""
+
+from pathlib import Path
+from typing import Any
+
+from jaxtail.cli.app import subcommand
+from jaxtail.cli.flags import path
+from jaxtail.cli.output import check_file, check_picture, show_table
+from jaxtail.io.readers.reading import DataFile
+
+
+def _by_site(dataset: Any, is_suspect: Any) -> Any:
+    import numpy as np
+    import pandas as pd
+
+    labels = np.arange(len(dataset.values)) + 1 if dataset.times is None else dataset.times.astype(str)
+    rows = []
+    for name, column, marked in zip(dataset.names, dataset.values.T, is_suspect.T, strict=True):
+        seen = np.flatnonzero(~np.isnan(column))
+        span = {"first": str(labels[seen[0]]), "last": str(labels[seen[-1]]), "values": len(seen)}
+        gaps = {"missing": len(column) - len(seen), "longest_gap": int(np.diff(seen).max(initial=1)) - 1}
+        suspects = ", ".join(f"{value:.10g}" for value in np.unique(column[marked]))
+        rows.append({"site": name, **span, **gaps, "least": column[seen].min(), "most": column[seen].max()})
+        rows[-1] |= {"suspect": suspects}
+    return pd.DataFrame(rows)
+
+
+@subcommand(
+    "data sites columns distance",
+    out=path("Write the clean table as CSV; NAME_sites.csv goes beside it."),
+    plot=path("Draw the records (png, pdf or svg)."),
+)
+def inspect(data: DataFile, json: bool, out: str | None, plot: str | None, **options: Any) -> None:
+    """Show what is understood of the data: sites, period, gaps, flags and suspect values."""
+    import numpy as np
+
+    from jaxtail.io.csv_output import write_data, write_sites
+    from jaxtail.io.readers.cells import suspect_values
+    from jaxtail.io.readers.read import read_series
+
+    inputs, beside = [data, options["sites"]], out and str(Path(out).with_name(f"{Path(out).stem}_sites.csv"))
+    for check, name in (check_file, out), (check_file, beside), (check_picture, plot):
+        check(name, inputs)
+    given = data.options.get("missing", "")
+    if out is None:  # Suspect values are shown, but never written as clean.
+        data.options["missing"] = f"{given},none"
+    dataset = read_series(data, **options)
+    is_suspect = np.column_stack([suspect_values(column) for column in dataset.values.T]) & ("none" not in given)
+    show_table("sites", _by_site(dataset, is_suspect), json)
+    if is_suspect.any() and not json:
+        print("\nThe suspect values look like codes for missing ones. Name them with --missing, or add none to it.")
+    if out and beside:
+        write_data(out, dataset)
+        if dataset.sites is not None:
+            write_sites(beside, dataset.sites)
+    if plot is not None:
+        from jaxtail.presentation.plots.records import draw_records
+        from jaxtail.presentation.plots.style import save_figure
+
+        save_figure(plot, draw_records(dataset, is_suspect))

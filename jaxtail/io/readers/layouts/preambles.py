@@ -1,0 +1,127 @@
+"""What agencies put around a table of text: prose, headers in comments, rows of units, and lists of stations."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtail.errors import InputError
+from jaxtail.io.readers.coordinates import coordinate_columns, names_a_site
+from jaxtail.io.readers.table import MISSING, Table
+from jaxtail.io.readers.times import looks_like_date, names_a_time
+
+NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d[-+\d.,/:eET ]*")
+_SAMPLE, _LONGEST_PREAMBLE, _RUN = 200, 20_000, 3
+_TRACE = re.compile(r"-1\s*(for|voor|=)\s*(a trace|trace|<)", re.IGNORECASE)
+Rows = list[list[str]]
+
+
+class Body(NamedTuple):
+    lines: list[int]
+    rows: Rows
+    sites: Table | None
+    notes: list[str]
+
+
+def _has_values(row: Sequence[str]) -> bool:
+    return any(NUMBER_OR_DATE.fullmatch(cell.strip()) or looks_like_date(cell.strip()) for cell in row)
+
+
+def _could_be_header(row: Sequence[str]) -> bool:
+    return any(map(names_a_time, row))
+
+
+def _stations(rows: Rows, source: str) -> Table | None:
+    """The first run of rows under a header that has coordinates."""
+    for start, header in enumerate(rows):
+        if axes := coordinate_columns(Table(source, [cell.strip() for cell in header], [])):
+            width, found = max(axes) + 1, list[list[str]]()
+            for row in rows[start + 1 :]:
+                if len(row) < width or not all(_has_values([row[axis]]) for axis in axes):
+                    break
+                found.append([row[0].rstrip(":"), *row[1:width]])
+            if found:
+                return Table(source, [cell.strip() for cell in header[:width]], list(np.array(found, object).T))
+    return None
+
+
+def _station_named(rows: Rows) -> str:
+    """In lines such as 'station,id,39001'."""
+    named = (row[-1].strip() for row in rows if len(row) > 1 and names_a_site("".join(row[:-1])))
+    return next(named, "value")
+
+
+def _from_the_header(lines: list[int], rows: Rows, comments: Rows, source: str) -> Body:
+    if rows and _has_values(rows[0]) and not _could_be_header(rows[0]):
+        headers = [row for row in comments if len(row) == len(rows[0]) and _could_be_header(row)]
+        if headers:
+            return Body([lines[0] - 1, *lines], [headers[0], *rows], None, [f"The header of {source} is a comment."])
+    if len(rows) <= _RUN:
+        return Body(lines, rows, None, [])
+    width = Counter(map(len, rows[-_SAMPLE:])).most_common(1)[0][0]
+    if width - len(rows[0]) in (0, 1) and (_could_be_header(rows[0]) or len(rows[1]) == width):
+        return Body(lines, rows, None, [])
+    top = rows[:_LONGEST_PREAMBLE]
+    starts = (i for i in range(len(top)) if all(len(x) == width and _has_values(x) for x in top[i : i + _RUN]))
+    if not (first := next(starts, 0)):
+        return Body(lines, rows, None, [])
+    near = range(max(first - 2, 0), first + 1)
+    if (start := next((i for i in near if len(rows[i]) == width and _could_be_header(rows[i])), None)) is not None:
+        note = f"Skipped the text above the header on line {lines[start]} of {source}."
+        return Body(lines[start:], rows[start:], _stations(rows[:start], source), [note] * bool(start))
+    if width == 2 and first >= _RUN and looks_like_date(rows[first][0].strip()):
+        note = f"{source} has no header, and was read as dates and values below a description."
+        return Body(lines[first - 1 :], [["date", _station_named(rows[:first])], *rows[first:]], None, [note])
+    return Body(lines, rows, None, [])
+
+
+def _is_units(row: Sequence[str], header: Sequence[str]) -> bool:
+    """It has no number, date or gap where the times belong."""
+    timed = [cell for cell, name in zip(row, header, strict=False) if names_a_time(name)]
+    return not _has_values(row) and any(cell.strip().casefold() not in MISSING for cell in timed or row[:0])
+
+
+def _without_repeats(body: Body, source: str) -> Body:
+    """Files that were joined end to end repeat their header, and what came around it."""
+    lines, rows, header = body.lines, body.rows, body.rows[0]
+
+    def plain(row: Sequence[str]) -> list[str]:
+        return [re.sub(r"^\d+_(?=\d{5})", "", cell.strip()) for cell in row]  # The USGS numbers each site's series.
+
+    first, dropped = header[0].strip(), set[int]()
+    headers = [i for i, row in enumerate(rows) if row[0].strip() == first and (not i or _could_be_header(row))]
+    for at in headers:
+        if plain(rows[at]) != plain(header):
+            raise InputError(f"{source}, line {lines[at]}: another table begins, with other columns. Give each a file.")
+        above = at - 1
+        while above > 0 and (len(rows[above]) != len(header) or not _has_values(rows[above])):
+            dropped.add(above)
+            above -= 1
+        dropped |= {at} - {0} | ({at + 1} if at + 2 < len(rows) and _is_units(rows[at + 1], header) else set())
+    if not dropped:
+        return body
+    kept = [i for i in range(len(rows)) if i not in dropped]
+    note = f"Skipped {len(dropped):,} lines of units, prose or repeated headers in {source}."
+    return Body([lines[i] for i in kept], [rows[i] for i in kept], body.sites, [*body.notes, note])
+
+
+def _with_traces(body: Body, comments: Sequence[str], source: str) -> Body:
+    """Where a comment on a column says that −1 stands for one."""
+    for column, name in enumerate(cell.strip() for cell in body.rows[0]):
+        if name and any(text.startswith(name + " ") and _TRACE.search(text) for text in comments):
+            for row in (row for row in body.rows[1:] if row[column : column + 1] == ["-1"]):
+                row[column] = "0"
+            body.notes.append(f"In '{name}' of {source}, -1 marks a trace, and was taken as 0.")
+    return body
+
+
+def body_of(lines: list[int], rows: Rows, comments: Sequence[str], delimiter: str, source: str) -> Body:
+    """The header and the rows of values. `comments` are those above the first row, without their marks."""
+    by_cells = [text.split(delimiter if delimiter != " " else None) for text in comments]
+    body = _from_the_header(lines, rows, by_cells, source)
+    if not body.rows or not _could_be_header(body.rows[0]):
+        return body
+    body = body._replace(sites=body.sites or _stations([text.split() for text in comments], source))
+    return _with_traces(_without_repeats(body, source), comments, source)

@@ -1,0 +1,83 @@
+"""What a table says of its own values: flags of quality, totals over several days, and traces of rain."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.errors import option
+from jaxtail.io.readers.reading import Reading
+from jaxtail.io.readers.table import Table
+from jaxtail.io.readers.text import keyword
+
+_SUFFIX = r"(?:attributes|flags?|qflag|qc|q|cd|quality|status)"
+_OF_THE_ROW = re.compile(r"[mqs]?flags?|(?:qc|quality)(?:flag|code)?|qn\d*")
+_PERIOD = re.compile(r"(?:period|accumulat).*days?|days.*accumulat", re.IGNORECASE)
+FAILED = re.compile(r"bad|fail|suspect|reject|erro[rn]|invalid|wrong|missing", re.IGNORECASE)
+_TRACES = ("t", "tr", "trace")
+
+
+def _is_about(header: str, value: str) -> bool:
+    name = re.escape(value)
+    return bool(value and re.fullmatch(rf"{name}[_ ]{_SUFFIX}|(?:q|qc|flag)_{name}", header, re.IGNORECASE))
+
+
+def describing_columns(table: Table) -> set[int]:
+    """Those that describe values, and hold none themselves."""
+    named = {i for i, x in enumerate(table.headers) if re.search(rf"[_ ]{_SUFFIX}$|^(q|qc|flag)_", x, re.IGNORECASE)}
+    about = {i for i in named if any(_is_about(table.headers[i], other) for other in table.headers)}
+    return about | {i for i, x in enumerate(table.headers) if _OF_THE_ROW.fullmatch(keyword(x)) or _PERIOD.search(x)}
+
+
+def _has_failed(header: str, flags: pd.Series) -> pd.Series | None:
+    """None if the codes are not known. The lettered ones are GHCN's, and the numbered ones ECA&D's."""
+    if header.casefold().endswith("attributes"):
+        return flags.str.match(r"[^,]*,\s*[A-Z]")
+    if keyword(header).endswith("qflag") and flags.str.fullmatch("[A-Z]?").all():
+        return flags != ""
+    if header.casefold().startswith("q_") and flags.isin(["", "0", "1", "9"]).all():
+        return flags.isin(["1", "9"])
+    failed = flags.str.contains(FAILED)
+    return failed if failed.any() or flags.nunique() < 2 else None
+
+
+def _with_cells(table: Table, column: int, where: np.ndarray, cell: str) -> Table:
+    cells = table.columns[column]
+    changed = np.where(where, float(cell or "nan") if cells.dtype.kind in "fiu" else cell, cells)
+    return replace(table, columns=[*table.columns[:column], changed, *table.columns[column + 1 :]])
+
+
+def screened(table: Table, values: Sequence[int], reading: Reading) -> Table:
+    """With the values that failed, and totals over several days, left empty."""
+    for other in sorted(describing_columns(table) - {*values} if reading.flags != "keep" else ()):
+        header, flags = table.headers[other], table.text(other)
+        is_own = any(_is_about(header, name) for name in table.headers)
+        if not (concerned := [i for i in values if not is_own or _is_about(header, table.headers[i])]):
+            continue
+        if _PERIOD.search(header):
+            failed, cause = pd.to_numeric(flags, errors="coerce") > 1, "are totals over several days"
+        elif keyword(header) in ("mflag", "sflag"):  # How and by whom it was measured
+            continue
+        elif (failed := _has_failed(header, flags)) is None:  # type: ignore[assignment]
+            table = table.with_notes([f"The codes in '{header}' of {table.source} are not known, so none was applied."])
+            continue
+        else:
+            cause = f"are marked as failed in '{header}'"
+        for column in concerned if failed.any() else ():
+            table = _with_cells(table, column, failed.to_numpy(bool), "")
+        note = f"Left out values in {failed.sum():,} rows of {table.source} that {cause}."
+        table = table.with_notes([f"{note} {option('flags', 'keep')} keeps them."] * bool(failed.any()))
+    return table
+
+
+def with_traces(table: Table, columns: Sequence[int], reading: Reading) -> Table:
+    """A trace of rain is 0. A column of nothing else holds some other T."""
+    spellings, count = [x for x in _TRACES if x not in reading.codes], 0
+    for column in (column for column in columns if table.columns[column].dtype.kind in "OU"):
+        codes, distinct = table.distinct(column)
+        found = [i for i, cell in enumerate(distinct) if isinstance(cell, str) and cell.strip().casefold() in spellings]
+        if found and len(distinct) > len(found):
+            table, count = _with_cells(table, column, is_trace := np.isin(codes, found), "0"), count + is_trace.sum()
+    return table.with_notes([f"Took {count:,} traces (T) in {table.source} as 0."] * bool(count))

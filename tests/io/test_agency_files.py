@@ -1,0 +1,182 @@
+"""Files in the layouts of public data services, and others of their kinds."""
+
+import gzip
+import json
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given, settings, strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from typer.testing import CliRunner
+
+from jaxtail import Dataset, InputError, read_data
+from jaxtail.cli.main import app
+from jaxtail.io.readers import table
+from jaxtail.margins.absurd import absurd_tails
+
+FOLDER = Path(__file__).parent / "layouts"
+CASES = json.loads((FOLDER / "cases.json").read_text())
+VALUES = np.random.default_rng(0).gamma(2, 2, (60, 2)).round(2)
+
+
+def read_case(case, data=None, **options):
+    folder = FOLDER / case["name"]
+    sites = folder / case["sites"] if "sites" in case else None
+    return read_data(data or folder / case["data"], sites, **case.get("options", {}) | options)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['name']}/{case['data']}")
+def test_each_layout_is_read_rightly_or_refused_with_its_cause(case):
+    if "or_refuse" in case and case["name"] != "usgs-peaks":
+        with pytest.raises(InputError, match="|".join(case["or_refuse"])):
+            read_case(case)
+        return
+    found, clean = read_case(case), pd.read_csv(FOLDER / case["name"] / "clean.csv", index_col="date")
+    assert_allclose(found.values, clean, rtol=1e-5, atol=2e-3)
+    assert str(found.times[0]).startswith(str(clean.index[0]))
+    if case.get("located") or "sites" in case:
+        places = pd.read_csv(FOLDER / case["name"] / "clean_sites.csv")[["lon", "lat"]]
+        assert_allclose(found.sites.positions, places, atol=1e-4)
+
+
+def test_failed_values_are_noted_and_can_be_kept():
+    for name, value, cause in ("ghcn-qflag", 914.4, "marked as failed"), ("bom", 140, "over several days"):
+        case = next(case for case in CASES if case["name"] == name)
+        assert cause in " ".join(read_case(case).notes) and np.nanmax(read_case(case, flags="keep").values) == value
+
+
+def test_real_extremes_and_a_gauges_ceiling_are_not_codes():
+    values = np.c_[np.minimum(VALUES[:, 0], 6), np.r_[VALUES[1:, 1], 400]]
+    assert_array_equal(read_data(values).values, values)
+    values[:3, 1] = 2539.746  # 99.99 inches
+    with pytest.raises(InputError, match=r"2539\.7"):
+        read_data(values)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet"])
+def test_months_are_chosen_by_local_dates(suffix, tmp_path):
+    months = pd.date_range("1989-01-01", periods=60, freq="MS", tz="Europe/Amsterdam", name="date")
+    frame, path = pd.DataFrame(VALUES, months, ["a", "b"]), tmp_path / f"data{suffix}"
+    frame.to_csv(path) if suffix == ".csv" else frame.to_parquet(path)
+    assert_array_equal(read_data(path, months="DJF", years="1990").values, VALUES[11:14])
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "last"),
+    [
+        ("Jahr,Monat,Tag", ["2001,2,27", "2001,2,28", "2001,3,1"], "2001-03-01"),
+        ("year,doy", ["2004,58", "2004,59", "2004,60"], "2004-02-29"),
+        ("date", ["2001-01-01 22:00", "2001-01-01 23:00", "2001-01-01 24:00"], "2001-01-02"),
+        ("YYYYMMDD,HH", ["20010101,22", "20010101,23", "20010101,24"], "2001-01-02"),
+        ("when", ["200101011200", "200101011230", "200101011300"], "2001-01-01 13:00"),
+        ("date", ["2001-07-01 01:00 CEST", "2001-07-01 02:00 CEST", "2001-07-01 03:00 CEST"], "2001-07-01 01:00"),
+    ],
+)
+def test_dates_in_other_forms(header, rows, last, tmp_path):
+    lines = [f"{header},a,b,remarks", *(f"{row},{x},{y},ok" for row, (x, y) in zip(rows, VALUES, strict=False))]
+    (tmp_path / "data.csv").write_text("\n".join(lines))
+    found = read_data(tmp_path / "data.csv")
+    assert found.names == ("a", "b") and found.times[-1] == pd.Timestamp(last)
+
+
+def stations(cells, **attributes):
+    times = pd.date_range("2001-02-01", periods=len(cells), freq="MS")
+    return xr.Dataset({"v": (("time", "station"), cells, attributes)}, {"time": times})
+
+
+@pytest.mark.parametrize(
+    ("cell", "kind", "attributes", "value"),
+    [
+        (-10, "i1", {"_Unsigned": "true", "valid_range": np.int8([0, -6])}, 246),
+        (-2, "i1", {"_Unsigned": "true", "valid_range": np.int8([0, -6])}, np.nan),
+        (60_000, "u2", {"scale_factor": 2.0, "valid_range": np.int32([0, 65_000])}, 120_000),
+        (65_535, "u2", {"_FillValue": np.uint16(0)}, 65_535),
+        (65_535, "u2", {}, np.nan),
+        (4_294_967_295, "u4", {}, np.nan),
+        (-9_223_372_036_854_775_806, "i8", {}, np.nan),
+    ],
+)
+def test_which_stored_numbers_are_valid(cell, kind, attributes, value):
+    assert_array_equal(
+        read_data(stations(np.array([[cell, 1], [2, 3], [4, 5]], kind), **attributes)).values[0, 0], value
+    )
+
+
+def test_ancillary_flags_bounds_and_a_picked_level():
+    data = stations(VALUES, ancillary_variables="qc")
+    data["qc"] = data.v.dims, (VALUES > 9) * 4, {"flag_values": [0, 4], "flag_meanings": "good bad_data"}
+    data["time_bnds"] = ("time", "ends"), np.c_[pd.date_range("2001-01-01", periods=60, freq="MS"), data.time]
+    assert_array_equal(read_data(data, months="1").values, np.where(VALUES > 9, np.nan, VALUES)[::12])
+    levels = stations(VALUES).expand_dims(level=[500, 850]) * xr.DataArray([1, 2], dims="level")
+    assert_array_equal(read_data(levels, pick="level=850").values, 2 * VALUES)
+    with pytest.raises(InputError, match="pick="):
+        read_data(levels)
+
+
+def test_a_file_for_each_station_in_any_container(tmp_path, monkeypatch):
+    days, paths = pd.date_range("2001-01-01", periods=60, name="date"), [tmp_path / f"{x}.csv.gz" for x in "ab"]
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        for path, column in zip(paths, VALUES.T, strict=True):
+            text = pd.Series(column, days, name="flow").to_csv()
+            path.write_bytes(gzip.compress(text.encode()))
+            archive.writestr(f"../{path.stem}", text)
+            archive.writestr(f"in/{path.stem}", text)
+    for source in paths, str(tmp_path / "*.gz"), tmp_path / "all.zip":
+        assert read_data(source).names == ("a", "b")
+        assert_array_equal(read_data(source).values, VALUES)
+    monkeypatch.setattr(table, "MOST_BYTES", 1500)
+    with pytest.raises(InputError, match="unpacked: it is over the limit"):
+        read_data(paths)
+
+
+def test_joined_files_with_other_columns_are_refused(tmp_path):
+    (tmp_path / "data.csv").write_text("date,a,b\n2001-01-01,1,2\n2001-01-02,3,1\ndate,b,a\n2001-01-03,5,6\n")
+    with pytest.raises(InputError, match="line 4: another table begins"):
+        read_data(tmp_path / "data.csv")
+
+
+def test_a_stray_cell_is_refused_before_the_sheet_is_filled(tmp_path):
+    pd.DataFrame(VALUES, columns=["a", "b"]).to_excel(path := tmp_path / "data.xlsx")
+    with pd.ExcelWriter(path, mode="a") as writer:
+        writer.book.active["XFD10000"] = 1
+    with pytest.raises(InputError, match="row 10,000 .* stray"):  # noqa: RUF043
+        read_data(path)
+
+
+TEXTS = [case for case in CASES if case["data"].endswith((".csv", ".txt", ".rdb"))]
+EDITS = st.tuples(
+    st.integers(0, 700), st.integers(0, 60), st.sampled_from(["", "\n", ",", "#", "T", "-1", '"', "date"])
+)
+
+
+@settings(max_examples=150, deadline=None)
+@given(st.sampled_from(TEXTS), st.lists(EDITS, min_size=1, max_size=3), st.integers(0, 1500))
+def test_any_damage_gives_a_dataset_or_an_input_error(tmp_path_factory, case, edits, length):
+    text = (FOLDER / case["name"] / case["data"]).read_text()[:length]
+    for start, size, new in edits:
+        text = text[:start] + new + text[start + size :]
+    (path := tmp_path_factory.getbasetemp() / "damaged.csv").write_text(text)
+    with suppress(InputError):
+        assert isinstance(read_case(case, path), Dataset)
+
+
+def test_inspect_shows_suspect_values_and_writes_only_a_clean_table(tmp_path):
+    def run(*words):
+        return CliRunner().invoke(app, ["inspect", str(FOLDER / "ndbc-merged-99" / "data.csv"), *map(str, words)])
+
+    assert "99" in {row["suspect"] for row in json.loads(run("--json", "--plot", tmp_path / "a.png").stdout)["sites"]}
+    assert isinstance(run("--out", tmp_path / "clean.csv").exception, InputError)
+    assert run("--out", tmp_path / "clean.csv", "--missing", 99).exit_code == 0 and (tmp_path / "a.png").exists()
+    assert_allclose(read_data(tmp_path / "clean.csv").values, read_data(FOLDER / "ndbc-merged-99" / "clean.csv").values)
+
+
+def test_an_absurd_level_points_to_the_largest_values():
+    path = FOLDER / "ndbc-99-downstream" / "data.csv"
+    shown = CliRunner().invoke(app, ["levels", str(path), "--missing", "none", "--threshold", "0.95"]).stdout
+    assert "absurd beside its record of 99" in " ".join(shown.split("site ")[0].split())
+    assert not absurd_tails(read_data(VALUES), pd.DataFrame({"site": ["site1"], "years": 100, "level": 40}))
