@@ -41,7 +41,7 @@ from jaxtail.validation.checks import Check
 from jaxtail.validation.ranking import Comparison
 
 _FEWEST_FOR_THRESHOLD, _WANTED_EXCEEDANCES = 200, 50
-_MOST_PAIRED, _PAIRED_OF_MANY = 200, 60
+_MOST_PAIRED, _PAIRED_OF_MANY = 200, 45
 
 
 def _choose_threshold(dataset: Dataset, threshold: float | None, maxima: bool, per_year: float | None) -> float:
@@ -212,9 +212,11 @@ def analyse(
         tails = assess_margins(as_read, level, per_year, margin_fit)
         tails = replace(tails, cautions=(*drift.told(margin_fit), *tails.cautions))
         doing, diagnosis, curves, coefficients = "Estimating with no model", None, None, None
-        paired = dataset if len(dataset.names) <= _MOST_PAIRED else spread_sites(dataset, _PAIRED_OF_MANY)
-        if paired is not dataset and level:
-            notes.append(f"The diagnostics and the checks use {_PAIRED_OF_MANY} sites, spread over the region.")
+        paired = dataset
+        if len(dataset.names) > _MOST_PAIRED and level and is_spatial:
+            names = {*chosen.names, *spread_sites(dataset, _PAIRED_OF_MANY).names}
+            paired = read_data(dataset, columns=[name for name in dataset.names if name in names])
+            notes.append(f"The diagnostics and the checks use {len(names)} sites, spread over the region.")
         if level:
             diagnosis = step(doing, 0.35, diagnose, paired, threshold=level, seed=seed)
         elif is_spatial:
@@ -222,7 +224,7 @@ def analyse(
         if len(dataset.names) == 2:
             curves = step(doing, 0.4, tail_dependence, dataset)
         evidence = step("Testing the dependence class", 0.45, route.weigh_classes, fits, fitted, settings)
-        attempt = partial(step, "Checking the fit", 0.7, route.try_model, everything=paired if level else dataset)
+        attempt = partial(step, "Checking the fit", 0.7, route.try_model, everything=paired)
         trials = _try_in_turn(comparison, attempt, combined is not None)
         adequate = next((trial.model for trial in trials if trial.passed), None)
         verdict = judge_class(evidence, level, diagnosis)

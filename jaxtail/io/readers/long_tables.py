@@ -132,8 +132,8 @@ def widen(table: Table, long: Long, reading: Reading, locating: bool) -> tuple[T
 
     times, notes = read_times(table.rows(first_rows), long.times, reading.date_order, will_sort=True)
     if times is not None:  # Stations in different zones spell one time in different ways.
-        places_in_time, times = times.factorize(sort=True)
-        row = places_in_time[row]
+        stamps, times = times, times.unique().sort_values()
+        row = times.get_indexer(stamps)[row]
     if repeat := first_repeat(row * len(names) + column):
         cause = f"site '{names[column[repeat[1]]]}' already has a value for this time, on {table.place(repeat[0])}."
         raise table.error(f"{cause} Keep one. If columns were misjudged, give {option('layout')}.", row=repeat[1])
