@@ -28,7 +28,7 @@ CHEAPER = {
     "compare": "--models hw,gaussian",
     "conditional": "--replicates 20",
     "gof": "--replicates 50",
-    "sample": "--chains 2 --draws 100 --warmup 50",
+    "sample": "--chains 2 --draws 400",
 }
 
 

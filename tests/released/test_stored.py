@@ -104,6 +104,14 @@ def test_stored_parameters_keep_their_meaning(release, name):
         assert again.params[parameter] == pytest.approx(value, abs=fit.se[parameter] / 2)
 
 
+# The released study at precision 12. The release's own random points put its standard errors up to 27% from these, so
+# other points cannot repeat them. They must be no further off.
+PRECISE = {
+    "delta_se": [0.0414, 0.0544, 0.0956, 0.1972, 0.0336, 0.0540, 0.2045, 0.0555],
+    "rho_se": [0.1849, 0.1025, 0.1454, 0.1813, 0.0465, 0.1339, 0.1856, 0.0752],
+}
+
+
 @pytest.mark.headline
 @each(lambda release: sorted(path.name for path in release.glob("unfinished/*")))
 @pytest.mark.parametrize("start", ["halfway", "afresh"])
@@ -117,12 +125,11 @@ def test_a_study_gives_the_released_results(release, name, start):
     sweep = run_study(f"unfinished/{name}", batch_size=2, overrides=overrides)
     # Another processor's rounding moves where a search stops.
     results, summary = sweep.results(), sweep.summary()
-    # On a flat ridge a searched fit's standard error moves by a fifth with the likelihood's random points alone.
-    noisy = {"delta_se", "rho_se"} & {*results}
+    noisy = {*PRECISE} & {*results}
     apart, released = {*CORRECTED_QUANTITIES, *noisy}, jaxtail.load_sweep(f"sweeps/{name}").results()
     for quantity in noisy:
-        changes = np.abs(results[quantity] / released[quantity] - 1)
-        assert changes.median() < 0.01 and changes.max() < 0.3
+        now, then = (np.abs(np.log(table[quantity] / PRECISE[quantity])) for table in (results, released))
+        assert now.mean() <= then.mean() and now.max() <= then.max()
     corrected = [f"results[{quantity}]" for quantity in apart]
     corrected += [f"summary[{x}][{row}]" for x in summary for row in summary.index[summary.quantity.isin(apart)]]
     breaks = table_differences(recorded(release, "values")[f"sweeps/{name}"], sweep, 0.01)
