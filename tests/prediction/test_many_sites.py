@@ -21,4 +21,5 @@ def test_auto_at_many_sites_saves_and_gives_the_true_frequency_of_a_share(tmp_pa
     assert [member.model for member in fit.members if member.failure] == ["conditional-empirical"]
     truth = np.mean(np.mean(jt.simulate("hw", data.sites, rows=60_000, fix=TRUTH, seed=1).values > 0.99, 1) >= 0.25)
     found = jt.risk(tmp_path / "fit.json", "25%", quantile=0.99)
-    assert found.ok and found.probability.lower < truth < found.probability.upper < 2 * found.probability.lower
+    lower, upper, noise = found.probability.lower, found.probability.upper, 3 * (truth / 60_000) ** 0.5
+    assert found.ok and lower - noise < truth < upper + noise and upper < 2 * lower

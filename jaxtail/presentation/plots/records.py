@@ -1,6 +1,7 @@
 """The records as they were read."""
 
 import numpy as np
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from jaxtail.data.dataset import Dataset
@@ -20,6 +21,8 @@ def draw_records(dataset: Dataset, is_suspect: np.ndarray) -> Figure:
         ax.plot(times, values, ".", markersize=2, color=COLOURS[0], rasterized=True)
         ax.plot(times[marked], values[marked], "x", color=COLOURS[1])
         ax.set_ylabel(plain(dataset.names[site][:16]), rotation=0, ha="right", va="center", size=8)
+    if times.dtype.kind == "M":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     some = f"{len(sites)} of the {len(dataset.names):,} sites" if len(sites) < len(dataset.names) else "The records"
     figure.suptitle(some + ". Crosses mark suspect values" * bool(is_suspect.any()), size=10)
     return figure
