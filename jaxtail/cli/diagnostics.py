@@ -91,14 +91,12 @@ def peaks(data: str, json: bool, out: str, **options: Any) -> None:
 )
 def levels(return_period: list[float], json: bool, **options: Any) -> None:
     """Each site's return levels, with 95% intervals."""
-    from jaxtail.io.readers.read import read_series
     from jaxtail.margins.absurd import absurd_tails
     from jaxtail.presentation.margins import irregular_notes
     from jaxtail.presentation.text import paragraph
 
     table = jaxtail.return_levels(years=return_period, **options)
-    dataset = read_series(options["data"], columns=options.get("columns"))
-    if warning := absurd_tails(dataset, table):
+    if warning := absurd_tails(options["data"].dataset, table):
         print(f"{paragraph(f'Warning: {warning}')}\n", file=sys.stderr if json else sys.stdout)
     notes = [] if json else irregular_notes(table.site[table.irregular])
     show_table("levels", table if json or notes else table.drop(columns="irregular"), json)

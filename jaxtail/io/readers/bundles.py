@@ -6,7 +6,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -98,16 +98,17 @@ def label_of(source: Any) -> str:
 @contextmanager
 def members_of(source: Any) -> Iterator[list[Member] | None]:
     """None for any other source."""
-    with TemporaryDirectory() as folder:
+    with ExitStack() as stack:
+        members = None
         try:
             if (paths := _paths(source)) is not None:
-                unpacker = _Unpacker(folder, label_of(source))
+                unpacker = _Unpacker(stack.enter_context(TemporaryDirectory()), label_of(source))
                 members = [member for path in paths for member in unpacker.members(path)]
         except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, NotImplementedError) as error:
             raise InputError(f"{source}: cannot be read: {error}.") from error
-        if paths is not None and not 0 < len(members) <= MOST_SITES:
+        if members is not None and not 0 < len(members) <= MOST_SITES:
             raise InputError(f"{label_of(source)}: it has {len(members):,} files. The limit is 1 to {MOST_SITES:,}.")
-        yield None if paths is None else members
+        yield members
 
 
 def _named_by_files(parts: Sequence[Part]) -> Sequence[Part]:
