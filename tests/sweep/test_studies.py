@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.stats import binom, kstest, norm
+from scipy.stats import binom, kstest, ks_2samp, norm
 
 import jaxtail as jt
 from tests.sweep import exact
@@ -324,3 +324,40 @@ def test_the_warp_speed_bootstrap_agrees_with_the_full_one(tmp_path):
         # The pool's own noise about doubles the variance of the warp-speed rate.
         assert_within_errors(rates[name]["wrong", "warp"], rates[name]["wrong", "full"], (3 * 0.25 / 400) ** 0.5)
     assert rates.E_2["wrong", "warp"] > 0.2
+
+
+@pytest.mark.parametrize("process", ["Smith", "Gaussian"])
+def test_drawing_only_the_tail_gives_the_estimates_of_whole_samples(process, tmp_path):
+    model = {"name": "smith", "cov11": 2.0} if process == "Smith" else {"name": "gaussian", "range": 3.0}
+    config = {
+        "replicates": 300,
+        "model": model,
+        "design": {"rows": 5000, "layout": "line"},
+        # The first level lies under all the minima that are drawn.
+        "estimator": {"method": "tail", "margins": "uniform", "threshold": [0.95, 0.99], "extrapolate_to": [5, 200]},
+        "grid": {"estimator.tail_only": [False, True]},
+    }
+    rows = jt.run_sweep(config, tmp_path).results()
+    for _, at_level in rows.groupby("item"):
+        whole, drawn = (at_level[at_level["estimator.tail_only"] == kind] for kind in (False, True))
+        for name in "eta1", "eta3", "chi_empirical":
+            assert ks_2samp(whole[name], drawn[name]).pvalue > 1e-3
+
+
+@pytest.mark.slow
+def test_a_drawn_tail_of_a_million_rows_has_the_exact_means(tmp_path):
+    overrides = {"estimator.tail_only": True}
+    rows = jt.run_sweep(CONFIGS / "ktj-figure-1.toml", tmp_path, replicates=25, overrides=overrides).results()
+    for _, cell in rows.groupby("cell"):
+        chi, eta = 100 * exact.joint_survival(cell.iloc[0], 0.01), exact.hill_limit(cell.iloc[0], 0.01)
+        assert_within_errors(cell.chi_empirical.mean(), chi, np.sqrt(chi * (1 - chi) / 10_000 / 25))
+        assert_within_errors(cell.eta1.mean(), eta, eta / np.sqrt(10_000 * 25))
+
+
+@pytest.mark.parametrize(
+    "change", [{"estimator.margins": "rank"}, {"estimator.conditional": True}, {"model.name": "hw"}]
+)
+def test_drawing_only_the_tail_is_refused_where_it_would_not_be_exact(change):
+    estimator = {"method": "tail", "margins": "uniform", "threshold": 0.9, "tail_only": True}
+    with pytest.raises(jt.InputError, match="tail_only needs"):
+        jt.plan_sweep({"model": {"name": "gaussian"}, "estimator": estimator}, replicates=1, overrides=change)

@@ -1,11 +1,13 @@
 """A pair's η and χ(x), by the estimators of Kereszturi, Tawn and Jonathan (2016)."""
 
-from dataclasses import field
+from dataclasses import field, replace
 from typing import Annotated, Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.special import ndtri
 from pydantic import Field
 
 from jaxtail.diagnostics.eta import FEWEST_EXCEEDANCES, EtaEstimates, eta_from_minima
@@ -14,11 +16,18 @@ from jaxtail.diagnostics.heffernan_tawn import conditional_chi, fit_heffernan_ta
 from jaxtail.errors import InputError
 from jaxtail.estimation.solution import Status
 from jaxtail.margins.base import Margin
+from jaxtail.models.base import FieldModel, Model
+from jaxtail.models.copula import pair_correlation
+from jaxtail.models.pair_law import bivariate_normal_cdf
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Estimator, margin_in, through_margin
 from jaxtail.sweep.section import LISTED, Probabilities
 from jaxtail.sweep.stage import Recipe, Stage, State
+
+# With `tail_only`: the whole rows behind Spearman's ρ, and where a pair's joint survival is tabulated.
+_BULK_ROWS = 1000
+_SHARES = np.linspace(0.01, 1, 400) ** 2
 
 
 def _largest(values: Array, count: int) -> Array:
@@ -32,6 +41,12 @@ def _largest(values: Array, count: int) -> Array:
     start = jnp.zeros(()), jnp.full((), 0.5), jnp.array(len(values))
     floor = lax.while_loop(lambda state: (state[2] > count) & (state[1] > 2.0**-46), halve, start)[0]
     return jnp.nonzero(values >= floor, size=count)[0]
+
+
+def _estimates(top: Array, count: Array, rows: int, period: Array) -> State:
+    """`top` holds the pair's largest minima, in rising order."""
+    found = eta_from_minima(top, top[-1 - count], jnp.array(rows), period)._asdict()
+    return found | {"status": jnp.where(jnp.isnan(found["eta1"]), Status.INVALID, Status.CONVERGED)}
 
 
 class EstimateTail(Stage):
@@ -50,16 +65,55 @@ class EstimateTail(Stage):
 
         def at(item: tuple[Array, Array]) -> State:
             count, period = item
-            found = eta_from_minima(top, top[-1 - count], jnp.array(len(u)), period)._asdict()
+            found = _estimates(top, count, len(u), period)
             found["chi_empirical"] = jnp.sum(minima > 1 - 1 / period) / jnp.sum(u[:, 1] > 1 - 1 / period)
             if self.conditional:
                 x = jnp.where(leading[:, 0] > 1 - count / len(u), leading[:, 0], jnp.nan)
                 found["chi_ht"] = conditional_chi(
                     fit_heffernan_tawn(laplace_of(x), laplace_of(leading[:, 1:])), period
                 )[0]
-            return found | {"status": jnp.where(jnp.isnan(found["eta1"]), Status.INVALID, Status.CONVERGED)}
+            return found
 
         return lax.map(at, (self.exceedances, self.periods)) | {"spearman": spearman(u)[0, 1]}
+
+
+def _log_joint_survival(model: Model, coords: Array | None, share: Array) -> Array:
+    """Of both sites being in their top `share`, for the Gaussian copula or a pair with a closed form."""
+    rho = pair_correlation(model, coords)
+    if isinstance(model, FieldModel):
+        return jnp.log(jnp.maximum(bivariate_normal_cdf(ndtri(share), ndtri(share), rho), 1e-300))
+    return jax.vmap(lambda p: model.pair_law().log_survival(jnp.full(2, 1 - p), rho, 0))(share)
+
+
+class DrawTail(Stage):
+    """`EstimateTail` for known margins, from the largest minima alone, which are drawn from their exact law."""
+
+    exceedances: Any
+    periods: Any
+    most: int = field(metadata=STATIC)
+    model: Model
+    rows: int = field(metadata=STATIC)
+
+    def __call__(self, key: Array, state: State) -> State:
+        order_key, count_key = jax.random.split(key)
+        # Rényi's representation gives the smallest of so many uniform chances, in order.
+        spacings = jax.random.exponential(order_key, (self.most,)) / (self.rows - jnp.arange(self.most))
+        chances = -jnp.expm1(-jnp.cumsum(spacings))
+        hazards = (np.log(self.rows) + 10) * _SHARES
+        logs = _log_joint_survival(self.model, state["coords"], jnp.append(jnp.exp(-hazards), 1 / self.periods))
+        table, joints = lax.cummax(-logs[: len(hazards)]), jnp.exp(logs[len(hazards) :])
+        top = -jnp.expm1(-jnp.interp(-jnp.log(chances[::-1]), table, hazards))
+
+        def at(item: tuple[Array, ...]) -> State:
+            count, period, joint, key = item
+            both_key, one_key = jax.random.split(key)
+            undrawn = jnp.maximum(joint - chances[-1], 0) / (1 - chances[-1])
+            both = jnp.sum(chances < joint) + jax.random.binomial(both_key, self.rows - self.most, undrawn)
+            one = jax.random.binomial(one_key, self.rows - both, jnp.maximum(1 / period - joint, 0) / (1 - joint))
+            return _estimates(top, count, self.rows, period) | {"chi_empirical": both / (both + one)}
+
+        items = self.exceedances, self.periods, joints, jax.random.split(count_key, len(joints))
+        return lax.map(at, items) | {"spearman": spearman(state["u"])[0, 1]}
 
 
 class Tail(Estimator):
@@ -69,6 +123,16 @@ class Tail(Estimator):
     x: Annotated[list[Annotated[float, Field(gt=1)]], LISTED] | None = None
     margins: str = "rank"
     conditional: bool = False
+    tail_only: bool = False
+
+    def _check_tail_only(self, world: World, margin: Margin) -> None:
+        truth = world.truth
+        is_closed = not truth.mixing().is_random if isinstance(truth, FieldModel) else "maxima" in truth.abilities
+        if margin.is_estimated or self.conditional or world.design.persistence or not is_closed:
+            raise InputError(
+                "tail_only needs uniform margins, independent rows, no conditional, and a Gaussian, max-stable or "
+                "inverted max-stable model."
+            )
 
     def recipe(self, world: World) -> Recipe:
         rows, thresholds = world.design.rows, np.array(self.thresholds)
@@ -82,4 +146,9 @@ class Tail(Estimator):
         stage = EstimateTail(exceedances, periods, int(exceedances.max()) + 1, margin, has_units, self.conditional)
         outputs = ["spearman", *EtaEstimates._fields, "chi_empirical", *["chi_ht"] * self.conditional]
         seconds, known = 2e-3 + rows * (6e-7 + 1e-6 * margin.is_estimated), {"threshold": thresholds, "x": periods}
+        if self.tail_only:
+            self._check_tail_only(world, margin)
+            bulk = replace(world.simulation, rows=min(rows, _BULK_ROWS))
+            drawn = DrawTail(exceedances, periods, stage.most, world.truth, rows)
+            return Recipe((bulk, drawn), outputs, 4e-3 * len(periods) + 1e-7 * stage.most, len(periods), 1, known)
         return Recipe((world.simulation, stage), outputs, seconds, len(periods), 8 if rows < 5000 else 1, known)
