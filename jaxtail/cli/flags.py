@@ -33,8 +33,8 @@ def path(meaning: str, default: Any = None, form: str = "FILE") -> Flag:
     return flag(str, default, form, meaning)
 
 
-def argument(form: str, meaning: str) -> Flag:
-    return Flag(Annotated[str, Argument(metavar=form, help=meaning, show_default=False)], REQUIRED)
+def argument(form: str, meaning: str, kind: Any = str) -> Flag:
+    return Flag(Annotated[kind, Argument(metavar=form, help=meaning, show_default=False)], REQUIRED)
 
 
 def _number(flag: str, text: str) -> float:
@@ -98,7 +98,7 @@ FEATURES, SPACE, FITTING, TIME = (" ".join(vars(x())) for x in (Features, SpaceO
 SHARED = {
     x.name: _of_option(x.name, x.type, x.default, **x.metadata) for x in fields(FitOptions) + fields(TimeOptions)
 } | {
-    "data": argument("DATA", "A CSV, Excel, Parquet, NetCDF or R file."),
+    "data": argument("DATA", "A CSV, Excel, Parquet, NetCDF or R file. Or several, or a folder or archive.", list[str]),
     "sites": path("A table of site names with x, y or lon, lat."),
     "columns": flag(str, None, "A,B,C", "Use only these columns."),
     "distance": flag(str, None, "chord|planar", "By default chord (km) for lon, lat."),

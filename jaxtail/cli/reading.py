@@ -30,9 +30,9 @@ _FLAGS = {
 READING = {name: flag(str, None, *texts) for name, texts in _FLAGS.items()}
 
 
-def run_on_data(command: Callable[..., None], data: str, **arguments: Any) -> None:
+def run_on_data(command: Callable[..., None], data: list[str], **arguments: Any) -> None:
     """The command gets `data` as a `DataFile`, which it passes on as any path."""
-    file = DataFile(data, **{name: arguments.pop(name) for name in _FLAGS})
+    file = DataFile(*data, **{name: arguments.pop(name) for name in _FLAGS})
     # The output is held back, so that bad input found late still gives only its one line.
     output = io.StringIO()
     try:

@@ -22,9 +22,15 @@ def _shown(name: str, value: Any) -> str:
 
 def command_for(data: Any, sites: Any, dataset: Dataset, given: Mapping[str, Any]) -> str:
     """A command line where the inputs are files, and otherwise a Python call. Then the files' checksums."""
-    files = [data, sites, *(given.get(name) for name in ("covariates", "margins"))]
-    if _is_file(data) and all(x is None or isinstance(x, str | os.PathLike) for x in files):
-        words = ["jaxtail", "analyse", os.fspath(data), *(["--sites", os.fspath(sites)] if sites is not None else [])]
+    paths = getattr(data, "files", ()) if isinstance(data, str) else ()
+    files = [*(paths := paths or [data]), sites, *(given.get(name) for name in ("covariates", "margins"))]
+    if data is not None and all(x is None or isinstance(x, str | os.PathLike) for x in files):
+        words = [
+            "jaxtail",
+            "analyse",
+            *map(os.fspath, paths),
+            *([] if sites is None else ["--sites", os.fspath(sites)]),
+        ]
         for name, value in given.items():
             if name == "formulas":
                 texts = [f"{x} ~ {value[x]}" for x in value] if isinstance(value, Mapping) else np.atleast_1d(value)

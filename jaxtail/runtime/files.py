@@ -1,5 +1,6 @@
 """Writing such that no input is overwritten and no file is left half written."""
 
+import glob
 import os
 import shutil
 import tempfile
@@ -15,6 +16,12 @@ TEMPORARY = ".jaxtail-*.tmp"
 unfinished: set[Path] = set()
 
 
+def _input_files(source: PathLike) -> list[PathLike]:
+    """An input may also be a folder, a pattern, or a label for several `files`."""
+    pattern = os.path.join(glob.escape(os.fspath(source)), "*") if os.path.isdir(source) else os.fspath(source)
+    return [source, *getattr(source, "files", ()), *([] if os.path.isfile(source) else glob.glob(pattern))]
+
+
 def check_output(path: PathLike, inputs: Iterable[object] = ()) -> None:
     """Refuse, before any long work, a path that cannot be written. Inputs that are not paths are ignored."""
     if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
@@ -27,7 +34,7 @@ def check_output(path: PathLike, inputs: Iterable[object] = ()) -> None:
         raise InputError(f"{path}: cannot be written: the file is read-only.")
     if not _is_stream(path) and not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"{path}: cannot be written: the folder {folder} is not writable.")
-    for source in (source for source in inputs if isinstance(source, str | os.PathLike)):
+    for source in (file for each in inputs if isinstance(each, str | os.PathLike) for file in _input_files(each)):
         same_file = exists and os.path.exists(source) and os.path.samefile(path, source)
         if same_file or os.path.realpath(path) == os.path.realpath(source):
             raise InputError(f"{path}: writing here would overwrite the input {source}. Choose another name.")

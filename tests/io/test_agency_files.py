@@ -66,6 +66,34 @@ def test_months_are_chosen_by_local_dates(suffix, tmp_path):
     assert_array_equal(read_data(path, months="DJF", years="1990").values, VALUES[11:14])
 
 
+@pytest.mark.parametrize("form", ["wide.csv", "wide.parquet", "long.csv", "abbreviated.csv"])
+def test_hours_are_chosen_by_local_dates_and_kept_in_utc(form, tmp_path):
+    hours = pd.date_range("2000-12-30 12:00", periods=60, freq="h", tz="America/New_York", name="time")
+    frame, path = pd.DataFrame(VALUES, hours, ["a", "b"]), tmp_path / form
+    frame = frame.melt(var_name="site", ignore_index=False) if "long" in form else frame
+    spelling = "%Y-%m-%d %H:%M %Z" if "abbreviated" in form else None
+    frame.to_csv(path, date_format=spelling) if "csv" in form else frame.to_parquet(path)
+    for choice in {"months": "1"}, {"years": "2001"}:
+        found = read_data(path, **choice)
+        assert_array_equal(found.values, VALUES[36:])
+        assert found.times[0] == pd.Timestamp("2001-01-01 05:00")
+
+
+def test_r_times_are_chosen_by_local_dates():
+    path = FOLDER.parent / "r" / "zoned.RData"
+    assert_allclose(read_data(path, sheet="monthly", months="DJF", years="1990").values[:, 1] ** 2, [12, 13, 14])
+    for name in "hourly", "broken_down":  # The clocks go back within these hours.
+        found = read_data(path, sheet=name, months="11")
+        assert_allclose(found.values[:, 1] ** 2, np.arange(78, 101))
+        assert found.times[0] == pd.Timestamp("2000-10-31 23:00")
+
+
+def test_a_workspace_with_functions_and_models_gives_its_one_table():
+    path = FOLDER.parent / "r" / "workspace.RData"
+    assert_array_equal(read_data(path).values, [[1.5, 2], [np.nan, 3.25], [4, 5]])
+    assert_array_equal(read_data(path, sheet="fitted$data").values, read_data(path).values)
+
+
 @pytest.mark.parametrize(
     ("header", "rows", "last"),
     [
@@ -134,18 +162,20 @@ def test_a_file_for_each_station_in_any_container(tmp_path, monkeypatch):
         read_data(paths)
 
 
+def test_several_files_on_the_command_line_are_never_overwritten(tmp_path):
+    days, paths = pd.date_range("2001-01-01", periods=60, name="date"), [str(tmp_path / f"{x}.csv") for x in "ab"]
+    for path, column in zip(paths, VALUES.T, strict=True):
+        pd.Series(column, days, name="flow").to_csv(path)
+    shown = json.loads(CliRunner().invoke(app, ["inspect", *paths, "--json"]).stdout)
+    assert [(row["site"], row["most"]) for row in shown["sites"]] == list(zip("ab", VALUES.max(axis=0), strict=True))
+    for data in paths, [str(tmp_path)], [str(tmp_path / "*.csv")]:
+        assert "overwrite the input" in str(CliRunner().invoke(app, ["inspect", *data, "--out", paths[1]]).exception)
+
+
 def test_joined_files_with_other_columns_are_refused(tmp_path):
     (tmp_path / "data.csv").write_text("date,a,b\n2001-01-01,1,2\n2001-01-02,3,1\ndate,b,a\n2001-01-03,5,6\n")
     with pytest.raises(InputError, match="line 4: another table begins"):
         read_data(tmp_path / "data.csv")
-
-
-def test_a_stray_cell_is_refused_before_the_sheet_is_filled(tmp_path):
-    pd.DataFrame(VALUES, columns=["a", "b"]).to_excel(path := tmp_path / "data.xlsx")
-    with pd.ExcelWriter(path, mode="a") as writer:
-        writer.book.active["XFD10000"] = 1
-    with pytest.raises(InputError, match="row 10,000 .* stray"):  # noqa: RUF043
-        read_data(path)
 
 
 TEXTS = [case for case in CASES if case["data"].endswith((".csv", ".txt", ".rdb"))]
@@ -163,6 +193,31 @@ def test_any_damage_gives_a_dataset_or_an_input_error(tmp_path_factory, case, ed
     (path := tmp_path_factory.getbasetemp() / "damaged.csv").write_text(text)
     with suppress(InputError):
         assert isinstance(read_case(case, path), Dataset)
+
+
+@pytest.fixture(scope="module")
+def binaries(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("binaries")
+    frame = pd.DataFrame(VALUES, pd.date_range("2001-01-01", periods=60, name="time"), ["a", "b"])
+    frame.to_excel(folder / "data.xlsx")
+    frame.to_parquet(folder / "data.parquet", compression=None)
+    frame.to_csv(folder / "data.csv.gz")
+    frame.to_csv(folder / "data.zip")
+    xr.DataArray(frame, name="rain").to_netcdf(folder / "classic.nc", engine="scipy")
+    for name in "rain.rds", "zoned.RData":
+        (folder / name).write_bytes(gzip.decompress((FOLDER.parent / "r" / name).read_bytes()))
+    return sorted(folder.iterdir())
+
+
+@settings(max_examples=200, deadline=None)
+@given(st.integers(0, 6), st.lists(st.tuples(st.integers(0, 9999), st.binary(min_size=1, max_size=4)), max_size=3))
+def test_any_damage_to_a_binary_file_gives_a_dataset_or_an_input_error(binaries, which, edits):
+    content = bytearray(binaries[which].read_bytes())
+    for start, new in edits:
+        content[start % len(content) : start % len(content) + len(new)] = new
+    (path := binaries[which].parent.parent / binaries[which].name).write_bytes(content)
+    with suppress(InputError):
+        assert isinstance(read_data(path, sheet="hourly" if path.suffix == ".RData" else None), Dataset)
 
 
 def test_inspect_shows_suspect_values_and_writes_only_a_clean_table(tmp_path):

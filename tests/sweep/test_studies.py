@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.stats import binom, kstest, ks_2samp, norm
+from scipy.stats import binom, ks_2samp, kstest, norm
 
 import jaxtail as jt
 from tests.sweep import exact
@@ -360,4 +360,4 @@ def test_a_drawn_tail_of_a_million_rows_has_the_exact_means(tmp_path):
 def test_drawing_only_the_tail_is_refused_where_it_would_not_be_exact(change):
     estimator = {"method": "tail", "margins": "uniform", "threshold": 0.9, "tail_only": True}
     with pytest.raises(jt.InputError, match="tail_only needs"):
-        jt.plan_sweep({"model": {"name": "gaussian"}, "estimator": estimator}, replicates=1, overrides=change)
+        jt.plan_sweep({"replicates": 1, "model": {"name": "gaussian"}, "estimator": estimator}, overrides=change)

@@ -19,6 +19,7 @@ from jaxtail.errors import InputError, option
 from jaxtail.io.readers.coordinates import coordinate_columns
 from jaxtail.io.readers.layouts.netcdf import is_zarr
 from jaxtail.io.readers.layouts.r_data import RData
+from jaxtail.io.readers.reading import DataFile, label_of
 from jaxtail.io.readers.sites import site_names
 from jaxtail.io.readers.table import MOST_SITES, Table, check_bytes, check_size
 from jaxtail.io.readers.text import begins_with
@@ -53,6 +54,7 @@ def _is_archive(path: Path) -> bool:
 
 
 def _paths(source: Any) -> list[Path] | None:
+    source = source.files if isinstance(source, DataFile) and source.files else source
     if isinstance(source, list | tuple) and source and all(isinstance(each, str | os.PathLike) for each in source):
         return [Path(each) for each in source]
     if not isinstance(source, str | os.PathLike):
@@ -89,10 +91,6 @@ class _Unpacker:
         with zipfile.ZipFile(path) as archive:
             names = sorted(x for x in archive.namelist() if x and not x.endswith("/") and not _is_hidden(x))
             return [self._copy(archive.open(name), name, f"{path}/{name}") for name in names]
-
-
-def label_of(source: Any) -> str:
-    return f"{source[0]} and {len(source) - 1} more" if isinstance(source, list | tuple) else str(source)
 
 
 @contextmanager
@@ -156,4 +154,6 @@ def joined(parts: Sequence[Part], source: str) -> tuple[Table, pd.Index]:
     table = Table(
         source, names.tolist(), list(whole.T), notes=(f"Joined the {len(parts):,} files of {source}.", *notes)
     )
+    if offsets := [part.table.offsets for part in parts if part.table.offsets is not None]:
+        table = replace(table, offsets=pd.concat(offsets).groupby(level=0).first())
     return replace(table, sites=_sites(parts, source)), times

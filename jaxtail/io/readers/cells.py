@@ -64,9 +64,10 @@ def _parse_plain(table: Table, column: int, reading: Reading) -> np.ndarray | No
     cells = table.columns[column]
     if cells.dtype.kind in "fiu":
         return np.where(np.isnan(cells), np.nan, cells).astype(float)  # R's NA is a NaN that raises warnings.
-    if table.is_text and reading.decimal_mark != "," and _PLAIN.fullmatch("".join(cells)):
+    codes, distinct = table.distinct(column)
+    if table.is_text and reading.decimal_mark != "," and _PLAIN.fullmatch("".join(distinct)):
         with suppress(ValueError):
-            return np.where(cells == "", "nan", cells).astype(float)
+            return np.where(distinct == "", "nan", distinct).astype(float)[codes]
     return None
 
 

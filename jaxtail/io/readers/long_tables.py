@@ -15,7 +15,7 @@ from jaxtail.io.readers.quality import describing_columns, screened
 from jaxtail.io.readers.reading import Reading
 from jaxtail.io.readers.table import Table, check_size, require_in
 from jaxtail.io.readers.text import keyword
-from jaxtail.io.readers.times import label_columns, read_times
+from jaxtail.io.readers.times import label_columns, local_offsets, read_times
 
 _HEIGHT_HEADERS = ("alt", "altitude", "elev", "elevation")
 _ELEMENT_HEADERS = ("element", "variable", "parameter", "param", "datatype")
@@ -49,7 +49,7 @@ def of_one_element(table: Table, reading: Reading) -> tuple[Table, Reading]:
 
 
 def is_of_one_site(table: Table) -> bool:
-    return any(names_a_site(name) and table.text(i).nunique() == 1 for i, name in enumerate(table.headers))
+    return any(names_a_site(name) and len(table.labels(i)[1]) == 1 for i, name in enumerate(table.headers))
 
 
 def find_long(table: Table, reading: Reading, expected: Collection[str]) -> Long | None:
@@ -90,7 +90,7 @@ def find_long(table: Table, reading: Reading, expected: Collection[str]) -> Long
 
 def _site_column(table: Table, candidates: list[int], headed: list[int], expected: Collection[str]) -> int | None:
     def merit(column: int) -> tuple[int, bool, int]:
-        names = set(table.text(column)) - {""}
+        names = set(table.labels(column)[1]) - {""}
         return sum(name in expected for name in names), column in headed, len(names)
 
     return max(candidates, key=merit, default=None)
@@ -98,10 +98,10 @@ def _site_column(table: Table, candidates: list[int], headed: list[int], expecte
 
 def _looks_long(table: Table, times: dict[int, str], site: int | None, is_headed: bool, has_axes: bool) -> bool:
     if not times:
-        return site is not None and is_headed and 1 < table.text(site).nunique() < len(table)
+        return site is not None and is_headed and 1 < len(table.labels(site)[1]) < len(table)
     if site is None and not has_axes:
         return False
-    if is_headed and site is not None and 1 < table.text(site).nunique() <= len(table) / 4:
+    if is_headed and site is not None and 1 < len(table.labels(site)[1]) <= len(table) / 4:
         return True  # Even if its sites share no time
     # A wide table may have a column of remarks, and a time repeated by mistake.
     return len(_groups(table, times)[1]) < len(table) * (1 if is_headed else 0.75)
@@ -109,11 +109,11 @@ def _looks_long(table: Table, times: dict[int, str], site: int | None, is_headed
 
 def _groups(table: Table, columns: Collection[int]) -> tuple[np.ndarray, np.ndarray]:
     """Each row's number among the distinct rows of these columns, and where each of those first occurs."""
-    codes = np.zeros(len(table), np.int64)
-    for column in columns:
-        own, distinct = pd.factorize(table.text(column))
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    return codes, np.flatnonzero(~pd.Series(codes).duplicated())
+    codes = None
+    for own, distinct in map(table.labels, columns):
+        codes = own if codes is None else pd.factorize(codes * np.int64(len(distinct)) + own)[0]
+    assert codes is not None
+    return codes, np.flatnonzero(~pd.Series(codes, copy=False).duplicated())
 
 
 def widen(table: Table, long: Long, reading: Reading, locating: bool) -> tuple[Table, pd.Index | None]:
@@ -130,22 +130,26 @@ def widen(table: Table, long: Long, reading: Reading, locating: bool) -> tuple[T
     if "" in names:
         raise places.error("the site is missing.", row=names.index(""), column=long.site)
 
-    times, notes = read_times(table.rows(first_rows), long.times, reading.date_order, will_sort=True)
+    times, notes = read_times(stamped := table.rows(first_rows), long.times, reading.date_order, will_sort=True)
+    offsets = local_offsets(stamped, long.times, reading.date_order, times)
     if times is not None:  # Stations in different zones spell one time in different ways.
         stamps, times = times, times.unique().sort_values()
         row = times.get_indexer(stamps)[row]
-    if repeat := first_repeat(row * len(names) + column):
+    cells, shape = table.columns[long.value], (len(first_rows if times is None else times), len(names))
+    is_taken = np.zeros(shape, bool)
+    is_taken[row, column] = True
+    if is_taken.sum() < len(cells) and (repeat := first_repeat(row * len(names) + column)):
         cause = f"site '{names[column[repeat[1]]]}' already has a value for this time, on {table.place(repeat[0])}."
         raise table.error(f"{cause} Keep one. If columns were misjudged, give {option('layout')}.", row=repeat[1])
 
-    cells, shape = table.columns[long.value], (len(first_rows if times is None else times), len(names))
-    wide = np.full(shape, np.nan) if cells.dtype.kind in "fiu" else np.full(shape, "", object)
+    wide = np.full(shape, np.nan, order="F") if cells.dtype.kind in "fiu" else np.full(shape, "", object, order="F")
     lines = np.zeros(shape, np.int32)
     wide[row, column], lines[row, column] = cells, table.numbers
     site = "coordinates" if long.site is None else repr(table.headers[long.site])
     notes.append(f"{table.source} is a long table, with sites by {site} and values in {table.headers[long.value]!r}.")
     sites = _own_sites(table, axes, names, column) if axes and locating else table.sites
-    return replace(table, headers=names, columns=list(wide.T), lines=lines, sites=sites).with_notes(notes), times
+    table = replace(table, headers=names, columns=list(wide.T), lines=lines, sites=sites, offsets=offsets)
+    return table.with_notes(notes), times
 
 
 def _own_sites(table: Table, axes: list[int], names: list[str], site_of_row: np.ndarray) -> Table:

@@ -13,17 +13,17 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import clean_name, first_repeat
 from jaxtail.errors import InputError
 from jaxtail.io.readers.arrangements import aligned, with_times_as_rows, without_coordinate_rows
-from jaxtail.io.readers.bundles import Member, Part, joined, label_of, members_of
+from jaxtail.io.readers.bundles import Member, Part, joined, members_of
 from jaxtail.io.readers.cells import check_columns, parse_numbers
 from jaxtail.io.readers.coordinates import coordinate_columns, names_a_site
 from jaxtail.io.readers.long_tables import find_long, is_of_one_site, of_one_element, widen
 from jaxtail.io.readers.quality import describing_columns, screened, with_traces
-from jaxtail.io.readers.reading import DataFile, Reading
+from jaxtail.io.readers.reading import DataFile, Reading, label_of
 from jaxtail.io.readers.registry import open_table
 from jaxtail.io.readers.selection import select_rows
 from jaxtail.io.readers.sites import checked_distance, locate, match_names, site_names
 from jaxtail.io.readers.table import Table, check_size, require_in
-from jaxtail.io.readers.times import label_columns, read_times, without_repeating_seasons
+from jaxtail.io.readers.times import label_columns, local_offsets, read_times, without_repeating_seasons
 
 # What has been read needs no second reading, which would take longer than a fit to maxima.
 _checked = WeakKeyDictionary[Dataset, tuple]()
@@ -104,7 +104,7 @@ def _read(data: Any, sites: Any, columns: Any, distance: Any, options: dict[str,
     known = None if places is None else site_names(places, table.headers)
     if places is not None and known and _is_unnamed(table, available, set(known)):
         table = _named_by_position(table, available, places, known)
-    keep, notes = select_rows(table.source, len(table), times, reading)
+    keep, notes = select_rows(table, times, reading)
     if not keep.all():
         table, times = table.rows(keep), None if times is None else times[keep]
 
@@ -194,6 +194,7 @@ def _laid_wide(
     if wanted:  # Otherwise a season that repeats may be the sign of a long table.
         roles = without_repeating_seasons(table, roles)
     times, notes = read_times(table, roles, reading.date_order)
+    table = replace(table, offsets=local_offsets(table, roles, reading.date_order, times))
     flags = {column for column in describing_columns(table) if table.headers[column] not in named}
     available = sorted({*range(len(table.headers))} - {*roles, *flags})
     notes += [
@@ -207,7 +208,8 @@ def _without_spacer_rows(table: Table) -> Table:
     if not table.is_text:
         return table
     keep = np.ones(len(table), bool)
-    for row in np.flatnonzero([not cell.strip() for cell in table.columns[0]]):
+    codes, labels = table.labels(0)
+    for row in np.flatnonzero((labels == "")[codes]):
         keep[row] = any(cells[row].strip() for cells in table.columns)
     if not keep.any():
         raise table.error("there are no rows below the header.")

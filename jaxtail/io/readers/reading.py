@@ -75,16 +75,21 @@ def as_flags(options: Mapping[str, str]) -> list[str]:
     return [word for name, text in options.items() for word in (f"--{name.replace('_', '-')}", text)]
 
 
+def label_of(source: Any) -> str:
+    return f"{source[0]} and {len(source) - 1} more" if isinstance(source, list | tuple) else str(source)
+
+
 class DataFile(str):
     """A path that carries its options to `read_data`, through any function that takes data.
 
-    `dataset` is what was first read from it.
+    If it stands for several `files`, it is only their label. `dataset` is what was first read from it.
     """
 
     options: dict[str, str]
+    files: tuple[str, ...]
     dataset: "Dataset | None" = None
 
-    def __new__(cls, path: str, **options: Any) -> Self:
-        file = super().__new__(cls, path)
-        file.options = Reading.of(options).given
+    def __new__(cls, *paths: str, **options: Any) -> Self:
+        file = super().__new__(cls, label_of(paths) if paths[1:] else paths[0])
+        file.options, file.files = Reading.of(options).given, paths if paths[1:] else ()
         return file

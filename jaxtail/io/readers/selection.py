@@ -9,17 +9,21 @@ from jaxtail.data.dataset import are_years
 from jaxtail.data.seasons import month_span
 from jaxtail.errors import InputError, option, spelled
 from jaxtail.io.readers.reading import Reading
+from jaxtail.io.readers.table import Table
 
 
-def select_rows(source: str, count: int, times: pd.Index | None, reading: Reading) -> tuple[np.ndarray, list[str]]:
-    """Which rows to keep, and a note on it if that is not all of them."""
+def select_rows(table: Table, times: pd.Index | None, reading: Reading) -> tuple[np.ndarray, list[str]]:
+    """Which rows to keep, and a note on it if that is not all of them. Months and years go by local time."""
+    source, count, local = table.source, len(table), times
+    if table.offsets is not None and times is not None:
+        local = times + pd.TimedeltaIndex(table.offsets.reindex(times)).fillna(pd.Timedelta(0))
     keep, asked = np.ones(count, bool), []
     next_year = np.zeros(count, bool)
     if reading.months not in ("", "all"):
         months = _chosen_months(reading.months)
-        if not isinstance(times, pd.DatetimeIndex):
+        if not isinstance(local, pd.DatetimeIndex):
             raise _undated(source, "months")
-        month = times.month.to_numpy() - 1
+        month = local.month.to_numpy() - 1
         keep &= months[month]
         if months[0] and not months.all():  # A season that crosses New Year belongs to the year in which it ends.
             next_year = month > np.flatnonzero(~months)[-1]
@@ -28,7 +32,7 @@ def select_rows(source: str, count: int, times: pd.Index | None, reading: Readin
         spans = _year_spans(reading.years)
         if times is None or not (isinstance(times, pd.DatetimeIndex) or are_years(times)):
             raise _undated(source, "years")
-        year = np.asarray(times.year if isinstance(times, pd.DatetimeIndex) else times) + next_year
+        year = np.asarray(local.year if isinstance(local, pd.DatetimeIndex) else times) + next_year
         keep &= np.any([(first <= year) & (year <= last) for first, last in spans], axis=0)
         asked.append(option("years", reading.years))
     if (step := int(reading.thin or 1)) > 1:

@@ -1,7 +1,7 @@
 """Cells under headers, from a file or from memory, that can say where each one came from, within limits on size."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -28,7 +28,8 @@ class Table:
     `lines` numbers the rows in `unit`s as the source does, or each cell if they came from a long table; None counts
     from 0. `delimiter` is None unless the cells are a file's text. `sites` holds the source's own coordinates.
     `naming` says whether the headers were made up, and how. In a bare table no header came from the cells: every
-    column is a site, and any times are in `times`.
+    column is a site, and any times are in `times`. `offsets` says how far local time is ahead of each time that
+    was converted to UTC.
     """
 
     source: str
@@ -43,6 +44,8 @@ class Table:
     is_bare: bool = False
     times: pd.Index | None = None
     may_be_long: bool = True
+    offsets: pd.Series | None = None
+    _labelled: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else len(() if self.lines is None else self.lines)
@@ -81,11 +84,19 @@ class Table:
         except TypeError:  # Cells such as lists
             return pd.factorize(np.array([str(cell) for cell in self.columns[column]], object))
 
+    def labels(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """As `distinct`, for the cells as trimmed text, which is empty where a cell holds nothing."""
+        if column not in self._labelled:
+            codes, distinct = self.distinct(column)
+            texts = [unguard(clean_name(cell)) if self.is_text else _label(cell) for cell in distinct]
+            # Nulls have code −1.
+            merged, labels = pd.factorize(np.array([*texts, *[""] * bool((codes < 0).any())], object))
+            self._labelled[column] = merged.astype(np.int32)[codes], labels
+        return self._labelled[column]
+
     def text(self, column: int) -> pd.Series:
-        """A column as trimmed text, empty where a cell holds nothing."""
-        codes, distinct = self.distinct(column)
-        texts = [unguard(clean_name(cell)) if self.is_text else _label(cell) for cell in distinct]
-        return pd.Series(np.array([*texts, ""], object)[codes], dtype=object)  # Nulls have code −1.
+        codes, labels = self.labels(column)
+        return pd.Series(labels[codes], dtype=object, copy=False)
 
     def with_notes(self, notes: Iterable[str]) -> "Table":
         return replace(self, notes=(*self.notes, *notes))

@@ -95,6 +95,25 @@ def _role(table: Table, column: int) -> str | None:
     return "year" if numbers.between(1700, 2300).all() and numbers.is_unique else "index"
 
 
+def _time_columns(roles: dict[int, str]) -> dict[str, int]:
+    """By role, in the table's order."""
+    columns = {role: column for column, role in reversed(roles.items()) if role != "index"}
+    if "date" in columns:
+        columns = {role: columns[role] for role in ("date", "time", "hour", "minute", "zone") if role in columns}
+    return dict(sorted(columns.items(), key=lambda item: item[1]))
+
+
+def local_offsets(table: Table, roles: dict[int, str], order: str, times: pd.Index | None) -> pd.Series | None:
+    """For `Table.offsets`, from the times that `read_times` found. Stations in several zones go by the first."""
+    columns, zone = _time_columns(roles), re.compile(f"{_ZONE.pattern}|{_OFFSET.pattern}")
+    if not isinstance(times, pd.DatetimeIndex):
+        return None
+    if "zone" not in columns and not any(zone.search(table.labels(column)[1][0]) for column in columns.values()):
+        return None
+    parts = {role: table.text(i).str.replace(zone, "", regex=True) for role, i in columns.items() if role != "zone"}
+    return pd.Series(pd.DatetimeIndex(_assemble(parts, order)) - times, times)[~times.duplicated()]
+
+
 def read_times(
     table: Table, roles: dict[int, str], order: str, will_sort: bool = False
 ) -> tuple[pd.Index | None, list[str]]:
@@ -108,12 +127,9 @@ def read_times(
         for column, role in roles.items()
         if role == "index" or (role == "year" and not names_a_time(table.headers[column]))
     ]
-    columns = {role: column for column, role in reversed(roles.items()) if role != "index"}
-    if not columns:
+    if not (columns := _time_columns(roles)):
         return None, notes
-    if "date" in columns:
-        columns = {role: columns[role] for role in ("date", "time", "hour", "minute", "zone") if role in columns}
-    parts = {role: table.text(column) for role, column in sorted(columns.items(), key=lambda item: item[1])}
+    parts = {role: table.text(column) for role, column in columns.items()}
     for role, text in parts.items():
         for row in np.flatnonzero(text.str.casefold().isin(MISSING))[:1]:
             raise table.error("the time is missing. Fill it in, or remove the row.", row=int(row), column=columns[role])

@@ -1,9 +1,9 @@
 """Splitting a CSV or TSV file into a header and cells."""
 
 import csv
-import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, pairwise, takewhile
 from pathlib import Path
@@ -14,11 +14,14 @@ import numpy as np
 from jaxtail.data.names import clean_name, unguard
 from jaxtail.errors import InputError
 from jaxtail.io.readers.base import Reader, Request
-from jaxtail.io.readers.layouts.preambles import NUMBER_OR_DATE, body_of
+from jaxtail.io.readers.layouts.bulk_text import split_in_bulk
+from jaxtail.io.readers.layouts.preambles import NUMBER_OR_DATE, Body, body_of, with_marked_traces
 from jaxtail.io.readers.table import MISSING, Table, check_size
 from jaxtail.io.readers.text import read_text
 
 _SAMPLE_LINES = 200
+# In a file with more characters, only so many lines are split here, if the others are regular.
+_BULKY, _TOP_LINES = 1_000_000, 400
 
 
 class DelimitedText(Reader):
@@ -33,11 +36,35 @@ class DelimitedText(Reader):
             text = text[declared.end() - 1 :]
         delimiter = declared[1] if declared else _find_delimiter(text)
         check_size(source, text.count("\n") + (0 if delimiter == " " else text.count(delimiter)))
-        top = takewhile(lambda line: line.startswith("#") or not line.strip(), io.StringIO(text))
+        top = takewhile(lambda line: line.startswith("#") or not line.strip(), _lines(text))
         comments = [line.lstrip("#").strip() for line in top]
-        body = body_of(*_split(text, delimiter, request.label), comments, delimiter, request.label)
-        table = table_of_rows(request.label, "line", body.lines, body.rows)
-        return replace(table, delimiter=delimiter, notes=(*notes, *body.notes, *table.notes), sites=body.sites)
+        found = _in_bulk(text, delimiter, comments, request.label) if len(text) > _BULKY else None
+        body, table = found or _line_by_line(text, delimiter, comments, request.label)
+        table = replace(table, delimiter=delimiter, notes=(*notes, *body.notes, *table.notes), sites=body.sites)
+        return with_marked_traces(table, comments)
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
+def _line_by_line(text: str, delimiter: str, comments: list[str], path: str) -> tuple[Body, Table]:
+    body = body_of(*_split(text, delimiter, path), comments, delimiter, path)
+    return body, table_of_rows(path, "line", body.lines, body.rows)
+
+
+def _in_bulk(text: str, delimiter: str, comments: list[str], path: str) -> tuple[Body, Table] | None:
+    """The same table, or None if the lines below the top ones are not simply more rows."""
+    start = sum(map(len, islice(_lines(text), _TOP_LINES)))
+    try:
+        body, top = _line_by_line(text[:start], delimiter, comments, path)
+    except InputError:  # The top may end within a cell, or within the prose above the table.
+        return None
+    rest = split_in_bulk(text, start, delimiter, top.headers[0] or "#")
+    if rest is None or len(rest) != len(top.headers) or len(top) < _TOP_LINES / 2:
+        return None
+    lines = np.concatenate([top.numbers, np.arange(len(rest[0])) + _TOP_LINES + 1], dtype=np.int32)
+    return body, replace(top, columns=[np.concatenate([cells, rest.pop(0)]) for cells in top.columns], lines=lines)
 
 
 def table_of_rows(path: str, unit: str, lines: list[int], rows: list[list[str]]) -> Table:
@@ -74,7 +101,7 @@ def table_of_rows(path: str, unit: str, lines: list[int], rows: list[list[str]])
 
 def _find_delimiter(text: str) -> str:
     """The delimiter that splits most lines into the same number of cells."""
-    content = (line for line in io.StringIO(text) if line.strip() and not line.startswith("#"))
+    content = (line for line in _lines(text) if line.strip() and not line.startswith("#"))
     sample = [re.sub(r'"[^"]*"', "text", line) for line in islice(content, _SAMPLE_LINES)]
 
     def agreement(delimiter: str) -> int:
@@ -90,7 +117,7 @@ def _split(text: str, delimiter: str, path: str) -> tuple[list[int], list[list[s
     """The rows that are not blank lines or comments, with their line numbers."""
     if '" ' in text and delimiter != " ":
         text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
-    uncommented = ("\n" if _is_comment(line, delimiter) else line for line in io.StringIO(text))
+    uncommented = ("\n" if _is_comment(line, delimiter) else line for line in _lines(text))
     reader = csv.reader(uncommented, delimiter=delimiter, skipinitialspace=True, strict=True)
     lines, rows, line = [], [], 1
     try:

@@ -17,7 +17,7 @@ from jaxtail.io.readers.table import MOST_CELLS, Table, check_bytes
 from jaxtail.io.readers.text import begins_with
 
 _OLD_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_PREVIEW_ROWS = 50
+_PREVIEW_ROWS, _MOST_BLANK = 50, 5_000_000
 
 
 class Excel(Reader):
@@ -57,9 +57,12 @@ def _rows(book: pd.ExcelFile, name: str, request: Request, count: int | None = N
 def _check_extent(sheet: Any, source: str) -> None:
     """One stray cell far from the table would have every cell up to it filled in."""
     sheet.reset_dimensions()
-    width = 0
+    width, filled = 0, 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        if any(cell is not None for cell in row) and number * (width := max(width, len(row))) > MOST_CELLS:
+        if not (count := len(row) - row.count(None)):
+            continue
+        width, filled = max(width, len(row)), filled + count
+        if number * width > min(MOST_CELLS, _MOST_BLANK + 20 * filled):
             raise InputError(f"{source}: a cell in row {number:,} makes the sheet too large. If it is stray, clear it.")
 
 

@@ -46,7 +46,8 @@ class NetCdf(Reader):
         options: dict[str, Any] = {"engine": engine}
         if is_zarr(source):
             options = {"engine": require_extra("zarr", "zarr", "Reading Zarr").__name__, "consolidated": False}
-        with xarray.open_dataset(source, decode_cf=False, **options) as contents:
+        with xarray.open_dataset(source, decode_cf=False, create_default_indexes=False, **options) as contents:
+            check_size(request.label, sum(contents.sizes[name] for name in contents.dims if name in contents.coords))
             return self._table(contents, request)
 
 

@@ -107,14 +107,13 @@ def _without_repeats(body: Body, source: str) -> Body:
     return Body([lines[i] for i in kept], [rows[i] for i in kept], body.sites, [*body.notes, note])
 
 
-def _with_traces(body: Body, comments: Sequence[str], source: str) -> Body:
+def with_marked_traces(table: Table, comments: Sequence[str]) -> Table:
     """Where a comment on a column says that −1 stands for one."""
-    for column, name in enumerate(cell.strip() for cell in body.rows[0]):
+    for name, cells in zip(table.headers, table.columns, strict=True):
         if name and any(text.startswith(name + " ") and _TRACE.search(text) for text in comments):
-            for row in (row for row in body.rows[1:] if row[column : column + 1] == ["-1"]):
-                row[column] = "0"
-            body.notes.append(f"In '{name}' of {source}, -1 marks a trace, and was taken as 0.")
-    return body
+            cells[cells == "-1"] = "0"
+            table = table.with_notes([f"In '{name}' of {table.source}, -1 marks a trace, and was taken as 0."])
+    return table
 
 
 def body_of(lines: list[int], rows: Rows, comments: Sequence[str], delimiter: str, source: str) -> Body:
@@ -124,4 +123,4 @@ def body_of(lines: list[int], rows: Rows, comments: Sequence[str], delimiter: st
     if not body.rows or not _could_be_header(body.rows[0]):
         return body
     body = body._replace(sites=body.sites or _stations([text.split() for text in comments], source))
-    return _with_traces(_without_repeats(body, source), comments, source)
+    return _without_repeats(body, source)

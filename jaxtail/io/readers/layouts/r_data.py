@@ -1,10 +1,10 @@
 """The data frames and matrices in R's .rds and .RData files."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ import pandas as pd
 from jaxtail.errors import require_extra
 from jaxtail.io.readers.base import Reader, Request, choose_table
 from jaxtail.io.readers.table import Table, array_table, check_bytes, frame_table
-from jaxtail.io.readers.times import are_whole_days
 
 
 class RData(Reader):
@@ -25,40 +24,83 @@ class RData(Reader):
 
     def _table(self, source: Any, request: Request) -> Table:
         rdata = require_extra("rdata", "r", "Reading R data")
+        from jaxtail.io.readers.layouts.r_stream import parse_r_file
+
         check_bytes(source, source.stat().st_size)
-        classes: dict[Any, Any] = {"Date": _dates, "POSIXct": _times, "POSIXlt": _broken_down}
-        classes |= {"ts": _series, "zoo": _indexed, "xts": _indexed}
+        classes: dict[Any, Any] = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates, "POSIXct": _times}
+        classes |= {"POSIXlt": _broken_down, "ts": _series, "zoo": _indexed, "xts": _indexed}
         with warnings.catch_warnings(action="ignore"):  # Other classes, such as tibbles, read as their base class.
-            contents = rdata.read_rds(source, constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
-        found = _tables(contents, "", request.label)
-        tables = {name: replace(table, lines=np.arange(len(table)) + 1) for name, table in found if len(table)}
+            parsed = parse_r_file(source, request.label)
+
+            def convert(node: Any) -> Any:
+                return rdata.conversion.convert(replace(parsed, object=node), classes)
+
+            found, asked = list(_rectangles(parsed.object, "", convert)), request.reading
+            wanted = [x for x in found if not x.is_in_model or x.name in (asked.sheet, asked.sites_sheet)] or found
+            tables = {x.name: table for x in wanted if (table := _table_of(convert(x.node), request.label))}
         return choose_table(request, "object", tables, tables.__getitem__)
 
 
-def _tables(value: Any, name: str, source: str) -> Iterator[tuple[str, Table]]:
-    if isinstance(value, dict):
-        for key, item in value.items():
-            yield from _tables(item, f"{name}${key}" if name else str(key), source)
-    elif isinstance(value, np.ndarray) and value.ndim == 2:
-        yield name, array_table(value, source)
-    elif getattr(value, "ndim", 0) == 2:
+class _Rectangle(NamedTuple):
+    name: str
+    node: Any
+    is_in_model: bool  # that is, in a list with a class
+
+
+def _pairs(node: Any, convert: Callable[[Any], Any]) -> Iterator[tuple[str, Any]]:
+    while node is not None and node.info.type.name == "LIST":
+        yield str(convert(node.tag)) if node.tag else "", node.value[0]
+        node = node.value[1]
+
+
+def _rectangles(node: Any, name: str, convert: Callable[[Any], Any], is_in_model: bool = False) -> Iterator[_Rectangle]:
+    """The data frames and matrices. Nothing else is converted, so that functions and the like do no harm."""
+    kind = node.info.type.name
+    if kind not in ("LIST", "VEC", "LGL", "INT", "REAL", "STR"):
+        return
+    attributes = dict(_pairs(node.attributes, convert))
+    classes = convert(attributes["class"]).tolist() if "class" in attributes else []
+    if "data.frame" in classes or ("dim" in attributes and kind != "VEC"):
+        yield _Rectangle(name, node, is_in_model)
+    elif kind == "LIST" or (kind == "VEC" and "names" in attributes):
+        items = _pairs(node, convert) if kind == "LIST" else zip(convert(attributes["names"]), node.value, strict=True)
+        for key, item in items:
+            yield from _rectangles(item, f"{name}${key}" if name else str(key), convert, is_in_model or bool(classes))
+
+
+def _table_of(value: Any, source: str) -> Table | None:
+    if getattr(value, "ndim", 0) != 2:
+        return None
+    if isinstance(value, np.ndarray):
+        table = array_table(value, source)
+    else:
         frame = value if isinstance(value, pd.DataFrame) else value.to_pandas()
         if frame.index.equals(pd.RangeIndex(1, len(frame) + 1)):  # R's default row names
             frame = frame.reset_index(drop=True)
-        yield name, frame_table(frame, source)
+        table = frame_table(frame, source)
+    return replace(table, lines=np.arange(len(table)) + 1)
+
+
+def _zone(attributes: Mapping[str, Any]) -> str:
+    zone = str(next(iter(attributes.get("tzone", ())), ""))
+    return "" if zone in ("UTC", "GMT") else zone
+
+
+def _column(times: pd.DatetimeIndex) -> np.ndarray:
+    """Only as text do times keep their offsets in rdata's data frames."""
+    return times.to_numpy() if times.tz is None else np.array(times.astype(str), str)
 
 
 def _times(seconds: Any, attributes: Mapping[str, Any]) -> np.ndarray:
     times = pd.to_datetime(np.ma.filled(np.ma.asarray(seconds, float), np.nan), unit="s")
-    if zone := next(iter(attributes.get("tzone", ())), ""):
-        local = times.tz_localize("UTC").tz_convert(str(zone)).tz_localize(None)
-        times = local if are_whole_days(local) else times
-    return times.to_numpy()
+    return _column(times.tz_localize("UTC").tz_convert(zone) if (zone := _zone(attributes)) else times)
 
 
 def _broken_down(parts: Any, attributes: Mapping[str, Any]) -> np.ndarray:
     named = {"year": parts["year"] + 1900, "month": parts["mon"] + 1, "day": parts["mday"], "hour": parts["hour"]}
-    return pd.to_datetime(pd.DataFrame(named | {"minute": parts["min"], "second": parts["sec"]})).to_numpy()
+    times = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(named | {"minute": parts["min"], "second": parts["sec"]})))
+    zone = _zone(attributes)
+    return _column(times.tz_localize(zone, np.asarray(parts["isdst"]) > 0, "NaT") if zone else times)
 
 
 def _dates(days: Any, attributes: Mapping[str, Any]) -> np.ndarray:
@@ -81,5 +123,5 @@ def _series(matrix: Any, attributes: Mapping[str, Any]) -> Any:
 
 def _indexed(matrix: Any, attributes: Mapping[str, Any]) -> Any:
     index = attributes["index"]
-    is_seconds = "xts" in attributes["class"] and index.dtype.kind != "M"
+    is_seconds = "xts" in attributes["class"] and index.dtype.kind in "fi"
     return _with_times(matrix, _times(index, attributes) if is_seconds else index)
