@@ -52,16 +52,24 @@ def read_questions(path: str) -> list[dict[str, Any]]:
 
 
 def site_numbers(flag: str, text: str) -> list[float] | dict[str, float]:
-    """As `flags.numbers`, or from a table whose first column names the sites and whose last has the numbers."""
-    from jaxtail.io.readers.cells import parse_numbers
+    """As `flags.numbers`, or from a table of sites, whose last column of numbers is taken."""
+    import numpy as np
+
+    from jaxtail.io.readers.cells import holds_numbers, parse_numbers
+    from jaxtail.io.readers.coordinates import names_a_site
     from jaxtail.io.readers.reading import Reading
     from jaxtail.io.readers.registry import open_table
 
     if not os.path.isfile(text):
         return flags.numbers(flag, text)
     table = open_table(text, Reading(), of_sites=True)
-    if len(table.headers) < 2 or table.text(0).duplicated().any():
+    table = table.rows(np.any([table.text(i) != "" for i in range(len(table.headers))], axis=0))
+    names = next((i for i, header in enumerate(table.headers) if names_a_site(header)), 0)
+    others = [i for i in range(len(table.headers)) if i != names]
+    if not others or table.text(names).duplicated().any():
         raise table.error("it needs a column with each site's name once, and a last column of numbers.")
-    return dict(
-        zip(table.text(0), parse_numbers(table, [len(table.headers) - 1], Reading())[:, 0].tolist(), strict=True)
-    )
+    last = max(others, key=lambda i: (holds_numbers(table, i, Reading()), i))
+    numbers = parse_numbers(table, [last], Reading())[:, 0]
+    for row in np.flatnonzero(np.isnan(numbers))[:1]:
+        raise table.error("the number is missing.", row=int(row), column=last)
+    return dict(zip(table.text(names), numbers.tolist(), strict=True))

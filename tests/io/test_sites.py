@@ -74,3 +74,12 @@ def test_unnamed_data_take_the_names_of_the_sites_in_order():
 def test_unknown_distance():
     with pytest.raises(InputError, match="Did you mean 'chord'"):
         read_data(DATA, POSITIONS, distance="cord")
+
+
+@pytest.mark.parametrize(
+    "text", ["value,site\n2.5,Hill\n,\n4,Coast\n", "gauge,value,remark\nHill,2.5,checked\nCoast,4,new\n"]
+)
+def test_a_table_of_weights_may_have_its_columns_in_any_order(text, saved):
+    assert site_numbers("--weights", str(saved(text))) == {"Hill": 2.5, "Coast": 4}
+    with pytest.raises(InputError, match="line 2, column 'value': the number is missing"):
+        site_numbers("--weights", str(saved(text.replace("2.5", ""))))
