@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxtail.cli.questions import site_numbers
 from jaxtail.errors import InputError
 from jaxtail.io.readers.read import read_data
 from jaxtail.space.sites import Sites
