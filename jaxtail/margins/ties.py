@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+import scipy
 
 from jaxtail.errors import option
 
@@ -38,8 +38,8 @@ def _impute(rng: np.random.Generator, z: np.ndarray, lower: np.ndarray, upper: n
         weights = 2 * rng.gamma((_DEGREES + sites) / 2, size=len(z)) / (_DEGREES + np.sum(gaps @ precision * gaps, 1))
         for site, row in enumerate(precision):
             mean, deviation = z[:, site] - (z @ row - centre @ row) / row[site], (weights * row[site]) ** -0.5
-            low, high = (ndtr((bound[:, site] - mean) / deviation) for bound in (lower, upper))
-            draw = ndtri(np.clip(rng.uniform(low, high), 1e-15, 1 - 1e-15))
+            low, high = (scipy.special.ndtr((bound[:, site] - mean) / deviation) for bound in (lower, upper))
+            draw = scipy.special.ndtri(np.clip(rng.uniform(low, high), 1e-15, 1 - 1e-15))
             z[:, site] = np.clip(mean + deviation * draw, lower[:, site], upper[:, site])
     return z
 
@@ -55,14 +55,19 @@ def conditional_places(rng: np.random.Generator, values: np.ndarray, threshold: 
     low = np.nan_to_num((table.rank(method="min").to_numpy() - 0.5) / size, nan=1e-9)
     high = np.nan_to_num((table.rank(method="max").to_numpy() + 0.5) / size, nan=1 - 1e-9)
     present = np.flatnonzero(~np.isnan(values).all(axis=1))
-    order = present[np.argsort(-ndtri((low + high) / 2).sum(axis=1)[present], kind="stable")]
+    order = present[np.argsort(-scipy.special.ndtri((low + high) / 2).sum(axis=1)[present], kind="stable")]
     fewest = _ROWS_A_SITE * values.shape[1]
     top = max(round((1 - threshold) * len(order)), fewest)
     for rows in order[:top], order[top : 7 * top]:
         if len(rows) >= fewest:
             start, width = low[rows], (high - low)[rows]
-            z = _impute(rng, ndtri(start + width * places[rows]), ndtri(start), ndtri(high[rows]))
-            places[rows] = np.clip((ndtr(z) - start) / width, 0, 1) * (1 - 1e-6) + 1e-6 * places[rows]
+            z = _impute(
+                rng,
+                scipy.special.ndtri(start + width * places[rows]),
+                scipy.special.ndtri(start),
+                scipy.special.ndtri(high[rows]),
+            )
+            places[rows] = np.clip((scipy.special.ndtr(z) - start) / width, 0, 1) * (1 - 1e-6) + 1e-6 * places[rows]
     return places
 
 

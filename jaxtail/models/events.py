@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
-from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from jaxtail.integration.mixing import Mixing
 from jaxtail.runtime.cache import run_compiled
@@ -111,7 +111,7 @@ def field_events(model: Any, request: Request) -> Events | None:
     rarest = np.float64(1e-15) if request.is_whole else chances[0]
     found = [jax.device_get(run_compiled(_levels_by_node, bare, some, rarest)) for some in padded]
     levels = np.vstack([z for z, _ in found])[: len(chances)]
-    log_above = log_ndtr(-levels)
+    log_above = scipy.special.log_ndtr(-levels)
     cumulative = np.cumsum(np.exp(found[0][1] + log_above), axis=1)
     if not np.allclose(cumulative[:, -1], chances, rtol=0.01, atol=0):
         return None
@@ -120,8 +120,10 @@ def field_events(model: Any, request: Request) -> Events | None:
 
     def latent(site: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         level = level_of[site]
-        node = pick(cumulative, level, ndtr(scores[0].astype(float)))
-        value = -ndtri_exp(log_above[level, node] + log_ndtr(-scores[1].astype(float)) - 1e-16)
+        node = pick(cumulative, level, scipy.special.ndtr(scores[0].astype(float)))
+        value = -scipy.special.ndtri_exp(
+            log_above[level, node] + scipy.special.log_ndtr(-scores[1].astype(float)) - 1e-16
+        )
         return field.given(site, value, scores[2:]), node
 
     def draw(site: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from jaxtail.errors import InputError
 from jaxtail.margins.regression.formula import Factor
@@ -21,7 +21,7 @@ class Columns(NamedTuple):
 
 def _radial(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
     """The thin-plate spline's function, in one, two or three dimensions."""
-    r = cdist(points, knots)
+    r = scipy.spatial.distance.cdist(points, knots)
     return (r**3, r**2 * np.log(r + (r == 0)), -r)[points.shape[1] - 1]
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+import scipy
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.time_blocks import TimeBlocks, time_blocks
@@ -100,7 +100,7 @@ def _fit_gpd(
     tail = _enough(Regression(design.only("scale", "log_scale", "shape"), exceeds), data, "values above the threshold")
     parts.append(_fit_tail(tail, tail.cells(values - levels), False))
     rates = Regression(design.only("rate"), seen)
-    start = rates.least_squares(np.full(len(rates.rows), logit(exceeds.sum() / seen.sum())))
+    start = rates.least_squares(np.full(len(rates.rows), scipy.special.logit(exceeds.sum() / seen.sum())))
     parts.append(Part(rates, rates.fit(families.logistic(rates.cells(exceeds)), start, 1e-4)))
     predictors = design.predictors(design.maps(np.concatenate([part.summit.coefficients for part in parts])))
     laws = Laws.of(predictors | {"threshold": levels}, None, moments.months, -np.inf)

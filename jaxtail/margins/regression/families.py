@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 # Under this shape the likelihood has no bound.
 _LEAST_SHAPE = -1.0
@@ -29,7 +29,7 @@ def _one_predictor(loglik: np.ndarray, score: np.ndarray, information: np.ndarra
 
 def logistic(exceeds: np.ndarray) -> Family:
     def terms(odds: np.ndarray) -> Terms:
-        chance = expit(odds[0])
+        chance = scipy.special.expit(odds[0])
         return _one_predictor(exceeds * odds[0] - np.logaddexp(0, odds[0]), exceeds - chance, chance * (1 - chance))
 
     return terms
@@ -40,7 +40,7 @@ def check_loss(values: np.ndarray, quantile: float, units: np.ndarray, width: fl
 
     def terms(level: np.ndarray) -> Terms:
         excess = (values - level[0]) / units
-        above = expit(excess / width)
+        above = scipy.special.expit(excess / width)
         loss = (quantile - 1) * excess + width * np.logaddexp(0, excess / width)
         bend = above * (1 - above) / width + 1e-3 * (1 - quantile)
         return _one_predictor(-loss, (above + quantile - 1) / units, bend / units**2, bend.mean() / units**2)

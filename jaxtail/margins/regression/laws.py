@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 # Of the values under a threshold: the shares at which their quantiles are kept. Most lie near the top.
 BODY_SHARES = 1 - np.linspace(1, 0, 41) ** 1.7
@@ -76,7 +76,7 @@ class Laws(NamedTuple):
         if "location" in predictors:
             return cls(predictors["location"], scale, predictors["shape"], None, None, months)
         threshold = np.maximum(predictors.get("threshold", np.full_like(scale, least)), least)
-        return cls(threshold, scale, predictors["shape"], expit(predictors["rate"]), body, months)
+        return cls(threshold, scale, predictors["shape"], scipy.special.expit(predictors["rate"]), body, months)
 
     def at_times(self, index: np.ndarray) -> "Laws":
         parts = (None if part is None else part[..., index, :] for part in self[:4])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+import scipy
 
 from jaxtail.margins.regression.climate import Year
 from jaxtail.margins.regression.design import Places
@@ -65,7 +65,7 @@ def levels_at(margins: MarginFit, when: Year, places: Places, per_year: float, p
     slopes = np.transpose(by_layer) / np.where(steps > 0, steps, 1) / np.maximum(by_level, 1e-300)[:, None]
     variance = np.sum(np.sum(errors * slopes, axis=2) ** 2, axis=0) + np.sum((slopes @ scatter.T) ** 2, axis=1)
     freedom, height = margins._arrays["freedom"], np.maximum(level - when.shares @ laws.location, 2 * unit)
-    reach = np.minimum(stdtrit(freedom, 0.975) * np.sqrt(variance * (1 + 1 / freedom)) / height, 30)
+    reach = np.minimum(scipy.special.stdtrit(freedom, 0.975) * np.sqrt(variance * (1 + 1 / freedom)) / height, 30)
     ends = {"lower": level + height * np.expm1(-reach), "upper": level + height * np.expm1(reach)}
     return pd.DataFrame(
         {"years": period, "level": level, **ends, "irregular": laws.shape.min(axis=0) < LEAST_REGULAR_SHAPE}

@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import minimize
 
 from jaxtail.margins.regression.design import Design, check_determined
 from jaxtail.margins.regression.families import Family, Terms
@@ -124,7 +124,9 @@ class Regression:
         for smooth in range(len(logs)) if not logs.any() else ():
             logs[smooth] = min(grid, key=lambda log: loss(np.where(np.arange(len(logs)) == smooth, log, logs)))
         options = {"eps": 1e-3, "maxfun": 12 * (len(logs) + 1), "ftol": 1e-4}
-        return minimize(loss, logs, method="L-BFGS-B", bounds=[_LOG_PENALTIES] * len(logs), options=options).x
+        return scipy.optimize.minimize(
+            loss, logs, method="L-BFGS-B", bounds=[_LOG_PENALTIES] * len(logs), options=options
+        ).x
 
     def fit(self, family: Family, start: np.ndarray, tolerance: float = 1e-10) -> Summit:
         marks = 1.0 * (np.unique(self.smooths[self.smooths != ""])[:, None] == self.smooths)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
+import scipy
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, abridged, require_known
@@ -38,7 +38,8 @@ def site_variables(sites: Sites | None, beside: Sites | None = None) -> dict[str
 
 def nearness(gauges: Sites, places: Sites) -> np.ndarray:
     """(places, gauges): shares that fall with the squared distance, and reach 0 beyond the nearest few."""
-    distances = cdist(gauges.embed(places.positions), gauges.coords) + 1e-12 * np.ptp(gauges.coords) + 1e-100
+    distances = scipy.spatial.distance.cdist(gauges.embed(places.positions), gauges.coords)
+    distances += 1e-12 * np.ptp(gauges.coords) + 1e-100
     reach = np.sort(distances, axis=1)[:, [_NEIGHBOURS]] if len(gauges.names) > _NEIGHBOURS else np.inf
     weights = np.maximum(1 / distances - 1 / (1.001 * reach), 0) ** 2
     return weights / weights.sum(axis=1, keepdims=True)

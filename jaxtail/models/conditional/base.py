@@ -6,8 +6,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
-from scipy.special import ndtr
 
 from jaxtail.errors import upper_quantile
 from jaxtail.models.base import Model
@@ -51,8 +51,8 @@ class Conditional(Model):
         levels = to_laplace(request.chances).astype(np.float32)[:, None]
 
         def draw(site: np.ndarray, scores: np.ndarray) -> np.ndarray:
-            x = to_laplace(request.chances[site] * ndtr(-scores[0].astype(float))).astype(np.float32)
-            return conditioned(site, x, ndtr(scores[1].astype(float)), scores[2:]) - levels
+            x = to_laplace(request.chances[site] * scipy.special.ndtr(-scores[0].astype(float))).astype(np.float32)
+            return conditioned(site, x, scipy.special.ndtr(scores[1].astype(float)), scores[2:]) - levels
 
         def hazards(site: np.ndarray, scores: np.ndarray) -> np.ndarray:
             y = draw(site, scores) + levels

@@ -8,9 +8,9 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 from jax.scipy.special import gammaln
-from scipy import special
 
 SHAPES = np.linspace(0.5, 2.5, 41)
 _SCORES, _ARCS = np.linspace(-7, 7, 281), np.linspace(-4, 4, 401)
@@ -20,10 +20,12 @@ _SCORES, _ARCS = np.linspace(-7, 7, 281), np.linspace(-4, 4, 401)
 def _tables() -> tuple[np.ndarray, np.ndarray]:
     """Quantiles at `_SCORES`, and normal scores at the sinh of `_ARCS`."""
     power = 1 / SHAPES[:, None]
-    k = np.exp((special.gammaln(power) - special.gammaln(3 * power)) / 2)
-    quantiles = np.sign(_SCORES) * k * special.gammainccinv(power, 2 * special.ndtr(-np.abs(_SCORES))) ** power
-    beyond = special.gammaincc(power, (np.abs(np.sinh(_ARCS)) / k) ** (1 / power)) / 2
-    return quantiles, -np.sign(_ARCS) * special.ndtri(beyond.clip(1e-300))
+    k = np.exp((scipy.special.gammaln(power) - scipy.special.gammaln(3 * power)) / 2)
+    quantiles = (
+        np.sign(_SCORES) * k * scipy.special.gammainccinv(power, 2 * scipy.special.ndtr(-np.abs(_SCORES))) ** power
+    )
+    beyond = scipy.special.gammaincc(power, (np.abs(np.sinh(_ARCS)) / k) ** (1 / power)) / 2
+    return quantiles, -np.sign(_ARCS) * scipy.special.ndtri(beyond.clip(1e-300))
 
 
 def _look_up(table: np.ndarray, grid: np.ndarray, shape: Any, x: Any) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
-from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from jaxtail.models.base import Model
 from jaxtail.models.events import Events, GaussianField, Request, field_for
@@ -77,7 +77,7 @@ def sum_quantile(hazard: Any, delta: float) -> np.ndarray:
 
 @cache
 def _exponentials() -> np.ndarray:
-    return -log_ndtr(-_SCORES).astype(np.float32)
+    return -scipy.special.log_ndtr(-_SCORES).astype(np.float32)
 
 
 def _to_exponential(z: np.ndarray) -> np.ndarray:
@@ -123,17 +123,17 @@ def local_events(delta: float, sigma2: float, field: GaussianField, request: Req
         storm = (math.sqrt(sigma2) * field.root) @ scores[1:]
         storm += (-np.log(-np.log1p(-np.exp(-r))) - storm[site, np.arange(len(site))]).astype(np.float32)
         storm -= semivariogram.take(site, axis=1)
-        lower = order[site, (ndtr(scores[0]) * -np.expm1(-r) * (order.shape[1] - 1e-3)).astype(int)]
+        lower = order[site, (scipy.special.ndtr(scores[0]) * -np.expm1(-r) * (order.shape[1] - 1e-3)).astype(int)]
         np.maximum(storm, background.take(lower, axis=1), out=storm)
         return -np.log(-np.expm1(-np.exp(-np.minimum(storm, 80))))
 
     def draw(site: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        x = sum_quantile(hazards[site] - log_ndtr(-scores[0].astype(float)), delta)
+        x = sum_quantile(hazards[site] - scipy.special.log_ndtr(-scores[0].astype(float)), delta)
         # Given the sum, R is an exponential that is cut off where W would be negative.
         share = np.expm1(np.minimum(-tilt * x / delta, 600))
-        r = np.clip(-np.log1p(ndtr(scores[1].astype(float)).clip(max=1 - 1e-12) * share) / tilt, 1e-9, 80)
+        r = np.clip(-np.log1p(scipy.special.ndtr(scores[1].astype(float)).clip(max=1 - 1e-12) * share) / tilt, 1e-9, 80)
         w = np.maximum((x - delta * r) / (1 - delta), 1e-12)
-        gaps = _to_exponential(field.given(site, -ndtri_exp(-w), scores[2 : 2 + sites]))
+        gaps = _to_exponential(field.given(site, -scipy.special.ndtri_exp(-w), scores[2 : 2 + sites]))
         gaps *= 1 - delta
         gaps += delta * (scales(site, r, scores[2 + sites :]) if is_local else r.astype(np.float32))
         gaps -= levels
