@@ -4,12 +4,11 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics.elementary import fast_log
 
-_NODES, _CHUNK = 96, 128
+_NODES, _CHUNK = 96, 640
 
 
 def _with_slopes(z: Array, order: Array) -> tuple[Array, Array, Array]:
@@ -17,20 +16,29 @@ def _with_slopes(z: Array, order: Array) -> tuple[Array, Array, Array]:
     step = lax.stop_gradient(jnp.arccosh(1 + (45 + 6 * order) / z)) / _NODES
     log_half = fast_log(z / 2)
     log_front = math.log(2) + order * log_half - jax.scipy.special.gammaln(order)
-    t = step * jnp.arange(_NODES + 1.0).reshape(-1, *[1] * step.ndim)
-    growth, mirror = jnp.exp(t), jnp.exp(-2 * order * t)
-    cosh = (growth + 1 / growth) / 2
-    terms = jnp.exp(log_front + order * t - z * cosh)
-    weights = np.r_[0.25, np.full(_NODES, 0.5)]
-    value, by_cosh, by_sinh = (
-        step * jnp.tensordot(weights, terms * factor, 1)
-        for factor in (1 + mirror, (1 + mirror) * cosh, (1 - mirror) * t)
-    )
+    rise, fall = jnp.exp(step), jnp.exp(-2 * order * step)
+
+    def add(node: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        """Each term is carried to the next turn, or XLA would compute it once for each sum."""
+        term, growth, mirror, value, by_cosh, by_sinh = state
+        onward = growth * rise
+        return (
+            jnp.exp(log_front + order * step * (node + 1) - z * (onward + 1 / onward) / 2) / 2,
+            onward,
+            mirror * fall,
+            value + term * (1 + mirror),
+            by_cosh + term * (1 + mirror) * (growth + 1 / growth) / 2,
+            by_sinh + term * (1 - mirror) * node,
+        )
+
+    one, zero = jnp.ones_like(step), jnp.zeros_like(step)
+    sums = lax.fori_loop(0, _NODES + 1, add, (jnp.exp(log_front - z) / 4, one, one, zero, zero, zero))[3:]
+    value, by_cosh, by_sinh = step * sums[0], step * sums[1], step**2 * sums[2]
     return value, order / z * value - by_cosh, (log_half - jax.scipy.special.digamma(order)) * value + by_sinh
 
 
 def _in_chunks(z: Array, order: Array) -> tuple[Array, ...]:
-    """Keeps the nodes of a large matrix out of memory."""
+    """Keeps the loop over the nodes within the processor's cache."""
     z, order = jnp.asarray(z, float), jnp.asarray(order, float)
     width = min(z.size, _CHUNK)
     chunks = jnp.pad(z.ravel(), (0, -z.size % width), constant_values=1).reshape(-1, width)

@@ -105,6 +105,16 @@ def cdf(x: Array) -> Array:
 cdf.defjvps(lambda tangent, _, x: tangent * jnp.exp(log_pdf(x)))
 
 
+@jax.custom_jvp
+def cdf_from_density(x: Array, density: Array) -> Array:
+    """Φ(x) with no exponential, where φ(x) is already known."""
+    tail = _scaled_tail(jnp.abs(x)) * density * math.sqrt(2 * math.pi)
+    return jnp.where(x < 0, tail, 1 - tail)
+
+
+cdf_from_density.defjvps(lambda tangent, _, x, density: tangent * density, None)
+
+
 def mills(x: Array) -> Array:
     """φ(x) / Φ(x): the derivative of `log_cdf`, and minus the mean of a normal truncated above at x."""
     tail, bell = _scaled_tail(jnp.where(x < 0, -x, x)), jnp.exp(-0.5 * x * x)

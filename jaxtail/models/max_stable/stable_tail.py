@@ -30,9 +30,12 @@ class StableTail(Pytree):
 
 def husler_reiss_slopes(x: Array, y: Array, semivariogram: Array) -> Slopes:
     a = jnp.sqrt(2 * jnp.maximum(semivariogram, 1e-30))
-    shift = fast_log(x / y) * (1 / a)
+    shift = fast_log(ratio := x / y) * (1 / a)
     first, second = a / 2 + shift, a / 2 - shift
-    return normal.cdf(first), normal.cdf(second), jnp.exp(normal.log_pdf(first)) / (a * y)
+    # The two densities differ by the ratio. The larger is computed, since the other may underflow.
+    larger = jnp.exp(normal.log_pdf(a / 2 - jnp.abs(shift)))
+    at_first, at_second = jnp.where(shift < 0, larger, larger * (y / x)), jnp.where(shift < 0, larger * ratio, larger)
+    return normal.cdf_from_density(first, at_first), normal.cdf_from_density(second, at_second), at_first / (a * y)
 
 
 class VariogramTail(StableTail):
