@@ -28,7 +28,7 @@ from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.sites import Sites
 
-MOST_JOINT = 2500  # new sites: beyond this the factor of their covariance takes too much memory
+_MOST_JOINT = 2500  # new sites: beyond this the factor of their covariance takes too much memory
 _CHUNK, _MOST_VALUES, _MODELS, _MOST_GIVEN = 256, 10_000_000, 40, 300
 
 
@@ -54,6 +54,11 @@ def _drawn(seed: int, model: Model, coords: Any, new: Any, u: Any, exact: Any, d
 
     found = conditional_maxima(rng, matrix[np.ix_(kept, kept)], df and float(df), flipped(u[~np.isnan(u)]), draws)
     return Conditional(flipped(found), jnp.array(draws))
+
+
+def most_joint(fit: Fit) -> int:
+    """The most new sites that are drawn together."""
+    return _MOST_JOINT if fit.sites is None or len(fit.sites.names) <= _MOST_GIVEN else _CHUNK
 
 
 def new_sites(fit: Fit, sites: Any, grid: int | None) -> tuple[Sites, tuple[int, int] | None]:
@@ -124,7 +129,7 @@ def predict(
     targets, shape = new_sites(fit, sites, grid)
     assert fit.sites is not None
     coords, count = fit.sites.coords, len(targets.names)
-    joint, used = count <= (MOST_JOINT if len(coords) <= _MOST_GIVEN else _CHUNK), min(len(coords), _MOST_GIVEN)
+    joint, used = count <= most_joint(fit), min(len(coords), _MOST_GIVEN)
     # Padding to a few sizes lets requests share a compilation.
     chunk = 16 if count <= 16 else -(-count // _CHUNK) * _CHUNK if joint else _CHUNK
     draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(chunk, 8 * used))

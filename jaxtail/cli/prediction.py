@@ -87,7 +87,7 @@ def predict(
     data: str, fit: str, at: Any, grid: Any, json: bool, out: Any, draws_out: Any, plot: Any, **options: Any
 ) -> None:
     """Simulate new sites or a grid, given the observed sites in one row."""
-    from jaxtail.api.predict import MOST_JOINT, new_sites
+    from jaxtail.api.predict import most_joint, new_sites
     from jaxtail.api.shared.saved_fits import fit_and_posterior
     from jaxtail.io.csv_output import write_data, write_table
 
@@ -95,8 +95,10 @@ def predict(
     for check, name in zip((check_file, check_file, check_picture), files.values(), strict=True):
         check(name, [data, fit, at])
     outputs = distinct_outputs(files.values())
-    if draws_out is not None and (count := len(new_sites(fit_and_posterior(fit)[0], at, grid)[0].names)) > MOST_JOINT:
-        raise InputError(f"--draws-out: at most {MOST_JOINT:,} sites can be drawn jointly, not {count:,}.")
+    if draws_out is not None:
+        most = most_joint(fitted := fit_and_posterior(fit)[0])
+        if (count := len(new_sites(fitted, at, grid)[0].names)) > most:
+            raise InputError(f"--draws-out: at most {most:,} sites can be drawn jointly, not {count:,}.")
     result = jaxtail.predict(fit, data, at, grid=grid, progress=True, **options)
     if out is not None:
         write_table(out, result.table())

@@ -63,7 +63,9 @@ def make_schedule(wanted_blocks: Array, share: Share = WHOLE) -> Schedule:
     """Rows with no blocks are skipped."""
     blocks = whole_blocks(wanted_blocks)
     queue = jnp.concatenate([jnp.argsort(-blocks), jnp.full(MAX_LANES, len(blocks))])
-    return Schedule(queue, blocks, (blocks >= MAX_LANES).sum(), (blocks > 0).sum(), share)
+    # Every lane of a heavy row factorises its matrix, so rows that can fill the lanes together do that instead.
+    common = blocks.at[queue[MAX_LANES - 1]].get(mode="fill", fill_value=0)
+    return Schedule(queue, blocks, ((blocks >= MAX_LANES) & (blocks > common)).sum(), (blocks > 0).sum(), share)
 
 
 class Integrals(NamedTuple):

@@ -19,6 +19,8 @@ UNBOUNDED = 30.0
 # Up to this size, a product of matrices is quickest a row at a time.
 _SMALL = 28
 _NEWTON_STEPS = 3
+# Beyond so many sites those steps may leave a tilt that is worse than none, so they go on until they settle.
+_FEW_SITES, _MOST_NEWTON_STEPS, _SETTLED = 20, 20, 0.1
 
 
 def standardise(cholesky: Array) -> tuple[Array, Array]:
@@ -167,5 +169,15 @@ def minimax_tilt(factor: Array, bounds: Array, exact: Array) -> Array:
         cholesky = lax.linalg.cholesky(identity + root[:, None] * coupling * root, symmetrize_input=False)
         return gaps - residual + coupling @ (root * jax.scipy.linalg.cho_solve((cholesky, True), root * residual))
 
-    tilt = -normal.mills(lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.maximum(bounds, 0))) @ factor
-    return jnp.where(jnp.isfinite(tilt).all(), tilt, 0)
+    def onward(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        steps, gaps, _ = state
+        moved = newton(0, gaps)
+        return steps + 1, moved, jnp.linalg.norm((normal.mills(moved) - normal.mills(gaps)) @ factor)
+
+    if len(bounds) <= _FEW_SITES:
+        gaps, change = lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.maximum(bounds, 0)), 0.0
+    else:
+        start = jnp.zeros((), int), jnp.maximum(bounds, 0), jnp.array(jnp.inf, bounds.dtype)
+        _, gaps, change = lax.while_loop(lambda x: (x[0] < _MOST_NEWTON_STEPS) & (x[2] > _SETTLED), onward, start)
+    tilt = -normal.mills(gaps) @ factor
+    return jnp.where(jnp.isfinite(tilt).all() & (change <= _SETTLED), tilt, 0)

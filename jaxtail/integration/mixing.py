@@ -41,6 +41,10 @@ class Mixing(Pytree):
         """The inverse of `to_gaussian`, for z of shape (sites, points)."""
         raise NotImplementedError
 
+    def of_row(self, correlation: Array, x: Array, exact: Array) -> tuple[Array, Array, Array | float]:
+        """A row's covariance and levels, and the log of a factor of its integral. Most families leave them alone."""
+        return correlation, x, 0.0
+
     def log_mass_above(self, ceiling: Array) -> Array:
         """The log probability of what `to_gaussian` leaves out."""
         return jnp.full_like(ceiling, -1e30)

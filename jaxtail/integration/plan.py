@@ -71,6 +71,8 @@ def _pilot(integrand: Integrand, event: Events) -> tuple[Array, Array]:
 
 def _plan_row(mixing: Mixing, correlation: Array, event: Events, x: Array) -> Plan:
     """`mixing` and x have the precision of the points."""
+    correlation, moved, _ = mixing.of_row(correlation, x, event.exact)
+    x = moved.astype(x.dtype)
     ceiling, one = ceiling_of(x, event), jnp.ones((), x.dtype)
     rough, _ = Integrand(mixing, x, ceiling, jnp.ones_like(x), correlation).bounds(event, one[None])
     covariance = event_correlation(correlation, event)

@@ -26,9 +26,10 @@ def _permute(symmetric: Array, order: Array) -> Array:
 
 def _set_up(event: Events, dtype: Any, mixing: Mixing, correlation: Array, x: Array) -> tuple[Integrand, Array]:
     """The integrand, and the log of the constant before the integral."""
+    correlation, x, log_factor = mixing.of_row(correlation, x, event.exact)
     scale, factor = genz.standardise(cholesky(event_correlation(correlation, event)))
     integrand = Integrand(mixing, x, ceiling_of(x, event), scale, factor)
-    return cast(integrand, dtype), -jnp.sum(jnp.where(event.exact, fast_log(scale), 0))
+    return cast(integrand, dtype), log_factor - jnp.sum(jnp.where(event.exact, fast_log(scale), 0))
 
 
 def _log_weights(event: Events, plan: Plan, uniforms: Array, integrand: Integrand) -> tuple[Array, Array]:

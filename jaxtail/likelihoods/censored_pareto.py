@@ -1,33 +1,32 @@
 """The censored likelihood of an r-Pareto process, for the rows in which some site passes its threshold.
 
-On the log scale the process is E + σZ − σ² / 2, where E has the intensity exp(−E) and Z is a Gaussian field with the
-correlation 1 − γ / σ². That holds for any σ that is large enough, so the censored kernel serves with E as its mixing
-variable. The measure of all the events is a sum over the sites of that site's alone touching its threshold.
+On the log scale, one site's value x has the intensity exp(−x), and the others differ from it by Gaussian increments. So
+the censored kernel serves. The measure of all the events is a sum over the sites of that site's alone touching its
+threshold.
 """
 
 from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxtail.integration.evaluate import make_schedule
 from jaxtail.integration.integrand import Events
-from jaxtail.integration.mixing import GaussianScale, Mixing
+from jaxtail.integration.mixing import Mixing
 from jaxtail.likelihoods.base import RowDetail, Rule, Sample
 from jaxtail.likelihoods.censored import MOST_SITES, Censored
 from jaxtail.likelihoods.censoring import CensoredRows, censor, starting_blocks
 from jaxtail.likelihoods.pareto import OfPareto, whole_rows
 from jaxtail.models.base import Model
+from jaxtail.models.mixtures.gaussian import NoMixing
+from jaxtail.numerics.normal import LOG_SQRT_2PI
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.trees import Pytree, take
 
-# Over the least σ², at which the correlation is singular.
-_SPARE_VARIANCE = 1.5
 
-
-class _Shifted(Mixing):
-    deviation: Array
+class _Increments(NoMixing):
+    """Its `correlation` is the semivariogram."""
 
     def quantile(self, u: Array) -> Array:
         return -jnp.log1p(-u)
@@ -35,27 +34,28 @@ class _Shifted(Mixing):
     def log_pdf(self, x: Array) -> Array:
         return -x
 
-    def to_gaussian(self, x: Array, ceiling: Array, t: Array) -> GaussianScale:
-        z = ((x - ceiling) / self.deviation + self.deviation)[:, None] - t
-        log_deviation, size = jnp.log(self.deviation), ceiling + self.deviation * (t - self.deviation / 2)
-        return GaussianScale(z, jnp.full_like(z, -log_deviation), log_deviation - size)
+    def of_row(self, correlation: Array, x: Array, exact: Array) -> tuple[Array, Array, Array]:
+        """The first exact site keeps its place, as an independent normal at 0."""
+        first = (jnp.arange(len(x)) == exact.argmax()) * 1.0
+        apart, level = correlation @ first, x @ first
+        covariance = apart[:, None] + apart - correlation + jnp.diag(first)
+        return covariance, x - level + apart, LOG_SQRT_2PI - level
 
 
 class _AsField(Pytree):
-    """What the kernel asks of a model and of its correlation. The integrals do not depend on the `variance`."""
+    """What the kernel asks of a model and of its correlation."""
 
     model: Model
-    variance: Array
 
     @property
     def correlation(self) -> Self:
         return self
 
     def matrix(self, coords: Array | None) -> Array:
-        return 1 - self.model.correlation.semivariogram(coords) / self.variance
+        return self.model.correlation.semivariogram(coords)
 
     def mixing(self) -> Mixing:
-        return _Shifted(jnp.sqrt(self.variance))
+        return _Increments()
 
     def to_vector(self) -> Array:
         return self.model.to_vector()
@@ -99,9 +99,7 @@ class CensoredPareto(OfPareto):
         return self.integrals._is_single
 
     def _as_field(self, model: Model) -> Any:
-        is_present, variogram = self.rows.events.seen.any(axis=0), model.correlation.semivariogram(self.coords)
-        variogram = jnp.where(is_present & is_present[:, None], variogram, jnp.eye(len(variogram)))
-        return _AsField(model, lax.stop_gradient(_SPARE_VARIANCE / jnp.linalg.solve(variogram, is_present * 1.0).sum()))
+        return _AsField(model)
 
     def _plan(self, anchor: Model | None, active: Array | None = None, old: Any = None) -> Any:
         if anchor is None or active is None:

@@ -16,6 +16,8 @@ from jaxtail.presentation.text import number, paragraph, text_table
 
 _MOST_LINES, _ROUGH_END = 30, 0.2
 
+_MOST_LISTED, _LISTED_OF_MANY = 200, 10
+
 
 def _members_text(result: Risk) -> str:
     unit, per_unit = "years" if result.rows_per_year else "rows", result.rows_per_year or 1
@@ -79,6 +81,8 @@ def risk_text(result: Risk) -> str:
     if result.rows_per_year is not None:
         heading.append(f"Time:  {number(result.rows_per_year)} rows a year{climate_text(result)}")
     levels = [[site.name, number(site.level), number(site.probability, 3)] for site in result.sites]
+    if count > _MOST_LISTED:
+        levels[_LISTED_OF_MANY:] = [[f"and {count - _LISTED_OF_MANY:,} more", "", ""]]
     levels += [[f"{x.name} (below)", number(x.level), number(1 - x.probability, 3)] for x in result.below]
     figures = {
         "probability in one row": result.probability,
