@@ -28,7 +28,7 @@ def efficiency(sites, records=4):
     rows = []
     for seed in range(int(records)):
         data = jt.simulate("hw", int(sites), fix=TRUTH, seed=seed)
-        full = jt.fit(data, precision=0.5)
+        full = jt.fit(data)
         for method in "vecchia", "pairwise":
             fit = jt.fit(data, method=method)
             for name, value in full.params.items():

@@ -59,13 +59,13 @@ def test_it_is_the_product_of_its_conditional_probabilities():
 
 @pytest.mark.slow
 def test_it_agrees_with_the_full_likelihood_despite_gaps_and_a_nugget(tmp_path):
-    data = jt.simulate("hw", 40, fix={"delta": 0.6, "range": 0.5, "nugget": 0.1})
+    data = jt.simulate("hw", 56, fix={"delta": 0.6, "range": 0.5, "nugget": 0.1})
     values = np.where(np.random.default_rng(0).random(data.values.shape) < 0.002, np.nan, data.values)
     full, fit = (jt.fit(values, data.sites, nugget=True, method=method) for method in ("censored", "vecchia"))
     assert all(abs(fit.params[name] - value) < full.se[name] for name, value in full.params.items())
     assert_allclose(list(fit.se.values()), list(full.se.values()), rtol=0.3)
     jt.save_fit(tmp_path / "fit.json", fit)
-    assert "15 neighbours" in str(jt.load_fit(tmp_path / "fit.json"))
+    assert "24 neighbours" in str(jt.load_fit(tmp_path / "fit.json"))
 
 
 @pytest.mark.parametrize(
@@ -91,3 +91,39 @@ def test_too_many_pairs_are_refused():
     rng = np.random.default_rng(0)
     with pytest.raises(jt.InputError, match="at most 1,000"):
         jt.extremal_coefficients(rng.random((10, 1001)), rng.random((1001, 2)))
+
+
+FEW = {"method": "vecchia", "neighbours": 6}
+
+
+@pytest.mark.slow
+def test_its_bootstrap_and_posterior_agree_with_its_standard_errors():
+    data = jt.simulate("gaussian", 18, fix={"range": 0.5})
+    fit = jt.fit(data, model="gaussian", **FEW)
+    resampled = jt.bootstrap(fit, data, replicates=40)
+    posterior = jt.sample_posterior(data, model="gaussian", chains=2, draws=250, **FEW)
+    for name, value in fit.params.items():
+        assert abs(posterior.params[name] - value) < fit.se[name]
+        assert (resampled.se[name], posterior.se[name]) == pytest.approx((fit.se[name],) * 2, rel=0.4)
+
+
+@pytest.mark.slow
+def test_it_recovers_a_varying_range():
+    truth = jt.simulate("gaussian", 30, varying_range=True, fix={"range": 0.4, "range_slopes": [0.5, -0.3]})
+    fit = jt.fit(truth, model="gaussian", varying_range=True, **FEW)
+    for name, value in {"range": 0.4, "range_slopes[0]": 0.5, "range_slopes[1]": -0.3}.items():
+        assert abs(fit.params[name] - value) < 4 * fit.se[name] < 0.6
+
+
+@pytest.mark.slow
+def test_a_sweep_of_it_is_unbiased_with_honest_errors(tmp_path):
+    config = {
+        "replicates": 40,
+        "model": {"name": "hw", "delta": 0.6, "range": 0.5},
+        "design": {"n_sites": 22},
+        "estimator": FEW | {"margins": "uniform", "precision": 0.4},
+    }
+    rows = jt.run_sweep(config, tmp_path).results()
+    for name in "delta", "range", "smooth":
+        scores = (rows[name] - rows[f"{name}_true"]) / rows[f"{name}_se"]
+        assert rows.ok.all() and abs(scores.mean()) < 4 / 40**0.5 and 0.6 < scores.std() < 1.5

@@ -116,3 +116,9 @@ def test_bad_requests_are_refused(options, message):
     values[:600, 0] = np.nan
     with pytest.raises(jt.InputError, match=message):
         jt.fit(values, scattered(4), **options)
+
+
+@pytest.mark.slow
+def test_no_row_of_a_smooth_field_is_left_with_a_wild_tilt():
+    """With no tilt at all the error of these eight replicates is 0.08, and with an unsettled one 0.7."""
+    assert censored_value(TRUTH.replace(range=0.3, smooth=1.5), sample_for(100, "max"), 4)[1] < 0.08
