@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 from jaxtail.estimation.by_events.record import Record, pair_chi
 from jaxtail.space.sites import Sites
 
-_NEIGHBOURS, _RESAMPLES, _CLEAR = 6, 30, 3.0
+_NEIGHBOURS, _RESAMPLES, _CLEAR, _MOST_FITTED = 6, 30, 3.0, 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +36,14 @@ def unevenness(record: Record, sites: Sites) -> Unevenness:
     distances, chi = pdist(sites.coords), squareform(record.chi, checks=False)
     known = np.flatnonzero(np.isfinite(chi))
     scaled = distances / np.median(distances)
+    fitted = np.sort(np.random.default_rng(0).permutation(known)[:_MOST_FITTED])
 
     def departures(chi: np.ndarray) -> np.ndarray:
-        def gaps(x: np.ndarray) -> np.ndarray:
-            return chi - x[0] - x[1] * np.exp(-((scaled / np.exp(x[2])) ** x[3]))
+        def gaps(x: np.ndarray, pairs: np.ndarray | slice = fitted) -> np.ndarray:
+            return chi[pairs] - x[0] - x[1] * np.exp(-((scaled[pairs] / np.exp(x[2])) ** x[3]))
 
         limits = (0, 0, -6, 0.1), (1, 1, 6, 2)
-        return gaps(least_squares(lambda x: gaps(x)[known], [0.05, 0.8, 0, 0.7], bounds=limits, ftol=1e-4).x)
+        return gaps(least_squares(gaps, [0.05, 0.8, 0, 0.7], bounds=limits, ftol=1e-4).x, slice(None))
 
     resampled = (pair_chi(record.exceedances(weights), record.rates) for weights in record.block_weights[:_RESAMPLES])
     errors = np.std([departures(np.nan_to_num(squareform(each, checks=False))) for each in resampled], axis=0, ddof=1)
