@@ -7,7 +7,16 @@ import jaxtail
 from jaxtail.cli import flags
 from jaxtail.cli.app import subcommand
 from jaxtail.cli.flags import REQUIRED, flag, path, switch
-from jaxtail.cli.output import check_file, check_picture, exit_if_failed, exit_with, save_plot, show, show_and_save
+from jaxtail.cli.output import (
+    check_file,
+    check_picture,
+    exit_if_failed,
+    exit_with,
+    save_plot,
+    show,
+    show_and_save,
+    sites_beside,
+)
 from jaxtail.errors import InputError
 from jaxtail.runtime.files import check_output
 
@@ -88,7 +97,7 @@ def simulate(sites: str | None, n_sites: int | None, fit: str | None, json: bool
         {"data": out, "sites": None},
     )
     if dataset.sites is not None:
-        files["sites"] = beside = str(Path(out).with_name(f"{Path(out).stem}_sites.csv"))
+        files["sites"] = beside = sites_beside(out)
         if sites is None or not (Path(beside).exists() and Path(beside).samefile(sites)):
             write_sites(beside, dataset.sites)
     write_data(out, dataset)

@@ -1,11 +1,10 @@
 """The command that shows what was read."""
 
-from pathlib import Path
 from typing import Any
 
 from jaxtail.cli.app import subcommand
 from jaxtail.cli.flags import path
-from jaxtail.cli.output import check_file, check_picture, show_table
+from jaxtail.cli.output import check_file, check_picture, show_table, sites_beside
 from jaxtail.io.readers.reading import DataFile
 
 
@@ -38,7 +37,7 @@ def inspect(data: DataFile, json: bool, out: str | None, plot: str | None, **opt
     from jaxtail.io.readers.cells import suspect_values
     from jaxtail.io.readers.read import read_series
 
-    inputs, beside = [data, options["sites"]], out and str(Path(out).with_name(f"{Path(out).stem}_sites.csv"))
+    inputs, beside = [data, options["sites"]], out and sites_beside(out)
     for check, name in (check_file, out), (check_file, beside), (check_picture, plot):
         check(name, inputs)
     given = data.options.get("missing", "")

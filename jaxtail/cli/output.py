@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable
 from itertools import combinations
 from os.path import realpath
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import typer
@@ -48,6 +49,10 @@ def show_and_save(fit: "Fit", json: bool, path: str | None) -> None:
 def check_file(path: str | None, inputs: Iterable[object]) -> None:
     if path is not None:
         check_output(path, inputs)
+
+
+def sites_beside(path: str) -> str:
+    return str(Path(path).with_name(f"{Path(path).stem}_sites.csv"))
 
 
 def distinct_outputs(paths: Iterable[str | None]) -> list[str]:

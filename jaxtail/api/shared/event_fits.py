@@ -42,12 +42,16 @@ def _representatives(coords: np.ndarray) -> np.ndarray:
     return np.union1d(spread, np.argsort(distances[spread[:_WITH_NEIGHBOUR]], axis=1)[:, 1])
 
 
+def _pair_correlation(model: Model) -> Any:
+    """A fitted mixture's members have the correlation that a new one carries itself."""
+    return next((part.correlation for _, part in model._components() if part.correlation.params), model.correlation)
+
+
 def _tied_to(model: Any, places: np.ndarray) -> Any:
     """A template, for a fit at these places."""
     if model.correlation._own_places() is None:
         return model
-    pairs = next((part.correlation for _, part in model._components() if part.correlation.params), model.correlation)
-    model = replace(model, correlation=PerPair(places, pairs.field))
+    model = replace(model, correlation=PerPair(places, _pair_correlation(model).field))
     return replace(model, members=(), weights=[1.0]) if model._method == "auto" else model
 
 
@@ -70,11 +74,7 @@ def _estimate(
     record: Record, model: Model, fixed: Collection[str], method: str, report: Report, why_no_residuals: str
 ) -> tuple[Chosen, list[str]]:
     if method == "auto":
-        # A fitted mixture's members have the correlation that a new one carries itself.
-        pairs = next(
-            (part.correlation for _, part in model._components() if part.correlation.params), model.correlation
-        )
-        return choose(record, pairs, report, why_no_residuals), []
+        return choose(record, _pair_correlation(model), report, why_no_residuals), []
     report("Fitting", 0.05)
     if method == "conditional":
         found = fit_residuals(record) if model.name == EmpiricalConditional.name else fit_triples(record, model, fixed)
