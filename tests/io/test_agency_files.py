@@ -79,6 +79,62 @@ def test_hours_are_chosen_by_local_dates_and_kept_in_utc(form, tmp_path):
         assert found.times[0] == pd.Timestamp("2001-01-01 05:00")
 
 
+DAYS = pd.date_range("2001-01-01", periods=60)
+
+
+def wide_text(header, label, ending=""):
+    return "\n".join([header, *(f"{label(day)},{a},{b}{ending}" for day, (a, b) in zip(DAYS, VALUES, strict=True)), ""])
+
+
+def long_text(header, row):
+    return "\n".join([header, *(row(site, DAYS[i], x) for site in (0, 1) for i, x in enumerate(VALUES[:, site])), ""])
+
+
+def by_month(site, month):
+    cells = [*map(str, VALUES[DAYS.month == month, site])]
+    return ",".join([f"S{site}", "2001", str(month), *cells, *["-99"] * (31 - len(cells))])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        wide_text("Anno,Mese,Giorno,a,b", lambda day: f"{day:%Y,%m,%d}"),
+        wide_text("V1,V2,a,b", lambda day: f"{day:%Y,%j}"),
+        wide_text("date,a,b\n,mm,mm\n,total,total", lambda day: f"{day:%F}"),
+        wide_text("date,a,b,observer", lambda day: f"{day:%F}", ",see page 3") + "\nSource: the agency\n",
+        long_text("WMO,date,rain", lambda site, day, x: f"{10384 + site},{day:%F},{x}"),
+        long_text("ID,PARAM,Date,Value", lambda site, day, x: f"G{site},1,{day:%F},{x}"),
+    ],
+    ids=["parts", "day of the year", "units", "words", "codes", "constant"],
+)
+def test_columns_are_known_by_their_cells_under_any_header(text, saved):
+    found = read_data(saved(text))
+    assert_array_equal(found.values, VALUES)
+    assert found.times.equals(DAYS)
+
+
+@pytest.mark.parametrize("clock", [lambda day: int(day.timestamp()), lambda day: 2001 + day.day_of_year / 365])
+def test_a_clock_is_not_a_site(clock, saved):
+    assert_array_equal(read_data(saved(wide_text("t,a,b", clock))).values, VALUES)
+
+
+def test_a_column_for_each_day_or_month(saved):
+    header = ",".join(["station,year,month", *(f"d{day}" for day in range(1, 32))])
+    found = read_data(saved("\n".join([header, *(by_month(site, month) for site in (0, 1) for month in (1, 2))])))
+    assert_array_equal(found.values, VALUES[:59])
+    table = pd.DataFrame(VALUES.T.reshape(10, 12), columns=pd.date_range("2001", periods=12, freq="MS").strftime("%b"))
+    found = read_data(table.assign(station=np.repeat(["a", "b"], 5), year=[*range(2001, 2006)] * 2))
+    assert_array_equal(found.values, VALUES)
+    assert found.times[-1] == pd.Timestamp("2005-12-01")
+
+
+@pytest.mark.parametrize(("code", "rows"), [(-1, [3, 9, 30]), (8888, [3])])
+def test_a_repeated_negative_and_a_run_of_one_digit_are_codes(code, rows):
+    (values := np.abs(VALUES - 3))[rows, 0] = code
+    with pytest.raises(InputError, match=f"{code} lies far"):
+        read_data(values)
+
+
 def test_r_times_are_chosen_by_local_dates():
     path = FOLDER.parent / "r" / "zoned.RData"
     assert_allclose(read_data(path, sheet="monthly", months="DJF", years="1990").values[:, 1] ** 2, [12, 13, 14])

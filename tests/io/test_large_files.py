@@ -25,7 +25,7 @@ FRAME = pd.DataFrame(
 )
 TEXTS = [
     FRAME.to_csv(),
-    "# a -1 for a trace\n" + FRAME.mask(FRAME < 1, -1).to_csv(sep=";", float_format="%g"),
+    "# a -1 for a trace\n" + FRAME.assign(a=FRAME.a.mask(FRAME.a < 1, -1)).to_csv(sep=";", float_format="%g"),
     "Daily rain\n\n" + FRAME.melt(var_name="site", ignore_index=False).to_csv(quoting=2),
 ]
 INSERTS = ["", "\n", ",", " ", "\n# remark\n", "T", '"', '"x"', "\ndate,a,b\n", "\n,,\n", "é"]

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jaxtail.data.seasons import MONTHS
 from jaxtail.errors import InputError
-from jaxtail.io.readers.coordinates import AXIS_HEADERS, coordinate_columns, coordinate_names
+from jaxtail.io.readers.coordinates import AXIS_HEADERS, coordinate_columns, coordinate_names, names_a_site
 from jaxtail.io.readers.sites import site_names
 from jaxtail.io.readers.table import Table
 from jaxtail.io.readers.text import keyword
@@ -16,6 +17,33 @@ from jaxtail.io.readers.times import COMPACT, label_columns, looks_like_date
 _MOST_ROWS_OF_PLACES, _FEWEST_TIMES, _DAYS_APART = 6, 3, 250
 _OF_A_PLACE = re.compile(r".*(elev|alt|height).*|(station)?name|z")
 _YEAR = re.compile(r"[Xx]?(1[7-9]\d\d|2[0-2]\d\d)")
+
+
+def with_a_row_a_value(table: Table) -> Table:
+    """From a row for each station and year with a column a month, or for each month with a column a day."""
+    words = [keyword(header) for header in table.headers]
+    months = [i for i, word in enumerate(words) if len(word) > 2 and any(name.startswith(word) for name in MONTHS)]
+    days = [i for i, word in enumerate(words) if re.fullmatch(r"(d|day|x)?(0?[1-9]|[12]\d|3[01])", word)]
+    if len(months) != 12 and len(days) != 31:
+        return table
+    part, spread = ("day", days) if len(days) == 31 else ("month", months)
+    rest = [i for i in range(len(words)) if i not in spread]
+    roles = {role: i for i, role in label_columns(table, ()).items() if i in rest and role != "index"}
+    is_by_station = any(names_a_site(table.headers[i]) for i in rest)
+    if roles.keys() != ({"year", "month"} if part == "day" else {"year"}) or not (is_by_station or part == "day"):
+        return table
+    numbers = np.tile(np.arange(len(spread)) + 1, len(table))
+    turned = table.rows(np.repeat(np.arange(len(table)), len(spread)))
+    columns = [*(turned.columns[i] for i in rest), numbers.astype(str).astype(object)]
+    columns.append(np.column_stack([table.columns[i] for i in spread]).ravel())
+    headers = [*(table.headers[i] for i in rest), part, "value"]
+    is_real = np.ones(len(numbers), bool)
+    if part == "day":
+        year, month = (pd.to_numeric(turned.text(roles[role]), errors="coerce") for role in ("year", "month"))
+        first = pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": 1}), errors="coerce")
+        is_real = ~(numbers > first.dt.days_in_month.to_numpy())
+    turned = replace(turned, headers=headers, columns=columns).rows(is_real)
+    return turned.with_notes([f"{table.source} has a column for each {part}."])
 
 
 def without_coordinate_rows(table: Table) -> Table:

@@ -20,6 +20,7 @@ _GROUPED_BY_MARK = {
 }
 # 99 and 99.9 are believable extremes of rain or wind, so they must stand further apart.
 _SMALL_NINES, _FEWEST_OTHERS = (9.99, 99, 99.9, 99.99), 10
+_ONE_DIGIT = re.compile(r"-?(\d)\1{2,}(\.\1+)?")
 _NINES = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999]
 _FILL_VALUES = [32767, 1e20, 1e30, 9.96921e36]
 _CODES = np.array([*_NINES, *_FILL_VALUES], dtype=np.float32)
@@ -38,6 +39,14 @@ def holds_numbers(table: Table, column: int, reading: Reading) -> bool:
     missing = MISSING | reading.codes
     filled = list(islice((text for text in map(_tidy, cells) if text not in missing), 20))
     return sum(bool(_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text)) for text in filled) > len(filled) / 2
+
+
+def holds_only_words(table: Table, column: int, reading: Reading) -> bool:
+    """Whether it has some text, none of which even begins as a number does."""
+    if holds_numbers(table, column, reading):
+        return False
+    texts = {*map(_tidy, table.labels(column)[1])} - MISSING - reading.codes
+    return bool(texts) and not any(re.match(r"[-+<>~.,]*\s*(\d|inf)", text) for text in texts)
 
 
 def _tidy(cell: object) -> str:
@@ -161,7 +170,9 @@ def _stands_apart(series: np.ndarray) -> np.ndarray:
     for end, rest in ((-1, values[:-1]), (0, values[1:])) if len(values) > _FEWEST_OTHERS else ():
         with np.errstate(over="ignore"):
             ranges = abs(values[end] - rest[end]) / (rest[-1] - rest[0])
-        is_nines, is_negative = np.isclose(values[end], _SMALL_NINES).any(), values[end] < 0 <= rest[0]
+        is_nines = np.isclose(values[end], _SMALL_NINES).any() or _ONE_DIGIT.fullmatch(f"{values[end]:.10g}")
+        if (is_negative := values[end] < 0 <= rest[0]) and counts[end] > 2 and not end:
+            ranges = max(ranges, (rest[0] - values[0]) / (rest[_FEWEST_OTHERS - 1] - rest[0]) * 2)
         if ranges > (
             0.5 if counts[end] > 2 and is_nines else 1 if counts[end] > 1 else 5 if is_nines or is_negative else np.inf
         ):

@@ -19,6 +19,7 @@ from jaxtail.io.readers.times import label_columns, local_offsets, read_times
 
 _HEIGHT_HEADERS = ("alt", "altitude", "elev", "elevation")
 _ELEMENT_HEADERS = ("element", "variable", "parameter", "param", "datatype")
+_LEADING = 4
 _VALUE_HEADERS = ("value", "values", "datavalue", "val", "wert")
 
 
@@ -70,6 +71,8 @@ def find_long(table: Table, reading: Reading, expected: Collection[str]) -> Long
     rest = sorted({*range(len(table.headers))} - {*roles, *axes, *describing_columns(table)})
     headed = [column for column in rest if names_a_site(table.headers[column])]
     labels = [column for column in rest if column in headed or not holds_numbers(table, column, reading)]
+    if times and not labels and not axes:
+        labels = _codes_of_sites(table, times, rest)
     site = _site_column(table, labels if headed or not axes else [], headed, expected)
     if not is_asked and not _looks_long(table, times, site, site in headed, bool(axes)):
         return None
@@ -80,12 +83,25 @@ def find_long(table: Table, reading: Reading, expected: Collection[str]) -> Long
         return Long(times, site, table.find(reading.variable))
     values = [column for column in rest if column not in labels]
     values = [column for column in values if keyword(table.headers[column]) not in _HEIGHT_HEADERS] or values
+    if len(values) > 1 and any(keyword(table.headers[column]) in _VALUE_HEADERS for column in values):
+        values = [column for column in values if len(table.labels(column)[1]) > 1] or values
     if not values:
         raise table.error(f"it seems a long table, but has no column of numbers. {advice}")
     if len(values) > 1:
         names = abridged([table.headers[column] for column in values])
         raise table.error(f"it has several columns of values: {names}. Choose one with {option('variable')}.")
     return Long(times, site, values[0])
+
+
+def _codes_of_sites(table: Table, times: Collection[int], columns: list[int]) -> list[int]:
+    """Where times repeat, the first column of a few whole numbers that tells their rows apart."""
+    if len(columns) < 2 or len(_groups(table, times)[1]) > len(table) / 2:
+        return []
+    for column in columns[:_LEADING]:
+        is_few = len(codes := table.labels(column)[1]) <= len(table) / 4 and all(map(str.isdigit, codes))
+        if is_few and len(_groups(table, [*times, column])[1]) == len(table):
+            return [column]
+    return []
 
 
 def _site_column(table: Table, candidates: list[int], headed: list[int], expected: Collection[str]) -> int | None:

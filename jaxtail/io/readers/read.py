@@ -12,9 +12,9 @@ import pandas as pd
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import clean_name, first_repeat
 from jaxtail.errors import InputError
-from jaxtail.io.readers.arrangements import aligned, with_times_as_rows, without_coordinate_rows
+from jaxtail.io.readers.arrangements import aligned, with_a_row_a_value, with_times_as_rows, without_coordinate_rows
 from jaxtail.io.readers.bundles import Member, Part, joined, members_of
-from jaxtail.io.readers.cells import check_columns, parse_numbers
+from jaxtail.io.readers.cells import check_columns, holds_only_words, parse_numbers
 from jaxtail.io.readers.coordinates import coordinate_columns, names_a_site
 from jaxtail.io.readers.long_tables import find_long, is_of_one_site, of_one_element, widen
 from jaxtail.io.readers.quality import describing_columns, screened, with_traces
@@ -183,7 +183,7 @@ def _laid_wide(
         return table, list(range(len(table.headers))), table.times
 
     if table.may_be_long and not reading.layout:
-        table = with_times_as_rows(without_coordinate_rows(table))
+        table = with_times_as_rows(without_coordinate_rows(with_a_row_a_value(table)))
     table, reading = of_one_element(table, reading)
     known = None if places is None else site_names(places, table.headers)
     roles = label_columns(table, named := {*(known or ()), *wanted} - {""})
@@ -197,6 +197,10 @@ def _laid_wide(
     table = replace(table, offsets=local_offsets(table, roles, reading.date_order, times))
     flags = {column for column in describing_columns(table) if table.headers[column] not in named}
     available = sorted({*range(len(table.headers))} - {*roles, *flags})
+    if times is not None:
+        words = [i for i in available if table.headers[i] not in named and holds_only_words(table, i, reading)]
+        notes += [f"Column '{table.headers[i]}' of {table.source} holds only text, and is not a site." for i in words]
+        available = [column for column in available if column not in words]
     notes += [
         f"Column '{table.headers[i]}' of {table.source} describes values, and is not a site." for i in sorted(flags)
     ]

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtail.data.names import first_repeat
 from jaxtail.data.seasons import MONTHS
 from jaxtail.errors import option
+from jaxtail.io.readers.counters import date_parts, is_clock
 from jaxtail.io.readers.table import MISSING, Table
 from jaxtail.io.readers.text import keyword
 
@@ -56,7 +57,10 @@ def label_columns(table: Table, sites: Collection[str]) -> dict[int, str]:
     if "date" in found.values():
         short = {column: role for column, role in short.items() if role in ("hour", "minute")}
     elif not {"year", "month"} <= {*found.values(), *short.values()}:
-        return found
+        is_open = "time" not in found.values()
+        return found | date_parts(
+            table, [x for x, role in roles.items() if is_open and role in (None, "index", "year")]
+        )
     for column, role in short.items():
         role = "minute" if role == "month" and "hour" in found.values() and "month" in found.values() else role
         found |= {} if role in found.values() else {column: role}
@@ -87,7 +91,7 @@ def _role(table: Table, column: int) -> str | None:
     is_row_name = bool(_ROW_NAME_HEADER.fullmatch(header)) and (header != "" or column == 0)
     start = pd.to_numeric(pd.Series(cells[:_SHORTEST_COUNTER], dtype=object), errors="coerce")
     if not is_row_name and not (len(start) == _SHORTEST_COUNTER and (start.diff()[1:] == 1).all()):
-        return None
+        return "index" if column == 0 and is_clock(cells) else None
     text = table.text(column)
     numbers = pd.to_numeric(text[text != ""].str.replace(",", "."), errors="coerce")
     if (numbers % 1 > 0).any() or not (is_row_name or (numbers.diff()[1:] > 0).all()):
@@ -125,7 +129,7 @@ def read_times(
         f"Column {repr(table.headers[column]) if table.headers[column] else column + 1} of {table.source} "
         "labels the rows, and is not a site."
         for column, role in roles.items()
-        if role == "index" or (role == "year" and not names_a_time(table.headers[column]))
+        if role == "index" or (role in ("year", "doy") and not names_a_time(table.headers[column]))
     ]
     if not (columns := _time_columns(roles)):
         return None, notes

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ def _from_the_header(lines: list[int], rows: Rows, comments: Rows, source: str) 
     starts = (i for i in range(len(top)) if all(len(x) == width and _has_values(x) for x in top[i : i + _RUN]))
     if not (first := next(starts, 0)):
         return Body(lines, rows, None, [])
-    near = range(max(first - 2, 0), first + 1)
+    near = range(max(first - 3, 0), first + 1)
     if (start := next((i for i in near if len(rows[i]) == width and _could_be_header(rows[i])), None)) is not None:
         note = f"Skipped the text above the header on line {lines[start]} of {source}."
         return Body(lines[start:], rows[start:], _stations(rows[:start], source), [note] * bool(start))
@@ -77,10 +78,9 @@ def _from_the_header(lines: list[int], rows: Rows, comments: Rows, source: str) 
     return Body(lines, rows, None, [])
 
 
-def _is_units(row: Sequence[str], header: Sequence[str]) -> bool:
-    """It has no number, date or gap where the times belong."""
-    timed = [cell for cell, name in zip(row, header, strict=False) if names_a_time(name)]
-    return not _has_values(row) and any(cell.strip().casefold() not in MISSING for cell in timed or row[:0])
+def _is_units(row: Sequence[str]) -> bool:
+    """It has some text, but no number or date."""
+    return not _has_values(row) and any(cell.strip().casefold() not in MISSING for cell in row)
 
 
 def _without_repeats(body: Body, source: str) -> Body:
@@ -99,7 +99,9 @@ def _without_repeats(body: Body, source: str) -> Body:
         while above > 0 and (len(rows[above]) != len(header) or not _has_values(rows[above])):
             dropped.add(above)
             above -= 1
-        dropped |= {at} - {0} | ({at + 1} if at + 2 < len(rows) and _is_units(rows[at + 1], header) else set())
+        dropped |= {at, *takewhile(lambda i: _is_units(rows[i]), range(at + 1, min(at + 3, len(rows) - 1)))} - {0}
+    ending = range(len(rows) - 1, _RUN, -1)
+    dropped |= {*takewhile(lambda i: len(rows[i]) < len(header) and _is_units(rows[i]), ending)}
     if not dropped:
         return body
     kept = [i for i in range(len(rows)) if i not in dropped]
