@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxtail as jt
+from jaxtail.api.shared.preparation import prepare
 from jaxtail.integration.evaluate import make_schedule
 from jaxtail.likelihoods.base import Rule, Sample
 from jaxtail.likelihoods.vecchia import Vecchia
@@ -127,3 +128,11 @@ def test_a_sweep_of_it_is_unbiased_with_honest_errors(tmp_path):
     for name in "delta", "range", "smooth":
         scores = (rows[name] - rows[f"{name}_true"]) / rows[f"{name}_se"]
         assert rows.ok.all() and abs(scores.mean()) < 4 / 40**0.5 and 0.6 < scores.std() < 1.5
+
+
+def test_a_short_record_at_many_sites_is_warned_of_its_margins():
+    rng = np.random.default_rng(0)
+    data = jt.read_data(rng.random((400, 120)), rng.random((120, 2)))
+    for margins, is_warned in ("smoothed", True), ("uniform", False):
+        notes = prepare(data, "hw", margins=margins).notes
+        assert any("errors in the margins pull" in note for note in notes) == is_warned

@@ -49,6 +49,7 @@ from jaxtail.runtime.settings import one_blas_thread
 
 _ALL_PAIRS_UP_TO, _PAIRS_A_SITE = 2000, 5
 _MOST_PAIRS_OF_MAXIMA = 50_000
+_DENSE_SITES, _DENSE_EXCEEDANCES = 100, 200
 
 
 def _choose_cutoff(dataset: Dataset, model: Model, cutoff: Any, is_cheap: bool) -> tuple[float | None, list[str]]:
@@ -172,6 +173,16 @@ def _for_m_estimator(analysis: Analysis, asked: FitOptions, free: int) -> Analys
     return replace(analysis, settings=replace(settings, m_estimator=own))
 
 
+def _dense_notes(dataset: Dataset, thresholds: np.ndarray) -> list[str]:
+    """Among many close sites, the small errors of their margins are mistaken for differences within a storm."""
+    each = len(dataset.values) * (1 - thresholds.mean())
+    note = (
+        f"With so many sites and only {each:.0f} exceedances at each, errors in the margins pull the fit towards "
+        "asymptotic independence, by more than the standard errors allow for. Compare a fit to 20 of the sites."
+    )
+    return [note] * int(len(dataset.names) > _DENSE_SITES and each < _DENSE_EXCEEDANCES)
+
+
 def _for_likelihood(analysis: Analysis, asked: FitOptions, free: int) -> Analysis:
     dataset, model, settings = analysis.dataset, analysis.model, analysis.settings
     for name in (name for name in ("joint_exceedances", "k", "rectangles") if getattr(asked, name) is not None):
@@ -186,6 +197,8 @@ def _for_likelihood(analysis: Analysis, asked: FitOptions, free: int) -> Analysi
         return replace(analysis, notes=(*analysis.notes, *check_maxima(dataset, margin, free > 0)))
     thresholds = site_thresholds(0.95 if asked.threshold is None else asked.threshold, dataset.names)
     notes = check_exceedances(dataset, margin, thresholds, free > 0) + likelihood._notes_on(dataset.values)
+    if model.transition and free and margin.is_estimated and not (likelihood.is_composite and likelihood.is_exact):
+        notes += _dense_notes(dataset, thresholds)
     ties, of_ties = choose_tie_rule(dataset.values, asked.ties, thresholds, margin.is_estimated)
     common = float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist())
     bound_ties = model.singular_at_ties and not (likelihood.is_composite and likelihood.is_exact)
