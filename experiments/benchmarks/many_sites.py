@@ -37,9 +37,9 @@ def efficiency(sites, records=4):
         print(pd.DataFrame(rows).groupby(["method", "parameter"]).agg(["mean", "max"]).round(2), flush=True)
 
 
-def size(sites, seed=0):
+def size(sites, seed=0, margins=None):
     data, start = jt.simulate("hw", int(sites), fix=TRUTH, seed=int(seed)), (time.perf_counter(), time.process_time())
-    print(jt.fit(data, method="vecchia", throw=False))
+    print(jt.fit(data, method="vecchia", margins=margins, throw=False))
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"{time.perf_counter() - start[0]:.0f} s, {time.process_time() - start[1]:.0f} CPU s, {memory:.1f} GB")
 

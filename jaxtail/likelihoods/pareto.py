@@ -73,6 +73,22 @@ class OfLargeMeans(OfPareto):
         events = Events(jnp.nan_to_num(u, nan=0.5), seen & is_event[:, None], jnp.zeros_like(seen), seen)
         return cls(sample, CensoredRows(events, seen.any(axis=1) * 1.0, jnp.arange(len(u))))
 
+    def _start(self, model: Model, free: Array) -> Model:
+        """With the range that fits each site's nearest neighbour, since the closest pairs weigh most."""
+        start, events = super()._start(model, free), self.rows.events
+        if not {"range", "smooth"} <= start.params.keys():
+            return start
+        is_present, is_event = events.seen.any(axis=0), events.exact.any(axis=1)
+        others = is_present & ~jnp.eye(len(is_present), dtype=bool)
+        variogram = jnp.where(others, start.correlation.semivariogram(self.coords), jnp.inf)
+        logs = _log_sizes(events.levels, self.sample.thresholds, is_present)
+        seen = is_event @ (logs - logs[:, variogram.argmin(axis=1)]) ** 2 / (2 * is_event.sum())
+        moved = start.params["range"] * jnp.mean(seen / variogram.min(axis=1), where=is_present) ** (
+            -1 / start.params["smooth"]
+        )
+        is_moved = start.named(free)["range"] & jnp.isfinite(moved) & (moved > 0)
+        return start.replace(range=jnp.where(is_moved, moved, start.params["range"]))
+
     def _whitened(self, model: Model, levels: Array) -> tuple[Array, Array, Array, Array]:
         """The log sizes, their whitened increments from the first site, the root that whitens, and the other sites."""
         is_present, variogram = self.rows.events.seen.any(axis=0), model.correlation.semivariogram(self.coords)

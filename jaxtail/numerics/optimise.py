@@ -96,9 +96,12 @@ def learn(climb: Climb, at: Evaluation, box: tuple[Array, Array], free: Array, t
     ahead = steer(select(restart, _Course(_lbfgs(x, x, None)[1], whitener, movable, course.direction), course))
     slope = at.gradient @ ahead.direction
     room = jnp.where(ahead.direction > 0, upper - x, x - lower) * (1 + 1e-9)
-    reach = jnp.where(ahead.direction != 0, jnp.minimum(room, _LONGEST_STEP) / jnp.abs(ahead.direction), 1)
+    reach = jnp.where(ahead.direction != 0, jnp.minimum(room, _LONGEST_STEP) / jnp.abs(ahead.direction), jnp.inf)
     gain = jnp.where(first, 0, best.gain + at.value - best.evaluation.value)
-    stride = reach.min(initial=1)
+    # On a steep slope that does not bend down, the information may be far too large, so the steps must grow.
+    is_steep = ~first & ~bends_down & (at.value > best.evaluation.value + 1)
+    growth = 4 * jnp.abs(x - best.x).max() / jnp.maximum(jnp.abs(ahead.direction).max(), 1e-300)
+    stride = jnp.minimum(reach.min(initial=jnp.inf), jnp.where(is_steep, jnp.maximum(growth, 1), 1))
     there = Optimum(x, at, gain, stride * ahead.direction, jnp.abs(slope) / 2 < tolerance, best.evaluations)
 
     # After a step too far, shrink towards the peak of the parabola through what is known.

@@ -122,3 +122,9 @@ def test_bad_requests_are_refused(options, message):
 def test_no_row_of_a_smooth_field_is_left_with_a_wild_tilt():
     """With no tilt at all the error of these eight replicates is 0.08, and with an unsettled one 0.7."""
     assert censored_value(TRUTH.replace(range=0.3, smooth=1.5), sample_for(100, "max"), 4)[1] < 0.08
+
+
+@pytest.mark.slow
+def test_the_score_converges_at_hundreds_of_sites_even_for_another_model():
+    fit = jt.fit(jt.simulate("hw", 320, rows=400, fix={"delta": 0.6, "range": 0.5}), model="r-pareto", threshold=0.9)
+    assert fit.settings.method == "score" and abs(fit.params["smooth"] - 1) < 4 * fit.se["smooth"] < 0.4

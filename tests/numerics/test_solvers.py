@@ -76,3 +76,13 @@ def test_the_factor_and_its_derivative_are_jaxs_own(size):
         return jax.jit(jax.vmap(jax.grad(lambda root: jnp.sin(factorise(root @ root.T)).sum())))(roots)
 
     assert_allclose(slope(linear.cholesky), slope(jnp.linalg.cholesky), atol=1e-10)
+
+
+def test_a_climb_leaves_a_convex_slope_though_its_information_is_far_too_large():
+    def bell(x):
+        value, gradient = jax.value_and_grad(lambda x: 1e6 * jnp.exp(-x @ x / 2))(x)
+        return Evaluation(value, gradient, 1e9 * jnp.eye(2), None)
+
+    start, box = jnp.array([2.0, -1.0]), (jnp.full(2, -9.0), jnp.full(2, 9.0))
+    found = maximise(bell, start, bell(start), box, jnp.ones(2, bool), jnp.array(1e-3), jnp.array(40))
+    assert found.converged and np.abs(found.x).max() < 0.01

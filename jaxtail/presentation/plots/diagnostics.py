@@ -13,6 +13,7 @@ from jaxtail.diagnostics.references import CLASSES, MEASURES, Diagnosis
 from jaxtail.errors import InputError, require_known
 from jaxtail.presentation.margins import IRREGULAR_LABEL
 from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, draw_pairs_and_curves, new_figure, plain
+from jaxtail.presentation.text import number
 
 DIRECTIONS = ("N–S", "NE–SW", "E–W", "NW–SE")
 _GROUP_STYLES = (("o", "black"), ("s", "#56B4E9"), ("^", "#CC79A7"), ("D", "#E69F00"))
@@ -33,7 +34,7 @@ def _groups(result: Diagnosis, by: str) -> list[tuple[Any, pd.DataFrame]]:
         return [(name, pairs[sector_of(pairs.direction) == i]) for i, name in enumerate(DIRECTIONS)]
     parts = (pairs.iloc[rows] for rows in np.array_split(np.argsort(pairs.distance.to_numpy()), 4))
     return [
-        (f"{part.distance.min():.3g} to {part.distance.max():.3g}{' km' * (result.unit == 'km')}", part)
+        (f"{number(part.distance.min(), 3)} to {number(part.distance.max(), 3)}{' km' * (result.unit == 'km')}", part)
         for part in parts
     ]
 
