@@ -175,7 +175,7 @@ def minimax_tilt(factor: Array, bounds: Array, exact: Array) -> Array:
         return steps + 1, moved, jnp.linalg.norm((normal.mills(moved) - normal.mills(gaps)) @ factor)
 
     if len(bounds) <= _FEW_SITES:
-        gaps, change = lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.maximum(bounds, 0)), 0.0
+        gaps, change = lax.fori_loop(0, _NEWTON_STEPS, newton, jnp.maximum(bounds, 0)), jnp.zeros(())
     else:
         start = jnp.zeros((), int), jnp.maximum(bounds, 0), jnp.array(jnp.inf, bounds.dtype)
         _, gaps, change = lax.while_loop(lambda x: (x[0] < _MOST_NEWTON_STEPS) & (x[2] > _SETTLED), onward, start)
