@@ -16,7 +16,7 @@ from jaxtail.diagnostics.heffernan_tawn import conditional_chi, fit_heffernan_ta
 from jaxtail.errors import InputError
 from jaxtail.estimation.solution import Status
 from jaxtail.margins.base import Margin
-from jaxtail.models.base import FieldModel, Model
+from jaxtail.models.base import Model
 from jaxtail.models.copula import pair_correlation
 from jaxtail.models.pair_law import bivariate_normal_cdf
 from jaxtail.numerics.trees import STATIC
@@ -80,7 +80,7 @@ class EstimateTail(Stage):
 def _log_joint_survival(model: Model, coords: Array | None, share: Array) -> Array:
     """Of both sites being in their top `share`, for the Gaussian copula or a pair with a closed form."""
     rho = pair_correlation(model, coords)
-    if isinstance(model, FieldModel):
+    if "field" in model.abilities:
         return jnp.log(jnp.maximum(bivariate_normal_cdf(ndtri(share), ndtri(share), rho), 1e-300))
     return jax.vmap(lambda p: model.pair_law().log_survival(jnp.full(2, 1 - p), rho, 0))(share)
 
@@ -127,7 +127,7 @@ class Tail(Estimator):
 
     def _check_tail_only(self, world: World, margin: Margin) -> None:
         truth = world.truth
-        is_closed = not truth.mixing().is_random if isinstance(truth, FieldModel) else "maxima" in truth.abilities
+        is_closed = not truth.mixing().is_random if "field" in truth.abilities else "maxima" in truth.abilities
         if margin.is_estimated or self.conditional or world.design.persistence or not is_closed:
             raise InputError(
                 "tail_only needs uniform margins, independent rows, no conditional, and a Gaussian, max-stable or "
