@@ -45,6 +45,7 @@ class Table:
     times: pd.Index | None = None
     may_be_long: bool = True
     offsets: pd.Series | None = None
+    _distinct: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
     _labelled: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -79,16 +80,19 @@ class Table:
 
     def distinct(self, column: int) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's number among the column's distinct cells, and those cells."""
-        try:
-            return pd.factorize(self.columns[column])
-        except TypeError:  # Cells such as lists
-            return pd.factorize(np.array([str(cell) for cell in self.columns[column]], object))
+        if column not in self._distinct:
+            try:
+                codes, cells = pd.factorize(self.columns[column], size_hint=1024)
+            except TypeError:  # Cells such as lists
+                codes, cells = pd.factorize(np.array([str(cell) for cell in self.columns[column]], object))
+            self._distinct[column] = codes.astype(np.int32), cells
+        return self._distinct[column]
 
     def labels(self, column: int) -> tuple[np.ndarray, np.ndarray]:
         """As `distinct`, for the cells as trimmed text, which is empty where a cell holds nothing."""
         if column not in self._labelled:
             codes, distinct = self.distinct(column)
-            texts = [unguard(clean_name(cell)) if self.is_text else _label(cell) for cell in distinct]
+            texts = _cleaned(distinct) if self.is_text else [*map(_label, distinct)]
             # Nulls have code −1.
             merged, labels = pd.factorize(np.array([*texts, *[""] * bool((codes < 0).any())], object))
             self._labelled[column] = merged.astype(np.int32)[codes], labels
@@ -99,11 +103,16 @@ class Table:
         return pd.Series(labels[codes], dtype=object, copy=False)
 
     def with_notes(self, notes: Iterable[str]) -> "Table":
-        return replace(self, notes=(*self.notes, *notes))
+        return replace(self, notes=(*self.notes, *more)) if (more := tuple(notes)) else self
 
     def rows(self, keep: np.ndarray) -> "Table":
         """Some of the rows, which keep their places in the source."""
         return replace(self, columns=[column[keep] for column in self.columns], lines=self.numbers[keep])
+
+
+def _cleaned(cells: np.ndarray) -> list[str]:
+    is_plain = (joined := "".join(cells)).isascii() and "'" not in joined
+    return [*map(str.strip, cells)] if is_plain else [unguard(clean_name(cell)) for cell in cells]
 
 
 def _label(cell: object) -> str:

@@ -57,7 +57,8 @@ def read_text(path: Path, encoding: str = "") -> tuple[str, list[str]]:
             notes.append(f"{path} is not UTF-8 and was read as Windows-1252. {advice}")
     if _CONTROL_CHARACTER.search(text[:4096]):
         raise InputError(f"{path}: not a text table, nor Excel, Parquet, NetCDF or R data. Save it as plain CSV.")
-    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), notes
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, notes
 
 
 def _encoding(raw: bytes) -> str:

@@ -17,7 +17,7 @@ def split_in_bulk(text: str, start: int, delimiter: str, header: str) -> list[np
     while text[end - 1] == "\n":
         end -= 1
     # Arrow passes over a quotation mark inside a cell.
-    if delimiter == " " or end <= start or re.compile(f'"(?<={edge}"){edge}').search(text, start):
+    if delimiter == " " or end <= start or ('"' in text and re.compile(f'"(?<={edge}"){edge}').search(text, start)):
         return None
     content = pa.py_buffer(text.encode())[len(text[:start].encode()) : end - len(text) or None]
     width = len(text[start : text.find("\n", start)].split(delimiter))
