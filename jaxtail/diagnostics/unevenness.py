@@ -47,9 +47,10 @@ def unevenness(record: Record, sites: Sites) -> Unevenness:
 
     resampled = (pair_chi(record.exceedances(weights), record.rates) for weights in record.block_weights[:_RESAMPLES])
     errors = np.std([departures(np.nan_to_num(squareform(each, checks=False))) for each in resampled], axis=0, ddof=1)
-    gaps, nearest = squareform(departures(chi)), np.argsort(squareform(distances), axis=1)[:, 1 : _NEIGHBOURS + 1]
+    by_pair = departures(chi)
+    gaps, nearest = squareform(by_pair), np.argsort(squareform(distances), axis=1)[:, 1 : _NEIGHBOURS + 1]
     pairs, spread = {(min(i, j), max(i, j)) for i, row in enumerate(nearest.tolist()) for j in row}, squareform(errors)
     links = [(i, j, float(gaps[i, j])) for i, j in sorted(pairs) if abs(gaps[i, j]) > _CLEAR * spread[i, j]]
     by_site = np.ma.masked_invalid(np.take_along_axis(gaps, nearest, axis=1)).mean(axis=1).filled(np.nan)
-    scatter, noise = (float(np.sqrt(np.mean(part[known] ** 2))) for part in (departures(chi), errors))
+    scatter, noise = (float(np.sqrt(np.mean(part[known] ** 2))) for part in (by_pair, errors))
     return Unevenness(sites, by_site, tuple(sorted(links, key=lambda link: -abs(link[2]))), scatter, noise)

@@ -197,10 +197,11 @@ def _for_likelihood(analysis: Analysis, asked: FitOptions, free: int) -> Analysi
         return replace(analysis, notes=(*analysis.notes, *check_maxima(dataset, margin, free > 0)))
     thresholds = site_thresholds(0.95 if asked.threshold is None else asked.threshold, dataset.names)
     notes = check_exceedances(dataset, margin, thresholds, free > 0) + likelihood._notes_on(dataset.values)
-    if model.transition and free and margin.is_estimated and not (likelihood.is_composite and likelihood.is_exact):
+    is_of_whole_rows = not (likelihood.is_composite and likelihood.is_exact)
+    if model.transition and free and margin.is_estimated and is_of_whole_rows:
         notes += _dense_notes(dataset, thresholds)
     ties, of_ties = choose_tie_rule(dataset.values, asked.ties, thresholds, margin.is_estimated)
     common = float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist())
-    bound_ties = model.singular_at_ties and not (likelihood.is_composite and likelihood.is_exact)
+    bound_ties = model.singular_at_ties and is_of_whole_rows
     settings = replace(settings, threshold=common, ties=ties, bound_ties=bound_ties)
     return replace(analysis, settings=settings, notes=(*analysis.notes, *notes, *of_ties))

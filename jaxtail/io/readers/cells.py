@@ -171,7 +171,7 @@ def _stands_apart(series: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             ranges = abs(values[end] - rest[end]) / (rest[-1] - rest[0])
         is_nines = np.isclose(values[end], _SMALL_NINES).any() or _ONE_DIGIT.fullmatch(f"{values[end]:.10g}")
-        if (is_negative := values[end] < 0 <= rest[0]) and counts[end] > 2 and not end:
+        if (is_negative := values[end] < 0 <= rest[0]) and counts[end] > 2:
             ranges = max(ranges, (rest[0] - values[0]) / (rest[_FEWEST_OTHERS - 1] - rest[0]) * 2)
         if ranges > (
             0.5 if counts[end] > 2 and is_nines else 1 if counts[end] > 1 else 5 if is_nines or is_negative else np.inf

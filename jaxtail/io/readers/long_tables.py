@@ -147,7 +147,7 @@ def widen(table: Table, long: Long, reading: Reading, locating: bool) -> tuple[T
         raise places.error("the site is missing.", row=names.index(""), column=long.site)
 
     times, notes = read_times(stamped := table.rows(first_rows), long.times, reading.date_order, will_sort=True)
-    offsets = local_offsets(stamped, long.times, reading.date_order, times)
+    offsets = local_offsets(stamped, long.times, reading, times)
     if times is not None:  # Stations in different zones spell one time in different ways.
         stamps, times = times, times.unique().sort_values()
         row = times.get_indexer(stamps)[row]

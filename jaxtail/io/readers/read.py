@@ -194,7 +194,7 @@ def _laid_wide(
     if wanted:  # Otherwise a season that repeats may be the sign of a long table.
         roles = without_repeating_seasons(table, roles)
     times, notes = read_times(table, roles, reading.date_order)
-    table = replace(table, offsets=local_offsets(table, roles, reading.date_order, times))
+    table = replace(table, offsets=local_offsets(table, roles, reading, times))
     flags = {column for column in describing_columns(table) if table.headers[column] not in named}
     available = sorted({*range(len(table.headers))} - {*roles, *flags})
     if times is not None:

@@ -11,6 +11,7 @@ from jaxtail.data.names import first_repeat
 from jaxtail.data.seasons import MONTHS
 from jaxtail.errors import option
 from jaxtail.io.readers.counters import date_parts, is_clock
+from jaxtail.io.readers.reading import Reading
 from jaxtail.io.readers.table import MISSING, Table
 from jaxtail.io.readers.text import keyword
 
@@ -107,15 +108,15 @@ def _time_columns(roles: dict[int, str]) -> dict[str, int]:
     return dict(sorted(columns.items(), key=lambda item: item[1]))
 
 
-def local_offsets(table: Table, roles: dict[int, str], order: str, times: pd.Index | None) -> pd.Series | None:
+def local_offsets(table: Table, roles: dict[int, str], reading: Reading, times: pd.Index | None) -> pd.Series | None:
     """For `Table.offsets`, from the times that `read_times` found. Stations in several zones go by the first."""
     columns, zone = _time_columns(roles), re.compile(f"{_ZONE.pattern}|{_OFFSET.pattern}")
-    if not isinstance(times, pd.DatetimeIndex):
-        return None
+    if not (reading.months or reading.years) or not isinstance(times, pd.DatetimeIndex):
+        return None  # Only a choice of rows needs the times to be parsed again.
     if "zone" not in columns and not any(zone.search(table.labels(column)[1][0]) for column in columns.values()):
         return None
     parts = {role: table.text(i).str.replace(zone, "", regex=True) for role, i in columns.items() if role != "zone"}
-    return pd.Series(pd.DatetimeIndex(_assemble(parts, order)) - times, times)[~times.duplicated()]
+    return pd.Series(pd.DatetimeIndex(_assemble(parts, reading.date_order)) - times, times)[~times.duplicated()]
 
 
 def read_times(
