@@ -40,13 +40,15 @@ def climb(likelihood: Likelihood, model: Any, free: Array, tolerance: float) -> 
 def solve_directly(problem: Problem, margin: Margin) -> Solution:
     """Its `covariance` takes the margins as known, and its `rank_covariance` allows for their estimation."""
     likelihood, free, scale = problem.likelihood, problem.free, problem.scale
-    model, best, converged = climb(likelihood, problem.model, free, 1e-3)
-    model = canonical(model, free)
+    summit, best, converged = climb(likelihood, problem.model, free, 1e-3)
+    model = canonical(summit, free)
+    is_unmoved = (model.to_vector() == summit.to_vector()).all()
     x, interior = scale.forward(model.to_vector()), problem.interior(model.to_vector())
 
     def probe(k: Array, state: tuple[Curvature, Array]) -> tuple[Curvature, Array]:
-        """Probe 0 is the maximum, as `canonical` may have moved it to another point of the working scale."""
-        moved, there = _at(likelihood, model, free, x + STEP * (interior & (jnp.cumsum(interior) == k)))
+        """Probe 0 is the maximum, which `canonical` may have moved to another point of the working scale."""
+        place, is_known = x + STEP * (interior & (jnp.cumsum(interior) == k)), is_unmoved & (k == 0)
+        moved, there = lax.cond(is_known, lambda: (model, best), lambda: _at(likelihood, model, free, place))
         effect = rank_effect(likelihood._by_levels(moved, there), likelihood.rows.events, problem.ranks)
         return state[0].record(k, interior, there.gradient, effect), jnp.where(k == 0, there.extra.scores, state[1])
 

@@ -87,14 +87,14 @@ class OfMaxima(Likelihood):
 
             # Forward derivatives, summed by matrix products: XLA's fused reductions are not vectorised.
             values, by_rho = jax.jvp(lambda moved: terms(moved, *flat), (rho,), (jnp.ones_like(rho),))
-            scores = by_rho[:, None] * rho_slopes[:, :, None]
+            # Each is (pairs, rows) derivatives in a number, with that number's (pairs, parameters) own.
+            links = [(by_rho, rho_slopes)]
             for i, slope in enumerate(law_slopes):
                 by_leaf = jax.jvp(lambda leaf, i=i: terms(rho, *flat[:i], leaf, *flat[i + 1 :]), (flat[i],), (1.0,))[1]
-                scores += by_leaf[:, None] * slope[:, None]
-            scores = jnp.swapaxes(scores, 0, 1).reshape(len(slopes), -1)
-            ones = jnp.ones(len(pairs))
-            by_row = ones @ scores.reshape(len(slopes), len(pairs), rows)
-            return jax.tree.map(jnp.add, total, (ones @ values, by_row, scores @ scores.T)), None
+                links.append((by_leaf, jnp.broadcast_to(slope, rho_slopes.shape)))
+            by_row = sum(lax.map(by_term.__rmatmul__, inner.T) for by_term, inner in links)
+            outer = sum((a.T * ((by_a * by_b) @ jnp.ones(rows))) @ b for by_a, a in links for by_b, b in links)
+            return jax.tree.map(jnp.add, total, (jnp.ones(len(pairs)) @ values, by_row, outer)), None
 
         start = jnp.zeros(rows), jnp.zeros((len(slopes), rows)), jnp.zeros((len(slopes), len(slopes)))
         (values, by_row, outer), _ = lax.scan(add, start, (self.pairs, self.used, rho, rho_slopes))

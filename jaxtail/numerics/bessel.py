@@ -8,12 +8,16 @@ from jax import Array, lax
 
 from jaxtail.numerics.elementary import fast_log
 
-_NODES, _CHUNK = 96, 640
+_FEWEST_NODES, _MOST_NODES, _CHUNK = 24, 96, 640
 
 
 def _with_slopes(z: Array, order: Array) -> tuple[Array, Array, Array]:
     """The value and both derivatives, by the trapezoid rule on ∫ exp(−z cosh t) cosh(νt) dt."""
-    step = lax.stop_gradient(jnp.arccosh(1 + (45 + 6 * order) / z)) / _NODES
+    span = lax.stop_gradient(jnp.arccosh(1 + (45 + 6 * order) / z))
+    # The integrand's peak is about 1 / √ν wide. Steps of this length leave an error under 1e-14.
+    needed = jnp.nan_to_num(span).max() * jnp.sqrt(14 + 3 * lax.stop_gradient(order))
+    nodes = jnp.clip(jnp.nan_to_num(jnp.ceil(needed)), _FEWEST_NODES, _MOST_NODES).astype(int)
+    step = span / nodes
     log_half = fast_log(z / 2)
     log_front = math.log(2) + order * log_half - jax.scipy.special.gammaln(order)
     rise, fall = jnp.exp(step), jnp.exp(-2 * order * step)
@@ -32,7 +36,7 @@ def _with_slopes(z: Array, order: Array) -> tuple[Array, Array, Array]:
         )
 
     one, zero = jnp.ones_like(step), jnp.zeros_like(step)
-    sums = lax.fori_loop(0, _NODES + 1, add, (jnp.exp(log_front - z) / 4, one, one, zero, zero, zero))[3:]
+    sums = lax.fori_loop(0, nodes + 1, add, (jnp.exp(log_front - z) / 4, one, one, zero, zero, zero))[3:]
     value, by_cosh, by_sinh = step * sums[0], step * sums[1], step**2 * sums[2]
     return value, order / z * value - by_cosh, (log_half - jax.scipy.special.digamma(order)) * value + by_sinh
 
@@ -41,7 +45,7 @@ def _in_chunks(z: Array, order: Array) -> tuple[Array, ...]:
     """Keeps the loop over the nodes within the processor's cache."""
     z, order = jnp.asarray(z, float), jnp.asarray(order, float)
     width = min(z.size, _CHUNK)
-    chunks = jnp.pad(z.ravel(), (0, -z.size % width), constant_values=1).reshape(-1, width)
+    chunks = jnp.pad(z.ravel(), (0, -z.size % width), mode="edge").reshape(-1, width)
     return tuple(part.ravel()[: z.size].reshape(z.shape) for part in lax.map(lambda z: _with_slopes(z, order), chunks))
 
 
