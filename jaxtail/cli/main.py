@@ -1,5 +1,6 @@
 """The `jaxtail` command. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
 import gc
 import io
 import sys
@@ -20,3 +21,5 @@ def main() -> None:
     except InputError as error:
         print(f"jaxtail: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        atexit.register(gc.freeze)  # Sweeping them up would hold back the exit.

@@ -104,12 +104,15 @@ def _machine() -> tuple:
     return processor, platform.python_version(), jax.devices(), os.environ.get("XLA_FLAGS")
 
 
+_installed = cache(version)
+
+
 def _cache_path(key: tuple) -> Path | None:
     folder = os.environ.get("JAXTAIL_CACHE") or user_cache_path("jaxtail")
     with suppress(OSError):
         if folder != "off" and (description := _description(key)) and (source := source_digest()) and not is_edited():
             # A library may have been upgraded since it was loaded.
-            versions = [getattr(sys.modules.get(name), "__version__", None) or version(name) for name in _LIBRARIES]
+            versions = [getattr(sys.modules.get(name), "__version__", None) or _installed(name) for name in _LIBRARIES]
             name = hashlib.sha256(description + repr((source, versions, _machine())).encode()).hexdigest()[:32]
             return Path(folder) / f"{name}.jaxtail"
     return None

@@ -9,6 +9,7 @@ import sys
 from functools import cache, lru_cache
 from glob import glob
 from importlib.machinery import FileFinder, SourceFileLoader
+from operator import is_
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -32,6 +33,7 @@ def is_patched(call: object) -> bool:
     return any(
         value is not before.get(name) and (callable(value) or not (name[:2] == "__" or isinstance(value, ModuleType)))
         for owner, before in _as_imported
+        if len(now := list(vars(owner).values())) != len(before) or not all(map(is_, now, before.values()))
         for name, value in vars(owner).copy().items()
     )
 
