@@ -38,12 +38,12 @@ class ScaleMargin(Mixing):
         log_x = lax.stop_gradient(law.log_scale(knots)[0] + jnp.log(half_normal))
         log_r, log_density = law.log_scale(jnp.asarray(_KNOTS[:, None] + _OFFSETS))
         a = jnp.exp(jnp.clip(log_x[:, None] - log_r, -200, 3.5))
-        weights = jnp.exp(log_density) * _WIDTHS
         bell, bend = 2 * a * jnp.exp(normal.log_pdf(a)), 1 - a * a
         above = 2 * jnp.exp(normal.log_cdf(-a))
         below = jnp.where(a < 0.01, bell * (1 + a * a / 3 * (1 + a * a / 5)), 1 - above)
-        terms = jnp.stack([below, above, bell, bell * bend, bell * (bend * bend - 2 * a * a)])
-        below, above, d1, d2, d3 = jnp.sum(terms * weights, axis=-1)
+        terms = below, above, bell, bell * bend, bell * (bend * bend - 2 * a * a)
+        # One product of matrices each: stacked and summed, their derivatives take ten times as long.
+        below, above, d1, d2, d3 = (term * jnp.exp(log_density) @ _WIDTHS for term in terms)
         # The grid resolves the smaller tail, whose mass is near the knot, but not the bulk of the law.
         below, above = jnp.where(above < 0.5, 1 - above, below), jnp.where(above < 0.5, above, 1 - below)
         slope = d1 / (below * above)
