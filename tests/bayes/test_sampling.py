@@ -187,7 +187,9 @@ def test_with_much_data_the_posterior_is_the_fit_and_predicts_like_it():
     assert (posterior.adjustment, posterior.dependence) == ("curvature", "asymptotic dependence")
     for name, estimate in fit.params.items():
         assert abs(posterior.params[name] - estimate) < 0.6 * fit.se[name]
-        assert posterior.se[name] == pytest.approx(fit.se[name], rel=0.3)
+        # The range is skewed even here, so a few draws in its tail sway its standard deviation.
+        half_width = np.ptp(np.quantile(posterior.draws[name], stats.norm.cdf([-1, 1]))) / 2
+        assert half_width == pytest.approx(fit.se[name], rel=0.3)
     medians = [jt.predict(x, data, [[0.5, 0.5]], scale="uniform", quantiles=0.5).quantiles for x in (posterior, fit)]
     assert 1 - medians[0] == pytest.approx(1 - medians[1], rel=0.15)
 
