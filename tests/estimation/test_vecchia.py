@@ -133,6 +133,6 @@ def test_a_sweep_of_it_is_unbiased_with_honest_errors(tmp_path):
 def test_a_short_record_at_many_sites_is_warned_of_its_margins():
     rng = np.random.default_rng(0)
     data = jt.read_data(rng.random((400, 120)), rng.random((120, 2)))
-    for margins, is_warned in ("smoothed", True), ("uniform", False):
-        notes = prepare(data, "hw", margins=margins).notes
+    for options, is_warned in ({}, True), ({"margins": "uniform"}, False), ({"fix": {"delta": 0.6}}, False):
+        notes = prepare(data, "hw", **options).notes
         assert any("errors in the margins pull" in note for note in notes) == is_warned

@@ -198,7 +198,7 @@ def _for_likelihood(analysis: Analysis, asked: FitOptions, free: int) -> Analysi
     thresholds = site_thresholds(0.95 if asked.threshold is None else asked.threshold, dataset.names)
     notes = check_exceedances(dataset, margin, thresholds, free > 0) + likelihood._notes_on(dataset.values)
     is_of_whole_rows = not (likelihood.is_composite and likelihood.is_exact)
-    if model.transition and free and margin.is_estimated and is_of_whole_rows:
+    if model.transition and model.transition.name not in analysis.fixed and margin.is_estimated and is_of_whole_rows:
         notes += _dense_notes(dataset, thresholds)
     ties, of_ties = choose_tie_rule(dataset.values, asked.ties, thresholds, margin.is_estimated)
     common = float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist())
