@@ -135,7 +135,7 @@ def sample_posterior(
 
     with numerical_settings(), policy.running(0), progress_bar(progress, remaining=True) as report:
         Priors.of(analysis.model, free, length, priors or {})  # A bad prior is refused before any work.
-        fit = replace(analysis, fits=chains * draws).run(report=lambda doing, share: report(doing, 0.05 * share))
+        fit = replace(analysis, is_sampled=True).run(report=lambda doing, share: report(doing, 0.05 * share))
         if fit.status == "invalid":
             raise FitError(fit)
         report("Mapping the posterior (and compiling, once for each shape of data)", 0.05)

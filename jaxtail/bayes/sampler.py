@@ -2,6 +2,7 @@
 
 A draw is a Hamiltonian move and then an independent jump, each with Metropolis's correction. The move is split
 (Shahbaba et al. 2014): it follows the standard normal's orbit exactly, and is kicked by what the target adds to that.
+Where one step makes a whole move, the target is nearly normal, and most draws do without the jump.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from jaxtail.numerics.trees import select
 # After a quarter of its orbit, a normal variable is independent of its start.
 _QUARTER = np.pi / 2
 _ACCEPTANCE, _FIRST_ANGLE, _MOST_STEPS, _DIVERGENT = 0.8, 0.8, 64, 1000.0
-_DEGREES = 4
+_DEGREES, _DRAWS_A_JUMP = 4, 4
 
 
 class Stats(NamedTuple):
@@ -85,16 +86,19 @@ def take_in(target: Target, chain: Chain, found: Any) -> tuple[Chain, Stats]:
     angle = chain.angle * jnp.exp(adapts * 1.5 * (acceptance - _ACCEPTANCE) / (chain.adapted + 3) ** 0.6)
     angle = jnp.clip(angle, _QUARTER / _MOST_STEPS, _QUARTER)
 
+    jumps_next = ends_move & ((stats.n_steps > 1) | (chain.turn % _DRAWS_A_JUMP == 0))
+    ends_draw = is_jump | (ends_move & ~jumps_next)
     steps, fresh = jnp.round(_QUARTER / angle).astype(int), normals[:size]
-    begun = stats._replace(n_steps=steps, step_size=angle * (1 - jitter / 5), energy=_energy(place, fresh))
-    start, momentum, onward = select(is_jump, (place, fresh, begun), (there, momentum, stats))
+    # Going a little past the quarter makes up for the moves that are refused.
+    begun = stats._replace(n_steps=steps, step_size=angle * (1 + jitter / 5), energy=_energy(place, fresh))
+    start, momentum, onward = select(ends_draw, (place, fresh, begun), (there, momentum, stats))
     momentum, cosine, sine = (
         _kicked(start, momentum, onward.step_size),
         *(f(onward.step_size) for f in (jnp.cos, jnp.sin)),
     )
-    w = jnp.where(ends_move, fresh / jnp.sqrt(jnp.mean(normals[size:] ** 2)), cosine * start.w + sine * momentum)
-    left = jnp.where(is_jump, steps, jnp.where(ends_move, 0, chain.left - 1))
-    counts = chain.turn + is_jump, chain.adapted + adapts
+    w = jnp.where(jumps_next, fresh / jnp.sqrt(jnp.mean(normals[size:] ** 2)), cosine * start.w + sine * momentum)
+    left = jnp.where(ends_draw, steps, jnp.where(ends_move, 0, chain.left - 1))
+    counts = chain.turn + ends_draw, chain.adapted + adapts
     moved = Chain(key, *counts, angle, place, onward, probe_at(target, w), cosine * momentum - sine * start.w, left)
     return moved, stats
 

@@ -70,15 +70,19 @@ def run_search(
     warm: bool,
     fits: int,
     on_stage: Callable[[Phase, int], None],
+    is_sampled: bool = False,
 ) -> Solution:
-    """What `fit_censored` or `fit_maxima` returns, as NumPy arrays. It is one of about so many `fits` of its kind."""
+    """What `fit_censored` or `fit_maxima` returns, as NumPy arrays. It is one of about so many `fits` of its kind.
+
+    If it `is_sampled`, chains will go on to use its likelihood's programs.
+    """
     (given, static), margin = _given(sample, model, free, settings, warm), margin_of(settings)
     if (kind := static["kind"]).is_for_maxima:  # Too quick to be worth dividing.
         return jax.device_get(run_compiled(_solve, margin, *given, **static))
 
     size = int((sample.u > sample.thresholds).any(axis=1).sum()) * sample.u.shape[1]
     is_long = size >= _WORTH_TUNING or size * fits * max(settings.precision, 1) ** 2 >= _WORTH_TUNING_MANY
-    tunings = (Tuning.FULL, Tuning.FULL) if is_long else (Tuning.LIGHT, Tuning.NONE)
+    tunings = (Tuning.FULL, Tuning.FULL) if is_long or is_sampled else (Tuning.LIGHT, Tuning.NONE)
     of_rest = Tuning.LIGHT if is_long and size * fits >= _WORTH_TUNING_MANY else Tuning.NONE
     cores = max(min(free_cores(), size // _WORTH_A_CORE), 1) if kind._shares_rows else 1
     problem, search, climb, request = run_compiled(_start, *given, tuning=tuning_for(sample.u.size * fits), **static)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -8,11 +9,12 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 import jaxtail as jt
-from jaxtail.bayes import laplace, target_tuning
+from jaxtail.bayes import laplace, sampler, target_tuning
 from jaxtail.bayes.adjustment import curvature_matrix
 from jaxtail.bayes.convergence import effective_draws, r_hat
 from jaxtail.bayes.posterior import QmcCheck
 from jaxtail.bayes.priors import Priors
+from jaxtail.bayes.target import Place
 from jaxtail.models.registry import MODELS, build_model
 from jaxtail.options import SpaceOptions
 from jaxtail.presentation.posterior import judge_chains
@@ -82,6 +84,24 @@ def test_default_priors_put_equal_mass_on_the_classes(name):
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(jt.InputError, match=message):
         jt.sample_posterior(np.random.default_rng(0).random((400, 2)), **options)
+
+
+@pytest.mark.parametrize(("scale", "is_one_step"), [(3.0, True), (1.0, False)])
+def test_chains_reach_a_skewed_law_with_few_jumps_or_many(monkeypatch, scale, is_one_step):
+    def place(w):
+        density = jax.value_and_grad(lambda w: jnp.sum(9 * (w / scale - jnp.exp(w / scale))))
+        return Place(w, *density(w), w)
+
+    monkeypatch.setattr(sampler, "probe_at", lambda target, w: w)
+    monkeypatch.setattr(sampler, "with_likelihood", lambda target, w, found: (place(w), None))
+
+    def last(number):
+        chain = sampler.init(None, 0, number, place(jnp.zeros(2)), jnp.array(50))
+        return jax.lax.while_loop(lambda x: x.turn < 12, lambda x: sampler.take_in(None, x, None)[0], chain)
+
+    ends = jax.jit(jax.vmap(last))(jnp.arange(4000))
+    assert np.mean((ends.stats.n_steps == 1) == is_one_step) > 0.9
+    assert stats.kstest(9 * np.exp(ends.place.w.ravel() / scale), stats.gamma(9).cdf).pvalue > 0.001
 
 
 @pytest.fixture(scope="module")
