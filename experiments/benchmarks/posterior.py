@@ -21,7 +21,7 @@ for sites in options.pop("sites"):
     print(posterior, posterior.fit.params, posterior.fit.se, sep="\n")
     print(
         f"{sites} sites: {min(posterior.ess.values()) / posterior.seconds:.2f} effective draws a CPU second, "
-        f"{np.mean(posterior.sample_stats['n_steps']) + 1:.1f} gradients a draw, "
+        f"{np.mean(posterior.sample_stats['n_steps']):.1f} steps a move, "
         f"largest R-hat {max(posterior.r_hat.values()):.4f}; in all {wall:.0f} s, and {cpu:.0f} CPU s\n",
         flush=True,
     )
