@@ -29,11 +29,13 @@ def witnesses(stored: Part, cells: int) -> np.ndarray:
 def _slack_of_search(before: dict[str, np.ndarray], after: dict[str, np.ndarray]) -> dict[str, np.ndarray | float]:
     """Other random points, or other steps to the same peak, move an estimate by a small part of its standard error.
 
-    The status, a test's verdict and a curve may all turn on such a move, so the estimates speak for them.
+    The status, a test's verdict and a curve may all turn on such a move, so the estimates speak for them. On a flat
+    ridge even rounding changes the errors severalfold, so there the log-likelihood speaks for all.
     """
     slack: dict[str, np.ndarray | float] = {name: np.inf for name in after if not name.endswith("_true")}
+    is_flat = (before["status"] == Status.FLAT) & (after["status"] == Status.FLAT)
     for name in (name for name in after if name.endswith("_se") and name in before):
-        error = np.nan_to_num(np.maximum(before[name], after[name]), nan=np.inf)
+        error = np.where(is_flat, np.inf, np.nan_to_num(np.maximum(before[name], after[name]), nan=np.inf))
         slack |= {name.removesuffix("_se"): _SEARCH_SLACK * error, name: _SEARCH_SLACK * error}
     return slack | {"loglik": 1 + 1e-3 * np.abs(before.get("loglik", 0))}
 

@@ -136,6 +136,13 @@ def test_rounding_passes_and_changes_do_not(old, new, differs):
     assert (found and found.split("'")[1]) == differs
 
 
+@pytest.mark.parametrize(("status", "loglik", "differs"), [(2, 338.53, None), (2, 330, "loglik"), (0, 338.53, "x_se")])
+def test_a_search_on_a_flat_ridge_is_judged_by_its_height(status, loglik, differs):
+    old = part(x=[3.2], x_se=[1.9], loglik=[338.55], status=[status])
+    found = difference(old, part(x=[3.8], x_se=[7.7], loglik=[loglik], status=[status]), is_searched=True)
+    assert (found and found.split("'")[1]) == differs
+
+
 @pytest.mark.slow
 def test_a_worker_that_computes_otherwise_adds_nothing(tmp_path):
     from distributed import LocalCluster
