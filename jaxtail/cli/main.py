@@ -16,10 +16,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A site's name may not exist in the locale.
     gc.set_threshold(100_000)  # Importing and tracing make millions of objects that stay alive.
+    atexit.register(gc.freeze)  # Sweeping them up would hold back the exit.
     try:
         run_interruptibly(lambda: app(prog_name="jaxtail"))
     except InputError as error:
         print(f"jaxtail: {error}", file=sys.stderr)
         sys.exit(2)
-    finally:
-        atexit.register(gc.freeze)  # Sweeping them up would hold back the exit.
