@@ -4,10 +4,11 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxtail.numerics.linear import cholesky, solve_lower, symmetric_eigen
 from jaxtail.numerics.optimise import RIDGE, restrict
-from jaxtail.numerics.trees import put, stacked_zeros
+from jaxtail.numerics.trees import put_one, stacked_zeros
 
 STEP = 1e-5
 
@@ -30,8 +31,8 @@ class Curvature(NamedTuple):
 
         Long steps along the axes would swamp the little curvature that a ridge has.
         """
-        root = jnp.linalg.cholesky(restrict(information, interior) + RIDGE * jnp.eye(len(interior)))
-        ways = lax.linalg.triangular_solve(root, jnp.eye(len(root)), left_side=True, lower=True)
+        root = cholesky(restrict(information, interior) + RIDGE * jnp.eye(len(interior)))
+        ways = solve_lower(root, jnp.eye(len(root)))
         ends = jnp.where(jnp.stack([ways < 0, ways > 0]), room[1], room[0])
         back, on = jnp.where(ways != 0, jnp.minimum(ends, reach / 2) / jnp.abs(ways), reach).min(axis=2, initial=reach)
         lengths = jnp.where(on >= back, on, -back)
@@ -39,7 +40,7 @@ class Curvature(NamedTuple):
 
     def record(self, probe: Array, interior: Array, gradient: Array, margin_effect: Any) -> "Curvature":
         slot = jnp.where(probe == 0, 0, 1 + jnp.argmax(jnp.cumsum(interior) == probe))
-        return Curvature(*put(self[:2], slot, (gradient, margin_effect)), *self[2:])
+        return Curvature(*put_one(self[:2], slot, (gradient, margin_effect)), *self[2:])
 
     @property
     def information(self) -> Array:
@@ -55,7 +56,7 @@ class Curvature(NamedTuple):
 
 
 def spectrum(information: Array, interior: Array) -> tuple[Array, Array]:
-    return jnp.linalg.eigh(restrict(information, interior))
+    return symmetric_eigen(restrict(information, interior))
 
 
 def invert_information(information: Array, interior: Array) -> Array:

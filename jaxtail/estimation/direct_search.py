@@ -21,14 +21,14 @@ _MOST_EVALUATIONS = 150
 
 def _at(likelihood: Likelihood, model: Model, free: Array, x: Array) -> tuple[Model, Evaluation]:
     """The model and the likelihood at a point of the working scale."""
-    values, slopes = WorkingScale(model, typical_distance(likelihood.coords)).inverse(x)
+    values, slopes = WorkingScale.of(model, typical_distance(likelihood.coords)).inverse(x)
     moved = model.from_vector(jnp.where(free, values, model.to_vector()))
     return moved, likelihood.evaluate(moved, slopes, None)
 
 
 def climb(likelihood: Likelihood, model: Any, free: Array, tolerance: float) -> tuple[Any, Evaluation, Array]:
     """The maximum reached from `model`, the likelihood there, and whether it converged."""
-    scale, limits = WorkingScale(model, typical_distance(likelihood.coords)), (tolerance, _MOST_EVALUATIONS)
+    scale, limits = WorkingScale.of(model, typical_distance(likelihood.coords)), (tolerance, _MOST_EVALUATIONS)
     start, blank = scale.forward(model.to_vector()), likelihood._blank(len(free))
     found = maximise(
         lambda x: _at(likelihood, model, free, x)[1], start, blank, scale.box, free, *map(jnp.array, limits)

@@ -29,7 +29,7 @@ class Interval(NamedTuple):
 
 
 def _both_ways(model: Model, coords: Array | None, values: Array, x: Array) -> tuple[Array, Array, Array]:
-    scale = WorkingScale(model, typical_distance(coords))
+    scale = WorkingScale.of(model, typical_distance(coords))
     return scale.forward(values), *scale.inverse(jax.numpy.clip(x, *scale.box))
 
 

@@ -141,7 +141,7 @@ def solve_m(model: Model, free: Array, counts: Counts, jointly: bool) -> MSoluti
             gaps = typical**0.5 * (thetas - moved.pair_coefficients(rho) / 2)[:, None]
         return jnp.where(used[:, None], gaps, 0)
 
-    scale = WorkingScale(model, typical_distance(counts.coords))
+    scale = WorkingScale.of(model, typical_distance(counts.coords))
 
     def at(x: Array) -> Model:
         return model.from_vector(jnp.where(free, scale.inverse(x)[0], model.to_vector()))

@@ -73,7 +73,7 @@ def to_ranks(values: np.ndarray, threshold: float) -> tuple[np.ndarray, tuple[An
 
 
 def _conclude(found: MSolution, free: Array, coords: Array | None, influence: Array, extreme: Array) -> Solution:
-    scale = WorkingScale(found.model, typical_distance(coords))
+    scale = WorkingScale.of(found.model, typical_distance(coords))
     interior = free & ~scale.at_limit(found.model.to_vector())
     meat, window = long_run_variance(influence * interior, ~jax.numpy.isnan(extreme), extreme > 0)
     is_valid = found.model.is_valid()

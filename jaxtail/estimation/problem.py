@@ -63,7 +63,7 @@ def free_mask(model: Model, fixed: Collection[str]) -> np.ndarray:
 def pose(key: Array, likelihood: Likelihood, model: Model, free: Array, precision: Array, warm: Array) -> Problem:
     start = lax.cond(warm, lambda: model, lambda: likelihood._start(model, free))
     ranks, is_valid = index_ranks(likelihood.sample.u, likelihood.rows.events), likelihood._is_usable(free)
-    scale = WorkingScale(start, typical_distance(likelihood.coords))
+    scale = WorkingScale.of(start, typical_distance(likelihood.coords))
     return Problem(key, likelihood, start, free, ranks, precision, scale, is_valid & start.is_valid(), warm)
 
 

@@ -25,7 +25,7 @@ def find_peaks(profile: Points) -> Points:
     loglik = profile.loglik
     padded = jnp.pad(loglik, 1, constant_values=-jnp.inf)
     before, after = padded[:-2], padded[2:]
-    turns = jnp.pad((profile.slope[:-1] > 0) & (profile.slope[1:] < 0), 1).at[1].set(False)
+    turns = jnp.pad((profile.slope[1:-1] > 0) & (profile.slope[2:] < 0), (min(len(loglik), 2), 1))
     peak = ((loglik >= before) & ((loglik >= after) | turns[:-1])) | ((loglik >= after) & turns[1:])
     heights = jnp.pad(jnp.where(peak, loglik, -jnp.inf), (0, MAX_PEAKS), constant_values=-jnp.inf)
     best = jnp.argsort(-heights)[:MAX_PEAKS]

@@ -14,7 +14,7 @@ from jaxtail.estimation.staged_search import Search
 from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.margins.base import Margin
 from jaxtail.models.base import Model
-from jaxtail.numerics.trees import put, select
+from jaxtail.numerics.trees import put_one, select
 
 # On the working scale: a larger standard error spans the whole useful range of a parameter.
 _UNDETERMINED_SE = 5.0
@@ -169,14 +169,14 @@ def conclude(problem: Problem, search: Search, margin: Margin) -> Solution:
     # Coarse values share most of their error with the best peak's before refining: they used the same points.
     peaks, best = search.peaks, search.peaks.loglik.argmax()
     offset = jnp.nan_to_num(search.corrections[best])
-    rival = distinct_peaks(peaks, search.profile, problem.profiled).at[best].set(False)
+    rival = distinct_peaks(peaks, search.profile, problem.profiled) & (jnp.arange(len(peaks.loglik)) != best)
     heights = peaks.loglik + jnp.where(jnp.isnan(search.corrections), offset, 0)
     profile = search.profile._replace(loglik=search.profile.loglik + offset)
     return solution._replace(
         window=window,
         loglik_mc_se=solution.loglik_mc_se + errors.loglik,
         mc_se={name: share * solution.hessian_se[name] for name, share in place[0].named(errors.estimates).items()},
-        profile=select(jnp.isfinite(search.null.loglik), put(profile, problem.divide, search.null), profile),
+        profile=select(jnp.isfinite(search.null.loglik), put_one(profile, problem.divide, search.null), profile),
         rivals=peaks._replace(loglik=jnp.where(rival, heights, -jnp.inf)),
         tied_rows=rows.events.above.any(axis=1).sum(),
     )

@@ -22,6 +22,7 @@ from jaxtail.estimation.profile_peaks import MAX_PEAKS, Points, distinct_peaks, 
 from jaxtail.estimation.sandwich import rank_effect, slopes_by_score
 from jaxtail.integration.evaluate import whole_blocks
 from jaxtail.likelihoods.censoring import starting_blocks
+from jaxtail.numerics.linear import solve_positive
 from jaxtail.numerics.optimise import (
     RIDGE,
     Climb,
@@ -34,7 +35,7 @@ from jaxtail.numerics.optimise import (
     restrict,
 )
 from jaxtail.numerics.sobol import salt_of, salted
-from jaxtail.numerics.trees import put, select, take
+from jaxtail.numerics.trees import put_one, select, take
 
 _REPLICATES = 4
 _MAX_ROUNDS = 6
@@ -216,14 +217,13 @@ def _along_ridge(problem: Problem, values: Array, found: Optimum, place: Array) 
     x, others = problem.scale.forward(values), problem.interior(values) & ~problem.profiled
     move = problem.scale.forward(jnp.where(problem.profiled, place, values)) - x
     information = found.evaluation.information + RIDGE * jnp.eye(len(x))
-    root = jnp.linalg.cholesky(restrict(information, others))
-    step = jnp.nan_to_num(-jax.scipy.linalg.cho_solve((root, True), others * (information @ move)))
+    step = jnp.nan_to_num(-solve_positive(restrict(information, others), others * (information @ move)))
     return jnp.where(others, problem.scale.inverse(x + step / jnp.maximum(jnp.abs(step).max(), 1))[0], values)
 
 
 def _after_profile(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
     index, point = search.task.slot, _profile_point(problem, search.task, found)
-    profile = put(search.profile, index, point)
+    profile = put_one(search.profile, index, point)
     peaks = find_peaks(profile)
     hopeless = (point.slope < 0) & (point.loglik < profile.loglik.max() - _HOPELESS * problem.size)
     onward = _profile_task(problem, index + 1, _along_ridge(problem, point.values, found, problem.grid[index + 1]))
@@ -244,7 +244,7 @@ def _refine_next_peak(problem: Problem, search: Search) -> Search:
 
 def _after_polish(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
     index = search.task.slot + 1
-    peaks = put(search.peaks, index - 1, _point(problem, found, values))
+    peaks = put_one(search.peaks, index - 1, _point(problem, found, values))
     another = (index < MAX_PEAKS) & jnp.isfinite(peaks.loglik[index])
     search = search._replace(task=_task(Phase.POLISH, index, peaks.values[index], problem.free), peaks=peaks)
     return select(another, search, _refine_next_peak(problem, search))
@@ -291,8 +291,8 @@ def _after_refine(problem: Problem, search: Search, found: Optimum, values: Arra
         values=values,
         best=found.evaluation,
         converged=found.converged,
-        peaks=put(search.peaks, index, _point(problem, found, values)),
-        corrections=search.corrections.at[index].set(jnp.where(jnp.isfinite(correction), correction, 0)),
+        peaks=put_one(search.peaks, index, _point(problem, found, values)),
+        corrections=put_one(search.corrections, index, jnp.where(jnp.isfinite(correction), correction, 0)),
     )
     search, again, retry = _judge(problem, search, found.evaluation.information, search.peaks.loglik.argmax() == index)
     again |= ~found.converged & (search.rounds == 0) & jnp.isfinite(loglik)

@@ -1,5 +1,7 @@
 """The working scale on which fits move: parameters as a vector in a box."""
 
+from typing import Self
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,39 +12,38 @@ from jaxtail.parameters import Domain, Parametric
 from jaxtail.space.distance import typical_distance
 
 
+def _domains(template: Parametric) -> list[Domain]:
+    domains = template.domains
+    return [domains[name] for name in template.entries]
+
+
 class WorkingScale(Pytree):
     template: Parametric
-    length_unit: Array
+    units: Array
+    limits: tuple[Array, Array]  # the lowest and highest values searched, on the parameters' own scale
+    box: tuple[Array, Array]  # the same on this one
 
-    @property
-    def _domains(self) -> list[Domain]:
-        domains = self.template.domains
-        return [domains[name] for name in self.template.entries]
+    @classmethod
+    def of(cls, template: Parametric, length_unit: Array) -> Self:
+        domains = _domains(template)
+        units = jnp.stack([length_unit**domain.length_power for domain in domains])
+        ends = np.array([domain.search for domain in domains], float)
+        box = jnp.stack([domain.scale.forward(jnp.asarray(own)) for domain, own in zip(domains, ends, strict=True)])
+        return cls(template, units, (ends[:, 0] * units, ends[:, 1] * units), (box[:, 0], box[:, 1]))
 
-    @property
-    def _units(self) -> Array:
-        return jnp.stack([self.length_unit**domain.length_power for domain in self._domains])
-
-    @property
-    def limits(self) -> tuple[Array, Array]:
-        """The lowest and highest values searched, on the parameters' own scale."""
-        lower, upper = np.array([domain.search for domain in self._domains]).T
-        return lower * self._units, upper * self._units
-
-    @property
-    def box(self) -> tuple[Array, Array]:
-        lower, upper = self.limits
-        return self.forward(lower), self.forward(upper)
-
+    @jax.jit
     def forward(self, values: Array) -> Array:
-        scaled = jnp.clip(values, *self.limits) / self._units
-        return jnp.stack([d.scale.forward(scaled[i]) for i, d in enumerate(self._domains)])
+        scaled = jnp.clip(values, *self.limits) / self.units
+        x = jnp.stack([d.scale.forward(scaled[i]) for i, d in enumerate(_domains(self.template))])
+        (lower, upper), (lowest, highest) = self.box, self.limits
+        return jnp.where(values <= lowest, lower, jnp.where(values >= highest, upper, x))
 
+    @jax.jit
     def inverse(self, x: Array) -> tuple[Array, Array]:
         """The parameters, exactly at a limit when x is at the box's edge, and their derivatives in x."""
 
         def natural(x: Array) -> Array:
-            return jnp.stack([d.scale.inverse(x[i]) for i, d in enumerate(self._domains)]) * self._units
+            return jnp.stack([d.scale.inverse(x[i]) for i, d in enumerate(_domains(self.template))]) * self.units
 
         values, slopes = jax.jvp(natural, (x,), (jnp.ones_like(x),))
         (lower, upper), (lowest, highest) = self.box, self.limits
@@ -54,7 +55,7 @@ class WorkingScale(Pytree):
 
     def snap(self, values: Array, free: Array) -> tuple[Array, Array]:
         """Move a value from a search limit to the closed end of its domain just beyond, and hold it there."""
-        domains = self._domains
+        domains = _domains(self.template)
         beyond = np.array([d.closed[0] and d.lower < d.search[0] for d in domains])
         held = free & beyond & (values <= self.limits[0])
         return jnp.where(held, np.array([d.lower for d in domains], float), values), free & ~held
@@ -62,6 +63,6 @@ class WorkingScale(Pytree):
 
 def starting_point(template: Parametric, coords: Array, free: Array) -> tuple[Array, Array, Array]:
     """On the working scale, the present values with each free length at the sites' typical distance; and the box."""
-    scale, domains = WorkingScale(template, typical_distance(coords)), template.domains
+    scale, domains = WorkingScale.of(template, typical_distance(coords)), template.domains
     is_length = np.array([domains[name].length_power != 0 for name in template.entries])
-    return scale.forward(jnp.where(free & is_length, scale._units, template.to_vector())), *scale.box
+    return scale.forward(jnp.where(free & is_length, scale.units, template.to_vector())), *scale.box

@@ -59,10 +59,15 @@ def whole_blocks(wanted_blocks: Array) -> Array:
     return jnp.where(wanted_blocks > 0, 1 << power, 0)
 
 
+def _most_first(blocks: Array) -> Array:
+    """A stable argsort. XLA sorts plain integers several times as fast as pairs."""
+    return lax.sort((MAX_BLOCKS - blocks) << 32 | jnp.arange(len(blocks)), is_stable=False) & 0xFFFFFFFF
+
+
 def make_schedule(wanted_blocks: Array, share: Share = WHOLE) -> Schedule:
     """Rows with no blocks are skipped."""
     blocks = whole_blocks(wanted_blocks)
-    queue = jnp.concatenate([jnp.argsort(-blocks), jnp.full(MAX_LANES, len(blocks))])
+    queue = jnp.concatenate([_most_first(blocks), jnp.full(MAX_LANES, len(blocks))])
     # Every lane of a heavy row factorises its matrix, so rows that can fill the lanes together do that instead.
     common = blocks.at[queue[MAX_LANES - 1]].get(mode="fill", fill_value=0)
     return Schedule(queue, blocks, ((blocks >= MAX_LANES) & (blocks > common)).sum(), (blocks > 0).sum(), share)

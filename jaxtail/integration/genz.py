@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics import normal
-from jaxtail.numerics.linear import matrix_by_matrix
+from jaxtail.numerics.linear import solve_lower, solve_positive
+from jaxtail.numerics.trees import put_one
 
 # A bound that a standard normal never reaches, to switch a coordinate off.
 UNBOUNDED = 30.0
@@ -133,8 +134,8 @@ def priority_order(covariance: Array, bounds: Array, exact: Array, seen: Array) 
         gap = gaps[pivot] / deviations[pivot]
         mean = jnp.where(exact[pivot], gap, -normal.mills(gap))
         return (
-            order.at[i].set(pivot),
-            columns.at[i].set(column),
+            put_one(order, i, pivot),
+            columns.at[i].set(column) if size > _SMALL else put_one(columns, i, column),
             variances - column**2,
             gaps - column * mean,
             placed | (jnp.arange(size) == pivot),
@@ -151,11 +152,10 @@ def priority_order(covariance: Array, bounds: Array, exact: Array, seen: Array) 
     return order, columns.T[order]
 
 
-@matrix_by_matrix
 def minimax_tilt(factor: Array, bounds: Array, exact: Array) -> Array:
     """The exponential tilt of Botev (2017), which flattens the weights. Any tilt leaves them unbiased."""
     identity = jnp.eye(len(bounds))
-    known = jax.scipy.linalg.solve_triangular(identity + factor, bounds, lower=True) * exact
+    known = solve_lower(identity + factor, bounds) * exact
     free = ~exact
     bounds = jnp.where(free, bounds - factor @ known, UNBOUNDED)
     factor = factor * free
@@ -166,8 +166,8 @@ def minimax_tilt(factor: Array, bounds: Array, exact: Array) -> Array:
         mills = normal.mills(gaps)
         root = jnp.sqrt(jnp.clip(mills * (mills + gaps), 0, 1 - 1e-9))
         residual = gaps - bounds - coupling @ mills
-        cholesky = lax.linalg.cholesky(identity + root[:, None] * coupling * root, symmetrize_input=False)
-        return gaps - residual + coupling @ (root * jax.scipy.linalg.cho_solve((cholesky, True), root * residual))
+        scaled = solve_positive(identity + root[:, None] * coupling * root, root * residual)
+        return gaps - residual + coupling @ (root * scaled)
 
     def onward(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         steps, gaps, _ = state

@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxtail.integration import genz
 from jaxtail.integration.integrand import Events, Integrand, ceiling_of, event_correlation
 from jaxtail.integration.mixing import KernelModel, Mixing
+from jaxtail.numerics import normal
 from jaxtail.numerics.elementary import fast_log, is_single
 from jaxtail.numerics.trees import cast, put, stacked_zeros, take
 
@@ -51,39 +52,43 @@ def mixing_points(plan: Plan, v: Array) -> tuple[Array, Array]:
     return t, fast_log(plan.spread * (growth + 1 / growth) / 2) - log_v - log_rest
 
 
-def _pilot(integrand: Integrand, event: Events) -> tuple[Array, Array]:
-    """Mean and deviation of t under the integrand, along the median path, on ever narrower grids."""
-    dtype = integrand.x.dtype
+def _pilot(integrand: Integrand, event: Events) -> tuple[Array, Array, Array]:
+    """The mean and deviation of t, and the mean bounds, along the median path and on ever narrower grids."""
+    dtype, untilted = integrand.x.dtype, jnp.zeros_like(integrand.x)
     medians = jnp.full((len(integrand.x), len(_PILOT_NODES)), 0.5, dtype)
 
-    def zoom(_: int, moments: tuple[Array, Array]) -> tuple[Array, Array]:
+    def zoom(_: int, moments: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         t = moments[0] + 5 * moments[1] * _PILOT_NODES.astype(dtype)
-        log_mass = integrand.log_weights(event, t, jnp.zeros_like(integrand.x), medians)
-        mass = jax.nn.softmax(jnp.nan_to_num(log_mass, nan=-1e30))
+        bounds, log_rest = integrand.bounds(event, t)
+        log_mass = log_rest + genz.sweep(integrand.factor, bounds, event.exact, untilted, medians).log_weight
+        mass = jax.nn.softmax(jnp.where(jnp.isfinite(log_mass), log_mass, -1e30))
         mean = mass @ t
         # A peak between two nodes looks narrower than it can be shown to be.
-        return mean, jnp.sqrt(jnp.maximum(mass @ (t - mean) ** 2, (t[1] - t[0]) ** 2 / 9))
+        return mean, jnp.sqrt(jnp.maximum(mass @ (t - mean) ** 2, (t[1] - t[0]) ** 2 / 9)), bounds @ mass
 
-    return lax.fori_loop(
-        0, _SINGLE_PILOT_ROUNDS if is_single(medians) else _PILOT_ROUNDS, zoom, cast((6.0, 4.0), dtype)
-    )
+    rounds = _SINGLE_PILOT_ROUNDS if is_single(medians) else _PILOT_ROUNDS
+    return lax.fori_loop(0, rounds, zoom, cast((6.0, 4.0, untilted), dtype))
 
 
 def _plan_row(mixing: Mixing, correlation: Array, event: Events, x: Array) -> Plan:
     """`mixing` and x have the precision of the points."""
     correlation, moved, _ = mixing.of_row(correlation, x, event.exact)
-    x = moved.astype(x.dtype)
-    ceiling, one = ceiling_of(x, event), jnp.ones((), x.dtype)
-    rough, _ = Integrand(mixing, x, ceiling, jnp.ones_like(x), correlation).bounds(event, one[None])
+    x, one = moved.astype(x.dtype), jnp.ones((), x.dtype)
+    # Normal scores order the sites as well as the model's own map would, and are far less to compile.
+    scores = normal.quantile_of_log(fast_log(event.levels)) if mixing.is_random else moved.astype(float)
     covariance = event_correlation(correlation, event)
-    order, cholesky = genz.priority_order(covariance, rough[:, 0].astype(float), event.exact, event.seen)
+    rough = jnp.where(event.seen, scores * event.signs, genz.UNBOUNDED)
+    order, cholesky = genz.priority_order(covariance, rough, event.exact, event.seen)
     event, (scale, factor) = take(event, order), genz.standardise(cholesky)
-    integrand = Integrand(mixing, x[order], ceiling, *cast((scale, factor), x.dtype))
-    centre, deviation = _pilot(integrand, event) if mixing.is_random else (0 * one, one)
-    bounds, _ = integrand.bounds(event, centre[None])
-    tilt = genz.minimax_tilt(factor, bounds[:, 0].astype(float), event.exact).astype(x.dtype)
-    places = (order == jnp.arange(len(x))[:, None]).argmax(axis=1)
-    return Plan(order.astype(jnp.int32), places.astype(jnp.int32), tilt, centre, 0.6 * deviation)
+    integrand = Integrand(mixing, x[order], ceiling_of(x[order], event), *cast((scale, factor), x.dtype))
+    if mixing.is_random:
+        centre, deviation, bounds = _pilot(integrand, event)
+    else:
+        centre, deviation, bounds = 0 * one, one, integrand.bounds(event, one[None])[0][:, 0]
+    tilt = genz.minimax_tilt(factor, bounds.astype(float), event.exact).astype(x.dtype)
+    sites = jnp.arange(len(x), dtype=jnp.int32)
+    places = jnp.where(order == sites[:, None], sites, 0).max(axis=1)
+    return Plan(order.astype(jnp.int32), places, tilt, centre, 0.6 * deviation)
 
 
 def blank_plan(events: Events, dtype: Any = float) -> Plan:

@@ -8,8 +8,8 @@ from jax import Array
 
 from jaxtail.integration.mixing import Mixing
 from jaxtail.numerics import normal
-from jaxtail.numerics.elementary import fast_log
-from jaxtail.numerics.quadrature import evaluated_once, log_integral
+from jaxtail.numerics.elementary import at_least, evaluated_once, fast_log
+from jaxtail.numerics.quadrature import log_integral
 from jaxtail.numerics.trees import Pytree
 
 _ARC, _ARC_WEIGHTS = np.polynomial.legendre.leggauss(20)
@@ -53,17 +53,19 @@ def bivariate_normal_cdf(h: Array, k: Array, rho: Array) -> Array:
 
 
 class GaussianPair(PairLaw):
-    def _integrate(self, log_f: Callable[[Array, Array], Array], x: Array, nodes: int) -> Array:
+    def _integrate(self, log_f: Callable[[list[Array], list[Array]], Array], x: Array, nodes: int) -> Array:
         def log_integrand(t: Array) -> Array:
             z, log_slope, log_density = self.margin.to_gaussian(x, x.min(), t)
-            return log_f(evaluated_once(z), evaluated_once(log_slope)) + log_density
+            # Not by indexing, whose reverse derivative pads with zeros and does not vectorise.
+            by_site = ([site @ evaluated_once(both) for site in jnp.eye(2)] for both in (z, log_slope))
+            return log_f(*by_site) + log_density
 
         return log_integral(log_integrand, nodes) if self.margin.is_random else log_integrand(jnp.zeros(1))[0]
 
     def log_partial(self, x: Array, both: Array, rho: Array, nodes: int) -> Array:
         deviation = jnp.sqrt((1 - rho) * (1 + rho))
 
-        def log_f(z: Array, log_slope: Array) -> Array:
+        def log_f(z: list[Array], log_slope: list[Array]) -> Array:
             gap = (z[1] - rho * z[0]) / deviation
             second = jnp.where(both, normal.log_pdf(gap) + log_slope[1] - jnp.log(deviation), normal.log_cdf(gap))
             return normal.log_pdf(z[0]) + log_slope[0] + second
@@ -71,7 +73,7 @@ class GaussianPair(PairLaw):
         return self._integrate(log_f, x, nodes)
 
     def log_cdf(self, x: Array, rho: Array, nodes: int) -> Array:
-        def log_f(z: Array, _: Array) -> Array:
-            return fast_log(jnp.maximum(bivariate_normal_cdf(z[0], z[1], rho), 1e-300))
+        def log_f(z: list[Array], _: list[Array]) -> Array:
+            return fast_log(at_least(bivariate_normal_cdf(z[0], z[1], rho), 1e-300))
 
         return self._integrate(log_f, x, nodes)

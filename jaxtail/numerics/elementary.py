@@ -11,6 +11,8 @@ from jax.typing import ArrayLike
 
 _ATANH_SERIES = [2 / k for k in range(17, 0, -2)]
 _EXPREL_SERIES = [1 / math.factorial(k) for k in range(12, 0, -1)]
+_EXPREL_SLOPE_SERIES = np.polyder(_EXPREL_SERIES).tolist()
+_EXPREL_LIMIT = 0.2
 _LOGREL_SERIES = [(-1) ** (k - 1) / k for k in range(9, 0, -1)]
 
 
@@ -36,6 +38,22 @@ def is_single(x: Array) -> bool:
     return jnp.result_type(x) == jnp.float32
 
 
+def at_least(x: Array, floor: float) -> Array:
+    """`jnp.maximum`, without the division by which its derivative shares out a tie."""
+    return jnp.where(x < floor, floor, x)
+
+
+@jax.custom_jvp
+def evaluated_once(values: Array) -> Array:
+    """The same values, made finite. Without the division, XLA recomputes them in each loop that reads them."""
+    largest = 1e37 if is_single(values) else 1e300
+    values = jnp.clip(values, -largest, largest)
+    return values / (1 + 0 * values)
+
+
+evaluated_once.defjvps(lambda tangent, values, _: tangent / lax.stop_gradient(1 + 0 * values))
+
+
 @jax.custom_jvp
 def fast_log(x: Array) -> Array:
     """Logarithm of positive, finite values, in plain arithmetic that compilers vectorise."""
@@ -57,10 +75,23 @@ def floored_log(x: Array) -> Array:
 
 def exprel(x: ArrayLike) -> Array:
     """(exp(x) − 1) / x, with every derivative right at 0."""
-    x = jnp.asarray(x, float)
-    small = jnp.abs(x) < 0.2
+    return _exprel(jnp.asarray(x, float))
+
+
+@jax.custom_jvp
+def _exprel(x: Array) -> Array:
+    small = jnp.abs(x) < _EXPREL_LIMIT
     away = jnp.where(small, 1.0, x)
-    return jnp.where(small, polynomial(_EXPREL_SERIES, jnp.where(small, x, 0.0)), (jnp.exp(away) - 1) / away)
+    return jnp.where(small, polynomial(_EXPREL_SERIES, jnp.where(small, x, 0.0)), jnp.exp(away) - 1) / away
+
+
+@_exprel.defjvp
+def _exprel_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    (x,), value = primals, _exprel(*primals)
+    small = jnp.abs(x) < _EXPREL_LIMIT
+    away = jnp.where(small, 1.0, x)
+    slope = jnp.where(small, polynomial(_EXPREL_SLOPE_SERIES, jnp.where(small, x, 0.0)), jnp.exp(away) - value) / away
+    return value, slope * tangents[0]
 
 
 def series_limit(x: Array) -> float:
@@ -86,9 +117,13 @@ def logrel(x: Array) -> Array:
     """log(1 + x) / x for x > −1, with every derivative right at 0."""
     small = jnp.abs(x) < 0.02
     away = jnp.where(small, 1.0, x)
-    return jnp.where(small, polynomial(_LOGREL_SERIES, jnp.where(small, x, 0.0)), fast_log(1 + away) / away)
+    return jnp.where(small, polynomial(_LOGREL_SERIES, jnp.where(small, x, 0.0)), fast_log(1 + away)) / away
 
 
+@jax.custom_jvp
 def log1p(x: Array) -> Array:
     """log(1 + x) for finite x > −1. Unlike JAX's own it vectorises."""
     return x * logrel(x)
+
+
+log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))

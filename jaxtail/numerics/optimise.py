@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxtail.numerics.linear import cholesky, solve_lower
 from jaxtail.numerics.trees import select
 
 _LONGEST_STEP = 1.5
@@ -80,9 +81,9 @@ def learn(climb: Climb, at: Evaluation, box: tuple[Array, Array], free: Array, t
 
     def steer(course: _Course) -> _Course:
         root = course.whitener
-        gradient = lax.linalg.triangular_solve(root, at.gradient * course.movable, left_side=True, lower=True)
+        gradient = solve_lower(root, at.gradient * course.movable)
         update, memory = _lbfgs(root.T @ x, -gradient, course.memory)
-        direction = lax.linalg.triangular_solve(root, -update, left_side=True, lower=True, transpose_a=True)
+        direction = solve_lower(root, -update, transposed=True)
         return course._replace(memory=memory, direction=jnp.where(blocked(direction), 0, direction))
 
     first = best.evaluations == 0
@@ -91,7 +92,7 @@ def learn(climb: Climb, at: Evaluation, box: tuple[Array, Array], free: Array, t
 
     movable = free & ~blocked(at.gradient)
     bends_down = (x - best.x) @ (at.gradient - best.evaluation.gradient) < 0
-    whitener = jnp.linalg.cholesky(restrict(at.information, movable) + RIDGE * jnp.eye(len(x)))
+    whitener = cholesky(restrict(at.information, movable) + RIDGE * jnp.eye(len(x)))
     restart = first | (movable != course.movable).any() | ~bends_down
     ahead = steer(select(restart, _Course(_lbfgs(x, x, None)[1], whitener, movable, course.direction), course))
     slope = at.gradient @ ahead.direction

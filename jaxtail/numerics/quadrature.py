@@ -6,13 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.numerics.elementary import fast_log
-
-
-def evaluated_once(values: Array) -> Array:
-    """The same finite values. Without the division, XLA recomputes them in each loop that reads them."""
-    values = jnp.clip(values, -1e300, 1e300)
-    return values / lax.stop_gradient(1 + 0 * values)
+from jaxtail.numerics.elementary import evaluated_once, fast_log
 
 
 def _log_sum(terms: Array) -> Array:

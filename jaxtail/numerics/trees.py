@@ -51,5 +51,14 @@ def put(tree: T, index: Any, values: T) -> T:
     return jax.tree.map(lambda leaf, value: leaf.at[index].set(value, mode="drop"), tree, values)
 
 
+def put_one(tree: T, index: Any, values: T) -> T:
+    """`put` for one place in short arrays, with no scatter to compile."""
+
+    def write(leaf: jax.Array, value: Any) -> jax.Array:
+        return jnp.where(jax.lax.broadcasted_iota(int, leaf.shape, 0) == index, value, leaf)
+
+    return jax.tree.map(write, tree, values)
+
+
 def stacked_zeros(like: T, size: int) -> T:
     return jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape), leaf.dtype), like)

@@ -118,7 +118,7 @@ def widening_of(values: Array, thresholds: Array, season_starts: Array, block_le
 
 def plausible_model(key: Array, model: Model, covariance: Array, coords: Array | None) -> Model:
     """A draw of the estimates' error, normal on the working scale. A parameter whose variance is NaN stays still."""
-    values, scale = model.to_vector(), WorkingScale(model, typical_distance(coords))
+    values, scale = model.to_vector(), WorkingScale.of(model, typical_distance(coords))
     centre = scale.forward(values)
     slopes = scale.inverse(centre)[1]
     variances, directions = jnp.linalg.eigh(jnp.nan_to_num(covariance / jnp.outer(slopes, slopes), posinf=0, neginf=0))

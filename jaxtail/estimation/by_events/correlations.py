@@ -30,7 +30,7 @@ _LEAST_VARIANCE, _PROJECTIONS = 1e-4, 40
 
 def _pairs(field: Correlation, places: Array, x: Array) -> tuple[Array, Array, Array]:
     """The pairs' correlations on the scale of `NODES`, their slopes in x, and the parameters."""
-    scale = WorkingScale(field, typical_distance(places))
+    scale = WorkingScale.of(field, typical_distance(places))
 
     def at(x: Array) -> tuple[Array, tuple[Array, Array]]:
         values = scale.inverse(x)[0]

@@ -70,7 +70,7 @@ def _log_likelihoods(model: Any, coords: Array, triples: Triples) -> Array:
 
 
 def _misfit(model: Any, coords: Array, triples: Triples, weights: Array, x: Array) -> tuple[Array, Array, Array]:
-    scale = WorkingScale(model, typical_distance(coords))
+    scale = WorkingScale.of(model, typical_distance(coords))
 
     def at(x: Array) -> tuple[Array, Array]:
         values = scale.inverse(x)[0]

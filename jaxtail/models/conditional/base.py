@@ -44,7 +44,7 @@ class Conditional(Model):
         upper_quantile(float(self.threshold))
 
     def is_asymptotically_dependent(self) -> Array:
-        return jnp.array(False)
+        return jax.device_put(False)
 
     def _events(self, request: Request) -> Events:
         conditioned = self._conditioned(request.coords, request.sites, np)

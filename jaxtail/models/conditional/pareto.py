@@ -55,7 +55,7 @@ class RPareto(Conditional):
     correlation: Correlation = field(default=PowerVariogram(), kw_only=True)
 
     def is_asymptotically_dependent(self) -> Array:
-        return jnp.array(True)
+        return jax.device_put(True)
 
     def _conditioned(self, coords: Any, sites: Any, xp: Any) -> Conditioned:
         """The upper half of the Laplace scale is the log of the Pareto scale, less a constant."""

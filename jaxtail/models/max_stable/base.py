@@ -89,7 +89,7 @@ class MaxStable(MaximaModel):
         return -jnp.expm1(-exponential) if self.inverted else jnp.exp(-exponential)
 
     def is_asymptotically_dependent(self) -> Array:
-        return jnp.asarray(not self.inverted)
+        return jax.device_put(not self.inverted)
 
     def limit_tail(self, weights: Array, coords: Array | None) -> Array:
         return weights.sum() if self.inverted else self.stable_tail(weights, coords)

@@ -85,7 +85,7 @@ class MaxMixture(MaximaModel):
         return jnp.exp(jnp.maximum(jnp.log(first) / self.weight, jnp.log(second) / (1 - self.weight)))
 
     def is_asymptotically_dependent(self) -> Array:
-        return jnp.asarray(self.weight > 0)
+        return jax.device_put(self.weight > 0)
 
     def limit_tail(self, weights: Array, coords: Array | None) -> Array:
         return self.weight * self.parts()[0].stable_tail(weights, coords) + (1 - self.weight) * weights.sum()

@@ -1,5 +1,6 @@
 """The Gaussian copula: asymptotically independent, and the comparison for every other model."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
@@ -46,7 +47,7 @@ class Gaussian(FieldModel):
         return z
 
     def is_asymptotically_dependent(self) -> Array:
-        return jnp.array(False)
+        return jax.device_put(False)
 
     def eta_from_gaussian(self, eta: Array) -> Array:
         return eta

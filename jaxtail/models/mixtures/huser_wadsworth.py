@@ -9,7 +9,17 @@ from jax import Array, lax
 from jaxtail.integration.mixing import GaussianScale, Mixing
 from jaxtail.models.base import FieldModel, Transition
 from jaxtail.numerics import normal
-from jaxtail.numerics.elementary import along_rows, down_columns, exprel, fast_log, is_single, log1p, softplus_pair
+from jaxtail.numerics.elementary import (
+    along_rows,
+    at_least,
+    down_columns,
+    evaluated_once,
+    exprel,
+    fast_log,
+    is_single,
+    log1p,
+    softplus_pair,
+)
 from jaxtail.numerics.roots import newton_root
 from jaxtail.parameters import Domain, Scale, parameter
 
@@ -78,10 +88,9 @@ class ExponentialSum(Mixing):
         # Two forms of ceiling − δR: one is exact as it nears 0, the other differentiable as δ does.
         room = jnp.where(t > top, self.delta * (under - lower), ceiling - self.delta * (upper - over))
         # Sites at the ceiling move with it. Left to cancel, their derivatives of order 1 / w swamp the rest.
-        # Each part is divided by itself: XLA fuses up to a division, and would else redo `room` at every site.
         gaps = jnp.where(x == ceiling, 0, x - ceiling) / (1 - self.delta)
-        w = along_rows(gaps, len(t)) + down_columns(room / (1 - self.delta), gaps)
-        return jnp.maximum(w, 1e-25 if is_single(w) else 1e-150), jnp.log(-jnp.expm1(-top)) - upper - lower
+        w = along_rows(gaps, len(t)) + down_columns(evaluated_once(room / (1 - self.delta)), gaps)
+        return at_least(w, 1e-25 if is_single(w) else 1e-150), jnp.log(-jnp.expm1(-top)) - upper - lower
 
     def to_gaussian(self, x: Array, ceiling: Array, t: Array) -> GaussianScale:
         w, log_density = self.latent(x, ceiling, t)
@@ -120,7 +129,7 @@ class ExponentialSumModel(FieldModel):
         return self.delta * r - (1 - self.delta) * normal.log_cdf(-z)
 
     def is_asymptotically_dependent(self) -> Array:
-        return jnp.asarray(self.delta > 0.5)
+        return jax.device_put(self.delta > 0.5)
 
     def eta_from_gaussian(self, eta: Array) -> Array:
         return jnp.clip(self.delta / (1 - self.delta), eta, 1)

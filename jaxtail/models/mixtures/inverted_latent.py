@@ -15,8 +15,8 @@ from jaxtail.models.max_stable.fields import BrownResnick
 from jaxtail.models.max_stable.stable_tail import StableTail
 from jaxtail.models.mixtures.huser_wadsworth import DELTA, TRANSITION, ExponentialSum
 from jaxtail.models.pair_law import PairLaw
-from jaxtail.numerics.elementary import fast_log
-from jaxtail.numerics.quadrature import evaluated_once, log_integral
+from jaxtail.numerics.elementary import at_least, evaluated_once, fast_log
+from jaxtail.numerics.quadrature import log_integral
 from jaxtail.parameters import parameter, positive
 from jaxtail.space.correlation import Correlation, Unstructured
 from jaxtail.space.stationary import PowerVariogram
@@ -37,7 +37,7 @@ class InvertedPair(PairLaw):
 
     def _latent(self, x: Array, ceiling: Array, rho: Array, t: Array) -> tuple[Array, ...]:
         w, log_density = self.margin.latent(x, ceiling, t)
-        w = evaluated_once(jnp.maximum(w, 1e-40))
+        w = evaluated_once(at_least(w, 1e-40))
         by_x, by_y, cross = self.tail.slopes(w[0], w[1], rho)
         return w, by_x, by_x * by_y + cross, w[0] * by_x + w[1] * by_y, log_density
 
@@ -87,7 +87,7 @@ class InvertedLatent(PairModel):
         return self.mixing().cdf(self.delta * r + (1 - self.delta) * w)
 
     def is_asymptotically_dependent(self) -> Array:
-        return jnp.asarray(self.delta > 0.5)
+        return jax.device_put(self.delta > 0.5)
 
     def limits(self, coords: Array | None) -> tuple[Array, Array]:
         latent_eta = 1 / self.latent().pair_coefficients(pair_correlation(self, coords))

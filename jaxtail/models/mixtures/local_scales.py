@@ -58,7 +58,7 @@ class LocalScales(Model):
         return ExponentialSum.of(self.delta).cdf(self.delta * r - (1 - self.delta) * normal.log_cdf(-z))
 
     def is_asymptotically_dependent(self) -> Array:
-        return jnp.asarray(self.delta > 0.5)
+        return jax.device_put(self.delta > 0.5)
 
     def _events(self, request: Request) -> Events:
         return local_events(float(self.delta), float(self.sigma2), field_for(self.correlation, request), request)

@@ -69,7 +69,7 @@ class ScaleMixture(FieldModel):
         return z * jnp.exp(self.log_scale(self.draw_coordinate(key, (*z.shape[:-1], 1)))[0])
 
     def is_asymptotically_dependent(self) -> Array:
-        return jnp.asarray(self.tail().weibull == 0)
+        return jax.device_put(self.tail().weibull == 0)
 
     def eta_from_gaussian(self, eta: Array) -> Array:
         # Theorem 2, whose argument holds for any number of sites.

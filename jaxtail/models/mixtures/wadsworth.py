@@ -141,7 +141,7 @@ class Wadsworth(PairModel):
         return lax.map(margin.cdf, radius * jnp.exp(logs - logs.max(axis=1, keepdims=True)), batch_size=min(rows, 4096))
 
     def is_asymptotically_dependent(self) -> Array:
-        return jnp.asarray(self.xi > 0)
+        return jax.device_put(self.xi > 0)
 
     def limits(self, coords: Array | None) -> tuple[Array, Array]:
         power = 1 / jnp.where(self.xi > 0, self.xi, 1.0)
