@@ -1,3 +1,3 @@
-from jaxtail.cli.main import main
+from jaxtail.cli.main import main_of_the_process
 
-main()
+main_of_the_process()

@@ -35,12 +35,14 @@ def workloads(folder):
 
     def command(*words, **environment):
         run = [sys.executable, "-m", "jaxtail", *words]
-        return len(subprocess.run(run, env=os.environ | environment, check=True, capture_output=True).stdout) > 0
+        return subprocess.run(run, env=os.environ | environment, check=True, capture_output=True).stdout
 
     def small_fit(**environment):
-        return command("fit", "small.csv", "--sites", "small_sites.csv", "--margins", "rank", **environment)
+        words = "fit small.csv --sites small_sites.csv --margins rank --json"
+        return json.loads(command(*words.split(), **environment))["loglik"]
 
     command("simulate", "--n-sites", "5", "--fix", "range=0.5", "--out", "small.csv")
+    command("simulate", "--n-sites", "10", "--fix", "delta=0.5,range=0.5", "--out", "ten.csv")
 
     def real(name, **options):
         return jt.read_data(folder / f"{name}.csv", folder / f"{name}_sites.csv", **options)
@@ -72,7 +74,8 @@ def workloads(folder):
 
     def posterior():
         """Its answer is the fewest effective draws of any parameter."""
-        return min(jt.sample_posterior(ten, margins="rank", throw=False).ess.values())
+        words = "sample ten.csv --sites ten_sites.csv --margins rank --json"
+        return min(json.loads(command(*words.split(), JAXTAIL_CACHE=tempfile.mkdtemp(dir=".")))["ess"].values())
 
     def figure_4():
         """Four values of δ from the release's own config, three replicates each."""
@@ -83,7 +86,7 @@ def workloads(folder):
     by_m = {"model": "inverted-brown-resnick", "method": "m-estimator", "joint_exceedances": 400}
     study = {"replicates": 300, "model": {"name": "logistic"}, "estimator": {"name": "tail", "thresholds": 0.9}}
     return {
-        "--help": lambda: command("--help"),
+        "--help": lambda: bool(command("--help")),
         "First small fit": lambda: small_fit(JAXTAIL_CACHE=tempfile.mkdtemp(dir=".")),
         "The same again": small_fit,
         "A fit's likelihood and gradient, 10 sites": as_in_a_fit(10),
@@ -130,10 +133,12 @@ def ask(processes, name):
 def compare(processes, only):
     names, _ = (json.loads(process.stdout.readline()) for process in processes)
     for name in (name for name in names if not only or any(word in name for word in only)):
-        # Both compile at once. What is itself a measure of compiling is timed once, as anything long is.
-        rough = np.inf if name.startswith("First") else ask(processes, name)[0][0]
-        rough = rough if rough > 40 else ask(processes, name)[0][0]
-        count = 1 if rough > 40 else int(np.clip(10 / rough, 3, 100))
+        if name.startswith("First"):  # Each run has a new cache.
+            count = 1 if "posterior" in name else 5
+        else:
+            ask(processes, name)  # Both compile at once.
+            rough = ask(processes, name)[0][0]
+            count = 1 if rough > 40 else int(np.clip(10 / rough, 3, 100))
         old, new = np.median([[ask([each], name)[0] for each in processes] for _ in range(count)], axis=0)
         times = "".join(f"{then:9.3f}{now:9.3f}{now / then:7.2f}" for then, now in zip(old[:2], new[:2], strict=True))
         print(f"{name:42}{times}  answers {old[2]:.7g} and {new[2]:.7g}", flush=True)

@@ -21,6 +21,7 @@ from jaxtail.integration.plan import blank_plan, make_plan
 from jaxtail.io.csv_output import write_data, write_sites
 from jaxtail.likelihoods.censoring import censor, starting_blocks
 from jaxtail.numerics.sobol import salt_of
+from jaxtail.runtime.cache import executable_for
 from jaxtail.runtime.settings import numerical_settings
 
 MODEL = jt.HuserWadsworth(0.5, correlation=jt.PoweredExponential(0.5, 1.0))
@@ -57,10 +58,9 @@ def fitting_path(model, data):
     def loglik(model, seed, schedule, rows, plan):
         return rows.counts @ log_integrals(model, coords, rows.events, plan, schedule, salt_of(jax.random.key(seed)))
 
-    compiled = tuned(jax.value_and_grad(loglik))
-
     def at(points):
         schedule = make_schedule(starting_blocks(rows.counts) * points / 32)
+        compiled = executable_for(jax.value_and_grad(loglik), model, 0, schedule, rows, plan)
         return lambda seed: compiled(model, seed, schedule, rows, plan)
 
     return at

@@ -53,7 +53,7 @@ def _stepper(target: Target, chains: list[sampler.Chain]) -> tuple[Callable[[Any
         return partial(executable_for(step_together, target, state), target), state
     (chain,), plan = chains, target.points.plan
     answered = kernel_of(target).answering(chain.probe.request)
-    take_in = executable_for(sampler.take_in, target, chain, answered(plan, chain.probe.request), tuning=Tuning.LIGHT)
+    take_in = executable_for(sampler.take_in, target, chain, answered(plan, chain.probe.request))
     return lambda chain: take_in(target, chain, answered(plan, chain.probe.request)), chain
 
 

@@ -13,7 +13,6 @@ from jaxtail.likelihoods.base import Sample
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
 from jaxtail.runtime.cache import run_compiled
-from jaxtail.runtime.settings import Tuning
 from jaxtail.space.distance import all_pairs
 
 _PAIRS, _LEVELS, _CURVES, _NODES = 12, 12, 120, 96
@@ -47,7 +46,7 @@ def chi_curve(fit: Fit, sample: Sample, draws: dict[str, np.ndarray]) -> ChiCurv
     models = jax.tree.map(
         lambda *each: np.resize(each, (_CURVES, *np.shape(each[0]))), *spread_models(fit.model, draws, _CURVES)
     )
-    counted, curves = run_compiled(_chi_u, models, sample.u, sample.coords, pairs, levels, tuning=Tuning.LIGHT)
+    counted, curves = run_compiled(_chi_u, models, sample.u, sample.coords, pairs, levels)
     empirical = np.where((1 - levels) * fit.data.rows < 5, np.nan, counted)
     quantiles = tuple(tuple(map(finite, row)) for row in np.quantile(curves, [0.025, 0.5, 0.975], axis=0))
     return ChiCurve(tuple(levels.tolist()), tuple(map(finite, empirical)), quantiles)

@@ -1,24 +1,38 @@
 """The `jaxtail` command. Each command imports what it needs, so that `--help` is quick."""
 
-import atexit
-import gc
 import io
 import sys
+from copy import copy
 
 from jaxtail.cli import assessment, diagnostics, fitting, inspecting, margins, prediction, sweep  # noqa: F401  (they add the commands)
 from jaxtail.cli.app import app
+from jaxtail.cli.preloading import preloading
 from jaxtail.errors import InputError
 from jaxtail.runtime.interrupts import run_interruptibly
+from jaxtail.runtime.process import on_a_roomy_stack, owning_the_process
+
+
+def _run() -> None:
+    named = [command for command in app.registered_commands if [command.name] == sys.argv[1:2]]
+    if not named or "--help" in sys.argv:
+        return app(prog_name="jaxtail")
+    alone = copy(app)  # Typer builds every command that it is given.
+    alone.registered_commands = named
+    with preloading(sys.argv[1]):
+        alone(prog_name="jaxtail")
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A site's name may not exist in the locale.
-    gc.set_threshold(100_000)  # Importing and tracing make millions of objects that stay alive.
-    atexit.register(gc.freeze)  # Sweeping them up would hold back the exit.
     try:
-        run_interruptibly(lambda: app(prog_name="jaxtail"))
+        run_interruptibly(lambda: on_a_roomy_stack(_run))
     except InputError as error:
         print(f"jaxtail: {error}", file=sys.stderr)
         sys.exit(2)
+
+
+def main_of_the_process() -> None:
+    with owning_the_process():
+        main()

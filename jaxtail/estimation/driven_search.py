@@ -82,19 +82,19 @@ def run_search(
 
     size = int((sample.u > sample.thresholds).any(axis=1).sum()) * sample.u.shape[1]
     is_long = size >= _WORTH_TUNING or size * fits * max(settings.precision, 1) ** 2 >= _WORTH_TUNING_MANY
-    tunings = (Tuning.FULL, Tuning.FULL) if is_long or is_sampled else (Tuning.LIGHT, Tuning.NONE)
-    of_rest = Tuning.LIGHT if is_long and size * fits >= _WORTH_TUNING_MANY else Tuning.NONE
+    of_plans = Tuning.FULL if is_long or is_sampled else Tuning.NONE
+    of_rest = Tuning.FULL if size * fits >= _WORTH_TUNING_MANY else Tuning.NONE
     cores = max(min(free_cores(), size // _WORTH_A_CORE), 1) if kind._shares_rows else 1
     problem, search, climb, request = run_compiled(_start, *given, tuning=tuning_for(sample.u.size * fits), **static)
     # The plan stays here, so that the small programs need not copy it.
     plan, search, wanted = search.plan, search._replace(plan=None), partial(partial, executable_for)
     blank = climb.best.evaluation.extra if kind._shares_rows else climb.best.evaluation
     with side_by_side(free_cores()) as each:
-        kernel = Kernel(problem.likelihood, problem.model, plan, tunings, cores, each)
-        answered, placed, ended, absorbed, concluded = each(
+        kernel = Kernel(problem.likelihood, problem.model, plan, of_plans, cores, each)
+        answered, ended, placed, absorbed, concluded = each(
             partial(kernel.answering, request),
-            partial(kernel.placing, request.values),
             wanted(_end_stage, problem, search, climb, tuning=of_rest),
+            partial(kernel.placing, request.values),
             wanted(_absorb, problem, search, climb, blank, tuning=of_rest),
             wanted(conclude, problem, search, margin, tuning=Tuning.NONE),
         )

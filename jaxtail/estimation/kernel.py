@@ -56,7 +56,7 @@ class Kernel(NamedTuple):
     likelihood: Likelihood
     model: Model
     no_plan: Any
-    tunings: tuple[Tuning, Tuning] = Tuning.FULL, Tuning.FULL
+    tuning_of_plans: Tuning = Tuning.FULL
     cores: int = 1
     each: Callable[..., list[Any]] = _in_turn
 
@@ -76,11 +76,11 @@ class Kernel(NamedTuple):
 
     def answering(self, like: Request) -> Callable[[Any, Request], Any]:
         """A function of the plan and the request."""
-        return self._bound(answer, self.tunings[0], self.no_plan, like)
+        return self._bound(answer, Tuning.FULL, self.no_plan, like)
 
     def placing(self, like: Any) -> Callable[[Any], Any]:
         """A function from values to their plan."""
         if self.no_plan is None:
             return lambda values: None
-        run = self._bound(placed, self.tunings[1], self.no_plan, like, np.True_)
+        run = self._bound(placed, self.tuning_of_plans, self.no_plan, like, np.True_)
         return lambda values: run(self.no_plan, values, np.True_)

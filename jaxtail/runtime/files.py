@@ -16,6 +16,13 @@ TEMPORARY = ".jaxtail-*.tmp"
 unfinished: set[Path] = set()
 
 
+def cache_folder() -> Path | None:
+    from platformdirs import user_cache_path
+
+    folder = os.environ.get("JAXTAIL_CACHE") or user_cache_path("jaxtail")
+    return None if folder == "off" else Path(folder)
+
+
 def _input_files(source: PathLike) -> list[PathLike]:
     """An input may also be a folder, a pattern, or a label for several `files`."""
     pattern = os.path.join(glob.escape(os.fspath(source)), "*") if os.path.isdir(source) else os.fspath(source)

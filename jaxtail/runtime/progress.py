@@ -1,5 +1,6 @@
 """Progress on standard error."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,7 +10,7 @@ Report = Callable[[str, float], None]
 @contextmanager
 def progress_bar(shown: bool, *, remaining: bool = False) -> Iterator[Report]:
     """Yields a function of what is being done and the share finished. It draws only on a terminal."""
-    if not shown:
+    if not (shown and sys.stderr and sys.stderr.isatty()):
         yield lambda doing, share: None
         return
     from rich.console import Console

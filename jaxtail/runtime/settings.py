@@ -1,5 +1,6 @@
 """How numerical work is run: float64, BLAS threads and the compiler's options."""
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -9,6 +10,8 @@ from typing import Any
 
 import jax
 from threadpoolctl import ThreadpoolController
+
+from jaxtail.runtime.process import BLAS_THREADS
 
 # Stands for one call of the public API, during which users' code is taken not to change.
 current_call: ContextVar[object] = ContextVar("current_call", default=None)
@@ -28,15 +31,13 @@ class Tuning(Enum):
     """How hard the compiler works for a CPU. The results differ only by rounding."""
 
     FULL = ()
-    # Half the time to compile, and one and a half times that to run.
-    LIGHT = (("xla_cpu_use_fusion_emitters", False),)
-    # A fifth of the time to compile, and six times that to run.
-    NONE = (*LIGHT, ("xla_backend_optimization_level", 0))
+    # Half the time to compile, and ten times that to run.
+    NONE = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 0))
 
 
 def tuning_for(values: int) -> Tuning:
     """For a program that makes a few passes over its data, and will be given so many values in all."""
-    return Tuning.NONE if values < 20_000 else Tuning.LIGHT if values < 400_000 else Tuning.FULL
+    return Tuning.NONE if values < 40_000 else Tuning.FULL
 
 
 def _accepted(options: dict[str, Any]) -> dict[str, Any]:
@@ -67,7 +68,8 @@ def compiler_options() -> dict[str, Any]:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (JAX uses SciPy's BLAS, which must be loaded to be limited)
+    if any(os.environ.get(name) != "1" for name in BLAS_THREADS):
+        import scipy.linalg  # noqa: F401  (JAX uses SciPy's BLAS, which must be loaded to be limited)
 
     return ThreadpoolController()
 

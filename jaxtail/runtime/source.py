@@ -6,8 +6,8 @@ Modules load lazily, so the files are noted when jaxtail is first imported, and 
 import hashlib
 import os
 import sys
+from contextlib import suppress
 from functools import cache, lru_cache
-from glob import glob
 from importlib.machinery import FileFinder, SourceFileLoader
 from operator import is_
 from pathlib import Path
@@ -38,15 +38,23 @@ def is_patched(call: object) -> bool:
     )
 
 
-def _stamps() -> dict[str, tuple[int, int, int]]:
-    names = glob("**/*.*", root_dir=_ROOT, recursive=True)
-    kept = (name for name in sorted(names) if "__pycache__" not in name and name.split(os.sep)[0] not in FRONT_ENDS)
-    found = {name: os.stat(path) for name in kept if os.path.isfile(path := os.path.join(_ROOT, name))}
-    return {name: (stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for name, stat in found.items()}
+def _stamps(folder: str = "") -> dict[str, tuple[int, int, int]]:
+    found: dict[str, tuple[int, int, int]] = {}
+    with suppress(FileNotFoundError, NotADirectoryError), os.scandir(os.path.join(_ROOT, folder)) as entries:
+        for entry in sorted(entries, key=lambda entry: entry.name):
+            name = folder + entry.name
+            if name in FRONT_ENDS or entry.name.startswith((".", "__pycache__")):
+                continue
+            if entry.is_dir():
+                found |= _stamps(name + os.sep)
+            elif entry.is_file():
+                found[name] = (stat := entry.stat()).st_size, stat.st_mtime_ns, stat.st_ctime_ns
+    return found
 
 
-def is_edited() -> bool:
-    """Whether a file has been written since the import. Files in an archive cannot be checked."""
+@lru_cache(maxsize=1)
+def is_edited(call: object) -> bool:
+    """Whether a file has been written since the import, as of a `call`. Files in an archive cannot be checked."""
     return not _AT_IMPORT or _stamps() != _AT_IMPORT
 
 

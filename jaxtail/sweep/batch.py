@@ -36,9 +36,7 @@ def _programs(batch: Batch, lanes: int) -> tuple[list[tuple[Any, tuple]], int]:
     for stage, stream in zip(batch.cell.recipe.stages, batch.cell.streams(), strict=True):
         leading = stage, np.int64(batch.seed), stream
         program = executable_for(apply_stage, *leading, np.zeros(lanes, np.uint32), state)
-        use = program.memory_analysis()
-        needed = use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes if use else 0
-        if needed > batch.memory:
+        if (needed := program.memory) > batch.memory:
             if lanes > 1:
                 return _programs(batch, max(int(lanes * batch.memory / needed), 1))
             raise InputError(
@@ -46,7 +44,7 @@ def _programs(batch: Batch, lanes: int) -> tuple[list[tuple[Any, tuple]], int]:
                 f"Raise {option('memory')}, or use fewer {option('workers')}."
             )
         programs.append((program, leading))
-        state = jax.tree.map(lambda info: jax.ShapeDtypeStruct(info.shape, info.dtype), program.out_info)
+        state = program.shapes
     return programs, lanes
 
 

@@ -27,7 +27,7 @@ from jaxtail.likelihoods.base import Sample
 from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.runtime.devices import policy_for
-from jaxtail.runtime.turns import fans_out
+from jaxtail.runtime.lapack import Calls, lapack_calls
 
 COORDS = np.random.default_rng(0).random((3, 2))
 MODEL = jt.HuserWadsworth(0.6, correlation=jt.PoweredExponential(0.5, 1.0))
@@ -86,8 +86,9 @@ def test_the_kernel_hands_no_batch_of_matrices_to_other_threads(sites):
     """Two threads that did so could each wait for the other."""
     coords, u = np.random.default_rng(0).random((sites, 2)), jax.ShapeDtypeStruct((64, sites), float)
     slope = jax.grad(lambda model, u: jt.censored_contributions(jax.random.key(0), model, u, coords).sum())
-    assert not fans_out(jax.jit(slope).lower(MODEL, u))
-    assert fans_out(jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((32, sites, sites), float)))
+    assert lapack_calls(jax.jit(slope).lower(MODEL, u).as_text()) != Calls.LARGE_BATCHES
+    batch = jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((32, sites, sites), float))
+    assert lapack_calls(batch.as_text()) == Calls.LARGE_BATCHES
 
 
 @pytest.mark.slow

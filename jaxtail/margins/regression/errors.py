@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, cho_solve, solve_triangular
+import scipy
 
 from jaxtail.margins.regression.newton import Regression, Summit
 
@@ -24,7 +24,7 @@ class Errors(NamedTuple):
 
 def errors_of(regression: Regression, summit: Summit, blocks: np.ndarray) -> Errors:
     design, penalties = regression.design, summit.penalties
-    inverse = cho_solve(regression.factor(summit.terms, penalties)[0], np.eye(len(penalties)))
+    inverse = scipy.linalg.cho_solve(regression.factor(summit.terms, penalties)[0], np.eye(len(penalties)))
     scores, information = regression.scores(summit.terms.scores, blocks), regression.information(summit.terms.usual)
     shares = np.bincount(blocks[regression.rows], minlength=len(scores)) / len(regression.rows)
     centred = scores - shares[:, None, None] * scores.sum(axis=0)
@@ -35,7 +35,7 @@ def errors_of(regression: Regression, summit: Summit, blocks: np.ndarray) -> Err
     is_telling = (counts >= _VALUES_A_LAYER * size) & (np.linalg.eigvalsh(information)[:, 0] > 0)
     departures = np.zeros((1 + len(scores), *scores.shape[1:]))
     if is_telling.sum() >= _FEWEST_SITES:
-        usual = cho_solve(
+        usual = scipy.linalg.cho_solve(
             regression.factor(summit.terms._replace(information=summit.terms.usual), penalties)[0], np.eye(len(inverse))
         )
         own = np.concatenate([scores.sum(axis=0)[None], centred]).transpose(1, 2, 0)[is_telling]
@@ -70,7 +70,11 @@ def scatter_of(parts: Sequence[Errors], are_shared: np.ndarray) -> np.ndarray:
     excess = np.average(departures[0][:, :, None] * departures[0][:, None] - noises, axis=0, weights=weights)
     variances, directions = np.linalg.eigh(whiten @ excess @ whiten.T)
     by_chance = (1 + np.sqrt(count / weights.sum())) ** 2 - 1  # the most that noise alone would give
-    root, information, own = np.zeros((size, size)), block_diag(*(part.information for part in parts)), ~are_shared
+    root, information, own = (
+        np.zeros((size, size)),
+        scipy.linalg.block_diag(*(part.information for part in parts)),
+        ~are_shared,
+    )
     root[:count, are_shared] = (unit @ directions * np.sqrt(variances * (variances > by_chance))).T
     root[:, own] = -np.linalg.solve(information[np.ix_(own, own)], information[own] @ root.T).T
     return root
@@ -78,7 +82,7 @@ def scatter_of(parts: Sequence[Errors], are_shared: np.ndarray) -> np.ndarray:
 
 def by_curvature(parts: Sequence[Errors]) -> np.ndarray:
     """In place of the influences, where the values are independent."""
-    return block_diag(*(np.linalg.cholesky(part.inverse).T for part in parts))
+    return scipy.linalg.block_diag(*(np.linalg.cholesky(part.inverse).T for part in parts))
 
 
 def no_surer_than_the_model(influences: np.ndarray, parts: Sequence[Errors]) -> np.ndarray:
@@ -87,5 +91,5 @@ def no_surer_than_the_model(influences: np.ndarray, parts: Sequence[Errors]) -> 
     A shape's score is so skewed that a record with no great value gives both too low a shape and too small a sandwich.
     """
     root = by_curvature(parts)
-    whitened = solve_triangular(root, influences.T, trans="T").T
+    whitened = scipy.linalg.solve_triangular(root, influences.T, trans="T").T
     return (whitened / np.linalg.norm(whitened, axis=0).clip(1e-3, 1)) @ root

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from scipy.linalg import cho_factor, cho_solve
 
 from jaxtail.margins.regression.design import Design, check_determined
 from jaxtail.margins.regression.families import Family, Terms
@@ -64,7 +63,7 @@ class Regression:
         check_determined(self.design, self._gram)
         found, kept = np.zeros(len(self.smooths)), self.smooths == ""
         slopes = self.design.gathered(self.scores(np.column_stack(targets))[0])
-        found[kept] = cho_solve(cho_factor(self._gram[np.ix_(kept, kept)]), slopes[kept])
+        found[kept] = scipy.linalg.cho_solve(scipy.linalg.cho_factor(self._gram[np.ix_(kept, kept)]), slopes[kept])
         return found
 
     def factor(self, terms: Terms, penalties: np.ndarray) -> tuple[tuple, bool]:
@@ -73,7 +72,7 @@ class Regression:
         for share in 0, 0.3, 0.7, 1:
             matrix = self.design.curvature(self.information((1 - share) * terms.information + share * products))
             try:
-                return cho_factor(matrix + np.diag(penalties + 1e-8 * share * np.diag(matrix))), share == 0
+                return scipy.linalg.cho_factor(matrix + np.diag(penalties + 1e-8 * share * np.diag(matrix))), share == 0
             except (np.linalg.LinAlgError, ValueError):
                 continue
         return (np.eye(len(penalties)), False), False
@@ -85,7 +84,7 @@ class Regression:
         for _ in range(_MOST_STEPS):
             slope = self.design.gathered(self.scores(terms.scores)[0]) - penalties * here
             factor, is_newton = self.factor(terms, penalties)
-            step, height = cho_solve(factor, slope), terms.loglik.sum() - penalties @ here**2 / 2
+            step, height = scipy.linalg.cho_solve(factor, slope), terms.loglik.sum() - penalties @ here**2 / 2
             if slope @ step / 2 < tolerance:
                 return Summit(here, penalties, terms, is_newton)
             for there in here + step * 0.5 ** np.arange(40)[:, None]:
@@ -114,7 +113,7 @@ class Regression:
 
         def loss(logs: np.ndarray) -> float:
             penalties = np.exp(logs) @ marks
-            inverse = cho_solve(cho_factor(matrix + np.diag(penalties)), np.eye(len(matrix)))
+            inverse = scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix + np.diag(penalties)), np.eye(len(matrix)))
             move = self.design.maps(inverse @ (slope - penalties * summit.coefficients))[..., None]
             leverage, left = self.leverages(inverse), scores[..., None] - information @ move
             move -= np.linalg.solve(slack - leverage @ information, leverage @ left)

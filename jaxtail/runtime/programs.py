@@ -1,0 +1,87 @@
+"""From a function to a compiled program."""
+
+import hashlib
+import uuid
+from collections.abc import Callable
+from functools import cached_property, partial
+from threading import Lock, RLock
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxtail.runtime.devices import present_device
+from jaxtail.runtime.lapack import Calls, lapack_calls
+from jaxtail.runtime.outlining import outline_stretches
+from jaxtail.runtime.process import on_a_roomy_stack
+from jaxtail.runtime.settings import Tuning, options_for
+
+# Later versions dispatch more cheaply, and make slower code of a joined stretch.
+_OUTLINING_PAYS = jax.__version_info__ < (0, 11)
+# Threads cannot share out Python's work. If they take turns, the first program compiles while the rest are traced.
+_tracing = RLock()
+_fanning_out = Lock()
+
+
+class Program:
+    """Called like its function. The executable sees only the leaves, so it can be loaded before their classes are."""
+
+    def __init__(self, executable: Any, structure: Any, calls: Calls) -> None:
+        self.executable, self.structure, self.calls = executable, structure, calls
+
+    def __call__(self, *arguments: Any) -> Any:
+        leaves = jax.tree.leaves(arguments)
+        if self.calls != Calls.LARGE_BATCHES:
+            return self.structure.unflatten(self.executable(*leaves))
+        with _fanning_out:
+            return self.structure.unflatten(jax.block_until_ready(self.executable(*leaves)))
+
+    @cached_property
+    def shapes(self) -> Any:
+        """Those of its result."""
+        return self.structure.unflatten(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in self.executable.out_info)
+
+    @cached_property
+    def memory(self) -> int:
+        """The bytes that one call needs, or 0 if the device does not say."""
+        use = self.executable.memory_analysis()
+        return use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes if use else 0
+
+
+class Traced(NamedTuple):
+    lowered: Any
+    structure: Any  # of the result
+    text: str
+    plain: "Callable[[], Traced] | None"  # if it is outlined, a way to trace it again without that
+
+    def identity(self) -> object:
+        """Equal for two traces only if one program serves both."""
+        if "callback" in self.text or "jax.const" in self.text:  # Python callbacks and hoisted constants are not there.
+            return object()
+        return hashlib.sha256(self.text.encode()).digest(), self.structure
+
+    def compile(self, tuning: Tuning) -> Program:
+        try:
+            return Program(self.lowered.compile(options_for(tuning)), self.structure, lapack_calls(self.text))
+        except jax.errors.JaxRuntimeError:
+            if self.plain is None:
+                raise
+        return self.plain().compile(tuning)  # A user's code may hold something that XLA cannot join.
+
+
+def trace(function: Callable[..., Any], arguments: tuple, is_stored: bool, outlines: bool = _OUTLINING_PAYS) -> Traced:
+    (leaves, structure), of_results = jax.tree.flatten(arguments), []
+
+    def flat(*leaves: Any) -> list[Any]:
+        results, own = jax.tree.flatten(function(*jax.tree.unflatten(structure, leaves)))
+        of_results.append(own)
+        return results
+
+    # What JAX loads from its own disk cache serialises without its machine code. A new name is never found there.
+    flat.__name__ = f"program_{uuid.uuid4().hex}" if is_stored else "program"
+    with _tracing:
+        lowered = on_a_roomy_stack(lambda: jax.jit(flat).lower(*leaves))
+        text, plain = lowered.as_text(), None
+        if outlines and present_device().platform == "cpu" and "callback" not in text and ".token" not in text:
+            outline_stretches(lowered)
+            plain = partial(trace, function, arguments, is_stored, outlines=False)
+    return Traced(lowered, of_results[0], text, plain)
