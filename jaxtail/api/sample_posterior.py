@@ -1,7 +1,6 @@
 """`sample_posterior`: from data to draws of a model's parameters."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -135,7 +134,7 @@ def sample_posterior(
 
     with numerical_settings(), policy.running(0), progress_bar(progress, remaining=True) as report:
         Priors.of(analysis.model, free, length, priors or {})  # A bad prior is refused before any work.
-        fit = replace(analysis, is_sampled=True).run(report=lambda doing, share: report(doing, 0.05 * share))
+        fit = analysis.run(report=lambda doing, share: report(doing, 0.05 * share))
         if fit.status == "invalid":
             raise FitError(fit)
         report("Mapping the posterior (and compiling, once for each shape of data)", 0.05)

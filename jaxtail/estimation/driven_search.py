@@ -25,9 +25,9 @@ from jaxtail.runtime.cache import executable_for, run_compiled
 from jaxtail.runtime.settings import Tuning, tuning_for
 from jaxtail.runtime.threads import free_cores, side_by_side
 
-# In values of rows with an exceedance. Under this, one fit and all those to come are too quick to repay full tuning.
-_WORTH_TUNING, _WORTH_TUNING_MANY = 4_000, 40_000
-# The same, for each core that takes a share of one fit.
+# In values of rows with an exceedance, over all the fits to come. Under this, tuning the small programs does not pay.
+_WORTH_TUNING = 40_000
+# In those of one fit, for each core that takes a share.
 _WORTH_A_CORE = 3_000
 
 
@@ -70,27 +70,21 @@ def run_search(
     warm: bool,
     fits: int,
     on_stage: Callable[[Phase, int], None],
-    is_sampled: bool = False,
 ) -> Solution:
-    """What `fit_censored` or `fit_maxima` returns, as NumPy arrays. It is one of about so many `fits` of its kind.
-
-    If it `is_sampled`, chains will go on to use its likelihood's programs.
-    """
+    """What `fit_censored` or `fit_maxima` returns, as NumPy arrays. It is one of about so many `fits` of its kind."""
     (given, static), margin = _given(sample, model, free, settings, warm), margin_of(settings)
     if (kind := static["kind"]).is_for_maxima:  # Too quick to be worth dividing.
         return jax.device_get(run_compiled(_solve, margin, *given, **static))
 
     size = int((sample.u > sample.thresholds).any(axis=1).sum()) * sample.u.shape[1]
-    is_long = size >= _WORTH_TUNING or size * fits * max(settings.precision, 1) ** 2 >= _WORTH_TUNING_MANY
-    of_plans = Tuning.FULL if is_long or is_sampled else Tuning.NONE
-    of_rest = Tuning.FULL if size * fits >= _WORTH_TUNING_MANY else Tuning.NONE
+    of_rest = Tuning.FULL if size * fits >= _WORTH_TUNING else Tuning.NONE
     cores = max(min(free_cores(), size // _WORTH_A_CORE), 1) if kind._shares_rows else 1
     problem, search, climb, request = run_compiled(_start, *given, tuning=tuning_for(sample.u.size * fits), **static)
     # The plan stays here, so that the small programs need not copy it.
     plan, search, wanted = search.plan, search._replace(plan=None), partial(partial, executable_for)
     blank = climb.best.evaluation.extra if kind._shares_rows else climb.best.evaluation
     with side_by_side(free_cores()) as each:
-        kernel = Kernel(problem.likelihood, problem.model, plan, of_plans, cores, each)
+        kernel = Kernel(problem.likelihood, problem.model, plan, fits, cores, each)
         answered, ended, placed, absorbed, concluded = each(
             partial(kernel.answering, request),
             wanted(_end_stage, problem, search, climb, tuning=of_rest),

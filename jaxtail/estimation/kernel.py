@@ -15,6 +15,9 @@ from jaxtail.numerics.optimise import Evaluation
 from jaxtail.runtime.cache import executable_for
 from jaxtail.runtime.settings import Tuning
 
+# In values of distinct rows. With fewer, placing the points takes less time than compiling it well.
+_WORTH_TUNING_PLANS = 1_000
+
 
 class Request(NamedTuple):
     """Where the likelihood is wanted, and with which random points."""
@@ -56,7 +59,7 @@ class Kernel(NamedTuple):
     likelihood: Likelihood
     model: Model
     no_plan: Any
-    tuning_of_plans: Tuning = Tuning.FULL
+    fits: int = 1  # about how many will use the same programs
     cores: int = 1
     each: Callable[..., list[Any]] = _in_turn
 
@@ -82,5 +85,8 @@ class Kernel(NamedTuple):
         """A function from values to their plan."""
         if self.no_plan is None:
             return lambda values: None
-        run = self._bound(placed, self.tuning_of_plans, self.no_plan, like, np.True_)
+        rows = self.likelihood.rows
+        size = np.count_nonzero(np.asarray(rows.counts)) * rows.events.levels.shape[1]
+        tuning = Tuning.FULL if size * self.fits >= _WORTH_TUNING_PLANS else Tuning.NONE
+        run = self._bound(placed, tuning, self.no_plan, like, np.True_)
         return lambda values: run(self.no_plan, values, np.True_)

@@ -65,7 +65,6 @@ class Analysis:
     margin_fit: MarginFit | None = None
     seasons: tuple[tuple[int, ...], ...] = ()
     is_replicate: bool = False
-    is_sampled: bool = False
 
     def standardised(self) -> "Analysis":
         """The same request, for data from which the margins' formulas have been taken out."""
@@ -147,9 +146,7 @@ class Analysis:
                 return fit_events(record, self.model, self.fixed, report, notes=notes, **known)
             report("Fitting (and compiling, once for each shape of data)", 0.02)
             if self.settings.m_estimator is None:
-                solution = run_search(
-                    sample, self.model, free, self.settings, warm, self.fits, on_stage, self.is_sampled
-                )
+                solution = run_search(sample, self.model, free, self.settings, warm, self.fits, on_stage)
             else:
                 solution, estimate, grazing = solve_by_m(dataset, sample.u, self.model, free, self.settings)
                 notes = pair_notes(estimate.pairs, grazing)
