@@ -33,7 +33,7 @@ IN_R = {
 
 def timed(data, **options):
     """The whole call, which also checks the data, fits each site's GEV and gives both kinds of standard error."""
-    seconds, fits = cpu_seconds(lambda _: jt.fit(data, **options), 9)
+    seconds, fits = cpu_seconds(lambda _: jt.fit(data, **options), 25)
     return seconds, fits[0]
 
 

@@ -63,7 +63,8 @@ class Dataset:
         rows, sites = self.values.shape
         parts = [f"{rows:,} rows", f"{sites:,} site" + "s" * (sites > 1)]
         if self.times is not None:
-            first, last = pd.Index([self.times.min(), self.times.max()]).astype(str)
+            ends = [self.times.min(), self.times.max()]
+            first, last = ends if are_years(self.times) else pd.Index(ends).astype(str)
             parts.append(f"{first} to {last}")
         missing = np.isnan(self.values).mean()
         share = "none" if missing == 0 else "under 0.1%" if missing < 0.001 else f"{missing:.1%}"

@@ -52,6 +52,12 @@ def _loglik(series: Array, params: Array) -> Array:
     return jnp.where((params[2] > _SHAPES[0]) & (params[2] < _SHAPES[1]) & (params[1] > 0), total, -jnp.inf)
 
 
+def _inverse(matrix: Array) -> Array:
+    """Of a 3 × 3 matrix, by its cofactors. A call to LAPACK would cost more than the rest of a step."""
+    cofactors = jnp.cross(jnp.roll(matrix, -1, axis=0), jnp.roll(matrix, -2, axis=0))
+    return cofactors.T / (cofactors[0] @ matrix[0])
+
+
 def _fit_series(series: Array) -> tuple[Array, Array, Array]:
     """Levenberg–Marquardt steps from the Gumbel with the same mean and variance."""
     unit = jnp.nanstd(series) * np.sqrt(6) / np.pi
@@ -67,7 +73,7 @@ def _fit_series(series: Array) -> tuple[Array, Array, Array]:
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
         params, damping, _, _, steps = state
         hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(params)
-        inverse = jnp.linalg.inv(damping * jnp.eye(3) - hessian)
+        inverse = _inverse(damping * jnp.eye(3) - hessian)
         better = loglik(params + inverse @ slope) >= value - 1e-12
         done = (jnp.abs(slope).max() < 1e-5) & (damping < 1e-2)
         moved = jnp.where(better, params + inverse @ slope, params)
@@ -76,7 +82,7 @@ def _fit_series(series: Array) -> tuple[Array, Array, Array]:
     start: tuple[Array, ...] = jnp.array([0.0, 1.0, 0.0]), jnp.array(3.0), jnp.eye(3), jnp.array(False), jnp.array(0)
     params, _, inverse, done, _ = lax.while_loop(lambda state: ~state[3] & (state[4] < _MOST_STEPS), step, start)
     units = jnp.array([unit, unit, 1])
-    estimates = (params * units).at[0].add(centre)
+    estimates = params * units + jnp.array([centre, 0, 0])
     return estimates, units[:, None] * inverse * units, done & (jnp.diag(inverse) > 0).all()
 
 

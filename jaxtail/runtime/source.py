@@ -9,6 +9,7 @@ import sys
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib.machinery import FileFinder, SourceFileLoader
+from itertools import chain
 from operator import is_
 from pathlib import Path
 from types import ModuleType
@@ -17,6 +18,9 @@ from typing import Any
 FRONT_ENDS = ("cli", "report")  # No other package imports these, so they are no part of any program.
 _ROOT = Path(__file__).parents[1]
 _as_imported: list[tuple[Any, dict[str, Any]]] = []
+# The same namespaces as they are now, and their values when they were last found to be sound.
+_views: list[Any] = []
+_last_unpatched: list[list[Any]] = [[]]
 
 
 class _NotingLoader(SourceFileLoader):
@@ -25,17 +29,24 @@ class _NotingLoader(SourceFileLoader):
         classes = [item for item in vars(module).values() if isinstance(item, type) and item.__module__ == self.name]
         if self.name != "jaxtail.errors":  # It rebinds a global of its own.
             _as_imported.extend((owner, vars(owner).copy()) for owner in (module, *classes))
+            _views.extend(vars(owner).values() for owner in (module, *classes))
 
 
 @lru_cache(maxsize=1)
 def is_patched(call: object) -> bool:
     """Whether a name in a module or class has been rebound, other than by Python itself. Once a `call` will do."""
-    return any(
+    unpatched = _last_unpatched[0]
+    if sum(map(len, _views)) == len(unpatched) and all(map(is_, chain.from_iterable(_views), unpatched)):
+        return False
+    values = list(chain.from_iterable(_views))
+    found = any(
         value is not before.get(name) and (callable(value) or not (name[:2] == "__" or isinstance(value, ModuleType)))
         for owner, before in _as_imported
-        if len(now := list(vars(owner).values())) != len(before) or not all(map(is_, now, before.values()))
         for name, value in vars(owner).copy().items()
     )
+    if not found:
+        _last_unpatched[0] = values
+    return found
 
 
 def _stamps(folder: str = "") -> dict[str, tuple[int, int, int]]:
