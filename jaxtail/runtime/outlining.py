@@ -10,6 +10,7 @@ from itertools import count, groupby
 from typing import Any, NamedTuple
 
 from jaxlib.mlir import ir
+from jaxlib.mlir.dialects import stablehlo
 
 _MARKS = {"inlineable": "false", "xla_cpu_small_call": "true"}
 _DIALECTS = ("stablehlo", "chlo", "func")
@@ -38,8 +39,10 @@ def _size(value: Any) -> int:
 
 def _is_large_product(operation: Any) -> bool:
     """A product with a vector is never large, as XLA writes its own loops for those."""
-    sizes = [_size(value) for value in (*operation.operands, operation.result)]
-    return math.sqrt(math.prod(sizes)) > _LARGEST_PRODUCT and min(sizes) > 4 * math.sqrt(max(sizes))
+    axes = stablehlo.DotDimensionNumbers(operation.attributes["dot_dimension_numbers"])
+    left, right = operation.operands
+    shared = math.prod(left.type.shape[i] for i in (*axes.lhs_batching_dimensions, *axes.lhs_contracting_dimensions))
+    return min(_size(left), _size(right)) > shared and _size(left) * _size(right) > _LARGEST_PRODUCT * shared
 
 
 def _marked_call(name: str, inputs: list[Any], results: list[Any]) -> list[Any]:

@@ -2,6 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -76,6 +77,45 @@ def test_the_factor_and_its_derivative_are_jaxs_own(size):
         return jax.jit(jax.vmap(jax.grad(lambda root: jnp.sin(factorise(root @ root.T)).sum())))(roots)
 
     assert_allclose(slope(linear.cholesky), slope(jnp.linalg.cholesky), atol=1e-10)
+
+
+@pytest.mark.parametrize("size", [1, 4, 24])
+def test_factors_and_solves_are_numpys_under_nested_batches(size):
+    rng = np.random.default_rng(size)
+    roots, sides = rng.normal(size=(2, 3, size, 2 * size)), rng.normal(size=(3, size))
+    matrices = roots @ roots.swapaxes(-1, -2)
+
+    def each(matrix, side):
+        return linear.cholesky(np.tri(size) * matrix), linear.solve_positive(matrix, side)
+
+    factors, solutions = jax.jit(jax.vmap(jax.vmap(each), (0, None)))(matrices, sides)
+    assert_allclose(factors, np.linalg.cholesky(matrices), atol=1e-12)
+    assert_allclose(solutions, np.linalg.solve(matrices, sides[..., None])[..., 0], atol=1e-10)
+
+
+@pytest.mark.parametrize("matrix", [[[1.0, 2.0], [2.0, 1.0]], [[1.0, 1.0], [1.0, 1.0]], [[np.nan, 0.0], [0.0, 1.0]]])
+def test_a_matrix_that_is_not_positive_has_no_factor(matrix):
+    assert np.isnan(linear.cholesky(jnp.array(matrix))[-1, -1])
+
+
+eigen = jax.jit(linear.symmetric_eigen)
+
+
+@pytest.mark.parametrize("size", [1, 3, 10, 11])
+@given(seed=st.integers(0, 2**32), kind=st.sampled_from(["spread", "repeated", "graded"]))
+def test_eigenvalues_are_found_however_they_lie(size, seed, kind):
+    rng = np.random.default_rng(seed)
+    wanted = {
+        "spread": rng.normal(size=size),
+        "repeated": rng.choice([-1.0, 0.0, 2.0], size),
+        "graded": 10 ** rng.uniform(-3, 7, size),
+    }[kind]
+    axes = np.linalg.qr(rng.normal(size=(size, size)))[0]
+    matrix, rounding = axes * wanted @ axes.T, 1e-13 * np.abs(wanted).max()
+    values, vectors = map(np.asarray, eigen(matrix))
+    assert_allclose(np.sort(values), np.sort(wanted), atol=rounding)
+    assert_allclose(vectors * values @ vectors.T, matrix, atol=rounding)
+    assert_allclose(vectors.T @ vectors, np.eye(size), atol=1e-13)
 
 
 def test_a_climb_leaves_a_convex_slope_though_its_information_is_far_too_large():

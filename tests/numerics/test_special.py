@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from jaxtail.numerics import normal, sobol
 from jaxtail.numerics.bessel import matern
-from jaxtail.numerics.elementary import exprel, fast_log, softplus
+from jaxtail.numerics.elementary import exprel, fast_log, log1p, softplus
 from jaxtail.numerics.precision import as_float64
 
 
@@ -27,6 +27,14 @@ def test_exprel_and_its_derivatives_through_zero():
     x = np.r_[np.linspace(-30, 30, 601), 0, 1e-12, -0.1999, 0.2001]
     assert_allclose(exprel(x), special.exprel(x), rtol=1e-14)
     assert_allclose([jax.grad(exprel)(0.0), jax.hessian(exprel)(0.0)], [1 / 2, 1 / 3])
+
+
+@pytest.mark.parametrize("x", [-30.0, -0.9, -0.2001, -0.1999, -0.01, 1e-9, 0.019, 0.1999, 0.2001, 3.0, 40.0])
+def test_the_written_derivatives_are_those_of_high_precision(x):
+    for ours, exact in [(exprel, lambda x: mpmath.expm1(x) / x), (log1p, mpmath.log1p)][: 1 + (x > -1)]:
+        with mpmath.workdps(50):
+            expected = [float(mpmath.diff(exact, x, order)) for order in range(3)]
+        assert_allclose([ours(jnp.array(x)), jax.grad(ours)(x), jax.hessian(ours)(x)], expected, rtol=1e-11)
 
 
 def test_normal_log_cdf_and_its_slope():
