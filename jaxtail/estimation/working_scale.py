@@ -28,7 +28,7 @@ class WorkingScale(Pytree):
         domains = _domains(template)
         units = jnp.stack([length_unit**domain.length_power for domain in domains])
         ends = np.array([domain.search for domain in domains], float)
-        box = jnp.stack([domain.scale.forward(jnp.asarray(own)) for domain, own in zip(domains, ends, strict=True)])
+        box = jnp.stack([jax.vmap(domain.scale.forward)(own) for domain, own in zip(domains, ends, strict=True)])
         return cls(template, units, (ends[:, 0] * units, ends[:, 1] * units), (box[:, 0], box[:, 1]))
 
     @jax.jit

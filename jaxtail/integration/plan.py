@@ -64,7 +64,8 @@ def _pilot(integrand: Integrand, event: Events) -> tuple[Array, Array, Array]:
         mass = jax.nn.softmax(jnp.where(jnp.isfinite(log_mass), log_mass, -1e30))
         mean = mass @ t
         # A peak between two nodes looks narrower than it can be shown to be.
-        return mean, jnp.sqrt(jnp.maximum(mass @ (t - mean) ** 2, (t[1] - t[0]) ** 2 / 9)), bounds @ mass
+        deviation = jnp.sqrt(jnp.maximum(mass @ (t - mean) ** 2, (t[1] - t[0]) ** 2 / 9))
+        return mean, deviation, jnp.where(mass > 0, bounds, 0) @ mass
 
     rounds = _SINGLE_PILOT_ROUNDS if is_single(medians) else _PILOT_ROUNDS
     return lax.fori_loop(0, rounds, zoom, cast((6.0, 4.0, untilted), dtype))

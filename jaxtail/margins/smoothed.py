@@ -15,6 +15,7 @@ from jax.scipy.special import digamma
 from jax.typing import ArrayLike
 
 from jaxtail.margins.ranks import rank_transform
+from jaxtail.numerics.linear import solve_positive
 
 # The first curve goes through this many of the largest values, and each next one through three times as many.
 _FIRST_WINDOW, _GROWTH, _FEWEST = 150, 3, 20
@@ -116,7 +117,7 @@ def _influence_at_site(slopes: Array, u: Array) -> Array:
         basis = jnp.vander(grid - jnp.log(count / size), 3)
         weighted = basis.T * _weight(ranks / size) * ranks * (ranks > 0.5)
         share = jnp.clip((_FADE[1] - ranks / size) / (_FADE[1] - _FADE[0]), 0, 1)[:, None]
-        projection = basis @ jnp.linalg.solve(weighted @ basis, weighted)
+        projection = basis @ solve_positive(weighted @ basis, weighted)
         return jnp.where(size > 0, smoother + share * (projection - smoother), smoother), None
 
     slopes = lax.scan(add_curve, jnp.eye(len(grid)), _windows(u))[0].T @ slopes

@@ -14,7 +14,7 @@ from jaxlib.mlir.dialects import stablehlo
 
 _MARKS = {"inlineable": "false", "xla_cpu_small_call": "true"}
 _DIALECTS = ("stablehlo", "chlo", "func")
-_NEED_THE_RUNTIME = {"custom_call", "composite", "scatter", "sort", "top_k", "fft", "convolution"}
+_NEED_THE_RUNTIME = {"custom_call", "composite", "scatter", "select_and_scatter", "sort", "top_k", "fft", "convolution"}
 _FEWEST_OPERATIONS = 4
 # In multiplications. A larger product of matrices is left to XLA's library.
 _LARGEST_PRODUCT = 20_000

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -21,7 +22,8 @@ def owning_the_process() -> Iterator[None]:
     for name in BLAS_THREADS:  # As `one_blas_thread` does, but without having to load the libraries.
         os.environ.setdefault(name, "1")
     codes: list[object] = []
-    atexit.register(_leave, codes)  # First, so that the libraries' own handlers run before it.
+    # Handlers run from the last to the first, so an earlier one, such as a coverage tool's, needs the full exit.
+    atexit.register(gc.freeze if atexit._ncallbacks() else partial(_leave, codes))
     try:
         yield
     except SystemExit as ending:

@@ -3,6 +3,7 @@
 import hashlib
 import uuid
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cached_property, partial
 from threading import Lock, RLock
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ from jaxtail.runtime.settings import Tuning, options_for
 _OUTLINING_PAYS = jax.__version_info__ < (0, 11)
 # Threads cannot share out Python's work. If they take turns, the first program compiles while the rest are traced.
 _tracing = RLock()
+# In seconds. The thread whose turn it is may be in a user's code that waits for this one.
+_LONGEST_WAIT = 3.0
 _fanning_out = Lock()
 
 
@@ -78,7 +81,9 @@ def trace(function: Callable[..., Any], arguments: tuple, is_stored: bool, outli
 
     # What JAX loads from its own disk cache serialises without its machine code. A new name is never found there.
     flat.__name__ = f"program_{uuid.uuid4().hex}" if is_stored else "program"
-    with _tracing:
+    with ExitStack() as turn:
+        if _tracing.acquire(timeout=_LONGEST_WAIT):
+            turn.callback(_tracing.release)
         lowered = on_a_roomy_stack(lambda: jax.jit(flat).lower(*leaves))
         text, plain = lowered.as_text(), None
         if outlines and present_device().platform == "cpu" and "callback" not in text and ".token" not in text:

@@ -51,7 +51,7 @@ def is_patched(call: object) -> bool:
 
 def _stamps(folder: str = "") -> dict[str, tuple[int, int, int]]:
     found: dict[str, tuple[int, int, int]] = {}
-    with suppress(FileNotFoundError, NotADirectoryError), os.scandir(os.path.join(_ROOT, folder)) as entries:
+    with suppress(OSError), os.scandir(os.path.join(_ROOT, folder)) as entries:
         for entry in sorted(entries, key=lambda entry: entry.name):
             name = folder + entry.name
             if name in FRONT_ENDS or entry.name.startswith((".", "__pycache__")):

@@ -73,3 +73,9 @@ def test_a_repeated_fit_is_the_same_and_loads_no_linear_algebra(tmp_path):
     assert " scipy.linalg" not in again.stderr and " optax" not in again.stderr
     refused = run("fit a.csv --sites a_sites.csv --threshold 2")
     assert refused.returncode == 2 and "jaxtail: " in refused.stderr
+
+
+def test_an_earlier_exit_handler_still_runs():
+    code = "import atexit, runpy; atexit.register(print, 'saved'); runpy.run_module('jaxtail', run_name='__main__')"
+    done = subprocess.run([sys.executable, "-c", code, "--version"], capture_output=True, text=True, check=True)
+    assert done.stdout.split()[::2] == ["jaxtail", "saved"]

@@ -152,3 +152,10 @@ def test_a_sweep_follows_its_functions_helper(tmp_path):
         assert list(results[name]) == [factor] * replicates
         traces.append(NOTEBOOK["traces"])
     assert traces[0] == traces[1]
+
+
+def test_traced_code_may_wait_for_programs_on_other_threads():
+    def outer(x):
+        return x + sum(map_on_cores(lambda index: float(run_compiled(take, X, index=index)), [1, 2]))
+
+    assert run_compiled(outer, X)[0] == 3
