@@ -254,7 +254,8 @@ STUDIES = {
     "hw-figure-2": (1, {"estimator.levels": 0.9, "model.rho": 0.4}, check_hw_limits),
     "hw-figure-3": (1, HW, check_hw_estimates),
     "hw-figure-4": (1, PAIRWISE, check_hw_power),
-    "hw-figure-4-margins": (1, PAIRWISE, check_hw_power),
+    # With estimated margins the pairwise test has a power of only 0.58, which a few records cannot tell from a half.
+    "hw-figure-4-margins": (3, HW | {"estimator.name": "censored"}, check_hw_power),
     "hw-class-test-level": (20, PAIRWISE, check_hw_level),
     "margins-bias": (2, HW, check_whole_fits),
     "margins-rounded": (2, HW, check_whole_fits),
