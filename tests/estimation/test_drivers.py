@@ -150,7 +150,8 @@ from jaxtail.sweep import batch
 
 def programs(*arguments, own=batch._programs):
     found = own(*arguments)
-    used.update(str(device) for sharding in found[0][-1][0].output_shardings.values() for device in sharding.device_set)
+    shardings = found[0][-1][0].executable.output_shardings
+    used.update(str(device) for sharding in shardings for device in sharding.device_set)
     return found
 
 def mean(key, settings):
