@@ -61,9 +61,16 @@ def _read(path: Path) -> tuple[Any, Any, bytes]:
     return device, deserialize_and_load(code, arguments, results, device.client, [device]), rest
 
 
+def _drop_guesses() -> None:
+    for begun in _ahead.copy().values():
+        begun.cancel()
+    _ahead.clear()
+
+
 def load(path: Path) -> Program | None:
+    if (begun := _ahead.get(path)) is None:  # The work differs from last time's, so free its programs.
+        _drop_guesses()
     with suppress(Exception):  # Whatever is wrong with a cache entry, compiling again mends it.
-        begun = _ahead.get(path)
         device, executable, rest = begun.result() if begun and not begun.cancel() else _read(path)
         program = Program(executable if device == present_device() else _read(path)[1], *pickle.loads(rest))
         if program.calls:
@@ -97,5 +104,5 @@ def loading_ahead(paths: Sequence[Path], stored_under: str) -> Iterator[None]:
     try:
         yield
     finally:
-        pool.shutdown(cancel_futures=True)
-        _ahead.clear()
+        _drop_guesses()
+        pool.shutdown()

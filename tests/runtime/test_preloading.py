@@ -16,7 +16,7 @@ from jaxtail.runtime import cache, disk
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):
-    """Runs a tiny program as a new process's command would. Also says how many entries it began to load ahead."""
+    """Runs a tiny program as a new process's command would. Also says how many entries loaded ahead it still holds."""
     monkeypatch.setenv("JAXTAIL_CACHE", str(tmp_path))
 
     def run(index):
@@ -35,8 +35,13 @@ def test_the_second_run_takes_what_was_loaded_ahead(command, tmp_path):
     assert read.call_count == 1
 
 
-def test_a_wrong_guess_is_not_used(command):
-    assert [command(index) for index in (1, 2, 1)] == [(1, 0), (2, 1), (1, 1)]
+def test_a_wrong_guess_is_neither_used_nor_kept_in_memory(command):
+    assert [command(index) for index in (1, 2, 2, 1)] == [(1, 0), (2, 0), (2, 1), (1, 0)]
+
+
+def test_a_large_program_is_not_loaded_on_a_guess(command, monkeypatch):
+    monkeypatch.setattr("jaxtail.cli.preloading._LARGEST", 100)
+    assert [command(1), command(1)] == [(1, 0), (1, 0)]
 
 
 @pytest.mark.parametrize("damage", [b"", b"\xff\x00", b"other-machine\nsome.jaxtail"])
