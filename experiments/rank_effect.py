@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import jaxtail as jt
-from jaxtail.api.shared.preparation import prepare
+from jaxtail.analysis.preparation import prepare
 
 TRUTH = {"range": 1.0, "smooth": 1.0, "beta": 1.0, "gamma": 1.0}
 WAYS = "ranks", "ranks, climbing from the truth", "known margins"

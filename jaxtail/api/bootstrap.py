@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
+from jaxtail.analysis.saved_fits import analysis_of, usable_fit
 from jaxtail.errors import FitError, InputError, checked_seed, whole_number
 from jaxtail.estimation.bootstrap import FEWEST_REFITS, estimates_beside, resampler, with_replicates
 from jaxtail.estimation.fit import Bootstrap, Fit

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.api.shared.saved_fits import analysis_of, remembered_options, usable_fit
+from jaxtail.analysis.saved_fits import analysis_of, remembered_options, usable_fit
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.resampling import Resampler, replicate_key
 from jaxtail.data.seasons import season_starts

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxtail.analysis.analysis import Analysis
+from jaxtail.analysis.event_requests import method_of_events
+from jaxtail.analysis.preparation import prepare
 from jaxtail.api.cross_validate import cross_validate
-from jaxtail.api.shared.analysis import Analysis
-from jaxtail.api.shared.backtests import backtest_of, validated
-from jaxtail.api.shared.event_requests import method_of_events
-from jaxtail.api.shared.preparation import prepare
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import FitError, InputError, option, require_known
 from jaxtail.estimation.fit import is_composite
@@ -20,6 +19,7 @@ from jaxtail.models.base import Model
 from jaxtail.models.registry import MODELS, build_model
 from jaxtail.options import Features, FitOptions, SpaceOptions
 from jaxtail.presentation.validation import explained_ranking
+from jaxtail.questions.backtests import backtest_of, validated
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.threads import map_on_cores
 from jaxtail.space.correlation import Bivariate

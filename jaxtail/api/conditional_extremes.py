@@ -23,7 +23,7 @@ from jaxtail.runtime.settings import numerical_settings
 from jaxtail.runtime.threads import map_on_cores
 
 
-def _fit(x: Array, y: Array, period: Array) -> tuple[model.Conditional, Array]:
+def _fit(x: Array, y: Array, period: Array) -> tuple[model.HeffernanTawnFit, Array]:
     found = model.fit_heffernan_tawn(model.laplace_of(x), model.laplace_of(y))
     return found, model.conditional_chi(found, period)
 

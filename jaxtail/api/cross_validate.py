@@ -8,13 +8,13 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.api.shared.saved_fits import analysis_of, read_as_fitted, usable_fit
+from jaxtail.analysis.saved_fits import analysis_of, read_as_fitted, usable_fit
 from jaxtail.errors import FitError, InputError, abridged, checked_seed, option, require_known, whole_number
 from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
-from jaxtail.prediction.conditional import Conditional
+from jaxtail.prediction.conditional import ConditionalDraws
 from jaxtail.prediction.observed_rows import Given, as_given, in_row_units, severity
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.cache import run_compiled
@@ -38,7 +38,7 @@ _SELECTIONS = {
 
 def _draw(
     seed: Array, model: Model, coords: Array | None, u: Array, exact: Array, site: Array, draws: int
-) -> Conditional:
+) -> ConditionalDraws:
     return held_out_sample(jax.random.fold_in(jax.random.key(seed), site), model, coords, u, exact, site, draws)
 
 

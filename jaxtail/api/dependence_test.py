@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.api.shared.analysis import Analysis
-from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
+from jaxtail.analysis.analysis import Analysis
+from jaxtail.analysis.saved_fits import analysis_of, usable_fit
 from jaxtail.errors import FitError, InputError, whole_number
 from jaxtail.estimation.bootstrap import resampler
 from jaxtail.estimation.dependence_class import (

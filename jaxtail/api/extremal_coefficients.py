@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
+from jaxtail.analysis.saved_fits import analysis_of, usable_fit
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.diagnostics.pickands import ESTIMATORS, Coefficients, coefficients_of_sets, madogram
 from jaxtail.errors import InputError, option, require_known

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxtail.api.shared.preparation import prepare
+from jaxtail.analysis.preparation import prepare
 from jaxtail.errors import FitError
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import read_data

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from jaxtail.api.shared.margin_requests import Formulas, family_of, margins_for, worked
+from jaxtail.analysis.margins import Formulas, family_of, margins_for, worked
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.errors import InputError, option, time_scale
 from jaxtail.io.readers.read import read_series

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
+from jaxtail.analysis.saved_fits import analysis_of, usable_fit
 from jaxtail.diagnostics.pickands import ESTIMATORS
 from jaxtail.errors import InputError, checked_seed, command, option, require_known, whole_number
 from jaxtail.estimation.fit import Fit

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
+from jaxtail.analysis.saved_fits import analysis_of, usable_fit
 from jaxtail.errors import InputError, option, whole_number
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.survival_counts import FEWEST_JOINT

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.api.shared.margin_requests import usable_margins
-from jaxtail.api.shared.places import other_places
+from jaxtail.analysis.margins import usable_margins
 from jaxtail.errors import InputError, option
 from jaxtail.margins.regression.climate import year_of
 from jaxtail.margins.regression.levels import Levels, levels_at
 from jaxtail.margins.regression.record import MarginFit
 from jaxtail.margins.site_fits import PERIODS
 from jaxtail.presentation.margins import irregular_notes
+from jaxtail.questions.places import other_places
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.settings import one_blas_thread
 

@@ -9,19 +9,19 @@ import numpy as np
 from jax import Array
 from scipy.spatial.distance import cdist
 
-from jaxtail.api.shared.places import other_places
-from jaxtail.api.shared.saved_fits import fit_and_posterior, read_as_fitted
+from jaxtail.analysis.saved_fits import fit_and_posterior, read_as_fitted
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.errors import InputError, checked_seed, option, require_known, whole_number
 from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.margins.site_scales import interpolated_levels
 from jaxtail.models.base import Model
-from jaxtail.prediction.conditional import Conditional, conditional_sample
+from jaxtail.prediction.conditional import ConditionalDraws, conditional_sample
 from jaxtail.prediction.conditional_maxima import conditional_maxima
 from jaxtail.prediction.new_sites import Prediction
 from jaxtail.prediction.observed_rows import as_given, checked_probabilities, choose_row, in_row_units, time_label
 from jaxtail.presentation.prediction import prediction_notes
 from jaxtail.presentation.text import describe_model
+from jaxtail.questions.places import other_places
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
@@ -34,7 +34,7 @@ _CHUNK, _MOST_VALUES, _MODELS, _MOST_GIVEN = 256, 10_000_000, 40, 300
 
 def _draw(
     seed: Array, model: Model, coords: Array, new: Array, u: Array, exact: Array, draws: int, joint: bool
-) -> Conditional:
+) -> ConditionalDraws:
     correlation = model.correlation.matrix(jnp.vstack([coords, new]))
     return conditional_sample(jax.random.key(seed), model.mixing(), correlation, u, exact, draws, joint)
 
@@ -43,7 +43,9 @@ def _storm_field(model: Model, coords: Array) -> tuple[Array, Array | None]:
     return model._storm_field(coords)
 
 
-def _drawn(seed: int, model: Model, coords: Any, new: Any, u: Any, exact: Any, draws: int, joint: bool) -> Conditional:
+def _drawn(
+    seed: int, model: Model, coords: Any, new: Any, u: Any, exact: Any, draws: int, joint: bool
+) -> ConditionalDraws:
     if not model._has_storm_field:
         return run_compiled(_draw, np.int64(seed), model, coords, new, u, exact, draws=draws, joint=joint)
     matrix, df = jax.device_get(run_compiled(_storm_field, model, np.vstack([coords, new])))
@@ -53,7 +55,7 @@ def _drawn(seed: int, model: Model, coords: Any, new: Any, u: Any, exact: Any, d
         return values if model.is_asymptotically_dependent() else 1 - values
 
     found = conditional_maxima(rng, matrix[np.ix_(kept, kept)], df and float(df), flipped(u[~np.isnan(u)]), draws)
-    return Conditional(flipped(found), jnp.array(draws))
+    return ConditionalDraws(flipped(found), jnp.array(draws))
 
 
 def most_joint(fit: Fit) -> int:

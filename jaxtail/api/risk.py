@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxtail.api.shared.questions import answer_all, pose, setting_of
-from jaxtail.api.shared.saved_fits import fit_and_posterior
+from jaxtail.analysis.saved_fits import fit_and_posterior
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.estimation.fit import Fit
 from jaxtail.options import PerSite, TimeOptions, taking
 from jaxtail.prediction.risk import Risk
+from jaxtail.questions.risks import answer_all, pose, setting_of
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 

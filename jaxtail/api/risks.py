@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxtail.api.shared.questions import answer_all, pose, setting_of
-from jaxtail.api.shared.saved_fits import fit_and_posterior
+from jaxtail.analysis.saved_fits import fit_and_posterior
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Fit
 from jaxtail.options import TimeOptions, taking
 from jaxtail.prediction.risk import Risks
+from jaxtail.questions.risks import answer_all, pose, setting_of
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 

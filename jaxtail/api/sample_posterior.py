@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from jaxtail.api.shared.preparation import prepare
+from jaxtail.analysis.preparation import prepare
 from jaxtail.bayes.chains import Chains, run_chains
 from jaxtail.bayes.convergence import effective_draws, r_hat
 from jaxtail.bayes.posterior import Posterior, QmcCheck, spread_models

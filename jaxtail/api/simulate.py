@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.api.shared.saved_fits import usable_fit
-from jaxtail.api.shared.templates import choose_model, with_covariates
+from jaxtail.analysis.saved_fits import usable_fit
+from jaxtail.analysis.templates import choose_model, with_covariates
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, checked_seed, whole_number
 from jaxtail.estimation.fit import Fit

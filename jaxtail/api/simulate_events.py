@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.api.shared.hazards import hazard_of
-from jaxtail.api.shared.saved_fits import fit_and_posterior
+from jaxtail.analysis.saved_fits import fit_and_posterior
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.data.names import per_site
 from jaxtail.errors import InputError, checked_seed, option, whole_number
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.catalogues import Heading, numbered, writer_for
 from jaxtail.options import PerSite
-from jaxtail.prediction.catalogue import Batch, EventSet, Totals, batches
+from jaxtail.prediction.catalogue import EventBatch, EventSet, Totals, batches
 from jaxtail.presentation.text import describe_model
+from jaxtail.questions.event_sets import hazard_of
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
@@ -88,7 +88,7 @@ def simulate_events(
         totals, sizes = Totals(_weights(weights, known["names"])), list[int]()
         write, files = (None, ()) if out is None else writer_for(out, format, known["sites"], [source, sites])
 
-        def drawn() -> Iterator[Batch]:
+        def drawn() -> Iterator[EventBatch]:
             report("Simulating events", 0)
             for done, batch in batches(hazard, n_years, seed):
                 totals.add(batch.intensity)

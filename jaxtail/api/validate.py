@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.api.shared.backtests import backtest_of, validated
-from jaxtail.api.shared.preparation import prepare
-from jaxtail.api.shared.saved_fits import analysis_of, usable_fit
+from jaxtail.analysis.preparation import prepare
+from jaxtail.analysis.saved_fits import analysis_of, usable_fit
 from jaxtail.errors import InputError, option
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.options import FitOptions, taking
+from jaxtail.questions.backtests import backtest_of, validated
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.validation.backtest import Validation
 

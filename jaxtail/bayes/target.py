@@ -10,7 +10,7 @@ from jax import Array
 from jaxtail.bayes.adjustment import Adjustment
 from jaxtail.bayes.priors import Priors
 from jaxtail.bayes.transport import Transport
-from jaxtail.estimation.kernel import Request, completed
+from jaxtail.estimation.kernel import EvaluationPoint, completed
 from jaxtail.likelihoods.base import Likelihood
 from jaxtail.models.base import Model
 
@@ -41,7 +41,7 @@ class Place(NamedTuple):
 
 class Probe(NamedTuple):
     prior: Place
-    request: Request
+    request: EvaluationPoint
     slopes: Any  # of the request's values, in the sampler's coordinates
 
 
@@ -63,7 +63,9 @@ def probe_at(target: Target, w: Array, replicates: Any = 1) -> Probe:
         return found, (*found, priors.values(z))
 
     (slopes, gradient), (moved, log_prior, values) = jax.jacfwd(before_data, has_aux=True)(w)
-    request = Request(moved, jnp.ones(len(moved), float), points.salt, points.blocks, jnp.asarray(replicates, int))
+    request = EvaluationPoint(
+        moved, jnp.ones(len(moved), float), points.salt, points.blocks, jnp.asarray(replicates, int)
+    )
     return Probe(Place(w, log_prior, gradient, values), request, slopes)
 
 

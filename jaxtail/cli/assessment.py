@@ -109,8 +109,8 @@ def check(data: str, fit: str, sites: str | None, json: bool, out: str | None, *
 )
 def gof(data: str, sites: str | None, columns: str | None, distance: str | None, json: bool, **options: Any) -> None:
     """Fit a max-stable model to maxima, and test its fit."""
+    from jaxtail.analysis.preparation import prepare
     from jaxtail.api.goodness_of_fit import check_request
-    from jaxtail.api.shared.preparation import prepare
 
     tests = {name: options.pop(name) for name in ("replicates", "estimator", "exponent", "second_level", "seed")}
     debias = options.pop("debias")

@@ -87,8 +87,8 @@ def predict(
     data: str, fit: str, at: Any, grid: Any, json: bool, out: Any, draws_out: Any, plot: Any, **options: Any
 ) -> None:
     """Simulate new sites or a grid, given the observed sites in one row."""
+    from jaxtail.analysis.saved_fits import fit_and_posterior
     from jaxtail.api.predict import most_joint, new_sites
-    from jaxtail.api.shared.saved_fits import fit_and_posterior
     from jaxtail.io.csv_output import write_data, write_table
 
     files = {"table": out, "draws": draws_out, "plot": plot}

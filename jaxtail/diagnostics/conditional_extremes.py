@@ -18,7 +18,7 @@ from jaxtail.runtime.settings import numerical_settings
 PARAMETERS = ("alpha", "beta", "mean", "sd", "chi")
 
 
-def _simulate(seed: Array, fit: model.Conditional, period: Array, draws: int) -> Array:
+def _simulate(seed: Array, fit: model.HeffernanTawnFit, period: Array, draws: int) -> Array:
     x, y = model.simulate_beyond(jax.random.key(seed), fit, period, draws)
     return model.laplace_survival(jax.numpy.column_stack([x, y]))
 
@@ -64,7 +64,7 @@ class ConditionalExtremes(Displayed):
             A row for each event and a column for each site, the given one first, in the data's units. A site that could
             not be fitted is NaN.
         """
-        fit = model.Conditional(*self.table[list(PARAMETERS[:4])].to_numpy().T, self.residuals.to_numpy())  # type: ignore[call-arg]
+        fit = model.HeffernanTawnFit(*self.table[list(PARAMETERS[:4])].to_numpy().T, self.residuals.to_numpy())  # type: ignore[call-arg]
         if self.residuals.dropna(axis=1, how="all").dropna().empty:
             raise InputError("No extreme row has every site, so they cannot be drawn together. Pick fewer columns.")
         draws, seed = whole_number("The number of draws", draws, 1, 10**7), checked_seed(seed)

@@ -21,7 +21,7 @@ def laplace_survival(x: Array) -> Array:
     return jnp.where(x < 0, 1 - jnp.exp(x) / 2, jnp.exp(-x) / 2)
 
 
-class Conditional(NamedTuple):
+class HeffernanTawnFit(NamedTuple):
     """A value for each dependent site, NaN where it has too few exceedances. `residuals` is (rows, sites)."""
 
     alpha: Array
@@ -31,7 +31,7 @@ class Conditional(NamedTuple):
     residuals: Array
 
 
-def fit_heffernan_tawn(x: Array, y: Array) -> Conditional:
+def fit_heffernan_tawn(x: Array, y: Array) -> HeffernanTawnFit:
     """The Gaussian working likelihood of y (rows, sites) given the positive exceedances x. NaN rows are ignored.
 
     For each β it is a linear regression, so one matrix product profiles every site. α stays in [−1, 1], β under 1.
@@ -57,10 +57,10 @@ def fit_heffernan_tawn(x: Array, y: Array) -> Conditional:
     a, b = weights * x[:, None], weights * y
     alpha, mean, variance = regress(tuple(jnp.ones(len(x)) @ part for part in (a, b, a * a, a * b, b * b)))
     found = alpha, beta, mean, jnp.sqrt(variance), jnp.where(seen, b - alpha * a, jnp.nan)
-    return Conditional(*(jnp.where(count >= FEWEST_EXCEEDANCES, part, jnp.nan) for part in found))
+    return HeffernanTawnFit(*(jnp.where(count >= FEWEST_EXCEEDANCES, part, jnp.nan) for part in found))
 
 
-def conditional_chi(fit: Conditional, period: Array) -> Array:
+def conditional_chi(fit: HeffernanTawnFit, period: Array) -> Array:
     """χ(x) for each site at a return period in rows: the integral (10) of Kereszturi et al., by quadrature."""
     level, rows = jnp.log(period / 2), jnp.ones(len(fit.residuals))
 
@@ -70,7 +70,7 @@ def conditional_chi(fit: Conditional, period: Array) -> Array:
     return _WEIGHTS @ lax.map(share, jnp.asarray(_NODES)) / (rows @ ~jnp.isnan(fit.residuals))
 
 
-def simulate_beyond(key: Array, fit: Conditional, period: Array, draws: int) -> tuple[Array, Array]:
+def simulate_beyond(key: Array, fit: HeffernanTawnFit, period: Array, draws: int) -> tuple[Array, Array]:
     """Their Algorithm 1: X beyond the level of a return period in rows, and every Y, from whole rows of residuals."""
     excess_key, row_key = jax.random.split(key)
     x = jnp.log(period / 2) + jax.random.exponential(excess_key, (draws, 1))

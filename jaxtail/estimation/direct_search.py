@@ -8,7 +8,7 @@ from jax import Array, lax
 from jaxtail.estimation.curvature import STEP, Curvature
 from jaxtail.estimation.problem import Problem, canonical
 from jaxtail.estimation.sandwich import rank_effect
-from jaxtail.estimation.solution import Solution, Summit, solution_at
+from jaxtail.estimation.solution import LocalMaximum, Solution, solution_at
 from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.likelihoods.base import Likelihood
 from jaxtail.margins.base import Margin
@@ -58,7 +58,7 @@ def solve_directly(problem: Problem, margin: Margin) -> Solution:
     def with_influence(influence: Array) -> Solution:
         meat = (influence * interior).T @ (influence * interior)
         return solution_at(
-            Summit(model, free, scale, best.value, curvature.information, meat, problem.is_valid, converged)
+            LocalMaximum(model, free, scale, best.value, curvature.information, meat, problem.is_valid, converged)
         )
 
     widened = with_influence(scores + margin.influence(curvature.margin_scores))

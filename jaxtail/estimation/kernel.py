@@ -19,7 +19,7 @@ from jaxtail.runtime.settings import Tuning
 _WORTH_TUNING_PLANS = 1_000
 
 
-class Request(NamedTuple):
+class EvaluationPoint(NamedTuple):
     """Where the likelihood is wanted, and with which random points."""
 
     values: Any
@@ -29,7 +29,7 @@ class Request(NamedTuple):
     replicates: Any
 
 
-def answer(likelihood: Likelihood, model: Model, plan: Any, request: Request, share: Share = WHOLE) -> Any:
+def answer(likelihood: Likelihood, model: Model, plan: Any, request: EvaluationPoint, share: Share = WHOLE) -> Any:
     """`model` gives the family. `completed` makes an evaluation of the result, or of the sum over the shares."""
     rule = Rule(request.salt, plan, make_schedule(request.blocks, share), request.replicates)
     found = likelihood.evaluate(model.from_vector(request.values), request.slopes, rule)
@@ -77,7 +77,7 @@ class Kernel(NamedTuple):
 
         return run
 
-    def answering(self, like: Request) -> Callable[[Any, Request], Any]:
+    def answering(self, like: EvaluationPoint) -> Callable[[Any, EvaluationPoint], Any]:
         """A function of the plan and the request."""
         return self._bound(answer, Tuning.FULL, self.no_plan, like)
 

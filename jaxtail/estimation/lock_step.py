@@ -39,7 +39,7 @@ def step(problem: Problem, lane: Lane, is_wanted: Array | bool = True) -> Lane:
     return select(moves, select(goes_on, Lane(search, climb), Lane(*end_stage(problem, search, climb))), lane)
 
 
-class Pool(NamedTuple):
+class SearchQueue(NamedTuple):
     searches: Search  # one for each problem
     lanes: Lane
     held: Array  # the number of each lane's problem, which is past the last once none is left
@@ -51,21 +51,21 @@ class Pool(NamedTuple):
         return self.useful / (self.steps * len(self.held))
 
 
-def in_lock_step(problems: Problem, lanes: int) -> Pool:
+def in_lock_step(problems: Problem, lanes: int) -> SearchQueue:
     """`problems` has a batch along the first axis of every leaf."""
     count, firsts = len(problems.is_valid), jax.vmap(init)(problems)
 
-    def turn(pool: Pool) -> Pool:
+    def turn(pool: SearchQueue) -> SearchQueue:
         is_busy = pool.held < count
         moved = jax.vmap(step)(take(problems, jnp.minimum(pool.held, count - 1)), pool.lanes, is_busy)
         has_ended = is_busy & ~is_running(moved.search)
         searches = put(pool.searches, jnp.where(has_ended, pool.held, count), moved.search)
         held = jnp.where(has_ended, pool.held.max() + jnp.cumsum(has_ended), pool.held)
         refilled = jax.vmap(select)(has_ended, take(firsts, jnp.minimum(held, count - 1)), moved)
-        return Pool(searches, refilled, held, pool.steps + 1, pool.useful + is_busy.sum())
+        return SearchQueue(searches, refilled, held, pool.steps + 1, pool.useful + is_busy.sum())
 
     held, zero = jnp.arange(min(lanes, count)), jnp.zeros((), int)
-    pool = Pool(firsts.search, take(firsts, held), held, zero, zero)
+    pool = SearchQueue(firsts.search, take(firsts, held), held, zero, zero)
     return lax.while_loop(lambda pool: pool.held.min() < count, turn, pool)
 
 

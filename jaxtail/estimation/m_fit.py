@@ -13,7 +13,7 @@ from jaxtail.errors import InputError, option, whole_number
 from jaxtail.estimation.fit import Fit, MEstimate, MSettings, PairEstimate, Settings
 from jaxtail.estimation.m_estimator import RANK_GRID, RECTANGLES, Counts, MSolution, solve_m
 from jaxtail.estimation.sandwich import long_run_variance
-from jaxtail.estimation.solution import Solution, Status, Summit, solution_at
+from jaxtail.estimation.solution import LocalMaximum, Solution, Status, solution_at
 from jaxtail.estimation.survival_counts import FEWEST_JOINT, PairCount, Ranks, areas, choose_k
 from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.margins.ranks import ranks_of
@@ -77,7 +77,9 @@ def _conclude(found: MSolution, free: Array, coords: Array | None, influence: Ar
     interior = free & ~scale.at_limit(found.model.to_vector())
     meat, window = long_run_variance(influence * interior, ~jax.numpy.isnan(extreme), extreme > 0)
     is_valid = found.model.is_valid()
-    summit = Summit(found.model, free, scale, -found.objective, found.information, meat, is_valid, found.converged)
+    summit = LocalMaximum(
+        found.model, free, scale, -found.objective, found.information, meat, is_valid, found.converged
+    )
     solution = solution_at(summit)
     pinned = found.is_constrained & solution.ok
     return solution._replace(

@@ -15,7 +15,7 @@ _LOGLIK_TARGET = 0.002
 _FEW_SITES_TARGET = 0.005
 
 
-class Errors(NamedTuple):
+class MonteCarloErrors(NamedTuple):
     loglik: Array
     estimates: Array  # in standard errors
     excess: Array  # the worst error over its target
@@ -30,7 +30,7 @@ def loglik_target(likelihood: Likelihood) -> Array:
 
 def measure_errors(
     likelihood: Likelihood, noise: Array, covariance: Array, interior: Array, precision: Array
-) -> Errors:
+) -> MonteCarloErrors:
     """Carry each row's noise to the log-likelihood and, through `covariance`, to the estimates."""
     response = covariance * interior * interior[:, None] / jnp.sqrt(jnp.diag(covariance))
     on_estimates = jnp.einsum("ik,nij,jk->nk", response, noise[:, 1:, 1:], response)
@@ -40,7 +40,7 @@ def measure_errors(
     )
     shares = shares * precision**2
     excess = jnp.sqrt(shares.sum(axis=1).max())
-    return Errors(jnp.sqrt(noise[:, 0, 0].sum()), jnp.sqrt(variances), excess, shares.sum(axis=0))
+    return MonteCarloErrors(jnp.sqrt(noise[:, 0, 0].sum()), jnp.sqrt(variances), excess, shares.sum(axis=0))
 
 
 def reallocate(blocks: Array, shares: Array) -> Array:

@@ -96,7 +96,7 @@ class Solution(NamedTuple):
         return self.status <= Status.EVALUATED
 
 
-class Summit(NamedTuple):
+class LocalMaximum(NamedTuple):
     """Where a search ended. `information` and `meat`, the score's variance, are on the working scale."""
 
     model: Model
@@ -110,7 +110,7 @@ class Summit(NamedTuple):
     is_precise: Array | bool = True
 
 
-def solution_at(summit: Summit) -> Solution:
+def solution_at(summit: LocalMaximum) -> Solution:
     """The status and the standard errors, with no Monte Carlo error and no profile."""
     model, free, scale, loglik, information, meat, is_valid, converged, is_precise = summit
     values = model.to_vector()
@@ -164,7 +164,7 @@ def conclude(problem: Problem, search: Search, margin: Margin) -> Solution:
     meat, window = long_run_variance(influence, rows.events.seen.any(axis=1), rows.events.exact.any(axis=1))
     place = problem.model.from_vector(search.values), problem.free, problem.scale, search.best.value
     solution = solution_at(
-        Summit(*place, search.curvature.information, meat, problem.is_valid, search.converged, errors.excess <= 1)
+        LocalMaximum(*place, search.curvature.information, meat, problem.is_valid, search.converged, errors.excess <= 1)
     )
     # Coarse values share most of their error with the best peak's before refining: they used the same points.
     peaks, best = search.peaks, search.peaks.loglik.argmax()

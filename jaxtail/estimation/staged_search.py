@@ -15,8 +15,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.estimation.curvature import Curvature, invert_information
-from jaxtail.estimation.kernel import Request, answer, completed, placed
-from jaxtail.estimation.monte_carlo_error import Errors, loglik_target, measure_errors, reallocate
+from jaxtail.estimation.kernel import EvaluationPoint, answer, completed, placed
+from jaxtail.estimation.monte_carlo_error import MonteCarloErrors, loglik_target, measure_errors, reallocate
 from jaxtail.estimation.problem import Problem, canonical
 from jaxtail.estimation.profile_peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
 from jaxtail.estimation.sandwich import rank_effect, slopes_by_score
@@ -93,7 +93,7 @@ class Search(NamedTuple):
     best: Evaluation
     converged: Array
     curvature: Curvature
-    errors: Errors
+    errors: MonteCarloErrors
     null: Points  # the best point on the divide, once refined
 
 
@@ -141,7 +141,7 @@ def begin(problem: Problem) -> Search:
         best,
         jnp.array(False),
         Curvature.blank(len(values), _margin_effects(problem, best.extra.by_levels)),
-        Errors(jnp.zeros(()), jnp.zeros_like(values), jnp.zeros(()), jnp.zeros_like(rows.counts)),
+        MonteCarloErrors(jnp.zeros(()), jnp.zeros_like(values), jnp.zeros(()), jnp.zeros_like(rows.counts)),
         take(Points.blank(1, values), 0),
     )
     return _strongly_typed(search)
@@ -158,12 +158,12 @@ def fresh_climb(problem: Problem, search: Search) -> Climb:
     return _strongly_typed(begin_climb(problem.scale.forward(task.values), blank, task.free))
 
 
-def request_of(problem: Problem, search: Search, climb: Climb) -> Request:
+def request_of(problem: Problem, search: Search, climb: Climb) -> EvaluationPoint:
     task = search.task
     is_fine = ((task.phase == Phase.REFINE) | (task.phase == Phase.NULL)) & (not problem.likelihood.is_exact)
     values, slopes = _values_at(problem, task, next_point(climb, problem.scale.box, task.free))
     salt = salted(salt_of(problem.key), search.rounds)
-    return _strongly_typed(Request(values, slopes, salt, search.blocks, jnp.where(is_fine, _REPLICATES, 1)))
+    return _strongly_typed(EvaluationPoint(values, slopes, salt, search.blocks, jnp.where(is_fine, _REPLICATES, 1)))
 
 
 def place_points(problem: Problem, search: Search, is_due: Array | bool = True) -> Search:

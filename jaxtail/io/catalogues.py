@@ -14,7 +14,7 @@ from jaxtail.data.names import guard
 from jaxtail.errors import InputError, option, require_known
 from jaxtail.io.csv_output import csv_text
 from jaxtail.margins.regression.climate import dates_in
-from jaxtail.prediction.catalogue import Batch
+from jaxtail.prediction.catalogue import EventBatch
 from jaxtail.runtime.files import PathLike, check_folder, check_output, make_folder, replacing
 from jaxtail.space.sites import Sites
 
@@ -42,7 +42,7 @@ class Heading(NamedTuple):
 Numbered = Iterable[tuple[pd.DataFrame, np.ndarray]]
 
 
-def numbered(batches: Iterable[Batch], years: int) -> Numbered:
+def numbered(batches: Iterable[EventBatch], years: int) -> Numbered:
     """Each batch as its table of events, and their intensities."""
     done = 0
     for batch in batches:

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxtail.errors import InputError
 from jaxtail.integration.mixing import Mixing
-from jaxtail.models.events import Events, Request, field_events
+from jaxtail.models.events import ExtremeSampler, SamplerRequest, field_events
 from jaxtail.models.pair_law import GaussianPair, PairLaw
 from jaxtail.parameters import Parametric
 from jaxtail.space.correlation import Correlation
@@ -60,6 +60,8 @@ class Model(Parametric):
     singular_at_ties: ClassVar[bool] = False
     _method: ClassVar[str | None] = None  # of fitting, for a model that has no likelihood
     _has_storm_field: ClassVar[bool] = False
+    # The nearest class that changes more than the name. Models that share it have the same distribution.
+    _defining_class: ClassVar[type | None] = None
 
     correlation: Correlation = field(default=PoweredExponential(), kw_only=True)
 
@@ -68,6 +70,13 @@ class Model(Parametric):
         for label in ("name", "title"):
             if label not in vars(cls):
                 setattr(cls, label, cls.__name__)
+        defined = {name for name in [*vars(cls), *cls.__annotations__] if not name.startswith("__")}
+        if defined - {"name", "title"} or len(cls.__bases__) > 1:
+            cls._defining_class = cls
+        only_simulates = cls.sample is not Model.sample and cls.pair_law is Model.pair_law
+        if only_simulates and cls.abilities is Model.abilities:
+            cls.abilities = frozenset({"events"})
+            cls._method = "matching"
 
     def _refuse(self) -> Any:
         if "events" in self.abilities:
@@ -83,7 +92,7 @@ class Model(Parametric):
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         return self._refuse()
 
-    def _events(self, request: Request) -> Events | None:
+    def _events(self, request: SamplerRequest) -> ExtremeSampler | None:
         """A quick sampler of its extreme events, if it has one."""
         return None
 
@@ -127,7 +136,7 @@ class FieldModel(Model):
     def pair_law(self) -> PairLaw:
         return GaussianPair(self.mixing())
 
-    def _events(self, request: Request) -> Events | None:
+    def _events(self, request: SamplerRequest) -> ExtremeSampler | None:
         return field_events(self, request)
 
     def from_gaussian(self, key: Array, z: Array) -> Array:

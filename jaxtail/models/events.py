@@ -28,7 +28,7 @@ _SURELY = 40.0
 _MOST_FOR_SYMMETRIC, _ROUNDING = 300, 1e-6
 
 
-class Request(NamedTuple):
+class SamplerRequest(NamedTuple):
     coords: np.ndarray | None  # of all the model's sites
     sites: np.ndarray  # the numbers of those asked about
     chances: np.ndarray  # of each one's exceeding its level
@@ -38,7 +38,7 @@ class Request(NamedTuple):
     is_whole: bool = False  # whether `hazards` will be asked for, so that no value may be cut off at the levels
 
 
-class Events(NamedTuple):
+class ExtremeSampler(NamedTuple):
     """`draw` takes the site that exceeds in each event, and (`size`, events) standard normal scores.
 
     It gives values that are positive where a site exceeds, and larger the further it does. If the events given each
@@ -73,7 +73,7 @@ class GaussianField:
         return field
 
 
-def field_for(correlation: Any, request: Request) -> GaussianField:
+def field_for(correlation: Any, request: SamplerRequest) -> GaussianField:
     return GaussianField(correlation._numbers(request.coords)[np.ix_(request.sites, request.sites)])
 
 
@@ -102,7 +102,7 @@ def _hazards_by_node(model: Any, rarest: Array) -> Array:
     return -jnp.log(jnp.maximum(1 - mixing.cdf(x), 1e-16)).T
 
 
-def field_events(model: Any, request: Request) -> Events | None:
+def field_events(model: Any, request: SamplerRequest) -> ExtremeSampler | None:
     """For a Gaussian field seen through one mixing variable. None if the nodes do not resolve that variable."""
     model, (chances, level_of) = jax.tree.map(np.float64, model), np.unique(request.chances, return_inverse=True)
     padded = np.resize(chances, (-(-len(chances) // _LEVELS_AT_ONCE), _LEVELS_AT_ONCE))
@@ -140,4 +140,4 @@ def field_events(model: Any, request: Request) -> Events | None:
         low, high = (table().take(node * len(_SCORES) + cell + step) for step in (0, 1))
         return low + (place - cell) * (high - low)
 
-    return Events(2 + len(level_of), draw, lambda site: [np.zeros(2 + len(level_of))], hazards)
+    return ExtremeSampler(2 + len(level_of), draw, lambda site: [np.zeros(2 + len(level_of))], hazards)

@@ -11,7 +11,7 @@ from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.intervals import Interval
 from jaxtail.margins.regression.climate import Year
 from jaxtail.margins.regression.record import MarginFit
-from jaxtail.prediction.chances import Asked
+from jaxtail.prediction.chances import JointExceedance
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.risk import RAREST
 from jaxtail.prediction.risk_intervals import LOG_ZERO, Answer, answers
@@ -98,7 +98,7 @@ def _in_season(
     if len(question.sites) == 1:
         found, ratios = [Answer(np.log(weights @ calendar.chances).item(), 0.0, Interval(None))], None
     else:
-        asked = Asked(fit.model, question._replace(chances=weights @ calendar.chances), counts, seed)
+        asked = JointExceedance(fit.model, question._replace(chances=weights @ calendar.chances), counts, seed)
         found, ratios = answers(fit, posterior, asked), asked.ratios
 
     def yearly(chances: np.ndarray) -> np.ndarray:

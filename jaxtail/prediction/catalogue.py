@@ -15,7 +15,7 @@ import pandas as pd
 
 from jaxtail.estimation.bootstrap import simulated_rows
 from jaxtail.models.base import Model
-from jaxtail.models.events import Events, Request
+from jaxtail.models.events import ExtremeSampler, SamplerRequest
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
@@ -29,7 +29,7 @@ _TOTAL_STEP = 1e-4
 Source = Callable[[np.random.Generator, float], np.ndarray]
 
 
-class Season(NamedTuple):
+class SeasonalDependence(NamedTuple):
     model: Model
     days: np.ndarray  # places in the year's list of days
     chances: np.ndarray  # at each place, enough to take in every row that passes its level
@@ -38,7 +38,7 @@ class Season(NamedTuple):
 class Hazard(NamedTuple):
     """What a catalogue is drawn from."""
 
-    seasons: Sequence[Season]
+    seasons: Sequence[SeasonalDependence]
     coords: np.ndarray | None
     anchors: np.ndarray  # the places that define an event
     levels: np.ndarray  # which one of those must pass; −inf keeps every row
@@ -47,7 +47,7 @@ class Hazard(NamedTuple):
     in_units: Callable[[np.ndarray, np.ndarray], np.ndarray]  # from survival probabilities and places in `days`
 
 
-class Batch(NamedTuple):
+class EventBatch(NamedTuple):
     years: np.ndarray  # from 1
     days: np.ndarray
     intensity: np.ndarray
@@ -92,7 +92,7 @@ class EventSet(Displayed):
 
 
 def _proposed(
-    events: Events, chances: np.ndarray, anchors: np.ndarray, scores: np.ndarray, rng: np.random.Generator
+    events: ExtremeSampler, chances: np.ndarray, anchors: np.ndarray, scores: np.ndarray, rng: np.random.Generator
 ) -> tuple:
     """Hazards, (events, places), and the number of anchors that exceed in each."""
     assert events.hazards is not None
@@ -101,7 +101,9 @@ def _proposed(
     return hazards, np.maximum(np.sum(hazards[:, anchors] > -np.log(chances[anchors]), axis=1), 1)
 
 
-def _corrections(events: Events, chances: np.ndarray, anchors: np.ndarray, rng: np.random.Generator) -> Callable:
+def _corrections(
+    events: ExtremeSampler, chances: np.ndarray, anchors: np.ndarray, rng: np.random.Generator
+) -> Callable:
     """A map of each place's hazards that gives their right frequencies, measured on events that favour the tail."""
     size = int(np.clip(_PILOT_VALUES / len(chances), 10_000, 200_000))
     scores = rng.standard_normal((events.size, size), np.float32)
@@ -122,7 +124,9 @@ def _source(model: Model, hazard: Hazard, chances: np.ndarray, seed: int) -> tup
     """With the number of rows that it must draw for each row of time."""
     anchors, size, turns = hazard.anchors, len(chances), count()
     is_whole = not np.isfinite(hazard.levels).all()
-    events = None if is_whole else model._events(Request(hazard.coords, np.arange(size), chances, {}, seed, True))
+    events = (
+        None if is_whole else model._events(SamplerRequest(hazard.coords, np.arange(size), chances, {}, seed, True))
+    )
     if events is None:
         plain, at_once = jax.tree.map(np.float64, model), max(_VALUES_AT_ONCE // size // (8 if is_whole else 1), 1)
         spare = np.zeros((0, size))
@@ -154,7 +158,7 @@ def _source(model: Model, hazard: Hazard, chances: np.ndarray, seed: int) -> tup
     return by_events, chances[anchors].sum()
 
 
-def batches(hazard: Hazard, years: int, seed: int) -> Iterator[tuple[int, Batch]]:
+def batches(hazard: Hazard, years: int, seed: int) -> Iterator[tuple[int, EventBatch]]:
     """In order of time, each with the number of years done."""
     rng, sources, work = np.random.default_rng([seed, 4]), [], 0.0
     for season in hazard.seasons:
@@ -179,7 +183,7 @@ def batches(hazard: Hazard, years: int, seed: int) -> Iterator[tuple[int, Batch]
         order = np.lexsort((day[kept], year))
         yield (
             first + span,
-            Batch(first + 1 + year[order], hazard.days[day[kept][order]], intensity[kept][order].astype("f4")),
+            EventBatch(first + 1 + year[order], hazard.days[day[kept][order]], intensity[kept][order].astype("f4")),
         )
 
 

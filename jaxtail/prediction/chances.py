@@ -12,16 +12,16 @@ from jax import Array
 from jaxtail.errors import InputError
 from jaxtail.estimation.bootstrap import simulated_rows
 from jaxtail.models.base import Model
-from jaxtail.prediction.event_sampler import FULL_AIM, Aim, Chances, EventSampler, Question
+from jaxtail.prediction.event_sampler import FULL_TOLERANCE, Chances, EventSampler, Question, Tolerance
 from jaxtail.prediction.exceedance import FULL_EFFORT, MOST_COMPILED, Exceedance, exceedance_probability
 from jaxtail.prediction.importance import Effort
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.threads import map_on_cores
 
 _FOR_END, _FOR_MEAN, _ROUGH = Effort(0.012, 10, 8, 150), Effort(0.05, 5, 2, 40), Effort(1.0, 3, 2, 2)
-_END_AIM, _END_WORK, _ROUGH_WORK = Aim(0.03, 0.1, 3e5, 3e6), 500_000, 60_000
+_END_AIM, _END_WORK, _ROUGH_WORK = Tolerance(0.03, 0.1, 3e5, 3e6), 500_000, 60_000
 _PLAIN_BATCH = 500_000
-_RATIO_WORK, _NOISY, _LIKELIER, _POWER_AIM = 250_000, 0.25, 5.0, Aim(0.05, 0.15, 1e6, 1e7)
+_RATIO_WORK, _NOISY, _LIKELIER, _POWER_AIM = 250_000, 0.25, 5.0, Tolerance(0.05, 0.15, 1e6, 1e7)
 _TINIEST = 1e-295  # the samplers underflow here
 
 
@@ -29,7 +29,7 @@ def _probability(seed: Array, model: Model, u: Array, k: Array, coords: Array | 
     return exceedance_probability(jax.random.key(seed), model, u, k, coords, effort)
 
 
-class Asked:
+class JointExceedance:
     """For at least each of `counts` sites. The question's sites must be in the order of the model's."""
 
     def __init__(self, model: Model, question: Question, counts: np.ndarray, seed: int) -> None:
@@ -71,7 +71,7 @@ class Asked:
             values, errors = alone, errors * values / np.maximum(alone, _TINIEST)
         return Chances(values, np.where(values > 0, errors, 1 / 3))
 
-    def _of_component(self, number: int, aim: Aim) -> Chances:
+    def _of_component(self, number: int, aim: Tolerance) -> Chances:
         model, names = self.components[number][1], [part.name for _, part in self.components]
         if (found := self._sampler.precise(model, aim, model.name in names[:number], number)) is None:
             return self._compiled(model, FULL_EFFORT, self.seed)
@@ -82,7 +82,7 @@ class Asked:
             found.values[missed], found.errors[missed] = self._compiled(model, FULL_EFFORT, self.seed, missed)
         return found
 
-    def precise(self, aim: Aim = FULL_AIM) -> tuple[Chances, list[Chances]]:
+    def precise(self, aim: Tolerance = FULL_TOLERANCE) -> tuple[Chances, list[Chances]]:
         """Of the model, and of each of its components. Those that add little to the total get little work."""
         weights, shares = np.array([weight for weight, _ in self.components]), np.ones((1, len(self.counts)))
         if len(weights) > 1:
@@ -146,7 +146,9 @@ class Asked:
     @cached_property
     def _powers(self) -> np.ndarray:
         likelier = np.where(self.question.is_below, 1, _LIKELIER) * self.question.chances
-        other = Asked(self._model, self.question._replace(chances=likelier.clip(max=0.9)), self.counts, self.seed)
+        other = JointExceedance(
+            self._model, self.question._replace(chances=likelier.clip(max=0.9)), self.counts, self.seed
+        )
         own = sum(weight * self._precise[part.name].values for weight, part in self.components)
         with np.errstate(divide="ignore", invalid="ignore"):
             powers = np.log(other.precise(_POWER_AIM)[0].values / own) / np.log(_LIKELIER)

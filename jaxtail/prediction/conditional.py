@@ -24,7 +24,7 @@ _CANDIDATES = 8  # for each draw kept
 _NEGLIGIBLE = 16.0  # on the log scale, below the peak
 
 
-class Conditional(NamedTuple):
+class ConditionalDraws(NamedTuple):
     u: Array  # (draws, new sites)
     effective: Array  # how many independent draws the resampled candidates were worth
 
@@ -71,7 +71,7 @@ def _latent(key: Array, integrand: Integrand, event: Events, draws: int) -> tupl
 
 def conditional_sample(
     key: Array, mixing: Mixing, correlation: Array, u: Array, exact: Array, draws: int, joint: bool = True
-) -> Conditional:
+) -> ConditionalDraws:
     """Draw the new sites, on the uniform scale, given that each observed one equals u if `exact` or is below it.
 
     `correlation` has the observed sites first. NaN in `u` is missing, but one site must be seen. Unless
@@ -96,4 +96,4 @@ def conditional_sample(
     z = loadings.T @ innovations + root @ jax.random.normal(noise_key, (root.shape[1], draws))
     new = jnp.clip(mixing.cdf(mixing.from_gaussian(z, ceiling, t)), 1e-16, 1 - 1e-16)
     # Stratifying left the draws in the order of the mixing variable.
-    return Conditional(new.T[jnp.argsort(jax.random.uniform(shuffle_key, (draws,)))], effective)
+    return ConditionalDraws(new.T[jnp.argsort(jax.random.uniform(shuffle_key, (draws,)))], effective)

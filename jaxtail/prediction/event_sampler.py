@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtail.models.base import Model
-from jaxtail.models.events import Events, Request
+from jaxtail.models.events import ExtremeSampler, SamplerRequest
 
 # Work is counted in random numbers. An event costs this many more than it uses.
 _OVERHEAD, _BATCH, _ROUND = 14, 150_000, 1_200_000
@@ -24,7 +24,7 @@ _NOISY, _MOST_PLANS = 0.5, 3
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Aim(NamedTuple):
+class Tolerance(NamedTuple):
     """Sampling stops at the relative error `wanted`, at `enough` once `usual` work is done, or at `most` work."""
 
     wanted: Any = 0.005
@@ -32,13 +32,13 @@ class Aim(NamedTuple):
     usual: float = 10e6
     most: float = 300e6
 
-    def for_shares(self, shares: np.ndarray) -> "Aim":
+    def for_shares(self, shares: np.ndarray) -> "Tolerance":
         """For a part that has these shares of a sum at each count, so that the parts' errors and work add up."""
         slack, largest = np.maximum(shares, 1e-12) ** -0.5, max(shares.max(), 0.01)
-        return Aim(self.wanted * slack, self.enough * slack, self.usual * largest, self.most * largest)
+        return Tolerance(self.wanted * slack, self.enough * slack, self.usual * largest, self.most * largest)
 
 
-FULL_AIM = Aim()
+FULL_TOLERANCE = Tolerance()
 
 
 class Question(NamedTuple):
@@ -84,11 +84,11 @@ class EventSampler:
         self._common: dict[tuple[int, int], np.ndarray] = {}
         self._store: dict[Any, Any] = {}
 
-    def events(self, model: Model, turn: int | None = None) -> Events | None:
+    def events(self, model: Model, turn: int | None = None) -> ExtremeSampler | None:
         """Each `turn` has its own random material. With none, it is shared with other models."""
         store, seed = (self._store, self.seed) if turn is None else ({}, self.seed ^ (turn + 1) << 20)
         try:
-            return model._events(Request(*self.question[:3], store, seed))
+            return model._events(SamplerRequest(*self.question[:3], store, seed))
         except np.linalg.LinAlgError:
             return None
 
@@ -97,7 +97,9 @@ class EventSampler:
         chances = self.question.chances[self._above]
         return self._above[chances <= 2 * np.sort(chances)[-k]]
 
-    def _draw(self, events: Events, proposal: _Proposal, scores: np.ndarray, start: float) -> tuple[Any, Any, Any]:
+    def _draw(
+        self, events: ExtremeSampler, proposal: _Proposal, scores: np.ndarray, start: float
+    ) -> tuple[Any, Any, Any]:
         """The events' gaps, weights and scores."""
         (anchors, shift), count = proposal, scores.shape[1]
         shares = np.cumsum(self.question.chances[anchors])
@@ -119,7 +121,7 @@ class EventSampler:
         by_number = np.array([np.bincount(numbers, part, len(gaps) + 1) for part in (weights, weights**2)])
         return np.cumsum(by_number[:, ::-1], axis=1)[:, ::-1][:, self.counts]
 
-    def _adapted(self, events: Events, place: int, rng: np.random.Generator) -> _Trial:
+    def _adapted(self, events: ExtremeSampler, place: int, rng: np.random.Generator) -> _Trial:
         """The best proposal found for one of the counts.
 
         One shift cannot suit every anchor of a very rare event, so then the fewest anchors are tried, by each route.
@@ -134,7 +136,7 @@ class EventSampler:
         # A proposal that misses a route gives too little, however steady it looks.
         return max(best, *others, key=lambda trial: trial.value / (1 + 3 * (trial.variances[place] / _PILOT) ** 0.5))
 
-    def _improved(self, events: Events, proposal: _Proposal, place: int, rng: np.random.Generator) -> _Trial:
+    def _improved(self, events: ExtremeSampler, proposal: _Proposal, place: int, rng: np.random.Generator) -> _Trial:
         k, tried, settled = int(self.counts[place]), [], 0
         for _ in range(_MOST_ADAPTATIONS):
             scores = rng.standard_normal((events.size, _PILOT), np.float32)
@@ -156,7 +158,7 @@ class EventSampler:
             proposal = proposal._replace(shift=shift.astype(np.float32))
         return min(reversed(tried), key=lambda trial: trial.variances[place])
 
-    def _plan(self, events: Events, rng: np.random.Generator) -> list[tuple[_Proposal, np.ndarray]]:
+    def _plan(self, events: ExtremeSampler, rng: np.random.Generator) -> list[tuple[_Proposal, np.ndarray]]:
         """Proposals, each with the counts that it serves."""
         plan, waiting = [], np.ones(len(self.counts), bool)
         while waiting.any():
@@ -168,7 +170,7 @@ class EventSampler:
             waiting &= ~served
         return plan
 
-    def _sample(self, model: Model, proposal: _Proposal, served: np.ndarray, aim: Aim, rng: Any) -> Chances:
+    def _sample(self, model: Model, proposal: _Proposal, served: np.ndarray, aim: Tolerance, rng: Any) -> Chances:
         """In rounds, whose scatter also shows the error in the random material that each round has of its own."""
         rounds, count, work = list[np.ndarray](), 0, 0.0
         while True:
@@ -193,7 +195,7 @@ class EventSampler:
                 self.unseen.setdefault(model.name, np.zeros(len(least)))[served] = least[served]
                 return Chances(values, errors)
 
-    def precise(self, model: Model, aim: Aim, anew: bool = False, stream: int = 0) -> Chances | None:
+    def precise(self, model: Model, aim: Tolerance, anew: bool = False, stream: int = 0) -> Chances | None:
         """None for a model with no such events. `anew` adapts to this model, rather than to the first of its family."""
         rng = np.random.default_rng([self.seed, 8, stream])
         if (plan := self._plan_for(model, anew)) is None:

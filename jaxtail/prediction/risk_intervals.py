@@ -11,8 +11,8 @@ from jaxtail.estimation.dependence_class import Z_95
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.intervals import Interval, interval_of, percentiles
 from jaxtail.models.base import Model
-from jaxtail.prediction.chances import Asked
-from jaxtail.prediction.event_sampler import FULL_AIM, Aim, Chances, Question
+from jaxtail.prediction.chances import JointExceedance
+from jaxtail.prediction.event_sampler import FULL_TOLERANCE, Chances, Question, Tolerance
 from jaxtail.prediction.exceedance import MOST_COMPILED
 from jaxtail.prediction.risk import TARGET_ERROR
 from jaxtail.runtime.threads import map_on_cores
@@ -57,7 +57,7 @@ def refit_interval(logs: np.ndarray, estimate: float) -> tuple[float, float]:
     return max(lower, min(logs.min(), estimate) - _BEYOND_ALL), min(upper, max(logs.max(), estimate) + _BEYOND_ALL)
 
 
-def _over_refits(asked: Asked, refits: Sequence[Model], estimates: np.ndarray) -> np.ndarray:
+def _over_refits(asked: JointExceedance, refits: Sequence[Model], estimates: np.ndarray) -> np.ndarray:
     """(3, counts): the logs of the lower and upper ends, and a refit's numerical error where it is large."""
 
     def of_family(name: str) -> list[Chances]:
@@ -78,7 +78,7 @@ def _over_refits(asked: Asked, refits: Sequence[Model], estimates: np.ndarray) -
     return np.array([np.minimum.accumulate(lower), upper, noise * (noise > _NOISY_REFITS)])
 
 
-def _with_refits(asked: Asked, refits: Sequence[Model], aim: Aim) -> list[Answer]:
+def _with_refits(asked: JointExceedance, refits: Sequence[Model], aim: Tolerance) -> list[Answer]:
     (values, errors), components = asked.precise(aim)
     logs, parts = _logs(values), np.array([part.values for part in components]).T.tolist()
 
@@ -90,16 +90,18 @@ def _with_refits(asked: Asked, refits: Sequence[Model], aim: Aim) -> list[Answer
     return [answer(place, *ends) for place, ends in enumerate(_over_refits(asked, refits, logs).T)]
 
 
-def _of_many_sites(fit: Fit, posterior: Posterior | None, asked: Asked) -> list[Answer]:
+def _of_many_sites(fit: Fit, posterior: Posterior | None, asked: JointExceedance) -> list[Answer]:
     """The estimate is for all the sites. Its uncertainty, as a factor, is that of the same share of a sample."""
     question, sites = asked.question, len(asked.question.sites)
     kept = np.sort(np.random.default_rng([asked.seed, 13]).permutation(sites)[:_SAMPLED_SITES])
     counts, places = np.unique(np.ceil(asked.counts * len(kept) / sites).astype(int), return_inverse=True)
-    fewer = Asked(fit.model, Question(question.coords, *(part[kept] for part in question[1:])), counts, asked.seed)
+    fewer = JointExceedance(
+        fit.model, Question(question.coords, *(part[kept] for part in question[1:])), counts, asked.seed
+    )
     found = answers(fit, posterior, fewer)
     centres = [x.log_probability for x in found] if posterior is None else _logs(fewer.precise()[0].values)
-    enough = np.array([found[place].allowed_error for place in places]) * FULL_AIM.enough / TARGET_ERROR
-    (values, errors), components = asked.precise(Aim(enough, enough, most=_MOST_FOR_MANY))
+    enough = np.array([found[place].allowed_error for place in places]) * FULL_TOLERANCE.enough / TARGET_ERROR
+    (values, errors), components = asked.precise(Tolerance(enough, enough, most=_MOST_FOR_MANY))
 
     def moved(number: int, place: int) -> Answer:
         old, change = found[place], _logs(values[number]) - centres[place]
@@ -116,15 +118,15 @@ def _of_many_sites(fit: Fit, posterior: Posterior | None, asked: Asked) -> list[
     return [moved(*each) for each in enumerate(places)]
 
 
-def answers(fit: Fit, posterior: Posterior | None, asked: Asked) -> list[Answer]:
+def answers(fit: Fit, posterior: Posterior | None, asked: JointExceedance) -> list[Answer]:
     """One for each of the counts that were asked about."""
     if len(asked.question.sites) > MOST_COMPILED and not asked.question.is_below.any():
         return _of_many_sites(fit, posterior, asked)
     if fit.refits:
-        first = _with_refits(asked, fit.refits, Aim(most=FULL_AIM.usual))
+        first = _with_refits(asked, fit.refits, Tolerance(most=FULL_TOLERANCE.usual))
         errors, allowed = np.array([(answer.error, answer.allowed_error) for answer in first]).T
-        enough = allowed * FULL_AIM.enough / TARGET_ERROR
-        return first if (errors < allowed).all() else _with_refits(asked, fit.refits, Aim(enough, enough))
+        enough = allowed * FULL_TOLERANCE.enough / TARGET_ERROR
+        return first if (errors < allowed).all() else _with_refits(asked, fit.refits, Tolerance(enough, enough))
     values, errors = asked.precise()[0]
     logs, found = _logs(values), dict[tuple[bytes, bool], Chances]()
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxtail.analysis.margins import Formulas, is_saved, margins_asked, without_covariates
 from jaxtail.api.compare import DEFAULT_MODELS, compare
 from jaxtail.api.diagnose import diagnose
 from jaxtail.api.extremal_coefficients import extremal_coefficients
-from jaxtail.api.shared.margin_requests import Formulas, is_saved, margins_asked, without_covariates
 from jaxtail.api.tail_dependence import tail_dependence
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset

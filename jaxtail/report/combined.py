@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from jaxtail.api.shared.analysis import Analysis
-from jaxtail.api.shared.backtests import backtest_of, validated
-from jaxtail.api.shared.event_fits import record_of
-from jaxtail.api.shared.preparation import prepare
+from jaxtail.analysis.analysis import Analysis
+from jaxtail.analysis.event_fits import record_of
+from jaxtail.analysis.preparation import prepare
 from jaxtail.data.dataset import Dataset
 from jaxtail.diagnostics.unevenness import Unevenness, unevenness
 from jaxtail.errors import FitError
 from jaxtail.estimation.fit import Fit
+from jaxtail.questions.backtests import backtest_of, validated
 from jaxtail.validation.backtest import Validation
 
 _FEWEST_FOR_MAP = 6

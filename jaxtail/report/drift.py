@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from jaxtail.api.shared.margin_requests import margins_for, usual_formulas, worked
+from jaxtail.analysis.margins import margins_for, usual_formulas, worked
 from jaxtail.data.dataset import Dataset, digest_of
 from jaxtail.data.seasons import MONTHS
 from jaxtail.estimation.fit import Fit

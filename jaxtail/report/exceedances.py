@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxtail.analysis.preparation import prepare
 from jaxtail.api.check import check
 from jaxtail.api.dependence_test import dependence_test
-from jaxtail.api.shared.preparation import prepare
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
 from jaxtail.estimation.dependence_class import UNDECIDED, class_interval

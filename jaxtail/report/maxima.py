@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxtail.analysis.preparation import prepare
+from jaxtail.analysis.saved_fits import analysis_of
 from jaxtail.api.goodness_of_fit import goodness_of_fit
-from jaxtail.api.shared.preparation import prepare
-from jaxtail.api.shared.saved_fits import analysis_of
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED, Z_95

@@ -54,7 +54,7 @@ class Plot(View):
         return [*self.where, *self.panels, *filter(None, [self.x, self.y, self.colour])]
 
 
-class Table(View):
+class TableView(View):
     rows: Annotated[Names, Field(min_length=1)]
     columns: Names = Field(default=[])
     scale: float = 1.0
@@ -76,7 +76,7 @@ class Config(Section):
     settings: dict[str, Any] = Field(default={})  # of a user's own function
     grid: Annotated[list[dict[str, Any]], Field(min_length=1), LISTED] = Field(default=[{}])
     plots: list[Plot] = Field(default=[])
-    tables: list[Table] = Field(default=[])
+    tables: list[TableView] = Field(default=[])
 
 
 def read_config(source: PathLike | Mapping[str, Any]) -> Config:

@@ -115,7 +115,7 @@ def _publish(folder: Path, study: Study, runs: list[dict[str, Any]]) -> Sweep:
     return Sweep(folder, store.write_manifest(folder, study, runs, **totals, files=files))
 
 
-def _completed(folder: Path, pool: schedule.Pool, batches: Any) -> Iterator[tuple[Batch, Part]]:
+def _completed(folder: Path, pool: schedule.Workers, batches: Any) -> Iterator[tuple[Batch, Part]]:
     """Without what has been corrected since the folder began, so that old and new values are never mixed."""
     runs = store.read_manifest(folder)["runs"] if (folder / store.MANIFEST).exists() else []
     for batch, part in schedule.completed(pool, batches):
@@ -123,7 +123,9 @@ def _completed(folder: Path, pool: schedule.Pool, batches: Any) -> Iterator[tupl
         yield batch, part._replace(values={name: x for name, x in part.values.items() if name not in dropped})
 
 
-def _recheck(folder: Path, study: Study, pool: schedule.Pool, missing: dict[Cell, list[range]], memory: float) -> None:
+def _recheck(
+    folder: Path, study: Study, pool: schedule.Workers, missing: dict[Cell, list[range]], memory: float
+) -> None:
     """Refuses a folder whose results the present code would not give."""
     begun = [cell for cell in study.cells if store.stored_spans(folder, cell)]
     cheapest = {cell.kind: cell for cell in sorted(begun, key=lambda cell: -cell.recipe.seconds)}
@@ -139,7 +141,7 @@ def _recheck(folder: Path, study: Study, pool: schedule.Pool, missing: dict[Cell
             )
 
 
-def _compute(folder: Path, pool: schedule.Pool, batches: Any, missing: dict[Cell, list[range]], report: Any) -> None:
+def _compute(folder: Path, pool: schedule.Workers, batches: Any, missing: dict[Cell, list[range]], report: Any) -> None:
     counts = {cell: sum(map(len, gaps)) for cell, gaps in missing.items()}
     total, work = sum(counts.values()), sum(count * (cell.recipe.seconds or 1) for cell, count in counts.items())
     done, share = 0, 0.0

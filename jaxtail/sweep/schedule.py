@@ -20,7 +20,7 @@ _BATCH_SECONDS = 4.0
 _LARGEST_BATCH = 1024
 
 
-class Pool(NamedTuple):
+class Workers(NamedTuple):
     submit: Callable[[Batch], Future]
     workers: Callable[[], int]
 
@@ -43,21 +43,21 @@ def batches(study: Study, missing: dict[Cell, list[range]], size: int | None, me
 
 
 @contextmanager
-def threads(workers: int, policy: Policy) -> Iterator[Pool]:
+def threads(workers: int, policy: Policy) -> Iterator[Workers]:
     executor, stop, numbers = thread_pool(workers), Event(), count()
 
     def submit(batch: Batch) -> Future:
         return executor.submit(compute, batch._replace(place=policy.place(next(numbers))), stop)
 
     try:
-        yield Pool(submit, lambda: workers)
+        yield Workers(submit, lambda: workers)
     finally:
         stop.set()
         executor.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager
-def cluster(address: str) -> Iterator[Pool]:
+def cluster(address: str) -> Iterator[Workers]:
     """Results come back to this process, so workers need no shared disk. The scheduler reruns a lost worker's."""
     distributed = require_extra("distributed", "dask", option("scheduler"))
     try:
@@ -74,12 +74,12 @@ def cluster(address: str) -> Iterator[Pool]:
             return executor.submit(compute_if_same, batch, *references[kind])
 
         try:
-            yield Pool(submit, lambda: sum(client.nthreads().values()))
+            yield Workers(submit, lambda: sum(client.nthreads().values()))
         except distributed.KilledWorker:
             raise InputError("One batch keeps killing its workers. Give them more memory, then resume.") from None
 
 
-def completed(pool: Pool, waiting: Iterator[Batch]) -> Iterator[tuple[Batch, Part]]:
+def completed(pool: Workers, waiting: Iterator[Batch]) -> Iterator[tuple[Batch, Part]]:
     """Only a few batches are in hand at once, however many there are."""
     running: dict[Future, Batch] = {}
     while True:

@@ -19,22 +19,22 @@ from jaxtail.sweep.config import MOST_REPLICATES, SECTIONS, Config, read_config
 from jaxtail.sweep.design import Design, World, world_of
 from jaxtail.sweep.estimators import own
 from jaxtail.sweep.estimators.analyses import Bootstrapped, ClassTested, WholeFit
-from jaxtail.sweep.estimators.base import Estimator
+from jaxtail.sweep.estimators.base import EstimatorSection
 from jaxtail.sweep.estimators.check import CheckFit
 from jaxtail.sweep.estimators.conditional import ConditionalField, DesignLevels
 from jaxtail.sweep.estimators.curves import Curves
 from jaxtail.sweep.estimators.goodness import Goodness
 from jaxtail.sweep.estimators.likelihood import ByLikelihood
-from jaxtail.sweep.estimators.m_estimates import MEstimator
+from jaxtail.sweep.estimators.m_estimates import MEstimates
 from jaxtail.sweep.estimators.risks import JointRisks, LevelRisks
-from jaxtail.sweep.estimators.tail import Tail
+from jaxtail.sweep.estimators.tail import TailEstimates
 from jaxtail.sweep.grid import expand, flatten, nest
 from jaxtail.sweep.spelling import column_for, with_both_names
 from jaxtail.sweep.stage import Recipe
 
-ESTIMATORS: dict[str, type[Estimator]] = {
-    "m-estimator": MEstimator,
-    "m-estimator-joint": MEstimator,
+ESTIMATORS: dict[str, type[EstimatorSection]] = {
+    "m-estimator": MEstimates,
+    "m-estimator-joint": MEstimates,
     "gof": Goodness,
     "fit": WholeFit,
     "bootstrap": Bootstrapped,
@@ -42,7 +42,7 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "risk": JointRisks,
     "level-risk": LevelRisks,
     "check": CheckFit,
-    "tail": Tail,
+    "tail": TailEstimates,
     "curves": Curves,
     "conditional-field": ConditionalField,
     "design-levels": DesignLevels,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.sweep.config import Table, View
+from jaxtail.sweep.config import TableView, View
 from jaxtail.sweep.spelling import column_for, in_summary
 
 
@@ -32,7 +32,7 @@ def text_of(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def table_of(summary: pd.DataFrame, table: Table) -> pd.DataFrame:
+def table_of(summary: pd.DataFrame, table: TableView) -> pd.DataFrame:
     """Each entry is a statistic with its Monte Carlo error in brackets."""
     lines: dict[tuple, dict[str, str]] = {}
     for row in selection(summary, table).to_dict("records"):

@@ -46,7 +46,7 @@ class Summary(NamedTuple):
         return self.hits.__array_namespace__().concatenate([self.hits / self.trials, self.quantiles], axis=-1)
 
 
-class Evidence(NamedTuple):
+class GroupSummaries(NamedTuple):
     """One group's summaries. The simulations' are stacked, by data set."""
 
     data: Summary
@@ -137,11 +137,11 @@ def _unsteadied(curves: Array) -> Array:
     return curves.at[:-_LEVELS].set(jnp.sin(jnp.clip(curves[:-_LEVELS], 0, np.pi / 2)) ** 2)
 
 
-def _mean_of_model(group: Evidence) -> Summary:
+def _mean_of_model(group: GroupSummaries) -> Summary:
     return jax.tree.map(lambda part: part.mean(axis=0), group.model)
 
 
-def _gaps(group: Evidence) -> tuple[Array, Array, Array]:
+def _gaps(group: GroupSummaries) -> tuple[Array, Array, Array]:
     """The arguments of `global_envelope`."""
     centre, widening = _steadied(_mean_of_model(group).curves()), group.widening
     sites, is_judged = len(centre) - 3 * _LEVELS, np.ones(len(centre), bool)
@@ -155,7 +155,7 @@ def _gaps(group: Evidence) -> tuple[Array, Array, Array]:
     return observed, widening * simulated, widening * least
 
 
-def judge(groups: Sequence[Evidence]) -> list[Judgement]:
+def judge(groups: Sequence[GroupSummaries]) -> list[Judgement]:
     """One test of all the groups' curves. The bands lie about the data, so a miss is the model's leaving one."""
     gaps = [_gaps(group) for group in groups]
     observed, simulated, least = (jnp.concatenate(parts, axis=-1) for parts in zip(*gaps, strict=True))

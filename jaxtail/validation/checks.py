@@ -17,7 +17,7 @@ from jaxtail.runtime.progress import Report
 from jaxtail.runtime.threads import map_on_cores
 from jaxtail.validation.check_statistics import (
     MODEL_SIMULATIONS,
-    Evidence,
+    GroupSummaries,
     Judgement,
     Summary,
     curve_slices,
@@ -141,7 +141,7 @@ class Group(NamedTuple):
         return levels_for(np.sum(~np.isnan(self.dataset.values), axis=0).mean(), self.thresholds.mean())
 
 
-def _gather(group: Group, replicates: int, report: Report) -> tuple[Evidence, Summary]:
+def _gather(group: Group, replicates: int, report: Report) -> tuple[GroupSummaries, Summary]:
     """The test's evidence, and the resampled data's summaries."""
     values, thresholds = group.dataset.values, group.thresholds
     yardstick = run_compiled(yardstick_of, values, group.levels, thresholds)
@@ -162,10 +162,10 @@ def _gather(group: Group, replicates: int, report: Report) -> tuple[Evidence, Su
         return jax.tree.map(lambda *parts: np.stack(parts), *found)
 
     model, null = stacked(group.model, MODEL_SIMULATIONS, True), stacked(group.null, replicates, True)
-    return Evidence(summary(values, False), model, null, widening), stacked(group.resampled, replicates, False)
+    return GroupSummaries(summary(values, False), model, null, widening), stacked(group.resampled, replicates, False)
 
 
-def _record(group: Group, evidence: Evidence, resampled: Summary, found: Judgement) -> GroupCheck:
+def _record(group: Group, evidence: GroupSummaries, resampled: Summary, found: Judgement) -> GroupCheck:
     names, levels = group.dataset.names, group.levels
     with np.errstate(invalid="ignore"):  # With no complete row there is no χ_u of all the sites.
         draws = pd.DataFrame(np.asarray(resampled.curves()))

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxtail.models.base import Model
 from jaxtail.models.copula import pair_correlation
-from jaxtail.prediction.conditional import Conditional, conditional_sample
+from jaxtail.prediction.conditional import ConditionalDraws, conditional_sample
 from jaxtail.runtime.display import Displayed
 
 _PAIR_GRID = 1 / (1 + np.exp(-np.linspace(-9, 19, 561)))
@@ -44,7 +44,9 @@ def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return np.abs(draws - observed[..., None]).mean(axis=-1) - spread
 
 
-def _other_of_pair(model: Model, coords: Array | None, u: Array, exact: Array, site: Array, draws: int) -> Conditional:
+def _other_of_pair(
+    model: Model, coords: Array | None, u: Array, exact: Array, site: Array, draws: int
+) -> ConditionalDraws:
     """Evenly spaced quantiles of one site given the other, from the copula or its derivative on a grid."""
     law, rho, given = model.pair_law(), pair_correlation(model, coords), jnp.arange(2) != site
 
@@ -54,19 +56,19 @@ def _other_of_pair(model: Model, coords: Array | None, u: Array, exact: Array, s
         return jnp.where(exact[1 - site], law.log_copula_partial(pair, given, rho, _PAIR_NODES), below)
 
     cdf = lax.cummax(jnp.nan_to_num(jnp.exp(jax.vmap(log_cdf)(_PAIR_GRID))))
-    return Conditional(jnp.interp((jnp.arange(draws) + 0.5) / draws, cdf, _PAIR_GRID), jnp.array(float(draws)))
+    return ConditionalDraws(jnp.interp((jnp.arange(draws) + 0.5) / draws, cdf, _PAIR_GRID), jnp.array(float(draws)))
 
 
 def held_out_sample(
     key: Array, model: Model, coords: Array | None, u: Array, exact: Array, site: Array, draws: int
-) -> Conditional:
+) -> ConditionalDraws:
     """Draws (rows, draws) at `site` given the other sites, for each row of `u` and `exact`."""
     if "field" not in model.abilities:
         return lax.map(lambda row: _other_of_pair(model, coords, row[0], row[1], site, draws), (u, exact))
     index = jnp.append(jnp.arange(u.shape[1]), site)
     mixing, correlation = model.mixing(), model.correlation.matrix(coords)[index][:, index]
 
-    def predict(row: tuple[Array, Array, Array]) -> Conditional:
+    def predict(row: tuple[Array, Array, Array]) -> ConditionalDraws:
         found = conditional_sample(row[0], mixing, correlation, row[1], row[2], draws, joint=False)
         return found._replace(u=found.u[:, 0])
 

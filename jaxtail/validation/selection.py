@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxtail.errors import InputError
 from jaxtail.estimation.by_events.matching import Matching
-from jaxtail.estimation.by_events.record import Estimate, Record
+from jaxtail.estimation.by_events.record import Record, RefittableModel
 from jaxtail.estimation.by_events.residuals import fit_residuals
 from jaxtail.estimation.fit import Member
 from jaxtail.models.conditional.empirical import EmpiricalConditional
@@ -31,15 +31,15 @@ _FAILURES = (InputError, np.linalg.LinAlgError)
 
 
 class Chosen(NamedTuple):
-    estimate: Estimate | None  # None if every member failed
+    estimate: RefittableModel | None  # None if every member failed
     members: tuple[Member, ...]
     unvalidated: str  # why the weights are equal, if they are
 
 
-def _candidates(record: Record, pairs: Correlation) -> dict[str, Callable[[], Estimate]]:
+def _candidates(record: Record, pairs: Correlation) -> dict[str, Callable[[], RefittableModel]]:
     matching = cache(lambda: Matching(record, pairs, ()))
 
-    def matched(model: Any) -> Callable[[], Estimate]:
+    def matched(model: Any) -> Callable[[], RefittableModel]:
         return lambda: matching().estimate(model, ())
 
     found = {model.name: matched(model) for model in (LocalScales(), HuserWadsworth(), Gaussian())}
@@ -90,4 +90,4 @@ def choose(record: Record, pairs: Correlation, report: Report, why_no_residuals:
         member = np.searchsorted(np.cumsum(shares)[:-1], (number + 0.5) / record.resamples)
         return estimates[kept[member]].refit(number)
 
-    return Chosen(Estimate(model, refit), members, unvalidated)
+    return Chosen(RefittableModel(model, refit), members, unvalidated)

@@ -155,7 +155,7 @@ def test_damaged_fits_are_refused(fit, tmp_path, change, message):
     ],
 )
 def test_bad_options_are_refused_before_compiling(data, monkeypatch, options, message):
-    monkeypatch.setattr("jaxtail.api.shared.analysis.Analysis.run", None)
+    monkeypatch.setattr("jaxtail.analysis.analysis.Analysis.run", None)
     with pytest.raises(jt.InputError, match=message):
         jt.fit(data, **options)
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxtail as jt
-from jaxtail.api.shared.saved_fits import analysis_of
+from jaxtail.analysis.saved_fits import analysis_of
 from jaxtail.data.dataset import digest_of
 
 USES = {

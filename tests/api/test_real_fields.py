@@ -11,8 +11,8 @@ import jaxtail as jt
 from jaxtail.data.time_blocks import TimeBlocks
 from jaxtail.estimation.by_events import triples
 from jaxtail.estimation.by_events.record import Record
-from jaxtail.models.events import Request
-from jaxtail.prediction.chances import Asked
+from jaxtail.models.events import SamplerRequest
+from jaxtail.prediction.chances import JointExceedance
 from jaxtail.prediction.event_sampler import Question
 
 pytestmark = pytest.mark.slow
@@ -165,9 +165,9 @@ def test_a_very_rare_event_is_found_by_each_route():
     """With no correlation, three sites nearly always exceed together through one storm, and hardly ever through W."""
     model = jt.LocalScales(0.5, 12.0, correlation=jt.PoweredExponential(1e-3))
     question, rng = Question(COORDS[:3], np.arange(3), np.full(3, 1e-3), np.zeros(3, bool)), np.random.default_rng(0)
-    found, hits = Asked(model, question, np.array([3]), 0).precise()[0], 0
+    found, hits = JointExceedance(model, question, np.array([3]), 0).precise()[0], 0
     for turn in range(40):
-        events = model._events(Request(*question[:3], {}, turn))
+        events = model._events(SamplerRequest(*question[:3], {}, turn))
         scores = rng.standard_normal((events.size, 250_000), np.float32)
         hits += np.sum((events.draw(np.zeros(250_000, int), scores)[1:] > 0).all(axis=0))
     assert found.values[0] == pytest.approx(1e-3 * hits / 1e7, rel=3 * (1 / hits + found.errors[0] ** 2) ** 0.5)

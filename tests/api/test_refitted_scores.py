@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import jaxtail as jt
-from jaxtail.api.shared.analysis import Analysis
+from jaxtail.analysis.analysis import Analysis
 from jaxtail.cli.main import app
 from jaxtail.io.csv_output import write_data
 

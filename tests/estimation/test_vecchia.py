@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxtail as jt
-from jaxtail.api.shared.preparation import prepare
+from jaxtail.analysis.preparation import prepare
 from jaxtail.integration.evaluate import make_schedule
 from jaxtail.likelihoods.base import Rule, Sample
 from jaxtail.likelihoods.vecchia import Vecchia

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 from pydantic import TypeAdapter
 
-from jaxtail.api.shared.saved_fits import read_as_fitted
+from jaxtail.analysis.saved_fits import read_as_fitted
 from jaxtail.estimation.fit import DataSummary
 from jaxtail.io.readers.read import read_data
 from jaxtail.io.readers.reading import DataFile

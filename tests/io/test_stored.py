@@ -17,7 +17,7 @@ import pytest
 
 import jaxtail
 from jaxtail import InputError
-from jaxtail.api.shared.saved_fits import analysis_of, fit_and_posterior
+from jaxtail.analysis.saved_fits import analysis_of, fit_and_posterior
 from jaxtail.errors import speaking_of_flags
 from jaxtail.io.stored import fits, posteriors
 from jaxtail.io.stored.rules import FIT_RULES, POSTERIOR_RULES

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import jaxtail as jt
 from jaxtail.estimation.by_events.pair_curves import NODES, chi_curve
-from jaxtail.prediction.chances import Asked
+from jaxtail.prediction.chances import JointExceedance
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.risk_intervals import refit_interval
 from jaxtail.runtime import cache
@@ -23,7 +23,7 @@ def chances(model, coords, levels, counts, below=(), sites=None):
     sites = np.arange(len(levels)) if sites is None else np.array(sites)
     question = Question(coords, sites, np.array(levels), np.isin(np.arange(len(levels)), below))
     with numerical_settings():
-        return Asked(model, question, np.array(counts), 0).precise()[0]
+        return JointExceedance(model, question, np.array(counts), 0).precise()[0]
 
 
 def common(rho, count):

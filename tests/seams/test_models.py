@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from jaxtail.api.shared.templates import choose_model
+from jaxtail.analysis.templates import choose_model
 from jaxtail.bayes.priors import Priors
 from jaxtail.distributions import Copula
 from jaxtail.models.registry import MODELS, build_model, restore_model

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import squareform
 
 import jaxtail as jt
-from jaxtail.api.shared.preparation import prepare
+from jaxtail.analysis.preparation import prepare
 from jaxtail.estimation.by_events.correlations import nearest_valid
 
 COORDS = np.random.default_rng(1).random((6, 2))

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from jaxtail.estimation.bootstrap import simulated_rows
 from jaxtail.estimation.by_events.record import Exceedances, Record
 from jaxtail.models.base import Model
-from jaxtail.models.events import Events, Request
+from jaxtail.models.events import ExtremeSampler, SamplerRequest
 from jaxtail.runtime.cache import run_compiled
 
 _CENTRES, _SMALL = 12, 4
@@ -105,12 +105,18 @@ class JointEvents:
     def _seen(self, count: int) -> np.ndarray | None:
         return None if self._gaps is None else np.resize(self._gaps, (count, self._gaps.shape[1])).T
 
-    def simulated(self, events_at: Callable[[Request], Events | None], rates: np.ndarray, count: int) -> Tally | None:
+    def simulated(self, model: Model, rates: np.ndarray, count: int) -> Tally:
+        """(levels, events), from `count` extreme events at each level, or from plain rows if it has no such sampler."""
+        return self._by_events(model._events, rates, count) or self._plainly_simulated(model, rates)
+
+    def _by_events(
+        self, events_at: Callable[[SamplerRequest], ExtremeSampler | None], rates: np.ndarray, count: int
+    ) -> Tally | None:
         """(levels, events). Every model meets the same random numbers, so that their differences are precise."""
         sites, seed, store, tallies = len(self.record.u.T), self.record.seed, dict[object, object](), []
         site = np.arange(count := -(-count // sites) * sites) % sites
         for level, rate in enumerate(rates):
-            events = events_at(Request(self.record.coords, np.arange(sites), np.full(sites, rate), store, seed))
+            events = events_at(SamplerRequest(self.record.coords, np.arange(sites), np.full(sites, rate), store, seed))
             if events is None:
                 return None
             if len(self._scores.get((level, count), ())) < events.size:
@@ -136,7 +142,7 @@ class JointEvents:
         """(levels, events): the model's hits for each exceedance."""
 
         def of_one(part: Model) -> np.ndarray:
-            found = self.simulated(part._events, rates, count) or self._plainly_simulated(part, rates)
+            found = self.simulated(part, rates, count)
             return found.hits / np.maximum(found.exceedances, 1e-9)
 
         return np.sum([weight * of_one(part) for weight, part in model._components()], axis=0)

@@ -6,7 +6,7 @@ ordinary pairs, and differ in how χ changes with the level and in how widesprea
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -15,10 +15,9 @@ from scipy.spatial.distance import squareform
 
 from jaxtail.estimation.by_events.correlations import CorrelationFit
 from jaxtail.estimation.by_events.counts import JointEvents
-from jaxtail.estimation.by_events.record import Estimate, Record, pair_chi
+from jaxtail.estimation.by_events.record import Record, RefittableModel, pair_chi
 from jaxtail.models.base import Model
-from jaxtail.models.events import GaussianField
-from jaxtail.models.mixtures.local_scales import local_events
+from jaxtail.models.mixtures.local_scales import LocalScales
 from jaxtail.space.correlation import Correlation
 
 # The points that are simulated, and those between them that are interpolated. σ² is spaced by its root.
@@ -57,13 +56,12 @@ class Matching:
         """(levels and one beyond, kinds): the log of the hits for each exceedance."""
         if (key := (delta, sigma2 * (delta > 0), shift)) not in self._predictions:
             strengths = self.pairs.strengths + shift if shift else self.pairs.strengths
-            field = GaussianField(self.pairs.correlation(*key[:2], strengths)[0]._numbers(self.record.coords))
+            model = LocalScales(*key[:2], correlation=self.pairs.correlation(*key[:2], strengths)[0])
             rates = np.append(self.record.rates, self.record.rates[-1] / _BEYOND)
-            found = self.events.simulated(partial(local_events, *key[:2], field), rates, self._count)
-            assert found is not None
+            found = self.events.simulated(model, rates, self._count)
             hits, exceedances = (part @ self.events.pooling for part in found)
             # A fraction of one hit, so that an event that was never drawn is not taken as impossible.
-            self._predictions[key] = np.log((hits + 0.2 / len(field.root)) / np.maximum(exceedances, 1e-9))
+            self._predictions[key] = np.log((hits + 0.2 / len(self.record.u.T)) / np.maximum(exceedances, 1e-9))
         return self._predictions[key]
 
     def _surface(self, model: Model, fixed: Collection[str]) -> tuple[list[tuple[float, float]], np.ndarray]:
@@ -82,7 +80,7 @@ class Matching:
         named = {name: value for name, value in zip(_GRIDS, point, strict=True) if name in model.params}
         return replace(model.replace(**named), correlation=self.pairs.correlation(*point, strengths)[0])  # type: ignore[type-var]
 
-    def estimate(self, model: Model, fixed: Collection[str]) -> Estimate:
+    def estimate(self, model: Model, fixed: Collection[str]) -> RefittableModel:
         """Each resample takes its best point. The estimate is the point that predicts most like their average.
 
         The counts leave a ridge of nearly equal points that differ in the far tail, and the average steadies that.
@@ -106,7 +104,7 @@ class Matching:
         average = np.exp(logs[best]).mean(axis=0, keepdims=True)
         sizes = np.broadcast_to([[[kind.sites for kind in self.events.kinds]]], average.shape)
         centre = points[misfits(sizes * average, sizes, logs).argmin()]
-        return Estimate(
+        return RefittableModel(
             self._model(model, centre, self.pairs.strengths),
             lambda number: self._model(model, points[best[number]], self.pairs.resampled[number]),
         )

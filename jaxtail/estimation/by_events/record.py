@@ -21,7 +21,7 @@ _DRY = 0.02
 MOST_FITTED = 200
 
 
-class Estimate(NamedTuple):
+class RefittableModel(NamedTuple):
     model: Model
     refit: Callable[[int], Model]  # to the resample of that number
     converged: bool = True

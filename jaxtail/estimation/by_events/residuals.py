@@ -13,7 +13,7 @@ from scipy.spatial.distance import squareform
 from scipy.stats import rankdata
 
 from jaxtail.errors import InputError
-from jaxtail.estimation.by_events.record import TAIL_POWER, Estimate, Record
+from jaxtail.estimation.by_events.record import TAIL_POWER, Record, RefittableModel
 from jaxtail.margins.ties import conditional_places
 from jaxtail.models.conditional.base import to_laplace
 from jaxtail.models.conditional.empirical import EmpiricalConditional
@@ -81,7 +81,7 @@ def _path(beta: float) -> np.ndarray:
     return np.r_[_FADES[:, None] * strong[0], strong].round(4) + 0.0
 
 
-def fit_residuals(record: Record) -> Estimate:
+def fit_residuals(record: Record) -> RefittableModel:
     is_extreme, u = record.u > record.threshold, record.u
     if not record.seen.all():
         u = np.where(record.seen, u, conditional_places(np.random.default_rng([record.seed, 6]), u, record.threshold))
@@ -114,4 +114,4 @@ def fit_residuals(record: Record) -> Estimate:
     def refit(number: int) -> EmpiricalConditional:
         return fitted(record.block_weights[number], _BETAS[number % len(_BETAS)])
 
-    return Estimate(fitted(np.ones(record.blocks.size), _BETAS[0]), refit)
+    return RefittableModel(fitted(np.ones(record.blocks.size), _BETAS[0]), refit)

@@ -13,7 +13,7 @@ from jax import Array
 from scipy.optimize import minimize
 
 from jaxtail.errors import InputError
-from jaxtail.estimation.by_events.record import Estimate, Record
+from jaxtail.estimation.by_events.record import Record, RefittableModel
 from jaxtail.estimation.working_scale import WorkingScale, starting_point
 from jaxtail.models.conditional import delta_laplace
 from jaxtail.models.conditional.base import to_laplace
@@ -80,7 +80,7 @@ def _misfit(model: Any, coords: Array, triples: Triples, weights: Array, x: Arra
     return value, slope, values
 
 
-def fit_triples(record: Record, model: Any, fixed: Collection[str]) -> Estimate:
+def fit_triples(record: Record, model: Any, fixed: Collection[str]) -> RefittableModel:
     model = jax.tree.map(np.float64, model._with(("threshold",), record.threshold))
     (triples, rows), free = _sample(record), np.array([name not in fixed for name in model.entries])
     start, lower, upper = jax.device_get(run_compiled(starting_point, model, record.coords, free))
@@ -96,7 +96,7 @@ def fit_triples(record: Record, model: Any, fixed: Collection[str]) -> Estimate:
         return float(np.nan_to_num(value, nan=1e30) + pull @ pull / 2), slope[free] + pull / _PRIOR_DEVIATION, found
 
     if not free.any():
-        return Estimate(model, lambda number: model)
+        return RefittableModel(model, lambda number: model)
     box = np.c_[lower + 1e-6, upper - 1e-6][free]
     settings = {"maxiter": 400, "maxcor": 30, "ftol": 1e-8}
     best = minimize(lambda x: objective(x, even)[:2], start[free], jac=True, bounds=box, options=settings)
@@ -118,7 +118,7 @@ def fit_triples(record: Record, model: Any, fixed: Collection[str]) -> Estimate:
 
     estimate, gain = climbed(even, 30)
     blocks = record.blocks.of_rows[rows]
-    return Estimate(
+    return RefittableModel(
         estimate,
         lambda number: climbed(even * record.block_weights[number, blocks], 8)[0],
         best.fun < 1e29 and gain < 2,

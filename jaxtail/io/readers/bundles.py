@@ -27,12 +27,12 @@ from jaxtail.io.readers.text import begins_with
 _CHUNK = 2**20
 
 
-class Member(NamedTuple):
+class BundledFile(NamedTuple):
     path: Path
     label: str
 
 
-class Part(NamedTuple):
+class FileValues(NamedTuple):
     """One file's values."""
 
     table: Table
@@ -74,18 +74,18 @@ class _Unpacker:
     def __init__(self, folder: str, source: str) -> None:
         self.folder, self.source, self.size, self.count = folder, source, 0, 0
 
-    def _copy(self, packed: IO[bytes] | gzip.GzipFile, name: str, label: str) -> Member:
+    def _copy(self, packed: IO[bytes] | gzip.GzipFile, name: str, label: str) -> BundledFile:
         self.count += 1
         check_size(self.source, 0, self.count)
         with packed, (path := Path(self.folder, f"{self.count}{Path(name).suffix[:12]}")).open("wb") as file:
             while chunk := packed.read(_CHUNK):
                 self.size += file.write(chunk)
                 check_bytes(f"{self.source}, unpacked", self.size)
-        return Member(path, label)
+        return BundledFile(path, label)
 
-    def members(self, path: Path) -> list[Member]:
+    def members(self, path: Path) -> list[BundledFile]:
         if not _is_archive(path):
-            return [Member(path, str(path))]
+            return [BundledFile(path, str(path))]
         if begins_with(path, b"\x1f\x8b"):
             return [self._copy(gzip.open(path), path.stem, str(path))]
         with zipfile.ZipFile(path) as archive:
@@ -94,7 +94,7 @@ class _Unpacker:
 
 
 @contextmanager
-def members_of(source: Any) -> Iterator[list[Member] | None]:
+def members_of(source: Any) -> Iterator[list[BundledFile] | None]:
     """None for any other source."""
     with ExitStack() as stack:
         members = None
@@ -109,7 +109,7 @@ def members_of(source: Any) -> Iterator[list[Member] | None]:
         yield members
 
 
-def _named_by_files(parts: Sequence[Part]) -> Sequence[Part]:
+def _named_by_files(parts: Sequence[FileValues]) -> Sequence[FileValues]:
     """Files with the same one column, for the same times, are stations."""
     first, second = parts[0].values, parts[1].values
     is_alike = all(part.values.columns.equals(first.columns) for part in parts) and first.shape[1] == 1
@@ -119,7 +119,7 @@ def _named_by_files(parts: Sequence[Part]) -> Sequence[Part]:
     return [part._replace(values=part.values.set_axis([stem], axis=1)) for part, stem in zip(parts, stems, strict=True)]
 
 
-def _sites(parts: Sequence[Part], source: str) -> Table | None:
+def _sites(parts: Sequence[FileValues], source: str) -> Table | None:
     rows, headers = dict[str, list[Any]](), list[str]()
     for table, values in parts:
         if table.sites is None or not (axes := coordinate_columns(table.sites)[:2]):
@@ -132,7 +132,7 @@ def _sites(parts: Sequence[Part], source: str) -> Table | None:
     return Table(source, ["site", *headers], list(cells.T))
 
 
-def joined(parts: Sequence[Part], source: str) -> tuple[Table, pd.Index]:
+def joined(parts: Sequence[FileValues], source: str) -> tuple[Table, pd.Index]:
     if len({part.values.index.dtype.kind == "M" for part in parts}) > 1:
         raise InputError(f"{source}: some files have dates, and others only years or numbers.")
     parts = _named_by_files(parts)

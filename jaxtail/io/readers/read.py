@@ -13,7 +13,7 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import clean_name, first_repeat
 from jaxtail.errors import InputError
 from jaxtail.io.readers.arrangements import aligned, with_a_row_a_value, with_times_as_rows, without_coordinate_rows
-from jaxtail.io.readers.bundles import Member, Part, joined, members_of
+from jaxtail.io.readers.bundles import BundledFile, FileValues, joined, members_of
 from jaxtail.io.readers.cells import check_columns, holds_only_words, parse_numbers
 from jaxtail.io.readers.coordinates import coordinate_columns, names_a_site
 from jaxtail.io.readers.long_tables import find_long, is_of_one_site, of_one_element, widen
@@ -160,7 +160,9 @@ def _wide_table(
     return table, list(range(len(table.headers))), times
 
 
-def _part(member: Member, reading: Reading, places: Table | None, wanted: list[str], expected: set[str]) -> Part:
+def _part(
+    member: BundledFile, reading: Reading, places: Table | None, wanted: list[str], expected: set[str]
+) -> FileValues:
     table, column = open_table(member.path, reading, expected, label=member.label), None
     if table.may_be_long and not reading.layout and is_of_one_site(table):
         reading = replace(reading, layout="long")
@@ -171,7 +173,7 @@ def _part(member: Member, reading: Reading, places: Table | None, wanted: list[s
         raise table.error(f"it has no times to join it to the other files by. {' '.join(table.notes)}".strip())
     picked = _pick(table, available, column, 1)
     values = parse_numbers(table := with_traces(table, picked, reading), picked, reading)
-    return Part(table, pd.DataFrame(values, times, [table.headers[each] for each in picked]))
+    return FileValues(table, pd.DataFrame(values, times, [table.headers[each] for each in picked]))
 
 
 def _laid_wide(

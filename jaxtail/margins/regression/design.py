@@ -34,7 +34,7 @@ class Layer(NamedTuple):
     smooths: list[str]  # the term whose penalty each coefficient bears, or ""
 
 
-class Design(NamedTuple):
+class DesignMatrix(NamedTuple):
     layers: list[Layer]
 
     @property
@@ -59,8 +59,8 @@ class Design(NamedTuple):
         """(layers, parameters), marking whose each layer is."""
         return 1.0 * (np.array([layer.parameter for layer in self.layers])[:, None] == self.parameters)
 
-    def only(self, *parameters: str) -> "Design":
-        return Design([layer for layer in self.layers if layer.parameter in parameters])
+    def only(self, *parameters: str) -> "DesignMatrix":
+        return DesignMatrix([layer for layer in self.layers if layer.parameter in parameters])
 
     def maps(self, coefficients: np.ndarray) -> np.ndarray:
         """(..., places, layers) for (..., coefficients)."""
@@ -121,7 +121,7 @@ def _is_of_sites(factor: Factor, times: Mapping[str, np.ndarray]) -> bool:
 
 def design_of(
     formulas: Mapping[str, str], times: Mapping[str, np.ndarray], count: int, places: Places, states: dict[str, State]
-) -> Design:
+) -> DesignMatrix:
     """At `count` times, which have these variables. `states` gains what a basis that is new to it needs to keep."""
     layers: dict[tuple[str, str], Layer] = {}
 
@@ -145,10 +145,10 @@ def design_of(
                 f"The formulas have over {size - 1:,} coefficients, and the limit is {_MOST_COEFFICIENTS:,}. Share "
                 f"some terms among the sites, or use s(x, y) in place of {SITE}."
             )
-    return Design(list(layers.values()))
+    return DesignMatrix(list(layers.values()))
 
 
-def check_determined(design: Design, gram: np.ndarray) -> None:
+def check_determined(design: DesignMatrix, gram: np.ndarray) -> None:
     """Refuse a column that follows from the others. `gram` holds their products over the data."""
     from scipy.linalg.lapack import dpotrf
 

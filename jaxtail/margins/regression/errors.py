@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from jaxtail.margins.regression.newton import Regression, Summit
+from jaxtail.margins.regression.newton import PenalisedMaximum, Regression
 
 # For each number that a site has: a site with fewer values says too little of its own departure.
 _VALUES_A_LAYER, _FEWEST_SITES = 5, 8
 
 
-class Errors(NamedTuple):
+class RegressionErrors(NamedTuple):
     influences: np.ndarray  # (blocks, coefficients): their squares add up to the sandwich covariance
     inverse: np.ndarray  # of the penalised information
     freedom: float  # the effective number of coefficients
@@ -22,7 +22,7 @@ class Errors(NamedTuple):
     information: np.ndarray  # (layers, layers), of all the sites together
 
 
-def errors_of(regression: Regression, summit: Summit, blocks: np.ndarray) -> Errors:
+def errors_of(regression: Regression, summit: PenalisedMaximum, blocks: np.ndarray) -> RegressionErrors:
     design, penalties = regression.design, summit.penalties
     inverse = scipy.linalg.cho_solve(regression.factor(summit.terms, penalties)[0], np.eye(len(penalties)))
     scores, information = regression.scores(summit.terms.scores, blocks), regression.information(summit.terms.usual)
@@ -44,12 +44,12 @@ def errors_of(regression: Regression, summit: Summit, blocks: np.ndarray) -> Err
         kept = (1 + 1e-8) * np.eye(size) - (regression.leverages(usual) @ information)[is_telling]
         departures[:, is_telling] = np.linalg.solve(kept, own).transpose(2, 0, 1)
     freedom = len(penalties) - penalties @ np.diag(inverse)
-    return Errors(
+    return RegressionErrors(
         influences, inverse, freedom, np.sum(influences * totals), departures, is_telling, information.sum(axis=0)
     )
 
 
-def scatter_of(parts: Sequence[Errors], are_shared: np.ndarray) -> np.ndarray:
+def scatter_of(parts: Sequence[RegressionErrors], are_shared: np.ndarray) -> np.ndarray:
     """A root, (layers, layers), of the covariance of the sites' true departures: that seen, less what noise explains.
 
     Only the layers that `are_shared` can depart. A site's own coefficients then move to make up for them.
@@ -80,12 +80,12 @@ def scatter_of(parts: Sequence[Errors], are_shared: np.ndarray) -> np.ndarray:
     return root
 
 
-def by_curvature(parts: Sequence[Errors]) -> np.ndarray:
+def by_curvature(parts: Sequence[RegressionErrors]) -> np.ndarray:
     """In place of the influences, where the values are independent."""
     return scipy.linalg.block_diag(*(np.linalg.cholesky(part.inverse).T for part in parts))
 
 
-def no_surer_than_the_model(influences: np.ndarray, parts: Sequence[Errors]) -> np.ndarray:
+def no_surer_than_the_model(influences: np.ndarray, parts: Sequence[RegressionErrors]) -> np.ndarray:
     """The influences, stretched in each direction where they claim less error than independent values would have.
 
     A shape's score is so skewed that a record with no great value gives both too low a shape and too small a sandwich.

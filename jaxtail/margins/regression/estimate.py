@@ -12,11 +12,11 @@ from jaxtail.data.time_blocks import TimeBlocks, time_blocks
 from jaxtail.errors import InputError, abridged
 from jaxtail.margins.regression import families
 from jaxtail.margins.regression.bases import State
-from jaxtail.margins.regression.design import Design, Places, design_of
+from jaxtail.margins.regression.design import DesignMatrix, Places, design_of
 from jaxtail.margins.regression.errors import by_curvature, errors_of, no_surer_than_the_model, scatter_of
 from jaxtail.margins.regression.formula import SITE
 from jaxtail.margins.regression.laws import BODY_SHARES, Body, Laws
-from jaxtail.margins.regression.newton import Regression, Summit
+from jaxtail.margins.regression.newton import PenalisedMaximum, Regression
 from jaxtail.margins.regression.record import MarginFit, Moments
 from jaxtail.margins.regression.times import DAY, YEAR, Covariate, time_variables, years_of
 from jaxtail.numerics.precision import finite
@@ -26,9 +26,9 @@ _VALUES_A_COEFFICIENT, _FEWEST_IN_A_MONTH = 3, 40
 _WIDTHS = (0.7, 0.15)
 
 
-class Part(NamedTuple):
+class FittedRegression(NamedTuple):
     regression: Regression
-    summit: Summit
+    summit: PenalisedMaximum
 
 
 def _enough(regression: Regression, data: Dataset, what: str) -> Regression:
@@ -38,7 +38,7 @@ def _enough(regression: Regression, data: Dataset, what: str) -> Regression:
     return regression
 
 
-def _fit_tail(regression: Regression, values: np.ndarray, is_gev: bool) -> Part:
+def _fit_tail(regression: Regression, values: np.ndarray, is_gev: bool) -> FittedRegression:
     """It starts from a shape of 0, whose support is unbounded, and from one scale if the sites' own do not suit."""
     design, nothing = regression.design, np.zeros(len(values))
     on_log_scale, spread = "log_scale" in design.parameters, values
@@ -51,11 +51,11 @@ def _fit_tail(regression: Regression, values: np.ndarray, is_gev: bool) -> Part:
     for scale in own[regression.sites] + 1e-3 * spread.mean(), nothing + spread.mean(), nothing + spread.max():
         targets = [values - np.euler_gamma * scale] * is_gev + [np.log(scale) if on_log_scale else scale, nothing]
         if family(regression.predictors(start := regression.least_squares(*targets))) is not None:
-            return Part(regression, regression.fit(family, start))
+            return FittedRegression(regression, regression.fit(family, start))
     raise InputError("The scale's formula cannot be positive at every site. Give it an intercept, or use log_scale.")
 
 
-def _fit_thresholds(design: Design, values: np.ndarray, quantile: float) -> Part:
+def _fit_thresholds(design: DesignMatrix, values: np.ndarray, quantile: float) -> FittedRegression:
     regression, levels = Regression(design, ~np.isnan(values)), np.nanquantile(values, quantile, axis=0)
     excesses = np.where(values > levels, values - levels, 0)
     units = excesses.sum(axis=0) / np.maximum(np.count_nonzero(excesses, axis=0), 1)
@@ -63,7 +63,7 @@ def _fit_thresholds(design: Design, values: np.ndarray, quantile: float) -> Part
     rough, fine = (families.check_loss(regression.cells(values), quantile, units, width) for width in _WIDTHS)
     start = regression.least_squares(levels[regression.sites])
     start = regression.climb(rough, start, 1e6 * (regression.smooths != "") / units.mean() ** 2, 0.1).coefficients
-    return Part(regression, regression.fit(fine, start, 1e-3))
+    return FittedRegression(regression, regression.fit(fine, start, 1e-3))
 
 
 def _body(values: np.ndarray, laws: Laws, floor: float, by_month: bool) -> np.ndarray:
@@ -81,10 +81,10 @@ def _body(values: np.ndarray, laws: Laws, floor: float, by_month: bool) -> np.nd
 
 
 def _fit_gpd(
-    design: Design, data: Dataset, moments: Moments, quantile: float | None, level: float | None
-) -> tuple[list[Part], dict[str, Any]]:
+    design: DesignMatrix, data: Dataset, moments: Moments, quantile: float | None, level: float | None
+) -> tuple[list[FittedRegression], dict[str, Any]]:
     """The threshold if it has a formula, the excesses and the rate; and the arrays of the body."""
-    values, parts, seen = data.values, list[Part](), ~np.isnan(data.values)
+    values, parts, seen = data.values, list[FittedRegression](), ~np.isnan(data.values)
     # Rain, flows and speeds: the body shrinks and grows with the threshold, and never passes 0.
     is_positive = np.nanmin(values) >= 0 and np.nanmin(values) < 0.5 * np.nanmedian(np.nanquantile(values, 0.9, axis=0))
     floor, levels = 0.0 if is_positive else np.nan, np.full(values.shape, np.nan if level is None else level)
@@ -101,7 +101,7 @@ def _fit_gpd(
     parts.append(_fit_tail(tail, tail.cells(values - levels), False))
     rates = Regression(design.only("rate"), seen)
     start = rates.least_squares(np.full(len(rates.rows), scipy.special.logit(exceeds.sum() / seen.sum())))
-    parts.append(Part(rates, rates.fit(families.logistic(rates.cells(exceeds)), start, 1e-4)))
+    parts.append(FittedRegression(rates, rates.fit(families.logistic(rates.cells(exceeds)), start, 1e-4)))
     predictors = design.predictors(design.maps(np.concatenate([part.summit.coefficients for part in parts])))
     laws = Laws.of(predictors | {"threshold": levels}, None, moments.months, -np.inf)
     return parts, {"body": _body(values, laws, floor, DAY in moments.variables)} | (

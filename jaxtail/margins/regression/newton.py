@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from jaxtail.margins.regression.design import Design, check_determined
+from jaxtail.margins.regression.design import DesignMatrix, check_determined
 from jaxtail.margins.regression.families import Family, Terms
 
 _MOST_STEPS, _PENALTY_ROUNDS = 100, 3
@@ -15,7 +15,7 @@ _MOST_STEPS, _PENALTY_ROUNDS = 100, 3
 _LOG_PENALTIES = (-12.0, 12.0)
 
 
-class Summit(NamedTuple):
+class PenalisedMaximum(NamedTuple):
     coefficients: np.ndarray
     penalties: np.ndarray  # on each coefficient's square
     terms: Terms
@@ -25,7 +25,7 @@ class Summit(NamedTuple):
 class Regression:
     """Some cells of a (times, sites) table, under a design."""
 
-    def __init__(self, design: Design, is_used: np.ndarray) -> None:
+    def __init__(self, design: DesignMatrix, is_used: np.ndarray) -> None:
         self.design, (self.sites, self.rows) = design, np.nonzero(is_used.T)
         self._in_time, self._owners = design.in_time[self.rows], design.owners
         self._owner = self._owners.argmax(axis=1)
@@ -77,7 +77,7 @@ class Regression:
                 continue
         return (np.eye(len(penalties)), False), False
 
-    def climb(self, family: Family, start: np.ndarray, penalties: np.ndarray, tolerance: float) -> Summit:
+    def climb(self, family: Family, start: np.ndarray, penalties: np.ndarray, tolerance: float) -> PenalisedMaximum:
         """`start` must be inside the support."""
         here, terms = start, family(self.predictors(start))
         assert terms is not None
@@ -86,15 +86,15 @@ class Regression:
             factor, is_newton = self.factor(terms, penalties)
             step, height = scipy.linalg.cho_solve(factor, slope), terms.loglik.sum() - penalties @ here**2 / 2
             if slope @ step / 2 < tolerance:
-                return Summit(here, penalties, terms, is_newton)
+                return PenalisedMaximum(here, penalties, terms, is_newton)
             for there in here + step * 0.5 ** np.arange(40)[:, None]:
                 found = family(self.predictors(there))
                 if found is not None and found.loglik.sum() - penalties @ there**2 / 2 > height:
                     here, terms = there, found
                     break
             else:  # Rounding hides a gain that small.
-                return Summit(here, penalties, terms, is_newton and slope @ step < 1e-4)
-        return Summit(here, penalties, terms, False)
+                return PenalisedMaximum(here, penalties, terms, is_newton and slope @ step < 1e-4)
+        return PenalisedMaximum(here, penalties, terms, False)
 
     def leverages(self, inverse: np.ndarray) -> np.ndarray:
         """(sites, layers, layers): a covariance of the coefficients, carried to each site's numbers."""
@@ -103,7 +103,7 @@ class Regression:
         found = [[np.sum(row[:, at] * x.in_space, axis=1) for x, at in zip(layers, spans, strict=True)] for row in rows]
         return np.transpose(found, (2, 0, 1))
 
-    def _chosen_penalties(self, summit: Summit, marks: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    def _chosen_penalties(self, summit: PenalisedMaximum, marks: np.ndarray, logs: np.ndarray) -> np.ndarray:
         """The logs under which a quadratic model of the likelihood best predicts each site from the others."""
         information, scores = self.information(summit.terms.usual), self.scores(summit.terms.scores)[0]
         strengths, axes = np.linalg.eigh(information)  # Short of the maximum it may bend the wrong way.
@@ -127,7 +127,7 @@ class Regression:
             loss, logs, method="L-BFGS-B", bounds=[_LOG_PENALTIES] * len(logs), options=options
         ).x
 
-    def fit(self, family: Family, start: np.ndarray, tolerance: float = 1e-10) -> Summit:
+    def fit(self, family: Family, start: np.ndarray, tolerance: float = 1e-10) -> PenalisedMaximum:
         marks = 1.0 * (np.unique(self.smooths[self.smooths != ""])[:, None] == self.smooths)
         if not len(marks):
             return self.climb(family, start, np.zeros(len(start)), tolerance)

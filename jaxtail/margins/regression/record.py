@@ -12,7 +12,7 @@ import scipy
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, abridged, require_known
 from jaxtail.margins.regression.bases import State
-from jaxtail.margins.regression.design import Design, Places, design_of
+from jaxtail.margins.regression.design import DesignMatrix, Places, design_of
 from jaxtail.margins.regression.formula import SITE, variables_of
 from jaxtail.margins.regression.laws import Body, Laws
 from jaxtail.margins.regression.times import DAY, YEAR, Covariate, time_variables
@@ -146,7 +146,7 @@ class MarginFit(Displayed):
             notes.append(f"Some places have a {name} far outside the gauges', so their levels are guesses.")
         return Places(variables, weights, self.names, aspect_of(self.sites)), notes
 
-    def _design(self, moments: Moments, places: Places) -> Design:
+    def _design(self, moments: Moments, places: Places) -> DesignMatrix:
         states: dict[str, State] = {}
         for key, array in self._group("basis").items():
             text, _, part = key.rpartition("/")

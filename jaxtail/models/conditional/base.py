@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxtail.errors import upper_quantile
 from jaxtail.models.base import Model
-from jaxtail.models.events import Events, Request
+from jaxtail.models.events import ExtremeSampler, SamplerRequest
 from jaxtail.parameters import constant
 
 # From the given sites, their Laplace values, a uniform each and (sites, events) normal scores, to the whole field.
@@ -46,7 +46,7 @@ class Conditional(Model):
     def is_asymptotically_dependent(self) -> Array:
         return jax.device_put(False)
 
-    def _events(self, request: Request) -> Events:
+    def _events(self, request: SamplerRequest) -> ExtremeSampler:
         conditioned = self._conditioned(request.coords, request.sites, np)
         levels = to_laplace(request.chances).astype(np.float32)[:, None]
 
@@ -58,7 +58,7 @@ class Conditional(Model):
             y = draw(site, scores) + levels
             return np.where(y > 0, y + np.log(2), -np.log1p(-np.exp(np.minimum(y, 0)) / 2))
 
-        return Events(2 + len(levels) * self._takes_scores, draw, None, hazards, False)
+        return ExtremeSampler(2 + len(levels) * self._takes_scores, draw, None, hazards, False)
 
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         """An event with N exceedances can be reached from N sites, so it is kept with the chance 1 / N."""

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxtail.errors import InputError
 from jaxtail.models.conditional.base import Conditional, Conditioned
-from jaxtail.models.events import Events, Request
+from jaxtail.models.events import ExtremeSampler, SamplerRequest
 from jaxtail.numerics.precision import as_float64
 from jaxtail.space.correlation import Correlation, semivariogram_of
 from jaxtail.space.stationary import PowerVariogram
@@ -65,7 +65,7 @@ class RPareto(Conditional):
             profiles = _log_profiles(self.correlation.semivariogram(coords)[sites][:, sites], jnp)
         return lambda site, x, uniform, scores: x + profiles(site, scores)
 
-    def _events(self, request: Request) -> Events:
+    def _events(self, request: SamplerRequest) -> ExtremeSampler:
         events = super()._events(request)
         return events._replace(routes=lambda site: [np.zeros(events.size)], has_own_margins=True)
 

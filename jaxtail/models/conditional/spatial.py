@@ -16,7 +16,7 @@ from jaxtail.space.distance import safe_lengths, stretch
 _LENGTH, _POWER = positive(1e-3, 1e3, length_power=1), positive(0.1, 3)
 
 
-class Curves(NamedTuple):
+class DistanceCurves(NamedTuple):
     """(sites, given sites) each."""
 
     alpha: Any
@@ -72,12 +72,12 @@ class SpatialConditional(Conditional):
     shape_power: Any = parameter(0.3, _POWER)
     shape_range: Any = parameter(1.0, _LENGTH)
 
-    def _curves(self, coords: Array) -> Curves:
+    def _curves(self, coords: Array) -> DistanceCurves:
         named = self.correlation.params
         apart, h = safe_lengths(stretch(coords[:, None] - coords, named.get("ratio", 1.0), named.get("angle", 0.0)))
         by_mean, by_shape = h / self.mean_range, h / self.shape_range
         shape = 1 + (self.shape_size * by_shape**self.shape_power - 1) * jnp.exp(-by_shape)
-        return Curves(
+        return DistanceCurves(
             jnp.where(apart, jnp.exp(-((h / self.alpha_range) ** self.alpha_smooth)), 1),
             jnp.exp(-((h / self.beta_range) ** self.beta_smooth)),
             apart * self.mean_size * by_mean**self.mean_power * jnp.exp(-by_mean),
@@ -91,7 +91,7 @@ class SpatialConditional(Conditional):
             whole = jax.device_get(run_compiled(SpatialConditional._curves, jax.tree.map(np.float64, self), coords))
         else:
             whole = self._curves(coords)
-        curves = Curves(*(part[sites][:, sites] for part in whole))
+        curves = DistanceCurves(*(part[sites][:, sites] for part in whole))
         root = xp.linalg.cholesky(curves.rho + 1e-9 * xp.eye(len(sites)))
 
         def conditioned(site: Any, x: Any, uniform: Any, scores: Any) -> Any:

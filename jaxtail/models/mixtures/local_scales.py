@@ -11,7 +11,7 @@ import scipy
 from jax import Array
 
 from jaxtail.models.base import Model
-from jaxtail.models.events import Events, GaussianField, Request, field_for
+from jaxtail.models.events import ExtremeSampler, GaussianField, SamplerRequest, field_for
 from jaxtail.models.max_stable.fields import GeometricGaussian
 from jaxtail.models.mixtures.huser_wadsworth import DELTA, ExponentialSum
 from jaxtail.numerics import normal
@@ -60,7 +60,7 @@ class LocalScales(Model):
     def is_asymptotically_dependent(self) -> Array:
         return jax.device_put(self.delta > 0.5)
 
-    def _events(self, request: Request) -> Events:
+    def _events(self, request: SamplerRequest) -> ExtremeSampler:
         return local_events(float(self.delta), float(self.sigma2), field_for(self.correlation, request), request)
 
 
@@ -107,7 +107,7 @@ def _background(field: GaussianField, sigma2: float, seed: int) -> tuple[np.ndar
     return np.ascontiguousarray(logs.T), np.argsort(logs.T, axis=1)
 
 
-def local_events(delta: float, sigma2: float, field: GaussianField, request: Request) -> Events:
+def local_events(delta: float, sigma2: float, field: GaussianField, request: SamplerRequest) -> ExtremeSampler:
     """Given R at a site, its field is one storm that peaks there at that value, over a background that stays lower."""
     delta, sites, hazards = max(delta, 1e-6), len(request.chances), -np.log(request.chances)
     levels, tilt = sum_quantile(hazards, delta).astype(np.float32)[:, None], (1 - 2 * delta) / (1 - delta) + 1e-9
@@ -154,4 +154,4 @@ def local_events(delta: float, sigma2: float, field: GaussianField, request: Req
     def whole(site: np.ndarray, scores: np.ndarray) -> np.ndarray:
         return _sum_hazard(np.maximum(draw(site, scores) + levels, 0), delta)
 
-    return Events(3 + 2 * sites if is_local else 2 + sites, draw, routes, whole)
+    return ExtremeSampler(3 + 2 * sites if is_local else 2 + sites, draw, routes, whole)

@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 from pydantic import Field
 
+from jaxtail.analysis.margins import covariates_in, margins_asked
+from jaxtail.analysis.preparation import prepare
 from jaxtail.api.bootstrap import bootstrap
 from jaxtail.api.dependence_test import dependence_test
 from jaxtail.api.risk import risk
-from jaxtail.api.shared.margin_requests import covariates_in, margins_asked
-from jaxtail.api.shared.preparation import prepare
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import FitError, InputError
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, Z_95, class_interval, rejections

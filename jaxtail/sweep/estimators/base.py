@@ -20,7 +20,7 @@ from jaxtail.sweep.section import Section
 from jaxtail.sweep.stage import Recipe
 
 
-class Estimator(Section):
+class EstimatorSection(Section):
     needs_model: ClassVar[bool] = True
     name: str
 
@@ -28,7 +28,7 @@ class Estimator(Section):
         raise NotImplementedError
 
 
-class Fitter(Estimator, Features):
+class Fitter(EstimatorSection, Features):
     """By default it fits the family that made the data. It never starts from the truth."""
 
     model: str | None = None

@@ -27,7 +27,7 @@ from jaxtail.sweep.stage import Recipe, Searching, Stage, State
 from jaxtail.validation.check_statistics import (
     LEVEL,
     MODEL_SIMULATIONS,
-    Evidence,
+    GroupSummaries,
     Summary,
     judge,
     levels_for,
@@ -74,7 +74,7 @@ class EnvelopeTest(Stage):
         rows = len(fitted)
         length = automatic_block_length(fitted > jnp.quantile(fitted, self.threshold, axis=0))
 
-        def evidence(key: Array, values: Array, coords: Array | None, is_held_out: bool) -> Evidence:
+        def evidence(key: Array, values: Array, coords: Array | None, is_held_out: bool) -> GroupSummaries:
             thresholds = jnp.full(values.shape[1], self.threshold)
             yardstick = yardstick_of(values, self.levels, thresholds)
 
@@ -88,7 +88,7 @@ class EnvelopeTest(Stage):
             every = lax.map(simulated, jnp.arange(MODEL_SIMULATIONS + self.replicates))
             at_estimates, null = take(every, slice(MODEL_SIMULATIONS)), take(every, slice(MODEL_SIMULATIONS, None))
             widening = widening_of(values, thresholds, jnp.arange(rows) == 0, length)
-            return Evidence(summarise(values, yardstick, False), at_estimates, null, widening)
+            return GroupSummaries(summarise(values, yardstick, False), at_estimates, null, widening)
 
         keys = jax.random.split(key)
         groups = [evidence(keys[0], fitted, fitted_coords, False)]

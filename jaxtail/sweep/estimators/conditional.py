@@ -12,7 +12,7 @@ from jaxtail.errors import InputError
 from jaxtail.models.base import Model
 from jaxtail.prediction.conditional import conditional_sample
 from jaxtail.sweep.design import World
-from jaxtail.sweep.estimators.base import Estimator
+from jaxtail.sweep.estimators.base import EstimatorSection
 from jaxtail.sweep.section import Positive, Probabilities, Probability
 from jaxtail.sweep.stage import Recipe, Stage, State
 
@@ -31,7 +31,7 @@ class DrawField(Stage):
         return {"value": -jnp.log1p(-conditional_sample(key, self.model.mixing(), correlation, *given, _DRAWS).u[0])}
 
 
-class ConditionalField(Estimator):
+class ConditionalField(EstimatorSection):
     """A field on exponential margins, over a grid of the design's extent, given a quantile at the centre."""
 
     quantile: Probability = 0.9999
@@ -46,7 +46,7 @@ class ConditionalField(Estimator):
         return Recipe((stage,), ["value"], 5e-11 * len(coords) ** 3, fits=0, known=known)
 
 
-class DesignLevels(Estimator):
+class DesignLevels(EstimatorSection):
     """The arguments of `design_quantiles`."""
 
     needs_model = False

@@ -17,7 +17,7 @@ from jaxtail.models.tail_summaries import chi, chi_u, eta, pair_summaries
 from jaxtail.numerics.line_search import best_in
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World
-from jaxtail.sweep.estimators.base import Estimator
+from jaxtail.sweep.estimators.base import EstimatorSection
 from jaxtail.sweep.section import Positive, Probabilities, Probability
 from jaxtail.sweep.stage import Recipe, Stage, State
 
@@ -58,7 +58,7 @@ class ModelCurves(Stage):
         return _summaries(conditional[:-1], levels, "") | gaussian | limits
 
 
-class Curves(Estimator):
+class Curves(EstimatorSection):
     """The model's own curves and limits, and those of the Gaussian copula that agrees with it at `match`."""
 
     levels: Probabilities

@@ -109,7 +109,7 @@ class EstimateByM(Stage):
         return jax.tree.map(jnp.ravel, lax.map(estimate, self._count(u, pairs, rectangles)))
 
 
-class MEstimator(Fitter):
+class MEstimates(Fitter):
     k: Sizes | None = None
     joint_exceedances: Sizes | None = None
     distances: Annotated[list[Positive], Field(min_length=1), LISTED] | None = None

@@ -16,7 +16,7 @@ from jaxtail.errors import InputError
 from jaxtail.estimation.by_events.counts import spread_out
 from jaxtail.estimation.fit import Fit
 from jaxtail.models.base import Model
-from jaxtail.prediction.chances import Asked
+from jaxtail.prediction.chances import JointExceedance
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.exceedance import check_supported
 from jaxtail.prediction.risk import RAREST
@@ -51,7 +51,7 @@ class _Truth:
         found = []
         for group, counts in standard_events(coords := np.array(positions)):
             question = Question(coords, np.array(group), np.full(len(group), self.chance), np.zeros(len(group), bool))
-            found += list(Asked(self.model, question, np.array(counts), 0).precise()[0].values)
+            found += list(JointExceedance(self.model, question, np.array(counts), 0).precise()[0].values)
         return np.array(found)
 
 
@@ -125,7 +125,10 @@ class LevelRisks(WholeFit):
         questions = (
             Question(coords, np.arange(count), x.clip(RAREST), np.zeros(count, bool)) for x in months.mean().to_numpy()
         )
-        found = [Asked(world.truth, question, np.arange(1, count + 1), 0).precise()[0].values for question in questions]
+        found = [
+            JointExceedance(world.truth, question, np.arange(1, count + 1), 0).precise()[0].values
+            for question in questions
+        ]
         return np.array(levels), months.size().to_numpy() / 365 @ found
 
     def measure(self, world: World, fit: Fit, dataset: Dataset) -> State:

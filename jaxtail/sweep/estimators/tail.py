@@ -21,7 +21,7 @@ from jaxtail.models.copula import pair_correlation
 from jaxtail.models.pair_law import bivariate_normal_cdf
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World
-from jaxtail.sweep.estimators.base import Estimator, margin_in, through_margin
+from jaxtail.sweep.estimators.base import EstimatorSection, margin_in, through_margin
 from jaxtail.sweep.section import LISTED, Probabilities
 from jaxtail.sweep.stage import Recipe, Stage, State
 
@@ -116,7 +116,7 @@ class DrawTail(Stage):
         return lax.map(at, items) | {"spearman": spearman(state["u"])[0, 1]}
 
 
-class Tail(Estimator):
+class TailEstimates(EstimatorSection):
     """χ(x) is at the return period `x`: by default that of each threshold."""
 
     thresholds: Probabilities

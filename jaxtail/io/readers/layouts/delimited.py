@@ -15,7 +15,7 @@ from jaxtail.data.names import clean_name, unguard
 from jaxtail.errors import InputError
 from jaxtail.io.readers.base import Reader, Request
 from jaxtail.io.readers.layouts.bulk_text import split_in_bulk
-from jaxtail.io.readers.layouts.preambles import NUMBER_OR_DATE, Body, body_of, with_marked_traces
+from jaxtail.io.readers.layouts.preambles import NUMBER_OR_DATE, TableBody, body_of, with_marked_traces
 from jaxtail.io.readers.table import MISSING, Table, check_size
 from jaxtail.io.readers.text import read_text
 
@@ -48,12 +48,12 @@ def _lines(text: str) -> Iterator[str]:
     return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
-def _line_by_line(text: str, delimiter: str, comments: list[str], path: str) -> tuple[Body, Table]:
+def _line_by_line(text: str, delimiter: str, comments: list[str], path: str) -> tuple[TableBody, Table]:
     body = body_of(*_split(text, delimiter, path), comments, delimiter, path)
     return body, table_of_rows(path, "line", body.lines, body.rows)
 
 
-def _in_bulk(text: str, delimiter: str, comments: list[str], path: str) -> tuple[Body, Table] | None:
+def _in_bulk(text: str, delimiter: str, comments: list[str], path: str) -> tuple[TableBody, Table] | None:
     """The same table, or None if the lines below the top ones are not simply more rows."""
     start = sum(map(len, islice(_lines(text), _TOP_LINES)))
     try:

@@ -19,7 +19,7 @@ _TRACE = re.compile(r"-1\s*(for|voor|=)\s*(a trace|trace|<)", re.IGNORECASE)
 Rows = list[list[str]]
 
 
-class Body(NamedTuple):
+class TableBody(NamedTuple):
     lines: list[int]
     rows: Rows
     sites: Table | None
@@ -54,28 +54,30 @@ def _station_named(rows: Rows) -> str:
     return next(named, "value")
 
 
-def _from_the_header(lines: list[int], rows: Rows, comments: Rows, source: str) -> Body:
+def _from_the_header(lines: list[int], rows: Rows, comments: Rows, source: str) -> TableBody:
     if rows and _has_values(rows[0]) and not _could_be_header(rows[0]):
         headers = [row for row in comments if len(row) == len(rows[0]) and _could_be_header(row)]
         if headers:
-            return Body([lines[0] - 1, *lines], [headers[0], *rows], None, [f"The header of {source} is a comment."])
+            return TableBody(
+                [lines[0] - 1, *lines], [headers[0], *rows], None, [f"The header of {source} is a comment."]
+            )
     if len(rows) <= _RUN:
-        return Body(lines, rows, None, [])
+        return TableBody(lines, rows, None, [])
     width = Counter(map(len, rows[-_SAMPLE:])).most_common(1)[0][0]
     if width - len(rows[0]) in (0, 1) and (_could_be_header(rows[0]) or len(rows[1]) == width):
-        return Body(lines, rows, None, [])
+        return TableBody(lines, rows, None, [])
     top = rows[:_LONGEST_PREAMBLE]
     starts = (i for i in range(len(top)) if all(len(x) == width and _has_values(x) for x in top[i : i + _RUN]))
     if not (first := next(starts, 0)):
-        return Body(lines, rows, None, [])
+        return TableBody(lines, rows, None, [])
     near = range(max(first - 3, 0), first + 1)
     if (start := next((i for i in near if len(rows[i]) == width and _could_be_header(rows[i])), None)) is not None:
         note = f"Skipped the text above the header on line {lines[start]} of {source}."
-        return Body(lines[start:], rows[start:], _stations(rows[:start], source), [note] * bool(start))
+        return TableBody(lines[start:], rows[start:], _stations(rows[:start], source), [note] * bool(start))
     if width == 2 and first >= _RUN and looks_like_date(rows[first][0].strip()):
         note = f"{source} has no header, and was read as dates and values below a description."
-        return Body(lines[first - 1 :], [["date", _station_named(rows[:first])], *rows[first:]], None, [note])
-    return Body(lines, rows, None, [])
+        return TableBody(lines[first - 1 :], [["date", _station_named(rows[:first])], *rows[first:]], None, [note])
+    return TableBody(lines, rows, None, [])
 
 
 def _is_units(row: Sequence[str]) -> bool:
@@ -83,7 +85,7 @@ def _is_units(row: Sequence[str]) -> bool:
     return not _has_values(row) and any(cell.strip().casefold() not in MISSING for cell in row)
 
 
-def _without_repeats(body: Body, source: str) -> Body:
+def _without_repeats(body: TableBody, source: str) -> TableBody:
     """Files that were joined end to end repeat their header, and what came around it."""
     lines, rows, header = body.lines, body.rows, body.rows[0]
 
@@ -106,7 +108,7 @@ def _without_repeats(body: Body, source: str) -> Body:
         return body
     kept = [i for i in range(len(rows)) if i not in dropped]
     note = f"Skipped {len(dropped):,} lines of units, prose or repeated headers in {source}."
-    return Body([lines[i] for i in kept], [rows[i] for i in kept], body.sites, [*body.notes, note])
+    return TableBody([lines[i] for i in kept], [rows[i] for i in kept], body.sites, [*body.notes, note])
 
 
 def with_marked_traces(table: Table, comments: Sequence[str]) -> Table:
@@ -118,7 +120,7 @@ def with_marked_traces(table: Table, comments: Sequence[str]) -> Table:
     return table
 
 
-def body_of(lines: list[int], rows: Rows, comments: Sequence[str], delimiter: str, source: str) -> Body:
+def body_of(lines: list[int], rows: Rows, comments: Sequence[str], delimiter: str, source: str) -> TableBody:
     """The header and the rows of values. `comments` are those above the first row, without their marks."""
     by_cells = [text.split(delimiter if delimiter != " " else None) for text in comments]
     body = _from_the_header(lines, rows, by_cells, source)

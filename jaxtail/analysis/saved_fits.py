@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.api.shared.analysis import Analysis
+from jaxtail.analysis.analysis import Analysis
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset, digest_of

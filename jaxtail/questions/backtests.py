@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from jaxtail.api.shared.analysis import Analysis
-from jaxtail.api.shared.event_fits import estimate_from, record_of
+from jaxtail.analysis.analysis import Analysis
+from jaxtail.analysis.event_fits import estimate_from, record_of
 from jaxtail.errors import FitError, InputError, option, whole_number
 from jaxtail.models.base import Model
 from jaxtail.models.events import MOST_SITES

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.api.shared.analysis import Analysis
-from jaxtail.api.shared.event_requests import for_events, method_of_events
-from jaxtail.api.shared.margin_requests import (
+from jaxtail.analysis.analysis import Analysis
+from jaxtail.analysis.event_requests import for_events, method_of_events
+from jaxtail.analysis.margins import (
     covariates_in,
     is_saved,
     margins_asked,
@@ -20,8 +20,8 @@ from jaxtail.api.shared.margin_requests import (
     without_covariates,
     worked,
 )
-from jaxtail.api.shared.seasons import seasons_of
-from jaxtail.api.shared.templates import check_design, model_for, without_sites
+from jaxtail.analysis.seasons import seasons_of
+from jaxtail.analysis.templates import check_design, model_for, without_sites
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import site_thresholds

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from jaxtail.api.shared.places import other_places
-from jaxtail.api.shared.questions import year_asked
 from jaxtail.errors import InputError, abridged, option, time_scale
 from jaxtail.estimation.by_events.counts import spread_out
 from jaxtail.estimation.fit import Fit, margin_of
 from jaxtail.margins.site_scales import interpolated_levels
 from jaxtail.models.base import Model
 from jaxtail.models.ensemble import Ensemble
-from jaxtail.prediction.catalogue import Hazard, Season
+from jaxtail.prediction.catalogue import Hazard, SeasonalDependence
+from jaxtail.questions.places import other_places
+from jaxtail.questions.risks import year_asked
 from jaxtail.space.sites import Sites, coords_of
 
 _MOST_PLACES, _MOST_ANCHORS = 5000, 200
@@ -109,7 +109,7 @@ def hazard_of(
         anchors = np.sort(spread_out(cdist(coords, coords), 0, _MOST_ANCHORS))
         notes.append(f"{_MOST_ANCHORS} places define an event, so a small storm between them can be missed.")
     by_days = [(model, np.flatnonzero(np.isin(months + 1, own))) for own, model in models]
-    seasons = [Season(model, own, chances[own].max(axis=0)) for model, own in by_days if len(own)]
+    seasons = [SeasonalDependence(model, own, chances[own].max(axis=0)) for model, own in by_days if len(own)]
     notes += ["An event is one row, so a storm that lasts several is several events."] * bool(period)
     hazard = Hazard(
         seasons, coords, anchors, levels if period else np.full(count, -np.inf), days, shares * per_year, in_units

@@ -12,7 +12,7 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.data.time_blocks import time_blocks
 from jaxtail.estimation.by_events.counts import spread_out
 from jaxtail.estimation.by_events.matching import Matching
-from jaxtail.estimation.by_events.record import MOST_FITTED, Estimate, Record, dry_shares
+from jaxtail.estimation.by_events.record import MOST_FITTED, Record, RefittableModel, dry_shares
 from jaxtail.estimation.by_events.residuals import fit_residuals
 from jaxtail.estimation.by_events.triples import fit_triples
 from jaxtail.estimation.fit import Fit, Settings
@@ -84,15 +84,15 @@ def _estimate(
     return Chosen(found, (), ""), notes + unmatched_notes(matching.unmatched_share(found.model))
 
 
-def _failed(model: Any) -> Estimate:
-    return Estimate(replace(model, correlation=type(model).correlation), lambda _: model, False)
+def _failed(model: Any) -> RefittableModel:
+    return RefittableModel(replace(model, correlation=type(model).correlation), lambda _: model, False)
 
 
 def _plain(model: Model) -> Model:
     return jax.tree.map(lambda leaf: leaf if np.ndim(leaf) else float(leaf), model)
 
 
-def _uncertainty(estimate: Estimate, refits: list[Model], fixed: Collection[str]) -> dict[str, Any]:
+def _uncertainty(estimate: RefittableModel, refits: list[Model], fixed: Collection[str]) -> dict[str, Any]:
     """The refits of a mixture are of its members, so its weights have no errors."""
     names = list(estimate.model.entries)
     covariance = np.full((len(names),) * 2, np.nan)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.api.shared.analysis import Analysis
-from jaxtail.api.shared.templates import check_design, model_for, without_sites
+from jaxtail.analysis.analysis import Analysis
+from jaxtail.analysis.templates import check_design, model_for, without_sites
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import site_thresholds
 from jaxtail.errors import InputError, abridged, checked_precision, checked_seed, option, upper_quantile

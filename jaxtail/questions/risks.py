@@ -17,7 +17,7 @@ from jaxtail.margins.regression.climate import Year, checked_year, year_of
 from jaxtail.numerics.precision import finite
 from jaxtail.options import TimeOptions
 from jaxtail.prediction.calendar import Calendar, calendar_of, levels_for, logs_of, widened, yearly_answers
-from jaxtail.prediction.chances import Asked
+from jaxtail.prediction.chances import JointExceedance
 from jaxtail.prediction.episodes import Clustering, Timing, clustering
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.exceedance import check_supported
@@ -212,7 +212,7 @@ def _answers(setting: Setting, posed: Posed, counts: np.ndarray) -> list[Answer]
             return yearly_answers(fit, posterior, question, posed.calendar.of_sites(order), counts, setting.seed)  # type: ignore[arg-type]
         if len(sites) == 1:
             return [Answer(math.log(sites[0].probability), 0.0, Interval(None))]
-        return answers(fit, posterior, Asked(fit.model, question, counts, setting.seed))
+        return answers(fit, posterior, JointExceedance(fit.model, question, counts, setting.seed))
 
 
 def answer_all(setting: Setting, questions: Sequence[Posed], report: Report) -> list[Risk]:

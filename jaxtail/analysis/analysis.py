@@ -136,7 +136,7 @@ class Analysis:
             rows, sites = dataset.values.shape
             summary = self._summary(sample)
             if self.settings.is_by_events:
-                from jaxtail.api.shared.event_fits import fit_events, record_of  # Much of SciPy comes with it.
+                from jaxtail.analysis.event_fits import fit_events, record_of  # Much of SciPy comes with it.
 
                 known = {"settings": self.settings, "data": summary, "sites": dataset.sites, "scales": scales}
                 record, notes = (

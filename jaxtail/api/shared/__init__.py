@@ -1,1 +1,0 @@
-"""What the analyses share: preparing a fit, running it and opening a saved one."""

@@ -1,0 +1,1 @@
+"""What can be asked of a fit: joint risks, event sets and backtests."""
