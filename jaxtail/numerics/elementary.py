@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
+
+from jaxtail.numerics.arrays import namespace
 
 _ATANH_SERIES = [2 / k for k in range(17, 0, -2)]
 _EXPREL_SERIES = [1 / math.factorial(k) for k in range(12, 0, -1)]
@@ -73,8 +75,12 @@ def floored_log(x: Array) -> Array:
     return fast_log(jnp.maximum(x, 1e-300)) + 0 * x
 
 
-def exprel(x: ArrayLike) -> Array:
-    """(exp(x) − 1) / x, with every derivative right at 0."""
+def exprel(x: Any) -> Any:
+    """(exp(x) − 1) / x, with every derivative right at 0. In NumPy or JAX."""
+    if namespace(x) is np:
+        away = np.where(x == 0, np.finfo(np.result_type(x, 1.0)).tiny, x)
+        with np.errstate(over="ignore"):
+            return np.expm1(away) / away
     return _exprel(jnp.asarray(x, float))
 
 
@@ -113,8 +119,11 @@ def softplus_pair(x: Array) -> tuple[Array, Array]:
     return jnp.where(positive, x, 0) + rest, jnp.where(positive, 0, -x) + rest
 
 
-def logrel(x: Array) -> Array:
-    """log(1 + x) / x for x > −1, with every derivative right at 0."""
+def logrel(x: Any) -> Any:
+    """log(1 + x) / x for x > −1, with every derivative right at 0. In NumPy or JAX."""
+    if namespace(x) is np:
+        away = np.where(x == 0, np.finfo(np.result_type(x, 1.0)).tiny, x)
+        return np.log1p(away) / away
     small = jnp.abs(x) < 0.02
     away = jnp.where(small, 1.0, x)
     return jnp.where(small, polynomial(_LOGREL_SERIES, jnp.where(small, x, 0.0)), fast_log(1 + away)) / away
