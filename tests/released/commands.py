@@ -10,6 +10,7 @@ import signal
 import sys
 import typing
 from contextlib import redirect_stdout
+from pathlib import Path
 from unittest import mock
 
 import typer
@@ -17,6 +18,8 @@ import typer
 from tests.released.releases import CORRECTED_DEFAULTS
 
 FIT = "rain.csv --sites rain_sites.csv"
+ALL_YEAR = "all_year.csv --sites rain_sites.csv --formula 'log_scale ~ site + harmonics(doy, 1) + year'"
+SEASONAL = f"{ALL_YEAR} --model gaussian --method matching --seasons 11-4,5-10"
 # They run in a release's folder. Most share one model and shape of data, so that little is compiled.
 CASES = {
     "simulate": "simulate --n-sites 4 --rows 1200 --fix delta=0.6 --out new.csv",
@@ -24,6 +27,12 @@ CASES = {
     "fit-failed": f"fit {FIT} --fix smooth=2,range=1e8",
     "fit-maxima": "fit maxima.csv --sites rain_sites.csv --model brown-resnick --margins gev",
     "fit-m-estimator": f"fit {FIT} --model inverted-brown-resnick --method m-estimator",
+    "fit-auto": f"fit {FIT} --model auto",
+    "fit-seasonal": f"fit {SEASONAL}",
+    "inspect": f"inspect {FIT}",
+    "margins": f"margins {ALL_YEAR} --return-period 50 --out new.json",
+    "events": "events --fit fits/seasonal.json --n-years 50 --out new.nc",
+    "validate": f"validate {FIT} --model gaussian --method matching",
     "bootstrap": "bootstrap rain.csv --fit fits/censored.json --replicates 20 --out new.json",
     "test": "test rain.csv --fit fits/censored.json",
     "compare": f"compare {FIT} --models hw,gaussian",
@@ -31,6 +40,8 @@ CASES = {
     "check": "check rain.csv --fit fits/censored.json --replicates 20",
     "risk": "risk fits/censored.json --at-least 2 --return-period 10",
     "risk-posterior": "risk posterior.nc --columns s1,s2 --quantile 0.99",
+    "risk-auto": "risk fits/auto.json --curve --return-period 10",
+    "risk-seasonal": "risk fits/seasonal.json --at-least 2 --level 30 --year 2015 --design-life 5",
     "predict": "predict rain.csv --fit fits/censored.json --grid 3 --draws 100 --out new.csv",
     "crps": "crps rain.csv --fit fits/censored.json",
     "sample": f"sample {FIT} --model gaussian --fix smooth=1 --chains 2 --draws 300 --out new.nc",
@@ -122,6 +133,18 @@ def run_for_keys(line):
     status, output = run(f"{line} --json")
     assert output, f"jaxtail {line} printed nothing, and its status was {status}"
     return status, keys_of(json.loads(output))
+
+
+_runs = {}
+
+
+def shared_run_for_keys(line):
+    """One run serves every release that has the same line, and the same content in the files that the line names."""
+    files = [Path(word) for word in shlex.split(line)]
+    inputs = (line, *(path.read_bytes() for path in files if path.is_file()))
+    if inputs not in _runs:
+        _runs[inputs] = run_for_keys(line)
+    return _runs[inputs]
 
 
 def keys_of(record):

@@ -29,6 +29,8 @@ _POSITIONAL = ("positional_only", "positional_or_keyword")
 _FOREIGN_BASES = ("ValueError", "RuntimeError", "Distribution", "IntEnum", "tuple")
 # numpyro and TensorFlow Probability own these, though they appear on jaxtail's classes.
 _OF_LIBRARIES = ("pytree_data_fields", "pytree_aux_fields", "cross_entropy", "kl_divergence")
+# These attributes must stay, but what they hold is of an internal class.
+_OPAQUE = ("jaxtail.Likelihood.rows", "jaxtail.Likelihood.sample")
 
 
 def list_interface():
@@ -42,6 +44,8 @@ def list_interface():
     results = {}
 
     def refer(annotation, route):
+        if route in _OPAQUE:
+            return []
         for place, kind in enumerate(kinds := _own_classes(annotation), 1):
             if kind not in labels:
                 labels[kind] = label = route if len(kinds) == 1 else f"{route} (kind {place})"

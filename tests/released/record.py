@@ -41,7 +41,7 @@ def _write(name, value):
 def record_here(source):
     """Fill the current folder, in a process that imports jaxtail from `source`."""
     import jaxtail
-    from tests.released import commands, interface, stored
+    from tests.released import answers, commands, interface, stored
 
     assert Path(jaxtail.__file__).is_relative_to(source), f"jaxtail came from {jaxtail.__file__}"
     flags = commands.list_flags()
@@ -53,6 +53,7 @@ def record_here(source):
     _write("columns.json", interface.list_columns())
     stored.write_files()
     _write("values.json", stored.read_files())
+    _write("answers.json", answers.record_answers())
     _write("configs.json", stored.read_configs())
     cases = {}
     for name, line in commands.CASES.items():

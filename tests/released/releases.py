@@ -17,8 +17,9 @@ def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text(encoding="utf-8"))
 
 
-def each_release():
-    return pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def each_release(having="interface.json"):
+    releases = [release for release in RELEASES if (release / having).exists()]
+    return pytest.mark.parametrize("release", releases, ids=lambda release: release.name)
 
 
 def each(names_in):

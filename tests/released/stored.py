@@ -1,6 +1,7 @@
 """The files that users store: how a release makes them, and what it reads from them."""
 
 import dataclasses
+import gzip
 import importlib.util
 import math
 import os
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import jaxtail
-from tests.released.commands import CASES, FIT, run
+from tests.released.commands import ALL_YEAR, CASES, FIT, SEASONAL, run
 
 MAXIMA = "maxima.csv --sites rain_sites.csv"
 FITS = {
@@ -30,9 +31,19 @@ FITS = {
     "block-maxima": f"{FIT} --model smith --block 6-6",
     "m-estimator": f"{FIT} --model inverted-brown-resnick --method m-estimator",
     "m-estimator-pair": "rain.csv --columns s1,s2 --model inverted-husler-reiss --method m-estimator --k 100",
+    "auto": f"{FIT} --model auto",
+    "formulas": ALL_YEAR,
+    "seasonal": SEASONAL,
+    "per-pair": f"{FIT} --model hw-local --per-pair",
+    "conditional-empirical": f"{FIT} --model conditional-empirical",
+    "r-pareto": f"{FIT} --model r-pareto",
+    "vecchia": f"{FIT} --method vecchia --neighbours 4 --model gaussian",
 }
+MARGINS = {"gpd": ALL_YEAR, "gev": f"{MAXIMA} --formula 'location ~ lon + year'"}
 STUDIES = ("tail", "likelihood")
-RISK = {"event": 2, "quantile": 0.99}
+# These describe a class, and are not read from a file.
+_OF_THE_CODE = ("abilities", "domains", "transition")
+_LONGEST_LIST = 8
 
 
 def own_code(folder):
@@ -44,21 +55,27 @@ def own_code(folder):
 
 
 def open_stored(path):
-    """A fit, posterior or sweep, where `path` is in the current folder."""
+    """A fit, margins, a posterior or a sweep, where `path` is in the current folder."""
     path = Path(path)
+    if path.parent.name == "margins":
+        return jaxtail.load_margins(path)
     if path.suffix == ".json":
         return jaxtail.load_fit(path, own_code(".").Product if path.stem == "own-model" else None)
     return jaxtail.load_posterior(path) if path.suffix == ".nc" else jaxtail.load_sweep(path)
 
 
 def write_data():
-    """Forty Junes of daily values, and sixty annual maxima, at four sites."""
+    """At four sites: forty Junes of days, the same values spread over twenty whole years, and sixty annual maxima."""
     sites = {"site": ["s1", "s2", "s3", "s4"], "lon": [5.0, 5.3, 5.8, 5.1], "lat": [52.0, 52.1, 52.3, 52.6]}
     pd.DataFrame(sites).to_csv("rain_sites.csv", index=False)
     days = pd.date_range("1981-01-01", "2020-12-31", name="date")
     rain = jaxtail.simulate("hw", "rain_sites.csv", rows=1200, fix={"delta": 0.6, "range": 50}, seed=1)
     table = pd.DataFrame(50 * ((1 - rain.values) ** -0.1 - 1), days[days.month == 6], rain.names)
     table.to_csv("rain.csv", float_format="%.3f")
+    days = pd.date_range("2001-01-01", "2020-12-31", name="date")
+    days = days[days.day.isin([1, 7, 13, 19, 25])]
+    season = 1 + 0.3 * np.cos(2 * np.pi * days.day_of_year.to_numpy() / 365)
+    table.set_axis(days).mul(season, axis=0).to_csv("all_year.csv", float_format="%.3f")
     maxima = jaxtail.simulate("brown-resnick", "rain_sites.csv", rows=60, fix={"range": 50}, seed=1)
     years = pd.RangeIndex(1961, 2021, name="year")
     table = pd.DataFrame(30 + 80 * ((-np.log(maxima.values)) ** -0.1 - 1), years, maxima.names)
@@ -88,6 +105,13 @@ def write_files():
     Path("fits").mkdir()
     for name, arguments in FITS.items():
         _must_run(f"fit {arguments} --out fits/{name}.json", status=int(name == "failed"))
+    Path("margins").mkdir()
+    for name, arguments in MARGINS.items():
+        _must_run(f"margins {arguments} --out margins/{name}.json")
+    _must_run(CASES["events"])
+    # The file is mostly one chunk's empty room.
+    Path("events.nc.gz").write_bytes(gzip.compress(Path("new.nc").read_bytes()))
+    Path("new.nc").unlink()
     _must_run(CASES["bootstrap"].replace("new.json", "fits/bootstrapped.json"))
     _must_run(CASES["sample"].replace("new.nc", "posterior.nc"))
     own = own_code(".")
@@ -104,17 +128,17 @@ def write_files():
 
 def read_files():
     """What this release reads from each stored file, by its path."""
-    paths = [*sorted(Path().glob("fits/*.json")), Path("posterior.nc"), *sorted(Path().glob("sweeps/*"))]
+    paths = [
+        path for pattern in ("fits/*", "margins/*", "posterior.nc", "sweeps/*") for path in sorted(Path().glob(pattern))
+    ]
     found = {}
     for path in paths:
         opened = open_stored(path)
-        found[path.as_posix()] = entry = {"attributes": snapshot(opened)}
+        found[path.as_posix()] = entry = {"attributes": abridged(snapshot(opened))}
         if path.parent.name == "sweeps":
             entry |= {"results": snapshot(opened.results()), "summary": snapshot(opened.summary())}
         else:
             entry["printed"] = printed_numbers(opened)
-        if path.stem in ("censored", "bootstrapped", "gpd-margins", "maxima", "posterior"):
-            entry["risk"] = jaxtail.risk(opened, RISK["event"], quantile=RISK["quantile"]).probability.value
     return found
 
 
@@ -134,8 +158,7 @@ def snapshot(value):
     if isinstance(value, Mapping):
         return {str(key): snapshot(item) for key, item in value.items()}
     if dataclasses.is_dataclass(value):
-        # A model's domains are code, not something read from the file.
-        names = [name for name in dir(value) if not name.startswith("_") and name not in ("domains", "transition")]
+        names = [name for name in dir(value) if not name.startswith("_") and name not in _OF_THE_CODE]
         names = [name for name in names if not callable(getattr(value, name))]
         return {f".{name}": snapshot(getattr(value, name)) for name in names}
     if hasattr(value, "tolist"):
@@ -147,12 +170,26 @@ def snapshot(value):
     return repr(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def abridged(value):
+    """A snapshot in which each long list is its length and its two ends. Saving a file again checks the rest."""
+    if isinstance(value, dict):
+        return {key: item if key == ".manifest" else abridged(item) for key, item in value.items()}
+    if not isinstance(value, list):
+        return value
+    if len(value) > _LONGEST_LIST:
+        return {"...": {"length": len(value), "ends": abridged([value[0], value[-1]])}}
+    return [abridged(item) for item in value]
+
+
 def differences(recorded, value, path="", tolerance=1e-12):
     """Where `value` lacks or contradicts a snapshot. It may hold more attributes, keys and columns."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("list")
     value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(recorded, dict):
+    if isinstance(recorded, dict) and "..." in recorded and isinstance(value, list | tuple):
+        outline = {"length": len(value), "ends": [*value[:1], *value[-1:]]}
+        yield from differences(recorded["..."], outline, path, tolerance)
+    elif isinstance(recorded, dict):
         for key, item in recorded.items():
             try:
                 part = getattr(value, key[1:]) if key.startswith(".") else value[key]

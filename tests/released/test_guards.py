@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.released import commands, interface, stored
+from tests.released import answers, commands, interface, stored
 from tests.released.releases import recorded
 
 
@@ -54,3 +54,20 @@ def test_snapshots():
     old = {"a": [1.0, "nan"], "b": None}
     assert not any(stored.differences(old, {"a": (1, float("nan")), "b": None, "c": 3}))
     assert len(list(stored.differences(old, {"a": [1.001, 0.0]}))) == 3
+
+
+def test_an_abridged_list_keeps_its_length_and_its_ends():
+    numbers = [float(number) for number in range(20)]
+    old = stored.abridged(numbers)
+    assert not any(stored.differences(old, numbers))
+    for changed in ([], numbers[:5] + numbers[6:], [*numbers[:-1], 0.0], None):
+        assert any(stored.differences(old, changed))
+
+
+@pytest.mark.parametrize(
+    ("value", "reported_se", "is_break"),
+    [(1.04, 0, False), (1.06, 0, True), (1.06, 0.02, False), (0.0, 0, True), (None, 0, True), (float("nan"), 0, True)],
+)
+def test_answers(value, reported_se, is_break):
+    old = {"risk": {"value": 1.0, "log_sd": 0.01}}
+    assert any(answers.disagreements(old, answers.Answer({"risk": value}, reported_se))) == is_break

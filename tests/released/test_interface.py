@@ -6,8 +6,8 @@ from tests.released import commands, interface
 from tests.released.releases import RELEASES, assert_none, each, each_release, recorded
 
 
-def test_the_first_release_is_recorded():
-    assert "3235a84" in [release.name for release in RELEASES]
+def test_the_releases_are_recorded():
+    assert {"3235a84", "4826fe8"} <= {release.name for release in RELEASES}
 
 
 @each(lambda release: interface.MODULES)
@@ -31,7 +31,7 @@ def test_commands_keep_their_flags(release):
 @each(lambda release: recorded(release, "commands"))
 def test_commands_keep_their_json_keys(release, name):
     case = recorded(release, "commands")[name]
-    status, keys = commands.run_for_keys(case["line"])
+    status, keys = commands.shared_run_for_keys(case["line"])
     assert status == case["status"]
     assert_none(commands.key_breaks(case["keys"], keys))
 

@@ -1,5 +1,6 @@
 """What any release stored opens whole, and can be built on."""
 
+import gzip
 import json
 import shutil
 from pathlib import Path
@@ -8,10 +9,11 @@ import numpy as np
 import pytest
 
 import jaxtail
-from tests.released import stored
+from tests.released import answers, commands, stored
 from tests.released.releases import CORRECTED_QUANTITIES, assert_none, each, each_release, recorded
 
 pytestmark = pytest.mark.usefixtures("in_copy")
+FIRST = "3235a84"
 
 
 def files(*prefixes, having="attributes"):
@@ -34,17 +36,18 @@ def run_study(folder, **options):
     return jaxtail.run_sweep(own.STUDY, folder, function=own.largest, **options)
 
 
-@files("fits", "posterior")
-def test_a_fit_or_posterior_opens_whole(release, name):
+@files("fits", "margins", "posterior")
+def test_a_result_opens_whole(release, name):
     values, opened = recorded(release, "values")[name], stored.open_stored(name)
     assert_none(stored.differences(values["attributes"], opened))
     assert set(values["printed"]) <= set(stored.printed_numbers(opened))
 
 
-@files("fits")
-def test_saving_a_fit_again_loses_nothing(release, name):
+@files("fits", "margins")
+def test_saving_a_fit_or_margins_again_loses_nothing(release, name):
     before = json.loads(Path(name).read_text())
-    jaxtail.save_fit(name, stored.open_stored(name))
+    save = jaxtail.save_fit if name.startswith("fits") else jaxtail.save_margins
+    save(name, stored.open_stored(name))
     del before["version"]
     assert_none(stored.differences(before, json.loads(Path(name).read_text())))
     assert_none(stored.differences(recorded(release, "values")[name]["attributes"], stored.open_stored(name)))
@@ -82,8 +85,37 @@ def test_configs_describe_the_same_studies(release):
 @pytest.mark.headline
 @files("fits", "posterior", having="risk")
 def test_risk_is_unchanged(release, name):
-    risk = jaxtail.risk(name, stored.RISK["event"], quantile=stored.RISK["quantile"])
+    risk = jaxtail.risk(name, 2, quantile=0.99)
     assert risk.probability.value == pytest.approx(recorded(release, "values")[name]["risk"], rel=0.05)
+
+
+@pytest.mark.headline
+@each(lambda release: recorded(release, "answers") if (release / "answers.json").exists() else ())
+def test_answers_agree_within_their_monte_carlo_errors(release, name):
+    answer = answers.QUESTIONS[name](seed=0)
+    assert_none(answers.disagreements(recorded(release, "answers")[name], answer))
+
+
+@pytest.mark.headline
+@each_release(having="events.nc.gz")
+def test_an_event_set_keeps_its_layout(release):
+    assert commands.run(recorded(release, "commands")["events"]["line"])[0] == 0
+    Path("events.nc").write_bytes(gzip.decompress(Path("events.nc.gz").read_bytes()))
+    released = stored.snapshot(answers.layout_of("events.nc"))
+    assert released["attributes"]["format"] == "jaxtail-events"
+    assert_none(stored.differences(released, answers.layout_of("new.nc")))
+
+
+@pytest.mark.headline
+@files("margins")
+def test_stored_coefficients_keep_their_meaning(release, name):
+    assert commands.run(f"margins {stored.MARGINS[Path(name).stem]} --out new.json")[0] == 0
+    released = jaxtail.load_margins(name)
+    again = jaxtail.load_margins("new.json")
+    for term, se in released.se.items():
+        # A threshold's coefficients have no standard errors.
+        assert again.coef[term] == pytest.approx(released.coef[term], rel=0.01, abs=(se or 0.1) / 10)
+        assert se is None or again.se[term] == pytest.approx(se, rel=0.05)
 
 
 @pytest.mark.headline
@@ -104,7 +136,19 @@ def test_stored_parameters_keep_their_meaning(release, name):
         assert again.params[parameter] == pytest.approx(value, abs=fit.se[parameter] / 2)
 
 
-# The released study at precision 12. The release's own random points put its standard errors up to 27% from these, so
+@pytest.mark.headline
+@each(lambda release: sorted(path.name for path in release.glob("unfinished/*") if release.name != FIRST))
+def test_a_study_goes_on_to_the_released_results(release, name):
+    """The stored half is kept, and the half that is computed today agrees with the release's."""
+    kept = {path: path.read_bytes() for path in Path("unfinished", name).glob("parts/*/*.npz")}
+    assert kept
+    sweep = run_study(f"unfinished/{name}", batch_size=2)
+    # Another processor's rounding moves where a search stops.
+    assert_none(table_differences(recorded(release, "values")[f"sweeps/{name}"], sweep, 0.01))
+    assert all(path.read_bytes() == content for path, content in kept.items())
+
+
+# The first release's study at precision 12. Its own random points put its standard errors up to 27% from these, so
 # other points cannot repeat them. They must be no further off.
 PRECISE = {
     "delta_se": [0.0414, 0.0544, 0.0956, 0.1972, 0.0336, 0.0540, 0.2045, 0.0555],
@@ -113,9 +157,9 @@ PRECISE = {
 
 
 @pytest.mark.headline
-@each(lambda release: sorted(path.name for path in release.glob("unfinished/*")))
+@each(lambda release: sorted(path.name for path in release.glob("unfinished/*") if release.name == FIRST))
 @pytest.mark.parametrize("start", ["halfway", "afresh"])
-def test_a_study_gives_the_released_results(release, name, start):
+def test_a_study_gives_the_first_releases_results(release, name, start):
     if start == "afresh":
         shutil.rmtree(f"unfinished/{name}")
     kept = {path: path.read_bytes() for path in Path("unfinished", name).glob("parts/*/*.npz")}
