@@ -45,6 +45,7 @@ from .estimation.fit import Fit as Fit, Member as Member, Season as Season
 from .estimation.fitting import fit_censored as fit_censored, fit_maxima as fit_maxima
 from .estimation.solution import Solution as Solution, Status as Status
 from .estimation.survival_counts import empirical_survival_tail as empirical_survival_tail
+from .estimators.base import Estimator as Estimator
 from .io.readers.base import Reader as Reader
 from .io.readers.read import read_data as read_data
 from .io.stored.fits import load_fit as load_fit, save_fit as save_fit, save_margins as save_margins

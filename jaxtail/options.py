@@ -73,6 +73,12 @@ class FitOptions(SpaceOptions):
         "Give each pair its own correlation, shrunk towards the spatial one. For hw, gaussian and hw-local, with or "
         "without sites.",
     )
+    members: Sequence[Any] | str | None = _option(
+        None,
+        "A,B,C",
+        "For auto, the models to combine. By default hw-local, hw, gaussian and conditional-empirical. Write "
+        "MODEL:METHOD to choose how one is fitted.",
+    )
     threshold: PerSite | None = _option(
         None,
         "U",
@@ -87,10 +93,11 @@ class FitOptions(SpaceOptions):
         None,
         "NAME",
         "censored (the full likelihood, and the default up to 300 sites), vecchia (the default beyond), pairwise, "
-        "matching, m-estimator or m-estimator-joint. For r-pareto: censored, spectral or score.",
+        "matching (for any model that simulates), m-estimator or m-estimator-joint. For r-pareto: censored, "
+        "spectral or score.",
     )
     neighbours: int | None = _option(
-        None, "M", "For vecchia, the sites that each block is conditioned on (15). More are slower, and more efficient."
+        None, "M", "For vecchia, the sites that each block is conditioned on (24). More are slower, and more efficient."
     )
     cutoff: float | None = _option(
         None, "DISTANCE", "Use only pairs this close. By default all, or the closest if there are very many."

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from jaxtail.analysis.analysis import Analysis
-from jaxtail.analysis.event_requests import method_of_events
 from jaxtail.analysis.preparation import prepare
 from jaxtail.api.cross_validate import cross_validate
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import FitError, InputError, option, require_known
 from jaxtail.estimation.fit import is_composite
+from jaxtail.estimators.by_events import is_built_from_record
+from jaxtail.estimators.registry import estimator_for
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.models.registry import MODELS, build_model
@@ -70,14 +71,16 @@ def compare(
     FitOptions.of(settings)
     dataset = read_data(data, sites, columns=columns, distance=distance)
     models = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
-    by_events = any(method_of_events(model, FitOptions.of(settings)) for model in models)
-    criterion = criterion or ("validation" if by_events else None)
-    if by_events and criterion in ("aic", "clic"):
-        raise InputError(f"A fit to events has no likelihood, and so no {criterion.upper()}. Rank by validation.")
+    estimators = [estimator_for(model, len(dataset.names), FitOptions.of(settings)) for model in models]
+    if criterion is None and not all(estimator.has_likelihood for estimator in estimators):
+        criterion = "validation"
+    require_known("criterion", criterion or "aic", ("aic", "clic", "validation"))
+    if criterion != "validation":
+        for estimator in estimators:
+            estimator.require_likelihood(f"A ranking by {(criterion or 'aic').upper()}")
     analyses = _requests(dataset, models, dict(fix or {}), settings, criterion != "validation")
-    is_full = not is_composite(analyses[0].settings, len(dataset.names))
+    is_full = criterion != "validation" and not is_composite(analyses[0].settings, len(dataset.names))
     criterion = criterion or ("aic" if is_full else "clic")
-    require_known("criterion", criterion, ("aic", "clic", "validation"))
     if criterion == "aic" and not is_full:
         raise InputError("A pairwise likelihood has no AIC. Rank by clic.")
 
@@ -131,8 +134,6 @@ def _requests(
     analyses = prepared()
     if not is_likelihood:
         return analyses
-    if analyses[0].settings.m_estimator is not None:
-        raise InputError("The M-estimator has no likelihood to rank models by. Use another method.")
     if len({analysis.settings.is_for_maxima for analysis in analyses}) > 1:
         raise InputError(
             "Some of these models would be fitted to maxima, and others to exceedances. "
@@ -148,7 +149,7 @@ def _parameter_names(model: str | Model, correlation: str) -> set[str]:
     """With every feature that the model's correlation could have."""
     if isinstance(model, Model):
         return set(model.domains)
-    if not MODELS[model].correlation.params and MODELS[model]._method:
+    if is_built_from_record(MODELS[model]):
         return set(MODELS[model]().domains)
     names = set(build_model(model, SpaceOptions(correlation=correlation), {}).domains)
     for feature in vars(Features()):

@@ -25,6 +25,7 @@ from jaxtail.estimation.dependence_class import (
     root_against,
 )
 from jaxtail.estimation.fit import Fit, Point, margin_of
+from jaxtail.estimators.registry import estimator_of
 from jaxtail.presentation.dependence_class import explained_test
 from jaxtail.runtime.devices import policy_for
 from jaxtail.runtime.files import PathLike
@@ -123,14 +124,12 @@ def dependence_test(
     fewest = math.floor(1 / level)  # No fewer could give a p-value under the level.
     if replicates is not None and replicates != 0:
         whole_number("The number of replicates", replicates, fewest, 100_000)
-    if fit.settings.is_by_events:
-        raise InputError("These tests need a likelihood, and this fit was made to the record's events. Fit plain hw.")
+    estimator_of(fit.settings).require_likelihood("A test of the dependence class")
     analysis, transition = analysis_of(fit, data), fit.model.transition
     if transition is None or transition.name in fit.fixed:
         cause = f"The {fit.model.name} model" if transition is None else f"Fixing {transition.name}"
         raise InputError(f"{cause} assumes the dependence class. Fit hw, hot or hot-gpd with every parameter free.")
-    if fit.loglik is None:
-        raise InputError("These tests need a likelihood, which the M-estimator has not. Its own interval decides.")
+    assert fit.loglik is not None
     name, domain = transition.name, fit.model.domains[transition.name]
     lowest = domain.lower if domain.closed[0] else domain.search[0]
     found, failed = {fit.params[name]: Point(fit.params, fit.loglik)}, list[float]()

@@ -3,6 +3,9 @@
 from typing import TypeVar
 
 from jaxtail.errors import InputError
+from jaxtail.estimators.base import Estimator
+from jaxtail.estimators.likelihood import maximising
+from jaxtail.estimators.registry import ESTIMATORS
 from jaxtail.io.readers.base import Reader
 from jaxtail.io.readers.registry import READERS
 from jaxtail.likelihoods.base import Likelihood
@@ -17,14 +20,14 @@ from jaxtail.space.registry import CORRELATIONS
 
 Class = TypeVar("Class", bound=type)
 _SEAMS: dict[type, Registry] = {Model: MODELS, Correlation: CORRELATIONS, Margin: MARGINS}
-_SEAMS |= {Likelihood: LIKELIHOODS, Reader: READERS}
+_SEAMS |= {Likelihood: LIKELIHOODS, Estimator: ESTIMATORS, Reader: READERS}
 
 
 def register(member: Class) -> Class:
     """Make a class of your own known by its `name`, to options, saved files and sweeps. Use it as a decorator.
 
     Args:
-        member: A subclass of `Model`, `Correlation`, `Margin`, `Likelihood` or `Reader`.
+        member: A subclass of `Model`, `Correlation`, `Margin`, `Likelihood`, `Estimator` or `Reader`.
 
     Returns:
         The class, unchanged.
@@ -42,6 +45,8 @@ def register(member: Class) -> Class:
     """
     for base, registry in _SEAMS.items():
         if isinstance(member, type) and issubclass(member, base):
+            if issubclass(member, Likelihood):  # Its name is a method too.
+                ESTIMATORS.add(maximising(member))
             registry.add(member)
             return member  # type: ignore[return-value]
     raise InputError(

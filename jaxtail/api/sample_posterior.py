@@ -116,12 +116,7 @@ def sample_posterior(
     analysis = prepare(read_data(data, sites, columns=columns, distance=distance), model, fix, **settings)
     if analysis.seasons:
         raise InputError("A posterior is of one dependence for the whole year. Sample each season's months by itself.")
-    if analysis.settings.m_estimator is not None:
-        raise InputError("The M-estimator has no likelihood, so it has no posterior. Use another method.")
-    if analysis.settings.is_by_events:
-        raise InputError(
-            f"This {analysis.model.name} fit has no likelihood, so it has no posterior. Its refits give intervals."
-        )
+    analysis.estimator.require_likelihood("A posterior")
     # The class parameter leads, as the posterior's ridges and modes lie along it.
     lead = analysis.model.transition.name if analysis.model.transition else None
     free = sorted(

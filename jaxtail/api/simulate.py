@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxtail.analysis.saved_fits import usable_fit
-from jaxtail.analysis.templates import choose_model, with_covariates
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, checked_seed, whole_number
 from jaxtail.estimation.fit import Fit
+from jaxtail.estimators.templates import choose_model, with_covariates
 from jaxtail.io.readers.sites import read_sites
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample

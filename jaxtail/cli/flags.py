@@ -80,6 +80,7 @@ def _of_option(name: str, kind: Any, default: Any, form: str, meaning: str) -> F
 _AS_TEXT: dict[str, tuple[Any, Any]] = {
     "threshold": (str, numbers),
     "range_by": (str, None),
+    "members": (str, None),
     "margins": (str, None),
     "formulas": (list[str], None),
     "covariates": (str, None),
@@ -118,7 +119,7 @@ SHARED = {
     "json": switch("--json", "Print one JSON object and nothing else."),
 }
 BY_LIKELIHOOD = " ".join(
-    name for name in FITTING.split() if name not in ("joint_exceedances", "k", "rectangles", "seasons")
+    name for name in FITTING.split() if name not in ("joint_exceedances", "k", "rectangles", "seasons", "members")
 )
 
 

@@ -18,7 +18,6 @@ from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
 
 FAILURES = ("imprecise", "not_converged", "invalid")
-EVENT_METHODS = ("matching", "conditional", "auto")
 
 
 @dataclass(frozen=True)
@@ -126,6 +125,7 @@ class Settings:
         m_estimator: The settings of the M-estimator, if it was used.
         range_by: The sites' covariates with which the range varies, in the order of `range_slopes`.
         neighbours: For the Vecchia likelihood, the number of sites that each block is conditioned on.
+        members: For `auto`, the members that were asked for, each as MODEL:METHOD. Empty for the usual ones.
     """
 
     method: str
@@ -141,11 +141,12 @@ class Settings:
     m_estimator: MSettings | None = None
     range_by: tuple[str, ...] = ()
     neighbours: int | None = None
+    members: tuple[str, ...] = ()
 
     @property
     def is_by_events(self) -> bool:
-        """Whether the fit was made to the record's events, and so has refits in place of a likelihood."""
-        return self.method in EVENT_METHODS
+        """Whether the fit has refits to resampled years in place of a likelihood, as fits to events do."""
+        return self.method not in LIKELIHOODS and self.m_estimator is None
 
     @property
     def is_for_maxima(self) -> bool:
@@ -252,7 +253,8 @@ class Fit(Displayed):
         rank_se: For maxima, whose `se` takes the margins as known: the same, allowing for their estimation.
         rank_covariance: Likewise for `covariance`.
         members: For `auto`, each candidate's weight and score. The fitted members are in `model.members`.
-        refits: For a fit to events, the models fitted to resampled years. `risk` takes its interval from them.
+        refits: For a fit to events or by your own estimator, the models fitted to resampled years.
+            `risk` takes its interval from them.
         margin_fit: The margins, if they follow formulas. `scales` then describes the data after those are taken out.
         seasons: If the dependence differs by season, each one's fit. The rest of this record is for the whole year.
         _history: When the high values came, for dated data. This is no part of the API.
@@ -323,5 +325,5 @@ def likelihood_name(settings: Settings) -> str:
 
 
 def is_composite(settings: Settings, sites: int) -> bool:
-    has_none = settings.m_estimator is not None or settings.is_by_events
-    return sites > 2 and (has_none or LIKELIHOODS[likelihood_name(settings)].is_composite)
+    """Whether a fit by likelihood uses each value more than once."""
+    return sites > 2 and LIKELIHOODS[likelihood_name(settings)].is_composite

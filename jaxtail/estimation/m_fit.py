@@ -1,67 +1,27 @@
 """The steps of a fit that are particular to the rank-based M-estimators."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError, option, whole_number
-from jaxtail.estimation.fit import Fit, MEstimate, MSettings, PairEstimate, Settings
-from jaxtail.estimation.m_estimator import RANK_GRID, RECTANGLES, Counts, MSolution, solve_m
+from jaxtail.errors import InputError
+from jaxtail.estimation.fit import MEstimate, PairEstimate, Settings
+from jaxtail.estimation.m_estimator import RANK_GRID, Counts, MSolution, solve_m
 from jaxtail.estimation.sandwich import long_run_variance
 from jaxtail.estimation.solution import LocalMaximum, Solution, Status, solution_at
-from jaxtail.estimation.survival_counts import FEWEST_JOINT, PairCount, Ranks, areas, choose_k
+from jaxtail.estimation.survival_counts import PairCount, Ranks, areas, choose_k
 from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.site_fits import fit_site_tails, site_scale
 from jaxtail.margins.site_scales import AnyScale
 from jaxtail.models.base import Model
-from jaxtail.models.survival_tail import has_one_parameter_pairs, variogram_powers
 from jaxtail.numerics.precision import finite
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.space.distance import pairs_within, typical_distance
 from jaxtail.space.sites import coords_of
-
-METHODS = ("m-estimator", "m-estimator-joint")
-
-
-def check_model(model: Model, method: str, sites: int) -> None:
-    if model.abilities.isdisjoint({"survival-tail", "tail-at-level"}):
-        raise InputError(
-            f"The M-estimator fits max-stable and inverted models, max-mixtures and random-scale, not {model.name}."
-        )
-    if method == METHODS[0] and sites > 2 and not has_one_parameter_pairs(model):
-        raise InputError(f"Pairs of the {model.name} model have no one parameter to estimate. Use {METHODS[1]}.")
-
-
-def checked_settings(
-    dataset: Dataset, model: Model, free: int, method: str, m: int | None, k: int | None, rectangles: Any
-) -> MSettings:
-    check_model(model, method, len(dataset.names))
-    rows = len(dataset.values)
-    if m is not None and k is not None:
-        raise InputError(f"Give {option('joint_exceedances')} or {option('k')}, not both.")
-    if k is None:
-        m = whole_number("The number of joint exceedances", max(rows // 40, 30) if m is None else m, FEWEST_JOINT, rows)
-    else:
-        k = whole_number("k", k, FEWEST_JOINT, rows)
-    try:
-        boxes = np.array(RECTANGLES if rectangles is None else rectangles, float)
-    except (TypeError, ValueError):
-        boxes = np.zeros(0)
-    if (
-        boxes.shape[1:] != (4,)
-        or not (np.isfinite(boxes) & (boxes >= 0)).all()
-        or (boxes[:, ::2] >= boxes[:, 1::2]).any()
-    ):
-        raise InputError("Each rectangle needs four numbers x0, x1, y0, y1, with 0 <= x0 < x1 and 0 <= y0 < y1.")
-    if len(np.unique(boxes, axis=0)) <= (needed := free if len(dataset.names) == 2 else 1):
-        raise InputError(f"Give at least {needed + 1} different rectangles: one more than a pair has parameters.")
-    return MSettings(m, k, tuple(map(tuple, boxes.tolist())))
 
 
 def to_ranks(values: np.ndarray, threshold: float) -> tuple[np.ndarray, tuple[AnyScale, ...]]:
@@ -77,10 +37,10 @@ def _conclude(found: MSolution, free: Array, coords: Array | None, influence: Ar
     interior = free & ~scale.at_limit(found.model.to_vector())
     meat, window = long_run_variance(influence * interior, ~jax.numpy.isnan(extreme), extreme > 0)
     is_valid = found.model.is_valid()
-    summit = LocalMaximum(
+    maximum = LocalMaximum(
         found.model, free, scale, -found.objective, found.information, meat, is_valid, found.converged
     )
-    solution = solution_at(summit)
+    solution = solution_at(maximum)
     pinned = found.is_constrained & solution.ok
     return solution._replace(
         window=window,
@@ -119,13 +79,13 @@ def _influence(
 
 
 def solve_by_m(
-    dataset: Dataset, u: np.ndarray, model: Model, free: np.ndarray, settings: Settings
+    dataset: Dataset, u: np.ndarray, model: Model, free: np.ndarray, settings: Settings, is_joint: bool
 ) -> tuple[Solution, MEstimate, int]:
     """The last result counts the pairs whose widest rectangles reach tied values."""
-    asked, coords = settings.m_estimator, coords_of(dataset)
-    assert asked is not None
-    ranks, pairs, boxes = Ranks.of(u), pairs_within(coords, settings.cutoff), np.array(asked.rectangles)
-    counts = [choose_k(ranks, pair, asked.joint_exceedances, asked.k) for pair in pairs]
+    own_settings, coords = settings.m_estimator, coords_of(dataset)
+    assert own_settings is not None
+    ranks, pairs, boxes = Ranks.of(u), pairs_within(coords, settings.cutoff), np.array(own_settings.rectangles)
+    counts = [choose_k(ranks, pair, own_settings.joint_exceedances, own_settings.k) for pair in pairs]
     if "ok" not in (causes := dict.fromkeys(count.status for count in counts)):
         advice = "Ask for fewer" if "reaches tied values" in causes else "Change the number of"
         raise InputError(f"No pair can be estimated: {' and '.join(causes)}. {advice} exceedances.")
@@ -139,7 +99,7 @@ def solve_by_m(
     seen, ks = np.isfinite(ranks.descending).astype(np.float32), np.array([count.k for count in counts])
     shared = (seen @ seen.T)[*pairs.T].astype(float)
     data = Counts(integrals, joint, ks, shared, np.float64(len(u)), pairs, boxes, coords)  # type: ignore[arg-type]
-    jointly = settings.method == METHODS[1] or u.shape[1] == 2
+    jointly = is_joint or u.shape[1] == 2
     found = jax.device_get(run_compiled(solve_m, jax.tree.map(np.float64, model), free, data, jointly=jointly))
     influence, limit = _influence(found, ranks, pairs, counts, boxes)
     extreme = np.fmax.reduce(u, axis=1) - (
@@ -162,15 +122,3 @@ def solve_by_m(
     )
     limit_se = dict(zip(model.entries, map(finite, ratios * deviations), strict=True))
     return solution, MEstimate(finite(found.objective), limit_se, {}, {}, estimates), int(sum(reaches))
-
-
-def with_m_estimate(fit: Fit, estimate: MEstimate) -> Fit:
-    """Without the figures of a likelihood, and with the paper's α and β for a Brown–Resnick variogram."""
-    if fit.ok and (powers := variogram_powers(fit.model)):
-        (alpha, beta), length = powers.values(), fit.params["range"]
-        slopes = {"range": beta / length, "smooth": beta * np.log(2) / alpha**2}
-        slope = np.array([slopes.get(name, 0.0) for name in fit.params])
-        error = float(np.sqrt(slope @ np.nan_to_num(np.array(fit.covariance, float)) @ slope))
-        estimate = replace(estimate, derived=powers, derived_se={"alpha": fit.se["smooth"], "beta": error or None})
-    nothing = dict.fromkeys(fit.params)
-    return replace(fit, loglik=None, loglik_mc_se=None, aic=None, clic=None, hessian_se=nothing, m_estimate=estimate)

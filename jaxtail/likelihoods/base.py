@@ -105,6 +105,15 @@ class Likelihood(Pytree):
         """What it does to these data. It may refuse them."""
         return []
 
+    @classmethod
+    def _describe(cls, settings: Any, reach: str, extreme_rows: int) -> str:
+        """Return the method in words. `reach` says which pairs or neighbours it uses."""
+        threshold = settings.threshold if isinstance(settings.threshold, float) else "a threshold for each site"
+        return (
+            f"{cls.name} likelihood{reach}, {settings.censoring} censoring at {threshold}, "
+            f"{settings.margins} margins; {extreme_rows:,} rows exceed"
+        )
+
     def contributions(self, model: Model, levels: Array, exact: Array) -> Array:
         """Each row's log contribution, on the copula scale. It must work under jit and be differentiable.
 

@@ -36,6 +36,10 @@ class OfMaxima(Likelihood):
             raise InputError(f"The {model.name} model is not one for maxima.")
 
     @classmethod
+    def _describe(cls, settings: Any, reach: str, extreme_rows: int) -> str:
+        return f"pairwise likelihood of maxima{reach}, {settings.margins} margins"
+
+    @classmethod
     def prepare(cls, sample: Sample, censoring: str = "none", bound_ties: bool = False) -> Self:
         u = jnp.pad(sample.u, ((0, -len(sample.u) % 16), (0, 0)), constant_values=jnp.nan)
         pairs = all_pairs(u.shape[1]) if sample.pairs is None else sample.pairs

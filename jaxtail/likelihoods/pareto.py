@@ -65,6 +65,13 @@ class OfLargeMeans(OfPareto):
 
     _most_sites, _instead = 3000, ""
 
+    _title: ClassVar[str]
+
+    @classmethod
+    def _describe(cls, settings: Any, reach: str, extreme_rows: int) -> str:
+        threshold = settings.threshold if isinstance(settings.threshold, float) else "a threshold for each site"
+        return f"{cls._title} of the rows whose mean on the Pareto scale passes {threshold}, {settings.margins} margins"
+
     @classmethod
     def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:
         seen = ~jnp.isnan(u := whole_rows(sample.u))
@@ -104,6 +111,7 @@ class Spectral(OfLargeMeans):
     """The density of the events, on the Pareto scale."""
 
     name, is_composite = "spectral", False
+    _title = "spectral likelihood"
 
     def contributions(self, model: Model, levels: Array, exact: Array) -> Array:
         logs, whitened, root, others = self._whitened(model, levels)
@@ -115,6 +123,7 @@ class GradientScore(OfLargeMeans):
     """Minus the weighted Hyvärinen score. Its weights vanish at the edge of the events, and at small values."""
 
     name = "score"
+    _title = "gradient score"
 
     def contributions(self, model: Model, levels: Array, exact: Array) -> Array:
         logs, whitened, root, others = self._whitened(model, levels)

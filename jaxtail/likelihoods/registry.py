@@ -1,16 +1,34 @@
 """Likelihoods by name."""
 
+from typing import Any
+
 from jaxtail.likelihoods.base import Likelihood
-from jaxtail.likelihoods.censored import Censored
+from jaxtail.likelihoods.censored import MOST_SITES, Censored
 from jaxtail.likelihoods.censored_pareto import CensoredPareto
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.pareto import GradientScore, Spectral
 from jaxtail.likelihoods.vecchia import Vecchia
 from jaxtail.models.base import Model
+from jaxtail.options import FitOptions
 from jaxtail.registry import Registry
 
 LIKELIHOODS = Registry[Likelihood]("method", [Censored, Pairwise, OfMaxima, Vecchia, Spectral, GradientScore])
+
+
+def fits_maxima(model: Model | type[Model], threshold: Any) -> bool:
+    """With no threshold, a model for maxima takes every row for one."""
+    return threshold is None and "maxima" in model.abilities
+
+
+def usual_likelihood(model: type[Model], sites: int, options: FitOptions) -> type[Likelihood]:
+    """Return the most efficient likelihood that the model has, and that is quick enough at so many sites."""
+    if "intensity" in model.abilities:
+        return GradientScore if sites > MOST_SITES else Censored
+    is_for_pairs = sites > 2 and "field" not in model.abilities
+    if is_for_pairs or options.cutoff is not None or fits_maxima(model, options.threshold):
+        return Pairwise
+    return Vecchia if sites > MOST_SITES or options.neighbours is not None else Censored
 
 
 def likelihood_named(name: str, model: Model) -> type[Likelihood]:

@@ -43,6 +43,10 @@ MODELS.built_in |= MODELS.keys()
 TAILS = {"inverted-husler-reiss": PowerTail.name, "inverted-asymmetric-logistic": AsymmetricPowerTail.name}
 
 
+def family_of(model: str | Model) -> type[Model]:
+    return MODELS[model] if isinstance(model, str) else type(model)
+
+
 def _unchecked(name: str | type[Model], options: SpaceOptions, values: Mapping[str, Any], stored: str = "") -> Model:
     family = MODELS[name] if isinstance(name, str) else name
     flags = {"inverted": True} if (stored or name) == INVERTED + family.name else {}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.data.time_blocks import TimeBlocks
-from jaxtail.presentation.event_fits import block_notes
+from jaxtail.estimators.refitting import block_notes
 from jaxtail.presentation.text import number, paragraph, text_table
 from jaxtail.validation.backtest import Validation
 

@@ -1,19 +1,18 @@
 """A fit as text."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from jaxtail.data.seasons import MONTHS
-from jaxtail.estimation.fit import Bootstrap, Fit, PairEstimate, Season, Settings, margin_of
-from jaxtail.estimation.solution import Solution
+from jaxtail.estimation.fit import Bootstrap, Fit, Season
+from jaxtail.estimators.registry import estimator_of
 from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE, GevScale
 from jaxtail.presentation.dependence_class import class_verdict
-from jaxtail.presentation.event_fits import METHODS, members_table
 from jaxtail.presentation.margins import formulas_text, irregular_notes
 from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
 
-_OF_MEANS = {"spectral": "spectral likelihood", "score": "gradient score"}
+_MOST_SHOWN = 4
 
 
 def parameter_label(fit: Fit, name: str) -> str:
@@ -52,25 +51,23 @@ def _gev_table(fit: Fit) -> str:
 
 
 def describe_method(fit: Fit) -> str:
-    settings = fit.settings
-    within = f" within {number(settings.cutoff)}" if settings.cutoff else ""
-    if (asked := settings.m_estimator) is not None:
-        equation = "3.6" if len(fit.data.names) == 2 else "3.9" if settings.method.endswith("joint") else "3.8"
-        size = f"k = {asked.k:,}" if asked.k else f"{asked.joint_exceedances:,} joint exceedances a pair"
-        level = " at each pair's own level" * ("tail-at-level" in fit.model.abilities)
-        return f"rank-based M-estimator ({equation}){level}{within}, with {size}"
-    if settings.is_by_events:
-        return f"{METHODS[settings.method]}, above {settings.threshold}; {fit.data.extreme_rows:,} rows exceed"
-    if settings.is_for_maxima:
-        return f"pairwise likelihood of maxima{within}, {settings.margins} margins"
-    threshold = settings.threshold if isinstance(settings.threshold, float) else "a threshold for each site"
-    within += f" with {settings.neighbours} neighbours" * bool(settings.neighbours)
-    if (title := _OF_MEANS.get(settings.method)) is not None:
-        return f"{title} of the rows whose mean on the Pareto scale passes {threshold}, {settings.margins} margins"
-    return (
-        f"{settings.method} likelihood{within}, {settings.censoring} censoring at {threshold}, "
-        f"{settings.margins} margins; {fit.data.extreme_rows:,} rows exceed"
-    )
+    return estimator_of(fit.settings).describe(fit)
+
+
+def _members_table(fit: Fit) -> str:
+    """Beside each member stand its own parameters, if they are few. Those of its correlation are left out."""
+    models = {model.name: model for _, model in fit.model._components()}
+    rows = [["member", "weight", "held-out score", ""]]
+    for member in fit.members:
+        remark = "LEFT OUT"
+        if member.model in models:
+            model = models[member.model]
+            own = {
+                name: x for name, x in model.params.items() if name not in model.correlation.params and not np.ndim(x)
+            }
+            remark = name_values(own) if len(own) <= _MOST_SHOWN else ""
+        rows.append([member.model, f"{member.weight:.2f}", number(member.score, 3), remark])
+    return text_table(rows)
 
 
 def summarise(fit: Fit) -> str:
@@ -96,7 +93,7 @@ def summarise(fit: Fit) -> str:
     remarks = [fit.message, *rivals, fit.conclusion, *(f"Note: {note}" for note in fit.notes)]
     blocks = [
         "\n".join(heading),
-        members_table(fit) if fit.members else text_table(_parameter_rows(fit)),
+        _members_table(fit) if fit.members else text_table(_parameter_rows(fit)),
         _seasons_table(fit) if fit.seasons else "",
         "\n".join(details),
         _gev_table(fit) if any(getattr(site, "return_levels", ()) for site in fit.scales) else "",
@@ -155,29 +152,6 @@ def _status_message(fit: Fit) -> str:
         "invalid": "The likelihood is not finite at these parameters. Usually the correlation matrix is "
         "singular: try a smaller smooth or range, or drop one of two very close sites.",
     }[fit.status]
-
-
-def se_method(solution: Solution, settings: Settings) -> str:
-    if settings.is_for_maxima:
-        wider = '. Those "with ranks" allow for estimated margins, and are the ones to quote'
-        return "sandwich, for independent rows and known margins" + wider * margin_of(settings).is_estimated
-    allowed = f"serial dependence (a window of {int(solution.window)} rows)"
-    return f"sandwich, allowing for {allowed}" + " and estimated margins" * margin_of(settings).is_estimated
-
-
-def tie_notes(rows: int) -> list[str]:
-    note = (
-        f"In {rows} of the largest events three or more sites tie for the lowest value. The density is infinite "
-        "there, so those values count as lower bounds. Many such events bias delta down; smoothed margins avoid them."
-    )
-    return [note] if rows else []
-
-
-def pair_notes(pairs: Sequence[PairEstimate], grazing: int) -> list[str]:
-    left_out = Counter(pair.status for pair in pairs if pair.status != "ok")
-    notes = [f"{count:,} of {len(pairs):,} pairs are left out: {status}." for status, count in left_out.items()]
-    note = f"In {grazing:,} of the pairs the widest rectangles reach tied values. Fewer exceedances avoid that."
-    return notes + [note] * bool(grazing)
 
 
 def explained_bootstrap(fit: Fit, record: Bootstrap) -> Fit:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from jaxtail.analysis.analysis import Analysis
-from jaxtail.analysis.event_fits import record_of
 from jaxtail.analysis.preparation import prepare
 from jaxtail.data.dataset import Dataset
 from jaxtail.diagnostics.unevenness import Unevenness, unevenness
@@ -33,4 +32,4 @@ def backtested(analysis: Analysis) -> Validation:
 def mapped(analysis: Analysis) -> Unevenness | None:
     if (sites := analysis.dataset.sites) is None or len(sites.names) < _FEWEST_FOR_MAP:
         return None
-    return unevenness(record_of(analysis.dataset, analysis.ranks(), analysis.settings), sites)
+    return unevenness(analysis.record(analysis.ranks()), sites)

@@ -13,6 +13,7 @@ from jax.scipy.special import ndtri
 from pydantic import Field
 
 from jaxtail.errors import InputError, require_known
+from jaxtail.estimators.by_events import is_built_from_record
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
 from jaxtail.models.ensemble import Ensemble
@@ -173,7 +174,7 @@ def _truth(table: Mapping[str, Any]) -> Model:
     truth = build_model(name, SpaceOptions(correlation=Bivariate.name if "rho" in values else correlation), values)
     if truth.abilities.isdisjoint({"distribution", "events"}):
         raise InputError(f"model: {name} describes only a tail, so it cannot be simulated.")
-    if truth._method and not truth.correlation.params:
+    if is_built_from_record(truth):
         raise InputError(f"model: {name} is built from a record, so it can be a sweep's estimator but not its truth.")
     return truth
 

@@ -10,9 +10,12 @@ import jax
 import numpy as np
 
 from jaxtail.errors import InputError, require_known, whole_number
+from jaxtail.estimators.registry import ESTIMATORS
+from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.registry import LIKELIHOODS
 from jaxtail.margins.registry import margin_for
+from jaxtail.models.registry import MODELS
 from jaxtail.runtime.cache import trace_scope
 from jaxtail.runtime.files import PathLike
 from jaxtail.sweep.config import MOST_REPLICATES, SECTIONS, Config, read_config
@@ -24,7 +27,7 @@ from jaxtail.sweep.estimators.check import CheckFit
 from jaxtail.sweep.estimators.conditional import ConditionalField, DesignLevels
 from jaxtail.sweep.estimators.curves import Curves
 from jaxtail.sweep.estimators.goodness import Goodness
-from jaxtail.sweep.estimators.likelihood import ByLikelihood
+from jaxtail.sweep.estimators.likelihood import LikelihoodFits
 from jaxtail.sweep.estimators.m_estimates import MEstimates
 from jaxtail.sweep.estimators.risks import JointRisks, LevelRisks
 from jaxtail.sweep.estimators.tail import TailEstimates
@@ -32,7 +35,8 @@ from jaxtail.sweep.grid import expand, flatten, nest
 from jaxtail.sweep.spelling import column_for, with_both_names
 from jaxtail.sweep.stage import Recipe
 
-ESTIMATORS: dict[str, type[EstimatorSection]] = {
+# An estimator that has no section here runs as a whole fit, unless it is a likelihood.
+_SECTIONS: dict[str, type[EstimatorSection]] = {
     "m-estimator": MEstimates,
     "m-estimator-joint": MEstimates,
     "gof": Goodness,
@@ -108,17 +112,25 @@ def _as_floats(value: Any) -> Any:
     return list(map(_as_floats, value)) if np.ndim(value) else value if isinstance(value, str) else float(value)
 
 
+def _usual_method(model: Any) -> str:
+    """A name that is unknown is refused later, with the place that gives it."""
+    return (isinstance(model, str) and model in MODELS and MODELS[model]._method) or Censored.name
+
+
 def _built_in(tables: dict[str, Any], default_margins: str) -> tuple[dict[str, Any], Recipe]:
     for name, table in tables.items():
         require_known("section", name, SECTIONS)
         if not isinstance(table, dict):
             raise InputError(f"{name} must be a table.")
-    model, chosen = tables.get("model", {}), {"name": "censored"} | tables.get("estimator", {})
-    require_known("estimator", str(chosen["name"]), [*LIKELIHOODS, *ESTIMATORS])
+    model = tables.get("model", {})
+    chosen = tables.get("estimator", {})
+    chosen = {"name": _usual_method(chosen.get("model", model.get("name")))} | chosen
+    sections = dict.fromkeys(ESTIMATORS, WholeFit) | dict.fromkeys(LIKELIHOODS, LikelihoodFits) | _SECTIONS
+    require_known("estimator", str(chosen["name"]), sections)
     design = Design.parse(tables.get("design", {}), "design")
-    estimator = ESTIMATORS.get(chosen["name"], ByLikelihood).parse(chosen, "estimator")
+    estimator = sections[chosen["name"]].parse(chosen, "estimator")
     world = world_of(model, design) if estimator.needs_model or model else World(None, design)  # type: ignore[arg-type]
-    if isinstance(estimator, ByLikelihood) and "margins" not in chosen and estimator.name != OfMaxima.name:
+    if isinstance(estimator, LikelihoodFits) and "margins" not in chosen and estimator.name != OfMaxima.name:
         estimator = estimator.model_copy(update={"margins": default_margins})
     settings = {
         "model": _as_floats(model),

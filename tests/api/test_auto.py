@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import jaxtail as jt
 from jaxtail.cli.main import app
-from jaxtail.validation import selection
+from jaxtail.estimation.by_events import residuals
 
 pytestmark = pytest.mark.headline
 MATRIX = np.array([[1, 0.85, 0.3], [0.85, 1, 0.5], [0.3, 0.5, 1]])
@@ -110,10 +110,10 @@ def test_validating_and_comparing(folder, tmp_path):
 
 
 def test_a_short_record_gets_equal_weights_and_a_failed_member_is_left_out(folder, monkeypatch):
-    def fail(record):
+    def fail(record, family):
         raise jt.InputError("It could not.")
 
-    monkeypatch.setattr(selection, "fit_residuals", fail)
+    monkeypatch.setattr(residuals, "fit_residuals", fail)
     data = jt.read_data(folder / "data.csv")
     fit = jt.fit(replace(data, values=np.where(np.arange(4383)[:, None] < 150, data.values, np.nan)), model="auto")
     assert [(x.weight, x.score) for x in fit.members] == [(pytest.approx(1 / 3), None)] * 3 + [(0, None)]

@@ -3,10 +3,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
+from jaxtail.analysis.templates import choose_model
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from jaxtail.analysis.templates import choose_model
 from jaxtail.bayes.priors import Priors
 from jaxtail.distributions import Copula
 from jaxtail.models.registry import MODELS, build_model, restore_model

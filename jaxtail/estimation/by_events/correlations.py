@@ -115,13 +115,16 @@ class CorrelationFit:
         real = max(np.sum(self.shares * departures**2) - self.noise * np.sum(self.shares > 0), 0) / self.shares.sum()
         return real * self.shares / (real * self.shares + self.noise + 1e-12)
 
-    def curve(self, delta: float, sigma2: float) -> np.ndarray:
-        """The strength at each of `NODES`."""
-        return np.interp(chi_curve(delta, sigma2, self.rates), self._gaussian, NODES) + 1e-6 * NODES
+    def strength_curve(self, chi: np.ndarray) -> np.ndarray:
+        """Return the strength at each of `NODES`, for a model that has this χ at each."""
+        return np.interp(chi, self._gaussian, NODES) + 1e-6 * NODES
 
-    def correlation(self, delta: float, sigma2: float, strengths: np.ndarray) -> tuple[Correlation, float]:
-        """With these δ and σ², the one that gives those strengths; and the mean share of departures that it keeps."""
-        curve = self.curve(delta, sigma2)
+    def correlation(self, chi: np.ndarray, strengths: np.ndarray) -> tuple[Correlation, float]:
+        """Return the correlation that gives those strengths, and the mean share of the pairs' departures that it keeps.
+
+        `chi` is the model's χ at each of `NODES`.
+        """
+        curve = self.strength_curve(chi)
         field, fitted = self._spatial(strengths, curve)
         if not self.is_per_pair:
             return field, 0.0

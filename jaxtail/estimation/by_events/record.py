@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxtail.data.dataset import Dataset
 from jaxtail.data.time_blocks import TimeBlocks
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.models.base import Model
+from jaxtail.space.sites import Sites
 
 # Each level has half the exceedances of the one before, and the last has at least this many at a site.
 _MOST_LEVELS, _FEWEST_EXCEEDANCES = 7, 5
@@ -19,11 +21,15 @@ TAIL_POWER = -0.5
 _DRY = 0.02
 # Of sites. Beyond this a fit is made to some of them, since it keeps a number for each pair in each resample.
 MOST_FITTED = 200
+# Enough to steady an estimate that needs no interval.
+FEW_RESAMPLES = 24
 
 
 class RefittableModel(NamedTuple):
+    """A fitted model, and a function that fits it again to the resample of a given number."""
+
     model: Model
-    refit: Callable[[int], Model]  # to the resample of that number
+    refit: Callable[[int], Model]
     converged: bool = True
 
 
@@ -38,6 +44,10 @@ class Exceedances(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """The data that an estimator is given. Only `u`, `coords` and `threshold` are part of the API."""
+
+    _promised = ("u", "coords", "threshold")
+
     u: np.ndarray  # (rows, sites), with NaN where missing
     coords: np.ndarray | None
     blocks: TimeBlocks
@@ -48,6 +58,23 @@ class Record:
 
     def part(self, rows: np.ndarray, resamples: int) -> "Record":
         return replace(self, u=ranks_of(self.u[rows]), blocks=self.blocks.within(rows), resamples=resamples)
+
+    def resample(self, number: int) -> "Record":
+        """Draw whole blocks with replacement until there are as many rows again, and rank them afresh."""
+        rng = np.random.default_rng([self.seed, 14, number])
+        rows: list[int] = []
+        while len(rows) < len(self.u):
+            rows.extend(np.flatnonzero(self.blocks.of_rows == rng.integers(self.blocks.size)))
+        return replace(self, u=ranks_of(self.u[rows[: len(self.u)]]))
+
+    def as_dataset(self) -> Dataset:
+        names = tuple(map(str, range(self.u.shape[1])))
+        return Dataset(self.u, names, sites=None if self.coords is None else Sites(names, self.coords))
+
+    @cached_property
+    def shared_work(self) -> dict[Any, Any]:
+        """Where the fits of several models to this record keep what they have in common."""
+        return {}
 
     def of_sites(self, sites: np.ndarray) -> "Record":
         coords = None if self.coords is None else self.coords[sites]

@@ -7,6 +7,7 @@ instead, which joint extremes do not come from, and it understates the risks of 
 
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import squareform
@@ -81,7 +82,7 @@ def _path(beta: float) -> np.ndarray:
     return np.r_[_FADES[:, None] * strong[0], strong].round(4) + 0.0
 
 
-def fit_residuals(record: Record) -> RefittableModel:
+def fit_residuals(record: Record, family: Any = EmpiricalConditional) -> RefittableModel:
     is_extreme, u = record.u > record.threshold, record.u
     if not record.seen.all():
         u = np.where(record.seen, u, conditional_places(np.random.default_rng([record.seed, 6]), u, record.threshold))
@@ -98,7 +99,7 @@ def fit_residuals(record: Record) -> RefittableModel:
     for number in range(count):
         event, other = np.nonzero(is_pair & (places.round().clip(0, count - 1) == number)[site])
         classes.append(_Class(rows[row[event], site[event]], rows[row[event], other], blocks[row[event]], record))
-    template = EmpiricalConditional(
+    template = family(
         threshold=record.threshold,
         classes=places.astype(np.float32),
         rows=rows,

@@ -13,7 +13,7 @@ from jaxtail.data.history import History
 from jaxtail.estimation.fit import Fit, Season
 from jaxtail.io.stored.arrays import packed, unpacked
 from jaxtail.io.stored.margins import margins_of_record, margins_record
-from jaxtail.io.stored.models import component_named, model_of, model_record
+from jaxtail.io.stored.models import component_named, model_of, model_record, refit_of
 from jaxtail.io.stored.records import StoredSites, check_format, naming_damage, read_json, sites_of, validated
 from jaxtail.io.stored.rules import FIT_RULES, check_rules
 from jaxtail.margins.regression.record import MarginFit
@@ -127,7 +127,7 @@ def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
         if family is None and fields[name] not in registry:
             raise ValueError(f"its {name} '{fields[name]}' is not built in. In Python, register its class first.")
     model, sites = model_of(record | fields, family), fields["sites"]
-    refits = tuple(model_of(each, like=component_named(model, each["model"])) for each in record.get("refits", ()))
+    refits = tuple(refit_of(each, model) for each in record.get("refits", ()))
     fit = Fit(
         model=model,
         sites=sites_of(sites),

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxtail.io.stored.arrays import packed, unpacked
 from jaxtail.models.base import Model
-from jaxtail.models.registry import restore_model
+from jaxtail.models.registry import MODELS, restore_model
 from jaxtail.space.per_pair import PerPair
 
 
@@ -34,10 +34,22 @@ def model_of(record: dict[str, Any], family: type[Model] | None = None, like: Mo
             raise ValueError(f"the {model.name} model has no array called {'.'.join(path)}.")
         model = model._with(path, value)
     if "components" in record:
-        model = replace(model, members=tuple(map(model_of, record["components"])))  # type: ignore[call-arg, type-var]
+        model = replace(model, members=tuple(map(_member_of, record["components"])))  # type: ignore[call-arg, type-var]
     if constants or "components" in record:
         model.check()
     return model
+
+
+def refit_of(record: dict[str, Any], model: Model) -> Model:
+    """Restore a refit of a model, or of one of its members, whose class and arrays it shares."""
+    like = component_named(model, record["model"])
+    return model_of(record, type(like), like)
+
+
+def _member_of(record: dict[str, Any]) -> Model:
+    if record["model"] not in MODELS:
+        raise ValueError(f"its member '{record['model']}' is not built in. In Python, register its class first.")
+    return model_of(record)
 
 
 def component_named(model: Model, name: str) -> Model:

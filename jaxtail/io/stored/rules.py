@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 
 from jaxtail.estimation.by_events.record import MOST_FITTED
-from jaxtail.estimation.fit import EVENT_METHODS
-from jaxtail.estimation.m_fit import METHODS
 from jaxtail.estimation.solution import Status
+from jaxtail.estimators.registry import ESTIMATORS, estimator_of
 from jaxtail.likelihoods.censoring import SCHEMES
-from jaxtail.likelihoods.registry import LIKELIHOODS
 from jaxtail.margins.registry import MARGINS
 from jaxtail.margins.site_fits import PERIODS
 from jaxtail.margins.site_scales import BODY_PROBABILITIES, GevScale
@@ -86,7 +84,7 @@ FIT_RULES: Rules = {
     **_one_of("status", [status.name.lower() for status in Status]),
     **_one_of("settings.censoring", [*SCHEMES, "none"]),
     **_one_of("settings.ties", [rule for rule in TIES if rule != "auto"]),
-    "settings.method must be built in or registered": lambda x, _: x in [*LIKELIHOODS, *METHODS, *EVENT_METHODS],
+    "settings.method must be built in or registered": lambda x, _: x in ESTIMATORS,
     "settings.margins must be built in or registered": lambda x, _: x in MARGINS,
     "params.* must be a number in a fit that worked": lambda x, f: not f.ok or np.isfinite(x),
     "se hessian_se mc_se rank_se m_estimate.limit_se must name every parameter": lambda x, f: {*x} == {*f.params},
@@ -115,6 +113,9 @@ FIT_RULES: Rules = {
     "sites.positions must give each site its own place": lambda x, f: len(x) == len({*map(tuple, x)}) == len(f.scales),
     "sites must lie on the globe": lambda x, _: x.distance == "planar" or (abs(x.positions) <= [360, 90]).all(),
     "model refits.* must be tied to the fit's own sites": _suits_its_sites,
+    "settings.members.* must end in a method that is built in or registered": lambda x, _: (
+        x.rpartition(":")[2] in ESTIMATORS
+    ),
     "refits must be there in a fit to events that worked, and only then": lambda x, f: (
         bool(x) == (f.ok and f.settings.is_by_events)
     ),
@@ -136,10 +137,12 @@ FIT_RULES: Rules = {
         ("maxima" if f.settings.is_for_maxima else "exceedances") in MARGINS[x].suits
     ),
     "rank_se rank_covariance settings.block must be null except for maxima": lambda _, f: f.settings.is_for_maxima,
-    "settings must agree on method and m_estimator": lambda x, _: (x.method in METHODS) == bool(x.m_estimator),
+    "settings must agree on method and m_estimator": lambda x, _: (
+        ("rectangles" in estimator_of(x).options) == bool(x.m_estimator)
+    ),
     "settings.m_estimator must give k or joint_exceedances": lambda x, _: bool(x.k) != bool(x.joint_exceedances),
     "status must be a failure, as loglik is null": lambda _, f: (
-        not f.ok or f.loglik is not None or f.settings.m_estimator or f.settings.is_by_events
+        not f.ok or f.loglik is not None or not estimator_of(f.settings).has_likelihood
     ),
     "settings.m_estimator.rectangles must be rows of four numbers": lambda x, _: {*map(len, x)} == {4},
     "m_estimate.derived_se must match m_estimate.derived": lambda x, f: {*x} == {*f.m_estimate.derived},

@@ -19,6 +19,8 @@ from jaxtail.errors import FitError, InputError
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, Z_95, class_interval, rejections
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.solution import Status
+from jaxtail.estimators.base import Estimator
+from jaxtail.estimators.registry import ESTIMATORS, estimator_for
 from jaxtail.models.base import Model
 from jaxtail.options import FitOptions
 from jaxtail.space.sites import Sites
@@ -46,6 +48,7 @@ class WholeFit(Fitter):
 
     likelihood: str | None = None
     per_pair: bool = False
+    members: Annotated[list[str], LISTED] | None = None
     threshold: Probability | None = None
     censoring: Literal["partial", "joint"] = "partial"
     margins: str | None = None
@@ -56,6 +59,15 @@ class WholeFit(Fitter):
     cutoff: Positive | None = None
     neighbours: int | None = None
     precision: float = Field(1.0, ge=0.01, le=1000)
+
+    @property
+    def method(self) -> str | None:
+        """A section may be named after the estimator that it runs."""
+        return self.name if self.name in ESTIMATORS else self.likelihood
+
+    def estimator(self, world: World, model: Model) -> Estimator:
+        options = FitOptions(method=self.method, per_pair=self.per_pair, members=self.members, threshold=_THRESHOLD)
+        return estimator_for(model, world.design.count, options)
 
     def outputs(self, world: World, model: Model) -> list[str]:
         free, known = self.free(model), world.with_truth(model)
@@ -81,9 +93,9 @@ class WholeFit(Fitter):
         sites = None if state["coords"] is None else Sites(names, state["coords"])
         dataset = Dataset(state["u"], names, world.design.dates(), sites)
         options = self.model_dump(include={"threshold", "censoring", "margins", "ties", "cutoff", "precision"})
-        options |= self.model_dump(include={"formulas", "covariates", "seasons", "neighbours"})
-        options |= {"method": self.likelihood, "seed": int(state["seed"]), "per_pair": self.per_pair}
-        if self.threshold is None and not (model._method or self.per_pair or self.likelihood == "matching"):
+        options |= self.model_dump(include={"formulas", "covariates", "seasons", "neighbours", "members"})
+        options |= {"method": self.method, "seed": int(state["seed"]), "per_pair": self.per_pair}
+        if self.threshold is None and self.estimator(world, model).has_likelihood:
             options["threshold"] = _THRESHOLD
         try:
             fit = replace(prepare(dataset, model, self.fix, **options), fits=_MANY).run()
@@ -95,6 +107,7 @@ class WholeFit(Fitter):
     def recipe(self, world: World) -> Recipe:
         model, design = self.template(world), world.design
         margins_asked(FitOptions(margins=self.margins, formulas=self.formulas)) or margin_in(world, self.margins)
+        self.estimator(world, model)  # An option that it does not take is refused before any work.
         covariates_in(self.formulas)  # A formula that cannot be read is refused before any work.
         seconds = self.fits() * (0.05 + 2e-4 * design.rows * (1 - (self.threshold or _THRESHOLD)) * design.count**1.7)
         stages, finish = (world.simulation, _Seed()), partial(self._replicate, world, model)

@@ -73,7 +73,7 @@ class FitLikelihood(Searching):
         return found
 
 
-class ByLikelihood(Fitter):
+class LikelihoodFits(Fitter):
     """Given `levels`, it also gives the fitted, true and empirical curves of a pair at `distance`."""
 
     threshold: Probability = 0.95

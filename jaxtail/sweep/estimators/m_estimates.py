@@ -11,10 +11,10 @@ from pydantic import Field
 
 from jaxtail.errors import InputError
 from jaxtail.estimation.m_estimator import RECTANGLES, Counts, solve_m
-from jaxtail.estimation.m_fit import METHODS, check_model
 from jaxtail.estimation.problem import free_mask
 from jaxtail.estimation.solution import Status
 from jaxtail.estimation.survival_counts import FEWEST_JOINT, covered
+from jaxtail.estimators.m_estimator import JointMEstimator, MEstimator
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.models.base import PairModel
 from jaxtail.models.max_stable.base import MaxStable
@@ -117,7 +117,8 @@ class MEstimates(Fitter):
     def recipe(self, world: World) -> Recipe:
         name, sizes = self.model or world.truth.name, self.k or self.joint_exceedances
         model, rows, sites = self.template(world, TAILS.get(name, name)), world.design.rows, world.design.count
-        check_model(model, self.name, sites)
+        estimator = JointMEstimator() if self.name == JointMEstimator.name else MEstimator()
+        estimator.check_model(model, sites)
         if sizes is None or (self.k and self.joint_exceedances) or max(sizes) > rows:
             raise InputError(f"Give one of k and joint_exceedances, with no value over the {rows:,} rows.")
         if self.distances and sites == 2:
@@ -138,7 +139,7 @@ class MEstimates(Fitter):
         distances = None if self.distances is None else np.array(self.distances)
         known["k" if self.k else "joint_exceedances"] = np.repeat(sizes, len(self.distances or [0]))
         known |= {} if distances is None else {"distance": np.tile(distances, len(sizes))}
-        free, jointly = free_mask(model, self.fix), self.name == METHODS[1] or sites == 2
+        free, jointly = free_mask(model, self.fix), estimator.is_joint or sites == 2
         stage = EstimateByM(model, truth, free, np.array(sizes), distances, self.k is None, jointly)
         seconds = 2e-3 * len(sizes) + rows * sites**2 * (1e-7 + 1e-8 * len(sizes))
         return Recipe((world.simulation, stage), outputs, seconds, len(sizes), known=known)

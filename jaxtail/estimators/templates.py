@@ -4,18 +4,34 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, option, require_known
+from jaxtail.estimation.problem import free_mask
 from jaxtail.models.base import Model
 from jaxtail.models.registry import build_model, with_values
 from jaxtail.options import FitOptions, SpaceOptions
 from jaxtail.space.correlation import Bivariate
 from jaxtail.space.registry import CORRELATIONS
 from jaxtail.space.sites import Sites
+
+
+class Template(NamedTuple):
+    """The model that a fit starts from."""
+
+    model: Model
+    fixed: frozenset[str] = frozenset()
+    range_by: tuple[str, ...] = ()  # the sites' covariates with which its range varies
+    notes: tuple[str, ...] = ()
+
+
+def require_simulation(model: Model, consequence: str) -> None:
+    if model.abilities.isdisjoint({"distribution", "events"}):
+        raise InputError(f"The {model.name} model describes only a tail, {consequence}.")
 
 
 def without_sites(dataset: Dataset) -> InputError:
@@ -77,16 +93,26 @@ def with_covariates(model: Model, sites: Sites, names: tuple[str, ...] = ()) -> 
     return replace(model, correlation=model.correlation._with_covariates(sites.coords, covariates)), names  # type: ignore[type-var]
 
 
-def model_for(
-    dataset: Dataset, model: str | Model, asked: FitOptions, fix: Mapping[str, Any], has_sites: bool
-) -> tuple[Model, tuple[str, ...]]:
-    """`choose_model`, with the names of the covariates of its range."""
-    names = asked.range_by.split(",") if isinstance(asked.range_by, str) else asked.range_by or ()
+def unchecked_template(dataset: Dataset, model: str | Model, fix: Mapping[str, Any], options: FitOptions) -> Template:
+    """Return the model that the options describe, whether or not the sites can determine it."""
+    names = options.range_by.split(",") if isinstance(options.range_by, str) else options.range_by or ()
     names = tuple(str(name).strip() for name in names)
     slopes = {key: value for key, value in fix.items() if key.startswith("range_slopes") and isinstance(model, str)}
-    asked = replace(asked, varying_range=asked.varying_range or bool(names or slopes))
-    template = choose_model(model, asked, {key: fix[key] for key in fix if key not in slopes}, has_sites)
-    if not asked.varying_range or dataset.sites is None:
-        return template, ()
-    template, names = with_covariates(template, dataset.sites, names)
-    return with_values(template, slopes), names
+    options = replace(options, varying_range=options.varying_range or bool(names or slopes))
+    has_sites = dataset.sites is not None and "rho" not in fix
+    built = choose_model(model, options, {key: fix[key] for key in fix if key not in slopes}, has_sites)
+    if options.varying_range and dataset.sites is not None:
+        built, names = with_covariates(built, dataset.sites, names)
+        built = with_values(built, slopes)
+    else:
+        names = ()
+    return Template(built, frozenset(compress(built.entries, ~free_mask(built, fix))), names)
+
+
+def checked_template(dataset: Dataset, model: str | Model, fix: Mapping[str, Any], options: FitOptions) -> Template:
+    """Return the model that the options describe, once the sites are known to determine its correlation."""
+    if (dataset.sites is None or "rho" in fix) and len(dataset.names) != 2:
+        raise without_sites(dataset)
+    template = unchecked_template(dataset, model, fix, options)
+    fixed, notes = check_design(dataset, template.model, set(template.fixed))
+    return template._replace(fixed=frozenset(fixed), notes=tuple(notes))

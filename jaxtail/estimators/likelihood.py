@@ -1,0 +1,208 @@
+"""Maximum likelihood, for each member of the `Likelihood` seam."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from jax import Array
+
+from jaxtail.data.block_maxima import take_block_maxima
+from jaxtail.data.dataset import Dataset
+from jaxtail.data.names import site_thresholds
+from jaxtail.errors import InputError, checked_precision, checked_seed, option
+from jaxtail.estimation.by_events.record import Record
+from jaxtail.estimation.driven_search import run_search, run_searches
+from jaxtail.estimation.fit import Fit, Settings, is_composite, likelihood_name, margin_of
+from jaxtail.estimation.solution import Solution
+from jaxtail.estimation.staged_search import Phase
+from jaxtail.estimators.base import BatchFitter, Estimator, silently
+from jaxtail.estimators.cutoffs import choose_cutoff
+from jaxtail.estimators.fitted import Fitted, fitted_by_search, sandwich_description
+from jaxtail.estimators.request import FitRequest, UniformData
+from jaxtail.likelihoods.base import Likelihood
+from jaxtail.likelihoods.censored import MOST_SITES
+from jaxtail.likelihoods.maxima import OfMaxima
+from jaxtail.likelihoods.pairwise import Pairwise
+from jaxtail.likelihoods.registry import LIKELIHOODS, fits_maxima, likelihood_named
+from jaxtail.likelihoods.vecchia import checked_neighbours
+from jaxtail.margins.registry import margin_for
+from jaxtail.margins.ties import choose_tie_rule
+from jaxtail.margins.transform import check_exceedances, check_maxima
+from jaxtail.models.base import Model
+from jaxtail.numerics.precision import finite
+from jaxtail.options import FitOptions
+from jaxtail.runtime.progress import Report
+
+_THRESHOLD = 0.95
+# With more sites than this, and fewer exceedances at each, errors in the margins bias the fit.
+_DENSE_SITES = 100
+_DENSE_EXCEEDANCES = 200
+_STAGES = {
+    Phase.PROFILE: ("Profiling the dependence class", 0.05),
+    Phase.POLISH: ("Climbing each peak", 0.45),
+    Phase.REFINE: ("Cutting the Monte Carlo error", 0.6),
+    Phase.CURVATURE: ("Measuring standard errors", 0.85),
+    Phase.NULL: ("Weighing the other class", 0.9),
+    Phase.DONE: ("Finishing", 0.95),
+}
+
+
+class ByLikelihood(Estimator):
+    """Maximises the likelihood that has its name, with sandwich standard errors."""
+
+    options: ClassVar[frozenset[str]] = frozenset({"block", "cutoff", "neighbours", "censoring"})
+    has_likelihood = True
+
+    def request(self, dataset: Dataset, model: str | Model, fix: Mapping[str, Any], options: FitOptions) -> FitRequest:
+        template = self.template(dataset, model, fix, options)
+        of_maxima = fits_maxima(template.model, options.threshold)
+        if options.block is not None and not of_maxima:
+            raise InputError(
+                f"{option('block')} is for max-stable models and their kin, with no {option('threshold')}."
+            )
+        settings = Settings(
+            method=Pairwise.name if self.name == OfMaxima.name and of_maxima else self.name,
+            threshold=0.0 if of_maxima else _THRESHOLD,
+            censoring="none" if of_maxima else options.censoring,
+            margins=margin_for(options.margins, of_maxima).name,
+            precision=checked_precision(options.precision),
+            seed=checked_seed(options.seed),
+            ties="average" if options.ties == "auto" else options.ties,
+            cutoff=None,
+            block=options.block,
+            range_by=template.range_by,
+            neighbours=checked_neighbours(self.name, options.neighbours),
+        )
+        notes = list(template.notes)
+        count = len(dataset.names)
+        if options.method is None and count > MOST_SITES and self.name != Pairwise.name:
+            notes.append(
+                f"{count:,} sites are too many for the full likelihood, so the fit uses {option('method', self.name)}."
+            )
+        likelihood = likelihood_named(likelihood_name(settings), template.model)
+        if likelihood._takes_cutoff:
+            cutoff, cutoff_notes = choose_cutoff(dataset, template.model, options.cutoff, is_cheap=of_maxima)
+            settings = replace(settings, cutoff=cutoff)
+            notes += cutoff_notes
+        if options.block is not None:
+            dataset = take_block_maxima(dataset, options.block)
+        likelihood.check(template.model, count, options.censoring, options.cutoff)
+        if likelihood.is_for_maxima != of_maxima:
+            raise InputError(
+                f"For maxima, this model needs {option('method', 'pairwise')} and no {option('threshold')}."
+            )
+        margin = margin_of(settings)
+        if not margin.is_estimated and settings.ties != "average":
+            raise InputError(
+                f"{margin.name.capitalize()} margins are used as they are. To break ties, use rank margins."
+            )
+        request = FitRequest(dataset, template.model, template.fixed, settings, tuple(notes))
+        if of_maxima:
+            return replace(request, notes=(*notes, *check_maxima(dataset, margin, bool(request.free.any()))))
+        return _above_thresholds(request, likelihood, options)
+
+    def check(self, model: Model, dataset: Dataset) -> None:
+        likelihood_named(self.name, model).check(model, len(dataset.names), "partial", None)
+
+    def describe(self, fit: Fit) -> str:
+        settings = fit.settings
+        within = f" within {settings.cutoff:.6g}" if settings.cutoff else ""
+        if settings.neighbours:
+            within += f" with {settings.neighbours} neighbours"
+        return LIKELIHOODS[likelihood_name(settings)]._describe(settings, within, fit.data.extreme_rows)
+
+    def fit(self, request: FitRequest, data: UniformData, report: Report, warm: bool = False) -> Fitted:
+        def on_stage(phase: Phase, slot: int) -> None:
+            doing, share = _STAGES[phase]
+            report(doing, share + 0.05 * slot * (share < 0.5))
+
+        report("Fitting (and compiling, once for each shape of data)", 0.02)
+        solution = run_search(data.sample, request.model, request.free, request.settings, warm, request.fits, on_stage)
+        return _fitted(request, solution)
+
+    def estimate(self, key: Array, model: Model, data: Record, free: tuple[str, ...]) -> Model:
+        """This serves members of `auto`, which are fitted above the stack's threshold."""
+        fix = {name: value for name, value in model.entries.items() if name not in free}
+        options = FitOptions(threshold=data.threshold, method=self.name, precision=0.4, seed=data.seed)
+        request = replace(self.request(data.as_dataset(), model, fix, options), fits=data.resamples)
+        fitted = self.fit(request, self.uniform_data(request), silently)
+        return fitted.model if fitted.ok else model.replace(**dict.fromkeys(free, np.nan))
+
+    def fit_to_rows(self, request: FitRequest, record: Record, rows: np.ndarray) -> Fitted:
+        part = request.of_rows(rows)
+        return replace(self.fit(part, self.uniform_data(part), silently), notes=())
+
+    def batch_fitter(self, lanes: int, warm: bool) -> BatchFitter:
+        def fit_together(requests: Sequence[FitRequest], data: Sequence[UniformData]) -> list[Fitted]:
+            samples = [(own.sample, request.settings) for request, own in zip(requests, data, strict=True)]
+            solutions = run_searches(samples, requests[0].model, requests[0].free, warm, lanes)
+            return list(map(_fitted, requests, solutions))
+
+        return fit_together
+
+
+def maximising(likelihood: type[Likelihood]) -> type[Estimator]:
+    """Return the estimator that has this likelihood's name."""
+    return type(likelihood.__name__, (ByLikelihood,), {"name": getattr(likelihood, "name", None)})
+
+
+def _above_thresholds(request: FitRequest, likelihood: type[Likelihood], options: FitOptions) -> FitRequest:
+    dataset, model = request.dataset, request.model
+    margin = margin_of(request.settings)
+    thresholds = site_thresholds(_THRESHOLD if options.threshold is None else options.threshold, dataset.names)
+    notes = check_exceedances(dataset, margin, thresholds, bool(request.free.any())) + likelihood._notes_on(
+        dataset.values
+    )
+    is_of_whole_rows = not (likelihood.is_composite and likelihood.is_exact)
+    if model.transition and model.transition.name not in request.fixed and margin.is_estimated and is_of_whole_rows:
+        notes += _dense_notes(dataset, thresholds)
+    ties, tie_notes = choose_tie_rule(dataset.values, options.ties, thresholds, margin.is_estimated)
+    settings = replace(
+        request.settings,
+        threshold=float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist()),
+        ties=ties,
+        bound_ties=model.singular_at_ties and is_of_whole_rows,
+    )
+    return replace(request, settings=settings, notes=(*request.notes, *notes, *tie_notes))
+
+
+def _dense_notes(dataset: Dataset, thresholds: np.ndarray) -> list[str]:
+    """Among many close sites, the small errors of their margins are mistaken for differences within a storm."""
+    exceedances = len(dataset.values) * (1 - thresholds.mean())
+    if len(dataset.names) <= _DENSE_SITES or exceedances >= _DENSE_EXCEEDANCES:
+        return []
+    return [
+        f"With so many sites and only {exceedances:.0f} exceedances at each, errors in the margins pull the fit "
+        "towards asymptotic independence, by more than the standard errors allow for. Compare a fit to 20 of the sites."
+    ]
+
+
+def _tie_notes(rows: int) -> tuple[str, ...]:
+    if not rows:
+        return ()
+    return (
+        f"In {rows} of the largest events three or more sites tie for the lowest value. The density is infinite "
+        "there, so those values count as lower bounds. Many such events bias delta down; smoothed margins avoid them.",
+    )
+
+
+def _fitted(request: FitRequest, solution: Solution) -> Fitted:
+    has_estimated_margins = margin_of(request.settings).is_estimated
+    se_method = sandwich_description(solution, has_estimated_margins)
+    if request.settings.is_for_maxima:
+        se_method = "sandwich, for independent rows and known margins"
+        if has_estimated_margins:
+            se_method += '. Those "with ranks" allow for estimated margins, and are the ones to quote'
+    has_aic = not is_composite(request.settings, len(request.dataset.names))
+    return replace(
+        fitted_by_search(solution, request.fixed),
+        se_method=se_method,
+        hessian_se=np.array([solution.hessian_se[name] for name in solution.params]),
+        rank_covariance=solution.rank_covariance if has_estimated_margins else None,  # type: ignore[arg-type]
+        loglik=finite(solution.loglik),
+        loglik_mc_se=finite(solution.loglik_mc_se),
+        aic=finite(2 * (request.free.sum() - solution.loglik)) if has_aic else None,
+        clic=finite(2 * (solution.effective_parameters - solution.loglik)),
+        notes=_tie_notes(int(solution.tied_rows)),
+    )
