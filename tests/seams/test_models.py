@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
-from jaxtail.analysis.templates import choose_model
+from jaxtail.estimators.templates import choose_model
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
