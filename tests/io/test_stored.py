@@ -156,6 +156,7 @@ DAMAGE = {
         ("settings.censoring", "some"),
         ("settings.ties", "auto"),
         ("settings.method", "guess"),
+        ("settings.members", ["hw:guess"]),
         ("settings.method", "m-estimator", "m_estimator"),
         ("settings.margins", "normal"),
         ("settings.margins", "gev"),

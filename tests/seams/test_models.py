@@ -3,12 +3,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
-from jaxtail.estimators.templates import choose_model
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
 from jaxtail.bayes.priors import Priors
 from jaxtail.distributions import Copula
+from jaxtail.estimators.templates import choose_model
 from jaxtail.models.registry import MODELS, build_model, restore_model
 from jaxtail.models.survival_tail import order, surface_of
 from jaxtail.options import SpaceOptions

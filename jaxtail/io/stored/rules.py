@@ -113,6 +113,9 @@ FIT_RULES: Rules = {
     "sites.positions must give each site its own place": lambda x, f: len(x) == len({*map(tuple, x)}) == len(f.scales),
     "sites must lie on the globe": lambda x, _: x.distance == "planar" or (abs(x.positions) <= [360, 90]).all(),
     "model refits.* must be tied to the fit's own sites": _suits_its_sites,
+    "settings must agree on method and m_estimator": lambda x, _: (
+        ("rectangles" in estimator_of(x).options) == bool(x.m_estimator)
+    ),
     "settings.members.* must end in a method that is built in or registered": lambda x, _: (
         x.rpartition(":")[2] in ESTIMATORS
     ),
@@ -137,9 +140,6 @@ FIT_RULES: Rules = {
         ("maxima" if f.settings.is_for_maxima else "exceedances") in MARGINS[x].suits
     ),
     "rank_se rank_covariance settings.block must be null except for maxima": lambda _, f: f.settings.is_for_maxima,
-    "settings must agree on method and m_estimator": lambda x, _: (
-        ("rectangles" in estimator_of(x).options) == bool(x.m_estimator)
-    ),
     "settings.m_estimator must give k or joint_exceedances": lambda x, _: bool(x.k) != bool(x.joint_exceedances),
     "status must be a failure, as loglik is null": lambda _, f: (
         not f.ok or f.loglik is not None or not estimator_of(f.settings).has_likelihood
