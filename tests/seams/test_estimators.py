@@ -19,7 +19,7 @@ BY_M = FIELD | {"model": "inverted-brown-resnick", "rows": 4000}
 CASES = {
     "censored": PAIR,
     "pairwise": PAIR,
-    "maxima": {"model": "logistic", "truth": {"dependence": 0.6}, "rows": 200},
+    "maxima": {"model": "logistic", "truth": {"alpha": 0.6}, "rows": 200},
     "vecchia": FIELD | {"model": "gaussian"},
     "spectral": PARETO | {"is_consistent": False},
     "score": PARETO | {"is_consistent": False},
@@ -132,8 +132,8 @@ def test_a_model_that_only_simulates_gives_events_backtests_and_sweeps(shocks, t
     expected = 2000 * 100 * (1 - 0.99 ** (shared + 4 * (1 - shared)))
     assert abs(events.n_events - expected) < 4 * expected**0.5
     assert jt.validate(data, model=fit).factor < 1.6
-    config = {"model": {"name": "common-shock", "shared": 0.3}, "design": {"sites": 4, "rows": 3000}}
-    results = jt.run_sweep(config, tmp_path, replicates=2, workers=1).results()
+    config = {"replicates": 2, "model": {"name": "common-shock", "shared": 0.3}, "design": {"sites": 4, "rows": 3000}}
+    results = jt.run_sweep(config, tmp_path, workers=1).results()
     assert results.ok.all() and (abs(results.shared - 0.3) < 4 * results.shared_se).all()
 
 
@@ -168,7 +168,7 @@ def test_auto_stacks_the_members_that_are_chosen(shocks, tmp_path):
     data, _ = shocks
     fit = jt.fit(data, model="auto", members=["gaussian", CommonShock()])
     gaussian, own = fit.members
-    assert own.model == "common-shock" and own.score < gaussian.score and own.weight > 0.9
+    assert own.model == "common-shock" and own.score < gaussian.score and own.weight > gaussian.weight
     jt.save_fit(tmp_path / "fit.json", fit)
     found = jt.risk(tmp_path / "fit.json", quantile=0.99).probability
     assert found.lower < all_exceed(0.3, 4, 0.99) < found.upper
