@@ -35,21 +35,7 @@ def _one_blas_thread():
         yield
 
 
-def drop_programs(most_maps):
-    """A compiled program holds hundreds of memory maps, and XLA aborts at Linux's usual limit of 65,530."""
-    maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_bytes().count(b"\n") > most_maps:
-        cache._executables.clear()
-        jax.clear_caches()
-        gc.collect()
-
-
 @pytest.fixture(scope="module", autouse=True)
 def _room_for_a_file():
-    drop_programs(40_000)
-
-
-@pytest.fixture(autouse=True)
-def _room_for_a_costly_test(request):
-    if request.node.get_closest_marker("slow") or request.node.get_closest_marker("headline"):
-        drop_programs(50_000)
+    """jaxtail makes room whenever it compiles, but many files compile only with their own `jax.jit`."""
+    cache.make_room()

@@ -9,7 +9,7 @@ from jaxtail.cli.app import app
 from jaxtail.cli.preloading import preloading
 from jaxtail.errors import InputError
 from jaxtail.runtime.interrupts import run_interruptibly
-from jaxtail.runtime.process import on_a_roomy_stack, owning_the_process
+from jaxtail.runtime.process import tune_process
 
 
 def _run() -> None:
@@ -27,12 +27,12 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A site's name may not exist in the locale.
     try:
-        run_interruptibly(lambda: on_a_roomy_stack(_run))
+        run_interruptibly(_run)
     except InputError as error:
         print(f"jaxtail: {error}", file=sys.stderr)
         sys.exit(2)
 
 
 def main_of_the_process() -> None:
-    with owning_the_process():
-        main()
+    tune_process()
+    main()

@@ -1,14 +1,11 @@
 """Digitally shifted Sobol points, generated a block at a time from the block's number."""
 
 from functools import cache, reduce
-from operator import xor
-from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy
 from jax import Array
 
 BLOCK_BITS = 5
@@ -18,24 +15,21 @@ MAX_BLOCKS = 2 ** (INDEX_BITS - BLOCK_BITS)
 
 
 @cache
-def _table() -> tuple[np.ndarray, np.ndarray]:
-    """Joe and Kuo's (2008) polynomials and first numbers, from SciPy's file. Importing scipy.stats takes seconds."""
-    with np.load(Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz") as stored:
-        return stored["poly"], stored["vinit"]
-
-
-@cache
 def _directions(dimensions: int) -> np.ndarray:
-    """Direction numbers, (bits, dimensions)."""
-    columns = [[1] * INDEX_BITS]
-    for polynomial, first in zip(*(part[1:dimensions].tolist() for part in _table()), strict=True):
-        degree = polynomial.bit_length() - 1
-        numbers = first[:degree]
-        while len(numbers) < INDEX_BITS:
-            terms = (numbers[-k] << k for k in range(1, degree + 1) if polynomial >> (degree - k) & 1)
-            numbers.append(reduce(xor, terms, numbers[-degree]))
-        columns.append(numbers)
-    return (np.array(columns) << (31 - np.arange(INDEX_BITS))).T.astype(np.uint32)
+    """Joe and Kuo's (2008) direction numbers as 32-bit integers, (bits, dimensions).
+
+    SciPy's sequence is in Gray-code order, in which the point of index 2^(k + 1) − 1 is the k-th direction number.
+    """
+    # scipy.stats takes a second to import. Only tracing comes here, so a program from the cache never pays for it.
+    from scipy.stats import qmc
+
+    sequence = qmc.Sobol(dimensions, scramble=False)
+    sequence.random(1)  # the origin
+    directions = [sequence.random(1)[0]]
+    for bit in range(1, INDEX_BITS):
+        sequence.fast_forward(2**bit - 1)
+        directions.append(sequence.random(1)[0])
+    return (np.array(directions) * 2**32).astype(np.uint32)
 
 
 def first_block(dimensions: int) -> np.ndarray:

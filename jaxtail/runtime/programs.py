@@ -12,8 +12,6 @@ import jax
 
 from jaxtail.runtime.devices import present_device
 from jaxtail.runtime.lapack import Calls, lapack_calls
-from jaxtail.runtime.outlining import outline_stretches
-from jaxtail.runtime.process import on_a_roomy_stack
 from jaxtail.runtime.settings import Tuning, options_for
 
 # Later versions dispatch more cheaply, and make slower code of a joined stretch.
@@ -29,7 +27,9 @@ class Program:
     """Called like its function. The executable sees only the leaves, so it can be loaded before their classes are."""
 
     def __init__(self, executable: Any, structure: Any, calls: Calls) -> None:
-        self.executable, self.structure, self.calls = executable, structure, calls
+        self.executable = executable
+        self.structure = structure
+        self.calls = calls
 
     def __call__(self, *arguments: Any) -> Any:
         leaves = jax.tree.leaves(arguments)
@@ -72,7 +72,8 @@ class Traced(NamedTuple):
 
 
 def trace(function: Callable[..., Any], arguments: tuple, is_stored: bool, outlines: bool = _OUTLINING_PAYS) -> Traced:
-    (leaves, structure), of_results = jax.tree.flatten(arguments), []
+    leaves, structure = jax.tree.flatten(arguments)
+    of_results = []
 
     def flat(*leaves: Any) -> list[Any]:
         results, own = jax.tree.flatten(function(*jax.tree.unflatten(structure, leaves)))
@@ -84,9 +85,13 @@ def trace(function: Callable[..., Any], arguments: tuple, is_stored: bool, outli
     with ExitStack() as turn:
         if _tracing.acquire(timeout=_LONGEST_WAIT):
             turn.callback(_tracing.release)
-        lowered = on_a_roomy_stack(lambda: jax.jit(flat).lower(*leaves))
-        text, plain = lowered.as_text(), None
+        lowered = jax.jit(flat).lower(*leaves)
+        text = lowered.as_text()
+        plain = None
         if outlines and present_device().platform == "cpu" and "callback" not in text and ".token" not in text:
+            # It needs jaxlib's compiler bindings, which other versions and devices must be able to do without.
+            from jaxtail.runtime.outlining import outline_stretches
+
             outline_stretches(lowered)
             plain = partial(trace, function, arguments, is_stored, outlines=False)
     return Traced(lowered, of_results[0], text, plain)

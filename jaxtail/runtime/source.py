@@ -1,56 +1,28 @@
-"""Whether the code that this process runs is the code in jaxtail's files.
+"""Whether jaxtail's files are still the ones that this process imported.
 
-Modules load lazily, so the files are noted when jaxtail is first imported, and each module's names once it has run.
+Modules load lazily, so the files are noted when jaxtail is first imported, before any of them has run.
 """
 
 import hashlib
 import os
-import sys
 from contextlib import suppress
 from functools import cache, lru_cache
-from importlib.machinery import FileFinder, SourceFileLoader
-from itertools import chain
-from operator import is_
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from typing import NamedTuple
 
 FRONT_ENDS = ("cli", "report")  # No other package imports these, so they are no part of any program.
 _ROOT = Path(__file__).parents[1]
-_as_imported: list[tuple[Any, dict[str, Any]]] = []
-# The same namespaces as they are now, and their values when they were last found to be sound.
-_views: list[Any] = []
-_last_unpatched: list[list[Any]] = [[]]
 
 
-class _NotingLoader(SourceFileLoader):
-    def exec_module(self, module: ModuleType) -> None:
-        super().exec_module(module)
-        classes = [item for item in vars(module).values() if isinstance(item, type) and item.__module__ == self.name]
-        if self.name != "jaxtail.errors":  # It rebinds a global of its own.
-            _as_imported.extend((owner, vars(owner).copy()) for owner in (module, *classes))
-            _views.extend(vars(owner).values() for owner in (module, *classes))
+class _FileStamp(NamedTuple):
+    size: int
+    modified: int
+    changed: int  # which a tool that restores the time of modification cannot set back
 
 
-@lru_cache(maxsize=1)
-def is_patched(call: object) -> bool:
-    """Whether a name in a module or class has been rebound, other than by Python itself. Once a `call` will do."""
-    unpatched = _last_unpatched[0]
-    if sum(map(len, _views)) == len(unpatched) and all(map(is_, chain.from_iterable(_views), unpatched)):
-        return False
-    values = list(chain.from_iterable(_views))
-    found = any(
-        value is not before.get(name) and (callable(value) or not (name[:2] == "__" or isinstance(value, ModuleType)))
-        for owner, before in _as_imported
-        for name, value in vars(owner).copy().items()
-    )
-    if not found:
-        _last_unpatched[0] = values
-    return found
-
-
-def _stamps(folder: str = "") -> dict[str, tuple[int, int, int]]:
-    found: dict[str, tuple[int, int, int]] = {}
+def _stamps(folder: str = "") -> dict[str, _FileStamp]:
+    """The stamp of every file under a folder of the package, by its relative path."""
+    found: dict[str, _FileStamp] = {}
     with suppress(OSError), os.scandir(os.path.join(_ROOT, folder)) as entries:
         for entry in sorted(entries, key=lambda entry: entry.name):
             name = folder + entry.name
@@ -59,7 +31,8 @@ def _stamps(folder: str = "") -> dict[str, tuple[int, int, int]]:
             if entry.is_dir():
                 found |= _stamps(name + os.sep)
             elif entry.is_file():
-                found[name] = (stat := entry.stat()).st_size, stat.st_mtime_ns, stat.st_ctime_ns
+                stat = entry.stat()
+                found[name] = _FileStamp(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
     return found
 
 
@@ -75,5 +48,3 @@ def source_digest() -> list[tuple[str, bytes]]:
 
 
 _AT_IMPORT = _stamps()
-for _folder in {os.path.dirname(os.path.join(_ROOT, name)) for name in _AT_IMPORT}:
-    sys.path_importer_cache[_folder] = FileFinder(_folder, (_NotingLoader, [".py"]))

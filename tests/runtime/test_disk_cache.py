@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.machinery import FileFinder, SourceFileLoader
 from pathlib import Path
 from unittest import mock
 
@@ -17,9 +18,9 @@ from jaxtail.runtime import cache, source
 
 PACKAGE = Path(jaxtail.__file__).parent
 RUN = """
-from jaxtail.numerics.probe import probe
+from jaxtail.numerics.scaled import scaled
 from jaxtail.runtime.cache import run_compiled
-print(int(run_compiled(probe, 1.0)))
+print(int(run_compiled(scaled, 1.0)))
 """
 EDIT = "open('jaxtail/space/factor.py', 'w').write('FACTOR = 30')\n"
 
@@ -29,8 +30,8 @@ def copy(tmp_path):
     """The package, with a program whose constant comes by a relative import made while it is traced."""
     shutil.copytree(PACKAGE, tmp_path / "jaxtail", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "jaxtail/space/factor.py").write_text("FACTOR = 2")
-    probe = "def probe(x):\n    from ..space import factor\n    return factor.FACTOR * x"
-    (tmp_path / "jaxtail/numerics/probe.py").write_text(probe)
+    scaled = "def scaled(x):\n    from ..space import factor\n    return factor.FACTOR * x"
+    (tmp_path / "jaxtail/numerics/scaled.py").write_text(scaled)
     return tmp_path
 
 
@@ -67,9 +68,12 @@ def test_any_file_but_a_front_ends_changes_the_key(copy):
 
 
 @pytest.mark.headline
-def test_a_reloaded_module_stays_off_the_disk(copy):
-    assert run(copy, "import importlib, jaxtail.numerics.probe as module\nimportlib.reload(module)" + RUN) == 2
-    assert not entries(copy)
+def test_with_the_cache_off_a_patch_takes_effect_and_is_not_stored(copy):
+    patch = "import jaxtail.space.factor\njaxtail.space.factor.FACTOR = 7"
+    assert run(copy, RUN) == 2
+    assert run(copy, patch + RUN, JAXTAIL_CACHE="off") == 7
+    assert run(copy, RUN) == 2
+    assert len(entries(copy)) == 1
 
 
 def test_jaxs_own_cache_does_not_break_an_entry(copy):
@@ -117,7 +121,7 @@ def test_eviction_keeps_the_newest_and_survives_a_rival(tmp_path, afresh, monkey
 
 
 def test_no_program_can_reach_a_front_end_or_a_changing_global():
-    """The first would go unnoticed by the key. The second would look like a patch, and turn the cache off."""
+    """Either would go unnoticed by the key."""
     for path in PACKAGE.rglob("*.py"):
         if path.relative_to(PACKAGE).parts[0] in (*source.FRONT_ENDS, "__main__.py"):
             continue
@@ -128,8 +132,7 @@ def test_no_program_can_reach_a_front_end_or_a_changing_global():
                 assert set(source.FRONT_ENDS).isdisjoint(".".join(names).split(".")), path
 
 
-@pytest.mark.headline
-def test_loading_the_whole_api_is_no_patch():
-    for name in jaxtail.__all__:
-        getattr(jaxtail, name)
-    assert not source.is_patched(object())
+def test_importing_jaxtail_leaves_pythons_imports_alone():
+    finders = [finder for folder, finder in sys.path_importer_cache.items() if folder.startswith(str(PACKAGE))]
+    assert {type(finder) for finder in finders} == {FileFinder}
+    assert type(cache.__spec__.loader) is SourceFileLoader

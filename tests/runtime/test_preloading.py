@@ -32,7 +32,7 @@ def test_the_second_run_takes_what_was_loaded_ahead(command, tmp_path):
     assert command(1) == (1, 0)
     with mock.patch.object(type(tmp_path), "read_bytes", autospec=True, side_effect=type(tmp_path).read_bytes) as read:
         assert command(1) == (1, 1)
-    assert read.call_count == 1
+    assert [call.args[0].suffix for call in read.call_args_list].count(".jaxtail") == 1
 
 
 def test_a_wrong_guess_is_neither_used_nor_kept_in_memory(command):
@@ -66,7 +66,7 @@ def test_nothing_is_noted_without_a_cache(command, tmp_path, monkeypatch):
 
 
 @pytest.mark.headline
-def test_a_repeated_fit_is_the_same_and_loads_no_linear_algebra(tmp_path):
+def test_a_repeated_fit_is_the_same_and_imports_nothing_that_only_compiling_needs(tmp_path):
     def run(line):
         environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
         words = [sys.executable, "-X", "importtime", "-m", "jaxtail", *line.split()]
@@ -75,7 +75,8 @@ def test_a_repeated_fit_is_the_same_and_loads_no_linear_algebra(tmp_path):
     assert run("simulate --n-sites 5 --fix range=0.5 --out a.csv").returncode == 0
     first, again = (run("fit a.csv --sites a_sites.csv --json") for _ in range(2))
     assert again.returncode == 0 and json.loads(again.stdout) == json.loads(first.stdout)
-    assert " scipy.linalg" not in again.stderr and " optax" not in again.stderr
+    for module in ("scipy.linalg", "scipy.stats", "optax", "jaxtail.runtime.outlining"):
+        assert f" {module}" not in again.stderr
     refused = run("fit a.csv --sites a_sites.csv --threshold 2")
     assert refused.returncode == 2 and "jaxtail: " in refused.stderr
 

@@ -111,26 +111,6 @@ def test_changes_that_a_programs_text_might_hide():
         assert run_compiled(large, X)[2500] == run_compiled(called_back, X)[1] == factor
 
 
-def test_a_patch_takes_effect_and_leaves_nothing_behind(folder, monkeypatch):
-    def size():
-        return run_compiled(sobol.first_block, dimensions=1).size
-
-    assert size() == 32
-    (stored,) = folder.iterdir()
-    stored.unlink()
-    with monkeypatch.context() as patch:
-        patch.setattr(sobol, "BLOCK", 4)
-        assert size() == 4
-        assert not list(folder.iterdir())
-    assert size() == 32
-
-
-def test_a_method_added_to_a_built_in_class_is_a_patch(folder, monkeypatch):
-    monkeypatch.setattr(jt.Gaussian, "is_valid", lambda self: False)
-    run_compiled(take, X, index=0)
-    assert not folder.exists()
-
-
 def test_jaxs_settings_are_part_of_the_key(folder):
     assert run_compiled(sobol.to_unit, np.uint32([1])).dtype == np.float64
     with jax.enable_x64(False):
