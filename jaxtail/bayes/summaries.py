@@ -56,8 +56,9 @@ def chance_of_dependence(model: Model, priors: Priors, draws: dict[str, np.ndarr
     transition = model.transition
     if transition is None or transition.name not in draws:
         return None
-    place, values = priors.names.index(transition.name), draws[transition.name]
-    if not priors.bounds.lower[place] < transition.divide < priors.bounds.upper[place]:
+    index = priors.names.index(transition.name)
+    values = draws[transition.name]
+    if not priors.bounds.lower[index] < transition.divide < priors.bounds.upper[index]:
         return None
     below = values <= transition.divide
     return float(np.mean(below if is_atom(model, transition.name) else below != transition.dependent_above))

@@ -32,51 +32,74 @@ class Target(NamedTuple):
     transport: Transport
 
 
-class Place(NamedTuple):
+class PosteriorPoint(NamedTuple):
+    """A point `w` in the sampler's coordinates, with the log density there and its gradient."""
+
     w: Any
     log_density: Any
     gradient: Any
     values: Any  # of the free parameters
 
 
-class Probe(NamedTuple):
-    prior: Place
+class PendingPoint(NamedTuple):
+    """A point at which the prior is known, and the likelihood is still to be evaluated."""
+
+    prior: PosteriorPoint
     request: EvaluationPoint
-    slopes: Any  # of the request's values, in the sampler's coordinates
+    jacobian: Any  # of the request's values, in the sampler's coordinates
 
 
-class Detail(NamedTuple):
-    probed: Any  # the values at which the likelihood was taken
-    score: Any  # the rest are the likelihood's alone, in the sampler's coordinates
+class LikelihoodTerms(NamedTuple):
+    """The likelihood's own part at a point. Its derivatives are in the sampler's coordinates."""
+
+    values: Any  # of all the parameters, as the likelihood was given them
+    score: Any
     information: Any
     noise: Any
 
 
-def probe_at(target: Target, w: Array, replicates: Any = 1) -> Probe:
-    model, _, points, priors, adjustment, transport = target
+def prior_at(target: Target, w: Array, replicates: Any = 1) -> PendingPoint:
+    """The log prior at `w`, with the transport's Jacobian, and the parameters at which the likelihood is needed."""
+    model = target.model
+    priors = target.priors
     free = np.array([list(model.entries).index(name) for name in priors.names])
 
     def before_data(w: Array) -> tuple[Any, Any]:
-        z, log_jacobian = transport.apply(w)
-        moved = model.to_vector().at[free].set(adjustment.apply(priors.values(z)))
-        found = moved, priors.log_density(z) + log_jacobian
-        return found, (*found, priors.values(z))
+        z, log_jacobian = target.transport.apply(w)
+        values = priors.values(z)
+        adjusted = model.to_vector().at[free].set(target.adjustment.apply(values))
+        log_prior = priors.log_density(z) + log_jacobian
+        return (adjusted, log_prior), (adjusted, log_prior, values)
 
-    (slopes, gradient), (moved, log_prior, values) = jax.jacfwd(before_data, has_aux=True)(w)
+    (jacobian, gradient), (adjusted, log_prior, values) = jax.jacfwd(before_data, has_aux=True)(w)
     request = EvaluationPoint(
-        moved, jnp.ones(len(moved), float), points.salt, points.blocks, jnp.asarray(replicates, int)
+        values=adjusted,
+        slopes=jnp.ones(len(adjusted), float),
+        salt=target.points.salt,
+        blocks=target.points.blocks,
+        replicates=jnp.asarray(replicates, int),
     )
-    return Probe(Place(w, log_prior, gradient, values), request, slopes)
+    return PendingPoint(PosteriorPoint(w, log_prior, gradient, values), request, jacobian)
 
 
-def with_likelihood(target: Target, probe: Probe, answer: Any) -> tuple[Place, Detail]:
-    (prior, request, slopes), weight, found = probe, target.adjustment.weight, completed(target.likelihood, answer)
+def with_likelihood(target: Target, pending: PendingPoint, answer: Any) -> tuple[PosteriorPoint, LikelihoodTerms]:
+    """Complete the point: log posterior = log prior + weight × log-likelihood. Where that is invalid it is −inf."""
+    prior, request, jacobian = pending
+    weight = target.adjustment.weight
+    found = completed(target.likelihood, answer)
     # A held parameter's derivative may not exist.
-    moves = (slopes != 0).any(axis=1)
-    score = jnp.where(moves, found.gradient, 0) @ slopes
-    value, gradient = weight * found.value + prior.log_density, weight * score + prior.gradient
-    valid = target.model.from_vector(request.values).is_valid() & jnp.isfinite(value) & jnp.isfinite(gradient).all()
-    matrices = found.information, None if target.likelihood.is_exact else found.extra.noise[:, 1:, 1:]
-    information, noise = jax.tree.map(lambda x: slopes.T @ jnp.where(moves[:, None] & moves, x, 0) @ slopes, matrices)
-    place = prior._replace(log_density=jnp.where(valid, value, -jnp.inf), gradient=jnp.where(valid, gradient, 0))
-    return place, Detail(request.values, score, information, noise)
+    moves = (jacobian != 0).any(axis=1)
+
+    def in_samplers_coordinates(matrix: Array) -> Array:
+        return jacobian.T @ jnp.where(moves[:, None] & moves, matrix, 0) @ jacobian
+
+    score = jnp.where(moves, found.gradient, 0) @ jacobian
+    log_density = weight * found.value + prior.log_density
+    gradient = weight * score + prior.gradient
+    is_finite = jnp.isfinite(log_density) & jnp.isfinite(gradient).all()
+    is_valid = target.model.from_vector(request.values).is_valid() & is_finite
+    point = prior._replace(
+        log_density=jnp.where(is_valid, log_density, -jnp.inf), gradient=jnp.where(is_valid, gradient, 0)
+    )
+    noise = None if target.likelihood.is_exact else in_samplers_coordinates(found.extra.noise[:, 1:, 1:])
+    return point, LikelihoodTerms(request.values, score, in_samplers_coordinates(found.information), noise)

@@ -10,7 +10,7 @@ from jax import Array
 from jaxtail.bayes import laplace
 from jaxtail.bayes.adjustment import Adjustment, curvature_matrix
 from jaxtail.bayes.bounds import Bounds
-from jaxtail.bayes.chains import Chains, kernel_of, visit
+from jaxtail.bayes.chains import Chains, kernel_of, posterior_at
 from jaxtail.bayes.posterior import QmcCheck
 from jaxtail.bayes.priors import Priors
 from jaxtail.bayes.target import FixedPoints, Target
@@ -29,8 +29,12 @@ from jaxtail.runtime.threads import map_on_cores
 
 # The shift of a posterior mean that the fixed points may cause, in standard deviations.
 _SHIFT = 0.07
-_REPLICATES, _CHECKED_DRAWS, _FEWEST_BLOCKS = 8, 64, 2.0
-_COMPETITIVE, _STEP = 15.0, 2e-3
+_REPLICATES = 8
+_CHECKED_DRAWS = 64
+_FEWEST_BLOCKS = 2.0
+# In log-likelihood: a point this near the maximum may hold some of the posterior.
+_COMPETITIVE = 15.0
+_STEP = 2e-3
 
 
 def _prepared(sample: Sample, seed: Array, kind: Any, **censoring: Any) -> tuple[Likelihood, FixedPoints]:
@@ -40,8 +44,8 @@ def _prepared(sample: Sample, seed: Array, kind: Any, **censoring: Any) -> tuple
     )
 
 
-def _placed(target: Target, anchor: np.ndarray) -> FixedPoints:
-    return target.points._replace(plan=kernel_of(target).placing(anchor)(anchor))
+def _points_tuned_to(target: Target, anchor: np.ndarray) -> FixedPoints:
+    return target.points._replace(plan=kernel_of(target).planning(anchor)(anchor))
 
 
 def _outside(bounds: Bounds, values: Array) -> tuple[Array, Array]:
@@ -56,21 +60,22 @@ def _point(bounds: Bounds, names: tuple[str, ...], params: dict[str, float]) -> 
     )
 
 
-def _tuned(target: Target, anchor: np.ndarray, places: list[np.ndarray], precision: float) -> Target:
-    """Points placed for `anchor`, and added until they hardly tilt the density at any of `places`."""
+def _tuned(target: Target, anchor: np.ndarray, test_points: list[np.ndarray], precision: float) -> Target:
+    """Tune the integration's points to `anchor`, and add more until they hardly tilt the density at `test_points`."""
     if target.likelihood.is_exact:
         return target
-    tuned = _placed(target, anchor)
+    tuned = _points_tuned_to(target, anchor)
     blocks = np.where(np.asarray(tuned.blocks) > 0, np.maximum(tuned.blocks, _FEWEST_BLOCKS), 0)
     for _ in range(4):
         blocks = 2 ** np.ceil(np.log2(np.maximum(blocks, 1))) * (blocks > 0)
-        target, shares = target._replace(points=tuned._replace(blocks=blocks)), np.zeros(len(blocks))
-        for w in places:
-            place, detail = visit(target, w, _REPLICATES)
-            if np.isfinite(place.log_density):
+        target = target._replace(points=tuned._replace(blocks=blocks))
+        shares = np.zeros(len(blocks))
+        for w in test_points:
+            point, terms = posterior_at(target, w, _REPLICATES)
+            if np.isfinite(point.log_density):
                 weight = target.adjustment.weight
-                covariance = weight**2 * np.linalg.inv(weight * detail.information + np.eye(len(w)))
-                shifts = _REPLICATES * np.einsum("ij,nij->n", covariance, detail.noise) / len(w)
+                covariance = weight**2 * np.linalg.inv(weight * terms.information + np.eye(len(w)))
+                shifts = _REPLICATES * np.einsum("ij,nij->n", covariance, terms.noise) / len(w)
                 shares = np.fmax(shares, shifts * (precision / _SHIFT) ** 2)
         if shares.sum() <= 1:
             break
@@ -90,13 +95,18 @@ def is_regular(fit: Fit) -> bool:
 
 
 def _curved(target: Target, fit: Fit) -> Adjustment:
-    names, plain = target.priors.names, target.adjustment
+    """The adjustment that gives the likelihood the curvature of the fit's sandwich covariance."""
+    names = target.priors.names
+    plain = target.adjustment
     centre, slopes = _point(plain.domains, names, fit.params)
-    probe = target._replace(priors=replace(target.priors, bounds=plain.domains))
-    below, above = (
-        [visit(probe, centre + step * axis)[1].score for axis in np.eye(len(names))] for step in (-_STEP, _STEP)
-    )
-    bends = np.subtract(below, above) / (2 * _STEP)
+    on_domains = target._replace(priors=replace(target.priors, bounds=plain.domains))
+
+    def score_at(z: np.ndarray) -> np.ndarray:
+        _, terms = posterior_at(on_domains, z)
+        return terms.score
+
+    steps = _STEP * np.eye(len(names))
+    bends = np.array([score_at(centre - step) - score_at(centre + step) for step in steps]) / (2 * _STEP)
     curvatures, directions = np.linalg.eigh((bends + bends.T) / 2)
     information = directions * np.maximum(np.abs(curvatures), 0.01) @ directions.T
     free = [list(fit.params).index(name) for name in names]
@@ -112,14 +122,17 @@ def overstatement(fit: Fit) -> float:
 
 
 def build_target(fit: Fit, sample: Sample, priors: Priors, adjustment: str) -> Target:
-    names, size, precision = priors.names, len(priors.names), fit.settings.precision
+    """The posterior in coordinates in which it is nearly standard normal, with enough points for its integrals."""
+    names = priors.names
+    size = len(names)
+    settings = fit.settings
     model = jax.tree.map(np.float64, fit.model)
-    ends = (np.array([getattr(model.domains[name], end) for name in names], float) for end in ("lower", "upper"))
+    lower = np.array([model.domains[name].lower for name in names], float)
+    upper = np.array([model.domains[name].upper for name in names], float)
     weight = np.float64(1 / overstatement(fit) if adjustment == "magnitude" else 1)
-    plain = Adjustment(Bounds(*ends, priors.bounds.unit), np.zeros(size), np.eye(size), weight)  # type: ignore[call-arg]
-    settings, is_pair = fit.settings, len(fit.data.names) == 2
+    plain = Adjustment(Bounds(lower, upper, priors.bounds.unit), np.zeros(size), np.eye(size), weight)
     static = {"censoring": settings.censoring, "bound_ties": settings.bound_ties}
-    kind = likelihood_for(likelihood_name(settings), model, by_quadrature=is_pair)
+    kind = likelihood_for(likelihood_name(settings), model, by_quadrature=len(fit.data.names) == 2)
     likelihood, points = run_compiled(
         _prepared, sample, np.int64(settings.seed), tuning=Tuning.NONE, kind=kind, **static
     )
@@ -128,25 +141,26 @@ def build_target(fit: Fit, sample: Sample, priors: Priors, adjustment: str) -> T
     near = [p.params for p in (*fit.rivals, *fit.profile) if weight * ((fit.loglik or 0) - p.loglik) < _COMPETITIVE]
     # An estimate on a boundary is infinitely far out, so the search starts short of it.
     seeds = [_point(priors.bounds, names, params)[0].clip(-5, 5) for params in (fit.params, *near)]
-    target = _tuned(target, np.array(list(fit.params.values()), float), seeds[:1], precision)
+    target = _tuned(target, np.array(list(fit.params.values()), float), seeds[:1], settings.precision)
     if adjustment == "curvature":
         target = target._replace(adjustment=_curved(target, fit))
 
     def density(z: np.ndarray) -> tuple[float, np.ndarray]:
-        place = visit(target, z)[0]
-        return float(place.log_density), place.gradient
+        point, _ = posterior_at(target, z)
+        return float(point.log_density), point.gradient
 
     slices = laplace.survey(density, seeds)
     slices = slices if len(slices) > 1 else laplace.survey(density, [np.zeros(size)])
     if len(slices) < 2:
         raise InputError("The posterior is not finite near the estimates or the priors' centres. Widen the priors.")
     target = target._replace(transport=laplace.tabulate(slices))
-    places = [np.r_[lead, np.zeros(size - 1)] for lead in (0.0, -1.5, 1.5)]
-    return _tuned(target, visit(target, places[0])[1].probed, places[1:], precision)
+    _, at_centre = posterior_at(target, np.zeros(size))
+    flanks = [np.r_[lead, np.zeros(size - 1)] for lead in (-1.5, 1.5)]
+    return _tuned(target, at_centre.values, flanks, settings.precision)
 
 
 def check_points(target: Target, chains: Chains) -> QmcCheck | None:
-    """Reweights some draws by eight times as many fresh points, each time placed for the draw itself."""
+    """Reweights some draws by eight times as many fresh points, each time tuned to the draw itself."""
     if target.likelihood.is_exact:
         return None
     w, values = (x.reshape(-1, x.shape[-1]) for x in (chains.w, chains.values))
@@ -154,9 +168,10 @@ def check_points(target: Target, chains: Chains) -> QmcCheck | None:
     fresh = target._replace(points=target.points._replace(salt=np.asarray(target.points.salt) ^ np.uint32(1)))
 
     def log_weight(pick: Any) -> float:
-        place, detail = visit(target, w[pick])
-        precise = target._replace(points=_placed(fresh, detail.probed))
-        return visit(precise, w[pick], _REPLICATES)[0].log_density - place.log_density
+        point, terms = posterior_at(target, w[pick])
+        precise = target._replace(points=_points_tuned_to(fresh, terms.values))
+        precise_point, _ = posterior_at(precise, w[pick], _REPLICATES)
+        return precise_point.log_density - point.log_density
 
     logs = np.array(list(map_on_cores(log_weight, picks.tolist())))
     weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()

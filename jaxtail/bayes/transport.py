@@ -18,9 +18,9 @@ _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) 
 
 def _spline(table: Array, at: Array) -> Array:
     """The cubic B-spline, which keeps order and sign. It is constant beyond the knots."""
-    place = (jnp.clip(at, KNOTS[0], KNOTS[-1]) - KNOTS[0]) / _SPACING
-    cell = jnp.minimum(place.astype(int), len(KNOTS) - 2)
-    t = place - cell
+    position = (jnp.clip(at, KNOTS[0], KNOTS[-1]) - KNOTS[0]) / _SPACING
+    cell = jnp.minimum(position.astype(int), len(KNOTS) - 2)
+    t = position - cell
     padded = jnp.concatenate([table[:1], table, table[-1:]])
     return jnp.tensordot(jnp.stack([1 + 0 * t, t, t * t, t * t * t]) @ _BASIS, padded[cell + jnp.arange(4)], 1)
 

@@ -24,23 +24,30 @@ class Curvature(NamedTuple):
     @classmethod
     def blank(cls, parameters: int, margin_effect: Any) -> Self:
         axes = jnp.eye(parameters)
-        return cls(*stacked_zeros((axes[0], margin_effect), parameters + 1), axes * STEP, axes / STEP)
+        gradients, margin_effects = stacked_zeros((axes[0], margin_effect), parameters + 1)
+        return cls(gradients, margin_effects, steps=axes * STEP, per_step=axes / STEP)
 
-    def aimed(self, information: Array, interior: Array, room: tuple[Array, Array], reach: float) -> "Curvature":
-        """With steps of `reach` standard errors, in independent directions, within the `room` below and above.
+    def with_steps(
+        self, information: Array, interior: Array, room_below: Array, room_above: Array, length: float
+    ) -> "Curvature":
+        """Choose steps of `length` standard errors, in independent directions, that stay within the limits.
 
         Long steps along the axes would swamp the little curvature that a ridge has.
         """
         root = cholesky(restrict(information, interior) + RIDGE * jnp.eye(len(interior)))
-        ways = solve_lower(root, jnp.eye(len(root)))
-        ends = jnp.where(jnp.stack([ways < 0, ways > 0]), room[1], room[0])
-        back, on = jnp.where(ways != 0, jnp.minimum(ends, reach / 2) / jnp.abs(ways), reach).min(axis=2, initial=reach)
-        lengths = jnp.where(on >= back, on, -back)
-        return self._replace(steps=lengths[:, None] * ways, per_step=root / lengths)
+        directions = solve_lower(root, jnp.eye(len(root)))
+        # Along each direction, backwards and then forwards.
+        room = jnp.where(jnp.stack([directions < 0, directions > 0]), room_above, room_below)
+        allowed = jnp.where(directions != 0, jnp.minimum(room, length / 2) / jnp.abs(directions), length)
+        backwards, forwards = allowed.min(axis=2, initial=length)
+        lengths = jnp.where(forwards >= backwards, forwards, -backwards)
+        return self._replace(steps=lengths[:, None] * directions, per_step=root / lengths)
 
-    def record(self, probe: Array, interior: Array, gradient: Array, margin_effect: Any) -> "Curvature":
-        slot = jnp.where(probe == 0, 0, 1 + jnp.argmax(jnp.cumsum(interior) == probe))
-        return Curvature(*put_one(self[:2], slot, (gradient, margin_effect)), *self[2:])
+    def record(self, index: Array, interior: Array, gradient: Array, margin_effect: Any) -> "Curvature":
+        """Keep the results at the maximum (index 0), or at the step for the index-th of the `interior` parameters."""
+        slot = jnp.where(index == 0, 0, 1 + jnp.argmax(jnp.cumsum(interior) == index))
+        gradients, margin_effects = put_one((self.gradients, self.margin_effects), slot, (gradient, margin_effect))
+        return self._replace(gradients=gradients, margin_effects=margin_effects)
 
     @property
     def information(self) -> Array:

@@ -26,40 +26,67 @@ def _at(likelihood: Likelihood, model: Model, free: Array, x: Array) -> tuple[Mo
     return moved, likelihood.evaluate(moved, slopes, None)
 
 
-def climb(likelihood: Likelihood, model: Any, free: Array, tolerance: float) -> tuple[Any, Evaluation, Array]:
-    """The maximum reached from `model`, the likelihood there, and whether it converged."""
-    scale, limits = WorkingScale.of(model, typical_distance(likelihood.coords)), (tolerance, _MOST_EVALUATIONS)
-    start, blank = scale.forward(model.to_vector()), likelihood._blank(len(free))
+def maximise_likelihood(
+    likelihood: Likelihood, model: Any, free: Array, tolerance: float
+) -> tuple[Any, Evaluation, Array]:
+    """The model at the local maximum that is reached from `model`, the likelihood there, and whether it converged."""
+    scale = WorkingScale.of(model, typical_distance(likelihood.coords))
+
+    def objective(x: Array) -> Evaluation:
+        _, evaluation = _at(likelihood, model, free, x)
+        return evaluation
+
     found = maximise(
-        lambda x: _at(likelihood, model, free, x)[1], start, blank, scale.box, free, *map(jnp.array, limits)
+        objective,
+        start=scale.forward(model.to_vector()),
+        blank=likelihood._blank(len(free)),
+        box=scale.box,
+        free=free,
+        tolerance=jnp.array(tolerance),
+        max_evaluations=jnp.array(_MOST_EVALUATIONS),
     )
-    values = jnp.where(free, scale.inverse(found.x)[0], model.to_vector())
-    return model.from_vector(values), found.evaluation, found.converged
+    values, _ = scale.inverse(found.x)
+    return model.from_vector(jnp.where(free, values, model.to_vector())), found.evaluation, found.converged
+
+
+climb = maximise_likelihood
 
 
 def solve_directly(problem: Problem, margin: Margin) -> Solution:
     """Its `covariance` takes the margins as known, and its `rank_covariance` allows for their estimation."""
-    likelihood, free, scale = problem.likelihood, problem.free, problem.scale
-    summit, best, converged = climb(likelihood, problem.model, free, 1e-3)
-    model = canonical(summit, free)
-    is_unmoved = (model.to_vector() == summit.to_vector()).all()
-    x, interior = scale.forward(model.to_vector()), problem.interior(model.to_vector())
+    likelihood = problem.likelihood
+    free = problem.free
+    reached, best, converged = maximise_likelihood(likelihood, problem.model, free, 1e-3)
+    model = canonical(reached, free)
+    is_unmoved = (model.to_vector() == reached.to_vector()).all()
+    x = problem.scale.forward(model.to_vector())
+    interior = problem.interior(model.to_vector())
 
-    def probe(k: Array, state: tuple[Curvature, Array]) -> tuple[Curvature, Array]:
-        """Probe 0 is the maximum, which `canonical` may have moved to another point of the working scale."""
-        place, is_known = x + STEP * (interior & (jnp.cumsum(interior) == k)), is_unmoved & (k == 0)
-        moved, there = lax.cond(is_known, lambda: (model, best), lambda: _at(likelihood, model, free, place))
+    def difference(index: Array, state: tuple[Curvature, Array]) -> tuple[Curvature, Array]:
+        """Index 0 is the maximum, which `canonical` may have moved to another point of the working scale."""
+        curvature, scores = state
+        stepped = x + STEP * (interior & (jnp.cumsum(interior) == index))
+        is_known = is_unmoved & (index == 0)
+        moved, there = lax.cond(is_known, lambda: (model, best), lambda: _at(likelihood, model, free, stepped))
         effect = rank_effect(likelihood._by_levels(moved, there), likelihood.rows.events, problem.ranks)
-        return state[0].record(k, interior, there.gradient, effect), jnp.where(k == 0, there.extra.scores, state[1])
+        curvature = curvature.record(index, interior, there.gradient, effect)
+        return curvature, jnp.where(index == 0, there.extra.scores, scores)
 
-    blank = Curvature.blank(len(free), best.extra.values), best.extra.scores
-    curvature, scores = lax.fori_loop(0, interior.sum() + 1, probe, blank)
+    blank = Curvature.blank(len(free), best.extra.values)
+    curvature, scores = lax.fori_loop(0, interior.sum() + 1, difference, (blank, best.extra.scores))
 
     def with_influence(influence: Array) -> Solution:
-        meat = (influence * interior).T @ (influence * interior)
-        return solution_at(
-            LocalMaximum(model, free, scale, best.value, curvature.information, meat, problem.is_valid, converged)
+        maximum = LocalMaximum(
+            model=model,
+            free=free,
+            scale=problem.scale,
+            loglik=best.value,
+            information=curvature.information,
+            meat=(influence * interior).T @ (influence * interior),
+            is_valid=problem.is_valid,
+            converged=converged,
         )
+        return solution_at(maximum)
 
     widened = with_influence(scores + margin.influence(curvature.margin_scores))
     return with_influence(scores)._replace(rank_covariance=widened.covariance)

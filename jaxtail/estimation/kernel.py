@@ -15,7 +15,7 @@ from jaxtail.numerics.optimise import Evaluation
 from jaxtail.runtime.cache import executable_for
 from jaxtail.runtime.settings import Tuning
 
-# In values of distinct rows. With fewer, placing the points takes less time than compiling it well.
+# In values of distinct rows. With fewer, tuning the plan takes less time than compiling it well.
 _WORTH_TUNING_PLANS = 1_000
 
 
@@ -40,7 +40,7 @@ def completed(likelihood: Likelihood, found: Evaluation | RowDetail) -> Evaluati
     return likelihood._total(found) if isinstance(found, RowDetail) else found
 
 
-def placed(likelihood: Likelihood, model: Model, old: Any, values: Array, is_due: Any, share: Share = WHOLE) -> Any:
+def tuned_plan(likelihood: Likelihood, model: Model, old: Any, values: Array, is_due: Any, share: Share = WHOLE) -> Any:
     """The plan that is tuned to these values if one is due, and else the old one."""
     return likelihood._plan(model.from_vector(values), share.of_runs((likelihood.rows.counts > 0) & is_due), old)
 
@@ -54,7 +54,7 @@ def _finished(program: Any, *arguments: Any) -> Any:
 
 
 class Kernel(NamedTuple):
-    """`answer` and `placed` for Python's loops. With `each` from `side_by_side`, the rows are shared among cores."""
+    """`answer` and `tuned_plan` for Python's loops. With `each` from `side_by_side`, the cores share the rows."""
 
     likelihood: Likelihood
     model: Model
@@ -67,11 +67,13 @@ class Kernel(NamedTuple):
         return [Share(np.int64(number), np.int64(self.cores)) for number in range(self.cores)]
 
     def _bound(self, function: Callable[..., Any], tuning: Tuning, *like: Any) -> Callable[..., Any]:
-        leading, shares = (self.likelihood, self.model), self._shares()
-        program = executable_for(function, *leading, *like, shares[0], tuning=tuning)
+        """`function` compiled for arguments `like` these, as a function of them alone that sums over the shares."""
+        shares = self._shares()
+        program = executable_for(function, self.likelihood, self.model, *like, shares[0], tuning=tuning)
 
         def run(*arguments: Any) -> Any:
-            parts = self.each(*(partial(_finished, program, *leading, *arguments, share) for share in shares))
+            tasks = [partial(_finished, program, self.likelihood, self.model, *arguments, share) for share in shares]
+            parts = self.each(*tasks)
             # Each row is 0 in all but one of them.
             return parts[0] if len(parts) == 1 else jax.tree.map(lambda *leaves: sum(map(np.asarray, leaves)), *parts)
 
@@ -81,12 +83,12 @@ class Kernel(NamedTuple):
         """A function of the plan and the request."""
         return self._bound(answer, Tuning.FULL, self.no_plan, like)
 
-    def placing(self, like: Any) -> Callable[[Any], Any]:
+    def planning(self, like: Any) -> Callable[[Any], Any]:
         """A function from values to their plan."""
         if self.no_plan is None:
             return lambda values: None
         rows = self.likelihood.rows
         size = np.count_nonzero(np.asarray(rows.counts)) * rows.events.levels.shape[1]
         tuning = Tuning.FULL if size * self.fits >= _WORTH_TUNING_PLANS else Tuning.NONE
-        run = self._bound(placed, tuning, self.no_plan, like, np.True_)
+        run = self._bound(tuned_plan, tuning, self.no_plan, like, np.True_)
         return lambda values: run(self.no_plan, values, np.True_)

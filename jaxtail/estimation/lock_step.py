@@ -13,30 +13,33 @@ from jaxtail.estimation.staged_search import (
     begin,
     end_stage,
     evaluate,
-    fresh_climb,
     is_running,
-    place_points,
+    start_optimiser,
+    tune_plan,
 )
-from jaxtail.numerics.optimise import Climb
+from jaxtail.numerics.optimise import OptimiserState
 from jaxtail.numerics.trees import put, select, take
 
 
 class Lane(NamedTuple):
     search: Search
-    climb: Climb
+    optimiser: OptimiserState
 
 
 def init(problem: Problem) -> Lane:
-    return Lane(search := begin(problem), fresh_climb(problem, search))
+    search = begin(problem)
+    return Lane(search, start_optimiser(problem, search))
 
 
 def step(problem: Problem, lane: Lane, is_wanted: Array | bool = True) -> Lane:
     """One evaluation. A lane that has ended, or is not wanted, stays as it is and integrates nothing."""
-    (search, climb), moves = lane, is_running(lane.search) & is_wanted
-    search = place_points(problem, search, moves & (climb.best.evaluations == 0))
-    found = evaluate(problem, search._replace(blocks=search.blocks * moves), climb)
-    climb, goes_on = absorb(problem, search, climb, found)
-    return select(moves, select(goes_on, Lane(search, climb), Lane(*end_stage(problem, search, climb))), lane)
+    moves = is_running(lane.search) & is_wanted
+    search = tune_plan(problem, lane.search, moves & (lane.optimiser.best.evaluations == 0))
+    found = evaluate(problem, search._replace(blocks=search.blocks * moves), lane.optimiser)
+    optimiser, goes_on = absorb(problem, search, lane.optimiser, found)
+    next_search, next_optimiser = end_stage(problem, search, optimiser)
+    moved = select(goes_on, Lane(search, optimiser), Lane(next_search, next_optimiser))
+    return select(moves, moved, lane)
 
 
 class SearchQueue(NamedTuple):
@@ -53,20 +56,22 @@ class SearchQueue(NamedTuple):
 
 def in_lock_step(problems: Problem, lanes: int) -> SearchQueue:
     """`problems` has a batch along the first axis of every leaf."""
-    count, firsts = len(problems.is_valid), jax.vmap(init)(problems)
+    count = len(problems.is_valid)
+    firsts = jax.vmap(init)(problems)
 
-    def turn(pool: SearchQueue) -> SearchQueue:
-        is_busy = pool.held < count
-        moved = jax.vmap(step)(take(problems, jnp.minimum(pool.held, count - 1)), pool.lanes, is_busy)
+    def turn(queue: SearchQueue) -> SearchQueue:
+        is_busy = queue.held < count
+        moved = jax.vmap(step)(take(problems, jnp.minimum(queue.held, count - 1)), queue.lanes, is_busy)
         has_ended = is_busy & ~is_running(moved.search)
-        searches = put(pool.searches, jnp.where(has_ended, pool.held, count), moved.search)
-        held = jnp.where(has_ended, pool.held.max() + jnp.cumsum(has_ended), pool.held)
+        searches = put(queue.searches, jnp.where(has_ended, queue.held, count), moved.search)
+        held = jnp.where(has_ended, queue.held.max() + jnp.cumsum(has_ended), queue.held)
         refilled = jax.vmap(select)(has_ended, take(firsts, jnp.minimum(held, count - 1)), moved)
-        return SearchQueue(searches, refilled, held, pool.steps + 1, pool.useful + is_busy.sum())
+        return SearchQueue(searches, refilled, held, queue.steps + 1, queue.useful + is_busy.sum())
 
-    held, zero = jnp.arange(min(lanes, count)), jnp.zeros((), int)
-    pool = SearchQueue(firsts.search, take(firsts, held), held, zero, zero)
-    return lax.while_loop(lambda pool: pool.held.min() < count, turn, pool)
+    held = jnp.arange(min(lanes, count))
+    zero = jnp.zeros((), int)
+    queue = SearchQueue(firsts.search, take(firsts, held), held, steps=zero, useful=zero)
+    return lax.while_loop(lambda queue: queue.held.min() < count, turn, queue)
 
 
 def batched_in_lock_step(one_search: Any, lanes: int) -> Any:

@@ -110,9 +110,9 @@ class LocalMaximum(NamedTuple):
     is_precise: Array | bool = True
 
 
-def solution_at(summit: LocalMaximum) -> Solution:
+def solution_at(maximum: LocalMaximum) -> Solution:
     """The status and the standard errors, with no Monte Carlo error and no profile."""
-    model, free, scale, loglik, information, meat, is_valid, converged, is_precise = summit
+    model, free, scale, loglik, information, meat, is_valid, converged, is_precise = maximum
     values = model.to_vector()
     interior = free & ~scale.at_limit(values)
     working_covariance = invert_information(information, interior)
@@ -137,7 +137,8 @@ def solution_at(summit: LocalMaximum) -> Solution:
     # A parameter on a boundary is charged as much as the others are on average.
     charge = jnp.where(interior.any(), jnp.trace(working_covariance @ meat) / interior.sum(), 1)
     covariance = slopes[:, None] * sandwich * slopes
-    nowhere, zero = Points.blank(1, values), jnp.zeros((), int)
+    nowhere = Points.blank(1, values)
+    zero = jnp.zeros((), int)
     return Solution(
         model=model.from_vector(jnp.where(usable | ~free, values, jnp.nan)),
         status=status,
@@ -158,16 +159,28 @@ def solution_at(summit: LocalMaximum) -> Solution:
 
 
 def conclude(problem: Problem, search: Search, margin: Margin) -> Solution:
-    rows, errors = problem.likelihood.rows, search.errors
+    """The result of a staged search that has ended."""
+    rows = problem.likelihood.rows
+    errors = search.errors
     by_margins = margin._influence_above(*search.curvature.margin_scores, problem.likelihood.sample.u)  # type: ignore[call-arg]
     influence = (search.best.extra.scores[rows.source] + by_margins) * problem.interior(search.values)
     meat, window = long_run_variance(influence, rows.events.seen.any(axis=1), rows.events.exact.any(axis=1))
-    place = problem.model.from_vector(search.values), problem.free, problem.scale, search.best.value
-    solution = solution_at(
-        LocalMaximum(*place, search.curvature.information, meat, problem.is_valid, search.converged, errors.excess <= 1)
+    model = problem.model.from_vector(search.values)
+    maximum = LocalMaximum(
+        model=model,
+        free=problem.free,
+        scale=problem.scale,
+        loglik=search.best.value,
+        information=search.curvature.information,
+        meat=meat,
+        is_valid=problem.is_valid,
+        converged=search.converged,
+        is_precise=errors.excess <= 1,
     )
+    solution = solution_at(maximum)
     # Coarse values share most of their error with the best peak's before refining: they used the same points.
-    peaks, best = search.peaks, search.peaks.loglik.argmax()
+    peaks = search.peaks
+    best = peaks.loglik.argmax()
     offset = jnp.nan_to_num(search.corrections[best])
     rival = distinct_peaks(peaks, search.profile, problem.profiled) & (jnp.arange(len(peaks.loglik)) != best)
     heights = peaks.loglik + jnp.where(jnp.isnan(search.corrections), offset, 0)
@@ -175,7 +188,7 @@ def conclude(problem: Problem, search: Search, margin: Margin) -> Solution:
     return solution._replace(
         window=window,
         loglik_mc_se=solution.loglik_mc_se + errors.loglik,
-        mc_se={name: share * solution.hessian_se[name] for name, share in place[0].named(errors.estimates).items()},
+        mc_se={name: share * solution.hessian_se[name] for name, share in model.named(errors.estimates).items()},
         profile=select(jnp.isfinite(search.null.loglik), put_one(profile, problem.divide, search.null), profile),
         rivals=peaks._replace(loglik=jnp.where(rival, heights, -jnp.inf)),
         tied_rows=rows.events.above.any(axis=1).sum(),

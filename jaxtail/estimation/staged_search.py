@@ -2,7 +2,7 @@
 
 Profile the class parameter coarsely, polish each peak, refine the best until the Monte Carlo error is
 small, difference its gradient, and refine the point where the classes divide.
-Every stage is the same `Task`, so the kernel is compiled once. It is `place_points`, then `evaluate` and `absorb` in
+Every stage is the same `Task`, so the kernel is compiled once. It is `tune_plan`, then `evaluate` and `absorb` in
 turn, then `end_stage`. These are pure, so the loop around them may be compiled too or be Python's.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.estimation.curvature import Curvature, invert_information
-from jaxtail.estimation.kernel import EvaluationPoint, answer, completed, placed
+from jaxtail.estimation.kernel import EvaluationPoint, answer, completed, tuned_plan
 from jaxtail.estimation.monte_carlo_error import MonteCarloErrors, loglik_target, measure_errors, reallocate
 from jaxtail.estimation.problem import Problem, canonical
 from jaxtail.estimation.profile_peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
@@ -25,14 +25,14 @@ from jaxtail.likelihoods.censoring import starting_blocks
 from jaxtail.numerics.linear import solve_positive
 from jaxtail.numerics.optimise import (
     RIDGE,
-    Climb,
     Evaluation,
+    OptimiserState,
     Optimum,
-    begin_climb,
-    is_climbing,
-    learn,
-    next_point,
+    initial_state,
+    needs_evaluation,
     restrict,
+    trial_point,
+    updated_state,
 )
 from jaxtail.numerics.sobol import salt_of, salted
 from jaxtail.numerics.trees import put_one, select, take
@@ -47,7 +47,8 @@ _PROFILE_SLACK = 2e-4
 # So does this share of the distance from the top.
 _PROFILE_SHARE = 0.1
 # In standard errors: the steps by which the gradient is differenced, in float64 and in float32.
-_PROBE, _SINGLE_PROBE = 2e-4, 0.02
+_DIFFERENCE_STEP = 2e-4
+_SINGLE_DIFFERENCE_STEP = 0.02
 # The profile ends once it is falling and has lost this much a distinct row.
 _HOPELESS = 0.3
 # The divide is refined if it is this near the top, so that it may decide a test.
@@ -68,12 +69,13 @@ _TOLERANCE = np.array([0.2, 2e-3, 1e-3, 0.0, 0.02])
 _MAX_EVALUATIONS = np.array([6, 60, 25, 1, 40])
 _STALE_GAIN = np.array([0.25, 0.02, 0.02, np.inf, 0.02])
 # A plan is kept within this gain a row, and this distance on the working scale.
-_NEAR_GAIN, _NEAR_MOVE = 0.015, 0.3
+_NEAR_GAIN = 0.015
+_NEAR_MOVE = 0.3
 
 
 class Task(NamedTuple):
     phase: Array
-    slot: Array  # which point of the profile, peak or probe
+    slot: Array  # which point of the profile, which peak, or which finite difference
     values: Array
     free: Array
     repeats: Array
@@ -108,7 +110,8 @@ def _profile_task(problem: Problem, index: Array | int, values: Array) -> Task:
 
 def _refine_task(problem: Problem, index: Array | int, values: Array) -> Task:
     values = canonical(problem.model.from_vector(values), problem.free).to_vector()
-    return _task(Phase.REFINE, index, *problem.scale.snap(values, problem.free))
+    snapped, free = problem.scale.snap(values, problem.free)
+    return _task(Phase.REFINE, index, snapped, free)
 
 
 def _strongly_typed(state: Any) -> Any:
@@ -122,27 +125,30 @@ def _margin_effects(problem: Problem, by_levels: Array) -> tuple[Array, Array]:
 
 
 def begin(problem: Problem) -> Search:
-    values, free, rows = problem.model.to_vector(), problem.free, problem.likelihood.rows
+    """The search before its first stage."""
+    values = problem.model.to_vector()
+    free = problem.free
+    rows = problem.likelihood.rows
     task = select(free.any(), _task(Phase.POLISH, 0, values, free), _refine_task(problem, 0, values))
     task = select((free & problem.profiled).any() & ~problem.warm, _profile_task(problem, 0, values), task)
     task = task._replace(phase=jnp.where(problem.is_valid, task.phase, Phase.DONE))
     best = problem.likelihood._blank(len(values))._replace(value=jnp.array(-jnp.inf))
     search = Search(
-        task,
-        problem.likelihood._plan(None),
-        task.values,
-        jnp.array(True),
-        starting_blocks(rows.counts),
-        jnp.zeros((), int),
-        Points.blank(len(problem.grid), values),
-        Points.blank(MAX_PEAKS, values),
-        jnp.full(MAX_PEAKS, jnp.nan),
-        values,
-        best,
-        jnp.array(False),
-        Curvature.blank(len(values), _margin_effects(problem, best.extra.by_levels)),
-        MonteCarloErrors(jnp.zeros(()), jnp.zeros_like(values), jnp.zeros(()), jnp.zeros_like(rows.counts)),
-        take(Points.blank(1, values), 0),
+        task=task,
+        plan=problem.likelihood._plan(None),
+        anchor=task.values,
+        needs_plan=jnp.array(True),
+        blocks=starting_blocks(rows.counts),
+        rounds=jnp.zeros((), int),
+        profile=Points.blank(len(problem.grid), values),
+        peaks=Points.blank(MAX_PEAKS, values),
+        corrections=jnp.full(MAX_PEAKS, jnp.nan),
+        values=values,
+        best=best,
+        converged=jnp.array(False),
+        curvature=Curvature.blank(len(values), _margin_effects(problem, best.extra.by_levels)),
+        errors=MonteCarloErrors(jnp.zeros(()), jnp.zeros_like(values), jnp.zeros(()), jnp.zeros_like(rows.counts)),
+        null=take(Points.blank(1, values), 0),
     )
     return _strongly_typed(search)
 
@@ -152,32 +158,38 @@ def _values_at(problem: Problem, task: Task, x: Array) -> tuple[Array, Array]:
     return jnp.where(task.free, values, task.values), slopes
 
 
-def fresh_climb(problem: Problem, search: Search) -> Climb:
+def start_optimiser(problem: Problem, search: Search) -> OptimiserState:
+    """The optimiser's state at the start of the present stage."""
     task = search.task
     blank = problem.likelihood._blank(len(task.values))
-    return _strongly_typed(begin_climb(problem.scale.forward(task.values), blank, task.free))
+    return _strongly_typed(initial_state(problem.scale.forward(task.values), blank, task.free))
 
 
-def request_of(problem: Problem, search: Search, climb: Climb) -> EvaluationPoint:
+def request_of(problem: Problem, search: Search, optimiser: OptimiserState) -> EvaluationPoint:
+    """Where the likelihood is wanted next, and with which random points."""
     task = search.task
     is_fine = ((task.phase == Phase.REFINE) | (task.phase == Phase.NULL)) & (not problem.likelihood.is_exact)
-    values, slopes = _values_at(problem, task, next_point(climb, problem.scale.box, task.free))
+    values, slopes = _values_at(problem, task, trial_point(optimiser, problem.scale.box, task.free))
     salt = salted(salt_of(problem.key), search.rounds)
     return _strongly_typed(EvaluationPoint(values, slopes, salt, search.blocks, jnp.where(is_fine, _REPLICATES, 1)))
 
 
-def place_points(problem: Problem, search: Search, is_due: Array | bool = True) -> Search:
-    values, is_due = search.task.values, search.needs_plan & is_due
-    return search._replace(plan=placed(problem.likelihood, problem.model, search.plan, values, is_due))
+def tune_plan(problem: Problem, search: Search, is_due: Array | bool = True) -> Search:
+    """Tune the integration's points to the start of the present stage, if that is far from where they were tuned."""
+    plan = tuned_plan(problem.likelihood, problem.model, search.plan, search.task.values, search.needs_plan & is_due)
+    return search._replace(plan=plan)
 
 
-def evaluate(problem: Problem, search: Search, climb: Climb) -> Any:
-    return answer(problem.likelihood, problem.model, search.plan, request_of(problem, search, climb))
+def evaluate(problem: Problem, search: Search, optimiser: OptimiserState) -> Any:
+    return answer(problem.likelihood, problem.model, search.plan, request_of(problem, search, optimiser))
 
 
 def _tolerance(problem: Problem, search: Search, at: Evaluation) -> Array:
-    """The gain under which a climb stops."""
-    phase, likelihood, rows, held = search.task.phase, problem.likelihood, problem.likelihood.rows, problem.profiled
+    """The predicted gain under which the stage stops."""
+    phase = search.task.phase
+    likelihood = problem.likelihood
+    rows = likelihood.rows
+    held = problem.profiled
     least = jnp.asarray(_TOLERANCE)[phase] / jnp.where(
         phase == Phase.REFINE, jnp.minimum(problem.precision, 100) ** 2, 1
     )
@@ -192,14 +204,14 @@ def _tolerance(problem: Problem, search: Search, at: Evaluation) -> Array:
     return least * likelihood._uses() + (phase == Phase.PROFILE) * _PROFILE_SHARE * shortfall
 
 
-def absorb(problem: Problem, search: Search, climb: Climb, found: Any) -> tuple[Climb, Array]:
-    """The climb after that evaluation, and whether it goes on."""
-    task, likelihood = search.task, problem.likelihood
-    # The first refinement only looks: climbing is wasted until the points are known to be enough.
+def absorb(problem: Problem, search: Search, optimiser: OptimiserState, found: Any) -> tuple[OptimiserState, Array]:
+    """The optimiser's state after that evaluation, and whether the stage goes on."""
+    task = search.task
+    # The first refinement takes no step: that would be wasted until the points are known to be enough.
     limit = jnp.where((task.phase == Phase.REFINE) & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
-    at = completed(likelihood, found)
-    climb = learn(climb, at, problem.scale.box, task.free, _tolerance(problem, search, at))
-    return _strongly_typed(climb), is_climbing(climb, limit)
+    at = completed(problem.likelihood, found)
+    optimiser = updated_state(optimiser, at, problem.scale.box, task.free, _tolerance(problem, search, at))
+    return _strongly_typed(optimiser), needs_evaluation(optimiser, limit)
 
 
 def _point(problem: Problem, found: Optimum, values: Array) -> Points:
@@ -212,17 +224,19 @@ def _profile_point(problem: Problem, task: Task, found: Optimum) -> Points:
     return point._replace(loglik=point.loglik + found.converged * (found.evaluation.gradient @ found.step) / 2)
 
 
-def _along_ridge(problem: Problem, values: Array, found: Optimum, place: Array) -> Array:
-    """Where the information says that the other parameters go, when the profiled one moves to `place`."""
-    x, others = problem.scale.forward(values), problem.interior(values) & ~problem.profiled
-    move = problem.scale.forward(jnp.where(problem.profiled, place, values)) - x
+def _along_ridge(problem: Problem, values: Array, found: Optimum, target: Array) -> Array:
+    """Where the information says that the other parameters go, when the profiled one moves to `target`."""
+    x = problem.scale.forward(values)
+    others = problem.interior(values) & ~problem.profiled
+    move = problem.scale.forward(jnp.where(problem.profiled, target, values)) - x
     information = found.evaluation.information + RIDGE * jnp.eye(len(x))
     step = jnp.nan_to_num(-solve_positive(restrict(information, others), others * (information @ move)))
     return jnp.where(others, problem.scale.inverse(x + step / jnp.maximum(jnp.abs(step).max(), 1))[0], values)
 
 
 def _after_profile(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    index, point = search.task.slot, _profile_point(problem, search.task, found)
+    index = search.task.slot
+    point = _profile_point(problem, search.task, found)
     profile = put_one(search.profile, index, point)
     peaks = find_peaks(profile)
     hopeless = (point.slope < 0) & (point.loglik < profile.loglik.max() - _HOPELESS * problem.size)
@@ -234,7 +248,8 @@ def _after_profile(problem: Problem, search: Search, found: Optimum, values: Arr
 
 def _refine_next_peak(problem: Problem, search: Search) -> Search:
     """Turn to a peak that noise alone could have put behind, if one is unrefined; else to the highest."""
-    loglik, refined = search.peaks.loglik, ~jnp.isnan(search.corrections)
+    loglik = search.peaks.loglik
+    refined = ~jnp.isnan(search.corrections)
     close = distinct_peaks(search.peaks, search.profile, problem.profiled) & (loglik > loglik.max() - _CLOSE)
     waiting = close & ~refined
     index = jnp.where(waiting.any(), jnp.where(waiting, loglik, jnp.inf).argmin(), loglik.argmax())
@@ -250,8 +265,8 @@ def _after_polish(problem: Problem, search: Search, found: Optimum, values: Arra
     return select(another, search, _refine_next_peak(problem, search))
 
 
-def _probe_task(problem: Problem, search: Search, index: Array | int) -> Task:
-    """Probe 0 is the maximum itself; probe k steps the k-th parameter that is inside its limits."""
+def _difference_task(problem: Problem, search: Search, index: Array | int) -> Task:
+    """Evaluation 0 is at the maximum itself. Evaluation k is a step away, for the k-th parameter inside its limits."""
     interior = problem.interior(search.values)
     step = (interior & (jnp.cumsum(interior) == index)) @ search.curvature.steps
     moved, _ = problem.scale.inverse(problem.scale.forward(search.values) + step)
@@ -285,7 +300,8 @@ def _judge(
 
 
 def _after_refine(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    index, loglik = search.task.slot, found.evaluation.value
+    index = search.task.slot
+    loglik = found.evaluation.value
     correction = jnp.nan_to_num(search.corrections[index]) + loglik - search.peaks.loglik[index]
     search = search._replace(
         values=values,
@@ -299,25 +315,31 @@ def _after_refine(problem: Problem, search: Search, found: Optimum, values: Arra
     ahead, _ = _values_at(problem, search.task, found.x + found.step)
     retry = retry._replace(task=_refine_task(problem, index, ahead))
     other = _refine_next_peak(problem, search)
-    x, (lower, upper) = problem.scale.forward(values), problem.scale.box
-    reach = _SINGLE_PROBE if problem.likelihood._is_single else _PROBE
-    aimed = search.curvature.aimed(
-        found.evaluation.information, problem.interior(values), (x - lower, upper - x), reach
-    )
-    probe = _task(Phase.CURVATURE, 0, values, jnp.zeros_like(problem.free))
-    worth_probing = problem.interior(values).any() & jnp.isfinite(loglik)
-    onward = search._replace(task=select(worth_probing, probe, _null_task(problem, search)), curvature=aimed)
+    onward = _start_differences(problem, search, found.evaluation)
     return select(again, retry, select(other.task.slot != index, other, onward))
 
 
-def _after_probe(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    index, interior = search.task.slot, problem.interior(search.values)
-    probe = found.evaluation
-    effect = _margin_effects(problem, problem.likelihood._by_levels(problem.model.from_vector(values), probe))
-    search = search._replace(curvature=search.curvature.record(index, interior, probe.gradient, effect))
+def _start_differences(problem: Problem, search: Search, at_maximum: Evaluation) -> Search:
+    """Turn to differencing the gradient at the maximum, unless no parameter there can have a standard error."""
+    x = problem.scale.forward(search.values)
+    lower, upper = problem.scale.box
+    interior = problem.interior(search.values)
+    length = _SINGLE_DIFFERENCE_STEP if problem.likelihood._is_single else _DIFFERENCE_STEP
+    curvature = search.curvature.with_steps(at_maximum.information, interior, x - lower, upper - x, length)
+    first = _task(Phase.CURVATURE, 0, search.values, jnp.zeros_like(problem.free))
+    has_errors = interior.any() & jnp.isfinite(at_maximum.value)
+    return search._replace(task=select(has_errors, first, _null_task(problem, search)), curvature=curvature)
+
+
+def _after_difference(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    index = search.task.slot
+    interior = problem.interior(search.values)
+    by_levels = problem.likelihood._by_levels(problem.model.from_vector(values), found.evaluation)
+    curvature = search.curvature.record(index, interior, found.evaluation.gradient, _margin_effects(problem, by_levels))
+    search = search._replace(curvature=curvature)
     judged, again, retry = _judge(problem, search, search.curvature.information)
     done = select(again, retry, judged._replace(task=_null_task(problem, judged)))
-    return select(index < interior.sum(), search._replace(task=_probe_task(problem, search, index + 1)), done)
+    return select(index < interior.sum(), search._replace(task=_difference_task(problem, search, index + 1)), done)
 
 
 def _after_null(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
@@ -326,7 +348,7 @@ def _after_null(problem: Problem, search: Search, found: Optimum, values: Array)
 
 
 def _with_plan_due(problem: Problem, search: Search, information: Array) -> Search:
-    """A plan serves the points near its anchor. The probes keep the maximum's, so that their differences are smooth."""
+    """A plan serves the points near its anchor. Finite differences keep the maximum's, so that they are smooth."""
     task = search.task
     move = problem.scale.forward(task.values) - problem.scale.forward(search.anchor)
     # A parameter held at the end of its domain has no information to judge the move by.
@@ -335,9 +357,10 @@ def _with_plan_due(problem: Problem, search: Search, information: Array) -> Sear
     return search._replace(needs_plan=is_due, anchor=jnp.where(is_due, task.values, search.anchor))
 
 
-def end_stage(problem: Problem, search: Search, climb: Climb) -> tuple[Search, Climb]:
+def end_stage(problem: Problem, search: Search, optimiser: OptimiserState) -> tuple[Search, OptimiserState]:
     """Turn to the next task. One that travelled far from where its points were tuned is run again."""
-    task, found = search.task, climb.best
+    task = search.task
+    found = optimiser.best
     search = search._replace(blocks=whole_blocks(search.blocks) * 1.0)
     stale = found.gain > jnp.asarray(_STALE_GAIN)[task.phase] * problem.size
 
@@ -345,21 +368,27 @@ def end_stage(problem: Problem, search: Search, climb: Climb) -> tuple[Search, C
         return search._replace(task=task._replace(values=values, repeats=task.repeats + 1))
 
     branch = jnp.where(stale & (task.repeats < 2), Phase.DONE, task.phase)
-    sequels = [_after_profile, _after_polish, _after_refine, _after_probe, _after_null, repeat]
+    sequels = [_after_profile, _after_polish, _after_refine, _after_difference, _after_null, repeat]
     search = lax.switch(branch, sequels, problem, search, found, _values_at(problem, task, found.x)[0])
     search = _with_plan_due(problem, search, found.evaluation.information)
-    return _strongly_typed(search), fresh_climb(problem, search)
+    return _strongly_typed(search), start_optimiser(problem, search)
 
 
 def advance(problem: Problem, search: Search) -> Search:
     """Run one whole stage."""
-    search = place_points(problem, search)
+    search = tune_plan(problem, search)
 
-    def iterate(state: tuple[Climb, Array]) -> tuple[Climb, Array]:
-        return absorb(problem, search, state[0], evaluate(problem, search, state[0]))
+    def goes_on(carried: tuple[OptimiserState, Array]) -> Array:
+        _, is_unfinished = carried
+        return is_unfinished
 
-    climb, _ = lax.while_loop(lambda state: state[1], iterate, (fresh_climb(problem, search), jnp.array(True)))
-    return end_stage(problem, search, climb)[0]
+    def step(carried: tuple[OptimiserState, Array]) -> tuple[OptimiserState, Array]:
+        optimiser, _ = carried
+        return absorb(problem, search, optimiser, evaluate(problem, search, optimiser))
+
+    optimiser, _ = lax.while_loop(goes_on, step, (start_optimiser(problem, search), jnp.array(True)))
+    search, _ = end_stage(problem, search, optimiser)
+    return search
 
 
 def is_running(search: Search) -> Array:

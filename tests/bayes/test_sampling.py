@@ -14,7 +14,7 @@ from jaxtail.bayes.adjustment import curvature_matrix
 from jaxtail.bayes.convergence import effective_draws, r_hat
 from jaxtail.bayes.posterior import QmcCheck
 from jaxtail.bayes.priors import Priors
-from jaxtail.bayes.target import Place
+from jaxtail.bayes.target import PosteriorPoint
 from jaxtail.models.registry import MODELS, build_model
 from jaxtail.options import SpaceOptions
 from jaxtail.presentation.posterior import judge_chains
@@ -88,20 +88,20 @@ def test_bad_requests_are_refused(options, message):
 
 @pytest.mark.parametrize(("scale", "is_one_step"), [(3.0, True), (1.0, False)])
 def test_chains_reach_a_skewed_law_with_few_jumps_or_many(monkeypatch, scale, is_one_step):
-    def place(w):
+    def point(w):
         density = jax.value_and_grad(lambda w: jnp.sum(9 * (w / scale - jnp.exp(w / scale))))
-        return Place(w, *density(w), w)
+        return PosteriorPoint(w, *density(w), w)
 
-    monkeypatch.setattr(sampler, "probe_at", lambda target, w: w)
-    monkeypatch.setattr(sampler, "with_likelihood", lambda target, w, found: (place(w), None))
+    monkeypatch.setattr(sampler, "prior_at", lambda target, w: w)
+    monkeypatch.setattr(sampler, "with_likelihood", lambda target, w, found: (point(w), None))
 
     def last(number):
-        chain = sampler.init(None, 0, number, place(jnp.zeros(2)), jnp.array(50))
+        chain = sampler.init(None, 0, number, point(jnp.zeros(2)), jnp.array(50))
         return jax.lax.while_loop(lambda x: x.turn < 12, lambda x: sampler.take_in(None, x, None)[0], chain)
 
     ends = jax.jit(jax.vmap(last))(jnp.arange(4000))
     assert np.mean((ends.stats.n_steps == 1) == is_one_step) > 0.9
-    assert stats.kstest(9 * np.exp(ends.place.w.ravel() / scale), stats.gamma(9).cdf).pvalue > 0.001
+    assert stats.kstest(9 * np.exp(ends.current.w.ravel() / scale), stats.gamma(9).cdf).pvalue > 0.001
 
 
 @pytest.fixture(scope="module")

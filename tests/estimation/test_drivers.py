@@ -17,7 +17,7 @@ from jaxtail.bayes import sampler
 from jaxtail.bayes.adjustment import Adjustment
 from jaxtail.bayes.chains import step_together
 from jaxtail.bayes.priors import Priors
-from jaxtail.bayes.target import FixedPoints, Target, probe_at
+from jaxtail.bayes.target import FixedPoints, Target, prior_at
 from jaxtail.bayes.transport import Transport
 from jaxtail.estimation import driven_search
 from jaxtail.estimation.dependence_class import profile_interval
@@ -53,6 +53,25 @@ def test_the_number_of_cores_changes_no_digit(monkeypatch):
             fits[0].loglik,
             fits[0].profile,
         )
+
+
+def test_two_lanes_give_the_serial_fits_of_five_pairs():
+    """Lanes are refilled as their searches end, and one search ends at once, for its data have no exceedance."""
+    model = jt.Gaussian(correlation=jt.Bivariate(0.5))
+    keys, batch = data_sets(5, model, None, 200)
+    batch = batch.at[1].multiply(0.8)
+
+    def fits(lanes):
+        fit = partial(jt.fit_censored, model=model, threshold=0.9, lanes=lanes)
+        return jax.jit(jax.vmap(lambda key, u: fit(key, u=u)))(keys, batch)
+
+    serial = fits(lanes=1)
+    together = fits(lanes=2)
+    assert serial.ok.tolist() == [True, False, True, True, True]
+    assert together.status.tolist() == serial.status.tolist()
+    assert_allclose(together.loglik, serial.loglik, atol=1e-6)
+    assert_allclose(together.params["rho"], serial.params["rho"], rtol=1e-6)
+    assert_allclose(together.se["rho"], serial.se["rho"], rtol=1e-4)
 
 
 @pytest.mark.slow
@@ -120,9 +139,9 @@ def test_programs_lower_for_cuda_with_no_call_to_the_host(work):
         points = FixedPoints(jnp.uint32(0), plan, likelihood.rows.counts)
         plain = Adjustment(priors.bounds, np.zeros(3), np.eye(3), 1.0)
         target = Target(model, likelihood, points, priors, plain, jax.tree.map(jnp.asarray, Transport.identity(3)))
-        place = probe_at(target, jnp.zeros(3)).prior
-        begun = jax.vmap(lambda number: sampler.init(target, 0, number, place, jnp.array(5)))(jnp.arange(4))
-        return step_together(target, begun)[0].place
+        start = prior_at(target, jnp.zeros(3)).prior
+        begun = jax.vmap(lambda number: sampler.init(target, 0, number, start, jnp.array(5)))(jnp.arange(4))
+        return step_together(target, begun)[0].current
 
     def draws(model):
         others = jt.BrownResnick(), jt.LocalScales(), jt.Student()
