@@ -28,34 +28,70 @@ def test_each_site_has_one_factor_and_is_given_only_earlier_ones(seed, present):
         assert len({*near} - {40}) == 6 * (blocks[number] < 40).any()
 
 
-@pytest.mark.slow
-def test_it_is_the_product_of_its_conditional_probabilities():
-    rng, model = np.random.default_rng(0), jt.Gaussian().replace(range=0.6)
-    coords, u = rng.random((9, 2)), rng.uniform(0.3, 0.99, (6, 9))
-    u[1], u[2], u[3, 4] = 0.5, 0.6, np.nan
-    rho = np.exp(-np.linalg.norm(coords[:, None] - coords, axis=-1) / 0.6)
+SITES = 9
+RANGE = 0.6
+THRESHOLD = 0.8
 
-    @jax.jit
-    def evaluate(model, u, coords):
-        own = Vecchia.prepare(Sample(u, coords, 0.8, slots=np.zeros(4)), "partial", False)
-        plan = own._plan(model, own.rows.counts > 0, own._plan(None))
-        found = own.evaluate(model, jnp.ones(2), Rule(jnp.uint32(0), plan, make_schedule(64 * own.rows.counts), 2))
-        return found.extra.values[own.rows.source], [group.sites for group in own.groups]
 
-    def term(row, sites):
-        sites = [site for site in sites if site < 9 and not np.isnan(row[site])]
-        z, high = stats.norm.ppf(np.maximum(row, 0.8)), [site for site in sites if row[site] > 0.8]
-        low, total = [site for site in sites if site not in high], 0
+@jax.jit
+def with_four_neighbours(u, coords):
+    """Each row's value and scores, and the sets of sites above and below the line: a skeleton of 6, and two blocks."""
+    model = jt.Gaussian().replace(range=RANGE)
+    likelihood = Vecchia.prepare(Sample(u, coords, THRESHOLD, slots=np.zeros(4)), "partial", False)
+    rows = likelihood.rows
+    plan = likelihood._plan(model, rows.counts > 0, likelihood._plan(None))
+    found = likelihood.evaluate(model, jnp.ones(2), Rule(jnp.uint32(0), plan, make_schedule(64 * rows.counts), 2)).extra
+    return found.values[rows.source], found.scores[rows.source], [group.sites for group in likelihood.groups]
+
+
+def censored_log_density(row, coords, sites, scale=RANGE):
+    """That of the Gaussian copula at these sites: the density of the high values, times the chance of the rest."""
+    rho = np.exp(-np.linalg.norm(coords[:, None] - coords, axis=-1) / scale)
+    seen = [site for site in sites if site < SITES and not np.isnan(row[site])]
+    high = [site for site in seen if row[site] > THRESHOLD]
+    low = [site for site in seen if site not in high]
+    z = stats.norm.ppf(np.maximum(row, THRESHOLD))
+    total = -stats.norm.logpdf(z[high]).sum()
+    if high:
+        total += stats.multivariate_normal.logpdf(z[high], cov=rho[np.ix_(high, high)])
+    if low:
         weights = np.linalg.solve(rho[np.ix_(high, high)], rho[np.ix_(high, low)]).T
-        if high:
-            total += stats.multivariate_normal.logpdf(z[high], cov=rho[np.ix_(high, high)])
-        if low:
-            spread = rho[np.ix_(low, low)] - weights @ rho[np.ix_(high, low)]
-            total += np.log(stats.multivariate_normal.cdf(z[low] - weights @ z[high], cov=spread, abseps=1e-8))
-        return total - stats.norm.logpdf(z[high]).sum()
+        spread = rho[np.ix_(low, low)] - weights @ rho[np.ix_(high, low)]
+        total += np.log(
+            stats.multivariate_normal.cdf(z[low] - weights @ z[high], cov=spread, maxpts=20_000, abseps=1e-8)
+        )
+    return total
 
-    values, (above, below) = jax.device_get(evaluate(model, u, coords))
-    assert_allclose(values, [sum(term(x, s) for s in above) - sum(term(x, s) for s in below) for x in u], atol=0.01)
+
+def test_it_is_the_product_of_its_conditional_probabilities():
+    rng = np.random.default_rng(0)
+    coords = rng.random((SITES, 2))
+    u = rng.uniform(0.3, 0.99, (6, SITES))
+    u[1] = 0.5
+    u[2] = 0.6
+    u[3, 4] = np.nan
+    values, _, (numerators, denominators) = jax.device_get(with_four_neighbours(u, coords))
+    assert (len(numerators), len(denominators)) == (3, 2)
+    expected = [
+        sum(censored_log_density(row, coords, sites) for sites in numerators)
+        - sum(censored_log_density(row, coords, sites) for sites in denominators)
+        for row in u
+    ]
+    assert_allclose(values, expected, atol=0.01)
+
+
+def test_it_is_the_full_likelihood_of_a_markov_field():
+    """On a line, an exponential correlation makes the neighbours on each side say all that the earlier sites can."""
+    rng = np.random.default_rng(0)
+    coords = np.column_stack([np.linspace(0, 2, SITES) + rng.uniform(0, 0.1, SITES), np.zeros(SITES)])
+    u = rng.uniform(0.81, 0.99, (6, SITES))  # Censoring would break the Markov property.
+    values, scores, _ = with_four_neighbours(u, coords)
+
+    def full(scale):
+        return np.array([censored_log_density(row, coords, range(SITES), scale) for row in u])
+
+    assert_allclose(values, full(RANGE), atol=1e-3)
+    assert_allclose(scores[:, 0], (full(RANGE + 1e-5) - full(RANGE - 1e-5)) / 2e-5, atol=1e-3)
 
 
 @pytest.mark.slow
