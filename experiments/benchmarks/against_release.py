@@ -20,11 +20,13 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 ROOT = Path(__file__).parents[2]
 FIGURE_4 = "configs/hw-figure-4.toml"
 PARTS = "jaxtail", "configs", "experiments/benchmarks"
 FIELD = {"delta": 0.5, "range": 0.5}
+SEASON_AND_TREND = "log_scale ~ site + harmonics(doy, 1) + year"
 
 
 def workloads(folder):
@@ -83,6 +85,24 @@ def workloads(folder):
         config["grid"]["model"]["delta"], config["plots"], config["tables"] = [0.34, 0.48, 0.62, 0.76], [], []
         return jt.run_sweep(config, tempfile.mkdtemp(dir="."), replicates=3, workers=1).results().delta.mean()
 
+    @cache
+    def rain():
+        """Ten years of days at the ten sites, in mm and with a season."""
+        days = pd.date_range("2001-01-01", "2010-12-31", name="date")
+        uniform = jt.simulate("hw", ten.sites, rows=len(days), fix=FIELD).values
+        season = 1 + 0.3 * np.cos(2 * np.pi * days.day_of_year.to_numpy() / 365)
+        depths = season[:, None] * 50 * ((1 - uniform) ** -0.1 - 1)
+        return jt.read_data(pd.DataFrame(depths, days, ten.names), ten.sites)
+
+    def fit_auto():
+        return jt.fit(rain(), model="auto")
+
+    def levels_by_formulas():
+        margins = jt.fit_margins(rain(), formulas=SEASON_AND_TREND)
+        return jt.margin_levels(margins, 100).table.level.mean()
+
+    auto = cache(fit_auto)
+    seasonal = cache(lambda: jt.fit(rain(), formulas=SEASON_AND_TREND))
     by_m = {"model": "inverted-brown-resnick", "method": "m-estimator", "joint_exceedances": 400}
     study = {"replicates": 300, "model": {"name": "logistic"}, "estimator": {"name": "tail", "thresholds": 0.9}}
     return {
@@ -97,6 +117,11 @@ def workloads(folder):
         "First posterior, 10 sites": posterior,
         "Bootstrap of it": lambda: jt.bootstrap(fit(), ten, replicates=8).se["delta"],
         "Risk from it": lambda: jt.risk(fit(), 5, quantile=0.999).probability.upper * 1e4,
+        "Fit of auto, 10 sites": lambda: fit_auto().members[0].weight,
+        "Risk from auto": lambda: jt.risk(auto(), 5, return_period=100).probability.value * 1e6,
+        "Event set from auto": lambda: jt.simulate_events(auto(), 10_000).n_events,
+        "Margins by formulas, with levels": levels_by_formulas,
+        "Risk in mm, with formulas": lambda: jt.risk(seasonal(), 5, level=50, year=2010).probability.value * 1e4,
         "Censored fit, 40 sites": lambda: jt.fit(real("victoria_rain"), margins="rank").params["delta"],
         "Pairwise fit, 10 sites": lambda: jt.fit(ten, margins="rank", method="pairwise").loglik,
         "Schlather, Swiss": lambda: jt.fit(swiss, model="schlather", fix={"smooth": 1}).loglik,
@@ -147,7 +172,7 @@ def compare(processes, only):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with the real data")
-    parser.add_argument("--commit", default="3235a84")
+    parser.add_argument("--commit", default="4826fe8")
     parser.add_argument("--only", nargs="+", help="words in the names of the workloads to run")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
