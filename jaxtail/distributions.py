@@ -14,8 +14,14 @@ from jaxtail.bayes.copula import draw_rows, log_density
 from jaxtail.diagnostics.eta import pc_cdf, pc_log_prior, pc_quantile, pc_rate
 from jaxtail.errors import InputError, require_known
 from jaxtail.likelihoods.censoring import SCHEMES
-from jaxtail.margins.gev import gev_cdf, gev_log_density, gev_quantile
-from jaxtail.margins.gpd import gpd_log_density, gpd_quantile, gpd_survival
+from jaxtail.margins.extreme_values import (
+    gev_cdf,
+    gev_log_density,
+    gev_quantile,
+    gpd_log_density,
+    gpd_quantile,
+    gpd_survival,
+)
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import as_float64
 from jaxtail.parameters import batch_of

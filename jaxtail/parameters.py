@@ -47,6 +47,9 @@ class Domain(NamedTuple):
         return f"{'(['[self.closed[0]]}{self.lower:g}, {self.upper:g}{')]'[self.closed[1]]}"
 
 
+REAL = Domain(-math.inf, math.inf, (-math.inf, math.inf), LINEAR)
+
+
 def positive(lowest: float, highest: float, *, length_power: int = 0) -> Domain:
     """The domain of a positive parameter, which a fit searches on the log scale.
 
@@ -76,7 +79,7 @@ def bounded(lowest: float, highest: float) -> Domain:
 
 
 def parameter(default: Any, domain: Domain | Callable[[Any], Domain]) -> Any:
-    """Declare a field of a model or a correlation to be a parameter.
+    """Declare a field of a model, a correlation or a margin to be a parameter.
 
     Args:
         default: A number, or a sequence of them for a parameter that is an array. While its value is None, the

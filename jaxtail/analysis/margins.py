@@ -14,10 +14,11 @@ from jaxtail.errors import FitError, InputError, abridged, option, require_known
 from jaxtail.io.readers.read import read_series
 from jaxtail.io.stored.margins import load_margins
 from jaxtail.margins.registry import MARGINS
-from jaxtail.margins.regression.design import Places
+from jaxtail.margins.regression.design import SiteVariables
 from jaxtail.margins.regression.estimate import estimate_margins
 from jaxtail.margins.regression.formula import PARAMETERS, SITE, completed_formulas, variables_of
-from jaxtail.margins.regression.record import MarginFit, site_variables
+from jaxtail.margins.regression.margin import site_variables
+from jaxtail.margins.regression.record import MarginFit
 from jaxtail.margins.regression.times import DAY, YEAR, covariate_from
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
 from jaxtail.options import FitOptions
@@ -148,7 +149,7 @@ def margins_for(
         notes.append(f"No term differs between the sites, so all share one distribution. The term {SITE} frees them.")
     if covariates is not None and not wanted:
         notes.append(f"The formulas use no column of {option('covariates')}.")
-    places = Places(of_sites, np.eye(count), dataset.names, aspect_of(dataset.sites) if dataset.sites else 1.0)
+    places = SiteVariables(of_sites, np.eye(count), dataset.names, aspect_of(dataset.sites) if dataset.sites else 1.0)
     known = {"block": None, "rows_per_year": dataset.rows_per_year} | known
     known |= {"family": family, "threshold": threshold, "level": level, "notes": (*dataset.notes, *notes)}
     return estimate_margins(dataset, completed, places, by_time, variables, **known)

@@ -82,7 +82,7 @@ def conditional_extremes(
     (rows, count), thresholds = dataset.values.shape, np.full(len(dataset.names), threshold)
     notes = [*dataset.notes, *check_exceedances(dataset, margin, thresholds, estimating=True)]
     size = int(rows * (1 - threshold)) + 2
-    result = ConditionalExtremes(given, threshold, extrapolate_to, pd.DataFrame(), pd.DataFrame(), (), ())
+    result = ConditionalExtremes(given, threshold, extrapolate_to, pd.DataFrame(), pd.DataFrame(), (), (), margin)
     period = result._checked(extrapolate_to)
 
     def fit(dataset: Dataset) -> tuple[np.ndarray, np.ndarray, Any]:

@@ -10,12 +10,13 @@ from jax import Array
 
 from jaxtail.analysis.saved_fits import analysis_of, read_as_fitted, usable_fit
 from jaxtail.errors import FitError, InputError, abridged, checked_seed, option, require_known, whole_number
-from jaxtail.estimation.fit import Fit, margin_of
+from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.fitted_margins import fitted_margin
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
 from jaxtail.prediction.conditional import ConditionalDraws
-from jaxtail.prediction.observed_rows import Given, as_given, in_row_units, severity
+from jaxtail.prediction.observed_rows import Given, as_given, severity
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
@@ -125,29 +126,29 @@ def cross_validate(
     if len(names) > 2 and "field" not in fit.model.abilities:
         raise InputError(f"The {fit.model.name} model predicts a site from one other only, not from {len(names) - 1}.")
     given = as_given(fit, dataset := read_as_fitted(fit, data))
-    margin, coords = margin_of(fit.settings), coords_of(fit)
+    margin = fitted_margin(fit)
+    coords = coords_of(fit)
     with progress_bar(progress) as report:
         refits = _without_each_site(fit, data, report) if refit else {}
     failed = {name: result.status for name, result in refits.items() if not result.ok}
 
     scores, counts, thin = np.full(len(names), np.nan), dict.fromkeys(names, 0), 0
     with numerical_settings(), progress_bar(progress) as report:
-        for site, scale in enumerate(fit.scales):
+        unscored = {*failed, *margin.lacking_tails()}
+        for site, name in enumerate(names):
             report("Leaving out each site", site / len(names))
             chosen = _rows_to_score(given, site, rows, select)
-            if not len(chosen) or names[site] in failed or (margin.is_estimated and not scale.scale):
+            if not len(chosen) or name in unscored:
                 continue
-            padded, model = np.resize(chosen, rows), jax.tree.map(np.float64, refits.get(names[site], fit).model)
+            padded, model = np.resize(chosen, rows), jax.tree.map(np.float64, refits.get(name, fit).model)
             arguments = model, coords, given.bounds[padded], given.exact[padded], np.int64(site)
             found = run_compiled(_draw, np.int64(seed), *arguments, draws=draws)
             u, effective = (np.asarray(part)[: len(chosen)] for part in found)
-            values = np.asarray(margin.level(scale, 1 - u))
-            if fit.margin_fit is not None:
-                values = in_row_units(fit, dataset, chosen, fit.margin_fit._gauges([names[site]]), u.T[..., None])[
-                    ..., 0
-                ].T
+            marginals = margin.at_rows(dataset, chosen, margin.gauges.named([name]))
+            values = np.asarray(marginals.level(1 - u.T[..., None]))[..., 0].T
             scores[site] = crps(values, dataset.values[chosen, site]).mean()
-            counts[names[site]], thin = len(chosen), thin + int(np.sum(~(effective > draws / 10)))
+            counts[name] = len(chosen)
+            thin += int(np.sum(~(effective > draws / 10)))
     if np.isnan(scores).all():
         raise InputError(f"{dataset.source}: no site has both a fitted tail and rows in common with another site.")
 

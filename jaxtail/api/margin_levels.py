@@ -8,7 +8,6 @@ import pandas as pd
 
 from jaxtail.analysis.margins import usable_margins
 from jaxtail.errors import InputError, option
-from jaxtail.margins.regression.climate import year_of
 from jaxtail.margins.regression.levels import Levels, levels_at
 from jaxtail.margins.regression.record import MarginFit
 from jaxtail.margins.site_fits import PERIODS
@@ -56,15 +55,20 @@ def margin_levels(
     margins = usable_margins(margins)
     if (per_year := margins.rows_per_year) is None:
         raise InputError(f"A return period needs a time scale. Fit the margins with {option('rows_per_year')}.")
-    when, periods = year_of(margins, year, climate, 7), np.atleast_1d(years).astype(float)
+    margin = margins.margin
+    when = margin.year(year, climate)
+    periods = np.atleast_1d(years).astype(float)
     for period in periods[~((periods * per_year > 1) & (periods < 1e10))]:
         raise InputError(f"The return period must be finite and over {1 / per_year:.3g} years, not {period:g}.")
-    located, shape, notes, places = margins.sites, None, list(when.notes), margins._gauges(margins.names)
+    located = margins.sites
+    shape = None
+    notes = list(when.notes)
+    places = margin.gauges.named(margins.names)
     if sites is not None or grid is not None:
         located, shape = other_places(margins.sites, sites, grid)
         if len(located.names) > _MOST_PLACES:
             raise InputError(f"{len(located.names):,} places are too many. The limit is {_MOST_PLACES:,}.")
-        places, of_places = margins._new_places(located, shape is not None)
+        places, of_places = margin.new_places(located, shape is not None)
         notes += of_places
     labels = pd.DataFrame({"site": margins.names if located is None else located.names})
     if located is not None:
@@ -72,9 +76,8 @@ def margin_levels(
     parts = []
     with one_blas_thread():
         for rows in np.array_split(np.arange(len(labels)), -(-len(labels) // _AT_ONCE)):
-            parts += [
-                levels_at(margins, when, places.within(rows), per_year, period).set_axis(rows) for period in periods
-            ]
+            frame = margin.frame_at(when.times, places.within(rows))
+            parts += [levels_at(margin, frame, when.shares * per_year, period).set_axis(rows) for period in periods]
     table = labels.join(pd.concat(parts)).sort_index(kind="stable").reset_index(drop=True)
     notes += irregular_notes(table.site[table.irregular])
     return Levels(table, when.year, when.climate, located, shape, margins.sites, tuple(notes))

@@ -12,13 +12,14 @@ from scipy.spatial.distance import cdist
 from jaxtail.analysis.saved_fits import fit_and_posterior, read_as_fitted
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.errors import InputError, checked_seed, option, require_known, whole_number
-from jaxtail.estimation.fit import Fit, margin_of
-from jaxtail.margins.site_scales import interpolated_levels
+from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.fitted_margins import fitted_margin
+from jaxtail.estimation.uncertainty.choice import uncertainty_of
 from jaxtail.models.base import Model
 from jaxtail.prediction.conditional import ConditionalDraws, conditional_sample
 from jaxtail.prediction.conditional_maxima import conditional_maxima
 from jaxtail.prediction.new_sites import Prediction
-from jaxtail.prediction.observed_rows import as_given, checked_probabilities, choose_row, in_row_units, time_label
+from jaxtail.prediction.observed_rows import as_given, checked_probabilities, choose_row, time_label
 from jaxtail.presentation.prediction import prediction_notes
 from jaxtail.presentation.text import describe_model
 from jaxtail.questions.places import other_places
@@ -135,21 +136,18 @@ def predict(
     # Padding to a few sizes lets requests share a compilation.
     chunk = 16 if count <= 16 else -(-count // _CHUNK) * _CHUNK if joint else _CHUNK
     draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(chunk, 8 * used))
-    margin = margin_of(fit.settings)
-    interpolated = scale == "data" and margin.is_estimated and fit.margin_fit is None
-    at, of_places = fit.margin_fit._new_places(targets, shape is not None) if fit.margin_fit else (None, [])
-    tailed = [i for i, site in enumerate(fit.scales) if site.scale is not None]
-    if interpolated and not tailed:
-        raise InputError(
-            f"No site had enough exceedances to fit a tail in the data's units. Use {option('scale', 'uniform')}."
-        )
+    margin = fitted_margin(fit)
+    in_data_units = scale == "data"
+    with numerical_settings():
+        at, of_places = margin.new_places(targets, shape is not None) if in_data_units else (None, [])
     given = as_given(fit, dataset := read_as_fitted(fit, data))
     index = choose_row(dataset, given.u, row, date)
-    exact, observed = given.exact[index], (dataset.values if scale == "data" else given.u)[index]
+    exact, observed = given.exact[index], (dataset.values if in_data_units else given.u)[index]
 
     month = getattr(dataset.times[index], "month", None) if fit.seasons else None  # type: ignore[index]
-    model = next((season.fit.model for season in fit.seasons if month in season.months), fit.model)
-    models = jax.tree.map(np.float64, [model] if posterior is None else posterior.models(min(_MODELS, draws)))
+    in_season = [uncertainty_of(season.fit) for season in fit.seasons if month in season.months]
+    uncertainty = in_season[0] if in_season else uncertainty_of(fit, posterior)
+    models = jax.tree.map(np.float64, uncertainty.predictive_models(min(_MODELS, draws)))
     places, parts, each = fit.sites.embed(targets.positions), [], -(-draws // len(models))
     with numerical_settings(), progress_bar(progress) as report:
         for start in range(0, count, chunk):
@@ -164,19 +162,15 @@ def predict(
             effective = float(np.minimum([some.effective for some in found], each).sum())
             if np.isnan(values).any() or np.isnan(effective):
                 raise InputError(f"{dataset.source}, row {index + 1}: the fitted model finds this row impossible.")
-            if scale == "data" and at is not None:
-                values = in_row_units(fit, dataset, np.array([index]), at.within(slice(start, start + chunk)), values)
-            elif interpolated:
-                values = interpolated_levels([fit.scales[i] for i in tailed], distances[:, tailed], values)
-            elif scale == "data":
-                values = np.array(margin.level(fit.scales[0], 1 - values))
+            if at is not None:
+                marginals = margin.at_rows(dataset, [index], at.within(slice(start, start + chunk)))
+                values = np.array(marginals.level(1 - values))
             for target, site in np.argwhere((distances < 1e-9 * np.ptp(coords)) & exact):
                 values[:, target] = observed[site]
             parts.append(np.quantile(values, probabilities, axis=0))
 
     effective = min(effective, draws)
-    known = f"The {'parameters and ' * (posterior is None)}margins are taken as known, and values under the threshold "
-    known += "are only a rough guide."
+    known = "parameters and margins" if len(models) == 1 else "margins"
     return Prediction(
         model=describe_model(fit.model),
         row=index + 1,
@@ -194,8 +188,8 @@ def predict(
         notes=(
             *dataset.notes,
             *of_places,
-            *prediction_notes(fit, interpolated, given.off_scale[index], effective, draws),
+            *prediction_notes(fit, given.off_scale[index], effective, draws),
             *[f"Each group of new sites is predicted from the {used} nearest observed ones."] * (used < len(coords)),
-            known,
+            f"The {known} are taken as known, and values under the threshold are only a rough guide.",
         ),
     )

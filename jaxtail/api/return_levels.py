@@ -9,10 +9,10 @@ import pandas as pd
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.errors import InputError, option, probability, time_scale
 from jaxtail.io.readers.read import read_series
+from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE
 from jaxtail.margins.gpd_errors import gpd_return_levels
 from jaxtail.margins.registry import Gev
 from jaxtail.margins.site_fits import PERIODS, fit_site_tails, gev_scales
-from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE
 from jaxtail.margins.transform import check_maxima
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.settings import numerical_settings

@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxtail.analysis.saved_fits import fit_and_posterior
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.estimation.fit import Fit
 from jaxtail.options import PerSite, TimeOptions, taking
 from jaxtail.prediction.risk import Risk
-from jaxtail.questions.risks import answer_all, pose, setting_of
+from jaxtail.questions.risks import answer_all, joint_event, study_of
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 
@@ -63,7 +62,7 @@ def risk(
         >>> result.return_period_years.value > 100  # rarer than one site's own level
         True
     """
-    setting = setting_of(*fit_and_posterior(fit), rows_per_year, seed, **options)
-    question = pose(setting, event, columns, below, return_period, level, quantile)
+    study = study_of(fit, rows_per_year, seed, **options)
+    question = joint_event(study, event, columns, below, return_period, level, quantile)
     with progress_bar(progress) as report:
-        return answer_all(setting, [question], report)[0]
+        return answer_all(study, [question], report)[0]

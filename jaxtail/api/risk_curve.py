@@ -3,12 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from jaxtail.analysis.saved_fits import fit_and_posterior
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.estimation.fit import Fit
 from jaxtail.options import PerSite, TimeOptions, taking
 from jaxtail.prediction.risk import Risks, needed_count
-from jaxtail.questions.risks import answer_all, pose, setting_of
+from jaxtail.questions.risks import answer_all, joint_event, study_of
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 
@@ -64,8 +63,8 @@ def risk_curve(
         >>> curve.table().at_least.tolist()
         [1, 2, 3, 4, 5, 6]
     """
-    setting = setting_of(*fit_and_posterior(fit), rows_per_year, seed, **options)
-    every = pose(setting, "all", columns, below, return_period, level, quantile)
+    study = study_of(fit, rows_per_year, seed, **options)
+    every = joint_event(study, "all", columns, below, return_period, level, quantile)
     questions = [every._replace(at_least=count) for count in _counts(every.at_least)]
     with progress_bar(progress) as report:
-        return Risks(tuple(answer_all(setting, questions, report)))
+        return Risks(tuple(answer_all(study, questions, report)))

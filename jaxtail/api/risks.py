@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxtail.analysis.saved_fits import fit_and_posterior
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Fit
 from jaxtail.options import TimeOptions, taking
 from jaxtail.prediction.risk import Risks
-from jaxtail.questions.risks import answer_all, pose, setting_of
+from jaxtail.questions.risks import answer_all, joint_event, study_of
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 
@@ -43,19 +42,20 @@ def risks(
     Examples:
         >>> import jaxtail
         >>> fit = jaxtail.fit(jaxtail.simulate("hw", 6, fix={"delta": 0.6, "range": 0.5}))
-        >>> asked = [{"event": 3, "quantile": 0.999}, {"columns": "s1,s2", "below": "s3", "quantile": 0.99}]
-        >>> jaxtail.risks(fit, asked).table().at_least.tolist()
+        >>> questions = [{"event": 3, "quantile": 0.999}, {"columns": "s1,s2", "below": "s3", "quantile": 0.99}]
+        >>> jaxtail.risks(fit, questions).table().at_least.tolist()
         [3, 2]
     """
-    setting, posed = setting_of(*fit_and_posterior(fit), rows_per_year, seed, **options), []
+    study = study_of(fit, rows_per_year, seed, **options)
+    events = []
     if not isinstance(questions, Sequence) or not questions or not all(isinstance(x, Mapping) for x in questions):
         raise InputError("Give a list of one or more questions, each a mapping such as {'event': 2, 'quantile': 0.99}.")
     for number, question in enumerate(questions, 1):
         try:
             for key in question:
                 require_known("key", key, _KEYS)
-            posed.append(pose(setting, **question))
+            events.append(joint_event(study, **question))
         except InputError as error:
             raise InputError(f"Question {number}: {error}") from None
     with progress_bar(progress) as report:
-        return Risks(tuple(answer_all(setting, posed, report)))
+        return Risks(tuple(answer_all(study, events, report)))

@@ -8,8 +8,8 @@ import pandas as pd
 
 from jaxtail.errors import probability
 from jaxtail.io.readers.read import read_data
+from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE
 from jaxtail.margins.site_fits import fit_site_tails
-from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE
 from jaxtail.runtime.settings import numerical_settings
 
 

@@ -13,7 +13,6 @@ from jaxtail.errors import InputError, option, time_scale, upper_quantile
 from jaxtail.io.csv_output import write_table
 from jaxtail.io.readers.read import read_data
 from jaxtail.io.stored.fits import plain
-from jaxtail.margins.site_scales import level_of
 from jaxtail.prediction.observed_rows import checked_probabilities
 from jaxtail.presentation.diagnostics import design_text
 
@@ -31,7 +30,7 @@ def _period_in_rows(dataset: Dataset, years: float, rows_per_year: float | None,
 
 def _design_record(result: ConditionalExtremes, years: float, rows: float, probabilities: Any) -> dict[str, Any]:
     """Beside the quantiles is each site's own return level, which is what complete dependence would give."""
-    given, *own = (float(level_of(scale, np.array(1 / rows))) for scale in result.scales)
+    given, *own = result._levels(np.full(len(result.scales), 1 / rows)).tolist()
     quantiles = result.quantiles(rows, probabilities).rename(columns="q{}".format)
     table = pd.DataFrame({"site": quantiles.index, **quantiles.reset_index(drop=True), "own_level": own})
     return {"years": years, "rows": rows, "given_level": given, "levels": table}

@@ -1,7 +1,7 @@
 """The record of a Heffernan–Tawn fit, and what it predicts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import numpy as np
@@ -10,7 +10,11 @@ from jax import Array
 
 from jaxtail.diagnostics import heffernan_tawn as model
 from jaxtail.errors import InputError, checked_seed, whole_number
-from jaxtail.margins.site_scales import AnyScale, level_of
+from jaxtail.margins.base import Margin
+from jaxtail.margins.places import Gauges
+from jaxtail.margins.registry import Ranked
+from jaxtail.margins.restoring import steady_margin
+from jaxtail.margins.site_scales import AnyScale
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.display import Displayed
 from jaxtail.runtime.settings import numerical_settings
@@ -37,6 +41,7 @@ class ConditionalExtremes(Displayed):
         residuals: The residuals Z, with a row for each exceedance and a column for each other site.
         scales: Each site's distribution in the data's units, with the given site's first.
         notes: What was assumed, and any cautions.
+        _kind: The margin that stored the `scales`. This is no part of the API.
     """
 
     given: str
@@ -46,6 +51,14 @@ class ConditionalExtremes(Displayed):
     residuals: pd.DataFrame
     scales: tuple[AnyScale, ...]
     notes: tuple[str, ...]
+    _kind: Margin = field(default_factory=Ranked, repr=False)
+
+    @numerical_settings()
+    def _levels(self, survival: np.ndarray) -> np.ndarray:
+        """In the data's units, the levels that have these chances, (..., sites), with the given site first."""
+        gauges = Gauges((self.given, *self.residuals), None, {}, np.ones((2, 1)))
+        margin = steady_margin(self._kind, self.scales, gauges, of_maxima=False)
+        return np.asarray(margin.at_gauges(np.arange(len(self.scales))).level(survival))
 
     def _checked(self, period: float) -> np.float64:
         if not 1 / (1 - self.threshold) - 1e-9 <= period < 1e15:
@@ -70,9 +83,7 @@ class ConditionalExtremes(Displayed):
         draws, seed = whole_number("The number of draws", draws, 1, 10**7), checked_seed(seed)
         with numerical_settings():
             survival = np.asarray(run_compiled(_simulate, np.int64(seed), fit, self._checked(period), draws=draws))
-        return pd.DataFrame(
-            dict(zip((self.given, *self.residuals), map(level_of, self.scales, survival.T), strict=True))
-        )
+        return pd.DataFrame(self._levels(survival), columns=[self.given, *self.residuals])
 
     def quantiles(self, period: float, probabilities: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
         """Find the other sites' quantiles, given that the first is exactly at a return level.
@@ -89,4 +100,5 @@ class ConditionalExtremes(Displayed):
 
         x, z = np.log(self._checked(period) / 2), self.residuals.quantile(list(probabilities))
         survival = laplace.sf(self.table.alpha.to_numpy() * x + x ** self.table.beta.to_numpy() * z.to_numpy())
-        return pd.DataFrame(list(map(level_of, self.scales[1:], survival.T)), z.columns, z.index)
+        levels = self._levels(np.column_stack([np.full(len(survival), 1 / period), survival]))
+        return pd.DataFrame(levels[:, 1:].T, z.columns, z.index)

@@ -1,7 +1,6 @@
 """The data sets that a bootstrap refits, and the uncertainty that its replicates show."""
 
 from dataclasses import replace
-from functools import partial
 
 import jax
 import numpy as np
@@ -10,9 +9,9 @@ from jax import Array
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.resampling import Resampler, block_resampler, replicate_key
 from jaxtail.errors import InputError, require_known
-from jaxtail.estimation.fit import Bootstrap, Fit, margin_of
+from jaxtail.estimation.fit import Bootstrap, Fit
+from jaxtail.estimation.fitted_margins import steady_margin_of
 from jaxtail.estimation.intervals import middle_95, recentred
-from jaxtail.margins.base import Margin
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
 from jaxtail.runtime.cache import run_compiled
@@ -38,10 +37,6 @@ def simulator(model: Model, dataset: Dataset, seed: int) -> Resampler:
     return draw
 
 
-def _in_units(margin: Margin, u: Array, shapes: Array, of_maxima: bool) -> Array:
-    return margin._stand_in(u, shapes, of_maxima)
-
-
 def resampler(
     fit: Fit, dataset: Dataset, kind: str, block_length: int | None, season_length: int | None, seed: int
 ) -> tuple[Resampler, int | None]:
@@ -50,9 +45,9 @@ def resampler(
     if kind == "parametric":
         if block_length is not None or season_length is not None:
             raise InputError("The parametric bootstrap draws independent rows: it has no blocks or seasons.")
-        draw, shapes = simulator(fit.model, dataset, seed), np.array([scale.shape or 0.0 for scale in fit.scales])
-        in_units = partial(run_compiled, _in_units, margin_of(fit.settings), of_maxima=fit.settings.is_for_maxima)
-        return lambda number: np.asarray(in_units(draw(number), shapes)), None
+        draw = simulator(fit.model, dataset, seed)
+        margin = steady_margin_of(fit)
+        return lambda number: margin.simulated(draw(number), fit.settings.is_for_maxima), None
     return block_resampler(
         dataset, float(np.mean(fit.settings.threshold)) or 0.5, kind, block_length, season_length, seed
     )

@@ -1,8 +1,7 @@
-"""A 95% interval for a function of a fit's parameters, across both dependence classes."""
+"""What intervals are built from: the working scale of a fit, the shape of its likelihood, and percentiles."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -21,11 +20,6 @@ from jaxtail.space.sites import coords_of
 Target = Callable[[np.ndarray, bool], float]
 
 FEWEST_REPLICATES = 20
-
-
-class Interval(NamedTuple):
-    ends: tuple[float, float] | None
-    sources: Sequence[str] = ()
 
 
 def _both_ways(model: Model, coords: Array | None, values: Array, x: Array) -> tuple[Array, Array, Array]:
@@ -70,7 +64,7 @@ def recentred(fit: Fit, estimates: Sequence[Sequence[float]]) -> np.ndarray:
     return np.array([scale.moved(*pair) for pair in zip(replicates, steps, strict=True)])
 
 
-class _Surface(_Scale):
+class LikelihoodSurface(_Scale):
     """The likelihood's shape on the working scale, as far as a fit records it."""
 
     def __init__(self, fit: Fit) -> None:
@@ -94,6 +88,19 @@ class _Surface(_Scale):
         if self.lead is None or transition is None:
             return False
         return not self.moves_lead or self.estimate[self.lead] <= transition.regular_above
+
+    def extremes(
+        self, target: Target, slopes: np.ndarray, centre: np.ndarray, radius: float, first_axis: int
+    ) -> list[float]:
+        """The target at `radius` standard errors either side of a point, in the direction of its steepest change.
+
+        `slopes` are the target's along the `axes`, of which those before `first_axis` stay still.
+        """
+        size = np.linalg.norm(slopes[first_axis:])
+        if not radius * size > 0:
+            return [target(centre, False)]
+        step = radius * slopes[first_axis:] / size @ self.axes[first_axis:]
+        return [target(self.moved(centre, side * step), False) for side in (1, -1)]
 
     def others(self) -> Iterator[tuple[np.ndarray, float]]:
         """Points that a likelihood-ratio test accepts, each with the standard errors it leaves to spare."""
@@ -136,40 +143,3 @@ def percentiles(target: Target, replicates: np.ndarray, rough: np.ndarray) -> li
         for index in order[max(int(place) - 2, 0) : int(place) + 4]:
             values[index] = target(replicates[index], False)
     return middle_95(values).tolist()
-
-
-def interval_of(fit: Fit, target: Target, estimate: float) -> Interval:
-    """The range of `target` over the parameters that the data allow. It always takes in `estimate`.
-
-    Profile points join even a bootstrap, whose warm starts can all stay at one maximum.
-    """
-    surface = _Surface(fit)
-    others = list(surface.others())
-    estimates = fit.bootstrap.estimates if fit.bootstrap else ()
-    resampled = len(estimates) >= FEWEST_REPLICATES
-    found, sources, slopes = [], [], np.zeros(len(surface.axes))
-    # Replicates that jump between maxima have a covariance that describes neither.
-    for i, axis in enumerate([] if resampled else surface.axes):
-        up, down = (target(surface.moved(surface.estimate, side * Z_95 * axis), False) for side in (1, -1))
-        slopes[i] = up - down
-        found += [up, down]
-
-    def extremes(centre: np.ndarray, radius: float, first_axis: int) -> list[float]:
-        """Along the direction in which the target changes fastest."""
-        size = np.linalg.norm(slopes[first_axis:])
-        if not radius * size > 0:
-            return [target(centre, False)]
-        step = radius * slopes[first_axis:] / size @ surface.axes[first_axis:]
-        return [target(surface.moved(centre, side * step), False) for side in (1, -1)]
-
-    if resampled:
-        replicates = recentred(fit, estimates)
-        found += percentiles(target, replicates, np.array([target(row, True) for row in replicates]))
-        sources.append("bootstrap")
-    elif len(slopes):
-        found += extremes(surface.estimate, Z_95, 0)
-        sources.append("vague" if np.abs(surface.axes).max() > 1 else "covariance")
-    for centre, radius in others:
-        found += extremes(centre, radius, int(surface.moves_lead))
-    ends = (min(estimate, *found), max(estimate, *found)) if found else None
-    return Interval(ends, sources + ["profile"] * bool(others))

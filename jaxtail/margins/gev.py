@@ -1,4 +1,4 @@
-"""The generalised extreme-value distribution, exp(−(1 + shape · (x − location) / scale)^(−1 / shape))."""
+"""Fitting a generalised extreme-value distribution to maxima, by maximum likelihood."""
 
 from functools import partial
 from typing import NamedTuple
@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxtail.margins.extreme_values import gev_log_density, gev_quantile
 from jaxtail.margins.likelihood_region import region_edge
-from jaxtail.numerics.elementary import exprel, logrel
 
 # Under −1 the likelihood has no bound, and over 1 the mean is infinite.
 _SHAPES = (-0.95, 1.5)
@@ -21,29 +21,6 @@ class GevFit(NamedTuple):
     params: Array  # location, scale and shape
     covariance: Array
     converged: Array
-
-
-def _to_gumbel(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> tuple[Array, Array]:
-    z = (jnp.asarray(x) - location) / scale
-    outside = z * shape <= -1
-    z = jnp.where(outside, 0, z)
-    return z * logrel(z * shape), outside
-
-
-def gev_log_density(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
-    """−inf outside the support. Values and derivatives are exact through shape 0."""
-    gumbel, outside = _to_gumbel(x, location, scale, shape)
-    return jnp.where(outside, -jnp.inf, -jnp.log(scale) - (1 + shape) * gumbel - jnp.exp(-gumbel))
-
-
-def gev_cdf(x: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
-    gumbel, outside = _to_gumbel(x, location, scale, shape)
-    return jnp.where(outside, jnp.less(shape, 0), jnp.exp(-jnp.exp(-gumbel)))
-
-
-def gev_quantile(probability: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
-    gumbel = -jnp.log(-jnp.log(probability))
-    return gumbel * exprel(gumbel * shape) * scale + location
 
 
 def _loglik(series: Array, params: Array) -> Array:

@@ -1,7 +1,4 @@
-"""The generalised Pareto distribution of excesses, with survival (1 + shape · x / scale)^(−1 / shape).
-
-A positive shape is a heavy tail. Values and derivatives are exact through shape 0.
-"""
+"""Fitting a generalised Pareto distribution to excesses, by maximum likelihood."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,9 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtail.numerics.elementary import exprel, polynomial
+from jaxtail.numerics.elementary import logrel
 
-_LOG1PREL_SERIES = [(-1) ** k / (k + 1) for k in range(12, -1, -1)]
 # Values of log(1 + shape · largest excess / scale), closest together around the exponential distribution.
 _SEARCH_GRID = 4 * np.sinh(np.linspace(np.arcsinh(-25 / 4), np.arcsinh(80 / 4), 128))
 _BISECTIONS = 48
@@ -26,30 +22,6 @@ class GpdFit(NamedTuple):
     scale: Array
     shape: Array
     converged: Array
-
-
-def gpd_log_density(excess: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
-    """Log density: −inf outside the support or for a scale that is not positive, NaN for a NaN excess."""
-    hazard, inside = _cumulative_hazard(excess, scale, shape)
-    density = -jnp.log(jnp.where(inside, scale, 1.0)) - (1 + jnp.asarray(shape)) * hazard
-    return jnp.where(inside, density, jnp.where(jnp.isnan(excess), jnp.nan, -jnp.inf))
-
-
-def gpd_survival(excess: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
-    """Probability of a larger excess: 1 below zero and 0 beyond the upper end point."""
-    hazard, inside = _cumulative_hazard(excess, scale, shape)
-    undefined = jnp.isnan(excess) | jnp.isnan(shape) | ~jnp.greater(scale, 0)
-    return jnp.where(inside, jnp.exp(-hazard), jnp.where(undefined, jnp.nan, jnp.less(excess, 0)))
-
-
-def gpd_quantile(probability: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Array:
-    """The excess that is not exceeded with the given probability."""
-    probability, scale, shape = (jnp.asarray(x, float) for x in (probability, scale, shape))
-    inside = (probability >= 0) & (probability < 1)
-    hazard = -jnp.log1p(-jnp.where(inside, probability, 0.0))
-    end_point = jnp.where(shape < 0, -scale / jnp.where(shape < 0, shape, -1.0), jnp.inf)
-    outside = jnp.where(probability == 1, end_point, jnp.nan)
-    return jnp.where(inside, scale * hazard * exprel(shape * hazard), outside)
 
 
 @jax.jit
@@ -74,7 +46,7 @@ def _fit_series(excesses: Array) -> tuple[Array, Array, Array]:
 
     def estimates(point: Array) -> tuple[Array, Array]:
         ratio = jnp.expm1(point)
-        scale = jnp.sum(relative * _log1prel(ratio * relative)) / jnp.maximum(count, 1)
+        scale = jnp.sum(relative * logrel(ratio * relative)) / jnp.maximum(count, 1)
         return scale, ratio * scale
 
     def profile(point: Array) -> Array:
@@ -104,18 +76,3 @@ def _fit_series(excesses: Array) -> tuple[Array, Array, Array]:
     point = lax.custom_root(slope, grid[best], bisect, lambda linear, tangent: tangent / linear(1.0))
     scale, shape = estimates(jnp.where(converged, point, 0.0))
     return jnp.where(count > 0, unit * scale, jnp.nan), jnp.where(count > 0, shape, jnp.nan), converged
-
-
-def _cumulative_hazard(excess: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> tuple[Array, Array]:
-    """−log survival inside the support, and where that is. Elsewhere it is 0, with safe gradients."""
-    excess, scale, shape = (jnp.asarray(x, float) for x in (excess, scale, shape))
-    inside = (excess >= 0) & jnp.isfinite(excess) & (scale > 0) & (shape * excess > -scale)
-    reduced = jnp.where(inside, excess, 0.0) / jnp.where(inside, scale, 1.0)
-    return reduced * _log1prel(shape * reduced), inside
-
-
-def _log1prel(x: Array) -> Array:
-    """log(1 + x) / x, with every derivative right at 0."""
-    small = jnp.abs(x) < 0.05
-    away = jnp.where(small, 1.0, x)
-    return jnp.where(small, polynomial(_LOG1PREL_SERIES, jnp.where(small, x, 0.0)), jnp.log(1 + away) / away)

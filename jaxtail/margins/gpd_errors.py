@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.margins.gpd import fit_gpd, gpd_log_density
+from jaxtail.margins.extreme_values import excess_at, gpd_log_density
+from jaxtail.margins.gpd import fit_gpd
 from jaxtail.margins.likelihood_region import region_edge
-from jaxtail.numerics.elementary import exprel
 
 
 class GpdSummary(NamedTuple):
@@ -49,7 +49,7 @@ def gpd_return_levels(excesses: Array, summary: GpdSummary, rows: Array, periods
         covariance = jax.scipy.linalg.block_diag(found.covariance, 1 / count - 1 / trials)
         scale, shape, log_rate = jnp.vstack([estimate, region_edge(loglik, estimate, covariance)]).T
         hazard = jnp.log(periods)[:, None] + log_rate
-        levels = jnp.where(hazard[:, :1] > 0, scale * hazard * exprel(shape * hazard), jnp.nan)
+        levels = jnp.where(hazard[:, :1] > 0, excess_at(hazard, scale, shape), jnp.nan)
         return jnp.column_stack([levels[:, 0], levels.min(axis=1), levels.max(axis=1)])
 
     return lax.map(at_site, (excesses.T, summary, rows))

@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtail.margins.gpd import fit_gpd, gpd_survival
+from jaxtail.margins.extreme_values import gpd_survival
+from jaxtail.margins.gpd import fit_gpd
 from jaxtail.margins.ranks import rank_transform
 
 

@@ -9,7 +9,8 @@ from jax import Array
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, abridged, require_known
 from jaxtail.margins.base import Margin
-from jaxtail.margins.gev import GevFit, gev_cdf
+from jaxtail.margins.extreme_values import gev_cdf
+from jaxtail.margins.gev import GevFit
 from jaxtail.margins.gpd_tails import GpdTails, semiparametric_transform
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.margins.site_fits import FEWEST_FOR_GEV, MIN_GPD_EXCESSES, PERIODS, gev_scales
@@ -80,7 +81,9 @@ class Gev(Margin):
 class AlreadyUniform(Margin):
     name, is_estimated = "uniform", False
 
-    def check(self, dataset: Dataset) -> None:
+    def check(self, dataset: Dataset | None = None) -> None:
+        if dataset is None:
+            return
         for row, site in np.argwhere((dataset.values <= 0) | (dataset.values >= 1))[:1]:
             raise InputError(
                 f"{dataset.source}, row {row + 1}, column {dataset.names[site]}: {dataset.values[row, site]:g} "

@@ -7,9 +7,10 @@ import jax
 import numpy as np
 
 from jaxtail.data.padding import pad_maxima
+from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE
 from jaxtail.margins.gev import GevFit, fit_gev, gev_return_levels
 from jaxtail.margins.gpd_errors import GpdSummary, summarise_gpd
-from jaxtail.margins.site_scales import BODY_PROBABILITIES, LEAST_REGULAR_SHAPE, GevScale, ReturnLevel, SiteScale
+from jaxtail.margins.site_scales import BODY_PROBABILITIES, GevScale, ReturnLevel, SiteScale
 from jaxtail.runtime.cache import run_compiled
 
 FEWEST_FOR_GEV = 10

@@ -1,14 +1,16 @@
 """Each site's distribution in the data's own units, as a fit stores it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE as LEAST_REGULAR_SHAPE
+from jaxtail.margins.marginals import Body, GevMarginals, GpdMarginals, Marginals
+from jaxtail.numerics.arrays import namespace
+
 BODY_PROBABILITIES = np.linspace(0, 1, 101)
-_LOG_ODDS = np.linspace(-8, 32, 4001)
-# Under this GPD or GEV shape the Fisher information is infinite, and the usual theory of errors fails.
-LEAST_REGULAR_SHAPE = -0.5
 
 
 @dataclass(frozen=True)
@@ -67,52 +69,59 @@ class GevScale:
     return_levels: tuple[ReturnLevel, ...] = ()
 
 
-AnyScale = SiteScale | GevScale
+@dataclass(frozen=True)
+class OwnScale:
+    """What a margin of your own estimated at one site. Its entries can also be read as attributes, or unpacked.
 
-
-def _scipy_order(site: GevScale) -> np.ndarray:
-    return np.array([site.shape, site.location, site.scale], float) * [-1, 1, 1]
-
-
-def upper_end(site: AnyScale) -> float:
-    if site.scale is None or site.shape is None or site.shape >= 0:
-        return np.inf
-    return (site.location or 0 if isinstance(site, GevScale) else site.level) - site.scale / site.shape
-
-
-def survival_of(site: AnyScale, values: np.ndarray) -> np.ndarray:
-    """P(X > value); NaN above the threshold of a site that has no fitted tail."""
-    from scipy.stats import genextreme, genpareto
-
-    if isinstance(site, GevScale):
-        return genextreme.sf(values, *_scipy_order(site))
-    body = 1 - (1 - site.rate) * np.interp(values, site.body, BODY_PROBABILITIES, left=0)
-    tail = np.full_like(body, np.nan)
-    if site.scale is not None and site.shape is not None:
-        tail = site.rate * genpareto.sf(values, site.shape, site.level, site.scale)
-    return np.where(values > site.level, tail, body)
-
-
-def level_of(site: AnyScale, survival: np.ndarray) -> np.ndarray:
-    """The inverse of `survival_of`."""
-    from scipy.stats import genextreme, genpareto
-
-    if isinstance(site, GevScale):
-        return genextreme.isf(np.maximum(survival, 1e-16), *_scipy_order(site))
-    body = np.interp((1 - survival) / (1 - site.rate), BODY_PROBABILITIES, site.body)
-    tail = np.full_like(body, np.nan)
-    if site.scale is not None and site.shape is not None:
-        tail = genpareto.isf(np.maximum(survival, 1e-16) / site.rate, site.shape, site.level, site.scale)
-    return np.where(survival >= site.rate, body, tail)
-
-
-def interpolated_levels(scales: Sequence[AnyScale], distances: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """Draws u (draws, new sites) in the data's units, given `distances` (new sites, sites).
-
-    A new site's quantile function is the mean of the observed ones, weighted by inverse squared distance.
+    Attributes:
+        params: The estimates by name, as numbers or lists of them. None marks one that could not be found.
     """
-    table = np.stack([level_of(site, 1 / (1 + np.exp(_LOG_ODDS))) for site in scales])
-    weights = np.maximum(distances, 1e-100) ** -2.0
-    curves = weights / weights.sum(axis=1, keepdims=True) @ table
-    log_odds = np.log(u) - np.log1p(-u)
-    return np.column_stack([np.interp(at, _LOG_ODDS, curve) for at, curve in zip(log_odds.T, curves, strict=True)])
+
+    params: dict[str, Any]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("params", ()):
+            raise AttributeError(name)
+        return self.params[name]
+
+    def __getitem__(self, key: str | int) -> Any:
+        return self.params[key] if isinstance(key, str) else list(self)[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.params.values())
+
+
+AnyScale = SiteScale | GevScale | OwnScale
+
+
+def fields_of(scales: Sequence[Any], *names: str) -> dict[str, np.ndarray]:
+    """Some fields of the sites' records, as arrays with a leading axis of sites and NaN for None."""
+    return {name: np.array([getattr(scale, name) for scale in scales], float) for name in names}
+
+
+def tails_over_bodies(threshold: Any, scale: Any, shape: Any, rate: Any, body: Any) -> GpdMarginals:
+    """The distributions of some sites, from the fields of their `SiteScale` records."""
+    xp = namespace(threshold, body)
+    width = threshold - body[:, 0]
+    unit = xp.where(width > 0, width, 1.0)
+    quantiles = (body - threshold[:, None]) / unit[:, None]
+    return GpdMarginals(threshold, scale, shape, rate, Body(BODY_PROBABILITIES, quantiles, np.arange(len(body)), unit))
+
+
+def _marginal_of(site: AnyScale) -> Marginals:
+    if isinstance(site, GevScale):
+        return GevMarginals(**fields_of([site], "location", "scale", "shape"))
+    if not isinstance(site, SiteScale):
+        raise NotImplementedError("A margin that stores records of its own must define survival and level too.")
+    fields = fields_of([site], "level", "scale", "shape", "rate", "body")
+    return tails_over_bodies(fields.pop("level"), **fields)
+
+
+def survival_of(site: AnyScale, values: Any) -> np.ndarray:
+    """P(X > value) at one site. It is NaN above the threshold of a site that has no fitted tail."""
+    return _marginal_of(site).survival(namespace(values).asarray(values, float)[..., None])[..., 0]
+
+
+def level_of(site: AnyScale, survival: Any) -> np.ndarray:
+    """The inverse of `survival_of`."""
+    return _marginal_of(site).level(namespace(survival).asarray(survival, float)[..., None])[..., 0]

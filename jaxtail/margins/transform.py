@@ -10,7 +10,8 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.data.padding import pad_exceedances, pad_maxima
 from jaxtail.errors import InputError, abridged, option
 from jaxtail.margins.base import Margin
-from jaxtail.margins.ranks import ranks_of
+from jaxtail.margins.gev import GevFit
+from jaxtail.margins.gpd_tails import GpdTails
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.settings import Tuning, numerical_settings, tuning_for
 
@@ -23,8 +24,7 @@ FEWEST_MAXIMA = 5
 def check_exceedances(dataset: Dataset, margin: Margin, thresholds: np.ndarray, estimating: bool) -> list[str]:
     """Refuse data that do not suit the margin or the threshold, without compiling. Returns notes."""
     margin.check(dataset)
-    u = ranks_of(dataset.values) if margin.is_estimated else 1 - np.asarray(margin.survival(None, dataset.values))  # type: ignore[arg-type]
-    counts = (u > thresholds).sum(axis=0)
+    counts = (margin._roughly_uniform(dataset.values) > thresholds).sum(axis=0)
     if estimating and counts.mean() < _MIN_EXCEEDANCES:
         raise InputError(
             f"{dataset.source}: too few exceedances of the threshold {thresholds.max():g}: {counts.mean():.1f} a "
@@ -53,6 +53,29 @@ def fit_and_transform(margin: Margin, values: Array, thresholds: Array | None) -
     return margin.to_uniform(values, fitted), fitted
 
 
+def _transform(margin: Margin, values: Array, fitted: Any) -> Array:
+    return margin.to_uniform(values, fitted)
+
+
+def _usual_tails(margin: Margin, values: Array, thresholds: Array | None) -> Any:
+    return margin._usual_tails(values, thresholds)
+
+
+def _gives_levels(margin: Margin, values: np.ndarray, u: np.ndarray, fitted: Any) -> bool:
+    """Whether what the margin estimated is enough for levels in the data's units.
+
+    If it has only `to_uniform` for that, this must be a distribution function of each value alone, as ranks are not.
+    """
+    has_own_levels = any(map(margin._defines, ("log_survival", "survival", "store")))
+    if has_own_levels or not margin._defines("fit") or isinstance(fitted, GpdTails | GevFit):
+        return True
+    if fitted is None:
+        return not margin.is_estimated
+    is_kept = np.arange(len(values)) % 2 == 0
+    of_half = run_compiled(_transform, margin, np.where(is_kept[:, None], values, np.nan), fitted, tuning=Tuning.NONE)
+    return np.allclose(np.asarray(of_half)[is_kept], u[is_kept], rtol=1e-9, atol=1e-12, equal_nan=True)
+
+
 def to_uniform(
     margin: Margin, dataset: Dataset, thresholds: np.ndarray | None, fits: int = 1
 ) -> tuple[np.ndarray, Any, list[str]]:
@@ -62,4 +85,7 @@ def to_uniform(
     # Fits to maxima take milliseconds, and one small fit to exceedances is mostly compiling.
     tuning = Tuning.FULL if thresholds is None else tuning_for(values.size * fits)
     u, fitted = jax.device_get(run_compiled(fit_and_transform, margin, values, levels, tuning=tuning))
-    return u, *margin.store(dataset, fitted)
+    if not _gives_levels(margin, values, u, fitted):
+        fitted = jax.device_get(run_compiled(_usual_tails, margin, values, levels, tuning=tuning))
+    scales, notes = margin.store(dataset, fitted)
+    return u, scales, notes

@@ -8,9 +8,8 @@ import pandas as pd
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, option, spelled, whole_number
-from jaxtail.estimation.fit import Fit, margin_of
-from jaxtail.margins.regression.design import Places
-from jaxtail.margins.regression.record import Moments
+from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.fitted_margins import fitted_margin, steady_margin_of
 from jaxtail.prediction.risk import RAREST
 from jaxtail.runtime.settings import numerical_settings
 
@@ -27,29 +26,21 @@ class Given(NamedTuple):
 @numerical_settings()
 def as_given(fit: Fit, dataset: Dataset) -> Given:
     """Any data with the fit's columns, through the fit's own margins, so that draws map back consistently."""
-    dataset = dataset if fit.margin_fit is None else fit.margin_fit._standardised(dataset)
-    values, margin, rarest = dataset.values, margin_of(fit.settings), 0.5 / fit.data.rows
+    dataset = fitted_margin(fit).standardised(dataset)
+    margin = steady_margin_of(fit)
     margin.check(dataset)
-    u = 1 - np.column_stack([margin.survival(*site) for site in zip(fit.scales, values.T, strict=True)])
-    thresholds, off_scale = np.broadcast_to(fit.settings.threshold, values.shape[1]), np.zeros(values.shape, bool)
-    if margin.is_estimated:
-        thresholds = 1 - np.array([getattr(scale, "rate", 1.0) for scale in fit.scales])
-        off_scale = ~np.isnan(values) & ~(u <= 1 - RAREST)
-        u = np.where(off_scale, np.where(np.isnan(u), (1 + thresholds) / 2, 1), u)
-        u, thresholds = np.where(u == 1, 1 - rarest, np.maximum(u, rarest)), np.minimum(thresholds, 1 - rarest)
+    u = 1 - np.asarray(margin.marginals(margin.frame(dataset)).survival(dataset.values))
+    thresholds, resolution = margin.censoring(fit.settings.threshold, fit.data.rows)
+    off_scale = ~np.isnan(dataset.values) & ~(u <= 1 - RAREST)
+    # Beyond a bounded tail a value is as rare as can be told, and with no tail it takes the middle of the exceedances.
+    u = np.where(off_scale, np.where(np.isnan(u), (1 + thresholds) / 2, 1), u)
+    u = np.where(u == 1, 1 - resolution, np.maximum(u, resolution))
+    thresholds = np.minimum(thresholds, 1 - resolution)
     exact = (u > thresholds + 1e-12) | off_scale
     # The hw density is infinite where sites tie for the lowest value, so ties move a hair apart.
     earlier_ties = pd.DataFrame(u).rank(axis=1, method="first") - pd.DataFrame(u).rank(axis=1, method="min")
     apart = u - 1e-4 * earlier_ties.to_numpy() * u * (1 - u)
     return Given(u, np.where(exact | np.isnan(u), apart, thresholds), exact, off_scale)
-
-
-def in_row_units(fit: Fit, dataset: Dataset, rows: np.ndarray, places: Places, u: np.ndarray) -> np.ndarray:
-    """Draws (..., rows, places) in the data's units, by margins that follow formulas."""
-    assert fit.margin_fit is not None
-    variables, months = fit.margin_fit._moments_of(dataset)
-    moments = Moments({name: values[rows] for name, values in variables.items()}, months[rows])
-    return fit.margin_fit._laws(moments, places).level(1 - u)
 
 
 def _dated_row(dataset: Dataset, date: Any) -> int:

@@ -12,12 +12,9 @@ import pandas as pd
 
 from jaxtail.data.names import per_site, picked_sites
 from jaxtail.errors import InputError, option, require_known
-from jaxtail.estimation.fit import Fit, margin_of
-from jaxtail.margins.base import Margin
-from jaxtail.margins.site_scales import AnyScale, upper_end
+from jaxtail.estimation.fit import Fit
 from jaxtail.options import PerSite
 from jaxtail.runtime.display import Displayed
-from jaxtail.runtime.settings import numerical_settings
 
 TARGET_ERROR = 0.05
 RAREST = 1e-13  # at one site: any rarer and 1 − u has too few digits
@@ -201,21 +198,7 @@ def needed_count(event: str | int, sites: int) -> int:
     return int(event)
 
 
-def _chance_of_level(margin: Margin, scale: AnyScale, name: str, level: float) -> float:
-    chance = float(margin.survival(scale, np.array(level)))
-    if math.isnan(chance):
-        raise InputError(f"{name} has no fitted tail. Give a quantile or a return period.")
-    if level >= (end := upper_end(scale) if margin.is_estimated else float(margin.level(scale, np.array(0.0)))):
-        raise InputError(
-            f"The level {level:g} is beyond the fitted tail at {name}, which is bounded and ends at {end:.5g}. "
-            "Choose a lower level, or a return period."
-        )
-    if chance >= 1:
-        raise InputError(f"The level {level:g} is not above the lowest value at {name}, so it is always exceeded.")
-    return chance
-
-
-def _not_too_rare(chances: np.ndarray, names: Sequence[str], kind: str) -> np.ndarray:
+def not_too_rare(chances: np.ndarray, names: Sequence[str], kind: str) -> np.ndarray:
     if chances.min() < RAREST:
         raise InputError(
             f"The {kind} at {names[int(chances.argmin())]} is too extreme: a chance of {chances.min():.2g} a row, "
@@ -235,24 +218,10 @@ def stated_chances(names: Sequence[str], kind: str, values: PerSite, rows_per_ye
     if kind == "quantile":
         for level in given[(given <= 0) | (given >= 1)][:1]:
             raise InputError(f"The quantile must be a probability in (0, 1), such as 0.999, not {level:g}.")
-        return _not_too_rare(1 - given, names, kind)
+        return not_too_rare(1 - given, names, kind)
     assert rows_per_year is not None
     if given.min() * rows_per_year <= 1:
         raise InputError(
             f"The return period must be longer than one row ({1 / rows_per_year:.3g} years), not {given.min():g}."
         )
-    return _not_too_rare(1 / (given * rows_per_year), names, kind)
-
-
-@numerical_settings()
-def site_chances(
-    fit: Fit, names: Sequence[str], kind: str, values: PerSite, rows_per_year: float | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each site's probability of exceeding in one row, and its level in the data's units (NaN if unknown)."""
-    margin, scales = margin_of(fit.settings), [fit.scales[fit.data.names.index(name)] for name in names]
-    if kind != "level":
-        chances = stated_chances(names, kind, values, rows_per_year)
-        return chances, np.array(list(map(margin.level, scales, chances)))
-    levels = per_site(kind, values, names)
-    chances = np.array([_chance_of_level(margin, *site) for site in zip(scales, names, levels, strict=True)])
-    return _not_too_rare(chances, names, kind), levels
+    return not_too_rare(1 / (given * rows_per_year), names, kind)

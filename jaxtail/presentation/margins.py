@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from jaxtail.errors import abridged
+from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE
 from jaxtail.margins.regression.levels import Levels
 from jaxtail.margins.regression.record import MarginFit
-from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE
 from jaxtail.presentation.text import name_values, number, paragraph, text_table
 
 _MOST_OF_A_TERM, _MOST_PLACES = 8, 100

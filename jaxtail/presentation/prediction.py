@@ -5,12 +5,12 @@ from itertools import compress
 
 import numpy as np
 
-from jaxtail.errors import abridged, option
-from jaxtail.estimation.fit import Fit, margin_of
-from jaxtail.estimation.intervals import FEWEST_REPLICATES
+from jaxtail.errors import abridged
+from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.fitted_margins import fitted_margin
+from jaxtail.estimation.uncertainty.base import Interval, Uncertainty
 from jaxtail.prediction.new_sites import Prediction
 from jaxtail.prediction.risk import Risk, Risks, SiteLevel
-from jaxtail.prediction.risk_intervals import POSTERIOR_DRAWS, Answer
 from jaxtail.presentation.margins import climate_text
 from jaxtail.presentation.text import number, paragraph, text_table
 
@@ -134,34 +134,18 @@ def prediction_text(result: Prediction) -> str:
 
 
 def risk_notes(
-    fit: Fit, sites: Sequence[SiteLevel], in_data_units: bool, is_posterior: bool, has_episodes: bool
+    uncertainty: Uncertainty, sites: Sequence[SiteLevel], in_data_units: bool, has_episodes: bool
 ) -> Iterator[str]:
+    fit = uncertainty.fit
     thresholds = dict(zip(fit.data.names, np.broadcast_to(fit.settings.threshold, len(fit.data.names)), strict=True))
     if low := [site.name for site in sites if 1 - site.probability < thresholds[site.name] - 1e-9]:
         yield f"The level is under the fit's threshold at {abridged(low)}, where the model was not fitted."
-    if fit.members:
-        yield "The interval allows for doubt about the model only as far as the members differ."
-    elif fit.dependence.startswith("assumed"):
-        yield f"The fit {fit.dependence}, so the interval does not allow for the other class."
-    elif fit.refits and fit.se.get("delta") is None:
-        yield "The interval is for this model's parameters, and does not allow for other models."
-    elif fit.dependence == "undecided":
-        yield "The dependence class is undecided, and the interval allows for both."
-    replicates = len(fit.bootstrap.estimates) if fit.bootstrap else 0
-    if 0 < replicates < FEWEST_REPLICATES:
-        yield f"The bootstrap's {replicates} replicates are too few for an interval, so they were not used."
-    profiled = fit.model.transition.name if fit.model.transition and fit.profile else None
-    held = [name for name, se in fit.se.items() if se is None and name not in (*fit.fixed, profiled)]
-    if held and replicates < FEWEST_REPLICATES and not is_posterior and not fit.refits:
-        yield f"With no standard error for {abridged(held)}, the interval takes the estimate as known."
+    yield from uncertainty.cautions()
     if fit.seasons:
         yield f"The answer adds up {len(fit.seasons)} seasons, each with its own dependence."
-    if in_data_units and fit.margin_fit is None and margin_of(fit.settings).is_estimated:
-        yield (
-            "The interval leaves out the uncertainty of each site's own tail, which can be the larger part. A fit with "
-            f"{option('formulas')} includes it."
-        )
-    elif not (in_data_units and fit.margin_fit):
+    if in_data_units:
+        yield from fitted_margin(fit).cautions()
+    else:
         yield "The interval is for the dependence alone. The levels shown are estimates too."
     if fit.settings.is_for_maxima:
         yield "A row is a block, so the sites need not exceed on the same day."
@@ -169,31 +153,20 @@ def risk_notes(
         yield "Rows count as separate events. Where extremes cluster in time, episodes are rarer than this, and longer."
 
 
-def prediction_notes(
-    fit: Fit, interpolated: bool, off_scale: np.ndarray, effective: float, draws: int
-) -> Iterator[str]:
+def prediction_notes(fit: Fit, off_scale: np.ndarray, effective: float, draws: int) -> Iterator[str]:
     if off_scale.any():
         names = abridged(np.array(fit.data.names)[off_scale].tolist())
         yield f"The fitted tail does not reach the value at {names}, so a probability from its rank stands in."
     if effective < draws / 2:
         yield f"Censoring leaves the {draws:,} draws worth only about {effective:,.0f} independent ones. Ask for more."
-    if interpolated:
-        plain = option("scale", "uniform")
-        yield f"A new site's margin is interpolated from the observed ones by distance alone (see {plain})."
 
 
-def interval_method(fit: Fit, answer: Answer) -> str:
-    labels = {
-        "refits": fit.se_method + ", shared among the members by weight" * bool(fit.members),
-        "posterior": f"credible, from {POSTERIOR_DRAWS} posterior draws. The estimate is their mean, good to "
-        f"{answer.scatter:.0%}",
-        "bootstrap": fit.bootstrap
-        and f"{len(fit.bootstrap.estimates)} replicates of the {fit.bootstrap.kind} bootstrap",
-        "margins": "the uncertainty of the sites' own tails",
-        "covariance": "the covariance of the estimates",
-        "vague": "the covariance of the estimates (so large that a bootstrap is safer)",
-        "profile": "the profile likelihood" + " and rival maxima" * bool(fit.rivals),
-    }
-    found = ", widened to take in ".join(str(labels[source]) for source in answer.interval.sources)
-    found += f"; the numerical error of an end is {answer.end_error:.0%}" * bool(answer.end_error > _ROUGH_END)
-    return found or "none, as no parameter has a measured uncertainty"
+def interval_method(interval: Interval, sites: int) -> str:
+    """How the interval of an event at so many sites was found."""
+    if not interval.sources:
+        cause = "one site needs no dependence model" if sites == 1 else "no parameter has a measured uncertainty"
+        return f"none, as {cause}"
+    method = ", widened to take in ".join(interval.sources)
+    if interval.error > _ROUGH_END:
+        method += f"; the numerical error of an end is {interval.error:.0%}"
+    return method

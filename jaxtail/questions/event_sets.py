@@ -1,7 +1,7 @@
 """From a fit and a request for events to what they are drawn from."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +10,19 @@ from scipy.spatial.distance import cdist
 
 from jaxtail.errors import InputError, abridged, option, time_scale
 from jaxtail.estimation.by_events.counts import spread_out
-from jaxtail.estimation.fit import Fit, margin_of
-from jaxtail.margins.site_scales import interpolated_levels
+from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.fitted_margins import fitted_margin
 from jaxtail.models.base import Model
 from jaxtail.models.ensemble import Ensemble
 from jaxtail.prediction.catalogue import Hazard, SeasonalDependence
 from jaxtail.questions.places import other_places
-from jaxtail.questions.risks import year_asked
-from jaxtail.space.sites import Sites, coords_of
+from jaxtail.space.sites import coords_of
 
-_MOST_PLACES, _MOST_ANCHORS = 5000, 200
+_MOST_PLACES = 5000
+_MOST_ANCHORS = 200
+# The limits of a place's chance of passing its level on one day.
+_LEAST_CHANCE = 1e-12
+_GREATEST_CHANCE = 0.9
 
 
 def _reaching(model: Model, coords: np.ndarray, notes: list[str]) -> Model:
@@ -34,20 +37,6 @@ def _reaching(model: Model, coords: np.ndarray, notes: list[str]) -> Model:
         notes.append(f"{abridged(left)} knows only the gauges, so the other members share its weight.")
     weights = np.array([weight for weight, _ in kept])
     return Ensemble(tuple(part for _, part in kept), weights / weights.sum()) if left else model
-
-
-def _steady_units(fit: Fit, places: Sites | None) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """For margins that do not change with time."""
-    margin = margin_of(fit.settings)
-    lacking = [name for name, own in zip(fit.data.names, fit.scales, strict=True) if own.scale is None]
-    if lacking and margin.is_estimated:
-        raise InputError(f"There is no fitted tail at {abridged(lacking)}, so no levels there. Leave those sites out.")
-    if not margin.is_estimated:
-        return lambda survival, _: np.asarray(margin.level(fit.scales[0], survival))
-    if places is None or fit.sites is None:
-        return lambda survival, _: np.column_stack(list(map(margin.level, fit.scales, survival.T)))
-    distances = cdist(fit.sites.embed(places.positions), fit.sites.coords)
-    return lambda survival, _: interpolated_levels(fit.scales, distances, 1 - survival.clip(1e-15, 1 - 1e-15))
 
 
 def _period(fit: Fit, period: Any, per_year: float) -> float | None:
@@ -74,46 +63,60 @@ def hazard_of(
     per_year = time_scale(fit.data.rows_per_year, rows_per_year) or (1.0 if fit.settings.is_for_maxima else None)
     if per_year is None:
         raise InputError(f"Years of events need a time scale, and the data had none. Give {option('rows_per_year')}.")
-    period, when, margins = _period(fit, return_period, per_year), year_asked(fit, year, climate, 1), fit.margin_fit
-    places, shape, coords, notes = None, None, coords_of(fit), list(when.notes if when else ())
+    period = _period(fit, return_period, per_year)
+    margin = fitted_margin(fit)
+    when = margin.year(year, climate, by_day=True)
+    if lacking := margin.lacking_tails():
+        raise InputError(f"There is no fitted tail at {abridged(lacking)}, so no levels there. Leave those sites out.")
+    notes = list(when.notes)
+    names = fit.data.names
+    located = fit.sites
+    shape = None
+    coords = coords_of(fit)
+    places = margin.gauges.named(names)
     models = [(season.months, season.fit.model) for season in fit.seasons] or [(tuple(range(1, 13)), fit.model)]
     if sites is not None or grid is not None:
-        places, shape = other_places(fit.sites, sites, grid)
-        if not 2 <= len(places.names) <= _MOST_PLACES:
-            raise InputError(f"Events take from 2 to {_MOST_PLACES:,} places, not {len(places.names):,}.")
-        coords = fit.sites.embed(places.positions)  # type: ignore[union-attr]
+        others, shape = other_places(fit.sites, sites, grid)
+        names = others.names
+        if not 2 <= len(names) <= _MOST_PLACES:
+            raise InputError(f"Events take from 2 to {_MOST_PLACES:,} places, not {len(names):,}.")
+        located = replace(others, covariates={})
+        coords = fit.sites.embed(others.positions)  # type: ignore[union-attr]
         models = [(months, _reaching(model, coords, notes)) for months, model in models]
-    count = len(names := fit.data.names if places is None else places.names)
-    if margins is None or when is None:
-        in_units, chances = _steady_units(fit, places), np.full((1, count), 1 / (per_year * period) if period else 1.0)
-        days, shares = fit._days_of_year()
-        levels, months, chances = (
-            in_units(chances, days)[0],
-            np.zeros(len(days), int),
-            chances.repeat(len(days), axis=0),
-        )
-        notes += ["A new place's margin is interpolated from the gauges' by distance alone."] * (places is not None)
-    else:
-        at, of_places = (
-            (margins._gauges(names), []) if places is None else margins._new_places(places, grid is not None)
-        )
-        laws, days, shares, months = margins._laws(when.moments, at), when.days, when.shares, when.moments.months
-        levels, notes = laws.yearly_level(shares * per_year, 1 / (period or 2)), notes + of_places
-        chances = laws.survival(levels).clip(1e-12, 0.9) if period else np.ones_like(laws.scale)
+        places, of_places = margin.new_places(others, grid is not None)
+        notes += of_places
 
-        def in_units(survival: np.ndarray, day: np.ndarray) -> np.ndarray:
-            return laws.at_times(day).level(survival)
+    count = len(names)
+    marginals = margin.at(when.times, places)
+    rows = when.shares * per_year
+    if period is None:  # Every row is an event.
+        levels = np.full(count, -np.inf)
+        chances = np.ones((len(rows), count))
+    else:
+        levels, chances = marginals.yearly_level(rows, np.full(count, 1 / period))
+        chances = chances.clip(_LEAST_CHANCE, max(_GREATEST_CHANCE, 1 / (per_year * period)))
+
+    def in_units(survival: np.ndarray, day: np.ndarray) -> np.ndarray:
+        return np.asarray(marginals.at_times(day).level(survival))
 
     anchors = np.arange(count)
     if count > _MOST_ANCHORS and coords is not None and period:
         anchors = np.sort(spread_out(cdist(coords, coords), 0, _MOST_ANCHORS))
         notes.append(f"{_MOST_ANCHORS} places define an event, so a small storm between them can be missed.")
-    by_days = [(model, np.flatnonzero(np.isin(months + 1, own))) for own, model in models]
-    seasons = [SeasonalDependence(model, own, chances[own].max(axis=0)) for model, own in by_days if len(own)]
-    notes += ["An event is one row, so a storm that lasts several is several events."] * bool(period)
-    hazard = Hazard(
-        seasons, coords, anchors, levels if period else np.full(count, -np.inf), days, shares * per_year, in_units
-    )
-    located = fit.sites if places is None else replace(places, covariates={})
-    known = {"return_period": period, "year": when and when.year, "climate": when.climate if when else {}}
-    return hazard, known | {"names": names, "sites": located, "grid": shape, "notes": tuple(dict.fromkeys(notes))}
+    seasons = []
+    for months, model in models:
+        days = np.flatnonzero(np.isin(when.times.months + 1, months))
+        if len(days):
+            seasons.append(SeasonalDependence(model, days, chances[days].max(axis=0)))
+    if period:
+        notes.append("An event is one row, so a storm that lasts several is several events.")
+    known = {
+        "return_period": period,
+        "year": when.year,
+        "climate": when.climate,
+        "names": names,
+        "sites": located,
+        "grid": shape,
+        "notes": tuple(dict.fromkeys(notes)),
+    }
+    return Hazard(seasons, coords, anchors, levels, when.days, rows, in_units), known

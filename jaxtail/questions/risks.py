@@ -3,21 +3,22 @@
 import math
 import numbers
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtail.bayes.posterior import Posterior
+from jaxtail.analysis.saved_fits import fit_and_posterior
 from jaxtail.data.names import per_site, picked_sites
 from jaxtail.errors import InputError, checked_seed, option, time_scale, whole_number
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimation.intervals import Interval
-from jaxtail.margins.regression.climate import Year, checked_year, year_of
+from jaxtail.estimation.fitted_margins import fitted_margin
+from jaxtail.estimation.uncertainty.base import LOG_ZERO, Uncertainty
+from jaxtail.estimation.uncertainty.choice import uncertainty_of
+from jaxtail.margins.places import Year
 from jaxtail.numerics.precision import finite
 from jaxtail.options import TimeOptions
-from jaxtail.prediction.calendar import Calendar, calendar_of, levels_for, logs_of, widened, yearly_answers
-from jaxtail.prediction.chances import JointExceedance
+from jaxtail.prediction.calendar import Calendar, calendar_for_chances, calendar_for_levels, widened, yearly_answers
 from jaxtail.prediction.episodes import Clustering, Timing, clustering
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.exceedance import check_supported
@@ -29,10 +30,9 @@ from jaxtail.prediction.risk import (
     SiteLevel,
     chosen_sites,
     needed_count,
-    site_chances,
     stated_chances,
 )
-from jaxtail.prediction.risk_intervals import LOG_ZERO, Answer, answers
+from jaxtail.prediction.risk_intervals import Answer
 from jaxtail.presentation.prediction import interval_method, risk_notes
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.progress import Report
@@ -43,184 +43,217 @@ from jaxtail.space.sites import coords_of
 _LATER_YEARS = 3
 
 
-class Setting(NamedTuple):
+class RiskStudy(NamedTuple):
     """What all the questions of one call share."""
 
-    fit: Fit
-    posterior: Posterior | None
-    per_year: float | None
+    uncertainty: Uncertainty
+    rows_per_year: float | None
     seed: int
-    years: Sequence[Year]  # the one asked about, and any later ones of a design life. Empty for steady margins
+    years: Sequence[Year]  # the one asked about, and any later ones of a design life
     timing: Timing
     design_life: float | None
 
+    @property
+    def fit(self) -> Fit:
+        return self.uncertainty.fit
 
-class Posed(NamedTuple):
+
+class JointEvent(NamedTuple):
+    """That `at_least` so many sites are `above` their levels, while all those `below` stay under theirs."""
+
     above: tuple[SiteLevel, ...]
     below: tuple[SiteLevel, ...]
     in_data_units: bool
     at_least: int
-    calendar: Calendar | None  # of the sites above, then those below
+    calendar: Calendar  # of the sites above, then those below
+
+    @property
+    def sites(self) -> tuple[SiteLevel, ...]:
+        return self.above + self.below
+
+    @property
+    def levels(self) -> tuple[Any, ...]:
+        """All that defines it but its number of sites."""
+        return self.above, self.below, self.in_data_units
 
 
-def year_asked(fit: Fit, year: int | None, climate: Mapping[str, float] | None, step: int) -> Year | None:
-    if fit.margin_fit is not None:
-        return year_of(fit.margin_fit, year, climate, step)
-    for name in ["year"] * (checked_year(year) is not None) + ["climate"] * bool(climate):
-        raise InputError(
-            f"This fit's margins never change, so it takes no {option(name)}. Fit with {option('formulas')}."
-        )
-    return None
-
-
-def setting_of(
-    fit: Fit, posterior: Posterior | None, rows_per_year: float | None, seed: int, **options: Any
-) -> Setting:
-    asked, per_year = TimeOptions.of(options), time_scale(fit.data.rows_per_year, rows_per_year)
+def study_of(saved: Any, rows_per_year: float | None, seed: int, **options: Any) -> RiskStudy:
+    """`saved` is a fit, a posterior or the file of either, and `options` are those of `TimeOptions`."""
+    fit, posterior = fit_and_posterior(saved)
+    time = TimeOptions.of(options)
+    per_year = time_scale(fit.data.rows_per_year, rows_per_year)
     for name in "window", "design_life":
-        if (value := getattr(asked, name)) is not None and not (
-            isinstance(value, numbers.Real) and 0 <= float(value) < 1e5
-        ):
+        value = getattr(time, name)
+        if value is not None and not (isinstance(value, numbers.Real) and 0 <= float(value) < 1e5):
             raise InputError(f"{option(name)} must be a number from 0 to 100,000, not {value!r}.")
-    if asked.window and fit._history is None:
+    if time.window and fit._history is None:
         raise InputError(
             f"{option('window')} needs a fit to dated rows that are not maxima. Fit such data, or fit again."
         )
-    if asked.design_life is not None and per_year is None:
+    if time.design_life is not None and per_year is None:
         raise InputError(f"A design life needs a time scale, and the data had none. Give {option('rows_per_year')}.")
-    years = [when] if (when := year_asked(fit, asked.year, asked.climate, 7)) else []
-    if when and when.year is not None and (life := asked.design_life or 0) > 1:
-        later = when.year + np.round(np.linspace(0, life - 1, _LATER_YEARS + 1)[1:])
-        years += [year_of(fit.margin_fit, int(year), asked.climate, 7) for year in later]  # type: ignore[arg-type]
-    timing = Timing(float(asked.window or 0), whole_number("The gap", asked.gap, 1, 10_000))
-    return Setting(fit, posterior, per_year, checked_seed(seed), years, timing, asked.design_life)
+    margin = fitted_margin(fit)
+    first = margin.year(time.year, time.climate)
+    years = [first]
+    life = time.design_life or 0
+    if first.year is not None and life > 1:
+        later = first.year + np.round(np.linspace(0, life - 1, _LATER_YEARS + 1)[1:])
+        years += [margin.year(int(year), time.climate) for year in later]
+    timing = Timing(float(time.window or 0), whole_number("The gap", time.gap, 1, 10_000))
+    return RiskStudy(uncertainty_of(fit, posterior), per_year, checked_seed(seed), years, timing, time.design_life)
 
 
-def _levels(setting: Setting, names: list[str], kind: str, values: Any) -> tuple[np.ndarray, np.ndarray, Any]:
-    """Each site's mean chance in a row, its level, and the calendar if the margins have one."""
-    fit, years = setting.fit, setting.years
-    if (margins := fit.margin_fit) is None:
-        return *site_chances(fit, names, kind, values, setting.per_year), None
+@numerical_settings()
+def _levels(study: RiskStudy, names: list[str], kind: str, values: Any) -> tuple[np.ndarray, Calendar]:
+    """Each site's level in the data's units, and its chances through the year."""
     if kind == "level":
         levels = per_site(kind, values, names)
-    else:
-        levels = levels_for(margins, years[0], names, stated_chances(names, kind, values, setting.per_year))
-    calendar = calendar_of(margins, years, names, levels, setting.seed if kind == "level" else None)
-    return calendar.shares @ calendar.chances, levels, calendar
+        return levels, calendar_for_levels(study.uncertainty, study.years, names, levels, study.seed)
+    chances = stated_chances(names, kind, values, study.rows_per_year)
+    return calendar_for_chances(study.uncertainty, study.years, names, chances)
 
 
-def pose(
-    setting: Setting,
+def joint_event(
+    study: RiskStudy,
     event: str | int = "all",
     columns: Any = None,
     below: Any = None,
     return_period: Any = None,
     level: Any = None,
     quantile: Any = None,
-) -> Posed:
-    fit, ways = setting.fit, {"return period": return_period, "level": level, "quantile": quantile}
+) -> JointEvent:
+    """Check one question. It takes the arguments of `risk`."""
+    fit = study.fit
+    ways = {"return period": return_period, "level": level, "quantile": quantile}
     given = {kind: values for kind, values in ways.items() if values is not None}
     if len(given) != 1:
         surplus = f", not {' and '.join(f'a {kind}' for kind in given)}" if given else ""
         raise InputError(f"Give one of {option('return_period')}, {option('level')} and {option('quantile')}{surplus}.")
     ((kind, values),) = given.items()
-    names, lower = chosen_sites(fit, columns, values), [] if below is None else picked_sites(below, fit.data.names)
-    if not (upper := [name for name in names if name not in lower]):
+    names = chosen_sites(fit, columns, values)
+    lower = [] if below is None else picked_sites(below, fit.data.names)
+    upper = [name for name in names if name not in lower]
+    if not upper:
         raise InputError(f"At least one site must exceed its level, but {option('below')} names them all.")
     if isinstance(below, Mapping):
-        names, values = upper + lower, [*per_site(kind, values, upper), *per_site(kind, below, lower)]
+        names = upper + lower
+        values = [*per_site(kind, values, upper), *per_site(kind, below, lower)]
     names = picked_sites(dict.fromkeys(names + lower), fit.data.names)
-    k = needed_count(event, len(upper))
+    at_least = needed_count(event, len(upper))
     check_supported(fit.model, len(names))
-    chances, levels, calendar = _levels(setting, names, kind, values)
-    sites = dict(zip(names, map(SiteLevel, names, map(finite, levels), chances.tolist()), strict=True))
-    calendar = calendar and calendar.of_sites([*map(names.index, upper + lower)])
-    return Posed(
-        tuple(map(sites.__getitem__, upper)), tuple(map(sites.__getitem__, lower)), kind == "level", k, calendar
+    levels, calendar = _levels(study, names, kind, values)
+    sites = list(map(SiteLevel, names, map(finite, levels), calendar.mean_chances.tolist()))
+    index = {name: number for number, name in enumerate(names)}
+    return JointEvent(
+        above=tuple(sites[index[name]] for name in upper),
+        below=tuple(sites[index[name]] for name in lower),
+        in_data_units=kind == "level",
+        at_least=at_least,
+        calendar=calendar.of_sites([index[name] for name in upper + lower]),
     )
 
 
-def _clustering(setting: Setting, posed: Posed) -> Clustering | None:
-    if (history := setting.fit._history) is None or setting.per_year is None:
+def _columns_of(fit: Fit, event: JointEvent) -> np.ndarray:
+    index = {name: number for number, name in enumerate(fit.data.names)}
+    return np.array([index[site.name] for site in event.sites])
+
+
+def _clustering(study: RiskStudy, event: JointEvent) -> Clustering | None:
+    history = study.fit._history
+    if history is None or study.rows_per_year is None:
         return None
-    sites = posed.above + posed.below
-    own = history._replace(heights=history.heights[:, [setting.fit.data.names.index(site.name) for site in sites]])
-    chances = posed.calendar.every_month if posed.calendar else np.tile([site.probability for site in sites], (12, 1))
-    found = clustering(own, chances, np.arange(len(sites)) >= len(posed.above), posed.at_least, setting.timing)
-    if found is None and setting.timing.window:
+    own = history._replace(heights=history.heights[:, _columns_of(study.fit, event)])
+    is_below = np.arange(len(event.sites)) >= len(event.above)
+    found = clustering(own, event.calendar.every_month, is_below, event.at_least, study.timing)
+    if found is None and study.timing.window:
         raise InputError(f"The record has too few episodes like this to tell what {option('window')} adds.")
     return found
 
 
-def _record(setting: Setting, posed: Posed, answer: Answer) -> Risk:
-    fit, per_year, clusters = setting.fit, setting.per_year, _clustering(setting, posed)
-    by_episodes = logs_of(answer) if clusters is None else widened(logs_of(answer), clusters.logs)
-    by_rows = np.minimum(by_episodes, 0) if setting.timing.window else logs_of(answer)
+def _record(study: RiskStudy, event: JointEvent, answer: Answer) -> Risk:
+    fit = study.fit
+    per_year = study.rows_per_year
+    clusters = _clustering(study, event)
+    by_episodes = answer.logs if clusters is None else widened(answer.logs, clusters.logs)
+    by_rows = np.minimum(by_episodes, 0) if study.timing.window else answer.logs
 
-    def figure(of: Any, logs: np.ndarray = by_rows) -> Estimate:
-        has_ends = answer.interval.ends is not None or np.ptp(logs) > 0
-        value, *ends = (of(math.exp(x) if x > LOG_ZERO + 1 else 0.0) for x in logs[: 1 + 2 * has_ends])
-        return Estimate(value, min(ends, default=None), max(ends, default=None))
+    def figure(of_chance: Callable[[float], float], logs: np.ndarray = by_rows) -> Estimate:
+        """A function of the chance in one row, with its interval."""
+        value, *ends = (of_chance(math.exp(log) if log > LOG_ZERO + 1 else 0.0) for log in logs)
+        if answer.interval.ends is None and np.ptp(logs) == 0:
+            return Estimate(value, None, None)
+        return Estimate(value, min(ends), max(ends))
 
-    def within(years: float, is_rate: bool) -> Any:
+    def within(years: float, is_rate: bool) -> Callable[[float], float]:
+        """The chance of at least one event in so many years: of Poisson episodes, or else of independent rows."""
         rows = years * (per_year or 1)
         return lambda p: -math.expm1(-rows * p if is_rate else rows * math.log1p(-p) if p < 1 else -math.inf)
 
     def period(p: float) -> float:
         return 1 / (p * (per_year or 1)) if p else math.inf
 
-    in_rows, components = figure(lambda p: 1 / p if p else math.inf), fit.model._components()
-    shown = () if setting.timing.window else answer.components
-    members = [MemberRisk(part.name, weight, p) for (weight, part), p in zip(components, shown, strict=False)]
-    sites, when, life = posed.above + posed.below, setting.years[0] if setting.years else None, setting.design_life
-    is_alone = len(sites) == 1 and not answer.interval.sources
-    figures = (figure(of, by_episodes) for of in (lambda p: p * (per_year or 1), period, within(1, True)))
-    notes = [note for year in setting.years[:1] + setting.years[1:][-1:] for note in year.notes]  # type: ignore[operator]
+    episodes = None
+    if clusters is not None:
+        episodes = Episodes(
+            rate=figure(lambda p: p * (per_year or 1), by_episodes),
+            return_period_years=figure(period, by_episodes),
+            annual_probability=figure(within(1, True), by_episodes),
+            mean_rows=clusters.length,
+            window=study.timing.window,
+            gap=study.timing.gap,
+        )
+    members: list[MemberRisk] = []
+    components = fit.model._components()
+    if len(components) > 1 and not study.timing.window:
+        pairs = zip(components, answer.components, strict=False)
+        members = [MemberRisk(member.name, weight, chance) for (weight, member), chance in pairs]
+    in_rows = figure(lambda p: 1 / p if p else math.inf)
+    life = study.design_life
+    first = study.years[0]
+    notes = list(first.notes)
+    if len(study.years) > 1:
+        notes += study.years[-1].notes
+    notes += risk_notes(study.uncertainty, event.sites, event.in_data_units, clusters is not None)
     return Risk(
         model=describe_model(fit.model),
-        at_least=posed.at_least,
-        sites=posed.above,
+        at_least=event.at_least,
+        sites=event.above,
         probability=figure(float),
         annual_probability=figure(within(1, False)) if per_year else None,
         return_period_rows=in_rows,
         return_period_years=figure(period) if per_year else None,
         rows_per_year=per_year,
-        interval_method="none, as one site needs no dependence model" if is_alone else interval_method(fit, answer),
+        interval_method=interval_method(answer.interval, len(event.sites)),
         relative_error=float(answer.error),
         ok=bool(answer.error < answer.allowed_error),
-        notes=(*notes, *risk_notes(fit, sites, posed.in_data_units, setting.posterior is not None, bool(clusters))),
-        below=posed.below,
-        members=tuple(members) if len(components) > 1 else (),
+        notes=tuple(notes),
+        below=event.below,
+        members=tuple(members),
         record_lengths=in_rows.value / fit.data.rows,
-        episodes=clusters and Episodes(*figures, clusters.length, *setting.timing),  # type: ignore[arg-type, call-arg]
+        episodes=episodes,
         design_life=life,
         life_probability=None if life is None else figure(within(life * answer.growth, bool(clusters)), by_episodes),
-        year=when and when.year,  # type: ignore[arg-type]
-        climate=when.climate if when else {},
+        year=first.year,
+        climate=first.climate,
     )
 
 
-def _answers(setting: Setting, posed: Posed, counts: np.ndarray) -> list[Answer]:
-    fit, posterior, sites = setting.fit, setting.posterior, posed.above + posed.below
-    numbers = np.array([fit.data.names.index(site.name) for site in sites])
-    order = np.argsort(numbers)  # An asymmetric model needs its sites in the order of the fit.
-    question = Question(
-        coords_of(fit), numbers[order], np.array([x.probability for x in sites])[order], order >= len(posed.above)
-    )
-    with numerical_settings():
-        if posed.calendar is not None:
-            return yearly_answers(fit, posterior, question, posed.calendar.of_sites(order), counts, setting.seed)  # type: ignore[arg-type]
-        if len(sites) == 1:
-            return [Answer(math.log(sites[0].probability), 0.0, Interval(None))]
-        return answers(fit, posterior, JointExceedance(fit.model, question, counts, setting.seed))
+@numerical_settings()
+def _answers(study: RiskStudy, event: JointEvent, counts: np.ndarray) -> list[Answer]:
+    columns = _columns_of(study.fit, event)
+    order = np.argsort(columns)  # An asymmetric model needs its sites in the order of the fit.
+    calendar = event.calendar.of_sites(order)
+    question = Question(coords_of(study.fit), columns[order], calendar.mean_chances, order >= len(event.above))
+    return yearly_answers(study.uncertainty, question, calendar, counts, study.seed)
 
 
-def answer_all(setting: Setting, questions: Sequence[Posed], report: Report) -> list[Risk]:
-    alike, found = defaultdict[tuple, list[Posed]](list), dict[tuple, Answer]()
-    for posed in questions:
-        alike[posed[:3]].append(posed)
-    for done, group in enumerate(alike.values()):
-        report("Finding the probability and its interval", done / len(alike))
-        counts = np.unique([posed.at_least for posed in group])
-        found |= {(*group[0][:3], k): x for k, x in zip(counts, _answers(setting, group[0], counts), strict=True)}
-    return [_record(setting, posed, found[posed[:4]]) for posed in questions]
+def answer_all(study: RiskStudy, events: Sequence[JointEvent], report: Report) -> list[Risk]:
+    alike: dict[tuple, list[JointEvent]] = defaultdict(list)
+    for event in events:
+        alike[event.levels].append(event)
+    found: dict[tuple, dict[int, Answer]] = {}
+    for levels, group in alike.items():
+        report("Finding the probability and its interval", len(found) / len(alike))
+        counts = np.unique([event.at_least for event in group])
+        found[levels] = dict(zip(counts.tolist(), _answers(study, group[0], counts), strict=True))
+    return [_record(study, event, found[event.levels][event.at_least]) for event in events]

@@ -29,7 +29,7 @@ class Drift(NamedTuple):
         found = " ".join(filter(None, self))
         if margins is None:
             return [f"{found} The models here do not allow for that. Try --months or --years."] * bool(found)
-        year = margins._arrays["range/year"][1] if "year" in margins._variables else None
+        year = margins.margin.fixed.group("range")["year"][1] if "year" in margins.margin.fixed.variables else None
         when = f" Levels and risks are for the climate of {year:.0f}." if year else ""
         return [
             f"{found} The margins allow for {'this' if found else 'change'}: {formulas_text(margins)}.{when}".strip()
@@ -72,7 +72,7 @@ def steadied(dataset: Dataset, margins: MarginFit, threshold: float, seed: int) 
     """Heavy ties are broken first, since a season would hide them."""
     thresholds = np.full(len(dataset.names), threshold)
     rule = choose_tie_rule(dataset.values, "auto", thresholds, True)[0] if threshold else "average"
-    return margins._standardised(replace(dataset, values=break_ties(dataset.values, rule, threshold, seed)))
+    return margins.margin.standardised(replace(dataset, values=break_ties(dataset.values, rule, threshold, seed)))
 
 
 def in_units(fit: Fit, margins: MarginFit | None, dataset: Dataset) -> Fit:

@@ -1,9 +1,7 @@
 """Each site's own tail."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,51 +11,46 @@ from jaxtail.api.margin_levels import margin_levels
 from jaxtail.api.return_levels import return_levels
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, abridged
+from jaxtail.margins.marginals import GevMarginals, GpdMarginals
 from jaxtail.margins.regression.record import MarginFit
 from jaxtail.margins.site_fits import fit_site_tails, gev_scales
-from jaxtail.margins.site_scales import AnyScale, SiteScale, survival_of
+from jaxtail.margins.site_scales import BODY_PROBABILITIES, fields_of, tails_over_bodies
 from jaxtail.presentation.margins import irregular_notes
 from jaxtail.report.findings import Margins
 
 _LEVEL, _YEARS = 0.01, 100.0
 
 
-def _tails(values: np.ndarray, threshold: float) -> list[AnyScale]:
+def _own_tails(values: np.ndarray, threshold: float) -> GevMarginals | GpdMarginals:
+    """Each site's GPD above the `threshold` quantile or, if that is 0, its GEV."""
     if not threshold:
-        return list(gev_scales(values, ()))
+        return GevMarginals(**fields_of(gev_scales(values, ()), "location", "scale", "shape"))
     levels, _, found = fit_site_tails(values, threshold)
-    params = np.where(np.isnan(found.params), None, found.params)  # type: ignore[call-overload]
-    # With a rate of 1, probabilities are those of an excess.
-    return [SiteScale((level,) * 101, level, 1.0, *own) for level, own in zip(levels, params, strict=True)]
-
-
-def _own_tails(dataset: Dataset, threshold: float) -> Iterator[tuple[float, Any, np.ndarray]]:
-    """Each site's threshold and shape, and the chance of passing each of its extremes."""
-    for column, tail in zip(dataset.values.T, _tails(dataset.values, threshold), strict=True):
-        level = tail.level if isinstance(tail, SiteScale) else np.nan
-        extremes = column[~np.isnan(column) & ~(column <= level)]
-        yield level, tail.shape, np.zeros(0) if tail.scale is None else survival_of(tail, extremes)
-
-
-def _fitted_tails(dataset: Dataset, margins: MarginFit) -> Iterator[tuple[float, Any, np.ndarray]]:
-    laws = margins._laws(margins._moments_of(dataset), margins._gauges(dataset.names))
-    survival = laws.survival(np.where(np.isnan(dataset.values), laws.location, dataset.values))
-    is_extreme, levels = ~np.isnan(dataset.values), np.full(len(dataset.names), np.nan)
-    if laws.rate is not None:
-        is_extreme, levels, survival = dataset.values > laws.location, laws.location.mean(axis=0), survival / laws.rate
-    return zip(levels, laws.shape.mean(axis=0), map(np.extract, is_extreme.T, survival.T), strict=True)
+    scale, shape = np.transpose(found.params)
+    # Only excesses are judged, so the rate and the body play no part.
+    return tails_over_bodies(levels, scale, shape, 1 - threshold, np.tile(levels[:, None], len(BODY_PROBABILITIES)))
 
 
 def assess_margins(
     dataset: Dataset, threshold: float, per_year: float | None, margins: MarginFit | None = None
 ) -> Margins:
     """Those given, or else a GPD above the `threshold` quantile or, if that is 0, a GEV."""
-    rows, residuals = [], []
-    tails = _own_tails(dataset, threshold) if margins is None else _fitted_tails(dataset, margins)
-    for name, column, (level, shape, survival) in zip(dataset.names, dataset.values.T, tails, strict=True):
+    if margins is None:
+        tails = _own_tails(dataset.values, threshold)
+    else:
+        tails = margins.margin.marginals(margins.margin.frame(dataset))
+    thresholds = np.atleast_2d(tails.threshold).mean(axis=0)
+    shapes = np.atleast_2d(tails.shape).mean(axis=0)
+    by_site = zip(
+        dataset.names, dataset.values.T, thresholds, shapes, tails.given_extreme(dataset.values).T, strict=True
+    )
+    rows = []
+    residuals = []
+    for name, column, level, shape, chances in by_site:
+        survival = np.sort(chances[~np.isnan(chances)])[::-1].clip(1e-12, 1)
         row = {"site": name, "missing": np.isnan(column).mean(), "record": np.nanmax(column), "threshold": level}
         rows.append(row | {"shape": np.nan, "p": np.nan})
-        if len(survival := np.sort(survival)[::-1].clip(1e-12, 1)):
+        if len(survival):
             rows[-1] |= {"shape": shape, "p": stats.kstest(survival, "uniform").pvalue}
             expected = -np.log1p(-np.arange(1, len(survival) + 1) / (len(survival) + 1))
             residuals.append(pd.DataFrame({"site": name, "model": expected, "data": -np.log(survival)}))

@@ -7,7 +7,8 @@ import pytest
 from scipy.optimize import fmin
 from scipy.stats import genpareto
 
-from jaxtail.margins.gpd import fit_gpd, gpd_log_density, gpd_quantile, gpd_survival
+from jaxtail.margins.extreme_values import gpd_log_density, gpd_quantile, gpd_survival
+from jaxtail.margins.gpd import fit_gpd
 
 SHAPES = np.array([-0.9, -0.5, -0.1, -1e-9, 0.0, 1e-9, 0.02, 0.3, 1.0, 1.5])
 SAMPLES = genpareto.rvs(SHAPES, scale=2, size=(2000, len(SHAPES)), random_state=0)

@@ -97,7 +97,7 @@ def test_a_seasonal_threshold_follows_its_quantile_and_levels_sum_over_the_year(
     truth = optimize.brentq(lambda x: np.sum(np.exp(-x / scale) * (days.day % 2)) / 60 - 1 / 20, 1, 50)
     (level,) = jt.margin_levels(margins, 20).table.itertuples()
     assert level.lower < truth < level.upper < 1.5 * level.lower
-    steady = margins._standardised(jt.Dataset(rain.to_numpy()[:, None], ("rain",), days)).values[:, 0]
+    steady = margins.margin.standardised(jt.Dataset(rain.to_numpy()[:, None], ("rain",), days)).values[:, 0]
     by_month = pd.Series(steady > -np.log(0.05)).groupby(days.month).mean()
     assert_allclose(by_month, 0.05, atol=0.02)
     assert set(steady[rain == 0]) == {0}

@@ -4,37 +4,43 @@ The columns with one function of time make a *layer*. A layer's coefficients giv
 """
 
 from collections.abc import Mapping
+from dataclasses import field
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxtail.errors import InputError, abridged
 from jaxtail.margins.regression.bases import Columns, State, columns_of, state_for
 from jaxtail.margins.regression.formula import SITE, Factor, Term, computed, terms_of
+from jaxtail.numerics.arrays import namespace
+from jaxtail.numerics.trees import STATIC, Pytree
 
 _MOST_COEFFICIENTS = 6000
 
 
-class Places(NamedTuple):
+class SiteVariables(NamedTuple):
+    """Some places, as the formulas see them."""
+
     variables: Mapping[str, np.ndarray]
     gauges: np.ndarray  # (places, gauges): how much of each gauge's own terms a place gets
     names: tuple[str, ...]  # of the gauges
     aspect: float = 1.0
 
-    def within(self, rows: slice | np.ndarray) -> "Places":
-        return self._replace(variables={name: x[rows] for name, x in self.variables.items()}, gauges=self.gauges[rows])
 
+class Layer(Pytree):
+    """The columns of one parameter that share a function of time."""
 
-class Layer(NamedTuple):
-    parameter: str
-    in_time: np.ndarray  # (times,)
-    in_space: np.ndarray  # (places, coefficients)
-    names: list[str]
-    smooths: list[str]  # the term whose penalty each coefficient bears, or ""
+    parameter: str = field(metadata=STATIC)
+    in_time: Any  # (times,)
+    in_space: Any  # (places, coefficients)
+    names: tuple[str, ...] = field(metadata=STATIC)
+    smooths: tuple[str, ...] = field(metadata=STATIC)  # the term whose penalty each coefficient bears, or ""
 
 
 class DesignMatrix(NamedTuple):
+    """The layers of all the parameters. `maps` and `predictors` run under JAX as well as NumPy."""
+
     layers: list[Layer]
 
     @property
@@ -51,8 +57,10 @@ class DesignMatrix(NamedTuple):
         return list(dict.fromkeys(layer.parameter for layer in self.layers))
 
     @property
-    def in_time(self) -> np.ndarray:
-        return np.column_stack([layer.in_time for layer in self.layers])
+    def in_time(self) -> Any:
+        """(times, layers)."""
+        columns = [layer.in_time for layer in self.layers]
+        return namespace(*columns).column_stack(columns)
 
     @property
     def owners(self) -> np.ndarray:
@@ -62,10 +70,16 @@ class DesignMatrix(NamedTuple):
     def only(self, *parameters: str) -> "DesignMatrix":
         return DesignMatrix([layer for layer in self.layers if layer.parameter in parameters])
 
-    def maps(self, coefficients: np.ndarray) -> np.ndarray:
+    def maps(self, coefficients: Any) -> Any:
         """(..., places, layers) for (..., coefficients)."""
         parts = zip(self.layers, self.spans, strict=True)
-        return np.stack([coefficients[..., span] @ layer.in_space.T for layer, span in parts], axis=-1)
+        maps = [coefficients[..., span] @ layer.in_space.T for layer, span in parts]
+        return namespace(*maps).stack(maps, axis=-1)
+
+    def maps_by_name(self, coefficients: Mapping[str, Any]) -> Any:
+        """The same, given each parameter's coefficients."""
+        parts = [coefficients[name] for name in self.parameters]
+        return self.maps(namespace(*parts).concatenate(parts, axis=-1))
 
     def gathered(self, by_map: np.ndarray) -> np.ndarray:
         """The transpose of `maps`."""
@@ -80,9 +94,10 @@ class DesignMatrix(NamedTuple):
             total[spans[j], spans[i]] = total[spans[i], spans[j]].T
         return total
 
-    def predictors(self, maps: np.ndarray) -> dict[str, np.ndarray]:
+    def predictors(self, maps: Any) -> dict[str, Any]:
         """Each parameter's linear predictor, (..., times, places)."""
-        in_time, by_layer = self.in_time, np.swapaxes(maps, -1, -2)
+        in_time = self.in_time
+        by_layer = maps.swapaxes(-1, -2)
         return {name: in_time * own @ by_layer for name, own in zip(self.parameters, self.owners.T, strict=True)}
 
 
@@ -92,7 +107,9 @@ def _crossed(first: Columns, second: Columns) -> Columns:
     return Columns(values, names, (first.penalised[:, None] | second.penalised).ravel())
 
 
-def _columns(factor: Factor, variables: Mapping[str, np.ndarray], places: Places, states: dict[str, State]) -> Columns:
+def _columns(
+    factor: Factor, variables: Mapping[str, np.ndarray], places: SiteVariables, states: dict[str, State]
+) -> Columns:
     if factor.text == SITE:
         return Columns(places.gauges, [f"{SITE}[{name}]" for name in places.names], np.zeros(len(places.names), bool))
     points = np.column_stack([computed(argument, variables) for argument in factor.arguments])
@@ -120,7 +137,11 @@ def _is_of_sites(factor: Factor, times: Mapping[str, np.ndarray]) -> bool:
 
 
 def design_of(
-    formulas: Mapping[str, str], times: Mapping[str, np.ndarray], count: int, places: Places, states: dict[str, State]
+    formulas: Mapping[str, str],
+    times: Mapping[str, np.ndarray],
+    count: int,
+    places: SiteVariables,
+    states: dict[str, State],
 ) -> DesignMatrix:
     """At `count` times, which have these variables. `states` gains what a basis that is new to it needs to keep."""
     layers: dict[tuple[str, str], Layer] = {}
@@ -137,9 +158,9 @@ def design_of(
         smooths = np.where(in_space.penalised, f"{parameter}.{':'.join(x.text for x in term)}", "").tolist()
         for column, label in zip(in_time.values.T, in_time.names, strict=True):
             names = [":".join(filter(None, (own, label))) or "Intercept" for own in in_space.names]
-            old = layers.get((parameter, label), Layer(parameter, column, in_space.values[:, :0], [], []))
-            joined = np.hstack([old.in_space, in_space.values]), old.names + names, old.smooths + smooths
-            layers[parameter, label] = Layer(parameter, column, *joined)
+            old = layers.get((parameter, label), Layer(parameter, column, in_space.values[:, :0], (), ()))
+            joined = np.hstack([old.in_space, in_space.values])
+            layers[parameter, label] = Layer(parameter, column, joined, (*old.names, *names), (*old.smooths, *smooths))
         if (size := sum(len(layer.names) for layer in layers.values())) > _MOST_COEFFICIENTS:
             raise InputError(
                 f"The formulas have over {size - 1:,} coefficients, and the limit is {_MOST_COEFFICIENTS:,}. Share "

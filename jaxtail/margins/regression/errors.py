@@ -22,10 +22,10 @@ class RegressionErrors(NamedTuple):
     information: np.ndarray  # (layers, layers), of all the sites together
 
 
-def errors_of(regression: Regression, summit: PenalisedMaximum, blocks: np.ndarray) -> RegressionErrors:
-    design, penalties = regression.design, summit.penalties
-    inverse = scipy.linalg.cho_solve(regression.factor(summit.terms, penalties)[0], np.eye(len(penalties)))
-    scores, information = regression.scores(summit.terms.scores, blocks), regression.information(summit.terms.usual)
+def errors_of(regression: Regression, maximum: PenalisedMaximum, blocks: np.ndarray) -> RegressionErrors:
+    design, penalties = regression.design, maximum.penalties
+    inverse = scipy.linalg.cho_solve(regression.factor(maximum.terms, penalties)[0], np.eye(len(penalties)))
+    scores, information = regression.scores(maximum.terms.scores, blocks), regression.information(maximum.terms.usual)
     shares = np.bincount(blocks[regression.rows], minlength=len(scores)) / len(regression.rows)
     centred = scores - shares[:, None, None] * scores.sum(axis=0)
     totals = design.gathered(centred)
@@ -36,7 +36,8 @@ def errors_of(regression: Regression, summit: PenalisedMaximum, blocks: np.ndarr
     departures = np.zeros((1 + len(scores), *scores.shape[1:]))
     if is_telling.sum() >= _FEWEST_SITES:
         usual = scipy.linalg.cho_solve(
-            regression.factor(summit.terms._replace(information=summit.terms.usual), penalties)[0], np.eye(len(inverse))
+            regression.factor(maximum.terms._replace(information=maximum.terms.usual), penalties)[0],
+            np.eye(len(inverse)),
         )
         own = np.concatenate([scores.sum(axis=0)[None], centred]).transpose(1, 2, 0)[is_telling]
         own = np.linalg.solve(information[is_telling], own)

@@ -10,15 +10,16 @@ import scipy
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.time_blocks import TimeBlocks, time_blocks
 from jaxtail.errors import InputError, abridged
+from jaxtail.margins.places import Times
 from jaxtail.margins.regression import families
 from jaxtail.margins.regression.bases import State
-from jaxtail.margins.regression.design import DesignMatrix, Places, design_of
+from jaxtail.margins.regression.design import DesignMatrix, SiteVariables, design_of
 from jaxtail.margins.regression.errors import by_curvature, errors_of, no_surer_than_the_model, scatter_of
 from jaxtail.margins.regression.formula import SITE
-from jaxtail.margins.regression.laws import BODY_SHARES, Body, Laws
 from jaxtail.margins.regression.newton import PenalisedMaximum, Regression
-from jaxtail.margins.regression.record import MarginFit, Moments
-from jaxtail.margins.regression.times import DAY, YEAR, Covariate, time_variables, years_of
+from jaxtail.margins.regression.predictors import BODY_SHARES, body_unit, scale_of
+from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.regression.times import DAY, YEAR, Covariate, months_of, time_variables, years_of
 from jaxtail.numerics.precision import finite
 
 _VALUES_A_COEFFICIENT, _FEWEST_IN_A_MONTH = 3, 40
@@ -28,7 +29,7 @@ _WIDTHS = (0.7, 0.15)
 
 class FittedRegression(NamedTuple):
     regression: Regression
-    summit: PenalisedMaximum
+    maximum: PenalisedMaximum
 
 
 def _enough(regression: Regression, data: Dataset, what: str) -> Regression:
@@ -62,26 +63,31 @@ def _fit_thresholds(design: DesignMatrix, values: np.ndarray, quantile: float) -
     units = np.where(units > 0, units, units.max() or 1)[regression.sites]
     rough, fine = (families.check_loss(regression.cells(values), quantile, units, width) for width in _WIDTHS)
     start = regression.least_squares(levels[regression.sites])
-    start = regression.climb(rough, start, 1e6 * (regression.smooths != "") / units.mean() ** 2, 0.1).coefficients
+    start = regression.maximise(rough, start, 1e6 * (regression.smooths != "") / units.mean() ** 2, 0.1).coefficients
     return FittedRegression(regression, regression.fit(fine, start, 1e-3))
 
 
-def _body(values: np.ndarray, laws: Laws, floor: float, by_month: bool) -> np.ndarray:
-    """A month with few values takes the whole year's."""
-    standard = pd.DataFrame(Body(np.zeros(0), floor).standard(values, laws)).where(values <= laws.location)
+def _body(excesses: np.ndarray, times: Times) -> np.ndarray:
+    """(months or 1, sites, shares): quantiles of the excesses that are not positive, which are in the body's unit.
+
+    Margins with seasons get a table for each month. A month with few values takes the whole year's.
+    """
+    standard = pd.DataFrame(excesses).where(excesses <= 0)
+    by_month = DAY in times.variables
 
     def quantiles(rows: pd.DataFrame, otherwise: np.ndarray) -> np.ndarray:
         found = rows.quantile(BODY_SHARES).to_numpy().T
         return np.where(rows.count().to_numpy()[:, None] >= (_FEWEST_IN_A_MONTH if by_month else 1), found, otherwise)
 
     whole = np.nan_to_num(standard.quantile(BODY_SHARES).to_numpy().T)
-    table = np.array([quantiles(standard[laws.months == month], whole) for month in range(12)] if by_month else [whole])
+    tables = [quantiles(standard[times.months == month], whole) for month in range(12)] if by_month else [whole]
+    table = np.array(tables)
     table[..., -1] = 0
     return table
 
 
 def _fit_gpd(
-    design: DesignMatrix, data: Dataset, moments: Moments, quantile: float | None, level: float | None
+    design: DesignMatrix, data: Dataset, times: Times, quantile: float | None, level: float | None
 ) -> tuple[list[FittedRegression], dict[str, Any]]:
     """The threshold if it has a formula, the excesses and the rate; and the arrays of the body."""
     values, parts, seen = data.values, list[FittedRegression](), ~np.isnan(data.values)
@@ -90,7 +96,7 @@ def _fit_gpd(
     floor, levels = 0.0 if is_positive else np.nan, np.full(values.shape, np.nan if level is None else level)
     if quantile is not None:
         parts.append(_fit_thresholds(own := design.only("threshold"), values, quantile))
-        levels = np.fmax(own.predictors(own.maps(parts[0].summit.coefficients))["threshold"], floor)
+        levels = np.fmax(own.predictors(own.maps(parts[0].maximum.coefficients))["threshold"], floor)
     exceeds = values > levels
     none = np.array(data.names)[~exceeds.any(axis=0)].tolist()
     if none and SITE + "[" in "".join(design.only("rate", "scale", "log_scale", "shape").names):
@@ -102,11 +108,11 @@ def _fit_gpd(
     rates = Regression(design.only("rate"), seen)
     start = rates.least_squares(np.full(len(rates.rows), scipy.special.logit(exceeds.sum() / seen.sum())))
     parts.append(FittedRegression(rates, rates.fit(families.logistic(rates.cells(exceeds)), start, 1e-4)))
-    predictors = design.predictors(design.maps(np.concatenate([part.summit.coefficients for part in parts])))
-    laws = Laws.of(predictors | {"threshold": levels}, None, moments.months, -np.inf)
-    return parts, {"body": _body(values, laws, floor, DAY in moments.variables)} | (
-        {"floor": floor} if is_positive else {}
-    )
+    predictors = design.predictors(design.maps(np.concatenate([part.maximum.coefficients for part in parts])))
+    arrays: dict[str, Any] = {"body": _body((values - levels) / body_unit(levels, scale_of(predictors), floor), times)}
+    if is_positive:
+        arrays["floor"] = floor
+    return parts, arrays
 
 
 def _blocks(data: Dataset, is_gev: bool) -> TimeBlocks:
@@ -128,33 +134,30 @@ def _calendar(data: Dataset) -> np.ndarray:
 def estimate_margins(
     data: Dataset,
     formulas: Mapping[str, str],
-    places: Places,
+    places: SiteVariables,
     covariates: Mapping[str, Covariate],
     variables: set[str],
     **known: Any,
 ) -> MarginFit:
     """`known` has the fields `family`, `threshold`, `level`, `block`, `notes` and `rows_per_year`."""
     is_gev, times, states = known["family"] == "gev", time_variables(data, variables, covariates), dict[str, State]()
-    months = (
-        data.times.month.to_numpy() - 1 if isinstance(data.times, pd.DatetimeIndex) else np.zeros(len(data.values), int)
-    )
     design, arrays = design_of(formulas, times, len(data.values), places, states), dict[str, Any]()
     if is_gev:
         regression = _enough(Regression(design, ~np.isnan(data.values)), data, "maxima")
         parts = [_fit_tail(regression, regression.cells(data.values), True)]
     else:
-        parts, arrays = _fit_gpd(design, data, Moments(times, months), known["threshold"], known["level"])
+        parts, arrays = _fit_gpd(design, data, Times(times, months_of(data)), known["threshold"], known["level"])
     # The GPD holds above any high threshold, so the rate carries the doubt about where that lies.
     held, uncertain, blocks = parts[:-2], parts[-2:], _blocks(data, is_gev)
     errors = [errors_of(*part, blocks.of_rows) for part in uncertain]
     is_one_series = is_gev and len(data.names) == 1 and blocks.size == len(data.values)
     root = by_curvature(errors) if is_one_series else np.hstack([part.influences for part in errors])
     before, layers = (
-        sum(len(part.summit.coefficients) for part in held),
+        sum(len(part.maximum.coefficients) for part in held),
         sum(len(x.regression.design.layers) for x in held),
     )
     are_shared = np.array([not any(SITE + "[" in name for name in layer.names) for layer in design.layers[layers:]])
-    converged, loglik = all(part.summit.converged for part in parts), float(uncertain[0].summit.terms.loglik.sum())
+    converged, loglik = all(part.maximum.converged for part in parts), float(uncertain[0].maximum.terms.loglik.sum())
     arrays |= {
         "root": np.pad(no_surer_than_the_model(root, errors) if converged else root, ((0, 0), (before, 0))),
         "scatter": np.pad(scatter_of(errors, are_shared), (layers, 0)),
@@ -175,7 +178,7 @@ def estimate_margins(
         formulas=dict(formulas),
         status="converged" if converged else "not_converged",
         message="" if converged else "The search found no maximum. Use fewer terms, and above all fewer in the shape.",
-        coef=dict(zip(design.names, np.concatenate([x.summit.coefficients for x in parts]).tolist(), strict=True)),
+        coef=dict(zip(design.names, np.concatenate([x.maximum.coefficients for x in parts]).tolist(), strict=True)),
         se=named(np.sum(root**2, axis=0) if converged else root[0] * np.nan),
         se_method="the curvature, as the maxima are independent"
         if is_one_series

@@ -6,8 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from jaxtail.margins.extreme_values import reduced_log_density, reduced_variate
+from jaxtail.numerics.elementary import logrel
+
 # Under this shape the likelihood has no bound.
 _LEAST_SHAPE = -1.0
+_LOGREL_SLOPE = np.polynomial.Polynomial((-1.0) ** np.arange(10) / np.arange(1, 11)).deriv()
+_LOGREL_BEND = _LOGREL_SLOPE.deriv()
 
 
 class Terms(NamedTuple):
@@ -48,42 +53,57 @@ def check_loss(values: np.ndarray, quantile: float, units: np.ndarray, width: fl
     return terms
 
 
-def log_ratio(a: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """log(1 + a) / a and its two derivatives."""
-    is_small, series = np.abs(a) < 0.02, np.polynomial.Polynomial((-1.0) ** np.arange(10) / np.arange(1, 11))
-    away, small = np.where(is_small, 1, a), a[is_small]
-    value = np.log1p(away) / away
-    slope = (1 / (1 + away) - value) / away
-    found = value, slope, (-1 / (1 + away) ** 2 - 2 * slope) / away
-    for order, part in enumerate(found):
-        part[is_small] = series.deriv(order)(small)
-    return found
+def _logrel_derivatives(a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first two derivatives of log(1 + a) / a."""
+    is_small = np.abs(a) < 0.02
+    away = np.where(is_small, 1, a)
+    first = (1 / (1 + away) - logrel(away)) / away
+    second = (-1 / (1 + away) ** 2 - 2 * first) / away
+    first[is_small] = _LOGREL_SLOPE(a[is_small])
+    second[is_small] = _LOGREL_BEND(a[is_small])
+    return first, second
 
 
 def extreme_value(values: np.ndarray, is_gev: bool, on_log_scale: bool) -> Family:
-    """The predictors are the location, for a GEV only; the scale or its log; and the shape."""
+    """The predictors are the location, for a GEV only; the scale or its log; and the shape.
+
+    The log density is −log(scale) + f(z, k), for z = (x − location) / scale and the shape k. The derivatives of f are
+    in closed form, since each formula gives arrays of a new shape, which JAX would have to compile for.
+    """
+    used = slice(0 if is_gev else 1, None)
 
     def terms(predictors: np.ndarray) -> Terms | None:
-        location, shape = predictors[0] * is_gev, predictors[-1]
+        excess = values - predictors[0] if is_gev else values
         scale = np.exp(predictors[-2].clip(-300, 300)) if on_log_scale else predictors[-2]
-        if scale.min() <= 0 or shape.min() <= _LEAST_SHAPE or (shape * (z := (values - location) / scale)).min() <= -1:
+        shape = predictors[-1]
+        y, exists = reduced_variate(excess, scale, shape)
+        if not exists.all() or shape.min() <= _LEAST_SHAPE or y.min() < -300:
             return None
-        (ratio, slope, bend), by_z = log_ratio(shape * z), 1 / (1 + shape * z)
-        y, by_shape = z * ratio, z * z * slope
-        if y.min() < -300:
-            return None
-        rest = np.exp(-y) * is_gev
-        by_y = rest - 1 - shape
-        f_z, f_zz = by_y * by_z, -(rest + by_y * shape) * by_z**2
-        f_zk = -(rest * by_shape + by_y * z * by_z + 1) * by_z
-        f_kk = by_y * z**3 * bend - (rest * by_shape + 2) * by_shape
+        z = excess / scale
+        slope, bend = _logrel_derivatives(shape * z)
+        y_z = 1 / (1 + shape * z)
+        y_k = z * z * slope
+        gev_term = np.exp(-y) if is_gev else 0.0
+        f_y = gev_term - 1 - shape
+        f_z = f_y * y_z
+        f_zz = -(gev_term + f_y * shape) * y_z**2
+        f_zk = -(gev_term * y_k + f_y * z * y_z + 1) * y_z
+        f_kk = f_y * z * z * z * bend - (gev_term * y_k + 2) * y_k
         # In the location over the scale, the scale over itself, and the shape.
-        scores = np.array([-f_z, -1 - z * f_z, by_y * by_shape - y])
-        cross, in_scale = f_z + z * f_zz, 1 + z * (2 * f_z + z * f_zz) + on_log_scale * scores[1]
+        scores = np.array([-f_z, -1 - z * f_z, f_y * y_k - y])
+        cross = f_z + z * f_zz
+        in_scale = 1 + z * (2 * f_z + z * f_zz) + on_log_scale * scores[1]
         hessian = np.array([[f_zz, cross, -f_zk], [cross, in_scale, -z * f_zk], [-f_zk, -z * f_zk, f_kk]])
-        units, used = np.array([1 / scale, scale ** (on_log_scale - 1.0), np.ones_like(z)]), slice(1 - is_gev, None)
-        both = hessian, hessian.mean(axis=2, keepdims=True)
-        matrices = (-(each * units * units[:, None])[used, used].transpose(2, 0, 1) for each in both)
-        return Terms(-np.log(scale) - (1 + shape) * y - rest, (scores * units)[used].T, *matrices)
+        units = np.array([1 / scale, scale ** (on_log_scale - 1.0), np.ones_like(z)])
+
+        def information(curvature: np.ndarray) -> np.ndarray:
+            return -(curvature * units * units[:, None])[used, used].transpose(2, 0, 1)
+
+        return Terms(
+            loglik=reduced_log_density(y, scale, shape, is_gev),
+            scores=(scores * units)[used].T,
+            information=information(hessian),
+            usual=information(hessian.mean(axis=2, keepdims=True)),
+        )
 
     return terms

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jaxtail.margins.regression.climate import Year
-from jaxtail.margins.regression.design import Places
-from jaxtail.margins.regression.record import MarginFit
-from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE
+from jaxtail.data.frame import Frame
+from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE
+from jaxtail.margins.regression.margin import FormulaMargin
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
 
@@ -40,33 +39,41 @@ class Levels(Displayed):
     notes: tuple[str, ...]
 
 
-def levels_at(margins: MarginFit, when: Year, places: Places, per_year: float, period: float) -> pd.DataFrame:
-    """By the delta method, on the log of a level's height over the location, where its errors are nearly symmetric."""
-    design, weights = margins._design(when.moments, places), when.shares * per_year
-    maps, errors, scatter = (
-        design.maps(margins._coefficients),
-        design.maps(margins._arrays["root"]),
-        margins._arrays["scatter"],
-    )
-    laws = margins._laws(when.moments, places, maps)
-    level = laws.yearly_level(weights, 1 / period)
+def levels_at(margin: FormulaMargin, frame: Frame, rows: np.ndarray, period: float) -> pd.DataFrame:
+    """The level of each of the frame's places for a return period, in a year that has so many `rows` at its times.
+
+    The interval is by the delta method, on the log of the level's height over the location, where its errors are
+    nearly symmetric. The level solves R(level, maps) = 1 / period for the yearly rate R, so its slope in the maps is
+    −(∂ log R / ∂ maps) / (∂ log R / ∂ level).
+    """
+    matrix = frame.design.matrix
+    shares = rows / rows.sum()
+    maps = margin.maps(frame)
+    marginals = margin.marginals_with(maps, frame)
+    level, _ = marginals.yearly_level(rows, np.full(len(maps), 1 / period))
 
     def log_rate(moved: np.ndarray, value: np.ndarray) -> np.ndarray:
-        return np.log(weights @ margins._laws(when.moments, places, moved).survival(value) + 1e-300)
+        return np.log(rows @ margin.marginals_with(moved, frame).survival(value) + 1e-300)
 
-    at, unit = log_rate(maps, level), when.shares @ laws.scale
-    steps = (
-        _STEP
-        * np.sqrt(np.sum(errors**2, axis=0) + np.sum(scatter**2, axis=0))
-        / np.abs(design.in_time).max(axis=0).clip(1)
-    )
-    by_layer = [log_rate(maps + steps * axis, level) - at for axis in np.eye(maps.shape[1])]
-    by_level = (log_rate(maps, level - _STEP * unit) - at) / (_STEP * unit)
+    errors = matrix.maps(margin.fixed.arrays["root"])
+    scatter = margin.fixed.arrays["scatter"]
+    spreads = np.sqrt(np.sum(errors**2, axis=0) + np.sum(scatter**2, axis=0))
+    steps = _STEP * spreads / np.abs(matrix.in_time).max(axis=0).clip(1)
+    unit = shares @ marginals.scale
+    at_estimate = log_rate(maps, level)
+    by_layer = [log_rate(maps + steps * axis, level) - at_estimate for axis in np.eye(maps.shape[1])]
+    by_level = (log_rate(maps, level - _STEP * unit) - at_estimate) / (_STEP * unit)
     slopes = np.transpose(by_layer) / np.where(steps > 0, steps, 1) / np.maximum(by_level, 1e-300)[:, None]
     variance = np.sum(np.sum(errors * slopes, axis=2) ** 2, axis=0) + np.sum((slopes @ scatter.T) ** 2, axis=1)
-    freedom, height = margins._arrays["freedom"], np.maximum(level - when.shares @ laws.location, 2 * unit)
+
+    freedom = margin.fixed.arrays["freedom"]
+    height = np.maximum(level - shares @ marginals.location, 2 * unit)
     reach = np.minimum(scipy.special.stdtrit(freedom, 0.975) * np.sqrt(variance * (1 + 1 / freedom)) / height, 30)
-    ends = {"lower": level + height * np.expm1(-reach), "upper": level + height * np.expm1(reach)}
-    return pd.DataFrame(
-        {"years": period, "level": level, **ends, "irregular": laws.shape.min(axis=0) < LEAST_REGULAR_SHAPE}
-    )
+    columns = {
+        "years": period,
+        "level": level,
+        "lower": level + height * np.expm1(-reach),
+        "upper": level + height * np.expm1(reach),
+        "irregular": marginals.shape.min(axis=0) < LEAST_REGULAR_SHAPE,
+    }
+    return pd.DataFrame(columns)

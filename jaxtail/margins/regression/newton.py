@@ -77,8 +77,8 @@ class Regression:
                 continue
         return (np.eye(len(penalties)), False), False
 
-    def climb(self, family: Family, start: np.ndarray, penalties: np.ndarray, tolerance: float) -> PenalisedMaximum:
-        """`start` must be inside the support."""
+    def maximise(self, family: Family, start: np.ndarray, penalties: np.ndarray, tolerance: float) -> PenalisedMaximum:
+        """Newton's method with a line search, from a `start` inside the support."""
         here, terms = start, family(self.predictors(start))
         assert terms is not None
         for _ in range(_MOST_STEPS):
@@ -103,9 +103,9 @@ class Regression:
         found = [[np.sum(row[:, at] * x.in_space, axis=1) for x, at in zip(layers, spans, strict=True)] for row in rows]
         return np.transpose(found, (2, 0, 1))
 
-    def _chosen_penalties(self, summit: PenalisedMaximum, marks: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    def _chosen_penalties(self, maximum: PenalisedMaximum, marks: np.ndarray, logs: np.ndarray) -> np.ndarray:
         """The logs under which a quadratic model of the likelihood best predicts each site from the others."""
-        information, scores = self.information(summit.terms.usual), self.scores(summit.terms.scores)[0]
+        information, scores = self.information(maximum.terms.usual), self.scores(maximum.terms.scores)[0]
         strengths, axes = np.linalg.eigh(information)  # Short of the maximum it may bend the wrong way.
         information = axes * np.abs(strengths)[:, None] @ np.swapaxes(axes, 1, 2)
         matrix, slope = self.design.curvature(information), self.design.gathered(scores)
@@ -114,7 +114,7 @@ class Regression:
         def loss(logs: np.ndarray) -> float:
             penalties = np.exp(logs) @ marks
             inverse = scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix + np.diag(penalties)), np.eye(len(matrix)))
-            move = self.design.maps(inverse @ (slope - penalties * summit.coefficients))[..., None]
+            move = self.design.maps(inverse @ (slope - penalties * maximum.coefficients))[..., None]
             leverage, left = self.leverages(inverse), scores[..., None] - information @ move
             move -= np.linalg.solve(slack - leverage @ information, leverage @ left)
             return float(np.sum(move * (information @ move / 2 - scores[..., None])))
@@ -130,13 +130,13 @@ class Regression:
     def fit(self, family: Family, start: np.ndarray, tolerance: float = 1e-10) -> PenalisedMaximum:
         marks = 1.0 * (np.unique(self.smooths[self.smooths != ""])[:, None] == self.smooths)
         if not len(marks):
-            return self.climb(family, start, np.zeros(len(start)), tolerance)
+            return self.maximise(family, start, np.zeros(len(start)), tolerance)
         terms, logs = family(self.predictors(start)), np.zeros(len(marks))
         assert terms is not None
         sizes = np.diag(self.design.curvature(self.information(terms.scores[:, :, None] * terms.scores[:, None])))
         marks *= (marks @ sizes / marks.sum(axis=1))[:, None]
-        summit = self.climb(family, start, np.exp(logs) @ marks, 0.01)
+        maximum = self.maximise(family, start, np.exp(logs) @ marks, 0.01)
         for left in reversed(range(_PENALTY_ROUNDS)):
-            logs = self._chosen_penalties(summit, marks, logs)
-            summit = self.climb(family, summit.coefficients, np.exp(logs) @ marks, 0.01 if left else tolerance)
-        return summit
+            logs = self._chosen_penalties(maximum, marks, logs)
+            maximum = self.maximise(family, maximum.coefficients, np.exp(logs) @ marks, 0.01 if left else tolerance)
+        return maximum

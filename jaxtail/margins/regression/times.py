@@ -36,6 +36,13 @@ def years_of(times: pd.Index | None) -> np.ndarray | None:
     return np.asarray(times, float) if are_years(times) else None
 
 
+def months_of(data: Dataset) -> np.ndarray:
+    """Each row's month, from 0. With no dates they are all 0."""
+    if isinstance(data.times, pd.DatetimeIndex):
+        return data.times.month.to_numpy() - 1
+    return np.zeros(len(data.values), int)
+
+
 def _keys(kind: float, times: pd.Index | None, count: int) -> np.ndarray | None:
     if kind in (_BY_ROW, _BY_YEAR):
         return np.arange(count, dtype=float) if kind == _BY_ROW else years_of(times)

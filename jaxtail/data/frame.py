@@ -1,0 +1,30 @@
+"""What the mathematics sees of a data set: arrays with no names, dates or files, which can pass through `jax.jit`."""
+
+from dataclasses import field
+from typing import Any
+
+from jaxtail.numerics.trees import Pytree
+
+
+class Frame(Pytree):
+    """Some times at some places, as a fitted margin sees them. Get one from the margin's `frame` method.
+
+    Attributes:
+        values: The observations, (times, places), with NaN where missing. None if there are none.
+        coords: The places' positions, (places, 2), or None.
+        time: The variables of time that the margin uses, such as "year" and "doy", each (times,).
+        month: The month of each time, from 0.
+        covariates: The variables of the places that the margin uses, each (places,).
+        sites: Which of the fitted sites each place is. None for all of them in order, and for new places.
+        weights: For new places, (places, fitted sites): the share that each fitted site has in each place.
+        design: Whatever the margin worked out in advance from the above, such as the columns of its formulas.
+    """
+
+    values: Any = None
+    coords: Any = None
+    time: dict[str, Any] = field(default_factory=dict)
+    month: Any = None
+    covariates: dict[str, Any] = field(default_factory=dict)
+    sites: Any = None
+    weights: Any = None
+    design: Any = None

@@ -1,0 +1,42 @@
+"""From the linear predictors of formulas to distributions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxtail.margins.marginals import Body, GevMarginals, GpdMarginals
+from jaxtail.numerics.arrays import namespace
+
+# Of the values under a threshold: the shares at which their quantiles are kept. Most lie near the top.
+BODY_SHARES = 1 - np.linspace(1, 0, 41) ** 1.7
+
+
+def scale_of(predictors: Mapping[str, Any]) -> Any:
+    """A straight formula can take a scale under 0, where it is held just above."""
+    xp = namespace(predictors)
+    scale = predictors["scale"] if "scale" in predictors else xp.exp(xp.clip(predictors["log_scale"], -300, 300))
+    return xp.maximum(scale, 1e-9 * xp.abs(scale).max())
+
+
+def body_unit(threshold: Any, scale: Any, floor: float) -> Any:
+    """The body's unit: the threshold's height over the lowest possible value, or else the scale."""
+    return scale if np.isnan(floor) else namespace(threshold, scale).maximum(threshold - floor, 1e-9 * scale)
+
+
+def body_of(quantiles: Any, months: Any, unit: Any) -> Body:
+    """`quantiles` is (12 months or 1, places, `BODY_SHARES`), and `months` has the month of each time."""
+    seasons, places = quantiles.shape[:2]
+    tables = months[:, None] % seasons * places + np.arange(places)
+    return Body(BODY_SHARES, quantiles.reshape(seasons * places, -1), tables, unit)
+
+
+def gev_marginals(predictors: Mapping[str, Any]) -> GevMarginals:
+    return GevMarginals(predictors["location"], scale_of(predictors), predictors["shape"])
+
+
+def gpd_marginals(predictors: Mapping[str, Any], threshold: Any, body: Body) -> GpdMarginals:
+    """The predictor `rate` is the log odds of passing the threshold."""
+    xp = namespace(predictors)
+    rate = 1 / (1 + xp.exp(-xp.maximum(predictors["rate"], -600)))
+    return GpdMarginals(threshold, scale_of(predictors), predictors["shape"], rate, body)
