@@ -1,7 +1,9 @@
 """Members that a user might write. Each goes through its seam's conformance test beside the built-in ones."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
-from jax.scipy.special import ndtri
+from jax.scipy.special import ndtr, ndtri
 
 import jaxtail as jt
 
@@ -49,6 +51,91 @@ class Gumbel(jt.Margin):
 
     def level(self, scale, survival):
         return -jnp.log(-jnp.log1p(-survival))
+
+
+class GumbelSites(jt.Margin):
+    """A distribution, of which only the log survival is written. Its defaults are far from any data's values."""
+
+    name = "gumbel-sites"
+
+    location: float = jt.parameter(0.0, jt.bounded(-1000, 1000))
+    scale: float = jt.parameter(1.0, jt.positive(0.01, 1000))
+
+    def log_survival(self, x, frame):
+        return jnp.log(-jnp.expm1(-jnp.exp((self.location - x) / self.scale)))
+
+
+class WeibullSites(jt.Margin):
+    """Its parameter is an array, its formula is NaN under 0, and it gives its own inverse."""
+
+    name = "weibull-sites"
+
+    logs: jnp.ndarray = jt.parameter([0.0, 0.0], jt.bounded(-3, 6))
+
+    def log_survival(self, x, frame):
+        return -((x / jnp.exp(self.logs[0])) ** jnp.exp(self.logs[1]))
+
+    def inverse_log_survival(self, log_survival, frame):
+        return jnp.exp(self.logs[0]) * (-log_survival) ** jnp.exp(-self.logs[1])
+
+
+class KnownExponential(jt.Margin):
+    name, is_estimated = "known-exponential", False
+
+    mean: float = jt.parameter(2.0, jt.positive(0.01, 100))
+
+    def log_survival(self, x, frame):
+        return -jnp.maximum(x, 0) / self.mean
+
+
+class LogMoments(NamedTuple):
+    mean: jnp.ndarray
+    sd: jnp.ndarray
+
+
+class LogNormal(jt.Margin):
+    """Written against a release: its `fit` returns a structure of its own, which only `to_uniform` reads."""
+
+    name = "lognormal"
+
+    def fit(self, values, thresholds):
+        return LogMoments(jnp.nanmean(jnp.log(values), axis=0), jnp.nanstd(jnp.log(values), axis=0))
+
+    def to_uniform(self, values, fitted):
+        return ndtr((jnp.log(values) - fitted.mean) / fitted.sd)
+
+
+class LogNormalWithLevels(LogNormal):
+    """Each site's part of that structure is its `scale`."""
+
+    name = "lognormal-levels"
+
+    def survival(self, scale, values):
+        return ndtr((scale.mean - jnp.log(values)) / scale.sd)
+
+    def level(self, scale, survival):
+        return jnp.exp(scale.mean - scale.sd * ndtri(survival))
+
+
+class LogNormalWithRecords(LogNormalWithLevels):
+    """It stores records of its own type."""
+
+    name = "lognormal-records"
+
+    def store(self, dataset, fitted):
+        return tuple(LogMoments(float(fitted.mean[i]), float(fitted.sd[i])) for i in range(len(dataset.names))), []
+
+
+class CentredRanks(jt.Margin):
+    """Its own structure says nothing of levels, so each site gets the usual tail for those."""
+
+    name = "centred-ranks"
+
+    def fit(self, values, thresholds):
+        return {"centre": jnp.nanmean(values, axis=0)}
+
+    def to_uniform(self, values, fitted):
+        return jt.rank_transform(values - fitted["centre"])
 
 
 class Scores(jt.Likelihood):
