@@ -119,7 +119,8 @@ class FitOptions(SpaceOptions):
         "smoothed|rank|gpd|gev|uniform|FILE",
         "How data become uniform: smoothed (ranks, smoothed in the tail), rank, gpd (ranks with a GPD tail), gev (for "
         "maxima) or uniform (as they are). By default smoothed, "
-        "but rank for maxima and M-estimators. Or margins that were fitted with formulas, or their file.",
+        "but rank for maxima and M-estimators. Or a registered margin of your own, margins that were fitted with "
+        "formulas, or their file.",
     )
     formulas: Sequence[str] | Mapping[str, str] | str | None = _option(
         None, "'PARAMETER ~ TERMS'", "Let the margins follow formulas, such as 'scale ~ site + harmonics(doy, 2)'."

@@ -43,7 +43,7 @@ class Analysis(FitRequest):
             return self
         settings = self.settings
         values = break_ties(self.dataset.values, settings.ties, settings.threshold, settings.seed)
-        dataset = self.margin_fit._standardised(replace(self.dataset, values=values))
+        dataset = self.margin_fit.margin.standardised(replace(self.dataset, values=values))
         return replace(self, dataset=dataset, settings=replace(settings, ties="average"), margin_fit=None, seasons=())
 
     def transformed(self) -> UniformData:

@@ -43,12 +43,12 @@ def usable_margins(margins: Any) -> MarginFit:
     return margins
 
 
-def margins_asked(asked: FitOptions) -> MarginFit | None:
-    if not is_saved(asked.margins):
+def margins_asked(options: FitOptions) -> MarginFit | None:
+    if not is_saved(options.margins):
         return None
-    for name in (name for name in ("formulas", "covariates") if getattr(asked, name) is not None):
+    for name in (name for name in ("formulas", "covariates") if getattr(options, name) is not None):
         raise InputError(f"Fitted margins have their own formulas and covariates. Leave out {option(name)}.")
-    return usable_margins(asked.margins)
+    return usable_margins(options.margins)
 
 
 def covariates_in(formulas: Formulas | None) -> set[str]:

@@ -31,46 +31,50 @@ from jaxtail.options import FitOptions
 from jaxtail.runtime.settings import one_blas_thread
 
 
-def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None = None, **options: Any) -> Analysis:
+def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None = None, **given: Any) -> Analysis:
     """Takes the arguments of `fit`."""
-    asked = FitOptions.of(options)
-    if not (asked.formulas or asked.seasons or is_saved(asked.margins)):
-        if asked.covariates is not None:
+    options = FitOptions.of(given)
+    if not (options.formulas or options.seasons or is_saved(options.margins)):
+        if options.covariates is not None:
             raise InputError(f"{option('covariates')} needs {option('formulas')}.")
-        return _prepare(dataset, model, dict(fix or {}), asked)
-    margins = margins_asked(asked)
-    if own := set(margins._covariates if margins else covariates_in(asked.formulas)) & set(dataset.names):
-        asked = replace(asked, covariates=dataset if asked.covariates is None else asked.covariates)
-        dataset = read_data(without_covariates(dataset, own))
-    plain = replace(asked, margins=None if margins else asked.margins, formulas=None, covariates=None, seasons=None)
-    analysis = _prepare(
-        dataset, model, dict(fix or {}), plain if not margins else replace(plain, block=asked.block or margins.block)
-    )
-    return _with_margins(analysis, asked, margins)
+        return _prepare(dataset, model, dict(fix or {}), options)
+    saved = margins_asked(options)
+    covariates = covariates_in(options.formulas) if saved is None else set(saved.margin.fixed.covariates)
+    if among_columns := covariates & set(dataset.names):
+        if options.covariates is None:
+            options = replace(options, covariates=dataset)
+        dataset = read_data(without_covariates(dataset, among_columns))
+    of_dependence = replace(options, formulas=None, covariates=None, seasons=None)
+    if saved is not None:
+        of_dependence = replace(of_dependence, margins=None, block=options.block or saved.block)
+    return _with_formulas(_prepare(dataset, model, dict(fix or {}), of_dependence), options, saved)
 
 
-def _with_margins(analysis: Analysis, asked: FitOptions, margins: MarginFit | None) -> Analysis:
-    dataset, settings = analysis.dataset, analysis.settings
-    family, seasons = (
-        "gev" if settings.is_for_maxima else "gpd",
-        seasons_of(dataset, asked.seasons) if asked.seasons else (),
-    )
-    if not margin_of(settings).is_estimated:
-        raise InputError(f"{settings.margins.capitalize()} margins are known, so they take no {option('formulas')}.")
+def _with_formulas(analysis: Analysis, options: FitOptions, margins: MarginFit | None) -> Analysis:
+    """Add margins by formulas: those that were given, or else fitted here."""
+    dataset = analysis.dataset
+    settings = analysis.settings
+    family = "gev" if settings.is_for_maxima else "gpd"
+    seasons = seasons_of(dataset, options.seasons) if options.seasons else ()
+    refusal = f"{settings.margins.capitalize()} margins are known, so they take no {option('formulas')}."
+    margin_of(settings)._refuse_if_known(refusal)
     if margins is None:
-        formulas = asked.formulas or usual_formulas(dataset, family, True, False)
+        formulas = options.formulas or usual_formulas(dataset, family, has_seasons=True, has_trend=False)
         threshold = None if settings.is_for_maxima else float(np.mean(settings.threshold))
         with one_blas_thread():
             margins = worked(
-                margins_for(dataset, family, formulas, asked.covariates, threshold=threshold, block=settings.block)
+                margins_for(dataset, family, formulas, options.covariates, threshold=threshold, block=settings.block)
             )
     elif margins.family != family and settings.is_for_maxima:
         raise InputError(
             f"These margins are a GPD, and this fit is to maxima. Give {option('threshold')}, or fit a GEV."
         )
-    if seasons and DAY not in margins._variables:
+    margin = margins.margin
+    if seasons and DAY not in margin.fixed.variables:
         raise InputError(f"{option('seasons')} needs seasonal margins. Add a term such as harmonics(doy, 2).")
-    margins._moments_of(dataset), margins._gauges(dataset.names)  # Each refuses data that it does not cover.
+    # Each refuses data that the margins do not cover.
+    margin.times_of(dataset)
+    margin.gauges.named(dataset.names)
     return replace(analysis, margin_fit=margins, seasons=seasons)
 
 

@@ -1,6 +1,7 @@
 """A fit or a posterior to build on, given as itself or as its file."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -88,6 +89,11 @@ def _has_same_margins(fit: Fit, analysis: Analysis) -> bool:
     """All that can be asked of a fit that was saved with no digest."""
     with numerical_settings():
         sample, scales, _ = analysis.transformed()
-    now, then = ([np.array(getattr(x, "body", None) or [x.scale], float) for x in own] for own in (scales, fit.scales))
+
+    def fingerprint(of_sites: Sequence[Any]) -> np.ndarray:
+        """Each site's empirical quantiles, or for maxima its GEV's scale."""
+        return np.array([getattr(site, "body", None) or [site.scale] for site in of_sites], float)
+
     extreme_rows = (sample.u > sample.thresholds).any(axis=1).sum()
-    return extreme_rows == fit.data.extreme_rows and np.allclose(now, then, rtol=1e-4, equal_nan=True)
+    is_alike = np.allclose(fingerprint(scales), fingerprint(fit.scales), rtol=1e-4, equal_nan=True)
+    return extreme_rows == fit.data.extreme_rows and is_alike

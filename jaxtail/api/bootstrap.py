@@ -8,6 +8,7 @@ from jaxtail.analysis.saved_fits import analysis_of, usable_fit
 from jaxtail.errors import FitError, InputError, checked_seed, whole_number
 from jaxtail.estimation.bootstrap import FEWEST_REFITS, estimates_beside, resampler, with_replicates
 from jaxtail.estimation.fit import Bootstrap, Fit
+from jaxtail.estimation.uncertainty.choice import uncertainty_of
 from jaxtail.presentation.fit import explained_bootstrap
 from jaxtail.runtime.devices import policy_for
 from jaxtail.runtime.files import PathLike
@@ -59,8 +60,7 @@ def bootstrap(
     """
     fit = usable_fit(fit)
     replicates = whole_number("The number of replicates", replicates, FEWEST_REFITS, 100_000)
-    if fit.refits:
-        raise InputError(f"This fit needs no bootstrap: its errors and risks already come from {fit.se_method}.")
+    uncertainty_of(fit).check_bootstrap()
     if len(fit.fixed) == len(fit.params):
         raise InputError("Every parameter of this fit is fixed, so there is nothing to bootstrap.")
     seed, analysis = checked_seed(seed), replace(analysis_of(fit, data), fits=replicates)

@@ -3,28 +3,24 @@
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
 from jaxtail.analysis.saved_fits import analysis_of, remembered_options, usable_fit
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.resampling import Resampler, replicate_key
+from jaxtail.data.resampling import Resampler
 from jaxtail.data.seasons import season_starts
 from jaxtail.errors import InputError, checked_seed, command, option, whole_number
 from jaxtail.estimation.bootstrap import resampler, simulator
 from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.uncertainty.choice import uncertainty_of
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.ties import break_ties
-from jaxtail.models.base import Model
 from jaxtail.presentation.check import conclude_check
 from jaxtail.presentation.text import describe_model
-from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
-from jaxtail.space.sites import coords_of
-from jaxtail.validation.check_statistics import MODEL_SIMULATIONS, plausible_model
+from jaxtail.validation.check_statistics import MODEL_SIMULATIONS
 from jaxtail.validation.checks import Check, Group, check_groups
 from jaxtail.validation.spatial_check import check_space
 
@@ -101,23 +97,12 @@ def check(
     return Check(describe_model(fit.model), replicates, block_length, *checked, spatial, conclusion, p_value)
 
 
-def _drawn_model(seed: Array, number: Array, model: Model, covariance: Array, coords: Array | None) -> Model:
-    return plausible_model(jax.random.fold_in(replicate_key(seed, number), 2**31 - 1), model, covariance, coords)
-
-
 def _null(fit: Fit, group: Dataset, is_uncertain: bool, seed: int, first: int) -> Resampler:
     """The test's simulations. Their numbers start at `first`, to keep them apart from all the others."""
-    # A mixture's refits are of its members, which stray further than it does.
-    if not is_uncertain or fit.members:
-        simulate = simulator(fit.model, group, seed)
-        return lambda number: simulate(first + number)
-    if fit.refits:
-        return lambda number: simulator(fit.refits[number % len(fit.refits)], group, seed)(first + number)
-    covariance = np.array(fit.covariance, float).reshape(len(fit.params), -1)
-    estimates = jax.tree.map(np.float64, fit.model), covariance, coords_of(fit)
+    uncertainty = uncertainty_of(fit)
 
     def draw(number: int) -> np.ndarray:
-        model = run_compiled(_drawn_model, np.int64(seed), np.int64(first + number), *estimates)
+        model = uncertainty.null_model(seed, first + number) if is_uncertain else fit.model
         return simulator(model, group, seed)(first + number)
 
     return draw
@@ -131,7 +116,11 @@ def _held_out(fit: Fit, data: Any, sites: Any) -> Dataset | None:
     if fit.sites is None or not (fit.model.correlation.needs_sites and fit.model.correlation._reaches_new_sites):
         if sites is None:
             return None
-        cause = "knows only its own sites" if fit.sites and fit.refits else "has no correlation in space"
+        cause = (
+            "knows only its own sites"
+            if fit.sites and not fit.model.correlation._reaches_new_sites
+            else "has no correlation in space"
+        )
         raise InputError(f"This fit {cause}, so it says nothing about other sites. Leave out {option('sites')}.")
     everything = read_data(data, sites, distance=fit.sites.distance, **remembered_options(fit, data))
     others = [name for name in everything.names if name not in fit.data.names]
@@ -140,4 +129,4 @@ def _held_out(fit: Fit, data: Any, sites: Any) -> Dataset | None:
             f"Only {others[0]} is held out, and joint extremes need two sites or more. Leave out {option('sites')}."
         )
     unseen = read_data(everything, columns=others, distance=fit.sites.distance) if others else None
-    return fit.margin_fit._standardised(unseen) if unseen and fit.margin_fit else unseen
+    return None if unseen is None else fit.margin.standardised(unseen)

@@ -11,7 +11,6 @@ from jax import Array
 from jaxtail.analysis.saved_fits import analysis_of, read_as_fitted, usable_fit
 from jaxtail.errors import FitError, InputError, abridged, checked_seed, option, require_known, whole_number
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimation.fitted_margins import fitted_margin
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
@@ -126,7 +125,7 @@ def cross_validate(
     if len(names) > 2 and "field" not in fit.model.abilities:
         raise InputError(f"The {fit.model.name} model predicts a site from one other only, not from {len(names) - 1}.")
     given = as_given(fit, dataset := read_as_fitted(fit, data))
-    margin = fitted_margin(fit)
+    margin = fit.margin
     coords = coords_of(fit)
     with progress_bar(progress) as report:
         refits = _without_each_site(fit, data, report) if refit else {}

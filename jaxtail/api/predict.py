@@ -13,7 +13,6 @@ from jaxtail.analysis.saved_fits import fit_and_posterior, read_as_fitted
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.errors import InputError, checked_seed, option, require_known, whole_number
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimation.fitted_margins import fitted_margin
 from jaxtail.estimation.uncertainty.choice import uncertainty_of
 from jaxtail.models.base import Model
 from jaxtail.prediction.conditional import ConditionalDraws, conditional_sample
@@ -136,7 +135,7 @@ def predict(
     # Padding to a few sizes lets requests share a compilation.
     chunk = 16 if count <= 16 else -(-count // _CHUNK) * _CHUNK if joint else _CHUNK
     draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(chunk, 8 * used))
-    margin = fitted_margin(fit)
+    margin = fit.margin
     in_data_units = scale == "data"
     with numerical_settings():
         at, of_places = margin.new_places(targets, shape is not None) if in_data_units else (None, [])

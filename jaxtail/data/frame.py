@@ -3,6 +3,10 @@
 from dataclasses import field
 from typing import Any
 
+import pandas as pd
+
+from jaxtail.data.dataset import Dataset
+from jaxtail.errors import InputError
 from jaxtail.numerics.trees import Pytree
 
 
@@ -20,6 +24,8 @@ class Frame(Pytree):
         design: Whatever the margin worked out in advance from the above, such as the columns of its formulas.
     """
 
+    _promised = ("values",)
+
     values: Any = None
     coords: Any = None
     time: dict[str, Any] = field(default_factory=dict)
@@ -28,3 +34,13 @@ class Frame(Pytree):
     sites: Any = None
     weights: Any = None
     design: Any = None
+
+
+def as_dataset(data: Dataset | pd.DataFrame | pd.Series) -> Dataset:
+    """A table is taken as it is: its index has the times, and its columns are the sites."""
+    if isinstance(data, Dataset):
+        return data
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        raise InputError(f"Expected a Dataset or a DataFrame, not {type(data).__name__}. Use read_data for a file.")
+    table = pd.DataFrame(data)
+    return Dataset(table.to_numpy(float), tuple(map(str, table.columns)), table.index)

@@ -10,7 +10,6 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.data.resampling import Resampler, block_resampler, replicate_key
 from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Bootstrap, Fit
-from jaxtail.estimation.fitted_margins import steady_margin_of
 from jaxtail.estimation.intervals import middle_95, recentred
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
@@ -46,7 +45,7 @@ def resampler(
         if block_length is not None or season_length is not None:
             raise InputError("The parametric bootstrap draws independent rows: it has no blocks or seasons.")
         draw = simulator(fit.model, dataset, seed)
-        margin = steady_margin_of(fit)
+        margin = fit._steady_margin
         return lambda number: margin.simulated(draw(number), fit.settings.is_for_maxima), None
     return block_resampler(
         dataset, float(np.mean(fit.settings.threshold)) or 0.5, kind, block_length, season_length, seed

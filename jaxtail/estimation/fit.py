@@ -1,6 +1,7 @@
 """The record of one fit: plain Python values that print, compare and save."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,13 @@ from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.registry import LIKELIHOODS
 from jaxtail.margins.base import Margin
+from jaxtail.margins.fitted import FittedMargin
+from jaxtail.margins.places import Gauges
 from jaxtail.margins.registry import MARGINS
 from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.restoring import steady_margin
 from jaxtail.margins.site_scales import AnyScale
+from jaxtail.margins.steady import SteadyMargin
 from jaxtail.models.base import Model
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
@@ -126,6 +131,7 @@ class Settings:
         range_by: The sites' covariates with which the range varies, in the order of `range_slopes`.
         neighbours: For the Vecchia likelihood, the number of sites that each block is conditioned on.
         members: For `auto`, the members that were asked for, each as MODEL:METHOD. Empty for the usual ones.
+        margin_params: For a margin of your own that was given as an object, the parameters that it was given.
     """
 
     method: str
@@ -142,6 +148,7 @@ class Settings:
     range_by: tuple[str, ...] = ()
     neighbours: int | None = None
     members: tuple[str, ...] = ()
+    margin_params: dict[str, float] = field(default_factory=dict, hash=False)
 
     @property
     def is_by_events(self) -> bool:
@@ -247,7 +254,7 @@ class Fit(Displayed):
         settings: The options that the fit ran with.
         data: A summary of the data.
         sites: The sites' coordinates, or None for two variables with no sites.
-        scales: Each site's distribution in the data's units, in the order of `data.names`.
+        scales: What is stored of each site's distribution, in the order of `data.names`. `margin` computes with it.
         bootstrap: The replicates and intervals, once `bootstrap` has been run.
         m_estimate: What the M-estimator adds, if it was used.
         rank_se: For maxima, whose `se` takes the margins as known: the same, allowing for their estimation.
@@ -304,6 +311,17 @@ class Fit(Displayed):
         """Whether the numbers can be used. If not, `status` and `message` say why."""
         return self.status not in FAILURES
 
+    @property
+    def margin(self) -> FittedMargin:
+        """The fitted `Margin`, through which every level in the data's units goes. It can be used under JAX."""
+        return self._steady_margin if self.margin_fit is None else self.margin_fit.margin
+
+    @cached_property
+    def _steady_margin(self) -> SteadyMargin:
+        """The margin that `scales` describe: that of the data once any seasons and trends are taken out."""
+        gauges = Gauges(self.data.names, self.sites, {}, np.array(self._days_of_year()))
+        return steady_margin(margin_of(self.settings), self.scales, gauges, self.settings.is_for_maxima)
+
     def _days_of_year(self) -> tuple[np.ndarray, np.ndarray]:
         """Those on which the record's high values came, from 1, and their shares. With no dates, any day will do."""
         if self._history is None:
@@ -316,7 +334,9 @@ class Fit(Displayed):
 
 
 def margin_of(settings: Settings) -> Margin:
-    return MARGINS[settings.margins]()
+    """The kind of margin that a fit asks for, before it is fitted."""
+    margin = MARGINS[settings.margins]()
+    return margin.replace(**settings.margin_params) if settings.margin_params else margin
 
 
 def likelihood_name(settings: Settings) -> str:

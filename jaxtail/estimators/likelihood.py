@@ -26,8 +26,7 @@ from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.registry import LIKELIHOODS, fits_maxima, likelihood_named
 from jaxtail.likelihoods.vecchia import checked_neighbours
-from jaxtail.margins.registry import margin_for
-from jaxtail.margins.ties import choose_tie_rule
+from jaxtail.margins.registry import changed_parameters, margin_for
 from jaxtail.margins.transform import check_exceedances, check_maxima
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
@@ -61,11 +60,13 @@ class ByLikelihood(Estimator):
             raise InputError(
                 f"{option('block')} is for max-stable models and their kin, with no {option('threshold')}."
             )
+        margin = margin_for(options.margins, of_maxima)
         settings = Settings(
             method=Pairwise.name if self.name == OfMaxima.name and of_maxima else self.name,
             threshold=0.0 if of_maxima else _THRESHOLD,
             censoring="none" if of_maxima else options.censoring,
-            margins=margin_for(options.margins, of_maxima).name,
+            margins=margin.name,
+            margin_params=changed_parameters(margin),
             precision=checked_precision(options.precision),
             seed=checked_seed(options.seed),
             ties="average" if options.ties == "auto" else options.ties,
@@ -92,9 +93,8 @@ class ByLikelihood(Estimator):
             raise InputError(
                 f"For maxima, this model needs {option('method', 'pairwise')} and no {option('threshold')}."
             )
-        margin = margin_of(settings)
-        if not margin.is_estimated and settings.ties != "average":
-            raise InputError(
+        if settings.ties != "average":
+            margin._refuse_if_known(
                 f"{margin.name.capitalize()} margins are used as they are. To break ties, use rank margins."
             )
         request = FitRequest(dataset, template.model, template.fixed, settings, tuple(notes))
@@ -157,7 +157,7 @@ def _above_thresholds(request: FitRequest, likelihood: type[Likelihood], options
     is_of_whole_rows = not (likelihood.is_composite and likelihood.is_exact)
     if model.transition and model.transition.name not in request.fixed and margin.is_estimated and is_of_whole_rows:
         notes += _dense_notes(dataset, thresholds)
-    ties, tie_notes = choose_tie_rule(dataset.values, options.ties, thresholds, margin.is_estimated)
+    ties, tie_notes = margin._tie_rule(dataset.values, options.ties, thresholds)
     settings = replace(
         request.settings,
         threshold=float(thresholds[0]) if np.ptp(thresholds) == 0 else tuple(thresholds.tolist()),

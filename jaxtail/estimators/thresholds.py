@@ -11,8 +11,7 @@ from jaxtail.estimation.by_events.record import dry_shares
 from jaxtail.estimation.fit import Settings
 from jaxtail.estimators.request import FitRequest
 from jaxtail.estimators.templates import Template
-from jaxtail.margins.registry import Ranked, margin_for
-from jaxtail.margins.ties import choose_tie_rule
+from jaxtail.margins.registry import Ranked, changed_parameters, margin_for
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR, check_exceedances
 from jaxtail.options import FitOptions
 
@@ -46,6 +45,7 @@ def above_one_threshold(method: str, dataset: Dataset, template: Template, optio
         ties="average",
         cutoff=None,
         range_by=template.range_by,
+        margin_params=changed_parameters(margin),
     )
     notes = [*template.notes, *check_exceedances(dataset, margin, thresholds, True)]
     dry = np.array(dataset.names)[dry_shares(dataset.values) > thresholds].tolist()
@@ -55,7 +55,7 @@ def above_one_threshold(method: str, dataset: Dataset, template: Template, optio
         notes.append(
             "The rows may be block maxima, for which the max-stable models are made. This fit uses the highest."
         )
-    ties, tie_notes = choose_tie_rule(dataset.values, options.ties, thresholds, margin.is_estimated)
+    ties, tie_notes = margin._tie_rule(dataset.values, options.ties, thresholds)
     # The rest of the note is about the bias of a likelihood.
     notes += [note.partition(" That lessens")[0] for note in tie_notes]
     return FitRequest(dataset, template.model, template.fixed, replace(settings, ties=ties), tuple(notes))

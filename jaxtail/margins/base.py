@@ -7,11 +7,12 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.frame import Frame
-from jaxtail.errors import abridged
+from jaxtail.data.frame import Frame, as_dataset
+from jaxtail.errors import InputError, abridged
 from jaxtail.margins.extreme_values import excess_at
 from jaxtail.margins.gev import GevFit, fit_gev
 from jaxtail.margins.gpd_tails import GpdTails, fit_tails
@@ -21,6 +22,7 @@ from jaxtail.margins.own_estimates import SiteAxes, plain_numbers
 from jaxtail.margins.ranks import rank_transform, ranks_of
 from jaxtail.margins.site_fits import gev_scales, site_scale
 from jaxtail.margins.site_scales import AnyScale, GevScale, OwnScale, level_of, survival_of
+from jaxtail.margins.ties import choose_tie_rule
 from jaxtail.numerics.arrays import namespace
 from jaxtail.parameters import Parametric
 
@@ -76,9 +78,13 @@ class Margin(Parametric):
         """Return the level x at which `log_survival` has this value. By default it is found by bisection."""
         return inverted(lambda at: self.log_survival(at, frame), log_survival)
 
-    def frame(self, data: Dataset) -> Frame:
-        """Return the values, times and places of a `Dataset`, in the form that this margin's methods take."""
-        return Frame(data.values)
+    def frame(self, data: Dataset | pd.DataFrame | pd.Series) -> Frame:
+        """Return the `values`, times and places of some data, in the form that this margin's methods take.
+
+        A DataFrame has the dates or years as its index, and a column for each site. Call this outside `jit`. The
+        result is a pytree, so it can be passed into a compiled function.
+        """
+        return Frame(as_dataset(data).values)
 
     def check(self, dataset: Dataset | None = None) -> None:
         """Raise `InputError` for values that this margin cannot take."""
@@ -148,6 +154,15 @@ class Margin(Parametric):
             return self.level(None, 1 - u)  # type: ignore[arg-type, return-value]
         reduced = -jnp.log(-jnp.log(u)) if of_maxima else -jnp.log1p(-u)
         return excess_at(reduced, 1.0, shapes)
+
+    def _tie_rule(self, values: np.ndarray, ties: str, thresholds: np.ndarray) -> tuple[str, list[str]]:
+        """The rule for ties that a fit applies, and notes. Values with a known distribution are never moved."""
+        return choose_tie_rule(values, ties, thresholds, self.is_estimated)
+
+    def _refuse_if_known(self, message: str) -> None:
+        """For a request that only an estimated margin can meet."""
+        if not self.is_estimated:
+            raise InputError(message)
 
     def _roughly_uniform(self, values: np.ndarray) -> np.ndarray:
         """Near enough to `to_uniform` for counting exceedances, with nothing to fit."""

@@ -27,7 +27,10 @@ def reduced_variate(excess: Any, scale: Any, shape: Any) -> tuple[Any, Any]:
     """
     xp = namespace(excess, scale, shape)
     exists = xp.isfinite(excess) & xp.greater(scale, 0) & (xp.multiply(shape, excess) > xp.negative(scale))
-    z = xp.where(exists, excess, 0.0) / xp.where(exists, scale, 1.0)
+    if xp is not np or not exists.all():
+        excess = xp.where(exists, excess, 0.0)
+        scale = xp.where(exists, scale, 1.0)
+    z = excess / scale
     return z * logrel(shape * z), exists
 
 

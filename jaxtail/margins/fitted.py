@@ -6,9 +6,10 @@ from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.frame import Frame
+from jaxtail.data.frame import Frame, as_dataset
 from jaxtail.errors import InputError
 from jaxtail.margins.base import Margin
 from jaxtail.margins.marginals import Marginals
@@ -30,6 +31,8 @@ class FittedMargin(Margin):
 
     A subclass gives `marginals`, the distributions in a frame, and says how a frame is made.
     """
+
+    _promised = ("params", "entries", "replace", "frame", "log_survival", "log_pdf", "inverse_log_survival")
 
     gauges: Gauges = field(metadata=STATIC, repr=False)
 
@@ -65,6 +68,10 @@ class FittedMargin(Margin):
         """What to say of an interval for levels in the data's units, which rests on `sampled`."""
         return []
 
+    def summary(self) -> str:
+        """What a printed fit says of it, beyond its name."""
+        return ""
+
     def lacking_tails(self) -> list[str]:
         """The gauges at which no tail could be fitted."""
         return []
@@ -76,7 +83,8 @@ class FittedMargin(Margin):
         """The distributions at the times of some of the data's rows."""
         return self.at(self.times_of(data).within(np.asarray(rows)), places)
 
-    def frame(self, data: Dataset) -> Frame:
+    def frame(self, data: Dataset | pd.DataFrame | pd.Series) -> Frame:
+        data = as_dataset(data)
         frame = self.frame_at(self.times_of(data), self.gauges.named(data.names))
         return replace(frame, values=data.values)
 

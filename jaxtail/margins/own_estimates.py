@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtail.margins.site_scales import OwnScale
+from jaxtail.margins.site_scales import WHOLE_RECORD, OwnScale
 
 # From (times, sites) values to a pytree of arrays.
 Estimation = Callable[[Any], Any]
@@ -34,7 +34,7 @@ class SiteAxes:
             )
         with_paths, _ = jax.tree.flatten_with_path(shapes)
         self.structure: Any = jax.tree.structure(shapes)
-        self._names = [jax.tree_util.keystr(path, simple=True, separator=".") or "value" for path, _ in with_paths]
+        self._names = [jax.tree_util.keystr(path, simple=True, separator=".") or WHOLE_RECORD for path, _ in with_paths]
         self._types = [leaf.dtype for _, leaf in with_paths]
         self._axes = [
             next((axis for axis, size in enumerate(leaf.shape) if size != other.shape[axis]), None)

@@ -57,6 +57,14 @@ class SiteDistributions(SteadyMargin):
         values = {name: xp.asarray(slot.value)[sites] for name, slot in self.kind._slots().items()}
         return DistributionMarginals(self.kind._with_values(values), len(sites))
 
+    def summary(self) -> str:
+        ranges = []
+        for name, slot in self.kind._slots().items():
+            found = np.asarray(slot.value)[np.isfinite(slot.value)]
+            if found.size:
+                ranges.append(f"{name} from {found.min():.4g} to {found.max():.4g}")
+        return ", ".join([f"{self.kind.name} at each site", *ranges])
+
     def simulated(self, u: np.ndarray, of_maxima: bool) -> np.ndarray:
         levels = super().simulated(u, of_maxima)
         # Ranks stand in at a site with no fit, so its units do not matter.
@@ -75,15 +83,16 @@ class RecordMarginals(Marginals):
             found = [method(self.records[0], x)]
         else:
             found = [method(record, x[..., site])[..., None] for site, record in enumerate(self.records)]
-        return namespace(x).concatenate(found, axis=-1)
+        return namespace(found).concatenate(found, axis=-1)
 
     def survival(self, x: Any) -> Any:
         return self._apply(self.kind.survival, x)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def log_survival(self, x: Any) -> Any:
-        xp = namespace(x)
-        return xp.log(xp.minimum(self.survival(x), 1))
+        survival = self.survival(x)
+        xp = namespace(survival)
+        return xp.log(xp.minimum(survival, 1))
 
     def log_pdf(self, x: Any) -> Any:
         return log_density_from(self.log_survival, _for_each(x, len(self.records)))

@@ -1,7 +1,9 @@
 """The built-in margins, and margins by name."""
 
+import dataclasses
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -16,6 +18,7 @@ from jaxtail.margins.ranks import rank_transform
 from jaxtail.margins.site_fits import FEWEST_FOR_GEV, MIN_GPD_EXCESSES, PERIODS, gev_scales
 from jaxtail.margins.site_scales import AnyScale
 from jaxtail.margins.smoothed import smoothed_influence, smoothed_transform
+from jaxtail.parameters import Parametric
 from jaxtail.registry import Registry
 
 
@@ -106,8 +109,30 @@ class AlreadyUniform(Margin):
 MARGINS = Registry[Margin]("margins", [Smoothed, Ranked, GpdTail, Gev, AlreadyUniform])
 
 
-def margin_for(name: str | None, of_maxima: bool) -> Margin:
-    kind, default = ("maxima", Ranked) if of_maxima else ("exceedances", Smoothed)
-    name = default.name if name is None else name
+def margin_for(given: str | Margin | None, of_maxima: bool) -> Margin:
+    """The margin that an option gives: by its name, as an object of a registered class, or by default."""
+    kind = "maxima" if of_maxima else "exceedances"
+    if isinstance(given, Margin):
+        if MARGINS.get(getattr(given, "name", "")) is not type(given):
+            raise InputError(
+                f"{type(given).__name__} is not a registered margin. Register its class, or for margins that were "
+                "fitted by formulas give the MarginFit itself."
+            )
+        Parametric.check(given)
+        return margin_for(given.name, of_maxima).replace(**changed_parameters(given))
+    name = (Ranked if of_maxima else Smoothed).name if given is None else given
     require_known(f"margins for {kind}", name, [other for other in MARGINS if kind in MARGINS[other].suits])
     return MARGINS[name]()
+
+
+def changed_parameters(margin: Margin) -> dict[str, float]:
+    """The parameters in which a margin differs from its class's defaults, which is all that a fit keeps of it."""
+    if not dataclasses.fields(margin):  # type: ignore[arg-type]
+        return {}
+    default = type(margin)()
+    usual = default.entries
+    changed = {name: float(value) for name, value in margin.entries.items() if value != usual.get(name)}
+    (leaves, structure), (given_leaves, given_structure) = map(jax.tree.flatten, (default.replace(**changed), margin))
+    if structure != given_structure or not all(map(np.array_equal, leaves, given_leaves)):  # type: ignore[operator]
+        raise InputError(f"A fit saves only a margin's parameters, so leave the other fields of {margin.name} alone.")
+    return changed

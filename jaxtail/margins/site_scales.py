@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE as LEAST_REGULAR_SHAPE
 from jaxtail.margins.marginals import Body, GevMarginals, GpdMarginals, Marginals
 from jaxtail.numerics.arrays import namespace
 
 BODY_PROBABILITIES = np.linspace(0, 1, 101)
+# The name under which a record that is one number or one array is stored.
+WHOLE_RECORD = "_value"
 
 
 @dataclass(frozen=True)
@@ -82,13 +83,15 @@ class OwnScale:
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("params", ()):
             raise AttributeError(name)
-        return self.params[name]
+        return self[name]
 
     def __getitem__(self, key: str | int) -> Any:
-        return self.params[key] if isinstance(key, str) else list(self)[key]
+        value = self.params[key if isinstance(key, str) else list(self.params)[key]]
+        # JSON has neither arrays nor NaN.
+        return np.array(value, float)[()] if value is None or isinstance(value, list) else value
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self.params.values())
+        return (self[name] for name in self.params)
 
 
 AnyScale = SiteScale | GevScale | OwnScale

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.errors import InputError
-from jaxtail.estimation.fitted_margins import fitted_margin
 from jaxtail.estimation.uncertainty.base import LOG_ZERO, Interval, Uncertainty
 from jaxtail.estimation.uncertainty.choice import uncertainty_of
 from jaxtail.margins.marginals import Marginals
@@ -80,7 +79,7 @@ def calendar_for_chances(
 
     A level is NaN at a site with no fitted tail. The chances define the levels, so they are not in doubt.
     """
-    margin = fitted_margin(uncertainty.fit)
+    margin = uncertainty.fit.margin
     places = margin.gauges.named(names)
     levels, chances = margin.at(years[0].times, places).yearly_level(years[0].shares, mean_chances)
     later = [margin.at(year.times, places).survival(levels) for year in years[1:]]
@@ -110,7 +109,7 @@ def calendar_for_levels(
     uncertainty: Uncertainty, years: Sequence[Year], names: Sequence[str], levels: np.ndarray, seed: int
 ) -> Calendar:
     """The calendar of levels in the data's units, whose chances are as uncertain as the margin is."""
-    margin = fitted_margin(uncertainty.fit)
+    margin = uncertainty.fit.margin
     places = margin.gauges.named(names)
     frame = margin.frame_at(years[0].times, places)
     chances = _checked_chances(margin.marginals(frame), years[0], names, levels)
@@ -194,7 +193,8 @@ def _summed(parts: Sequence[Answer]) -> Answer:
     values = np.exp([part.logs for part in parts])
     value, lower, upper = np.log(values.sum(axis=0)).tolist()
     shares = values[:, 0] / values[:, 0].sum()
-    sources = list(dict.fromkeys(source for part in parts for source in part.interval.sources))
+    # The seasons are fitted alike, so the fullest account of one serves for all.
+    sources = max((part.interval.sources for part in parts), key=len)
     return Answer(
         log_probability=value,
         error=float(np.linalg.norm(shares * [part.error for part in parts])),

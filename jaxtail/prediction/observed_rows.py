@@ -9,7 +9,6 @@ import pandas as pd
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, option, spelled, whole_number
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimation.fitted_margins import fitted_margin, steady_margin_of
 from jaxtail.prediction.risk import RAREST
 from jaxtail.runtime.settings import numerical_settings
 
@@ -26,8 +25,8 @@ class Given(NamedTuple):
 @numerical_settings()
 def as_given(fit: Fit, dataset: Dataset) -> Given:
     """Any data with the fit's columns, through the fit's own margins, so that draws map back consistently."""
-    dataset = fitted_margin(fit).standardised(dataset)
-    margin = steady_margin_of(fit)
+    dataset = fit.margin.standardised(dataset)
+    margin = fit._steady_margin
     margin.check(dataset)
     u = 1 - np.asarray(margin.marginals(margin.frame(dataset)).survival(dataset.values))
     thresholds, resolution = margin.censoring(fit.settings.threshold, fit.data.rows)

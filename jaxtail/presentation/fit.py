@@ -7,9 +7,10 @@ import numpy as np
 from jaxtail.data.seasons import MONTHS
 from jaxtail.estimation.fit import Bootstrap, Fit, Season
 from jaxtail.estimators.registry import estimator_of
-from jaxtail.margins.site_scales import LEAST_REGULAR_SHAPE, GevScale
+from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE
+from jaxtail.margins.site_scales import GevScale
 from jaxtail.presentation.dependence_class import class_verdict
-from jaxtail.presentation.margins import formulas_text, irregular_notes
+from jaxtail.presentation.margins import irregular_notes
 from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
 
 _MOST_SHOWN = 4
@@ -75,9 +76,10 @@ def summarise(fit: Fit) -> str:
         f"Model:  {describe_model(fit.model)}",
         f"Data:   {fit.data.source}: {fit.data.description}",
         f"Method: {describe_method(fit)}",
-        *([paragraph(f"Margins: {formulas_text(fit.margin_fit)}")] if fit.margin_fit else []),
-        f"Status: {fit.status if fit.ok else 'FAILED, ' + fit.status}",
     ]
+    if of_margins := fit.margin.summary():
+        heading.append(paragraph(f"Margins: {of_margins}"))
+    heading.append(f"Status: {fit.status if fit.ok else 'FAILED, ' + fit.status}")
     details = []
     if fit.loglik is not None:
         aside = (

@@ -32,10 +32,6 @@ def climate_text(result: Any) -> str:
     return "".join(f", with {part}" for part in parts if part)
 
 
-def formulas_text(margins: MarginFit) -> str:
-    return "; ".join(f"{name} ~ {text}" for name, text in margins.formulas.items() if name != "rate")
-
-
 def _coefficient_rows(margins: MarginFit) -> list[list[str]]:
     """A term with many coefficients gets one line."""
     rows = [["coefficient", "estimate", "std. error"]]

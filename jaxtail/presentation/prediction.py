@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxtail.errors import abridged
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimation.fitted_margins import fitted_margin
 from jaxtail.estimation.uncertainty.base import Interval, Uncertainty
 from jaxtail.prediction.new_sites import Prediction
 from jaxtail.prediction.risk import Risk, Risks, SiteLevel
@@ -144,7 +143,7 @@ def risk_notes(
     if fit.seasons:
         yield f"The answer adds up {len(fit.seasons)} seasons, each with its own dependence."
     if in_data_units:
-        yield from fitted_margin(fit).cautions()
+        yield from fit.margin.cautions()
     else:
         yield "The interval is for the dependence alone. The levels shown are estimates too."
     if fit.settings.is_for_maxima:

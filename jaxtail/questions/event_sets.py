@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from jaxtail.errors import InputError, abridged, option, time_scale
 from jaxtail.estimation.by_events.counts import spread_out
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimation.fitted_margins import fitted_margin
+from jaxtail.estimators.templates import require_simulation
 from jaxtail.models.base import Model
 from jaxtail.models.ensemble import Ensemble
 from jaxtail.prediction.catalogue import Hazard, SeasonalDependence
@@ -58,13 +58,12 @@ def hazard_of(
     rows_per_year: float | None,
 ) -> tuple[Hazard, dict[str, Any]]:
     """With the fields of an `EventSet` that follow from the request."""
-    if fit.model.abilities.isdisjoint({"distribution", "events"}):
-        raise InputError(f"The {fit.model.name} model describes only a tail, so it cannot be simulated.")
+    require_simulation(fit.model, "so it cannot be simulated")
     per_year = time_scale(fit.data.rows_per_year, rows_per_year) or (1.0 if fit.settings.is_for_maxima else None)
     if per_year is None:
         raise InputError(f"Years of events need a time scale, and the data had none. Give {option('rows_per_year')}.")
     period = _period(fit, return_period, per_year)
-    margin = fitted_margin(fit)
+    margin = fit.margin
     when = margin.year(year, climate, by_day=True)
     if lacking := margin.lacking_tails():
         raise InputError(f"There is no fitted tail at {abridged(lacking)}, so no levels there. Leave those sites out.")

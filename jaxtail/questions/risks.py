@@ -12,7 +12,6 @@ from jaxtail.analysis.saved_fits import fit_and_posterior
 from jaxtail.data.names import per_site, picked_sites
 from jaxtail.errors import InputError, checked_seed, option, time_scale, whole_number
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimation.fitted_margins import fitted_margin
 from jaxtail.estimation.uncertainty.base import LOG_ZERO, Uncertainty
 from jaxtail.estimation.uncertainty.choice import uncertainty_of
 from jaxtail.margins.places import Year
@@ -92,7 +91,7 @@ def study_of(saved: Any, rows_per_year: float | None, seed: int, **options: Any)
         )
     if time.design_life is not None and per_year is None:
         raise InputError(f"A design life needs a time scale, and the data had none. Give {option('rows_per_year')}.")
-    margin = fitted_margin(fit)
+    margin = fit.margin
     first = margin.year(time.year, time.climate)
     years = [first]
     life = time.design_life or 0

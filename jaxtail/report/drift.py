@@ -13,8 +13,8 @@ from jaxtail.data.seasons import MONTHS
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.regression.times import YEAR
 from jaxtail.margins.ties import break_ties, choose_tie_rule
-from jaxtail.presentation.margins import formulas_text
 
 _LEVEL, _FEWEST_YEARS, _SEASONAL, _HIGH_MAXIMUM = 0.01, 10, 2.5, 0.5
 
@@ -29,11 +29,11 @@ class Drift(NamedTuple):
         found = " ".join(filter(None, self))
         if margins is None:
             return [f"{found} The models here do not allow for that. Try --months or --years."] * bool(found)
-        year = margins.margin.fixed.group("range")["year"][1] if "year" in margins.margin.fixed.variables else None
-        when = f" Levels and risks are for the climate of {year:.0f}." if year else ""
-        return [
-            f"{found} The margins allow for {'this' if found else 'change'}: {formulas_text(margins)}.{when}".strip()
-        ]
+        margin = margins.margin
+        text = f"{found} The margins allow for {'this' if found else 'change'}: {margin.summary()}."
+        if YEAR in margin.fixed.variables:
+            text += f" Levels and risks are for the climate of {margin.fixed.group('range')[YEAR][1]:.0f}."
+        return [text.strip()]
 
 
 def _seasons(by_month: Any) -> str:

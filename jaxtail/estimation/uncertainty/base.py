@@ -9,7 +9,6 @@ import numpy as np
 
 from jaxtail.estimation.dependence_class import UNDECIDED
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimation.fitted_margins import fitted_margin
 from jaxtail.margins.fitted import FittedMargin
 from jaxtail.models.base import Model
 
@@ -87,7 +86,7 @@ class Uncertainty:
 
     def margins(self, key: Any, count: int) -> list[FittedMargin]:
         """Draws of the margin. Where it is taken as known, each is the estimate itself."""
-        return fitted_margin(self.fit).sampled(np.random.default_rng([seed_of(key), 16]), count)
+        return self.fit.margin.sampled(np.random.default_rng([seed_of(key), 16]), count)
 
     def draws(self, key: Any, count: int) -> list[Draw]:
         """Draws of the model with its margin, for a JAX key or a whole number."""
@@ -107,6 +106,9 @@ class Uncertainty:
     def predictive_models(self, count: int) -> list[Model]:
         """Up to so many models, among which a prediction shares its draws. By default the estimate serves alone."""
         return [self.fit.model]
+
+    def check_bootstrap(self) -> None:
+        """Raise `InputError` if a bootstrap would add nothing."""
 
     def cautions(self) -> Iterator[str]:
         """What its intervals do and do not allow for."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxtail.errors import InputError
 from jaxtail.estimation.dependence_class import Z_95
 from jaxtail.estimation.uncertainty.base import (
     LOG_ZERO,
@@ -88,6 +89,9 @@ class Refits(Uncertainty):
             estimate._replace(interval=Interval((low, high), [source], error))
             for estimate, low, high, error in zip(estimates, lower, upper, end_errors, strict=True)
         ]
+
+    def check_bootstrap(self) -> None:
+        raise InputError(f"This fit needs no bootstrap: its errors and risks already come from {self.fit.se_method}.")
 
     def cautions(self) -> Iterator[str]:
         fit = self.fit

@@ -15,7 +15,8 @@ from jaxtail.io.stored.arrays import packed, unpacked
 from jaxtail.io.stored.margins import margins_of_record, margins_record
 from jaxtail.io.stored.models import component_named, model_of, model_record, refit_of
 from jaxtail.io.stored.records import StoredSites, check_format, naming_damage, read_json, sites_of, validated
-from jaxtail.io.stored.rules import FIT_RULES, check_rules
+from jaxtail.io.stored.rules import FIT_RULES, OWN_SCALE_RULES, SCALE_RULES, check_rules
+from jaxtail.io.stored.scales import are_own, savable, type_of_scales
 from jaxtail.margins.regression.record import MarginFit
 from jaxtail.models.base import Model
 from jaxtail.models.registry import MODELS
@@ -53,6 +54,7 @@ def plain(value: Any) -> Any:
 
 def _record(fit: Fit) -> dict[str, Any]:
     rest = {name: getattr(fit, name) for name in (*_PLAIN_FIELDS, "sites")}
+    rest["scales"] = [savable(scale) for scale in fit.scales]
     if fit.refits:
         rest["refits"] = [model_record(refit, component_named(fit.model, refit.name)) for refit in fit.refits]
     if fit.margin_fit is not None:
@@ -122,7 +124,7 @@ def _of_time(record: dict[str, Any], family: type[Model] | None) -> dict[str, An
 
 def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
     own = {"model": str, "correlation": str, "params": dict[str, float | None], "sites": StoredSites | None}
-    fields = validated(record, Fit, **own)
+    fields = validated(record, Fit, scales=type_of_scales(record.get("scales")), **own)
     for name, registry in ("model", MODELS), ("correlation", CORRELATIONS):
         if family is None and fields[name] not in registry:
             raise ValueError(f"its {name} '{fields[name]}' is not built in. In Python, register its class first.")
@@ -136,4 +138,5 @@ def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
         **{name: value for name, value in fields.items() if name not in own},
     )
     check_rules(fit, FIT_RULES)
+    check_rules(fit, OWN_SCALE_RULES if are_own(record["scales"]) else SCALE_RULES)
     return fit

@@ -86,6 +86,9 @@ FIT_RULES: Rules = {
     **_one_of("settings.ties", [rule for rule in TIES if rule != "auto"]),
     "settings.method must be built in or registered": lambda x, _: x in ESTIMATORS,
     "settings.margins must be built in or registered": lambda x, _: x in MARGINS,
+    "settings.margin_params must name parameters of the margin": lambda x, f: (
+        not x or {*x} <= {*MARGINS[f.settings.margins]().entries}
+    ),
     "params.* must be a number in a fit that worked": lambda x, f: not f.ok or np.isfinite(x),
     "se hessian_se mc_se rank_se m_estimate.limit_se must name every parameter": lambda x, f: {*x} == {*f.params},
     "profile.*.params rivals.*.params must name every parameter": lambda x, f: {*x} == {*f.params},
@@ -98,7 +101,7 @@ FIT_RULES: Rules = {
     "rank_covariance must be whole, and agree with rank_se": lambda x, f: _has_variances(x, f.rank_se, f.params),
     "hessian_se.* must be 0 or large enough to divide by": lambda x, _: not 0 < x < 1e-100,
     "settings.neighbours must be from 4 to 100": lambda x, _: 4 <= x <= 100,
-    "settings.cutoff settings.precision scales.*.scale bootstrap.block_length must be positive": lambda x, _: x > 0,
+    "settings.cutoff settings.precision bootstrap.block_length must be positive": lambda x, _: x > 0,
     "settings.seed must be from 0 to 2^63 - 1": lambda x, _: 0 <= x < 2**63,
     "data.rows must be a positive count": lambda x, _: 0 < x < 2**63,
     "data.extreme_rows must be from 0 to data.rows": lambda x, f: 0 <= x <= f.data.rows,
@@ -146,16 +149,6 @@ FIT_RULES: Rules = {
     ),
     "settings.m_estimator.rectangles must be rows of four numbers": lambda x, _: {*map(len, x)} == {4},
     "m_estimate.derived_se must match m_estimate.derived": lambda x, f: {*x} == {*f.m_estimate.derived},
-    "scales.* must be a whole GPD tail, or for maxima a GEV": lambda x, f: (
-        isinstance(x, GevScale) == f.settings.is_for_maxima
-        and (x.scale is None) == (x.shape is None) == (getattr(x, "location", x.scale) is None)
-    ),
-    "scales.*.rate must be from 0 to below 1": lambda x, _: 0 <= x < 1,
-    "scales.*.body must hold every percentile": lambda x, _: len(x) == len(BODY_PROBABILITIES),
-    "scales.* must rise from body to level": lambda x, _: isinstance(x, GevScale) or _rises([*x.body, x.level]),
-    "scales.* must have a rate above 0 if it has a tail": lambda x, _: x.scale is None or getattr(x, "rate", 1) > 0,
-    "scales.*.return_levels must have the usual periods": lambda x, _: tuple(at.period for at in x) in ((), PERIODS),
-    "scales.*.return_levels.* must lie in its interval": lambda x, _: _rises([x.lower, x.level, x.upper]),
     "margin_fit must have worked, and cover data.names": lambda x, f: x.ok and {*f.data.names} <= {*x.names},
     "seasons must come with margin_fit, and share no month": lambda x, f: (
         not x
@@ -176,6 +169,24 @@ FIT_RULES: Rules = {
     "bootstrap must count its replicates": lambda x, _: len(x.estimates) + x.failed == x.replicates,
     "bootstrap.intervals must cover the free parameters": lambda x, f: not f.ok or {*x} == {*f.params} - {*f.fixed},
     "bootstrap.intervals.* must rise": lambda x, _: _rises(x),
+}
+SCALE_RULES: Rules = {
+    "scales.*.scale must be positive": lambda x, _: x > 0,
+    "scales.* must be a whole GPD tail, or for maxima a GEV": lambda x, f: (
+        (isinstance(x, GevScale) == f.settings.is_for_maxima or f.settings.margins not in MARGINS.built_in)
+        and (x.scale is None) == (x.shape is None) == (getattr(x, "location", x.scale) is None)
+    ),
+    "scales.*.rate must be from 0 to below 1": lambda x, _: 0 <= x < 1,
+    "scales.*.body must hold every percentile": lambda x, _: len(x) == len(BODY_PROBABILITIES),
+    "scales.* must rise from body to level": lambda x, _: isinstance(x, GevScale) or _rises([*x.body, x.level]),
+    "scales.* must have a rate above 0 if it has a tail": lambda x, _: x.scale is None or getattr(x, "rate", 1) > 0,
+    "scales.*.return_levels must have the usual periods": lambda x, _: tuple(at.period for at in x) in ((), PERIODS),
+    "scales.*.return_levels.* must lie in its interval": lambda x, _: _rises([x.lower, x.level, x.upper]),
+}
+OWN_SCALE_RULES: Rules = {
+    "settings.margins must be a user's, as scales hold params": lambda x, _: x not in MARGINS.built_in,
+    "scales.*.params must have the same names at every site": lambda x, f: list(x) == list(f.scales[0].params),
+    "scales must be what the margin estimates": lambda _, f: f._steady_margin is not None,
 }
 POSTERIOR_RULES: Rules = {
     **_one_of("status", ["converged", "not_mixed", "imprecise"]),

@@ -7,12 +7,13 @@ import numpy as np
 import scipy
 
 from jaxtail.margins.extreme_values import reduced_log_density, reduced_variate
-from jaxtail.numerics.elementary import logrel
+from jaxtail.numerics.elementary import polynomial
 
 # Under this shape the likelihood has no bound.
 _LEAST_SHAPE = -1.0
-_LOGREL_SLOPE = np.polynomial.Polynomial((-1.0) ** np.arange(10) / np.arange(1, 11)).deriv()
-_LOGREL_BEND = _LOGREL_SLOPE.deriv()
+# The series of the derivatives of log(1 + a) / a, highest power first.
+_LOGREL_SLOPE = np.polyder([(-1) ** k / (k + 1) for k in range(9, -1, -1)]).tolist()
+_LOGREL_BEND = np.polyder(_LOGREL_SLOPE).tolist()
 
 
 class Terms(NamedTuple):
@@ -53,14 +54,15 @@ def check_loss(values: np.ndarray, quantile: float, units: np.ndarray, width: fl
     return terms
 
 
-def _logrel_derivatives(a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first two derivatives of log(1 + a) / a."""
+def _logrel_derivatives(a: np.ndarray, log: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first two derivatives of log(1 + a) / a, given that logarithm."""
     is_small = np.abs(a) < 0.02
     away = np.where(is_small, 1, a)
-    first = (1 / (1 + away) - logrel(away)) / away
+    first = (1 / (1 + away) - log / away) / away
     second = (-1 / (1 + away) ** 2 - 2 * first) / away
-    first[is_small] = _LOGREL_SLOPE(a[is_small])
-    second[is_small] = _LOGREL_BEND(a[is_small])
+    small: Any = a[is_small]
+    first[is_small] = polynomial(_LOGREL_SLOPE, small)
+    second[is_small] = polynomial(_LOGREL_BEND, small)
     return first, second
 
 
@@ -80,7 +82,7 @@ def extreme_value(values: np.ndarray, is_gev: bool, on_log_scale: bool) -> Famil
         if not exists.all() or shape.min() <= _LEAST_SHAPE or y.min() < -300:
             return None
         z = excess / scale
-        slope, bend = _logrel_derivatives(shape * z)
+        slope, bend = _logrel_derivatives(shape * z, shape * y)
         y_z = 1 / (1 + shape * z)
         y_k = z * z * slope
         gev_term = np.exp(-y) if is_gev else 0.0

@@ -227,6 +227,9 @@ class FormulaMargin(FittedMargin):
 
         return [moved(pair, sign) for sign in (1, -1) for pair in range(pairs)][:count]
 
+    def summary(self) -> str:
+        return "; ".join(f"{name} ~ {text}" for name, text in self.fixed.formulas.items() if name != "rate")
+
     def standardised(self, data: Dataset) -> Dataset:
         """The data with their seasons and trends taken out: on unit exponential margins, or Gumbel ones for maxima."""
         marginals = self.marginals(self.frame(data))

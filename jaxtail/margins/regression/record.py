@@ -1,15 +1,12 @@
 """The record of margins that were fitted by formulas."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from jaxtail.data.dataset import Dataset
-from jaxtail.margins.places import Gauges, Places, Times
+from jaxtail.margins.places import Gauges
 from jaxtail.margins.regression.margin import FittedFormulas, FormulaMargin
-from jaxtail.margins.regression.times import Covariate
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
 
@@ -80,20 +77,3 @@ class MarginFit(Displayed):
         arrays = {name: np.array(values) for name, values in estimates.items()}
         fixed = FittedFormulas(self.formulas, arrays, self.level, self._arrays)
         return FormulaMargin.of(Gauges(self.names, self.sites, fixed.group("site"), self._arrays["days"]), fixed)
-
-    @property
-    def _variables(self) -> set[str]:
-        return self.margin.fixed.variables
-
-    @property
-    def _covariates(self) -> dict[str, Covariate]:
-        return self.margin.fixed.covariates
-
-    def _gauges(self, names: Sequence[str]) -> Places:
-        return self.margin.gauges.named(names)
-
-    def _moments_of(self, data: Dataset) -> Times:
-        return self.margin.times_of(data)
-
-    def _standardised(self, data: Dataset) -> Dataset:
-        return self.margin.standardised(data)

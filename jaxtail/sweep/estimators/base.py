@@ -59,8 +59,8 @@ class Fitter(EstimatorSection, Features):
 
 def margin_in(world: World, name: str | None, of_maxima: bool = False) -> Margin:
     margin = margin_for(name, of_maxima)
-    if not margin.is_estimated and world.design.has_units:
-        raise InputError("Data with noise or distributions have no known margins. Use rank or smoothed margins.")
+    if world.design.has_units:
+        margin._refuse_if_known("Data with noise or distributions have no known margins. Use rank or smoothed margins.")
     return margin
 
 
