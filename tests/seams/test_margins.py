@@ -129,9 +129,8 @@ def test_conformance(member, kind):
     # What a parametric bootstrap simulates can be fitted again, and what a sweep simulates keeps its order.
     simulated = dataclasses.replace(dataset, values=fitted.simulated(truth, of_maxima))
     assert_allclose(to_uniform(margin, simulated, thresholds)[0][:ROWS], truth, atol=KOLMOGOROV)
-    assert_allclose(
-        pd.DataFrame(np.asarray(margin._stand_in(truth, 0.1, of_maxima))).rank(), pd.DataFrame(truth).rank()
-    )
+    stand_in = np.asarray(margin._stand_in(truth, 0.1, of_maxima))
+    assert_allclose(pd.DataFrame(stand_in).rank(), pd.DataFrame(truth).rank())
 
 
 @pytest.mark.parametrize("family", ["gev", "gpd"])
@@ -180,7 +179,11 @@ def test_a_known_margin_keeps_the_parameters_that_it_was_given(tmp_path):
 
 
 @pytest.mark.headline
-@pytest.mark.parametrize("member", [own.GumbelSites, own.LogNormal, own.LogNormalWithRecords], ids=lambda x: x.name)
+@pytest.mark.parametrize(
+    "member",
+    [own.GumbelSites, own.LogNormal, pytest.param(own.LogNormalWithRecords, marks=pytest.mark.slow)],
+    ids=lambda x: x.name,
+)
 def test_a_margin_with_estimates_of_its_own_works_from_end_to_end(member, tmp_path):
     jt.register(member)
     uniform = jt.simulate("gaussian", 3, fix={"range": 0.5, "smooth": 1.0})
@@ -223,7 +226,7 @@ def test_a_margin_with_estimates_of_its_own_works_from_end_to_end(member, tmp_pa
             "design": {"sites": 3, "rows": 1000} | units,
             "estimator": {"method": "censored", "margins": member.name, "fix": {"smooth": 1.0}},
         }
-        table = jt.run_sweep(study, tmp_path / "sweep").results
+        table = jt.run_sweep(study, tmp_path / "sweep").results()
         assert (np.abs(table["range"] - 0.5) < 4 * table["range_se"]).all()
 
 
