@@ -117,21 +117,25 @@ def cross_validate(
         >>> list(result.crps)
         ['s1', 's2', 's3', 's4', 's5', 's6']
     """
-    fit, seed = usable_fit(fit), checked_seed(seed)
+    fit = usable_fit(fit)
+    seed = checked_seed(seed)
     names = fit.data.names
     require_known("selection", select, _SELECTIONS)
     rows = whole_number("The number of rows", rows, 1, 10_000)
     draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(rows, 8 * len(names)))
     if len(names) > 2 and "field" not in fit.model.abilities:
         raise InputError(f"The {fit.model.name} model predicts a site from one other only, not from {len(names) - 1}.")
-    given = as_given(fit, dataset := read_as_fitted(fit, data))
+    dataset = read_as_fitted(fit, data)
+    given = as_given(fit, dataset)
     margin = fit.margin
     coords = coords_of(fit)
     with progress_bar(progress) as report:
         refits = _without_each_site(fit, data, report) if refit else {}
     failed = {name: result.status for name, result in refits.items() if not result.ok}
 
-    scores, counts, thin = np.full(len(names), np.nan), dict.fromkeys(names, 0), 0
+    mean_crps = np.full(len(names), np.nan)
+    counts = dict.fromkeys(names, 0)
+    thin = 0
     with numerical_settings(), progress_bar(progress) as report:
         unscored = {*failed, *margin.lacking_tails()}
         for site, name in enumerate(names):
@@ -139,16 +143,17 @@ def cross_validate(
             chosen = _rows_to_score(given, site, rows, select)
             if not len(chosen) or name in unscored:
                 continue
-            padded, model = np.resize(chosen, rows), jax.tree.map(np.float64, refits.get(name, fit).model)
+            padded = np.resize(chosen, rows)
+            model = jax.tree.map(np.float64, refits.get(name, fit).model)
             arguments = model, coords, given.bounds[padded], given.exact[padded], np.int64(site)
             found = run_compiled(_draw, np.int64(seed), *arguments, draws=draws)
             u, effective = (np.asarray(part)[: len(chosen)] for part in found)
             marginals = margin.at_rows(dataset, chosen, margin.gauges.named([name]))
             values = np.asarray(marginals.level(1 - u.T[..., None]))[..., 0].T
-            scores[site] = crps(values, dataset.values[chosen, site]).mean()
+            mean_crps[site] = crps(values, dataset.values[chosen, site]).mean()
             counts[name] = len(chosen)
             thin += int(np.sum(~(effective > draws / 10)))
-    if np.isnan(scores).all():
+    if np.isnan(mean_crps).all():
         raise InputError(f"{dataset.source}: no site has both a fitted tail and rows in common with another site.")
 
     notes = [_REFITS[bool(refit)], _SELECTIONS[select]]
@@ -157,10 +162,12 @@ def cross_validate(
         notes.append(
             f"The refit FAILED without {causes}. The mean leaves those sites out, so compare it with no other."
         )
-    if skipped := [name for name in np.array(names)[np.isnan(scores)].tolist() if name not in failed]:
+    if skipped := [name for name in np.array(names)[np.isnan(mean_crps)].tolist() if name not in failed]:
         notes.append(f"There are too few exceedances or shared rows to score {abridged(skipped)}.")
     if thin:
         notes.append(f"In {thin} of the predictions, censoring left under a tenth of the draws effective.")
-    by_site = dict(zip(names, map(finite, scores), strict=True))
+    by_site = dict(zip(names, map(finite, mean_crps), strict=True))
     params = {name: result.params if result.ok else None for name, result in refits.items()}
-    return CrossValidation(describe_model(fit.model), by_site, float(np.nanmean(scores)), counts, tuple(notes), params)
+    return CrossValidation(
+        describe_model(fit.model), by_site, float(np.nanmean(mean_crps)), counts, tuple(notes), params
+    )

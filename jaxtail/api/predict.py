@@ -29,7 +29,10 @@ from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.sites import Sites
 
 _MOST_JOINT = 2500  # new sites: beyond this the factor of their covariance takes too much memory
-_CHUNK, _MOST_VALUES, _MODELS, _MOST_GIVEN = 256, 10_000_000, 40, 300
+_CHUNK = 256
+_MOST_VALUES = 10_000_000
+_MODELS = 40
+_MOST_GIVEN = 300
 
 
 def _draw(
@@ -49,7 +52,8 @@ def _drawn(
     if not model._has_storm_field:
         return run_compiled(_draw, np.int64(seed), model, coords, new, u, exact, draws=draws, joint=joint)
     matrix, df = jax.device_get(run_compiled(_storm_field, model, np.vstack([coords, new])))
-    kept, rng = np.r_[~np.isnan(u), np.ones(len(new), bool)], np.random.default_rng([seed, 17])
+    kept = np.r_[~np.isnan(u), np.ones(len(new), bool)]
+    rng = np.random.default_rng([seed, 17])
 
     def flipped(values: np.ndarray) -> Any:
         return values if model.is_asymptotically_dependent() else 1 - values
@@ -126,12 +130,15 @@ def predict(
         (1000, 2)
     """
     fit, posterior = fit_and_posterior(fit)
-    seed, probabilities = checked_seed(seed), checked_probabilities(quantiles)
+    seed = checked_seed(seed)
+    probabilities = checked_probabilities(quantiles)
     require_known("scale", scale, ("data", "uniform"))
     targets, shape = new_sites(fit, sites, grid)
     assert fit.sites is not None
-    coords, count = fit.sites.coords, len(targets.names)
-    joint, used = count <= most_joint(fit), min(len(coords), _MOST_GIVEN)
+    coords = fit.sites.coords
+    count = len(targets.names)
+    joint = count <= most_joint(fit)
+    used = min(len(coords), _MOST_GIVEN)
     # Padding to a few sizes lets requests share a compilation.
     chunk = 16 if count <= 16 else -(-count // _CHUNK) * _CHUNK if joint else _CHUNK
     draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(chunk, 8 * used))
@@ -139,15 +146,19 @@ def predict(
     in_data_units = scale == "data"
     with numerical_settings():
         at, of_places = margin.new_places(targets, shape is not None) if in_data_units else (None, [])
-    given = as_given(fit, dataset := read_as_fitted(fit, data))
+    dataset = read_as_fitted(fit, data)
+    given = as_given(fit, dataset)
     index = choose_row(dataset, given.u, row, date)
-    exact, observed = given.exact[index], (dataset.values if in_data_units else given.u)[index]
+    exact = given.exact[index]
+    observed = (dataset.values if in_data_units else given.u)[index]
 
     month = getattr(dataset.times[index], "month", None) if fit.seasons else None  # type: ignore[index]
     in_season = [uncertainty_of(season.fit) for season in fit.seasons if month in season.months]
     uncertainty = in_season[0] if in_season else uncertainty_of(fit, posterior)
     models = jax.tree.map(np.float64, uncertainty.predictive_models(min(_MODELS, draws)))
-    places, parts, each = fit.sites.embed(targets.positions), [], -(-draws // len(models))
+    places = fit.sites.embed(targets.positions)
+    each = -(-draws // len(models))
+    parts = []
     with numerical_settings(), progress_bar(progress) as report:
         for start in range(0, count, chunk):
             report("Simulating", start / count)
@@ -170,6 +181,10 @@ def predict(
 
     effective = min(effective, draws)
     known = "parameters and margins" if len(models) == 1 else "margins"
+    notes = [*dataset.notes, *of_places, *prediction_notes(fit, given.off_scale[index], effective, draws)]
+    if used < len(coords):
+        notes.append(f"Each group of new sites is predicted from the {used} nearest observed ones.")
+    notes.append(f"The {known} are taken as known, and values under the threshold are only a rough guide.")
     return Prediction(
         model=describe_model(fit.model),
         row=index + 1,
@@ -184,11 +199,5 @@ def predict(
         observed_sites=fit.sites,
         observed=observed,
         censored=~exact & ~np.isnan(observed),
-        notes=(
-            *dataset.notes,
-            *of_places,
-            *prediction_notes(fit, given.off_scale[index], effective, draws),
-            *[f"Each group of new sites is predicted from the {used} nearest observed ones."] * (used < len(coords)),
-            f"The {known} are taken as known, and values under the threshold are only a rough guide.",
-        ),
+        notes=tuple(notes),
     )

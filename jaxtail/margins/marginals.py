@@ -94,8 +94,10 @@ def _tabled(table: Any, rows: Any, position: Any) -> Any:
     """Interpolate along rows of a table, at positions that count its columns from 0."""
     xp = namespace(table, rows, position)
     column = xp.minimum(xp.where(position > 0, position, 0).astype(int), table.shape[1] - 2)
-    low = table[rows, column]
-    return low + (position - column) * (table[rows, column + 1] - low)
+    # One flat index is several times quicker in NumPy than a pair.
+    cell = rows * table.shape[1] + column
+    low = table.ravel()[cell]
+    return low + (position - column) * (table.ravel()[cell + 1] - low)
 
 
 def _located(table: Any, rows: Any, x: Any) -> tuple[Any, Any, Any]:
@@ -253,6 +255,6 @@ class TabledMarginals(Marginals):
 
     def inverse_log_survival(self, log_survival: Any) -> Any:
         xp = namespace(self, log_survival)
-        log_odds = xp.clip(log_complement(log_survival) - log_survival, TABLED_LOG_ODDS[0], TABLED_LOG_ODDS[-1])
+        log_odds = xp.log(xp.expm1(xp.clip(-log_survival, *np.logaddexp(0, TABLED_LOG_ODDS[[0, -1]]))))
         position = (log_odds - TABLED_LOG_ODDS[0]) / (TABLED_LOG_ODDS[1] - TABLED_LOG_ODDS[0])
         return _tabled(xp.asarray(self.levels), np.arange(len(self.levels)), position)

@@ -20,7 +20,7 @@ from jaxtail import InputError
 from jaxtail.analysis.saved_fits import analysis_of, fit_and_posterior
 from jaxtail.errors import speaking_of_flags
 from jaxtail.io.stored import fits, posteriors
-from jaxtail.io.stored.rules import FIT_RULES, POSTERIOR_RULES
+from jaxtail.io.stored.rules import FIT_RULES, POSTERIOR_RULES, SCALE_RULES
 from jaxtail.presentation.fit import with_verdict
 
 RELEASE = Path(__file__).parents[1] / "released" / "3235a84"
@@ -180,6 +180,8 @@ DAMAGE = {
         ("scales.0.rate", 1),
         ("scales.0.rate", 0, "scales.0"),
         ("scales.0.scale", 0),
+        ("scales", lambda scales: [{"params": {}}] * len(scales), "settings.margins"),
+        ("settings.margin_params", {"scale": 1.0}),
     ],
     "two-variables": [("data.names", ["a", "b", "c"])],
     "gev-margins": [
@@ -251,7 +253,7 @@ def test_damage_is_refused_with_file_key_and_cause(load, tmp_path):
         with pytest.raises(InputError, match=f"p.nc: .*{message}") as refusal:
             jaxtail.load_posterior(tmp_path / "p.nc")
         messages.append(str(refusal.value))
-    causes = [rule.partition(" must ")[2] for rule in (*FIT_RULES, *POSTERIOR_RULES)]
+    causes = [rule.partition(" must ")[2] for rule in (*FIT_RULES, *SCALE_RULES, *POSTERIOR_RULES)]
     assert [cause for cause in causes if cause not in "".join(messages)] == []
 
 

@@ -140,52 +140,64 @@ def estimate_margins(
     **known: Any,
 ) -> MarginFit:
     """`known` has the fields `family`, `threshold`, `level`, `block`, `notes` and `rows_per_year`."""
-    is_gev, times, states = known["family"] == "gev", time_variables(data, variables, covariates), dict[str, State]()
-    design, arrays = design_of(formulas, times, len(data.values), places, states), dict[str, Any]()
+    is_gev = known["family"] == "gev"
+    times = time_variables(data, variables, covariates)
+    states: dict[str, State] = {}
+    design = design_of(formulas, times, len(data.values), places, states)
+    arrays: dict[str, Any] = {}
     if is_gev:
         regression = _enough(Regression(design, ~np.isnan(data.values)), data, "maxima")
         parts = [_fit_tail(regression, regression.cells(data.values), True)]
     else:
         parts, arrays = _fit_gpd(design, data, Times(times, months_of(data)), known["threshold"], known["level"])
-    # The GPD holds above any high threshold, so the rate carries the doubt about where that lies.
-    held, uncertain, blocks = parts[:-2], parts[-2:], _blocks(data, is_gev)
-    errors = [errors_of(*part, blocks.of_rows) for part in uncertain]
+    converged = all(part.maximum.converged for part in parts)
+
+    # The GPD holds above any high threshold, so that is held, and the rate carries the doubt about where it lies.
+    held = parts[:-2]
+    uncertain = parts[-2:]
+    held_coefficients = sum(len(part.maximum.coefficients) for part in held)
+    held_layers = sum(len(part.regression.design.layers) for part in held)
+    blocks = _blocks(data, is_gev)
+    errors = [errors_of(part.regression, part.maximum, blocks.of_rows) for part in uncertain]
     is_one_series = is_gev and len(data.names) == 1 and blocks.size == len(data.values)
     root = by_curvature(errors) if is_one_series else np.hstack([part.influences for part in errors])
-    before, layers = (
-        sum(len(part.maximum.coefficients) for part in held),
-        sum(len(x.regression.design.layers) for x in held),
-    )
-    are_shared = np.array([not any(SITE + "[" in name for name in layer.names) for layer in design.layers[layers:]])
-    converged, loglik = all(part.maximum.converged for part in parts), float(uncertain[0].maximum.terms.loglik.sum())
-    arrays |= {
-        "root": np.pad(no_surer_than_the_model(root, errors) if converged else root, ((0, 0), (before, 0))),
-        "scatter": np.pad(scatter_of(errors, are_shared), (layers, 0)),
-    }
-    arrays |= {"freedom": max(blocks.size - 1, 2), "days": _calendar(data)}
+    widened_root = no_surer_than_the_model(root, errors) if converged else root
+    are_shared = [not any(SITE + "[" in name for name in layer.names) for layer in design.layers[held_layers:]]
+    arrays["root"] = np.pad(widened_root, ((0, 0), (held_coefficients, 0)))
+    arrays["scatter"] = np.pad(scatter_of(errors, np.array(are_shared)), (held_layers, 0))
+    arrays["freedom"] = max(blocks.size - 1, 2)
+    arrays["days"] = _calendar(data)
     arrays |= {f"site/{name}": values for name, values in places.variables.items()}
     arrays |= {f"basis/{text}/{part}": x for text, state in states.items() for part, x in state.items()}
-    arrays |= {f"covariate/{name}": np.column_stack([x[:2], np.array(x[2:])]) for name, x in covariates.items()}
+    for name, covariate in covariates.items():
+        arrays[f"covariate/{name}"] = [[covariate.kind, *covariate.keys], [covariate.step, *covariate.values]]
     years = years_of(data.times)
     ranged = times | ({} if years is None else {YEAR: years})
     arrays |= {f"range/{name}": [values.min(), values.max()] for name, values in ranged.items()}
 
-    def named(variances: np.ndarray) -> dict[str, float | None]:
-        return dict(zip(design.names, [None] * before + [*map(finite, np.sqrt(variances))], strict=True))
+    def standard_errors(variances: np.ndarray) -> dict[str, float | None]:
+        if not converged:
+            return dict.fromkeys(design.names)
+        return dict(zip(design.names, [None] * held_coefficients + [*map(finite, np.sqrt(variances))], strict=True))
 
     unit = "years" if blocks.are_years else "rows" if is_gev else "blocks of time"
+    se_method = f"sandwich over {blocks.size} {unit}"
+    penalty = errors[0].charge
+    if is_one_series:
+        se_method = "the curvature, as the maxima are independent"
+        penalty = errors[0].freedom
+    coefficients = np.concatenate([part.maximum.coefficients for part in parts])
+    loglik = float(uncertain[0].maximum.terms.loglik.sum())
     return MarginFit(
         formulas=dict(formulas),
         status="converged" if converged else "not_converged",
         message="" if converged else "The search found no maximum. Use fewer terms, and above all fewer in the shape.",
-        coef=dict(zip(design.names, np.concatenate([x.maximum.coefficients for x in parts]).tolist(), strict=True)),
-        se=named(np.sum(root**2, axis=0) if converged else root[0] * np.nan),
-        se_method="the curvature, as the maxima are independent"
-        if is_one_series
-        else f"sandwich over {blocks.size} {unit}",
-        hessian_se=named(np.concatenate([np.diag(part.inverse) for part in errors]) * (1 if converged else np.nan)),
+        coef=dict(zip(design.names, coefficients.tolist(), strict=True)),
+        se=standard_errors(np.sum(root**2, axis=0)),
+        se_method=se_method,
+        hessian_se=standard_errors(np.concatenate([np.diag(part.inverse) for part in errors])),
         loglik=loglik,
-        clic=finite(2 * ((errors[0].freedom if is_one_series else errors[0].charge) - loglik)) if converged else None,
+        clic=finite(2 * (penalty - loglik)) if converged else None,
         effective_parameters=finite(errors[0].freedom),
         fitted_values=len(uncertain[0].regression.rows),
         source=data.source,
