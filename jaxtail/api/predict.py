@@ -153,8 +153,8 @@ def predict(
     observed = (dataset.values if in_data_units else given.u)[index]
 
     month = getattr(dataset.times[index], "month", None) if fit.seasons else None  # type: ignore[index]
-    in_season = [uncertainty_of(season.fit) for season in fit.seasons if month in season.months]
-    uncertainty = in_season[0] if in_season else uncertainty_of(fit, posterior)
+    in_season = next((season.fit for season in fit.seasons if month in season.months), fit)
+    uncertainty = uncertainty_of(in_season, posterior)
     models = jax.tree.map(np.float64, uncertainty.predictive_models(min(_MODELS, draws)))
     places = fit.sites.embed(targets.positions)
     each = -(-draws // len(models))

@@ -35,14 +35,14 @@ def _is_serially_dependent(sample: Sample, rows: int) -> bool:
     return bool(series[1:] @ series[:-1] > 3 * (series @ series) / rows**0.5)
 
 
-def _choose_adjustment(asked: str, fit: Fit, sample: Sample) -> tuple[str, list[str]]:
+def _choose_adjustment(requested: str, fit: Fit, sample: Sample) -> tuple[str, list[str]]:
     settings, regular = fit.settings, is_regular(fit)
     reasons = ["uses each value more than once"] * is_composite(settings, len(fit.data.names))
     reasons += ["takes serially dependent rows as independent"] * _is_serially_dependent(sample, fit.data.rows)
     reasons += ["takes estimated margins as known"] * (margin_of(settings).is_estimated and (regular or bool(reasons)))
-    if asked == "curvature" and not regular:
+    if requested == "curvature" and not regular:
         raise InputError("The likelihood is far from one quadratic, so its curvature cannot adjust it. Use magnitude.")
-    kind = asked if asked != "auto" else "none" if not reasons else "curvature" if regular else "magnitude"
+    kind = requested if requested != "auto" else "none" if not reasons else "curvature" if regular else "magnitude"
     if kind != "none" and not fit.ok:
         raise FitError(fit)
     remedy = {
