@@ -1,6 +1,7 @@
 """What every model offers, and what those on the censored kernel add."""
 
 from dataclasses import field
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -9,7 +10,12 @@ from jax import Array
 
 from jaxtail.errors import InputError
 from jaxtail.integration.mixing import Mixing
-from jaxtail.models.events import ExtremeSampler, SamplerRequest, field_events
+from jaxtail.models.events import MOST_SITES, ExtremeSampler, PlainSampler, SamplerRequest
+from jaxtail.models.field_events import FieldSampler
+from jaxtail.models.joint_risk.anchored import by_extreme_rows
+from jaxtail.models.joint_risk.chance import Route
+from jaxtail.models.joint_risk.pairs import by_quadrature
+from jaxtail.models.joint_risk.shared_field import by_shared_field
 from jaxtail.models.pair_law import GaussianPair, PairLaw
 from jaxtail.parameters import Parametric
 from jaxtail.space.correlation import Correlation
@@ -29,6 +35,12 @@ class Transition(NamedTuple):
     def could_be(self, value: float, dependent: bool) -> bool:
         """Whether the value is in the class, or is a limit of values that are."""
         return value >= self.divide if dependent == self.dependent_above else value <= self.divide
+
+
+def _predates_sample(cls: type, method: str) -> bool:
+    """Whether the class's `sample` was written after that method, which then may describe another law."""
+    first_with = {name: next(base for base in cls.__mro__ if name in vars(base)) for name in (method, "sample")}
+    return cls.__mro__.index(first_with[method]) > cls.__mro__.index(first_with["sample"])
 
 
 class Model(Parametric):
@@ -77,6 +89,9 @@ class Model(Parametric):
         if only_simulates and cls.abilities is Model.abilities:
             cls.abilities = frozenset({"events"})
             cls._method = "matching"
+        for shortcut in ("_events", "_direct_route"):
+            if _predates_sample(cls, shortcut):
+                setattr(cls, shortcut, getattr(Model, shortcut))
 
     def _refuse(self) -> Any:
         if "events" in self.abilities:
@@ -92,9 +107,22 @@ class Model(Parametric):
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         return self._refuse()
 
-    def _events(self, request: SamplerRequest) -> ExtremeSampler | None:
-        """A quick sampler of its extreme events, if it has one."""
-        return None
+    def _events(self, request: SamplerRequest) -> ExtremeSampler:
+        """A sampler of its extreme rows. A model that can draw a row given one site has a quicker one than this."""
+        return PlainSampler.of(self, request)
+
+    def _direct_route(self, sites: int) -> Route | None:
+        """A way to the chance that k of so many sites exceed that needs no simulated rows, if it has one."""
+        has_pair_law = type(self).pair_law is not Model.pair_law and not _predates_sample(type(self), "pair_law")
+        return partial(by_quadrature, self) if sites == 2 and has_pair_law else None
+
+    def _route(self, sites: int) -> Route:
+        """Its best way to that chance under JAX."""
+        return self._direct_route(sites) or partial(by_extreme_rows, self)
+
+    def _most_sites(self) -> int:
+        """The most sites that one question about joint risk may have."""
+        return MOST_SITES
 
     def _storm_field(self, coords: Array | None) -> tuple[Array, Array | None]:
         """For storms made of a Gaussian field: its semivariogram and None, or its correlation and their power."""
@@ -119,6 +147,9 @@ class Model(Parametric):
 class PairModel(Model):
     """A model whose distribution is tractable for two sites at a time."""
 
+    def _most_sites(self) -> int:
+        return 2
+
     def limits(self, coords: Array | None) -> tuple[Array, Array]:
         """χ and η."""
         raise NotImplementedError
@@ -136,8 +167,11 @@ class FieldModel(Model):
     def pair_law(self) -> PairLaw:
         return GaussianPair(self.mixing())
 
-    def _events(self, request: SamplerRequest) -> ExtremeSampler | None:
-        return field_events(self, request)
+    def _events(self, request: SamplerRequest) -> ExtremeSampler:
+        return FieldSampler.of(self, request)
+
+    def _direct_route(self, sites: int) -> Route | None:
+        return partial(by_shared_field, self)
 
     def from_gaussian(self, key: Array, z: Array) -> Array:
         """Draw the mixing variable for each row of z, and return the rows on the model's own scale."""

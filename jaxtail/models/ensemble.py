@@ -10,6 +10,9 @@ from jax import Array
 
 from jaxtail.errors import InputError
 from jaxtail.models.base import Model
+from jaxtail.models.events import MOST_SITES
+from jaxtail.models.joint_risk.chance import LogChance, Route, mixture_chance
+from jaxtail.numerics.importance import Effort
 from jaxtail.parameters import bounded, parameter
 from jaxtail.space.correlation import Correlation
 from jaxtail.space.per_pair import OwnSites
@@ -48,13 +51,33 @@ class Ensemble(Model):
         for member in self.members:
             member.check()
 
+    def is_valid(self) -> Array:
+        return jnp.array([super().is_valid(), *(member.is_valid() for member in self.members)]).all()
+
+    def _require_members(self) -> None:
+        if not self.members:
+            raise InputError(f"The {self.name} model is chosen by the data. Fit it, and simulate from the fit.")
+
+    def _direct_route(self, sites: int) -> Route:
+        """Each member takes its own route."""
+        self._require_members()
+
+        def by_members(key: Array, u: Array, k: Array, coords: Array | None, effort: Effort) -> LogChance:
+            keyed = zip(self.members, jax.random.split(key, len(self.members)), strict=True)
+            chances = [member._route(sites)(own_key, u, k, coords, effort) for member, own_key in keyed]
+            return mixture_chance(self.weights, chances)
+
+        return by_members
+
+    def _most_sites(self) -> int:
+        return min((member._most_sites() for member in self.members), default=MOST_SITES)
+
     def _components(self) -> list[tuple[float, Model]]:
         pairs = zip(self.weights, self.members, strict=False)  # It has no members until it is fitted.
         return [(float(weight) * share, part) for weight, member in pairs for share, part in member._components()]
 
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
-        if not self.members:
-            raise InputError(f"The {self.name} model is chosen by the data. Fit it, and simulate from the fit.")
+        self._require_members()
         choice_key, *keys = jax.random.split(key, len(self.members) + 1)
         drawn = jnp.stack([member.sample(key, rows, coords) for member, key in zip(self.members, keys, strict=True)])
         return drawn[jax.random.choice(choice_key, len(drawn), (rows,), p=self.weights), jnp.arange(rows)]

@@ -129,10 +129,14 @@ def logrel(x: Any) -> Any:
     return jnp.where(small, polynomial(_LOGREL_SERIES, jnp.where(small, x, 0.0)), fast_log(1 + away)) / away
 
 
+def log1p(x: Any) -> Any:
+    """log(1 + x) for finite x > −1, in NumPy or JAX. Unlike JAX's own it vectorises."""
+    return np.log1p(x) if namespace(x) is np else _log1p(x)
+
+
 @jax.custom_jvp
-def log1p(x: Array) -> Array:
-    """log(1 + x) for finite x > −1. Unlike JAX's own it vectorises."""
+def _log1p(x: Array) -> Array:
     return x * logrel(x)
 
 
-log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+_log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))

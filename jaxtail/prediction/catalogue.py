@@ -1,32 +1,33 @@
 """Years of extreme events in the data's units, a few years at a time.
 
-Each site proposes events at the rate at which it passes its level, and one that N sites could have proposed is kept
-with the chance 1 / N. What is left are exactly the rows in which some site passes.
+Each model proposes extreme rows at its sampler's rate, and a row is kept with the chance of its weight. What is left
+are exactly the rows in which some site passes its level.
 """
 
+import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
-from jaxtail.estimation.bootstrap import simulated_rows
 from jaxtail.models.base import Model
-from jaxtail.models.events import ExtremeSampler, SamplerRequest
-from jaxtail.runtime.cache import run_compiled
+from jaxtail.models.events import ExtremeSampler, PlainSampler, SamplerRequest
+from jaxtail.numerics.draws import independent_draws
+from jaxtail.numerics.importance import Proposal, propose
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
 
-_VALUES_AT_ONCE, _PILOT_VALUES, _PILOT_SHIFT = 1_000_000, 4_000_000, 2.5
+_VALUES_AT_ONCE = 2_000_000
+_BATCH_WORK = 100_000
+_WHOLE_VALUES_AT_ONCE = 125_000
+_PILOT_VALUES = 4_000_000
+_PILOT_SHIFT = 2.5
 # As shares of a site's chance of passing its level: where its frequencies are put right.
 _CALIBRATED = 3.0 ** -np.arange(8)
 # The logs of totals are counted in steps of this.
 _TOTAL_STEP = 1e-4
-# From a random generator and a number of rows to the survival probabilities, (events, places), of the extreme ones.
-Source = Callable[[np.random.Generator, float], np.ndarray]
 
 
 class SeasonalDependence(NamedTuple):
@@ -45,6 +46,10 @@ class Hazard(NamedTuple):
     days: np.ndarray  # of the year, from 1
     rows: np.ndarray  # on each of them, in one year
     in_units: Callable[[np.ndarray, np.ndarray], np.ndarray]  # from survival probabilities and places in `days`
+
+    @property
+    def keeps_every_row(self) -> bool:
+        return not np.isfinite(self.levels).all()
 
 
 class EventBatch(NamedTuple):
@@ -91,115 +96,134 @@ class EventSet(Displayed):
     intensity: np.ndarray | None
 
 
-def _proposed(
-    events: ExtremeSampler, chances: np.ndarray, anchors: np.ndarray, scores: np.ndarray, rng: np.random.Generator
-) -> tuple:
-    """Hazards, (events, places), and the number of anchors that exceed in each."""
-    assert events.hazards is not None
-    site = rng.choice(anchors, scores.shape[1], p=chances[anchors] / chances[anchors].sum())
-    hazards = events.hazards(site, scores).T
-    return hazards, np.maximum(np.sum(hazards[:, anchors] > -np.log(chances[anchors]), axis=1), 1)
+def _calibration(
+    sampler: ExtremeSampler, anchors: np.ndarray, rng: np.random.Generator
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A map of each place's hazards that gives their right frequencies, for a sampler whose margins are not uniform.
 
-
-def _corrections(
-    events: ExtremeSampler, chances: np.ndarray, anchors: np.ndarray, rng: np.random.Generator
-) -> Callable:
-    """A map of each place's hazards that gives their right frequencies, measured on events that favour the tail."""
-    size = int(np.clip(_PILOT_VALUES / len(chances), 10_000, 200_000))
-    scores = rng.standard_normal((events.size, size), np.float32)
-    scores[0, ::2] += _PILOT_SHIFT
-    hazards, numbers = _proposed(events, chances, anchors, scores, rng)
-    weights = 2 / (1 + np.exp(_PILOT_SHIFT * (scores[0] - _PILOT_SHIFT / 2))) * chances[anchors].sum() / numbers / size
+    The frequencies are measured on rows of which half are shifted towards larger events.
+    """
+    count = int(np.clip(_PILOT_VALUES / len(anchors), 10_000, 200_000))
+    larger = Proposal.around(np.array([_PILOT_SHIFT]), unmoved=0.5).resized(sampler.size)
+    proposed = propose(larger, independent_draws(rng, sampler.size, count))
+    rows = sampler.rows(anchors, proposed.draws)
+    frequencies = sampler.rate(anchors) * rows.weights * np.exp(proposed.log_ratios) / count
     tables = []
-    for own, chance in zip(hazards.T, chances, strict=True):
-        order, wanted = np.argsort(-own), chance * _CALIBRATED
-        knots = np.interp(wanted, np.cumsum(weights[order]), own[order])
+    for hazards, chance in zip(sampler.hazards(rows.gaps), sampler.chances, strict=True):
+        order = np.argsort(-hazards)
+        wanted = chance * _CALIBRATED
+        knots = np.interp(wanted, np.cumsum(frequencies[order]), hazards[order])
         tables.append((np.r_[0, knots], np.r_[0, -np.log(wanted) - knots]))
-    return lambda found: (
-        found + np.column_stack([np.interp(x, *table) for x, table in zip(found.T, tables, strict=True)])
-    )
+
+    def calibrated(hazards: np.ndarray) -> np.ndarray:
+        changes = [np.interp(own, knots, change) for own, (knots, change) in zip(hazards, tables, strict=True)]
+        return hazards + changes
+
+    return calibrated
 
 
-def _source(model: Model, hazard: Hazard, chances: np.ndarray, seed: int) -> tuple[Source, float]:
-    """With the number of rows that it must draw for each row of time."""
-    anchors, size, turns = hazard.anchors, len(chances), count()
-    is_whole = not np.isfinite(hazard.levels).all()
-    events = (
-        None if is_whole else model._events(SamplerRequest(hazard.coords, np.arange(size), chances, {}, seed, True))
-    )
-    if events is None:
-        plain, at_once = jax.tree.map(np.float64, model), max(_VALUES_AT_ONCE // size // (8 if is_whole else 1), 1)
-        spare = np.zeros((0, size))
+class _EventStream:
+    """One model's events in one season. Rows are proposed in batches, and those left over wait for the next call."""
 
-        def by_rows(rng: np.random.Generator, rows: float) -> np.ndarray:
-            nonlocal spare
-            wanted = int(rows + rng.random())
-            while len(spare) < wanted:
-                u = run_compiled(
-                    simulated_rows, np.int64(seed), np.int64(next(turns)), plain, hazard.coords, rows=at_once
-                )
-                spare = np.vstack([spare, 1 - np.asarray(u)])
-            found, spare = spare[:wanted], spare[wanted:]
-            return found[(found < chances)[:, anchors].any(axis=1)]
+    def __init__(self, model: Model, season: SeasonalDependence, hazard: Hazard, seed: int) -> None:
+        places = np.arange(len(season.chances))
+        request = SamplerRequest(hazard.coords, places, season.chances, seed=seed, needs_hazards=True)
+        self._keeps_every_row = hazard.keeps_every_row
+        self._sampler: ExtremeSampler
+        if self._keeps_every_row:
+            self._sampler = dataclasses.replace(PlainSampler.of(model, request), values_at_once=_WHOLE_VALUES_AT_ONCE)
+        else:
+            self._sampler = model._events(request)
+        self._anchors = np.isin(places, places[hazard.anchors])
+        self._rng = np.random.default_rng([seed, 2])
+        self._calibrated = (
+            None if self._sampler.is_consistent else _calibration(self._sampler, self._anchors, self._rng)
+        )
+        # The spare proposals: whether each is kept, and the gaps of those that are.
+        self._is_kept = np.zeros(0, bool)
+        self._gaps = np.zeros((len(places), 0), np.float32)
+        self.proposals_per_row = float(self._sampler.rate(self._anchors))
 
-        return by_rows, 1.0
-    correct = (
-        None if events.has_own_margins else _corrections(events, chances, anchors, np.random.default_rng([seed, 1]))
-    )
+    def _propose_until(self, wanted: int) -> None:
+        is_kept = [self._is_kept]
+        gaps = [self._gaps]
+        count = self._sampler.batch_size(_BATCH_WORK)
+        for _ in range(len(self._is_kept), wanted, count):
+            rows = self._sampler.rows(self._anchors, independent_draws(self._rng, self._sampler.size, count))
+            is_kept.append(self._rng.random(count) < rows.weights)
+            gaps.append(rows.gaps[:, is_kept[-1]])
+        self._is_kept = np.concatenate(is_kept)
+        self._gaps = np.hstack(gaps)
 
-    def by_events(rng: np.random.Generator, rows: float) -> np.ndarray:
-        scores = rng.standard_normal((events.size, rng.poisson(rows * chances[anchors].sum())), np.float32)
-        if not scores.size:
-            return np.zeros((0, size))
-        hazards, numbers = _proposed(events, chances, anchors, scores, rng)
-        kept = hazards[rng.random(len(numbers)) * numbers < 1].astype(float)
-        return np.exp(-(kept if correct is None else correct(kept)))
+    def survival(self, time_steps: float) -> np.ndarray:
+        """(events, places): 1 − u in the extreme rows among the next so many."""
+        expected = time_steps * self.proposals_per_row
+        wanted = int(expected + self._rng.random()) if self._keeps_every_row else self._rng.poisson(expected)
+        self._propose_until(wanted)
+        is_kept, self._is_kept = np.split(self._is_kept, [wanted])
+        gaps, self._gaps = np.split(self._gaps, [is_kept.sum()], axis=1)
+        hazards = self._sampler.hazards(gaps).astype(float)
+        return np.exp(-(hazards if self._calibrated is None else self._calibrated(hazards))).T
 
-    return by_events, chances[anchors].sum()
+
+class _Source(NamedTuple):
+    stream: _EventStream
+    days: np.ndarray
+    day_shares: np.ndarray
+    rows_per_year: float
 
 
-def batches(hazard: Hazard, years: int, seed: int) -> Iterator[tuple[int, EventBatch]]:
-    """In order of time, each with the number of years done."""
-    rng, sources, work = np.random.default_rng([seed, 4]), [], 0.0
+def _sources(hazard: Hazard, rng: np.random.Generator) -> Iterator[_Source]:
+    """One for each member of each season's model."""
     for season in hazard.seasons:
         rows = hazard.rows[season.days]
         for weight, model in season.model._components():
             if weight > 0:
-                source, cost = _source(model, hazard, season.chances, int(rng.integers(2**62)))
-                sources.append((source, season.days, rows / rows.sum(), weight * rows.sum()))
-                work += cost * weight * rows.sum() * len(season.chances)
-    step = int(np.clip(2 * _VALUES_AT_ONCE / work, 1, 10_000))
+                stream = _EventStream(model, season, hazard, int(rng.integers(2**62)))
+                yield _Source(stream, season.days, rows / rows.sum(), weight * rows.sum())
+
+
+def batches(hazard: Hazard, years: int, seed: int) -> Iterator[tuple[int, EventBatch]]:
+    """In order of time, each with the number of years done."""
+    rng = np.random.default_rng([seed, 4])
+    sources = list(_sources(hazard, rng))
+    proposals_per_year = sum(source.stream.proposals_per_row * source.rows_per_year for source in sources)
+    places = len(hazard.seasons[0].chances)
+    step = int(np.clip(_VALUES_AT_ONCE / (proposals_per_year * places), 1, 10_000))
     for first in range(0, years, step):
-        span, parts = min(step, years - first), []
-        for source, days, shares, rows in sources:
-            survival = source(rng, rows * span)
-            day = rng.choice(days, len(survival), p=shares)
-            parts.append((day, hazard.in_units(survival, day)))
-        day, intensity = (np.concatenate(part) for part in zip(*parts, strict=True))
-        kept = (intensity >= hazard.levels)[:, hazard.anchors].any(axis=1)
+        span = min(step, years - first)
+        days = []
+        intensities = []
+        for source in sources:
+            survival = source.stream.survival(source.rows_per_year * span)
+            days.append(rng.choice(source.days, len(survival), p=source.day_shares))
+            intensities.append(hazard.in_units(survival, days[-1]))
+        intensity = np.concatenate(intensities)
+        is_event = (intensity >= hazard.levels)[:, hazard.anchors].any(axis=1)
+        day = np.concatenate(days)[is_event]
         # Blocks come at a fixed number a year, and storms at random.
-        is_whole = not np.isfinite(hazard.levels).all()
-        year = rng.permutation(kept.sum()) % span if is_whole else rng.integers(span, size=kept.sum())
-        order = np.lexsort((day[kept], year))
-        yield (
-            first + span,
-            EventBatch(first + 1 + year[order], hazard.days[day[kept][order]], intensity[kept][order].astype("f4")),
-        )
+        year = rng.permutation(len(day)) % span if hazard.keeps_every_row else rng.integers(span, size=len(day))
+        order = np.lexsort((day, year))
+        batch = EventBatch(first + 1 + year[order], hazard.days[day[order]], intensity[is_event][order].astype("f4"))
+        yield first + span, batch
 
 
 class Totals:
     """The weighted sums of events, counted in fine bins so that their memory is bounded."""
 
     def __init__(self, weights: np.ndarray) -> None:
-        self.weights, self.counts = weights, pd.Series(dtype=float)
+        self.weights = weights
+        self.counts = pd.Series(dtype=float)
 
     def add(self, intensity: np.ndarray) -> None:
         bins = np.round(np.arcsinh(1e6 * (intensity @ self.weights)) / _TOTAL_STEP)
         self.counts = self.counts.add(pd.Series(bins).value_counts(), fill_value=0)
 
     def levels(self, years: int, periods: Sequence[float]) -> pd.DataFrame:
-        counts, wanted = self.counts.sort_index(ascending=False), years / np.array(periods, float)
-        values, above = np.append(np.sinh(counts.index * _TOTAL_STEP) / 1e6, np.nan), counts.cumsum().to_numpy()
+        counts = self.counts.sort_index(ascending=False)
+        wanted = years / np.array(periods, float)
+        values = np.append(np.sinh(counts.index * _TOTAL_STEP) / 1e6, np.nan)
+        above = counts.cumsum().to_numpy()
         ends = {"level": 0, "lower": 1.96, "upper": -1.96}
         found = {name: values[np.searchsorted(above, wanted + z * wanted**0.5)] for name, z in ends.items()}
         return pd.DataFrame({"years": np.array(periods, float), **found})

@@ -1,4 +1,18 @@
-"""The probability that at least k sites exceed their levels: the one place where risk depends on the model."""
+"""The probability that at least k sites exceed their levels, as a pure function.
+
+Each model names its own route, from those in `models.joint_risk`. One route serves every model:
+
+- `anchored`: the weighted share of its extreme rows that qualify. It alone can keep some sites below their levels, give
+  every k at once, and run without compiling. A model that has only `sample` supplies plain rows to it.
+
+Three others reach what those rows cannot:
+
+- `shared_field`, for a Gaussian field with one mixing variable. Weakly dependent sites can exceed in more combinations
+  than any sampler could visit, and this sums over them exactly. It uses the same importance sampler as `anchored`.
+- `storms`, for max-stable models and their inversions and mixtures. A row is the maximum of a random number of storms,
+  so it is no function of a fixed number of normals, and plain rows give out near a chance of 1e-4.
+- `pairs`, for two sites with a joint law. Some models have no sampler given one site, and quadrature is exact.
+"""
 
 from typing import NamedTuple
 
@@ -8,11 +22,10 @@ from jax.typing import ArrayLike
 
 from jaxtail.errors import InputError, option
 from jaxtail.models.base import Model
-from jaxtail.models.copula import checked_inputs, pair_correlation
+from jaxtail.models.copula import checked_inputs
 from jaxtail.models.events import MOST_SITES
-from jaxtail.prediction.counts import CountEvent
-from jaxtail.prediction.importance import Effort, integrate
-from jaxtail.prediction.storms import MOST_FOR_SUBSETS, storm_exceedance
+from jaxtail.models.joint_risk.chance import MOST_COMPILED as MOST_COMPILED
+from jaxtail.numerics.importance import Effort
 
 FULL_EFFORT = Effort()
 
@@ -29,29 +42,17 @@ class Exceedance(NamedTuple):
     relative_se: Array
 
 
-MOST_COMPILED = 200
-
-
 def check_supported(model: Model, sites: int) -> None:
-    if model.abilities & {"field", "events"}:
-        if sites > MOST_SITES:
-            raise InputError(f"{sites:,} sites are too many. Pick at most {MOST_SITES:,} ({option('columns')}).")
+    """Refuse a question about more sites than the model's route can take."""
+    most = model._most_sites()
+    if sites <= most:
         return
-    most = MOST_COMPILED if "max-stable" in model.abilities else MOST_FOR_SUBSETS if "maxima" in model.abilities else 2
-    if sites > most:
-        raise InputError(
-            f"The {model.name} model gives joint probabilities for at most {most} sites at a time, not {sites}. "
-            f"Pick them with {option('columns')}, or fit hw."
-        )
-
-
-def _pair(model: Model, u: Array, k: Array, coords: Array | None) -> tuple[Array, Array]:
-    """By quadrature, whose error is judged from a rule half as fine."""
-    law, rho = model.pair_law(), pair_correlation(model, coords)
-    x = law.margin.quantile(u)
-    both = jnp.stack([law.log_survival(x, rho, nodes) for nodes in (512, 256)])
-    fine, coarse = jnp.where(k == 2, both, jnp.log(jnp.sum(1 - u) - jnp.exp(both)))
-    return fine, jnp.where(fine == coarse, 0, jnp.abs(fine - coarse))
+    if most == MOST_SITES:
+        raise InputError(f"{sites:,} sites are too many. Pick at most {MOST_SITES:,} ({option('columns')}).")
+    raise InputError(
+        f"The {model.name} model gives joint probabilities for at most {most} sites at a time, not {sites}. "
+        f"Pick them with {option('columns')}, or fit hw."
+    )
 
 
 def exceedance_probability(
@@ -68,16 +69,12 @@ def exceedance_probability(
         effort: How long to sample. By default it aims for a relative standard error of 0.5%.
 
     Returns:
-        The log probability and its relative standard error. An invalid model, level or k gives NaN.
+        The log probability and its relative standard error. An invalid model, level or k gives NaN. If no
+        simulated row had the event, they are −inf and inf.
     """
     model, u, coords = checked_inputs(model, u, coords)
     check_supported(model, len(u))
     k = jnp.asarray(k)
-    if "field" in model.abilities:
-        found = integrate(key, CountEvent.of(model.mixing(), model.correlation.matrix(coords), u, k), effort)
-    elif len(u) > 2 and "maxima" in model.abilities:
-        found = storm_exceedance(key, model, u, k, coords, effort)
-    else:
-        found = _pair(model, u, k, coords)
-    valid = model.is_valid() & ((u > 0) & (u < 1)).all() & (k >= 1) & (k <= len(u))
-    return Exceedance(*(jnp.where(valid, part, jnp.nan) for part in found))
+    found = model._route(len(u))(key, u, k, coords, effort)
+    is_valid = model.is_valid() & ((u > 0) & (u < 1)).all() & (k >= 1) & (k <= len(u))
+    return Exceedance(jnp.where(is_valid, found.log_value, jnp.nan), jnp.where(is_valid, found.relative_se, jnp.nan))

@@ -100,6 +100,16 @@ class Correlation(Parametric):
         """`matrix`, for code in NumPy."""
         return np.asarray(run_compiled(_matrix, jax.tree.map(np.float64, self), coords))
 
+    def _matrix_of(self, xp: Any, coords: Any, sites: np.ndarray) -> Any:
+        """The correlations of some of the sites, as an array of NumPy or of JAX."""
+        whole = self._numbers(coords) if xp is np else self.matrix(coords)
+        return whole[np.ix_(sites, sites)]
+
+    def _places_of(self, coords: Any, sites: np.ndarray) -> Any:
+        """The `coords` that stand for some of the sites."""
+        places = self._own_places() if coords is None else coords
+        return None if places is None else places[sites]
+
     def _check_reaches(self, coords: np.ndarray | None) -> None:
         """Refuse places that the model says nothing of."""
 
@@ -124,9 +134,12 @@ class Correlation(Parametric):
 
     def semivariogram(self, coords: Array | None) -> Array:
         """For a variogram, its values for all the sites."""
+        self._require_variogram()
+        return semivariogram_of(self.matrix(coords))
+
+    def _require_variogram(self) -> None:
         if not self.is_variogram:
             raise InputError(f"This model needs a variogram, such as PowerVariogram, not a {self.describe()}.")
-        return semivariogram_of(self.matrix(coords))
 
     def describe(self) -> str:
         """The family in a few words."""

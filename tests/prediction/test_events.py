@@ -1,6 +1,7 @@
 """Chances from simulated events, against quadrature and against the models' own rows."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
@@ -8,6 +9,9 @@ from scipy import special, stats
 
 import jaxtail as jt
 from jaxtail.estimation.by_events.pair_curves import NODES, chi_curve
+from jaxtail.models.events import SamplerRequest
+from jaxtail.models.max_stable.extremal_functions import log_gaussian_function, sample_max_stable, variogram_root
+from jaxtail.numerics.importance import Effort, Proposal, integrate
 from jaxtail.prediction.chances import JointExceedance
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.risk_intervals import refit_interval
@@ -15,8 +19,9 @@ from jaxtail.runtime import cache
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.per_pair import places_for
 from tests.cases import scattered
+from tests.models.event_models import COORDS, empirical, per_pair
 
-SCORES = np.linspace(-9, 11, 401)
+FACTOR = np.linspace(-9, 11, 401)
 
 
 def chances(model, coords, levels, counts, below=(), sites=None):
@@ -35,8 +40,8 @@ def by_quadrature(delta, rho, chance, sites):
     r, step = np.linspace(0, 60, 3001)[:, None] + 0.01, 0.02
     x = float(jt.marginal_quantile(jt.HuserWadsworth(delta), 1 - chance))
     z = -special.ndtri_exp(-np.maximum(x - delta * r, 1e-300) / (1 - delta))
-    each = special.ndtr((rho**0.5 * SCORES - z) / (1 - rho) ** 0.5)
-    weights = np.exp(-r) * step * stats.norm.pdf(SCORES) * (SCORES[1] - SCORES[0])
+    each = special.ndtr((rho**0.5 * FACTOR - z) / (1 - rho) ** 0.5)
+    weights = np.exp(-r) * step * stats.norm.pdf(FACTOR) * (FACTOR[1] - FACTOR[0])
     return np.array(
         [np.sum(weights * special.comb(sites, n) * each**n * (1 - each) ** (sites - n)) for n in range(sites + 1)]
     )
@@ -52,8 +57,8 @@ def test_every_count_matches_quadrature(family, delta, chance):
 
 def test_sites_that_stay_below_and_unequal_levels():
     levels, model = np.array([1e-2, 1e-5, 0.5]), jt.Gaussian(correlation=common(0.5, 3))
-    each = special.ndtr((0.5**0.5 * SCORES + special.ndtri(levels)[:, None]) / 0.5**0.5)
-    weights = stats.norm.pdf(SCORES) * (SCORES[1] - SCORES[0]) * (1 - each[2])
+    each = special.ndtr((0.5**0.5 * FACTOR + special.ndtri(levels)[:, None]) / 0.5**0.5)
+    weights = stats.norm.pdf(FACTOR) * (FACTOR[1] - FACTOR[0]) * (1 - each[2])
     exact = [weights @ (each[0] + each[1] - each[0] * each[1]), weights @ (each[0] * each[1])]
     np.testing.assert_allclose(chances(model, None, levels, [1, 2], below=[2]).values, exact, rtol=0.04)
 
@@ -79,6 +84,55 @@ def test_events_agree_with_whole_rows(model):
     expected = rows * chances(model, np.asarray(coords), [0.05] * 4, range(1, 5)).values
     assert (np.abs(seen - expected) < 4 * expected**0.5 + 0.015 * expected).all()
     np.testing.assert_allclose(np.quantile(u, [0.1, 0.5, 0.9]), [0.1, 0.5, 0.9], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        jt.HuserWadsworth(0.6, correlation=per_pair()),
+        jt.LocalScales(0.7, 0.0, correlation=per_pair()),
+        jt.RPareto(),
+        jt.SpatialConditional(),
+        empirical(),
+    ],
+    ids=lambda model: model.name,
+)
+def test_numpy_and_jax_make_the_same_rows_of_the_same_normals(model):
+    site_chances = np.array([1e-2, 1e-4, 1e-3])
+    site = np.arange(300) % 3
+    normals = np.random.default_rng(0).standard_normal((9, len(site)))
+
+    def hazards(model, site_chances, site, normals):
+        sampler = model._events(SamplerRequest(COORDS, np.arange(3), site_chances, needs_hazards=True))
+        return sampler.hazards(sampler.draw(site, normals[: sampler.size]))
+
+    in_numpy = hazards(model, site_chances, site, normals.astype(np.float32))
+    assert type(in_numpy) is np.ndarray
+    assert (in_numpy[site, np.arange(len(site))] > -np.log(site_chances[site]) - 0.02).all()
+    np.testing.assert_allclose(in_numpy, jax.jit(hazards)(model, site_chances, site, normals), atol=0.02)
+
+
+def test_extremal_functions_in_numpy_give_husler_and_reisss_law():
+    semivariogram = np.abs(np.arange(3)[:, None] - np.arange(3)).astype(np.float32)
+    root = variogram_root(semivariogram.astype(float))
+
+    def functions(rng, site):
+        return log_gaussian_function(rng.standard_normal((len(site), 3)) @ root.T, site, semivariogram, site_axis=1)
+
+    inverses = np.exp(-sample_max_stable(np.random.default_rng(0), functions, 40_000, 3))
+    coefficients = 1 / np.minimum(inverses[:, :1], inverses).mean(axis=0)
+    np.testing.assert_allclose(inverses.mean(axis=0), 1, rtol=0.02)
+    np.testing.assert_allclose(coefficients, 2 * special.ndtr((semivariogram[0] / 2) ** 0.5), rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("xp", "key"), [(np, np.random.default_rng(0)), (jnp, jax.random.key(0))], ids=["numpy", "jax"]
+)
+def test_importance_sampling_finds_both_tails_of_a_normal(xp, key):
+    start = Proposal(xp.asarray([[3.0, 0.0], [-3.0, 0.0]]), xp.asarray([0.9, 0.1]))
+    found = integrate(key, lambda draws: xp.where(xp.abs(draws.normals[0]) > 6, 0, -np.inf), start, Effort(0.01, 8, 8))
+    assert found.relative_se <= 0.01
+    assert np.exp(found.log_value) == pytest.approx(2 * special.ndtr(-6), rel=4 * float(found.relative_se), abs=0)
 
 
 def test_local_scales_keep_close_sites_dependent_and_part_distant_ones():

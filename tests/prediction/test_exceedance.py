@@ -8,7 +8,12 @@ import pytest
 from scipy import integrate, stats
 
 import jaxtail as jt
+from jaxtail.prediction.chances import JointExceedance
+from jaxtail.prediction.event_sampler import Question
+from jaxtail.prediction.exceedance import Effort
+from jaxtail.runtime.settings import numerical_settings
 from tests.cases import scattered
+from tests.models.event_models import COORDS, OneFactor, empirical, one_factor_counts, per_pair
 
 probability = jax.jit(partial(jt.exceedance_probability, jax.random.key(0)))
 SITES = 6
@@ -38,6 +43,64 @@ def test_against_quadrature_far_into_the_tail(delta, tail, k):
     found = probability(hw(delta, -1 / np.log(0.6)), np.full(SITES, 1 - tail), k, corners)
     assert np.exp(found.log_probability) == pytest.approx(equicorrelated(delta, 0.6, 1 - tail, k), rel=0.025, abs=0)
     assert found.relative_se < 0.01
+
+
+QUICK = Effort(0.03, 1, 8, 40)
+
+
+def batched(*models):
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *models)
+
+
+def assert_agrees(found, exact, exact_error=0.0):
+    assert (found.relative_se < 0.05).all()
+    assert (np.abs(np.exp(found.log_probability) / exact - 1) < 4 * np.hypot(found.relative_se, exact_error)).all()
+
+
+def test_an_r_pareto_pair_under_vmap_has_its_closed_form_and_an_invalid_one_is_nan():
+    ranges = np.array([0.1, 2.0, -1.0])
+    models = batched(*(jt.RPareto(correlation=jt.PowerVariogram(length, 1.0)) for length in ranges))
+    found = jax.vmap(lambda model: probability(model, np.full(2, 1 - 1e-8), 2, jt.pair_at(1.0), QUICK))(models)
+    assert np.isnan(found.log_probability[2])
+    assert_agrees(jax.tree.map(lambda part: part[:2], found), 2e-8 * stats.norm.sf((0.5 / ranges[:2]) ** 0.5))
+
+
+@pytest.mark.headline
+def test_a_model_with_only_sample_under_vmap_and_where_it_sees_nothing():
+    def at(tail):
+        return probability(OneFactor(), np.full(3, 1.0) - tail, 3, COORDS, Effort(0.01, 0, 8, 400))
+
+    found = jax.vmap(jax.jit(at))(np.array([0.1, 1e-9]))
+    assert_agrees(jax.tree.map(lambda part: part[0], found), one_factor_counts(0.6, 0.1, 3)[3])
+    assert (found.log_probability[1], found.relative_se[1]) == (-np.inf, np.inf)
+
+
+@pytest.mark.headline
+def test_local_scales_with_one_scale_under_vmap_match_quadrature():
+    corners = np.eye(SITES) / np.sqrt(2)
+    deltas = (0.1, 0.5, 0.7)
+    models = batched(*(jt.LocalScales(x, 0.0, correlation=jt.PoweredExponential(-1 / np.log(0.6))) for x in deltas))
+    found = jax.vmap(lambda model: probability(model, np.full(SITES, 1 - 1e-6), SITES, corners, QUICK))(models)
+    assert_agrees(found, np.array([equicorrelated(delta, 0.6, 1 - 1e-6, SITES) for delta in deltas]))
+
+
+@pytest.mark.headline
+def test_a_mixture_under_vmap_agrees_with_its_answers_in_numpy():
+    members = (jt.LocalScales(0.5, 9.0, correlation=per_pair()), jt.Gaussian(correlation=per_pair()), empirical())
+    model = jt.Ensemble(members, [0.5, 0.3, 0.2])
+    chances = np.array([1e-4, 1e-5, 1e-4])
+    counts = np.arange(1, 4)
+    with numerical_settings():
+        in_numpy, _ = JointExceedance(
+            model, Question(COORDS, np.arange(3), chances, np.zeros(3, bool)), counts, 0
+        ).precise()
+    found = jax.vmap(lambda k: probability(model, 1 - chances, k, COORDS, QUICK))(counts)
+    assert_agrees(found, in_numpy.values, in_numpy.errors)
+
+
+@pytest.mark.headline
+def test_the_records_own_events_say_nothing_of_another_place():
+    assert np.isnan(probability(empirical(), np.full(3, 0.99), 2, COORDS + 1, QUICK).log_probability)
 
 
 @pytest.mark.slow

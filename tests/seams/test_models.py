@@ -9,10 +9,14 @@ import jaxtail as jt
 from jaxtail.bayes.priors import Priors
 from jaxtail.distributions import Copula
 from jaxtail.estimators.templates import choose_model
+from jaxtail.models.events import SamplerRequest
 from jaxtail.models.registry import MODELS, build_model, restore_model
 from jaxtail.models.survival_tail import order, surface_of
+from jaxtail.numerics.draws import independent_draws
 from jaxtail.options import SpaceOptions
+from jaxtail.prediction.exceedance import Effort
 from tests.cases import finite_difference, scattered
+from tests.models.event_models import COORDS, THRESHOLD, OneFactor, with_its_data
 from tests.seams.own import VaryingRange, Weibull
 
 ABILITIES = {
@@ -29,7 +33,7 @@ ABILITIES = {
 ROWS, LEVELS = 20_000, np.array([0.8, 0.7])
 
 
-@pytest.mark.parametrize("member", [*MODELS, Weibull], ids=lambda member: getattr(member, "name", member))
+@pytest.mark.parametrize("member", [*MODELS, Weibull, OneFactor], ids=lambda member: getattr(member, "name", member))
 def test_conformance(member):
     model = build_model(member, SpaceOptions(), {})
     assert model.name == getattr(member, "name", member) and model.title
@@ -43,11 +47,11 @@ def test_conformance(member):
             model.replace(**{name: np.nan}).check()
     assert Priors.of(model, list(model.entries), 1.0, {}).names == tuple(model.entries)
     assert model.transition is None or model.transition.name in model.entries
-    if "events" in model.abilities:  # Their simulations and events are held to each other in test_events.py.
+    if "events" in model.abilities:
         with pytest.raises(jt.InputError, match="no distribution functions"):
             model.pair_law()
-        return
-    if "distribution" not in model.abilities:
+        _check_events(with_its_data(model))
+    elif "distribution" not in model.abilities:
         with pytest.raises(jt.InputError, match="not a distribution"):
             jt.sample(jax.random.key(0), model, 10)
     found = jax.tree.map(np.asarray, jax.jit(_what_it_can_do)(model))
@@ -60,6 +64,36 @@ def test_conformance(member):
         assert found["diagonal"] == pytest.approx(0.6 ** found["coefficient"])
     if "survival-tail" in model.abilities:
         assert 1 - 1e-6 <= found["order"] <= 2 + 1e-6
+
+
+def _check_events(model):
+    """Its extreme rows under NumPy, and its risk under jit, against its own whole rows."""
+
+    @jax.jit
+    def simulate_and_ask(model, key):
+        risk = jt.exceedance_probability(key, model, np.full(3, THRESHOLD), 2, COORDS, Effort(0.02, 1, 8, 200))
+        return jt.sample(key, model, 5 * ROWS, COORDS), risk
+
+    u, risk = jax.device_get(simulate_and_ask(model, jax.random.key(0)))
+    levels = np.array([0.1, 0.5, 0.9, THRESHOLD])
+    assert_allclose((u[..., None] <= levels).mean(axis=0), [levels] * 3, atol=4 * 0.5 / len(u) ** 0.5)
+
+    def patterns(exceeds, weights=None):
+        return np.bincount([1, 2, 4] @ exceeds, weights, minlength=8)[1:] / exceeds.shape[1]
+
+    in_whole_rows = patterns(u.T > THRESHOLD)
+    in_extreme_rows = 0.0
+    every_site = np.ones(3, bool)
+    for weight, member in model._components():
+        sampler = member._events(SamplerRequest(COORDS, np.arange(3), np.full(3, 1 - THRESHOLD)))
+        rows = sampler.rows(every_site, independent_draws(np.random.default_rng(0), sampler.size, len(u)))
+        in_extreme_rows += weight * sampler.rate(every_site) * patterns(rows.exceeds, rows.weights)
+    assert (np.abs(in_extreme_rows - in_whole_rows) < 4 * (2 * in_whole_rows / len(u)) ** 0.5).all()
+
+    share = np.mean((u > THRESHOLD).sum(axis=1) >= 2)
+    assert risk.relative_se <= 0.02
+    error = np.hypot(risk.relative_se, (share * len(u)) ** -0.5)
+    assert np.exp(risk.log_probability) == pytest.approx(share, rel=4 * error)
 
 
 def _what_it_can_do(model):

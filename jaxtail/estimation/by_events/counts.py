@@ -1,21 +1,19 @@
 """Joint events that are local, distant and widespread, counted alike in a record and in a model's simulations."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from jaxtail.estimation.bootstrap import simulated_rows
 from jaxtail.estimation.by_events.record import Exceedances, Record
 from jaxtail.models.base import Model
-from jaxtail.models.events import ExtremeSampler, SamplerRequest
-from jaxtail.runtime.cache import run_compiled
+from jaxtail.models.events import SamplerRequest
+from jaxtail.numerics.draws import Draws
 
-_CENTRES, _SMALL = 12, 4
+_CENTRES = 12
+_SMALL = 4
 # The shares of a group's sites that must exceed.
 _SHARES = {
     "local": (0.5, 0.75, 1),
@@ -23,7 +21,6 @@ _SHARES = {
     "regional": (0.25, 0.5, 0.75, 1),
     "widespread": (0.125, 0.25, 0.5, 0.75, 0.9, 1),
 }
-_PLAIN_VALUES, _PLAIN_BATCH = 8_000_000, 500_000
 
 
 class Kind(NamedTuple):
@@ -79,7 +76,7 @@ class JointEvents:
         self._group, self._share, self.kind_of = map(np.array, zip(*events, strict=True))
         # (events, kinds): takes the mean over each kind's groups.
         self.pooling = (self.kind_of[:, None] == np.arange(len(self.kinds))) / [kind.groups for kind in self.kinds]
-        self._scores: dict[tuple[int, int], np.ndarray] = {}
+        self._normals: dict[tuple[int, int], np.ndarray] = {}
 
     def tally(self, exceeds: np.ndarray, seen: np.ndarray | None, weights: np.ndarray) -> Tally:
         """Of (sites, rows), with weights of shape (rows,) or (rows, anything)."""
@@ -105,38 +102,29 @@ class JointEvents:
     def _seen(self, count: int) -> np.ndarray | None:
         return None if self._gaps is None else np.resize(self._gaps, (count, self._gaps.shape[1])).T
 
+    def _draws(self, level: int, dimensions: int, count: int) -> Draws:
+        """The same for every model, so that their differences are precise. The sites take turns as the anchor."""
+        normals = self._normals.get((level, count))
+        if normals is None or len(normals) < dimensions:
+            rng = np.random.default_rng([self.record.seed, 5, level])
+            normals = rng.standard_normal((dimensions, count), np.float32)
+            self._normals[level, count] = normals
+        sites = self.record.u.shape[1]
+        offset = np.random.default_rng([self.record.seed, 14]).random()
+        return Draws(normals[:dimensions], (np.arange(count) % sites + offset) / sites)
+
     def simulated(self, model: Model, rates: np.ndarray, count: int) -> Tally:
-        """(levels, events), from `count` extreme events at each level, or from plain rows if it has no such sampler."""
-        return self._by_events(model._events, rates, count) or self._plainly_simulated(model, rates)
-
-    def _by_events(
-        self, events_at: Callable[[SamplerRequest], ExtremeSampler | None], rates: np.ndarray, count: int
-    ) -> Tally | None:
-        """(levels, events). Every model meets the same random numbers, so that their differences are precise."""
-        sites, seed, store, tallies = len(self.record.u.T), self.record.seed, dict[object, object](), []
-        site = np.arange(count := -(-count // sites) * sites) % sites
-        for level, rate in enumerate(rates):
-            events = events_at(SamplerRequest(self.record.coords, np.arange(sites), np.full(sites, rate), store, seed))
-            if events is None:
-                return None
-            if len(self._scores.get((level, count), ())) < events.size:
-                rng = np.random.default_rng([seed, 5, level])
-                self._scores[level, count] = rng.standard_normal((events.size, count), np.float32)
-            exceeds = events.draw(site, self._scores[level, count][: events.size]) > 0
-            exceeds[site, np.arange(count)] = True
-            # An event with N exceedances can be reached from N sites.
-            tallies.append(self.tally(exceeds, self._seen(count), 1 / exceeds.sum(axis=0, dtype=np.float32)))
-        return Tally(*(np.array(part, float) for part in zip(*tallies, strict=True)))
-
-    def _plainly_simulated(self, model: Model, rates: np.ndarray) -> Tally:
-        model, rows, total = jax.tree.map(np.float64, model), _PLAIN_BATCH // len(self.record.u.T), np.zeros(())
-        for number in range(_PLAIN_VALUES // _PLAIN_BATCH):
-            keys = np.int64(self.record.seed), np.int64(number)
-            u = np.asarray(run_compiled(simulated_rows, *keys, model, self.record.coords, rows=rows)).T
-            u = u[:, (u > 1 - rates[0]).any(axis=0)]
-            seen, ones = self._seen(len(u.T)), np.ones(len(u.T), np.float32)
-            total = total + np.array([self.tally(u > 1 - rate, seen, ones) for rate in rates])
-        return Tally(total[:, 0], total[:, 1])
+        """(levels, events), from about `count` extreme rows at each level, or from 8 million values in plain rows."""
+        sites = self.record.u.shape[1]
+        count = math.ceil(count / sites) * sites
+        request = SamplerRequest(self.record.coords, np.arange(sites), np.full(sites, rates[0]), seed=self.record.seed)
+        sampler = model._events(request)
+        hits, exceedances = np.zeros((2, len(rates), len(self.kind_of)))
+        for level, exceeds, weights in sampler.exceedances(rates, lambda at: self._draws(at, sampler.size, count)):
+            batch = self.tally(exceeds, self._seen(len(weights)), weights.astype(np.float32))
+            hits[level] += batch.hits
+            exceedances[level] += batch.exceedances
+        return Tally(hits, exceedances)
 
     def expected(self, model: Model, rates: np.ndarray, count: int) -> np.ndarray:
         """(levels, events): the model's hits for each exceedance."""

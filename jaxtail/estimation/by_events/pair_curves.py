@@ -11,7 +11,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri_exp
 
 from jaxtail.estimation.by_events.record import level_weights
-from jaxtail.models.mixtures.local_scales import sum_quantile
+from jaxtail.models.mixtures.huser_wadsworth import ExponentialSum
 
 # Inverse hyperbolic tangents of the correlation, on which scale an estimate's noise is about even.
 NODES = np.arange(-10, 31) / 8
@@ -24,7 +24,8 @@ _SEPARATIONS = np.array([0, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1.2, 1.5, 2, 2.7, 4, 
 @cache
 def _cells() -> np.ndarray:
     """(nodes, cells · cells): the probabilities of both sites' W."""
-    z, arcs = np.r_[-8, -ndtri_exp(-_EDGES[1:])], np.arcsin(np.tanh(NODES))
+    z = np.r_[-8, -ndtri_exp(-_EDGES[1:])]
+    arcs = np.arcsin(np.tanh(NODES))
     points, weights = np.polynomial.legendre.leggauss(5)
     sines = np.sin((arcs[1:] + arcs[:-1])[:, None] / 2 + np.diff(arcs)[:, None] / 2 * points)[..., None, None]
     densities = np.exp(-((z[:, None] - z) ** 2) / (2 * (1 - sines**2)) - z[:, None] * z / (1 + sines))
@@ -37,12 +38,15 @@ def _cells() -> np.ndarray:
 @lru_cache(4096)
 def _table(delta: float, rate: float, is_local: bool) -> np.ndarray:
     """(nodes, separations)."""
-    needed = np.maximum(sum_quantile(-np.log(rate), delta) - (1 - delta) * _MIDDLES, 0) / max(delta, 1e-6)
+    scale_weight = max(delta, 1e-6)
+    level = ExponentialSum(scale_weight).tabulated_level()(-np.log(rate))  # type: ignore[arg-type]
+    needed = np.maximum(level - (1 - delta) * _MIDDLES, 0) / scale_weight
     above = np.exp(-np.minimum(needed, 300))
     both = np.minimum(above[:, None], above)[None]
     if is_local:
         rates = -np.log1p(-above.clip(max=1 - 1e-12))
-        gaps, apart = np.log(rates)[:, None] - np.log(rates), _SEPARATIONS[:, None, None]
+        gaps = np.log(rates)[:, None] - np.log(rates)
+        apart = _SEPARATIONS[:, None, None]
         halves = rates[:, None] * ndtr(apart + gaps / (2 * apart))
         both = above[:, None] + above + np.expm1(-halves - halves.transpose(0, 2, 1))
     return _cells() @ both.reshape(len(both), -1).T / (-np.diff(np.exp(-_EDGES), append=0) @ above)

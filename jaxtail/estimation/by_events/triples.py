@@ -56,10 +56,10 @@ def _log_likelihoods(model: Any, coords: Array, triples: Triples) -> Array:
     log_growth = beta * jnp.log(x)
     z = ((y - alpha * x) * jnp.exp(-log_growth) - mean) / deviation
     log_margins = jnp.where(is_dry, 0, delta_laplace.log_pdf(z, shape) - log_growth - jnp.log(deviation))
-    scores = jnp.clip(delta_laplace.to_normal(z, shape), -7, 7)
+    normal_quantiles = jnp.clip(delta_laplace.to_normal(z, shape), -7, 7)
     apart = jnp.sqrt(jnp.maximum(1 - rho**2, 1e-9))
     r = jnp.clip((curves.rho[others[0], others[1]] - rho[0] * rho[1]) / (apart[0] * apart[1]), -0.999, 0.999)
-    first, second = jnp.where(is_dry[0], scores[::-1], scores)
+    first, second = jnp.where(is_dry[0], normal_quantiles[::-1], normal_quantiles)
     gap = (second - r * first) / jnp.sqrt(1 - r**2)
     by_dry_sites = [
         (second**2 - gap**2 - jnp.log1p(-(r**2))) / 2,

@@ -13,17 +13,17 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 SHAPES = np.linspace(0.5, 2.5, 41)
-_SCORES, _ARCS = np.linspace(-7, 7, 281), np.linspace(-4, 4, 401)
+_NORMAL_VALUES = np.linspace(-7, 7, 281)
+_ARCS = np.linspace(-4, 4, 401)
 
 
 @cache
 def _tables() -> tuple[np.ndarray, np.ndarray]:
-    """Quantiles at `_SCORES`, and normal scores at the sinh of `_ARCS`."""
+    """Quantiles at `_NORMAL_VALUES`, and normal quantiles at the sinh of `_ARCS`."""
     power = 1 / SHAPES[:, None]
     k = np.exp((scipy.special.gammaln(power) - scipy.special.gammaln(3 * power)) / 2)
-    quantiles = (
-        np.sign(_SCORES) * k * scipy.special.gammainccinv(power, 2 * scipy.special.ndtr(-np.abs(_SCORES))) ** power
-    )
+    both_tails = 2 * scipy.special.ndtr(-np.abs(_NORMAL_VALUES))
+    quantiles = np.sign(_NORMAL_VALUES) * k * scipy.special.gammainccinv(power, both_tails) ** power
     beyond = scipy.special.gammaincc(power, (np.abs(np.sinh(_ARCS)) / k) ** (1 / power)) / 2
     return quantiles, -np.sign(_ARCS) * scipy.special.ndtri(beyond.clip(1e-300))
 
@@ -41,8 +41,8 @@ def _look_up(table: np.ndarray, grid: np.ndarray, shape: Any, x: Any) -> Any:
     return upper + down * (lower - upper)
 
 
-def from_normal(score: Any, shape: Any) -> Any:
-    return _look_up(_tables()[0], _SCORES, shape, score)
+def from_normal(normal_value: Any, shape: Any) -> Any:
+    return _look_up(_tables()[0], _NORMAL_VALUES, shape, normal_value)
 
 
 def to_normal(z: Array, shape: Array) -> Array:

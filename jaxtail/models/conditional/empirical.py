@@ -33,7 +33,7 @@ class EmpiricalConditional(Conditional):
 
     name = "conditional-empirical"
     title = "Conditional extremes with the record's residuals"
-    _takes_scores = False
+    _has_gaussian_residuals = False
 
     alpha: Any = parameter([0.5], bounded(-1, 1))
     beta: Any = parameter([0.75], bounded(0, 0.95))
@@ -58,18 +58,23 @@ class EmpiricalConditional(Conditional):
     def _conditioned(self, coords: Any, sites: Any, xp: Any) -> Conditioned:
         if self.rows is None:
             raise InputError(f"The {self.name} model is made of a record's events. Fit it, and simulate from the fit.")
-        own = self.correlation.matches(coords).argmax(axis=1)[sites]  # type: ignore[attr-defined]
-        rows, knots = xp.asarray(self.rows).T[own], xp.arange(len(self.alpha))
+        matches = self.correlation.matches(coords)[sites]  # type: ignore[attr-defined]
+        own = matches.argmax(axis=1)
+        # The record says nothing of any other place.
+        rows = xp.where(matches.any(axis=1)[:, None], xp.asarray(self.rows).T[own], np.nan)
         classes = xp.asarray(self.classes)[own][:, own]
-        alpha, beta = (xp.interp(classes, knots, part).astype(rows.dtype) for part in (self.alpha, self.beta))
+        knots = xp.arange(len(self.alpha))
+        alpha = xp.interp(classes, knots, self.alpha).astype(rows.dtype)
+        beta = xp.interp(classes, knots, self.beta).astype(rows.dtype)
         weights = xp.asarray(self.block_weights, float)[self.blocks.astype(int)]
         cumulative = xp.cumsum(xp.asarray(self.is_extreme).T[own] * weights, axis=1)
         cumulative /= cumulative[:, -1:]
 
-        def conditioned(site: Any, x: Any, uniform: Any, scores: Any) -> Any:
+        def conditioned(site: Any, x: Any, uniform: Any, normals: Any) -> Any:
             row = pick(cumulative, site, uniform)
-            was, slope = rows[site, row], alpha.take(site, axis=1)
-            growth = xp.exp(beta.take(site, axis=1) * xp.log(xp.maximum(x, LOWEST_GIVEN) / was))
-            return slope * x + growth * (rows.take(row, axis=1) - slope * was)
+            recorded = rows[site, row]
+            slope = alpha.take(site, axis=1)
+            growth = xp.exp(beta.take(site, axis=1) * xp.log(xp.maximum(x, LOWEST_GIVEN) / recorded))
+            return slope * x + growth * (rows.take(row, axis=1) - slope * recorded)
 
         return conditioned

@@ -1,6 +1,5 @@
 """The Brown–Resnick r-Pareto process (de Fondeville and Davison 2018)."""
 
-from collections.abc import Callable
 from dataclasses import field
 from typing import Any
 
@@ -11,25 +10,19 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.errors import InputError
-from jaxtail.models.conditional.base import Conditional, Conditioned
-from jaxtail.models.events import ExtremeSampler, SamplerRequest
+from jaxtail.models.conditional.base import Conditional, ConditionalSampler, Conditioned
+from jaxtail.models.max_stable.extremal_functions import log_gaussian_function, variogram_root
+from jaxtail.numerics.arrays import field_dtype
+from jaxtail.numerics.draws import independent_draws
 from jaxtail.numerics.precision import as_float64
 from jaxtail.space.correlation import Correlation, semivariogram_of
 from jaxtail.space.stationary import PowerVariogram
 
 
-def _log_profiles(variogram: Any, xp: Any, dtype: Any = float) -> Callable[[Any, Any], Any]:
-    """From a site for each event and (sites, events) normal scores, to the log of the field over its value there."""
-    covariance = variogram[0] + variogram[0, :, None] - variogram
-    # The jitter lets very smooth fields, whose matrices are singular to rounding, be simulated.
-    root = xp.linalg.cholesky(covariance + 1e-11 * xp.maximum(covariance.max(), 0.01) * xp.eye(len(covariance)))
-    root, variogram = root.astype(dtype), variogram.astype(dtype)
+class _ParetoSampler(ConditionalSampler):
+    """The laws given each site are all those of one process."""
 
-    def profiles(site: Any, scores: Any) -> Any:
-        gaussian = root @ scores
-        return gaussian - gaussian[site, np.arange(len(site))] - variogram.take(site, axis=1)
-
-    return profiles
+    is_consistent = True
 
 
 class RPareto(Conditional):
@@ -51,6 +44,7 @@ class RPareto(Conditional):
     title = "Brown–Resnick r-Pareto"
     abilities = frozenset({"events", "intensity"})
     _method = None  # type: ignore[assignment]
+    _sampler_class = _ParetoSampler
 
     correlation: Correlation = field(default=PowerVariogram(), kw_only=True)
 
@@ -59,15 +53,15 @@ class RPareto(Conditional):
 
     def _conditioned(self, coords: Any, sites: Any, xp: Any) -> Conditioned:
         """The upper half of the Laplace scale is the log of the Pareto scale, less a constant."""
-        if xp is np:
-            profiles = _log_profiles(semivariogram_of(self.correlation._numbers(coords)[sites][:, sites]), np, "f4")
-        else:
-            profiles = _log_profiles(self.correlation.semivariogram(coords)[sites][:, sites], jnp)
-        return lambda site, x, uniform, scores: x + profiles(site, scores)
+        self.correlation._require_variogram()
+        semivariogram = semivariogram_of(self.correlation._matrix_of(xp, coords, sites))
+        root = variogram_root(semivariogram).astype(field_dtype(xp))
+        semivariogram = semivariogram.astype(field_dtype(xp))
 
-    def _events(self, request: SamplerRequest) -> ExtremeSampler:
-        events = super()._events(request)
-        return events._replace(routes=lambda site: [np.zeros(events.size)], has_own_margins=True)
+        def conditioned(site: Any, x: Any, uniform: Any, normals: Any) -> Any:
+            return x + log_gaussian_function(root @ normals, site, semivariogram, site_axis=0)
+
+        return conditioned
 
 
 def sample_pareto(key: Array, model: RPareto, events: int, coords: ArrayLike, risk: str | int = "max") -> Array:
@@ -86,20 +80,25 @@ def sample_pareto(key: Array, model: RPareto, events: int, coords: ArrayLike, ri
     model, places = as_float64((model, coords))
     if "intensity" not in model.abilities:
         raise InputError(f"The {model.name} model is not an r-Pareto process. Use RPareto.")
-    if risk not in ("max", "mean", *range(sites := model.correlation.size(places))):
+    sites = model.correlation.size(places)
+    if risk not in ("max", "mean", *range(sites)):
         raise InputError(f"The risk must be 'max', 'mean' or a site's number from 0 to {sites - 1}, not {risk!r}.")
-    profiles, (size_key, shape_key) = _log_profiles(model.correlation.semivariogram(places), jnp), jax.random.split(key)
+    # The median is 0 on the Laplace scale, so the gaps above it are the logs of values on the Pareto scale.
+    sampler = model._conditional_sampler(places, np.arange(sites), jnp.full(sites, 0.5))
+    anchors = np.ones(sites, bool) if isinstance(risk, str) else np.arange(sites) == risk
 
-    def add(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        turn, is_wanted, shapes = state
-        site_key, score_key, luck_key = jax.random.split(jax.random.fold_in(shape_key, turn), 3)
-        site = jax.random.randint(site_key, (events,), 0, sites) if isinstance(risk, str) else jnp.full(events, risk)
-        new = jnp.exp(profiles(site, jax.random.normal(score_key, (sites, events)))).T
-        size = new.max(axis=1) if risk == "max" else new.mean(axis=1) if risk == "mean" else jnp.ones(events)
-        # A site at random weighs the shapes by their sum. For the maximum, rejection turns that into their largest.
-        is_refused = (jax.random.uniform(luck_key, (events,)) * new.sum(axis=1) > size) & (risk == "max")
-        return turn + 1, is_wanted & is_refused, jnp.where(is_wanted[:, None], new / size[:, None], shapes)
+    def replace_refused(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        turn, is_wanted, found = state
+        draw_key, luck_key = jax.random.split(jax.random.fold_in(key, turn))
+        proposed = sampler.rows(anchors, independent_draws(draw_key, sampler.size, events))
+        values = jnp.exp(proposed.gaps).T
+        if risk == "mean":  # A site at random weighs the shapes by their mean, so only their sizes need replacing.
+            values *= jax.random.pareto(luck_key, 1.0, (events, 1)) / values.mean(axis=1, keepdims=True)
+            is_kept = jnp.ones(events, bool)
+        else:
+            is_kept = jax.random.uniform(luck_key, (events,)) < proposed.weights
+        return turn + 1, is_wanted & ~is_kept, jnp.where(is_wanted[:, None], values, found)
 
-    start = jnp.zeros((), int), jnp.ones(events, bool), jnp.zeros((events, sites))
-    shapes = lax.while_loop(lambda state: state[1].any(), add, start)[2]
-    return jnp.where(model.is_valid(), shapes * jax.random.pareto(size_key, 1.0, (events, 1)), jnp.nan)
+    start = (jnp.zeros((), int), jnp.ones(events, bool), jnp.zeros((events, sites)))
+    _, _, found = lax.while_loop(lambda state: state[1].any(), replace_refused, start)
+    return jnp.where(model.is_valid(), found, jnp.nan)

@@ -2,15 +2,14 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxtail.models.conditional.base import LOWEST_GIVEN, Conditional, Conditioned
 from jaxtail.models.conditional.delta_laplace import SHAPES, from_normal
+from jaxtail.models.events import evaluate_in
 from jaxtail.parameters import bounded, parameter, positive
-from jaxtail.runtime.cache import run_compiled
 from jaxtail.space.distance import safe_lengths, stretch
 
 _LENGTH, _POWER = positive(1e-3, 1e3, length_power=1), positive(0.1, 3)
@@ -87,16 +86,13 @@ class SpatialConditional(Conditional):
         )
 
     def _conditioned(self, coords: Any, sites: Any, xp: Any) -> Conditioned:
-        if xp is np:
-            whole = jax.device_get(run_compiled(SpatialConditional._curves, jax.tree.map(np.float64, self), coords))
-        else:
-            whole = self._curves(coords)
+        whole = evaluate_in(xp, SpatialConditional._curves, self, coords)
         curves = DistanceCurves(*(part[sites][:, sites] for part in whole))
         root = xp.linalg.cholesky(curves.rho + 1e-9 * xp.eye(len(sites)))
 
-        def conditioned(site: Any, x: Any, uniform: Any, scores: Any) -> Any:
+        def conditioned(site: Any, x: Any, uniform: Any, normals: Any) -> Any:
             alpha, beta, mean, deviation, shape, rho = (part.take(site, axis=1) for part in curves)
-            field = root @ scores
+            field = root @ normals
             standard = (field - rho * field[site, np.arange(len(site))]) / xp.sqrt(xp.maximum(1 - rho**2, 1e-12))
             return alpha * x + xp.maximum(x, LOWEST_GIVEN) ** beta * (mean + deviation * from_normal(standard, shape))
 

@@ -1,13 +1,15 @@
 """What all max-stable families share. Each supplies its pairs' ℓ and its extremal functions."""
 
 from dataclasses import field
-from typing import Any
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.models.base import Model, PairModel
+from jaxtail.models.joint_risk.chance import MOST_COMPILED, Route
+from jaxtail.models.joint_risk.storms import MOST_FOR_SUBSETS, MaxMixtureParts, by_storms, by_subsets
 from jaxtail.models.max_stable.closed_pair import ClosedPair, InvertedMaxStablePair, MaxStablePair, UniformMargin
 from jaxtail.models.max_stable.extremal_functions import Functions, normalised_functions, sample_max_stable
 from jaxtail.models.max_stable.stable_tail import StableTail
@@ -33,9 +35,8 @@ class MaximaModel(PairModel):
     def mixing(self) -> UniformMargin:
         return UniformMargin()
 
-    def _storm_parts(self) -> tuple[Any, Any, Any]:
-        """A model that is not max-stable as a max-mixture: the weight, the max-stable part if any, and the inverted."""
-        return 0.0, None, self
+    def _most_sites(self) -> int:
+        return MOST_FOR_SUBSETS
 
 
 class MaxStable(MaximaModel):
@@ -87,6 +88,14 @@ class MaxStable(MaximaModel):
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         exponential = jnp.exp(-self.log_frechet_sample(key, rows, coords))
         return -jnp.expm1(-exponential) if self.inverted else jnp.exp(-exponential)
+
+    def _direct_route(self, sites: int) -> Route | None:
+        if sites == 2:
+            return super()._direct_route(sites)
+        return partial(by_subsets, MaxMixtureParts(self)) if self.inverted else partial(by_storms, self)
+
+    def _most_sites(self) -> int:
+        return MOST_FOR_SUBSETS if self.inverted else MOST_COMPILED
 
     def is_asymptotically_dependent(self) -> Array:
         return jax.device_put(not self.inverted)

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxtail.integration.wedge import polygon_mass, wedge
 from jaxtail.models.max_stable.base import MaxStable
 from jaxtail.models.max_stable.closed_pair import ClosedPair
-from jaxtail.models.max_stable.extremal_functions import Functions
+from jaxtail.models.max_stable.extremal_functions import Functions, jittered_root, log_gaussian_function, variogram_root
 from jaxtail.models.max_stable.stable_tail import ExtremalTTail, GeometricTail, SchlatherTail, StableTail, VariogramTail
 from jaxtail.numerics import normal
 from jaxtail.numerics.elementary import fast_log
@@ -20,11 +20,6 @@ from jaxtail.space.stationary import PowerVariogram
 from jaxtail.space.storm_shape import StormShape
 
 _TRIPLE_NODES = 16
-
-
-def _root(covariance: Array) -> Array:
-    """The jitter lets very smooth fields, whose matrices are singular to rounding, be simulated."""
-    return jnp.linalg.cholesky(covariance + 1e-11 * jnp.maximum(covariance.max(), 0.01) * jnp.eye(len(covariance)))
 
 
 def _sides(matrix: Array, triples: Array) -> Array:
@@ -59,15 +54,15 @@ class LogGaussian(MaxStable):
         return self.correlation.semivariogram(coords)
 
     def loadings(self, coords: Array | None) -> Array:
-        variogram = self.semivariogram(coords)
-        return _root(variogram[0] + variogram[0, :, None] - variogram)
+        return variogram_root(self.semivariogram(coords))
 
     def extremal_functions(self, coords: Array | None) -> Functions:
-        variogram, loadings = self.semivariogram(coords), self.loadings(coords)
+        semivariogram = self.semivariogram(coords)
+        loadings = self.loadings(coords)
 
         def draw(key: Array, site: Array) -> Array:
             field = normal.sample(key, (len(site), loadings.shape[1])) @ loadings.T
-            return field - jnp.take_along_axis(field, site[:, None], axis=1) - variogram[site]
+            return log_gaussian_function(field, site, semivariogram, site_axis=1)
 
         return draw
 
@@ -177,7 +172,7 @@ class PoweredGaussian(MaxStable):
 
     def extremal_functions(self, coords: Array | None) -> Functions:
         correlation = self.correlation.matrix(coords)
-        root = _root(correlation)
+        root = jittered_root(correlation)
 
         def draw(key: Array, site: Array) -> Array:
             field_key, scale_key = jax.random.split(key)

@@ -1,12 +1,15 @@
 """The max-mixture of Wadsworth and Tawn (2012)."""
 
 from dataclasses import field
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.models.joint_risk.chance import Route
+from jaxtail.models.joint_risk.storms import MaxMixtureParts, by_subsets
 from jaxtail.models.max_stable.base import MaximaModel, MaxStable
 from jaxtail.models.max_stable.closed_pair import (
     ClosedPair,
@@ -70,8 +73,11 @@ class MaxMixture(MaximaModel):
         second = first.replace(range=named["inverted_range"], smooth=named["inverted_smooth"])
         return BrownResnick(correlation=first), BrownResnick(correlation=second, inverted=True)
 
-    def _storm_parts(self) -> tuple[Any, Any, Any]:
-        return self.weight, *self.parts()
+    def _direct_route(self, sites: int) -> Route | None:
+        if sites == 2:
+            return super()._direct_route(sites)
+        max_stable, inverted = self.parts()
+        return partial(by_subsets, MaxMixtureParts(inverted, max_stable, self.weight))
 
     def pair_law(self) -> MixturePair:
         named = self.correlation.params

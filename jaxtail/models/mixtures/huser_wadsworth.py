@@ -1,14 +1,17 @@
 """The process of Huser and Wadsworth (2019), on the log scale of their equation (5)."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxtail.integration.mixing import GaussianScale, Mixing
 from jaxtail.models.base import FieldModel, Transition
 from jaxtail.numerics import normal
+from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.elementary import (
     along_rows,
     at_least,
@@ -22,6 +25,8 @@ from jaxtail.numerics.elementary import (
 )
 from jaxtail.numerics.roots import newton_root
 from jaxtail.parameters import Domain, Scale, parameter
+
+_TABULATED_SUMS = np.linspace(0, 8, 2000) ** 2
 
 
 def _to_working(delta: Array) -> Array:
@@ -57,15 +62,26 @@ class ExponentialSum(Mixing):
     def _weights(self) -> tuple[Array, Array]:
         # The formulas are symmetric in the two weights, so derivatives are right at δ = 1/2 too.
         larger = self.delta > 0.5
-        return jnp.where(larger, self.delta, 1 - self.delta), jnp.where(larger, 1 - self.delta, self.delta)
+        xp = namespace(self.delta)
+        return xp.where(larger, self.delta, 1 - self.delta), xp.where(larger, 1 - self.delta, self.delta)
 
     def _excess(self, x: Array) -> Array:
         """The survival function is exp(−x / major) (1 + excess), which does not cancel near δ = 1/2."""
         major, minor = self._weights()
         return x / major * exprel(x / major - x / minor)
 
-    def log_survival(self, x: Array) -> Array:
+    def log_survival(self, x: Any) -> Any:
+        """In NumPy or JAX."""
         return log1p(self._excess(x)) - x / self._weights()[0]
+
+    def tabulated_level(self) -> Callable[[Any], Any]:
+        """From a hazard h to the level that is passed with the chance exp(−h), in NumPy or JAX.
+
+        It interpolates `log_survival`, which is quicker than `quantile` for simulation and holds beyond u = 1 − 1e-16.
+        """
+        xp = namespace(self.delta)
+        hazards = -self.log_survival(xp.asarray(_TABULATED_SUMS))
+        return lambda hazard: xp.interp(hazard, hazards, _TABULATED_SUMS)
 
     def cdf(self, x: Array) -> Array:
         return -jnp.expm1(self.log_survival(jnp.clip(x, 0, 1e4)))
