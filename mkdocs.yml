@@ -2,7 +2,7 @@ site_name: jaxtail
 site_description: Models for the extremes of spatial data, in JAX
 use_directory_urls: false # so that the site can be read straight from its folder
 strict: true
-hooks: [docs/generate.py] # the home page, the reference and the commands' help
+hooks: [docs/generate.py] # the home page, the reference, the commands' help and the equations
 exclude_docs: |
   *.py
   __pycache__/
@@ -39,6 +39,7 @@ nav:
       - troubleshooting.md
   - Reference:
       - models.md
+      - methods.md
       - commands.md
       - api.md
       - Functions and classes:
@@ -73,6 +74,10 @@ extra_css: [site.css]
 
 markdown_extensions:
   - admonition
+  - pymdownx.arithmatex: # finds the equations, which the hook then turns into MathML
+      generic: true
+      inline_syntax: [dollar]
+      block_syntax: [dollar]
   - pymdownx.highlight
   - pymdownx.superfences
   - tables

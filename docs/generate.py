@@ -1,5 +1,6 @@
 """MkDocs hooks for the pages that come from the code and from the repository's other files."""
 
+import html
 import importlib
 import inspect
 import json
@@ -9,6 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import griffe
+import latex2mathml.converter
 from mkdocs.structure.files import File, InclusionLevel
 from typer.main import get_command
 
@@ -29,9 +31,29 @@ TITLES = {
     "distributions": "numpyro distributions",
     "tfp": "TFP distributions",
 }
-FOR_EXTENDING = {"Model", "Correlation", "Margin", "Likelihood", "Reader", "ScaleMixture", "SurvivalTail", "Tail"}
+FOR_EXTENDING = {
+    "Model",
+    "Correlation",
+    "Margin",
+    "Likelihood",
+    "Estimator",
+    "Reader",
+    "ScaleMixture",
+    "SurvivalTail",
+    "Tail",
+}
 CODE_BLOCK = r"^```(?s:.*?)^```"
 LINK = re.compile(rf'{CODE_BLOCK}|(?:\]\(|src=")(?P<path>[^)"#:\s]+)(?=[)"#])', re.MULTILINE)
+# Punctuation goes with the equation before it, so that no line begins with a comma.
+EQUATION = re.compile(
+    r'<(?P<tag>span|div) class="arithmatex">\\[(\[](?P<latex>.*?)\\[)\]]</(?P=tag)>(?P<stop>[.,:]?)', re.DOTALL
+)
+# Where MathML's own spacing differs from TeX's: around a function's name, a slash, and a minus with nothing before it.
+SPACING = {
+    r"<mi>(log|exp|sin|cos|arccos)</mi>": r'<mo lspace="0.15em" rspace="0.15em">\1</mo>',
+    r"<mo>&#x0002F;": '<mo lspace="0" rspace="0">/',
+    r"(&#x000(?:28|2C|3D);</mo>)<mo>&#x02212;": r'\1<mo form="prefix">−',
+}
 
 
 def page_of(name):
@@ -47,6 +69,15 @@ def page_of(name):
     return "analyses" if package in ("api", "io", "report", "sweep") else "pure-functions"
 
 
+def reference_entry(path):
+    """A class that lists its `_promised` members shows no others, since those may change."""
+    module, _, name = path.rpartition(".")
+    promised = getattr(getattr(importlib.import_module(module), name), "_promised", None)
+    if promised is None:
+        return f"::: {path}"
+    return f"::: {path}\n    options:\n      members: {json.dumps(promised)}\n      inherited_members: true"
+
+
 def reference_pages():
     paths = defaultdict(list)
     for name in sorted(jaxtail.__all__, key=str.lower):
@@ -56,7 +87,7 @@ def reference_pages():
     for page, title in TITLES.items():
         module = paths[page][0].rpartition(".")[0]
         opening = f"# {title}\n\nImport these from `{module}`. [The Python API](../api.md) says which does what."
-        yield f"reference/{page}.md", "\n\n".join([opening, *(f"::: {path}" for path in paths[page])])
+        yield f"reference/{page}.md", "\n\n".join([opening, *map(reference_entry, paths[page])])
 
 
 def commands_page():
@@ -122,6 +153,20 @@ def on_page_markdown(markdown, page, **_):
     # GitHub allows words after a block's language, and needs a bar in a table's code to be escaped.
     markdown = re.sub(r"^(```\w+) .*", r"\1", markdown, flags=re.MULTILINE)
     return markdown.replace("`\\|`", "`|`")
+
+
+def as_mathml(match):
+    """Browsers draw MathML themselves, so the site needs no script or font for its equations."""
+    tag = match["tag"]
+    display = "block" if tag == "div" else "inline"
+    mathml = latex2mathml.converter.convert(html.unescape(match["latex"]), display=display)
+    for pattern, spaced in SPACING.items():
+        mathml = re.sub(pattern, spaced, mathml)
+    return f'<{tag} class="equation">{mathml}{match["stop"]}</{tag}>'
+
+
+def on_page_content(content, **_):
+    return EQUATION.sub(as_mathml, content)
 
 
 class AsAtRunTime(griffe.Extension):
