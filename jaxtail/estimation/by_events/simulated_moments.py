@@ -4,9 +4,10 @@ The moments are each pair's χ, and the counts of joint events for each exceedan
 
     Σ n (μ(θ) − s log μ(θ))
 
-over them, where s is a moment in the record, n is the number of exceedances behind it, and μ(θ) is its value in a long
-simulation. Every θ meets the same random numbers, so μ changes almost smoothly. The search is Fisher scoring, with
-slopes from differences over about a standard error, and so the model's `sample` needs no derivatives.
+over them, where s is a moment in the record, n is the number of exceedances behind it, and μ(θ) is its mean in
+simulated records. Each of those has the record's length and gaps, and is ranked by itself, so that μ shares the bias
+that ranks give s at the highest levels. Every θ meets the same random numbers, so μ changes almost smoothly. The search
+is Fisher scoring, with slopes from differences over a few standard errors, so `sample` needs no derivatives.
 """
 
 from collections.abc import Collection
@@ -37,8 +38,10 @@ _ROUGH_SHARE = 0.2
 _SCANNED = 7
 _MOST_STEPS = 15
 # As shares of a parameter's range on the working scale: the differences behind the slopes, and the longest step.
-_DIFFERENCES = (0.004, 0.08)
+_DIFFERENCES = (0.004, 0.12)
 _LONGEST_STEP = 0.25
+# Shorter differences give noisy slopes, which overstate the information.
+_DIFFERENCE_IN_ERRORS = 3.0
 # In standard errors: a step that ends the search, and one that the simulation's own noise could explain.
 _SMALL_STEP = 0.3
 _NOISY_STEP = 1.5
@@ -68,11 +71,13 @@ class _Simulations:
             run_compiled(starting_point, self.model, record.coords, self.is_free)
         )
         self._width = upper - self._lower
-        self._batch_rows = max(_BATCH_VALUES // record.u.shape[1], 1)
-        rows = max(_SIMULATED_RECORDS * len(record.u), _FEWEST_SIMULATED_ROWS)
-        self.batches = -(-rows // self._batch_rows)
-        # The simulations have the record's patterns of missing values.
-        self._seen = np.random.default_rng([record.seed, 15]).permutation(record.seen)
+        rows = len(record.u)
+        self._batch_rows = rows * max(_BATCH_VALUES // record.u.size, 1)
+        self.batches = -(-max(_SIMULATED_RECORDS * rows, _FEWEST_SIMULATED_ROWS) // self._batch_rows)
+        self.total_rows = self.batches * self._batch_rows
+        # (sites, levels): where the highest value that does not pass each level stands, among a site's sorted values.
+        exceedances = np.ceil(record.seen.sum(axis=0)[:, None] * record.rates - 0.5).astype(int)
+        self._level_places = rows - 1 - exceedances
 
     @property
     def names(self) -> np.ndarray:
@@ -120,25 +125,31 @@ class _Simulations:
                 f"{rows.min():.3g} to {rows.max():.3g}, and {share:.1%} of them are over {1 - rate:g}."
             )
 
+    def _heights(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the number of levels that each value passes, and whether it is seen, in the rows that have any."""
+        rows, sites = self.record.u.shape
+        seen = np.broadcast_to(self.record.seen.T[:, None], (sites, len(u) // rows, rows))
+        u = u.T.reshape(seen.shape) * seen
+        levels = np.take_along_axis(np.sort(u, axis=-1), self._level_places[:, None], axis=-1)
+        is_extreme = (u > levels[..., :1]).any(axis=0)
+        heights = sum((u > level[..., None]).astype(np.int8) for level in np.moveaxis(levels, -1, 0))
+        return np.asarray(heights)[:, is_extreme], seen[:, is_extreme]
+
     def moments(self, point: np.ndarray, batches: int) -> np.ndarray:
         """NaN where the model cannot be simulated."""
         model = self.model_at(point)
-        rates = self.record.rates
-        extreme_rows = []
+        parts = []
         for batch in range(batches):
             u = self.rows(model, batch)
-            is_invalid = np.isnan(u).any()
-            extreme_rows.append(u[(u > 1 - rates[0]).any(axis=1)])
-            if is_invalid:
-                break
-        survival = 1 - np.concatenate(extreme_rows).T
-        seen = np.resize(self._seen, survival.T.shape).T
-        heights = np.searchsorted(-rates, -survival).astype(np.int8) * seen
-        weights = np.ones(survival.shape[1], np.float32)
-        summaries = summarise_events(Exceedances(heights, seen, weights, weights), self.events, rates)
+            if np.isnan(u).any():
+                return np.array(np.nan)
+            parts.append(self._heights(u))
+        heights, seen = map(np.hstack, zip(*parts, strict=True))
+        ones = np.ones(heights.shape[1], np.float32)
+        rates = self.record.rates
+        summaries = summarise_events(Exceedances(heights, seen, weights=ones, blocks=ones), self.events, rates)
         # A fraction of one hit, so that an event that was never drawn is not taken as impossible.
-        least = 0.2 / (batches * self._batch_rows * rates[0])
-        return _moments(summaries) + (np.nan if is_invalid else least)
+        return _moments(summaries) + 0.2 / (batches * self._batch_rows * rates[0])
 
 
 def _moments(summaries: EventSummaries) -> np.ndarray:
@@ -190,12 +201,15 @@ class _Search:
         return point
 
     def linearised(self, point: np.ndarray, differences: np.ndarray, batches: int) -> _LinearModel:
-        centre = np.log(self.simulations.moments(point, batches))
+        def log_moments(at: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(np.log(self.simulations.moments(at, batches)), self.observed.shape)
+
+        centre = log_moments(point)
         slopes = []
         for parameter, move in enumerate(np.diag(differences)):
             low = np.clip(point - move, 0, 1)
             high = np.clip(point + move, 0, 1)
-            change = np.log(self.simulations.moments(high, batches) / self.simulations.moments(low, batches))
+            change = log_moments(high) - log_moments(low)
             slopes.append(np.nan_to_num(change) / (high - low)[parameter])
         return _LinearModel(point, centre, np.reshape(slopes, (len(point), len(centre))).T)
 
@@ -233,7 +247,7 @@ class _Search:
             if not np.isfinite(deviance):
                 break
             errors = self.standard_errors(linear)
-            differences = errors.clip(*_DIFFERENCES)
+            differences = (_DIFFERENCE_IN_ERRORS * errors).clip(*_DIFFERENCES)
             step = self.solve(linear, self.observed, _LONGEST_STEP) - point
             size = np.abs(step / errors).max()
             if size < _SMALL_STEP:
@@ -264,17 +278,20 @@ def match_moments(record: Record, model: Model, fixed: Collection[str]) -> Match
     ends = [search.fisher_scoring(start, rough)[0].point for start in starts]
     linear, converged = search.fisher_scoring(min(ends, key=lambda end: search.deviance_at(end, batches)), batches)
 
+    estimate = search.solve(linear, search.observed, _LONGEST_STEP) if converged else linear.point
+    # The simulation's own noise adds to the record's, in the ratio of their lengths.
+    inflation = np.sqrt(1 + len(record.u) / simulations.total_rows)
+
     def refit(number: int) -> Model:
-        # What the last iterate leaves unsolved is the simulation's noise, so it is kept out of the refits.
-        shift = search.solve(linear, search.resampled[number]) - search.solve(linear, search.observed)
-        return simulations.model_at(np.clip(linear.point + shift, 0, 1))
+        shift = search.solve(linear, search.resampled[number]) - estimate
+        return simulations.model_at(np.clip(estimate + inflation * shift, 0, 1))
 
     names = simulations.names
-    is_at_limit = (linear.point <= 0) | (linear.point >= 1)
+    is_at_limit = (estimate <= 0) | (estimate >= 1)
     # A value that is uniform over the range has a standard deviation of 0.29.
     is_flat = search.standard_errors(linear) > 0.29 if converged else np.zeros(len(names), bool)
     return MatchedMoments(
-        found=RefittableModel(simulations.model_at(linear.point), refit, converged),
+        found=RefittableModel(simulations.model_at(estimate), refit, converged),
         unused=unused,
         on_boundary=tuple(names[is_at_limit].tolist()),
         undetermined=tuple(names[is_flat].tolist()),
