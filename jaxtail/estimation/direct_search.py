@@ -49,9 +49,6 @@ def maximise_likelihood(
     return model.from_vector(jnp.where(free, values, model.to_vector())), found.evaluation, found.converged
 
 
-climb = maximise_likelihood
-
-
 def solve_directly(problem: Problem, margin: Margin) -> Solution:
     """Its `covariance` takes the margins as known, and its `rank_covariance` allows for their estimation."""
     likelihood = problem.likelihood

@@ -31,7 +31,7 @@ RECTANGLES = ((0, 1, 0, 1), (0, 2, 0, 2), (0.5, 1.5, 0.5, 1.5), (0, 1, 0, 3), (0
 # Shares of the rectangles' reach, at which the effect of a site's own rank is tabulated.
 RANK_GRID = np.linspace(0, 1, 25) ** 1.5
 _THETAS = np.linspace(0.5, 1, 2001)
-# Climbs that end this close in height are equally good.
+# Searches whose objectives end this close are equally good.
 _TIE = 1e-3
 
 
@@ -155,16 +155,16 @@ def solve_m(model: Model, free: Array, counts: Counts, jointly: bool) -> MSoluti
     misfits = lax.map(lambda values: jnp.sum(residuals(model.from_vector(values)) ** 2), options)
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape), jax.eval_shape(objective, options[0]))
 
-    def climb(values: Array) -> Optimum:
+    def search_from(values: Array) -> Optimum:
         return maximise(objective, scale.forward(values), blank, scale.box, free, jnp.array(1e-7), jnp.array(200))
 
     if at_level:
         # A radius or a weight trades off against the ranges in several valleys, so short, middle and long ones start.
         parts = np.array_split(np.arange(len(options)), min(len(options), 3))
-        ends = lax.map(climb, jnp.stack([options[part][jnp.nanargmin(misfits[part])] for part in parts]))
+        ends = lax.map(search_from, jnp.stack([options[part][jnp.nanargmin(misfits[part])] for part in parts]))
         found = take(ends, jnp.nanargmax(ends.evaluation.value + _TIE * ends.converged))
     else:
-        found = climb(options[jnp.nanargmin(misfits)])
+        found = search_from(options[jnp.nanargmin(misfits)])
     ended = canonical(at(found.x), free)
     best = ended.within_constraints()
     there = objective(scale.forward(best.to_vector()))

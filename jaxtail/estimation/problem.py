@@ -25,7 +25,7 @@ class Problem(Pytree):
     precision: Array
     scale: WorkingScale
     is_valid: Array
-    warm: Array  # climb from `model` as given, with no profile
+    warm: Array  # start from `model` as given, with no profile
 
     @property
     def profiled(self) -> Array:

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxtail.data.resampling import replicate_key
 from jaxtail.diagnostics.pickands import coefficients_of_sets
-from jaxtail.estimation.direct_search import climb
+from jaxtail.estimation.direct_search import maximise_likelihood
 from jaxtail.estimation.fit import Fit
 from jaxtail.likelihoods.base import Sample
 from jaxtail.likelihoods.maxima import OfMaxima
@@ -121,7 +121,9 @@ def refit_replicate(
     missing = jnp.isnan(observed)
     field = jnp.where(missing, jnp.inf, model.log_frechet_sample(replicate_key(seed, number), len(observed), coords))
     u = jnp.take_along_axis(jnp.sort(observed, axis=0), field.argsort(axis=0).argsort(axis=0), axis=0)
-    refitted, best, converged = climb(OfMaxima.prepare(Sample(u, coords, 0.0, pairs=pairs)), model, free, 2e-3)
+    refitted, best, converged = maximise_likelihood(
+        OfMaxima.prepare(Sample(u, coords, 0.0, pairs=pairs)), model, free, 2e-3
+    )
     return u, refitted, converged & jnp.isfinite(best.value) & ~jnp.isnan(field).any()
 
 

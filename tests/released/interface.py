@@ -167,6 +167,7 @@ def _describe_class(kind, route, refer):
     defined = [name for base in kind.__mro__ if _is_own(base) for name in vars(base)]
     names = sorted({*_fields(kind), *defined, *_instance_attributes(kind)})
     names = [name for name in names if not name.startswith("_") and name not in _OF_LIBRARIES]
+    names = [name for name in names if name in vars(kind).get("_promised", names)]
     found = {
         "attributes": {
             name: refer(_annotation_of(kind, name), f"{route}.{name}") for name in names if not _is_method(kind, name)

@@ -14,7 +14,7 @@ from pydantic import Field
 
 from jaxtail.diagnostics.pickands import ESTIMATORS, coefficients_of_sets
 from jaxtail.errors import InputError, require_known
-from jaxtail.estimation.direct_search import climb
+from jaxtail.estimation.direct_search import maximise_likelihood
 from jaxtail.estimation.problem import free_mask
 from jaxtail.estimation.solution import Status
 from jaxtail.likelihoods.base import Sample
@@ -55,7 +55,7 @@ class BootstrapTest(Stage):
             u = rank_transform(
                 jnp.where(number == 0, state["u"], fitted.sample(jax.random.fold_in(key, number), rows, coords))
             )
-            model, best, converged = climb(laid_out(u), fitted, self.free, 2e-3)
+            model, best, converged = maximise_likelihood(laid_out(u), fitted, self.free, 2e-3)
             exact = model_coefficients(model, coords, sets, _DRAWS)  # type: ignore[arg-type]
             gaps = {size: rows**0.5 * (coefficients_of_sets(u, sets[size], True) - exact[size]) for size in sets}
             values, observed = (statistics(each, bias, sites)[self.shown] for each in (gaps, own))
