@@ -53,6 +53,10 @@ class OfPareto(Likelihood):
         return super()._is_usable(free) & ((self.rows.events.exact.any(axis=1).sum() >= _FEWEST_EVENTS) | ~free.any())
 
 
+# Any one threshold serves as a unit where only the differences between the sites' logs matter.
+_COMMON_UNIT = 0.5
+
+
 def _log_sizes(u: Array, thresholds: Any, is_present: Array) -> Array:
     """On the Pareto scale, in units of the thresholds. Absent sites get 0."""
     return jnp.where(
@@ -88,7 +92,7 @@ class OfLargeMeans(OfPareto):
         is_present, is_event = events.seen.any(axis=0), events.exact.any(axis=1)
         others = is_present & ~jnp.eye(len(is_present), dtype=bool)
         variogram = jnp.where(others, start.correlation.semivariogram(self.coords), jnp.inf)
-        logs = _log_sizes(events.levels, self.sample.thresholds, is_present)
+        logs = _log_sizes(events.levels, _COMMON_UNIT, is_present)
         seen = is_event @ (logs - logs[:, variogram.argmin(axis=1)]) ** 2 / (2 * is_event.sum())
         moved = start.params["range"] * jnp.mean(seen / variogram.min(axis=1), where=is_present) ** (
             -1 / start.params["smooth"]
@@ -103,7 +107,9 @@ class OfLargeMeans(OfPareto):
         others = is_present.at[first].set(False)
         covariance = variogram[first] + variogram[first, :, None] - variogram
         root = jnp.linalg.cholesky(jnp.where(others & others[:, None], covariance, jnp.eye(len(others))))
-        increments = others * (logs - logs[:, first, None] + variogram[first])
+        # The thresholds only choose and weigh the events. The intensity is of values in one unit at every site.
+        pareto_logs = _log_sizes(levels, _COMMON_UNIT, is_present)
+        increments = others * (pareto_logs - pareto_logs[:, first, None] + variogram[first])
         return logs, solve_triangular(root, increments.T, lower=True), root, others
 
 

@@ -128,3 +128,16 @@ def test_no_row_of_a_smooth_field_is_left_with_a_wild_tilt():
 def test_the_score_converges_at_hundreds_of_sites_even_for_another_model():
     fit = jt.fit(jt.simulate("hw", 320, rows=400, fix={"delta": 0.6, "range": 0.5}), model="r-pareto", threshold=0.9)
     assert fit.settings.method == "score" and abs(fit.params["smooth"] - 1) < 4 * fit.se["smooth"] < 0.4
+
+
+@pytest.mark.parametrize("kind", [Spectral, GradientScore])
+def test_sites_may_have_different_thresholds(kind):
+    coords = np.array([[0, 0], [0.1, 0], [0, 0.1], [0.1, 0.1]])
+    truth = jt.RPareto(correlation=jt.PowerVariogram(1.0, 1.0))
+    z = 20 * np.asarray(jt.sample_pareto(jax.random.key(0), truth, 20_000, coords, "mean"))
+    sample = Sample(np.where(z > 2, 1 - 1 / z, z / 4), coords, np.array([0.98, 0.99, 0.99, 0.995]))
+    likelihood = kind.prepare(sample, "partial", False)
+    events = likelihood.rows.events
+    total = jax.jit(lambda x: likelihood.contributions(truth.replace(range=x), events.levels, events.exact).sum())
+    # Some 4,000 events give the range to about 2%.
+    assert total(1.0) > max(total(0.85), total(1.15))
