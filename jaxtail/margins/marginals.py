@@ -29,6 +29,11 @@ _TIE = 1e-9
 TABLED_LOG_ODDS = np.linspace(-8, 32, 4001)
 
 
+def _strictly_inside(survival: Any) -> Any:
+    xp = namespace(survival)
+    return xp.where(survival <= 0, _ROUNDING, xp.minimum(survival, 1 - _ROUNDING))
+
+
 class Marginals(Pytree):
     """The base of them all. A place with no fitted tail gives NaN wherever the tail is needed."""
 
@@ -55,9 +60,7 @@ class Marginals(Pytree):
 
     def level(self, survival: Any) -> Any:
         """Return the level that is passed with this chance. It is finite even if the chance has rounded to 0 or 1."""
-        xp = namespace(survival)
-        inside = xp.where(survival <= 0, _ROUNDING, xp.minimum(survival, 1 - _ROUNDING))
-        return self.inverse_log_survival(xp.log(inside))
+        return self.inverse_log_survival(namespace(survival).log(_strictly_inside(survival)))
 
     def yearly_level(self, rows: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Solve Σ_t rows_t · P(X_t > level) = rate at each place, in NumPy.
@@ -130,6 +133,11 @@ class GevMarginals(Marginals):
 
     def inverse_log_survival(self, log_survival: Any) -> Any:
         return gev_level(log_complement(log_survival), self.location, self.scale, self.shape)
+
+    def level(self, survival: Any) -> Any:
+        # Going by way of the log survival would take twice as long.
+        log_cdf = namespace(survival).log1p(-_strictly_inside(survival))
+        return gev_level(log_cdf, self.location, self.scale, self.shape)
 
     def at_times(self, index: np.ndarray) -> Self:
         return type(self)(*(_rows_of(part, index) for part in (self.location, self.scale, self.shape)))
