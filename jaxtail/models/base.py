@@ -50,7 +50,7 @@ class Model(Parametric):
         name: What options and saved fits call it. By default the class's name.
         title: Its name in words.
         correlation: How dependence varies in space.
-        abilities: What it can do, which is all that fits and predictions ask about it:
+        abilities: What it can do, by which a fit chooses its method:
 
             - "distribution": simulation, and the law of any two sites.
             - "events": simulation and joint risks, with no distribution functions.

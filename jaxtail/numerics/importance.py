@@ -49,7 +49,8 @@ class Proposed(NamedTuple):
 
     draws: Draws
     log_ratios: Any  # log φ / q at each point
-    memberships: Any  # (components, points): each shifted component's share of their density there
+    parts: Any  # (components, points): in proportion to each shifted component's density there
+    total: Any  # of the parts
 
 
 def propose(proposal: Proposal, draws: Draws) -> Proposed:
@@ -58,20 +59,20 @@ def propose(proposal: Proposal, draws: Draws) -> Proposed:
     xp = namespace(draws.normals)
     points = len(draws.uniforms)
     if is_known(~centres.any()):
-        return Proposed(draws, xp.zeros(points), shares[:, None])
+        return Proposed(draws, xp.zeros(points), shares[:, None], 1.0)
     shares = (1 - _EVEN_SHARE) * shares + _EVEN_SHARE / len(shares)
     starts = unmoved + (1 - unmoved) * (xp.cumsum(shares) - shares)
     component = xp.searchsorted(starts, (xp.arange(points) + draws.uniforms) / points, side="right")
-    shifts = xp.concatenate([xp.zeros_like(centres[:1]), centres]).astype(draws.normals.dtype).T
-    normals = shifts.take(component, axis=1, mode="clip")
-    normals += draws.normals
+    shifts = xp.concatenate([xp.zeros_like(centres[:1]), centres]).astype(draws.normals.dtype)
+    # Each library gathers quickest along its own choice of axis.
+    normals = draws.normals + (shifts.T.take(component, axis=1) if xp is np else shifts[component].T)
 
-    log_parts = shifts.T[1:] @ normals + (xp.log(shares) - xp.sum(centres**2, axis=1) / 2)[:, None]
+    log_parts = shifts[1:] @ normals + (xp.log(shares) - xp.sum(centres**2, axis=1) / 2)[:, None]
     largest = log_parts.max(axis=0)
     parts = xp.exp(log_parts - largest)
     total = parts.sum(axis=0)
     log_ratios = -largest - xp.log(unmoved * xp.exp(xp.minimum(-largest, 600)) + (1 - unmoved) * total)
-    return Proposed(draws._replace(normals=normals), log_ratios, parts / total)
+    return Proposed(draws._replace(normals=normals), log_ratios, parts, total)
 
 
 def moved_towards(proposal: Proposal, proposed: Proposed, weights: Any, patience: Any = 0.0) -> Proposal:
@@ -82,7 +83,7 @@ def moved_towards(proposal: Proposal, proposed: Proposed, weights: Any, patience
     """
     xp = namespace(weights)
     centres, shares, _ = proposal
-    claims = proposed.memberships * weights
+    claims = proposed.parts * (weights / proposed.total)
     mass = claims.sum(axis=1) + 1e-100
     effective = mass**2 / (xp.sum(claims**2, axis=1) + 1e-100)
     means = claims @ proposed.draws.normals.T / mass[:, None]

@@ -35,8 +35,9 @@ _FOR_MEAN = _Budget(_ROUGH.work, Effort(0.05, 5, 2, 40))
 _FOR_END = _Budget(500_000, Effort(0.012, 10, 8, 150))  # of an interval
 _END_TOLERANCE = Tolerance(0.03, 0.1, 3e5, 3e6)
 _POWER_TOLERANCE = Tolerance(0.05, 0.15, 1e6, 1e7)
-# A refit that is simulated plainly gets more rows, unless a rough budget should give it so many events.
-_ENOUGH_EVENTS = 400
+# A refit that is simulated plainly gets a larger budget if a rough one should give it some events, but under so many.
+_ENOUGH_EVENTS = 100
+_FOR_PLAIN_REFIT = _Budget(4 * _ROUGH.work, _ROUGH.effort)
 _NOISY_RATIO = 0.25
 _NOISY_CORRECTION = 0.3
 _LIKELIER = 5.0
@@ -180,7 +181,7 @@ class JointExceedance:
             return self._directly(model, self.question.chances, self.counts, budget.effort, self.seed)
         if may_adapt and not sampler.size:
             expected_events = sampler.batch_size(budget.work) * self._precise[number].values.min()
-            budget = budget if expected_events >= _ENOUGH_EVENTS else _FOR_END
+            budget = _FOR_PLAIN_REFIT if is_rough and 0 < expected_events < _ENOUGH_EVENTS else budget
         found = family.rough(sampler, budget.work, may_adapt=may_adapt)
         if not is_rough and sampler.size and found.errors.max() > 2 * _END_TOLERANCE.enough:
             return _as_chances(family.precise(sampler, _END_TOLERANCE))

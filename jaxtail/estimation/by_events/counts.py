@@ -40,34 +40,43 @@ class Tally(NamedTuple):
 
 
 def spread_out(distances: np.ndarray, first: int, count: int) -> list[int]:
+    """From the `first` site, each next one is the furthest from all those before it."""
     picks = [first]
     while len(picks) < count:
-        picks.append(int(np.where(np.isin(np.arange(len(distances)), picks), -1, distances[picks].min(0)).argmax()))
+        to_nearest_pick = distances[picks].min(axis=0).astype(float)
+        to_nearest_pick[picks] = -1
+        picks.append(int(to_nearest_pick.argmax()))
     return picks
 
 
 def _groups(distances: np.ndarray) -> dict[str, set[tuple[int, ...]]]:
-    count, nearest = len(distances), np.argsort(distances - np.eye(len(distances)), axis=1, kind="stable")
+    """The groups of sites for each name of event. With few sites, some names would repeat others and are left out."""
+    count = len(distances)
+    nearest = np.argsort(distances - np.eye(count), axis=1, kind="stable")
     centres = spread_out(distances, int(distances.sum(axis=1).argmax()), min(count, _CENTRES))
     small = int(np.clip(count // 2, 2, _SMALL))
-    found: dict[str, list[Any]] = {
-        "local": [nearest[centre, :small] for centre in centres] * (small < count),
-        "distant": [spread_out(distances, centre, small) for centre in centres] * (small < count),
-        "regional": [nearest[centre, : count // 2] for centre in centres] * (count // 2 > small),
-        "widespread": [range(count)],
-    }
-    return {name: {tuple(sorted(map(int, group))) for group in groups} for name, groups in found.items() if groups}
+    found: dict[str, list[Any]] = {}
+    if small < count:
+        found["local"] = [nearest[centre, :small] for centre in centres]
+        found["distant"] = [spread_out(distances, centre, small) for centre in centres]
+    if small < count // 2:
+        found["regional"] = [nearest[centre, : count // 2] for centre in centres]
+    found["widespread"] = [range(count)]
+    return {name: {tuple(sorted(map(int, group))) for group in groups} for name, groups in found.items()}
 
 
 class JointEvents:
     """Where values are missing, an event needs its share of the sites that were seen, and at least two."""
 
     def __init__(self, record: Record) -> None:
-        coords, self.record = record.coords, record
-        distances = 1 - np.nan_to_num(record.chi) if coords is None else cdist(coords, coords)
-        members, events, self.kinds = list[np.ndarray](), [], list[Kind]()
+        self.record = record
+        distances = 1 - np.nan_to_num(record.chi) if record.coords is None else cdist(record.coords, record.coords)
+        self.kinds: list[Kind] = []
+        members: list[np.ndarray] = []
+        events = []
         for name, groups in _groups(distances).items():
-            size, numbers = len(min(groups)), range(len(members), len(members) + len(groups))
+            size = len(min(groups))
+            numbers = range(len(members), len(members) + len(groups))
             members += [np.isin(np.arange(len(distances)), group) for group in sorted(groups)]
             for at_least in sorted({max(math.ceil(share * size), 2) for share in _SHARES[name]}):
                 events += [(number, at_least / size, len(self.kinds)) for number in numbers]
@@ -80,9 +89,12 @@ class JointEvents:
 
     def tally(self, exceeds: np.ndarray, seen: np.ndarray | None, weights: np.ndarray) -> Tally:
         """Of (sites, rows), with weights of shape (rows,) or (rows, anything)."""
-        is_whole = seen is None or seen.all()
-        counts = self._members @ (exceeds if is_whole else exceeds & seen).astype(np.float32)
-        sizes = self._members.sum(axis=1, keepdims=True) if is_whole else self._members @ seen.astype(np.float32)  # type: ignore[union-attr]
+        if seen is None or seen.all():
+            sizes = self._members.sum(axis=1, keepdims=True)
+        else:
+            sizes = self._members @ seen.astype(np.float32)
+            exceeds = exceeds & seen
+        counts = self._members @ exceeds.astype(np.float32)
         needed = np.maximum(self._share[:, None].astype(np.float32) * sizes[self._group] - 1e-3, 1.5)
         return Tally((counts[self._group] > needed).astype(np.float32) @ weights, (counts @ weights)[self._group])
 

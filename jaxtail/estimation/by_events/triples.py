@@ -22,7 +22,8 @@ from jaxtail.numerics import normal
 from jaxtail.runtime.cache import executable_for, run_compiled
 from jaxtail.space.distance import typical_distance
 
-_TRIPLES, _FEWEST = 16_384, 100
+_TRIPLES = 16_384
+_FEWEST = 100
 # Fourteen parameters are more than most networks can tell apart. This prior, on the working scale, settles the rest.
 _PRIOR_DEVIATION = 2.0
 
@@ -37,7 +38,8 @@ class Triples(NamedTuple):
 
 def _sample(record: Record) -> tuple[Triples, np.ndarray]:
     """Also each triple's row."""
-    rng, usable = np.random.default_rng([record.seed, 7]), record.seen.sum(axis=1, keepdims=True) > 2
+    rng = np.random.default_rng([record.seed, 7])
+    usable = record.seen.sum(axis=1, keepdims=True) > 2
     extremes = np.argwhere((record.u > record.threshold) & usable)
     if len(extremes) < _FEWEST:
         raise InputError(f"It needs {_FEWEST} exceedances in rows with three or more values, not {len(extremes)}.")
@@ -45,13 +47,17 @@ def _sample(record: Record) -> tuple[Triples, np.ndarray]:
     luck = rng.random((_TRIPLES, len(record.u.T))) * record.seen[rows]
     luck[np.arange(_TRIPLES), given] = 0
     others = np.argpartition(-luck, 1, axis=1)[:, :2].T
-    u, dry, limit = record.u[rows, others], record.dry[others], 0.5 / len(record.u)
+    u = record.u[rows, others]
+    dry = record.dry[others]
+    limit = 0.5 / len(record.u)
     x, y = (to_laplace(1 - part.clip(limit, 1 - limit)) for part in (record.u[rows, given], np.maximum(u, dry)))
     return Triples(given, others, x, y, u <= dry), rows
 
 
 def _log_likelihoods(model: Any, coords: Array, triples: Triples) -> Array:
-    (given, others, x, y, is_dry), curves = triples, model._curves(coords)
+    """The log density of each triple's two other sites given its extreme one, with dry sites censored."""
+    given, others, x, y, is_dry = triples
+    curves = model._curves(coords)
     alpha, beta, mean, deviation, shape, rho = (part[others, given] for part in curves)
     log_growth = beta * jnp.log(x)
     z = ((y - alpha * x) * jnp.exp(-log_growth) - mean) / deviation
@@ -82,14 +88,16 @@ def _misfit(model: Any, coords: Array, triples: Triples, weights: Array, x: Arra
 
 def fit_triples(record: Record, model: Any, fixed: Collection[str]) -> RefittableModel:
     model = jax.tree.map(np.float64, model._with(("threshold",), record.threshold))
-    (triples, rows), free = _sample(record), np.array([name not in fixed for name in model.entries])
+    triples, rows = _sample(record)
+    free = np.array([name not in fixed for name in model.entries])
     start, lower, upper = jax.device_get(run_compiled(starting_point, model, record.coords, free))
     # The triples of one row are worth about one observation.
     even = np.full(_TRIPLES, len(np.unique(rows)) / _TRIPLES)
     program = executable_for(_misfit, model, record.coords, triples, even, start)
 
     def objective(moved: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray, Any]:
-        (x := start.copy())[free] = moved
+        x = start.copy()
+        x[free] = moved
         value, slope, values = map(np.asarray, program(model, record.coords, triples, weights, x))
         pull = (moved - start[free]) / _PRIOR_DEVIATION
         found = {name: float(value) for name, value in zip(model.entries, values, strict=True) if name not in fixed}
@@ -105,21 +113,22 @@ def fit_triples(record: Record, model: Any, fixed: Collection[str]) -> Refittabl
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     axes = vectors / np.sqrt(np.maximum(np.abs(values), _PRIOR_DEVIATION**-2))
 
-    def climbed(weights: np.ndarray, most: int) -> tuple[Any, float]:
+    def refined(weights: np.ndarray, most: int) -> tuple[Any, float]:
         """From the first maximum, along axes on which the likelihood is round. Also gives the gain."""
 
         def along(step: np.ndarray) -> tuple[float, np.ndarray]:
             x = best.x + axes @ step
-            value, slope, _ = objective(inside := x.clip(*box.T), weights)
+            inside = x.clip(box[:, 0], box[:, 1])
+            value, slope, _ = objective(inside, weights)
             return value, (slope * (x == inside)) @ axes
 
         found = minimize(along, np.zeros(len(axes)), jac=True, method="L-BFGS-B", options={"maxfun": most, "gtol": 0.1})
         return model.replace(**objective((best.x + axes @ found.x).clip(*box.T), weights)[2]), best.fun - found.fun
 
-    estimate, gain = climbed(even, 30)
+    estimate, gain = refined(even, 30)
     blocks = record.blocks.of_rows[rows]
     return RefittableModel(
         estimate,
-        lambda number: climbed(even * record.block_weights[number, blocks], 8)[0],
+        lambda number: refined(even * record.block_weights[number, blocks], 8)[0],
         best.fun < 1e29 and gain < 2,
     )

@@ -35,7 +35,9 @@ def _look_up(table: np.ndarray, grid: np.ndarray, shape: Any, x: Any) -> Any:
         place = xp.clip((at - nodes[0]) / (nodes[1] - nodes[0]), 0, len(nodes) - 1.001)
         return place.astype(int), place % 1
 
-    (row, down), (column, across), flat = cell(SHAPES, shape), cell(grid, x), xp.asarray(table.ravel())
+    row, down = cell(SHAPES, shape)
+    column, across = cell(grid, x)
+    flat = xp.asarray(table.ravel())
     corner = row * len(grid) + column
     upper, lower = (flat[at] + across * (flat[at + 1] - flat[at]) for at in (corner, corner + len(grid)))
     return upper + down * (lower - upper)

@@ -12,7 +12,8 @@ from jaxtail.models.events import evaluate_in
 from jaxtail.parameters import bounded, parameter, positive
 from jaxtail.space.distance import safe_lengths, stretch
 
-_LENGTH, _POWER = positive(1e-3, 1e3, length_power=1), positive(0.1, 3)
+_LENGTH = positive(1e-3, 1e3, length_power=1)
+_POWER = positive(0.1, 3)
 
 
 class DistanceCurves(NamedTuple):
@@ -74,7 +75,8 @@ class SpatialConditional(Conditional):
     def _curves(self, coords: Array) -> DistanceCurves:
         named = self.correlation.params
         apart, h = safe_lengths(stretch(coords[:, None] - coords, named.get("ratio", 1.0), named.get("angle", 0.0)))
-        by_mean, by_shape = h / self.mean_range, h / self.shape_range
+        by_mean = h / self.mean_range
+        by_shape = h / self.shape_range
         shape = 1 + (self.shape_size * by_shape**self.shape_power - 1) * jnp.exp(-by_shape)
         return DistanceCurves(
             jnp.where(apart, jnp.exp(-((h / self.alpha_range) ** self.alpha_smooth)), 1),
