@@ -179,8 +179,8 @@ from .sweep.result import Sweep as Sweep, SweepPlan as SweepPlan, load_sweep as 
 from .sweep.run import plan_sweep as plan_sweep, run_sweep as run_sweep
 from .validation.backtest import Validation as Validation
 from .validation.checks import Check as Check
+from .validation.crps import CrossValidation as CrossValidation
 from .validation.goodness_of_fit import GoodnessOfFit as GoodnessOfFit
 from .validation.ranking import Comparison as Comparison
-from .validation.scores import CrossValidation as CrossValidation
 
 __version__: str

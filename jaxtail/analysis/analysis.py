@@ -106,7 +106,9 @@ class Analysis(FitRequest):
         settings = replace(self.settings, precision=_REFIT_PRECISION * self.settings.precision, seed=own_seed)
         return replace(self, dataset=replace(self.dataset, values=values), settings=settings, is_replicate=True)
 
-    def refits(self, draw: Resampler, count: int, seed: int, policy: Policy, *, warm: bool = False) -> Iterator[Fit]:
+    def replicate_fits(
+        self, draw: Resampler, count: int, seed: int, policy: Policy, *, warm: bool = False
+    ) -> Iterator[Fit]:
         """The fits to so many replicates, in order: in lock step if the policy has lanes and the estimator can."""
         lanes = policy.lanes or 1
         fit_together = self.estimator.batch_fitter(lanes, warm) if lanes > 1 else None

@@ -68,7 +68,7 @@ def bootstrap(
     # From a boundary, or with a rival near, a replicate's maximum may lie across a valley.
     transition = fit.model.transition
     warm = not (fit.rivals or (transition and transition.name in fit.on_boundary))
-    refits = analysis.refits(draw, replicates, seed, policy_for(device, lanes), warm=warm)
+    refits = analysis.replicate_fits(draw, replicates, seed, policy_for(device, lanes), warm=warm)
     estimates, failures = [], Counter[str]()
     with progress_bar(progress) as report:
         report("Starting the refits", 0)

@@ -13,7 +13,6 @@ from jaxtail.api.cross_validate import cross_validate
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import FitError, InputError, option, require_known
 from jaxtail.estimation.fit import is_composite
-from jaxtail.estimators.by_events import is_built_from_record
 from jaxtail.estimators.registry import estimator_for
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
@@ -84,7 +83,7 @@ def compare(
     if criterion == "aic" and not is_full:
         raise InputError("A pairwise likelihood has no AIC. Rank by clic.")
 
-    fits, scores, held_out, backtest = {}, dict[str, float](), dict[str, float](), None
+    fits, mean_crps, held_out, backtest = {}, dict[str, float](), dict[str, float](), None
     if criterion == "validation":  # Every model is scored on the same counts.
         highest = max(analyses, key=lambda analysis: np.mean(analysis.settings.threshold))
         backtest = backtest_of(highest, 2)
@@ -106,9 +105,9 @@ def compare(
         except InputError as error:
             notes.append(f"{name} has no CRPS. {error}")
         else:
-            scores[name] = scored.mean
+            mean_crps[name] = scored.mean
             notes += scored.notes
-    return explained_ranking(rank_fits(fits, criterion, scores, held_out), list(dict.fromkeys(notes)))
+    return explained_ranking(rank_fits(fits, criterion, mean_crps, held_out), list(dict.fromkeys(notes)))
 
 
 def _requests(
@@ -149,7 +148,7 @@ def _parameter_names(model: str | Model, correlation: str) -> set[str]:
     """With every feature that the model's correlation could have."""
     if isinstance(model, Model):
         return set(model.domains)
-    if is_built_from_record(MODELS[model]):
+    if MODELS[model]._is_built_from_record:
         return set(MODELS[model]().domains)
     names = set(build_model(model, SpaceOptions(correlation=correlation), {}).domains)
     for feature in vars(Features()):

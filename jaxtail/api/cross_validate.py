@@ -13,6 +13,7 @@ from jaxtail.errors import FitError, InputError, abridged, checked_seed, option,
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.precision import finite
 from jaxtail.prediction.conditional import ConditionalDraws
 from jaxtail.prediction.observed_rows import Given, as_given, severity
@@ -23,7 +24,7 @@ from jaxtail.runtime.progress import Report, progress_bar
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.runtime.threads import map_on_cores
 from jaxtail.space.sites import coords_of
-from jaxtail.validation.scores import CrossValidation, crps, held_out_sample
+from jaxtail.validation.crps import CrossValidation, crps, held_out_sample
 
 _MOST_VALUES = 10_000_000
 _REFITS = {
@@ -123,7 +124,7 @@ def cross_validate(
     require_known("selection", select, _SELECTIONS)
     rows = whole_number("The number of rows", rows, 1, 10_000)
     draws = whole_number("The number of draws", draws, 2, _MOST_VALUES // max(rows, 8 * len(names)))
-    if len(names) > 2 and "field" not in fit.model.abilities:
+    if len(names) > 2 and not supplies(fit.model).gaussian_field:
         raise InputError(f"The {fit.model.name} model predicts a site from one other only, not from {len(names) - 1}.")
     dataset = read_as_fitted(fit, data)
     given = as_given(fit, dataset)

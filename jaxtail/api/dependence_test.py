@@ -73,7 +73,7 @@ def _calibrate(fit: Fit, analysis: Analysis, test: ClassTest, replicates: int, r
     source, seed = replace(fit, model=fit.model.replace(**null.params)), fit.settings.seed
     draw, _ = resampler(source, analysis.dataset, "parametric", None, None, seed)
     observed, larger, done, analysis = rejecting_root(test), 0, 0, replace(analysis, fits=replicates)
-    for result in analysis.refits(draw, replicates, seed, policy_for()):
+    for result in analysis.replicate_fits(draw, replicates, seed, policy_for()):
         # A failure counts against the rejection.
         root = root_against(result, fit.model.transition, test.dependence != DEPENDENT) if result.ok else math.inf  # type: ignore[arg-type]
         larger, done = larger + (root >= observed), done + 1

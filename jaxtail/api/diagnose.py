@@ -81,8 +81,8 @@ def diagnose(
         usual = max(int(pairs.rows.median()), int(FEWEST_EXCEEDANCES / (1 - threshold)) + 1)
         pattern = np.quantile(typical, (np.arange(usual) + 0.5) / usual, method="inverted_cdf")
         bands = reference_bands(pattern, threshold, replicates, seed, progress)
-    scores = resemblance(pairs, bands)
-    close, dependence = closest_references(scores)
+    resemblances = resemblance(pairs, bands)
+    close, dependence = closest_references(resemblances)
     gaps = pairs.status[pairs.status != "ok"].value_counts()
     notes = [f"{number:,} pairs have no estimate of eta: {status}." for status, number in gaps.items()]
     result = Diagnosis(
@@ -92,7 +92,7 @@ def diagnose(
         unit=None if dataset.sites is None else dataset.sites.unit,
         resembles=close[0] if len(close) == 1 else None,
         dependence=dependence,
-        resemblance=scores,
+        resemblance=resemblances,
         conclusion="",
         notes=(*dataset.notes, *notes, "Intervals and bands take the rows as independent."),
         pairs=pairs,

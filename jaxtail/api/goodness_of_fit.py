@@ -16,6 +16,7 @@ from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.problem import free_mask
 from jaxtail.margins.registry import Ranked
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.precision import finite
 from jaxtail.presentation.validation import conclude_tests, two_level_notes
 from jaxtail.runtime.cache import run_compiled
@@ -48,7 +49,7 @@ _DRAWS = 8192
 def check_request(
     model: Model, sites: int, replicates: int, estimator: str, exponent: int, second_level: int | None, seed: int
 ) -> None:
-    if "max-stable" not in model.abilities:
+    if not supplies(model).max_stable_law:
         raise InputError(f"These tests are for max-stable models, which {model.name} is not. Try {command('check')}.")
     if sites > _MOST_SITES:
         raise InputError(

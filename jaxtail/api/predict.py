@@ -15,6 +15,7 @@ from jaxtail.errors import InputError, checked_seed, option, require_known, whol
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.uncertainty.choice import uncertainty_of
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.prediction.conditional import ConditionalDraws, conditional_sample
 from jaxtail.prediction.conditional_maxima import conditional_maxima
 from jaxtail.prediction.new_sites import Prediction
@@ -69,7 +70,7 @@ def most_joint(fit: Fit) -> int:
 
 def new_sites(fit: Fit, sites: Any, grid: int | None) -> tuple[Sites, tuple[int, int] | None]:
     """The sites of a table, or a grid of near-square cells over the observed ones, with its shape."""
-    if not ("field" in fit.model.abilities or fit.model._has_storm_field):
+    if not (supplies(fit.model).gaussian_field or fit.model._has_storm_field):
         others = "hw, gaussian, a scale mixture or, for maxima, brown-resnick or extremal-t"
         raise InputError(f"The {fit.model.name} model cannot predict new sites. Fit {others}.")
     if fit.model._has_storm_field and not fit.settings.is_for_maxima:

@@ -77,7 +77,7 @@ def resemblance(pairs: pd.DataFrame, bands: pd.DataFrame) -> dict[str, Resemblan
         return {}
     found = {}
     for name in CLASSES:
-        band, scores = bands[bands.reference == name].dropna().sort_values("spearman"), []
+        band, gaps = bands[bands.reference == name].dropna().sort_values("spearman"), []
         for measure in MEASURES:
             lower, median, upper = (
                 np.interp(pairs.spearman, band.spearman, band[measure + end]) for end in ("_lower", "", "_upper")
@@ -85,15 +85,15 @@ def resemblance(pairs: pd.DataFrame, bands: pd.DataFrame) -> dict[str, Resemblan
             gap = pairs[measure].to_numpy() - median
             # A band that is cut off at η = 1 is still as wide as its other half says.
             half = np.where(gap > 0, upper - median, median - lower).clip(min=(upper - lower) / 2 + 1e-9)
-            scores.append(gap / half)
-        inside, distance = (np.abs(scores) <= 1).all(axis=0), 1.96 * np.sqrt(np.mean(np.square(scores), axis=0))
+            gaps.append(gap / half)
+        inside, distance = (np.abs(gaps) <= 1).all(axis=0), 1.96 * np.sqrt(np.mean(np.square(gaps), axis=0))
         found[name] = Resemblance(float(inside.mean()), float(np.median(distance)))
     return found
 
 
-def closest_references(scores: dict[str, Resemblance]) -> tuple[list[str], str]:
+def closest_references(resemblances: dict[str, Resemblance]) -> tuple[list[str], str]:
     """The references that the data cannot tell from the closest, and their class if they share one."""
-    order = sorted(scores, key=lambda name: scores[name].distance)
-    close = [name for name in order if scores[name].distance < scores[order[0]].distance + _DECISIVE]
+    order = sorted(resemblances, key=lambda name: resemblances[name].distance)
+    close = [name for name in order if resemblances[name].distance < resemblances[order[0]].distance + _DECISIVE]
     classes = {CLASSES[name] for name in close}
     return close, classes.pop() if len(classes) == 1 else UNDECIDED

@@ -25,6 +25,7 @@ from jaxtail.margins.registry import Ranked
 from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs
 from jaxtail.models.max_stable.base import MaximaModel
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.precision import as_float64
 from jaxtail.runtime.devices import policy_for
 
@@ -103,7 +104,7 @@ def fit_censored(
     """
     model, u, coords = checked_inputs(model, u, coords)
     name = Censored.name if cutoff is None else Pairwise.name
-    if cutoff is not None or "field" not in model.abilities:
+    if cutoff is not None or not supplies(model).gaussian_field:
         likelihood_named(name, model).check(model, jnp.shape(u)[-1], censoring, None)
     sample = Sample(u, coords, *as_float64((threshold, np.inf if cutoff is None else cutoff)))
     rest = _Switched(jnp.array(ranked)), model, free_mask(model, fixed), as_float64(precision)

@@ -13,6 +13,7 @@ from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.likelihoods.starting_values import candidate_values
 from jaxtail.models.base import Model
 from jaxtail.models.max_stable.bivariate import HuslerReiss
+from jaxtail.models.parts import supplies
 from jaxtail.models.survival_tail import (
     PowerTail,
     Surface,
@@ -60,7 +61,7 @@ class MSolution(NamedTuple):
 
 
 def _pair_family(model: Model, theta: Array) -> Surface:
-    if model.abilities & {"max-stable", "tail-at-level"} == {"max-stable"}:
+    if supplies(model).max_stable_law and not supplies(model).tail_at_level:
         lam = jax.scipy.special.ndtri(jnp.clip(theta, 0.5 + 1e-6, 1 - 1e-6))
         return surface_of(HuslerReiss(lam), jnp.zeros(()))
     return PowerTail(theta).c
@@ -112,7 +113,7 @@ def solve_m(model: Model, free: Array, counts: Counts, jointly: bool) -> MSoluti
 
     For a model with "tail-at-level", the counts that it expects take the place of ζc in (3.9), on the log scale.
     """
-    used, rectangles, at_level = counts.joint > 0, counts.rectangles, "tail-at-level" in model.abilities
+    used, rectangles, at_level = counts.joint > 0, counts.rectangles, supplies(model).tail_at_level
     ks = jnp.where(used, counts.k, 1)
     weights = 1 / rectangle_integrals(reference_surface(model), rectangles)
     # On this scale a residual has a variance of order 1.

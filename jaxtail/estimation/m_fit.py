@@ -18,6 +18,7 @@ from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.site_fits import fit_site_tails, site_scale
 from jaxtail.margins.site_scales import AnyScale
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.precision import finite
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.space.distance import pairs_within, typical_distance
@@ -56,7 +57,7 @@ def _influence(
     size, rows = found.information.shape[0], ranks.descending.shape[1]
     influence, limit = np.zeros((size, rows)), np.zeros((size, size))
     grid = np.linspace(0, (rows + 1) ** 0.5, 400) ** 2
-    at_level = "tail-at-level" in found.model.abilities
+    at_level = supplies(found.model).tail_at_level
     by_rank = np.zeros((len(ranks.descending), size, len(grid)))
     for pair, (k, _, status), slopes, tables in zip(pairs, counts, found.by_integrals, found.by_ranks, strict=True):
         if status == "ok":

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.integration.integrand import Events
-from jaxtail.margins.smoothed import SCORE_GRID
+from jaxtail.margins.smoothed import HAZARD_GRID
 
 
 class RankIndex(NamedTuple):
@@ -36,10 +36,10 @@ def rank_effect(by_levels: Array, events: Events, index: RankIndex) -> Array:
     return jnp.sum(events.seen * effect / jnp.maximum(events.seen.sum(axis=0), 1), axis=1)
 
 
-def slopes_by_score(by_levels: Array, events: Events) -> Array:
-    """(sites, grid): the derivatives in −log(1 − level), each shared between its two neighbours on `SCORE_GRID`."""
-    levels, last = jnp.where(events.seen, events.levels, 0), len(SCORE_GRID) - 1
-    place, slopes = jnp.minimum(-jnp.log1p(-levels) / SCORE_GRID[1], last), by_levels * events.seen * (1 - levels)
+def slopes_by_hazard(by_levels: Array, events: Events) -> Array:
+    """(sites, grid): the derivatives in −log(1 − level), each shared between its two neighbours on `HAZARD_GRID`."""
+    levels, last = jnp.where(events.seen, events.levels, 0), len(HAZARD_GRID) - 1
+    place, slopes = jnp.minimum(-jnp.log1p(-levels) / HAZARD_GRID[1], last), by_levels * events.seen * (1 - levels)
     sites, below = jnp.arange(levels.shape[1]), jnp.minimum(place.astype(int), last - 1)
     gathered = jnp.zeros((len(sites), last + 1)).at[sites, below].add(slopes * (below + 1 - place))
     return gathered.at[sites, below + 1].add(slopes * (place - below))

@@ -19,7 +19,7 @@ from jaxtail.estimation.kernel import EvaluationPoint, answer, completed, tuned_
 from jaxtail.estimation.monte_carlo_error import MonteCarloErrors, loglik_target, measure_errors, reallocate
 from jaxtail.estimation.problem import Problem, canonical
 from jaxtail.estimation.profile_peaks import MAX_PEAKS, Points, distinct_peaks, find_peaks
-from jaxtail.estimation.sandwich import rank_effect, slopes_by_score
+from jaxtail.estimation.sandwich import rank_effect, slopes_by_hazard
 from jaxtail.integration.evaluate import whole_blocks
 from jaxtail.likelihoods.censoring import starting_blocks
 from jaxtail.numerics.linear import solve_positive
@@ -121,7 +121,7 @@ def _strongly_typed(state: Any) -> Any:
 
 def _margin_effects(problem: Problem, by_levels: Array) -> tuple[Array, Array]:
     events = problem.likelihood.rows.events
-    return rank_effect(by_levels, events, problem.ranks), slopes_by_score(by_levels, events)
+    return rank_effect(by_levels, events, problem.ranks), slopes_by_hazard(by_levels, events)
 
 
 def begin(problem: Problem) -> Search:

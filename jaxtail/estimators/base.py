@@ -15,12 +15,13 @@ from jaxtail.estimation.fit import Fit, Settings, margin_of
 from jaxtail.estimators.fitted import Fitted
 from jaxtail.estimators.refitting import Refittable, is_valid, with_refits
 from jaxtail.estimators.request import FitRequest, UniformData
-from jaxtail.estimators.templates import Template, checked_template, require_simulation
+from jaxtail.estimators.templates import Template, checked_template
 from jaxtail.estimators.thresholds import above_one_threshold
 from jaxtail.likelihoods.base import Sample
 from jaxtail.margins.ties import break_ties
 from jaxtail.margins.transform import to_uniform
 from jaxtail.models.base import Model
+from jaxtail.models.parts import require_simulation
 from jaxtail.options import FitOptions
 from jaxtail.registry import Registry
 from jaxtail.runtime.progress import Report

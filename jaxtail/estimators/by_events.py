@@ -15,16 +15,11 @@ from jaxtail.estimators.request import FitRequest
 from jaxtail.models.base import Model
 from jaxtail.models.events import MOST_SITES
 from jaxtail.runtime.progress import Report
-from jaxtail.space.per_pair import OwnSites, PerPair
+from jaxtail.space.per_pair import PerPair
 
 # Among many sites, the fit is made at this many that are far apart, and at the nearest neighbours of so many of those.
 _SPREAD = 60
 _WITH_NEIGHBOUR = 20
-
-
-def is_built_from_record(model: Model | type[Model]) -> bool:
-    """Whether the model holds a record's own events in place of a correlation, and so knows only its sites."""
-    return model.correlation.name == OwnSites.name
 
 
 def _representatives(coords: np.ndarray) -> np.ndarray:
@@ -69,7 +64,7 @@ class ByEvents(Estimator):
 
     def tied_to(self, model: Model, part: Record) -> Model:
         """Return the template for a fit at some of the sites."""
-        if model.correlation._own_places() is None or is_built_from_record(model):
+        if model.correlation._own_places() is None or model._is_built_from_record:
             return model
         return replace(model, correlation=PerPair(part.coords, model.correlation.field))  # type: ignore[attr-defined, type-var]
 

@@ -8,7 +8,7 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, option
 from jaxtail.estimation.by_events.record import Record
 from jaxtail.estimation.dependence_class import INDEPENDENT
-from jaxtail.estimators.by_events import ByEvents, as_refittable, is_built_from_record
+from jaxtail.estimators.by_events import ByEvents, as_refittable
 from jaxtail.estimators.refitting import Refittable, assuming
 from jaxtail.estimators.request import FitRequest
 from jaxtail.estimators.templates import Template, checked_template
@@ -27,13 +27,13 @@ class ByConditioning(ByEvents):
     title = "conditional likelihood"
 
     def needs_every_site(self, model: Model) -> bool:
-        return is_built_from_record(model)
+        return model._is_built_from_record
 
     def template(self, dataset: Dataset, model: str | Model, fix: Mapping[str, Any], options: FitOptions) -> Template:
         family = family_of(model)
         if family._method != self.name:
             raise InputError(f"{option('method', self.name)} is for the conditional models, not for {family.name}.")
-        if not is_built_from_record(family):
+        if not family._is_built_from_record:
             if dataset.sites is None or len(dataset.names) < _FEWEST_FOR_TRIPLES:
                 raise InputError(
                     f"The {family.name} model needs {_FEWEST_FOR_TRIPLES} or more sites with coordinates. "
@@ -49,7 +49,7 @@ class ByConditioning(ByEvents):
 
     def member_template(self, dataset: Dataset, model: str | Model, options: FitOptions) -> Template:
         """The stack's options of the correlation are for the members that have one."""
-        is_plain = isinstance(model, Model) or is_built_from_record(family_of(model))
+        is_plain = isinstance(model, Model) or family_of(model)._is_built_from_record
         return self.template(dataset, model, {}, FitOptions() if is_plain else options)
 
     def at_sites(self, request: FitRequest, record: Record, report: Report) -> Refittable:
@@ -58,7 +58,7 @@ class ByConditioning(ByEvents):
         from jaxtail.estimation.by_events.triples import fit_triples
 
         report("Fitting", 0.05)
-        if is_built_from_record(request.model):
+        if request.model._is_built_from_record:
             return as_refittable(fit_residuals(record, type(request.model)), request.fixed)
         fitted, refit = as_refittable(fit_triples(record, request.model, request.fixed), request.fixed)
         return Refittable(assuming(fitted, INDEPENDENT), refit)

@@ -144,7 +144,7 @@ class ByLikelihood(Estimator):
 
 def maximising(likelihood: type[Likelihood]) -> type[Estimator]:
     """Return the estimator that has this likelihood's name."""
-    return type(likelihood.__name__, (ByLikelihood,), {"name": getattr(likelihood, "name", None)})
+    return type(f"By{likelihood.__name__}", (ByLikelihood,), {"name": getattr(likelihood, "name", None)})
 
 
 def _above_thresholds(request: FitRequest, likelihood: type[Likelihood], options: FitOptions) -> FitRequest:

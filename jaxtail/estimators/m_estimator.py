@@ -21,6 +21,7 @@ from jaxtail.estimators.request import FitRequest, UniformData
 from jaxtail.estimators.templates import Template
 from jaxtail.margins.registry import Ranked
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.models.registry import TAILS
 from jaxtail.models.survival_tail import has_one_parameter_pairs, variogram_powers
 from jaxtail.numerics.precision import finite
@@ -43,7 +44,7 @@ class MEstimator(Estimator):
         self.check_model(model, len(dataset.names))
 
     def check_model(self, model: Model, sites: int) -> None:
-        if model.abilities.isdisjoint({"survival-tail", "tail-at-level"}):
+        if not (supplies(model).survival_tail or supplies(model).tail_at_level):
             raise InputError(
                 f"The M-estimator fits max-stable and inverted models, max-mixtures and random-scale, not {model.name}."
             )
@@ -80,7 +81,7 @@ class MEstimator(Estimator):
         own = fit.settings.m_estimator
         assert own is not None
         equation = "3.6" if len(fit.data.names) == 2 else self.equation
-        level = " at each pair's own level" if "tail-at-level" in fit.model.abilities else ""
+        level = " at each pair's own level" if supplies(fit.model).tail_at_level else ""
         within = f" within {fit.settings.cutoff:.6g}" if fit.settings.cutoff else ""
         size = f"k = {own.k:,}" if own.k else f"{own.joint_exceedances:,} joint exceedances a pair"
         return f"rank-based M-estimator ({equation}){level}{within}, with {size}"

@@ -10,12 +10,13 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, command, option
 from jaxtail.estimation.by_events.record import Record
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT
-from jaxtail.estimators.by_events import ByEvents, as_refittable, is_built_from_record
+from jaxtail.estimators.by_events import ByEvents, as_refittable
 from jaxtail.estimators.fitted import Fitted
 from jaxtail.estimators.refitting import Refittable, assuming
 from jaxtail.estimators.request import FitRequest
-from jaxtail.estimators.templates import Template, checked_template, require_simulation, unchecked_template
+from jaxtail.estimators.templates import Template, checked_template, unchecked_template
 from jaxtail.models.base import Model
+from jaxtail.models.parts import require_simulation
 from jaxtail.models.registry import family_of
 from jaxtail.options import FitOptions
 from jaxtail.runtime.progress import Report
@@ -49,12 +50,12 @@ class Matching(ByEvents):
 
     def check(self, model: Model, dataset: Dataset) -> None:
         require_simulation(model, "so it cannot be matched")
-        if is_built_from_record(model):
+        if model._is_built_from_record:
             raise InputError(f"The {model.name} model is fitted by {option('method', model._method)}, not by matching.")
         super().check(model, dataset)
 
     def template(self, dataset: Dataset, model: str | Model, fix: Mapping[str, Any], options: FitOptions) -> Template:
-        if isinstance(model, Model) and model.correlation._own_places() is not None and not is_built_from_record(model):
+        if isinstance(model, Model) and model.correlation._own_places() is not None and not model._is_built_from_record:
             model = replace(model, correlation=model.correlation.field)  # type: ignore[attr-defined, type-var]
             options = replace(options, per_pair=True)
         if not options.per_pair:

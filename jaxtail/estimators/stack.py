@@ -64,7 +64,7 @@ def _choices(options: FitOptions) -> list[_Choice]:
     given = options.members.split(",") if isinstance(options.members, str) else options.members
     choices = [_Choice.of(member) for member in (USUAL_MEMBERS if given is None else given)]
     names = [choice.name for choice in choices]
-    if not names or len(set(names)) < len(names) or Ensemble.name in names:
+    if not names or len(set(names)) < len(names) or any(choice.method == Stack.name for choice in choices):
         raise InputError(
             f"{option('members')} must be one or more different models other than auto, "
             f"not {', '.join(names) or 'none'}."

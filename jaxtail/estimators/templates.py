@@ -29,11 +29,6 @@ class Template(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def require_simulation(model: Model, consequence: str) -> None:
-    if model.abilities.isdisjoint({"distribution", "events"}):
-        raise InputError(f"The {model.name} model describes only a tail, {consequence}.")
-
-
 def without_sites(dataset: Dataset) -> InputError:
     return InputError(
         f"{dataset.source} has {len(dataset.names)} columns. Give their coordinates ({option('sites')}), or pick two "

@@ -75,10 +75,10 @@ def _plan_row(mixing: Mixing, correlation: Array, event: Events, x: Array) -> Pl
     """`mixing` and x have the precision of the points."""
     correlation, moved, _ = mixing.of_row(correlation, x, event.exact)
     x, one = moved.astype(x.dtype), jnp.ones((), x.dtype)
-    # Normal scores order the sites as well as the model's own map would, and are far less to compile.
-    scores = normal.quantile_of_log(fast_log(event.levels)) if mixing.is_random else moved.astype(float)
+    # Normal quantiles order the sites as well as the model's own map would, and are far less to compile.
+    normal_levels = normal.quantile_of_log(fast_log(event.levels)) if mixing.is_random else moved.astype(float)
     covariance = event_correlation(correlation, event)
-    rough = jnp.where(event.seen, scores * event.signs, genz.UNBOUNDED)
+    rough = jnp.where(event.seen, normal_levels * event.signs, genz.UNBOUNDED)
     order, cholesky = genz.priority_order(covariance, rough, event.exact, event.seen)
     event, (scale, factor) = take(event, order), genz.standardise(cholesky)
     integrand = Integrand(mixing, x[order], ceiling_of(x[order], event), *cast((scale, factor), x.dtype))

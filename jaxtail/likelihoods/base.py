@@ -12,6 +12,7 @@ from jaxtail.integration.evaluate import Schedule
 from jaxtail.likelihoods.censoring import CensoredRows, censor
 from jaxtail.likelihoods.starting_values import starting_model
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.trees import Pytree
 
@@ -91,14 +92,15 @@ class Likelihood(Pytree):
         """Raise `InputError` for a request that this likelihood cannot serve."""
         if cutoff is not None and not cls._takes_cutoff:
             raise InputError(f"A cut-off needs {option('method', 'pairwise')}.")
-        if "intensity" in model.abilities:
+        parts = supplies(model)
+        if parts.intensity:
             raise InputError(f"The {model.name} model's {option('method')} is censored, spectral or score.")
-        if "events" in model.abilities:
-            raise InputError(f"The {model.name} model has no likelihood. It is fitted to the record's events.")
-        if "distribution" not in model.abilities:
+        if not parts.simulation:
             raise InputError(
                 f"The {model.name} model describes only a tail. It needs {option('method', 'm-estimator')}."
             )
+        if not parts.pair_law:
+            raise InputError(f"The {model.name} model has no likelihood. It is fitted to the record's events.")
 
     @classmethod
     def _notes_on(cls, values: np.ndarray) -> list[str]:

@@ -13,6 +13,7 @@ from jaxtail.likelihoods.base import Likelihood, RowDetail, Sample
 from jaxtail.likelihoods.censoring import FEW_SITES, censor, starting_blocks
 from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs, log_events
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.sobol import BLOCK, salted
@@ -27,7 +28,7 @@ class Censored(Likelihood):
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
         super().check(model, sites, censoring, cutoff)
-        if sites > 2 and "field" not in model.abilities:
+        if sites > 2 and not supplies(model).gaussian_field:
             raise InputError(f"This model needs {option('method', 'pairwise')}.")
         if sites > MOST_SITES:
             raise InputError(f"{sites} sites are too many for the full likelihood. Use {option('method', 'vecchia')}.")

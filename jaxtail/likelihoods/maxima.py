@@ -16,6 +16,7 @@ from jaxtail.likelihoods.starting_values import candidate_values
 from jaxtail.margins.transform import FEWEST_MAXIMA
 from jaxtail.models.base import Model
 from jaxtail.models.max_stable.closed_pair import ClosedPair
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.space.distance import all_pairs, safe_distances
 
@@ -32,7 +33,7 @@ class OfMaxima(Likelihood):
 
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
-        if "maxima" not in model.abilities:
+        if not supplies(model).maxima_density:
             raise InputError(f"The {model.name} model is not one for maxima.")
 
     @classmethod

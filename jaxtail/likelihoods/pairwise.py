@@ -17,6 +17,7 @@ from jaxtail.likelihoods.base import Likelihood, Rule, Sample
 from jaxtail.likelihoods.censoring import censor
 from jaxtail.models.base import Model
 from jaxtail.models.pair_law import PairLaw
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.trees import take
 from jaxtail.space.distance import safe_distances
@@ -42,7 +43,7 @@ class Pairwise(Likelihood):
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
         super().check(model, sites, censoring, cutoff)
         if sites > _MOST_SITES:
-            other = option("method", "vecchia") if "field" in model.abilities else option("model", "r-pareto")
+            other = option("method", "vecchia") if supplies(model).gaussian_field else option("model", "r-pareto")
             raise InputError(f"The pairwise likelihood takes up to {_MOST_SITES:,} sites, not {sites:,}. Try {other}.")
         if censoring == "joint" and sites > 2:
             raise InputError("The pairwise likelihood of more than two sites needs partial censoring.")

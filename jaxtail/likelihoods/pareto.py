@@ -13,6 +13,7 @@ from jaxtail.likelihoods.base import Likelihood, Sample
 from jaxtail.likelihoods.censoring import CensoredRows
 from jaxtail.models.base import Model
 from jaxtail.models.conditional.base import to_laplace
+from jaxtail.models.parts import supplies
 from jaxtail.numerics import normal
 
 _FEWEST_EVENTS = 5
@@ -30,7 +31,7 @@ class OfPareto(Likelihood):
 
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
-        if "intensity" not in model.abilities:
+        if not supplies(model).intensity:
             raise InputError(f"{option('method', cls.name)} is for {option('model', 'r-pareto')}.")
         if cutoff is not None or censoring == "joint":
             raise InputError(f"The {model.name} model takes no {option('cutoff')} or joint censoring.")

@@ -10,6 +10,7 @@ from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.pareto import GradientScore, Spectral
 from jaxtail.likelihoods.vecchia import Vecchia
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.options import FitOptions
 from jaxtail.registry import Registry
 
@@ -18,14 +19,14 @@ LIKELIHOODS = Registry[Likelihood]("method", [Censored, Pairwise, OfMaxima, Vecc
 
 def fits_maxima(model: Model | type[Model], threshold: Any) -> bool:
     """With no threshold, a model for maxima takes every row for one."""
-    return threshold is None and "maxima" in model.abilities
+    return threshold is None and supplies(model).maxima_density
 
 
 def usual_likelihood(model: type[Model], sites: int, options: FitOptions) -> type[Likelihood]:
     """Return the most efficient likelihood that the model has, and that is quick enough at so many sites."""
-    if "intensity" in model.abilities:
+    if supplies(model).intensity:
         return GradientScore if sites > MOST_SITES else Censored
-    is_for_pairs = sites > 2 and "field" not in model.abilities
+    is_for_pairs = sites > 2 and not supplies(model).gaussian_field
     if is_for_pairs or options.cutoff is not None or fits_maxima(model, options.threshold):
         return Pairwise
     return Vecchia if sites > MOST_SITES or options.neighbours is not None else Censored
@@ -33,10 +34,10 @@ def usual_likelihood(model: type[Model], sites: int, options: FitOptions) -> typ
 
 def likelihood_named(name: str, model: Model) -> type[Likelihood]:
     """An r-Pareto process has a censored likelihood of its own."""
-    return CensoredPareto if name == Censored.name and "intensity" in model.abilities else LIKELIHOODS[name]
+    return CensoredPareto if name == Censored.name and supplies(model).intensity else LIKELIHOODS[name]
 
 
 def likelihood_for(name: str, model: Model, by_quadrature: bool = False) -> type[Likelihood]:
     """The full likelihood of two sites is also their pairwise one, which is exact and serves every model."""
     kind = likelihood_named(name, model)
-    return Pairwise if kind is Censored and (by_quadrature or "field" not in model.abilities) else kind
+    return Pairwise if kind is Censored and (by_quadrature or not supplies(model).gaussian_field) else kind

@@ -18,6 +18,7 @@ from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.censoring import FEW_SITES, CensoredRows, censor, starting_blocks
 from jaxtail.likelihoods.starting_values import starting_model
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.sobol import salted
 from jaxtail.numerics.trees import stacked_zeros, take
@@ -45,7 +46,7 @@ class Vecchia(Likelihood):
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
         super().check(model, sites, censoring, cutoff)
-        if "field" not in model.abilities:
+        if not supplies(model).gaussian_field:
             raise InputError(f"This model has no Gaussian field. It needs {option('method', 'pairwise')}.")
         if censoring == "joint":
             raise InputError("The Vecchia likelihood needs partial censoring.")

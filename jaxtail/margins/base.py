@@ -142,8 +142,8 @@ class Margin(Parametric):
             return self._with_stored(scale).inverse_log_survival(jnp.log(survival), Frame())
         return level_of(scale, survival)
 
-    def _influence_above(self, by_ranks: Array, by_scores: Array, u: Array) -> Array:
-        """`influence` in a threshold fit, which also gives the scores' slopes along each site's `SCORE_GRID`."""
+    def _influence_above(self, by_ranks: Array, by_hazards: Array, u: Array) -> Array:
+        """`influence` in a threshold fit, which also gives the scores' slopes along each site's `HAZARD_GRID`."""
         return self.influence(by_ranks)
 
     def _stand_in(self, u: Array, shapes: Any, of_maxima: bool) -> Array:

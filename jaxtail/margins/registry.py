@@ -50,8 +50,8 @@ class Smoothed(Margin):
     def to_uniform(self, values: Array, fitted: Any) -> Array:
         return smoothed_transform(values)
 
-    def _influence_above(self, by_ranks: Array, by_scores: Array, u: Array) -> Array:
-        return smoothed_influence(by_scores, u)
+    def _influence_above(self, by_ranks: Array, by_hazards: Array, u: Array) -> Array:
+        return smoothed_influence(by_hazards, u)
 
 
 class GpdTail(Margin):

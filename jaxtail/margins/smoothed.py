@@ -26,7 +26,7 @@ _REACH = 3.0
 # Of log(1 + shape · the window's width / scale), which is about five times the shape.
 _WIDEST_BEND = 15.0
 # Values of −log(1 − u), at which a likelihood's slopes are gathered for `smoothed_influence`.
-SCORE_GRID = np.arange(65) / 4
+HAZARD_GRID = np.arange(65) / 4
 
 
 def _windows(series: Array) -> Array:
@@ -42,13 +42,13 @@ def _weight(depth: Array) -> Array:
     return jnp.sqrt(depth) * jnp.maximum(1 - depth**2, 0) ** 2
 
 
-def _curve(descending: Array, scores: Array, size: Array) -> Array:
-    """At every value, the GPD's cumulative hazard that is nearest to the window's scores in weighted squares."""
+def _curve(descending: Array, hazards: Array, size: Array) -> Array:
+    """At every value, the GPD's cumulative hazard that is nearest to the window's hazards in weighted squares."""
     picks = jnp.arange(_FIRST_WINDOW) * jnp.maximum(size, _FIRST_WINDOW) // _FIRST_WINDOW
     picks, weights = jnp.minimum(picks, size - 1), _weight((picks + 1) / size)
     heights = jnp.maximum(descending - descending[size - 1], 0) / (descending[0] - descending[size - 1])
     weights /= weights.sum()
-    centre = weights @ scores[picks]
+    centre = weights @ hazards[picks]
 
     def bent(bend: Array, heights: Array) -> Array:
         bend = jnp.where(jnp.abs(bend) < 1e-6, 1e-6, bend)
@@ -57,8 +57,8 @@ def _curve(descending: Array, scores: Array, size: Array) -> Array:
     def regress(bend: Array) -> tuple[Array, Array, Array]:
         x = bent(bend, heights[picks])
         mean = weights @ x
-        slope = weights * (x - mean) @ scores[picks] / (weights @ (x - mean) ** 2)
-        return weights @ (centre + slope * (x - mean) - scores[picks]) ** 2, slope, mean
+        slope = weights * (x - mean) @ hazards[picks] / (weights @ (x - mean) ** 2)
+        return weights @ (centre + slope * (x - mean) - hazards[picks]) ** 2, slope, mean
 
     def zoom(depth: Array, best: Array) -> Array:
         bends = jnp.clip(best + np.linspace(-1, 1, 17) * _WIDEST_BEND / 8.0**depth, -_WIDEST_BEND, _WIDEST_BEND)
@@ -72,12 +72,12 @@ def _curve(descending: Array, scores: Array, size: Array) -> Array:
 def _smooth_series(series: Array, ranked: Array) -> Array:
     count, order = jnp.sum(~jnp.isnan(series)), jnp.argsort(-series)  # NaN stays last.
     descending, place = series[order], jnp.arange(1, len(series) + 1)
-    scores = digamma(count + 1.0) - digamma(place * 1.0)  # The means of exponential order statistics.
+    hazards = digamma(count + 1.0) - digamma(place * 1.0)  # The means of exponential order statistics.
 
     def add_curve(survival: Array, size: Array) -> tuple[Array, None]:
         high, low = descending[(size * _FADE).astype(int)]
         share = jnp.where(descending > low, jnp.minimum((descending - low) / (high - low), 1), 0)
-        blend = survival + share * (jnp.exp(-_curve(descending, scores, size)) - survival)
+        blend = survival + share * (jnp.exp(-_curve(descending, hazards, size)) - survival)
         return jnp.where((size > 0) & jnp.isfinite(blend), blend, survival), None
 
     plain = 1 - ranked[order]
@@ -109,7 +109,7 @@ def smoothed_transform(values: ArrayLike) -> Array:
 
 
 def _influence_at_site(slopes: Array, u: Array) -> Array:
-    count, grid = jnp.sum(~jnp.isnan(u)), jnp.asarray(SCORE_GRID)
+    count, grid = jnp.sum(~jnp.isnan(u)), jnp.asarray(HAZARD_GRID)
     ranks = count * jnp.exp(-grid)
 
     def add_curve(smoother: Array, size: Array) -> tuple[Array, None]:

@@ -17,6 +17,7 @@ from jaxtail.models.joint_risk.chance import Route
 from jaxtail.models.joint_risk.pairs import by_quadrature
 from jaxtail.models.joint_risk.shared_field import by_shared_field
 from jaxtail.models.pair_law import GaussianPair, PairLaw
+from jaxtail.models.parts import supplies
 from jaxtail.parameters import Parametric
 from jaxtail.space.correlation import Correlation
 from jaxtail.space.stationary import PoweredExponential
@@ -44,7 +45,10 @@ def _predates_sample(cls: type, method: str) -> bool:
 
 
 class Model(Parametric):
-    """The base of every copula for extremes. For a model of your own, subclass `ScaleMixture` or `SurvivalTail`.
+    """The base of every copula for extremes. Subclass it, with parameters and `sample`, for your own.
+
+    `sample(key, rows, coords)` draws (rows, sites) values that are uniform at each site, and must work under jit. For a
+    model with a likelihood, subclass `ScaleMixture`. For the shape of a joint tail alone, subclass `SurvivalTail`.
 
     Attributes:
         name: What options and saved fits call it. By default the class's name.
@@ -71,6 +75,8 @@ class Model(Parametric):
     transition: ClassVar[Transition | None] = None
     singular_at_ties: ClassVar[bool] = False
     _method: ClassVar[str | None] = None  # of fitting, for a model that has no likelihood
+    # Whether only a fit can build it, from a record's own events. It then knows only that record's sites.
+    _is_built_from_record: ClassVar[bool] = False
     _has_storm_field: ClassVar[bool] = False
     # The nearest class that changes more than the name. Models that share it have the same distribution.
     _defining_class: ClassVar[type | None] = None
@@ -89,12 +95,12 @@ class Model(Parametric):
         if only_simulates and cls.abilities is Model.abilities:
             cls.abilities = frozenset({"events"})
             cls._method = "matching"
-        for shortcut in ("_events", "_direct_route"):
+        for shortcut in ("_extreme_sampler", "_direct_route"):
             if _predates_sample(cls, shortcut):
                 setattr(cls, shortcut, getattr(Model, shortcut))
 
     def _refuse(self) -> Any:
-        if "events" in self.abilities:
+        if supplies(self).simulation:
             raise InputError(f"The {self.name} model has no distribution functions. It gives simulations and risks.")
         raise InputError(f"The {self.name} model describes only the shape of the joint tail, not a distribution.")
 
@@ -107,7 +113,7 @@ class Model(Parametric):
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         return self._refuse()
 
-    def _events(self, request: SamplerRequest) -> ExtremeSampler:
+    def _extreme_sampler(self, request: SamplerRequest) -> ExtremeSampler:
         """A sampler of its extreme rows. A model that can draw a row given one site has a quicker one than this."""
         return PlainSampler.of(self, request)
 
@@ -167,7 +173,7 @@ class FieldModel(Model):
     def pair_law(self) -> PairLaw:
         return GaussianPair(self.mixing())
 
-    def _events(self, request: SamplerRequest) -> ExtremeSampler:
+    def _extreme_sampler(self, request: SamplerRequest) -> ExtremeSampler:
         return FieldSampler.of(self, request)
 
     def _direct_route(self, sites: int) -> Route | None:

@@ -39,6 +39,7 @@ class Ensemble(Model):
     title = "A combination of models"
     abilities = frozenset({"events"})
     _method = "auto"
+    _is_built_from_record = True
 
     members: tuple[Model, ...] = ()
     weights: Any = parameter([1.0], bounded(0, 1))

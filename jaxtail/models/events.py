@@ -24,6 +24,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.errors import InputError
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.arrays import namespace, set_at
 from jaxtail.numerics.draws import Draws
 from jaxtail.runtime.cache import run_compiled
@@ -192,9 +193,15 @@ class PlainSampler(ExtremeSampler):
     @classmethod
     def of(cls, model: Any, request: SamplerRequest) -> Self:
         correlation = model.correlation
-        if not correlation.needs_sites and correlation._own_places() is None:  # Two variables always come together.
+        # Two variables always come together. A model with no law for pairs may tell its sites apart by their order.
+        are_two_variables = not correlation.needs_sites and correlation._own_places() is None
+        if are_two_variables or not supplies(model).pair_law:
             return cls(request.chances, model, request.coords, request.sites)
         return cls(request.chances, model, correlation._places_of(request.coords, request.sites), slice(None))
+
+    @property
+    def _simulated_sites(self) -> int:
+        return len(self.chances if self.coords is None else self.coords)
 
     @property
     def size(self) -> int:
@@ -202,11 +209,11 @@ class PlainSampler(ExtremeSampler):
 
     @property
     def cost(self) -> int:
-        return 4 * len(self.chances)
+        return 4 * self._simulated_sites
 
     @property
     def _rows_at_once(self) -> int:
-        return max(self.values_at_once // len(self.chances), 1)
+        return max(self.values_at_once // self._simulated_sites, 1)
 
     def batch_size(self, work: float) -> int:
         return self._rows_at_once * max(int(work / _WORK_REPLACED), 1)

@@ -12,6 +12,7 @@ from jaxtail.models.base import Model, Transition
 from jaxtail.models.max_stable.base import MaxStable
 from jaxtail.models.max_stable.fields import BrownResnick, LogGaussian
 from jaxtail.models.mixtures.huser_wadsworth import ExponentialSumModel
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.elementary import exprel, fast_log
 from jaxtail.parameters import LINEAR, Domain, parameter
 from jaxtail.space.correlation import Correlation, Unstructured
@@ -129,7 +130,8 @@ def reference_surface(model: Model) -> Surface:
 
 
 def has_one_parameter_pairs(model: Model) -> bool:
-    return model.abilities.isdisjoint({"max-stable", "tail-at-level"}) or isinstance(model, LogGaussian)
+    parts = supplies(model)
+    return not (parts.max_stable_law or parts.tail_at_level) or isinstance(model, LogGaussian)
 
 
 def variogram_powers(model: Model) -> dict[str, Any]:

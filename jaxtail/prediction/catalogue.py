@@ -133,7 +133,7 @@ class _EventStream:
         if self._keeps_every_row:
             self._sampler = dataclasses.replace(PlainSampler.of(model, request), values_at_once=_WHOLE_VALUES_AT_ONCE)
         else:
-            self._sampler = model._events(request)
+            self._sampler = model._extreme_sampler(request)
         self._anchors = np.isin(places, places[hazard.anchors])
         self._rng = np.random.default_rng([seed, 2])
         self._calibrated = (

@@ -38,6 +38,8 @@ _POWER_TOLERANCE = Tolerance(0.05, 0.15, 1e6, 1e7)
 # A refit that is simulated plainly gets a larger budget if a rough one should give it some events, but under so many.
 _ENOUGH_EVENTS = 100
 _FOR_PLAIN_REFIT = _Budget(4 * _ROUGH.work, _ROUGH.effort)
+# A refit's thousand or so extreme rows leave this share of the exceedances unseen.
+_UNSEEN_SHARE = 1e-3
 _NOISY_RATIO = 0.25
 _NOISY_CORRECTION = 0.3
 _LIKELIER = 5.0
@@ -194,6 +196,16 @@ class JointExceedance:
         if self._goes_directly(model, sampler):
             return self._directly(model, self.question.chances, self.counts, _FOR_MEAN.effort, self.seed ^ number)
         return family.rough(sampler, _FOR_MEAN.work, stream=number)
+
+    def log_unseen(self, ceilings: np.ndarray) -> np.ndarray:
+        """The log of how likely each event could be although a rough `near` drew none. No model passes `ceilings`."""
+        bounds = ceilings + math.log(_UNSEEN_SHARE)
+        for family in self._families:
+            sampler = family.own_sampler
+            if not sampler.size and not self._has_direct_route(family.model):
+                # With no event in n plain rows, the upper 95% limit is 3 / n.
+                bounds = np.maximum(bounds, math.log(3 / sampler.batch_size(_ROUGH.work)))
+        return bounds
 
     def _at(self, chances: np.ndarray, budget: _Budget) -> Chances:
         """For other chances at the sites, with the same steering and random numbers."""

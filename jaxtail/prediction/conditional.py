@@ -16,8 +16,8 @@ from jax.scipy.linalg import solve_triangular
 from jaxtail.integration import genz
 from jaxtail.integration.integrand import Events, Integrand, ceiling_of, event_correlation
 from jaxtail.integration.mixing import Mixing
+from jaxtail.models.joint_risk.shared_field import JITTER
 from jaxtail.numerics.trees import take
-from jaxtail.prediction.counts import JITTER
 
 _CELLS, _ZOOMS = 512, 3
 _CANDIDATES = 8  # for each draw kept

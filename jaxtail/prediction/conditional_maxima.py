@@ -13,7 +13,7 @@ from scipy import special
 _CHAINS, _WARM_UP, _THINNING, _CANDIDATES, _SHAPES, _JITTER = 100, 120, 4, 4, 4000, 1e-8
 
 
-class _Storms:
+class _StormField:
     """On a latent scale: the log of a storm, or with `df` its df-th root. The first `count` sites are observed."""
 
     def __init__(self, matrix: np.ndarray, df: float | None, count: int, rng: np.random.Generator) -> None:
@@ -69,16 +69,16 @@ class _Storms:
         count = self.count
         noise = self.rng.standard_normal((len(storms), len(self.root) - count)) @ self.root[count:, count:].T
         first = 0 if self.df else storms[:, :1] - self.matrix[0]
-        scores = (storms if self.df else storms - first[:, :count]) @ self.whiten.T  # type: ignore[index]
+        whitened = (storms if self.df else storms - first[:, :count]) @ self.whiten.T  # type: ignore[index]
         if self.df:
-            noise *= np.sqrt(np.sum(scores**2, axis=1) / self.rng.chisquare(self.df + count, len(storms)))[:, None]
-        return scores @ self.root[count:, :count].T + noise + (0 if self.df else first[:, count:])  # type: ignore[index]
+            noise *= np.sqrt(np.sum(whitened**2, axis=1) / self.rng.chisquare(self.df + count, len(storms)))[:, None]
+        return whitened @ self.root[count:, :count].T + noise + (0 if self.df else first[:, count:])  # type: ignore[index]
 
 
 class _Chains:
     """Each has a place for a storm at every site, and knows which storm reaches each."""
 
-    def __init__(self, law: _Storms, levels: np.ndarray, chains: int) -> None:
+    def __init__(self, law: _StormField, levels: np.ndarray, chains: int) -> None:
         self.law, self.levels, count = law, levels, len(levels)
         self.storms, self.owners = np.tile(levels, (chains, count, 1)), np.zeros((chains, count), int)
 
@@ -111,7 +111,7 @@ class _Chains:
         return np.maximum.reduceat(self.law.extended(self.storms[used]), np.cumsum(sizes) - sizes)
 
 
-def _add_lesser_storms(law: _Storms, fields: np.ndarray) -> None:
+def _add_lesser_storms(law: _StormField, fields: np.ndarray) -> None:
     """Site by site, from the highest down. A storm that would have been met at an earlier site is passed over."""
     shapes, count = law.shapes(_SHAPES, len(law.root)).astype(np.float32), law.count
     for site in range(count, len(law.root)):
@@ -132,7 +132,7 @@ def conditional_maxima(
     rng: np.random.Generator, matrix: np.ndarray, df: float | None, u: np.ndarray, draws: int
 ) -> np.ndarray:
     """(draws, new sites) on the uniform scale. `matrix` has the observed sites first, and `u` their values."""
-    law, found = _Storms(matrix, df, len(u), rng), []
+    law, found = _StormField(matrix, df, len(u), rng), []
     chains = _Chains(law, levels := law.latent(-1 / np.log(u)), min(_CHAINS, draws))
     for turn in range(-(-draws // _CHAINS)):
         for _ in range(_THINNING if turn else _WARM_UP):

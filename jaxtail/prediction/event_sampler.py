@@ -90,7 +90,7 @@ class FamilySampler:
     def sampler_of(self, model: Model) -> ExtremeSampler:
         request = SamplerRequest(self._question.coords, self._question.sites, self._question.chances)
         try:
-            return model._events(request._replace(store=self._store, seed=self._seed))
+            return model._extreme_sampler(request._replace(store=self._store, seed=self._seed))
         except np.linalg.LinAlgError:  # Its correlations are not valid, and the other routes say so plainly.
             return PlainSampler.of(model, request)
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.estimation.uncertainty.base import LOG_ZERO, Interval, LogProbability, Uncertainty, logs_of_probabilities
-from jaxtail.estimation.uncertainty.refits import refit_interval as refit_interval
 from jaxtail.prediction.chances import JointExceedance
 from jaxtail.prediction.event_sampler import FULL_TOLERANCE, Question, Tolerance
 from jaxtail.prediction.exceedance import MOST_COMPILED

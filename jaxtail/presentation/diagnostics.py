@@ -24,13 +24,13 @@ def diagnosis_text(result: Diagnosis) -> str:
         [label, *(number(x, 3) if np.isfinite(x) else "-" for x in result.pairs[name].quantile([0, 0.5, 1]))]
         for name, label in labels.items()
     ]
-    scores = [[name, f"{x.inside:.0%}", number(x.distance, 2)] for name, x in result.resemblance.items()]
+    resemblances = [[name, f"{x.inside:.0%}", number(x.distance, 2)] for name, x in result.resemblance.items()]
     blocks = [
         f"Data: {result.description}",
         text_table(
             [[f"{len(result.pairs):,} pair{'s' * (len(result.pairs) > 1)}", "least", "median", "most"], *ranges]
         ),
-        text_table([["reference", "pairs inside its bands", "distance (sd)"], *scores]) * bool(scores),
+        text_table([["reference", "pairs inside its bands", "distance (sd)"], *resemblances]) * bool(resemblances),
         *map(paragraph, [result.conclusion, *(f"Note: {note}" for note in result.notes)]),
     ]
     return "\n\n".join(filter(None, blocks))

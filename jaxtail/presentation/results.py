@@ -18,7 +18,7 @@ _TEXTS = {
     "Check": "check.check_text",
     "Comparison": "validation.comparison_text",
     "GoodnessOfFit": "validation.goodness_text",
-    "CrossValidation": "validation.scores_text",
+    "CrossValidation": "validation.crps_text",
     "Risk": "prediction.risk_text",
     "Risks": "prediction.risks_text",
     "Prediction": "prediction.prediction_text",

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from jaxtail.errors import command, option
 from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
+from jaxtail.validation.crps import CrossValidation
 from jaxtail.validation.goodness_of_fit import STATISTICS, ByStatistic, GoodnessOfFit
 from jaxtail.validation.ranking import Comparison, close_to_best
-from jaxtail.validation.scores import CrossValidation
 
 
 def comparison_text(result: Comparison) -> str:
@@ -51,7 +51,7 @@ def goodness_text(result: GoodnessOfFit) -> str:
     return "\n\n".join(["\n".join(heading), text_table(rows), *map(paragraph, remarks)])
 
 
-def scores_text(result: CrossValidation) -> str:
+def crps_text(result: CrossValidation) -> str:
     rows = [[name, number(score), str(result.rows[name])] for name, score in result.crps.items()]
     table = text_table([["site", "CRPS", "rows"], *rows, ["mean", number(result.mean), ""]])
     notes = "\n".join(paragraph(f"Note: {note}") for note in result.notes)

@@ -7,8 +7,7 @@ from jaxtail.analysis.analysis import Analysis
 from jaxtail.errors import FitError, InputError, option, whole_number
 from jaxtail.estimation.fit import Member
 from jaxtail.estimators.fitted import Fitted, with_plain_numbers
-from jaxtail.estimators.templates import require_simulation
-from jaxtail.models.events import MOST_SITES
+from jaxtail.models.parts import require_simulation
 from jaxtail.prediction.exceedance import MOST_COMPILED
 from jaxtail.presentation.backtest import explained_validation
 from jaxtail.presentation.text import describe_model
@@ -25,7 +24,7 @@ def backtest_of(analysis: Analysis, folds: int, threshold: float | None = None) 
     """The counts start at `threshold`, or by default at the analysis's own."""
     folds = whole_number("The number of folds", folds, 2, 20)
     count = len(analysis.dataset.names)
-    most = MOST_SITES if analysis.model.abilities & {"field", "events"} else MOST_COMPILED
+    most = max(analysis.model._most_sites(), MOST_COMPILED)
     if count > most:
         raise InputError(f"{count:,} sites are too many to validate. Pick {most:,} ({option('columns')}).")
     require_simulation(analysis.model, "so it predicts no counts")

@@ -11,9 +11,9 @@ from scipy.spatial.distance import cdist
 from jaxtail.errors import InputError, abridged, option, time_scale
 from jaxtail.estimation.by_events.counts import spread_out
 from jaxtail.estimation.fit import Fit
-from jaxtail.estimators.templates import require_simulation
 from jaxtail.models.base import Model
 from jaxtail.models.ensemble import Ensemble
+from jaxtail.models.parts import require_simulation
 from jaxtail.prediction.catalogue import Hazard, SeasonalDependence
 from jaxtail.questions.places import other_places
 from jaxtail.space.sites import coords_of

@@ -21,8 +21,8 @@ from jaxtail.margins.absurd import absurd_tails
 from jaxtail.margins.registry import margin_for
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
 from jaxtail.models.events import MOST_SITES
+from jaxtail.models.joint_risk.storms import MOST_FOR_SUBSETS
 from jaxtail.options import Features, FitOptions, taking
-from jaxtail.prediction.storms import MOST_FOR_SUBSETS
 from jaxtail.presentation.check import is_slight
 from jaxtail.report import combined as auto, exceedances, maxima as of_maxima
 from jaxtail.report.conclusion import conclude, conclude_from_risk, judge_class

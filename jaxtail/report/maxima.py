@@ -15,6 +15,7 @@ from jaxtail.errors import InputError
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED, Z_95
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.registry import Ranked
+from jaxtail.models.parts import supplies
 from jaxtail.report.findings import ClassEvidence, Trial
 from jaxtail.report.spread import spread_sites
 from jaxtail.runtime.threads import map_on_cores
@@ -73,7 +74,7 @@ def for_risks(fits: dict[str, Fit], preferred: str, dependence: str) -> list[Fit
 
 
 def try_model(fit: Fit, everything: Dataset) -> Trial:
-    if "max-stable" not in fit.model.abilities:
+    if not supplies(fit.model).max_stable_law:
         return Trial(fit.model.name, None, "The tests of fit are for max-stable models, so this one is untested.")
     if fit.settings.margins != Ranked.name:  # The tests are of ranks.
         settings = replace(fit.settings, margins=Ranked.name)

@@ -13,10 +13,10 @@ from jax.scipy.special import ndtri
 from pydantic import Field
 
 from jaxtail.errors import InputError, require_known
-from jaxtail.estimators.by_events import is_built_from_record
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
 from jaxtail.models.ensemble import Ensemble
+from jaxtail.models.parts import supplies
 from jaxtail.models.registry import build_model, with_values
 from jaxtail.models.survival_tail import on_pareto_scale
 from jaxtail.numerics.trees import STATIC
@@ -28,7 +28,7 @@ from jaxtail.sweep.stage import Stage, State
 _MOST_VALUES = 200_000_000
 Pair = Field(min_length=2, max_length=2)
 _SCIPY_NAMES = {"gamma": "gamma", "lognormal": "lognorm", "weibull": "weibull_min", "pareto": "lomax"}
-_NORMAL_SCORES = np.linspace(-8.3, 8.3, 4001)
+_NORMAL_QUANTILES = np.linspace(-8.3, 8.3, 4001)
 Distribution = Annotated[dict[Literal[*_SCIPY_NAMES], Positive], Field(min_length=1, max_length=1)]  # type: ignore[valid-type]
 
 
@@ -71,12 +71,12 @@ class Design(Section):
         return [getattr(stats, _SCIPY_NAMES[name])(x) for law in self.distributions or () for name, x in law.items()]
 
     def log_quantiles(self) -> np.ndarray | None:
-        """(sites, `_NORMAL_SCORES`)."""
+        """(sites, `_NORMAL_QUANTILES`)."""
         from scipy import special
 
         laws = self.laws() if self.distributions else []
-        table = [np.log(law.isf(special.ndtr(-_NORMAL_SCORES)).clip(1e-300, 1e300)) for law in laws]
-        return np.resize(table, (self.count, len(_NORMAL_SCORES))) if laws else None
+        table = [np.log(law.isf(special.ndtr(-_NORMAL_QUANTILES)).clip(1e-300, 1e300)) for law in laws]
+        return np.resize(table, (self.count, len(_NORMAL_QUANTILES))) if laws else None
 
     def coords(self) -> np.ndarray | None:
         """None where each replicate draws its own."""
@@ -121,7 +121,7 @@ class Simulate(Stage):
         if self.noise is not None:
             u = on_pareto_scale(model, u) + jax.random.pareto(noise_key, self.noise, u.shape)
         if self.log_quantiles is not None:
-            u = jnp.exp(jax.vmap(jnp.interp, (1, None, 0), 1)(ndtri(u), _NORMAL_SCORES, self.log_quantiles))
+            u = jnp.exp(jax.vmap(jnp.interp, (1, None, 0), 1)(ndtri(u), _NORMAL_QUANTILES, self.log_quantiles))
         if self.factors is not None:
             u *= self.factors[:, None]
         if self.rounding is not None:
@@ -172,9 +172,9 @@ def _truth(table: Mapping[str, Any]) -> Model:
                 require_known("key of model", key, ["name", "correlation"])
         raise InputError('model.name and model.correlation must be text, such as name = "hw".')
     truth = build_model(name, SpaceOptions(correlation=Bivariate.name if "rho" in values else correlation), values)
-    if truth.abilities.isdisjoint({"distribution", "events"}):
+    if not supplies(truth).simulation:
         raise InputError(f"model: {name} describes only a tail, so it cannot be simulated.")
-    if is_built_from_record(truth):
+    if truth._is_built_from_record:
         raise InputError(f"model: {name} is built from a record, so it can be a sweep's estimator but not its truth.")
     return truth
 

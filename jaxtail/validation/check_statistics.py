@@ -12,11 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.diagnostics.exceedances import exponential_sums, tally
-from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.margins.ranks import rank_transform
-from jaxtail.models.base import Model
-from jaxtail.numerics.trees import select
-from jaxtail.space.distance import typical_distance
 from jaxtail.validation.envelope import global_envelope
 
 LEVEL = 0.05
@@ -114,18 +110,6 @@ def widening_of(values: Array, thresholds: Array, season_starts: Array, block_le
     by_blocks = 1 + 2 * count @ lax.scan(recall, jnp.zeros(()), (count, season_starts))[1] / (count @ count)
     rho = jnp.clip(count[1:] @ (count[:-1] * ~season_starts[1:]) / (count @ count), 0, 0.97)
     return jnp.sqrt(jnp.nan_to_num(jnp.maximum(by_blocks, (1 + rho) / (1 - rho)), nan=1))
-
-
-def plausible_model(key: Array, model: Model, covariance: Array, coords: Array | None) -> Model:
-    """A draw of the estimates' error, normal on the working scale. A parameter whose variance is NaN stays still."""
-    values, scale = model.to_vector(), WorkingScale.of(model, typical_distance(coords))
-    centre = scale.forward(values)
-    slopes = scale.inverse(centre)[1]
-    variances, directions = jnp.linalg.eigh(jnp.nan_to_num(covariance / jnp.outer(slopes, slopes), posinf=0, neginf=0))
-    step = directions @ (jnp.sqrt(jnp.maximum(variances, 0)) * jax.random.normal(key, values.shape))
-    moved = scale.inverse(jnp.clip(centre + step, *scale.box))[0]
-    drawn = model.from_vector(jnp.where(jnp.diag(covariance) > 0, moved, values))
-    return select(drawn.is_valid(), drawn, model)
 
 
 def _steadied(curves: Array) -> Array:

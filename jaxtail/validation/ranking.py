@@ -66,14 +66,14 @@ def rank_fits(
     fits: Mapping[str, Fit], criterion: str, crps: Mapping[str, float], held_out: Mapping[str, float]
 ) -> Comparison:
     figures = {name: getattr(fit, criterion, held_out.get(name)) for name, fit in fits.items() if fit.ok}
-    scores = {name: score for name, score in figures.items() if score is not None}
-    order = [*sorted(scores, key=scores.__getitem__), *(name for name in fits if name not in scores)]
-    best = order[0] if scores else None
+    criteria = {name: score for name, score in figures.items() if score is not None}
+    order = [*sorted(criteria, key=criteria.__getitem__), *(name for name in fits if name not in criteria)]
+    best = order[0] if criteria else None
 
     def rank(name: str) -> Rank:
         fit = fits[name]
         figures = (fit.loglik, fit.loglik_mc_se, fit.aic, fit.clic) if fit.ok else (None, None, None, None)
-        behind = scores[name] - scores[order[0]] if name in scores else None
+        behind = criteria[name] - criteria[order[0]] if name in criteria else None
         return Rank(
             name,
             fit.status,

@@ -12,6 +12,7 @@ from jaxtail.diagnostics.exceedances import chi_u_of_pairs
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.space.sites import Sites
 
@@ -67,9 +68,7 @@ def _pairs_of_data(values: Array, level: Array) -> Array:
 def check_space(fit: Fit, dataset: Dataset) -> SpatialCheck | None:
     sites = fit.sites
     correlation = fit.model.correlation
-    if sites is None or not (
-        correlation.needs_sites and correlation.is_stationary and "distribution" in fit.model.abilities
-    ):
+    if sites is None or not (correlation.needs_sites and correlation.is_stationary and supplies(fit.model).pair_law):
         return None
     level, coords = np.mean(fit.settings.threshold), sites.coords
     empirical = np.asarray(run_compiled(_pairs_of_data, dataset.values, level))

@@ -167,7 +167,7 @@ def test_a_very_rare_event_is_found_by_each_route():
     question, rng = Question(COORDS[:3], np.arange(3), np.full(3, 1e-3), np.zeros(3, bool)), np.random.default_rng(0)
     found, hits = JointExceedance(model, question, np.array([3]), 0).precise()[0], 0
     for turn in range(40):
-        events = model._events(SamplerRequest(*question[:3], {}, turn))
+        events = model._extreme_sampler(SamplerRequest(*question[:3], {}, turn))
         scores = rng.standard_normal((events.size, 250_000), np.float32)
         hits += np.sum((events.draw(np.zeros(250_000, int), scores)[1:] > 0).all(axis=0))
     assert found.values[0] == pytest.approx(1e-3 * hits / 1e7, rel=3 * (1 / hits + found.errors[0] ** 2) ** 0.5)

@@ -5,7 +5,7 @@ from hypothesis import given, strategies as st
 from scipy import special, stats
 
 import jaxtail as jt
-from jaxtail.margins.smoothed import SCORE_GRID, smoothed_influence
+from jaxtail.margins.smoothed import HAZARD_GRID, smoothed_influence
 
 ROWS = 1000
 LAWS = [stats.gamma(2), stats.lognorm(1), stats.weibull_min(2.5), stats.uniform(), stats.t(2), stats.norm()]
@@ -60,7 +60,7 @@ def test_close_sites_keep_their_small_differences_better_than_by_ranks_or_gpd_ta
 def test_the_influence_predicts_the_error_of_a_fitted_level(level):
     rng, errors, predicted = np.random.default_rng(0), [], []
     influence = jax.jit(smoothed_influence)
-    slopes = np.equal(SCORE_GRID, level)[None, :, None] * 1.0
+    slopes = np.equal(HAZARD_GRID, level)[None, :, None] * 1.0
     for _ in range(50):
         truth = rng.exponential(size=(ROWS, 6))
         for column, fitted in zip(

@@ -7,7 +7,7 @@ from scipy import stats
 import jaxtail as jt
 from jaxtail.margins.site_scales import SiteScale, level_of, survival_of
 from jaxtail.prediction.conditional import conditional_sample
-from jaxtail.validation.scores import crps
+from jaxtail.validation.crps import crps
 
 COORDS = np.array([[0, 0], [0.4, 0], [0.1, 0.5], [0.2, 0.2]])
 FIELD = jt.PoweredExponential(0.5, 1.0)

@@ -9,12 +9,12 @@ from scipy import special, stats
 
 import jaxtail as jt
 from jaxtail.estimation.by_events.pair_curves import NODES, chi_curve
+from jaxtail.estimation.uncertainty.refits import refit_interval
 from jaxtail.models.events import SamplerRequest
 from jaxtail.models.max_stable.extremal_functions import log_gaussian_function, sample_max_stable, variogram_root
 from jaxtail.numerics.importance import Effort, Proposal, integrate
 from jaxtail.prediction.chances import JointExceedance
 from jaxtail.prediction.event_sampler import Question
-from jaxtail.prediction.risk_intervals import refit_interval
 from jaxtail.runtime import cache
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.per_pair import places_for
@@ -103,7 +103,7 @@ def test_numpy_and_jax_make_the_same_rows_of_the_same_normals(model):
     normals = np.random.default_rng(0).standard_normal((9, len(site)))
 
     def hazards(model, site_chances, site, normals):
-        sampler = model._events(SamplerRequest(COORDS, np.arange(3), site_chances, needs_hazards=True))
+        sampler = model._extreme_sampler(SamplerRequest(COORDS, np.arange(3), site_chances, needs_hazards=True))
         return sampler.hazards(sampler.draw(site, normals[: sampler.size]))
 
     in_numpy = hazards(model, site_chances, site, normals.astype(np.float32))

@@ -85,7 +85,7 @@ def _check_events(model):
     in_extreme_rows = 0.0
     every_site = np.ones(3, bool)
     for weight, member in model._components():
-        sampler = member._events(SamplerRequest(COORDS, np.arange(3), np.full(3, 1 - THRESHOLD)))
+        sampler = member._extreme_sampler(SamplerRequest(COORDS, np.arange(3), np.full(3, 1 - THRESHOLD)))
         rows = sampler.rows(every_site, independent_draws(np.random.default_rng(0), sampler.size, len(u)))
         in_extreme_rows += weight * sampler.rate(every_site) * patterns(rows.exceeds, rows.weights)
     assert (np.abs(in_extreme_rows - in_whole_rows) < 4 * (2 * in_whole_rows / len(u)) ** 0.5).all()

@@ -6,8 +6,9 @@ import pytest
 from scipy import signal, stats
 
 import jaxtail as jt
+from jaxtail.estimation.uncertainty.covariance import plausible_model
 from jaxtail.presentation.check import conclude_check
-from jaxtail.validation.check_statistics import plausible_model, widening_of
+from jaxtail.validation.check_statistics import widening_of
 from jaxtail.validation.checks import Curve, GroupCheck
 from jaxtail.validation.envelope import global_envelope
 

@@ -130,7 +130,7 @@ class JointEvents:
         sites = self.record.u.shape[1]
         count = math.ceil(count / sites) * sites
         request = SamplerRequest(self.record.coords, np.arange(sites), np.full(sites, rates[0]), seed=self.record.seed)
-        sampler = model._events(request)
+        sampler = model._extreme_sampler(request)
         hits, exceedances = np.zeros((2, len(rates), len(self.kind_of)))
         for level, exceeds, weights in sampler.exceedances(rates, lambda at: self._draws(at, sampler.size, count)):
             batch = self.tally(exceeds, self._seen(len(weights)), weights.astype(np.float32))

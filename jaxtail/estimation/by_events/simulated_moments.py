@@ -176,7 +176,7 @@ class _LinearModel(NamedTuple):
     slopes: np.ndarray  # (moments, parameters)
 
 
-class _Search:
+class _MomentSearch:
     def __init__(self, simulations: _Simulations, record: Record) -> None:
         self.simulations = simulations
         summaries = summarise_events(record.exceedances(), simulations.events, record.rates)
@@ -266,7 +266,7 @@ def match_moments(record: Record, model: Model, fixed: Collection[str]) -> Match
         return MatchedMoments(RefittableModel(model, lambda number: model), (), (), (), 0.0)
     simulations = _Simulations(record, JointEvents(record), model, fixed)
     unused = simulations.hold_unused()
-    search = _Search(simulations, record)
+    search = _MomentSearch(simulations, record)
     batches = simulations.batches
     usual_deviance = np.quantile([search.deviance(search.observed + 1e-4, each) for each in search.resampled], 0.95)
     if not simulations.is_free.any():

@@ -46,7 +46,7 @@ class LogProbability(NamedTuple):
 class NestedEvents(Protocol):
     """Events each of which implies the one before, such as that at least 1, 2 and 3 sites exceed.
 
-    Both methods return the events' probabilities under some model, and their relative standard errors.
+    `near` and `apart` return the events' probabilities under some model, and their relative standard errors.
     """
 
     def near(self, model: Model, is_rough: bool, may_adapt: bool = False) -> Any:
@@ -54,6 +54,9 @@ class NestedEvents(Protocol):
 
     def apart(self, model: Model, number: int) -> Any:
         """With random numbers of their own, so that the errors of many such average out."""
+
+    def log_unseen(self, ceilings: np.ndarray) -> np.ndarray:
+        """How likely each event could be although a rough `near` drew none, given the log `ceilings` of any model."""
 
 
 def seed_of(key: Any) -> int:

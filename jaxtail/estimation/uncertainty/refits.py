@@ -22,8 +22,6 @@ from jaxtail.runtime.threads import map_on_cores
 _STRETCH = Z_95 / 1.2816
 # Members that lie far apart are not a normal law, so an end is also held within this of the outermost refit.
 _BEYOND_ALL = np.log(2)
-# A refit's thousand or so events leave this share of the exceedances unseen.
-_LOG_UNSEEN = np.log(1e-3)
 # Over this relative error, the refits' own noise widens the interval.
 _NOISY = 0.25
 
@@ -78,7 +76,7 @@ class Refits(Uncertainty):
         lower, upper = np.array([refit_interval(own, centre) for own, centre in zip(logs.T, centres, strict=True)]).T
         is_unseen = np.mean(values > 0, axis=0) < 0.5
         lower = np.where(is_unseen, LOG_ZERO, lower)
-        upper = np.where(is_unseen, np.maximum(upper, ceilings + _LOG_UNSEEN), upper)
+        upper = np.where(is_unseen, np.maximum(upper, events.log_unseen(ceilings)), upper)
         upper = np.maximum(np.minimum(upper, ceilings), centres)
         # A later event is never likelier, whatever the noise says.
         upper = np.maximum.accumulate(upper[::-1])[::-1]

@@ -84,7 +84,7 @@ class Conditional(Model):
         conditioned = self._conditioned(coords, sites, namespace(chances))
         return self._sampler_class(chances, conditioned, len(sites) if self._has_gaussian_residuals else 0)
 
-    def _events(self, request: SamplerRequest) -> ExtremeSampler:
+    def _extreme_sampler(self, request: SamplerRequest) -> ExtremeSampler:
         return self._conditional_sampler(request.coords, request.sites, request.chances)
 
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:

@@ -33,6 +33,7 @@ class EmpiricalConditional(Conditional):
 
     name = "conditional-empirical"
     title = "Conditional extremes with the record's residuals"
+    _is_built_from_record = True
     _has_gaussian_residuals = False
 
     alpha: Any = parameter([0.5], bounded(-1, 1))

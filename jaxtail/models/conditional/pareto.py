@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxtail.errors import InputError
 from jaxtail.models.conditional.base import Conditional, ConditionalSampler, Conditioned
 from jaxtail.models.max_stable.extremal_functions import log_gaussian_function, variogram_root
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.arrays import field_dtype
 from jaxtail.numerics.draws import independent_draws
 from jaxtail.numerics.precision import as_float64
@@ -78,7 +79,7 @@ def sample_pareto(key: Array, model: RPareto, events: int, coords: ArrayLike, ri
         (events, sites) on the unit Pareto scale. Each event's risk is over 1, and is over x with the chance 1 / x.
     """
     model, places = as_float64((model, coords))
-    if "intensity" not in model.abilities:
+    if not supplies(model).intensity:
         raise InputError(f"The {model.name} model is not an r-Pareto process. Use RPareto.")
     sites = model.correlation.size(places)
     if risk not in ("max", "mean", *range(sites)):

@@ -202,7 +202,7 @@ def by_extreme_rows(model: Any, key: Array, u: Array, k: Array, coords: Array | 
     """The route that every model with a `sample` has."""
     seed_key, steering_key, sampling_key = jax.random.split(key, 3)
     seed = jax.random.randint(seed_key, (), 0, 2**52)
-    sampler = model._events(SamplerRequest(coords, np.arange(len(u)), 1 - u, seed=seed))
+    sampler = model._extreme_sampler(SamplerRequest(coords, np.arange(len(u)), 1 - u, seed=seed))
     event = AnchoredEvent(sampler, np.zeros(len(u), bool), k[None].astype(int))
     anchors, proposal = event.steered(steering_key, 0).steering
 

@@ -54,5 +54,5 @@ class LocalScales(Model):
     def is_asymptotically_dependent(self) -> Array:
         return jax.device_put(self.delta > 0.5)
 
-    def _events(self, request: SamplerRequest) -> ExtremeSampler:
+    def _extreme_sampler(self, request: SamplerRequest) -> ExtremeSampler:
         return LocalScalesSampler.of(self.delta, self.sigma2, GaussianField.of(self.correlation, request), request)

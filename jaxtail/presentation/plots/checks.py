@@ -14,7 +14,7 @@ from jaxtail.presentation.plots.chi import draw_chi_u
 from jaxtail.presentation.plots.maps import frame_map
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, label_sites, new_figure, plain
 from jaxtail.validation.checks import Check, Curve, GroupCheck, sides_of
-from jaxtail.validation.scores import CrossValidation
+from jaxtail.validation.crps import CrossValidation
 from jaxtail.validation.spatial_check import SpatialCheck
 
 
@@ -187,9 +187,9 @@ def draw_crps(results: CrossValidation | Mapping[str, CrossValidation], ax: Axes
     names = list(dict.fromkeys(name for result in results.values() for name in result.crps))
     places, handles = np.arange(len(names)), []
     for i, (result, colour, marker) in enumerate(zip(results.values(), cycle(COLOURS), cycle("os^Dv"))):
-        scores = np.array([result.crps.get(name) for name in names], float)
+        crps = np.array([result.crps.get(name) for name in names], float)
         offset = 0.5 * (i - (len(results) - 1) / 2) / len(results)
-        handles += ax.plot(places + offset, scores, marker, color=colour, markersize=4)
+        handles += ax.plot(places + offset, crps, marker, color=colour, markersize=4)
         ax.axhline(result.mean, color=colour, linewidth=0.8)
     label_sites(ax, names)
     ax.set(xlabel="Held-out site", ylabel="CRPS (data units; lower is better)", xlim=(-0.6, len(names) - 0.4))

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.m_estimator import thetas_at_level
+from jaxtail.models.parts import supplies
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, draw_pairs_and_curves, new_figure
 from jaxtail.space.rays import directional_curves, rays
 
@@ -46,7 +47,7 @@ def draw_theta(fit: Fit, ax: Axes | None = None) -> Axes:
         raise InputError("This plot needs a fit of three or more sites by the M-estimator.")
     distances, thetas = np.array([(pair.distance, pair.theta) for pair in fit.m_estimate.pairs], float).T
     with jax.enable_x64():
-        lags, curves = _at_level(fit) if "tail-at-level" in fit.model.abilities else _in_limit(fit, distances.max())
+        lags, curves = _at_level(fit) if supplies(fit.model).tail_at_level else _in_limit(fit, distances.max())
     ax = axes_or_new(ax)
     draw_pairs_and_curves(ax, distances, thetas, lags, curves, fit.sites.unit)
     ax.set_ylabel(r"$\theta$ (0.5 is the strongest dependence)")

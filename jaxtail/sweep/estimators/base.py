@@ -8,7 +8,6 @@ from pydantic import Field
 
 from jaxtail.errors import InputError
 from jaxtail.estimation.problem import free_mask
-from jaxtail.estimators.by_events import is_built_from_record
 from jaxtail.margins.base import Margin
 from jaxtail.margins.registry import margin_for
 from jaxtail.margins.transform import fit_and_transform
@@ -44,7 +43,7 @@ class Fitter(EstimatorSection, Features):
             features["varying_range"] = True
         options = SpaceOptions(correlation=self.correlation or own or SpaceOptions.correlation, **features)
         model = build_model(name or self.model or world.truth.name, options, self.fix)
-        if is_built_from_record(model):
+        if model._is_built_from_record:
             return model
         free = set(model.correlation.entries) & set(self.free(model))
         if model.correlation.needs_sites != latent.needs_sites and (sites > 2 or not latent.needs_sites):

@@ -13,6 +13,7 @@ from jaxtail.errors import InputError, speaking_of_flags
 from jaxtail.estimation.fitting import fit_sample
 from jaxtail.estimation.problem import free_mask
 from jaxtail.estimation.solution import Status
+from jaxtail.estimation.uncertainty.covariance import plausible_model
 from jaxtail.likelihoods.base import Sample
 from jaxtail.likelihoods.registry import LIKELIHOODS, likelihood_for
 from jaxtail.margins.ranks import rank_transform
@@ -31,7 +32,6 @@ from jaxtail.validation.check_statistics import (
     Summary,
     judge,
     levels_for,
-    plausible_model,
     summarise,
     widening_of,
     yardstick_of,

@@ -10,6 +10,7 @@ from pydantic import Field
 from jaxtail.diagnostics.design_levels import design_quantiles
 from jaxtail.errors import InputError
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.prediction.conditional import conditional_sample
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import EstimatorSection
@@ -38,7 +39,7 @@ class ConditionalField(EstimatorSection):
     grid: int = Field(50, ge=2, le=70)
 
     def recipe(self, world: World) -> Recipe:
-        if "field" not in world.truth.abilities or not world.truth.correlation.needs_sites:
+        if not supplies(world.truth).gaussian_field or not world.truth.correlation.needs_sites:
             raise InputError("A conditional field needs hw, gaussian or a scale mixture, with a range.")
         side = np.linspace(0, 1, self.grid)
         coords = np.vstack([[0.5, 0.5], np.stack(np.meshgrid(side, side), -1).reshape(-1, 2)]) * world.design.extent

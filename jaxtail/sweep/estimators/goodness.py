@@ -20,6 +20,7 @@ from jaxtail.estimation.solution import Status
 from jaxtail.likelihoods.base import Sample
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.margins.ranks import rank_transform
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.trees import STATIC, select
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter
@@ -112,7 +113,7 @@ class Goodness(Fitter):
     def recipe(self, world: World) -> Recipe:
         model, rows, sites = self.template(world), world.design.rows, world.design.count
         require_known("estimator of the Pickands function", self.pickands, ESTIMATORS)
-        if "max-stable" not in model.abilities or sites > _MOST_SITES:
+        if not supplies(model).max_stable_law or sites > _MOST_SITES:
             raise InputError(f"These tests are for max-stable models at up to {_MOST_SITES} sites.")
         shown = ESTIMATORS.index(self.pickands), self.exponent - 1
         if self.warp_speed and (self.debias or "bootstrap" in self.model_fields_set):

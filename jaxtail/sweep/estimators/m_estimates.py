@@ -1,7 +1,7 @@
 """The M-estimators of Lalancette, Engelke and Volgushev (2021), at several numbers of exceedances."""
 
 from dataclasses import field
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +14,12 @@ from jaxtail.estimation.m_estimator import RECTANGLES, Counts, solve_m
 from jaxtail.estimation.problem import free_mask
 from jaxtail.estimation.solution import Status
 from jaxtail.estimation.survival_counts import FEWEST_JOINT, covered
-from jaxtail.estimators.m_estimator import JointMEstimator, MEstimator
+from jaxtail.estimators.m_estimator import MEstimator
+from jaxtail.estimators.registry import ESTIMATORS
 from jaxtail.margins.ranks import rank_transform
 from jaxtail.models.base import PairModel
 from jaxtail.models.max_stable.base import MaxStable
+from jaxtail.models.parts import supplies
 from jaxtail.models.registry import TAILS
 from jaxtail.models.survival_tail import variogram_powers
 from jaxtail.numerics.trees import STATIC
@@ -68,7 +70,7 @@ class EstimateByM(Stage):
         return jax.tree.map(lambda by_pair: jnp.swapaxes(by_pair, 0, 1), lax.map(of_pair, pairs))
 
     def _in_space(self, fitted: MaxStable, thetas: Array, lengths: Array) -> State:
-        if "tail-at-level" in fitted.abilities:
+        if supplies(fitted).tail_at_level:
             found = {} if self.distances is None else _limits(fitted, self.distances)
             return found | (_limits(self.truth, self.distances, "_true") if found and self.truth is not None else {})
         found = variogram_powers(fitted)
@@ -117,22 +119,22 @@ class MEstimates(Fitter):
     def recipe(self, world: World) -> Recipe:
         name, sizes = self.model or world.truth.name, self.k or self.joint_exceedances
         model, rows, sites = self.template(world, TAILS.get(name, name)), world.design.rows, world.design.count
-        estimator = JointMEstimator() if self.name == JointMEstimator.name else MEstimator()
+        estimator = cast(MEstimator, ESTIMATORS[self.name]())
         estimator.check_model(model, sites)
         if sizes is None or (self.k and self.joint_exceedances) or max(sizes) > rows:
             raise InputError(f"Give one of k and joint_exceedances, with no value over the {rows:,} rows.")
         if self.distances and sites == 2:
             raise InputError("distances needs three or more sites.")
-        truth = world.truth if "coefficients" in world.truth.abilities else None
+        truth = world.truth if supplies(world.truth).extremal_coefficients else None
         outputs, known = list(model.entries), dict[str, Any](world.with_truth(model))
-        if sites > 2 and "tail-at-level" in model.abilities:
-            truth = world.truth if "maxima" in world.truth.abilities else None
+        if sites > 2 and supplies(model).tail_at_level:
+            truth = world.truth if supplies(world.truth).maxima_density else None
             outputs += ["chi", "eta", *["chi_true", "eta_true"] * bool(truth)] * bool(self.distances)
         elif sites > 2:
             outputs += [*variogram_powers(model), *["theta_error"] * bool(truth)]
             outputs += ["theta", "theta_pair", *["theta_true"] * bool(truth)] * bool(self.distances)
             known |= {f"{name}_true": value for name, value in variogram_powers(world.truth).items() if known}
-        elif truth and "max-stable" not in truth.abilities and model.name in TAILS.values():
+        elif truth and not supplies(truth).max_stable_law and model.name in TAILS.values():
             outputs += [f"{name}_true" for name in model.entries]
         else:
             truth = None

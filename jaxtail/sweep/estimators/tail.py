@@ -19,6 +19,7 @@ from jaxtail.margins.base import Margin
 from jaxtail.models.base import Model
 from jaxtail.models.copula import pair_correlation
 from jaxtail.models.pair_law import bivariate_normal_cdf
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import EstimatorSection, margin_in, through_margin
@@ -80,7 +81,7 @@ class EstimateTail(Stage):
 def _log_joint_survival(model: Model, coords: Array | None, share: Array) -> Array:
     """Of both sites being in their top `share`, for the Gaussian copula or a pair with a closed form."""
     rho = pair_correlation(model, coords)
-    if "field" in model.abilities:
+    if supplies(model).gaussian_field:
         return jnp.log(jnp.maximum(bivariate_normal_cdf(ndtri(share), ndtri(share), rho), 1e-300))
     return jax.vmap(lambda p: model.pair_law().log_survival(jnp.full(2, 1 - p), rho, 0))(share)
 
@@ -127,7 +128,7 @@ class TailEstimates(EstimatorSection):
 
     def _check_tail_only(self, world: World, margin: Margin) -> None:
         truth = world.truth
-        is_closed = not truth.mixing().is_random if "field" in truth.abilities else "maxima" in truth.abilities
+        is_closed = not truth.mixing().is_random if supplies(truth).gaussian_field else supplies(truth).maxima_density
         if margin.is_estimated or self.conditional or world.design.persistence or not is_closed:
             raise InputError(
                 "tail_only needs uniform margins, independent rows, no conditional, and a Gaussian, max-stable or "

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from jaxtail.models.base import Model
 from jaxtail.models.copula import pair_correlation
+from jaxtail.models.parts import supplies
 from jaxtail.prediction.conditional import ConditionalDraws, conditional_sample
 from jaxtail.runtime.display import Displayed
 
@@ -63,7 +64,7 @@ def held_out_sample(
     key: Array, model: Model, coords: Array | None, u: Array, exact: Array, site: Array, draws: int
 ) -> ConditionalDraws:
     """Draws (rows, draws) at `site` given the other sites, for each row of `u` and `exact`."""
-    if "field" not in model.abilities:
+    if not supplies(model).gaussian_field:
         return lax.map(lambda row: _other_of_pair(model, coords, row[0], row[1], site, draws), (u, exact))
     index = jnp.append(jnp.arange(u.shape[1]), site)
     mixing, correlation = model.mixing(), model.correlation.matrix(coords)[index][:, index]
