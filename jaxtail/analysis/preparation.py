@@ -58,6 +58,11 @@ def _with_formulas(analysis: Analysis, options: FitOptions, margins: MarginFit |
     seasons = seasons_of(dataset, options.seasons) if options.seasons else ()
     refusal = f"{settings.margins.capitalize()} margins are known, so they take no {option('formulas')}."
     margin_of(settings)._refuse_if_known(refusal)
+    if margin_of(settings).params:
+        raise InputError(
+            f"{option('formulas')} are for a GPD or a GEV, and would replace the {settings.margins} margins. "
+            "Give one or the other."
+        )
     if margins is None:
         formulas = options.formulas or usual_formulas(dataset, family, has_seasons=True, has_trend=False)
         threshold = None if settings.is_for_maxima else float(np.mean(settings.threshold))

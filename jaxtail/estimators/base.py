@@ -35,6 +35,12 @@ def silently(doing: str, share: float) -> None:
     """A `Report` that shows nothing."""
 
 
+def _form_of(model: Any) -> tuple[Any, list[tuple[int, ...]]]:
+    """Return the classes of a model and its parts, and the shapes of its parameters."""
+    leaves, structure = jax.tree.flatten(model)
+    return structure, [np.shape(leaf) for leaf in leaves]
+
+
 class Estimator:
     """The base of every way to fit a model. Subclass it, with `estimate`, for your own.
 
@@ -155,15 +161,23 @@ class Estimator:
         free = tuple(name for name in model.entries if name not in request.fixed)
         key = jax.random.key(record.seed)
 
-        def refit(number: int) -> Model:
-            return self.estimate(jax.random.fold_in(key, number), model, record.resample(number), free)
+        def estimated(key: Array, data: Record) -> Model:
+            found = self.estimate(key, model, data, free)
+            if _form_of(found) != _form_of(model):
+                raise InputError(
+                    f"{type(self).__name__}.estimate must return the {model.name} model that it was given, with new "
+                    "numbers for its parameters, as model.replace(...) does."
+                )
+            return found.replace(**{name: model.entries[name] for name in request.fixed})
 
         report("Fitting", 0.05)
-        found = self.estimate(key, model, record, free)
-        if not isinstance(found, Model):
-            raise InputError(f"{type(self).__name__}.estimate must return a model, not {type(found).__name__}.")
-        status = "converged" if is_valid(found) else "not_converged"
-        return Refittable(Fitted(model=found, status=status, fixed=request.fixed), refit)
+        found = estimated(key, record)
+        fitted = Fitted(model=found, status="converged" if is_valid(found) else "not_converged", fixed=request.fixed)
+
+        def refit(number: int) -> Model:
+            return estimated(jax.random.fold_in(key, number), record.resample(number))
+
+        return Refittable(fitted, refit, start=model)
 
     def fit_to_rows(self, request: FitRequest, record: Record, rows: np.ndarray) -> Fitted:
         """Fit to some of the record's rows, as a backtest does. The result needs no uncertainty."""

@@ -57,7 +57,7 @@ class ByEvents(Estimator):
             return self.at_sites(request, record, report)
         sites = _representatives(record.coords)
         part = record.of_sites(sites)
-        fitted, refit = self.at_sites(replace(request, model=self.tied_to(request.model, part)), part, report)
+        fitted, refit, _ = self.at_sites(replace(request, model=self.tied_to(request.model, part)), part, report)
         count = len(record.coords)
         note = f"The dependence was fitted at {len(sites)} of the {count:,} sites, and is carried to the rest."
         return Refittable(replace(fitted, notes=(note, *fitted.notes)), refit)

@@ -60,5 +60,5 @@ class ByConditioning(ByEvents):
         report("Fitting", 0.05)
         if request.model._is_built_from_record:
             return as_refittable(fit_residuals(record, type(request.model)), request.fixed)
-        fitted, refit = as_refittable(fit_triples(record, request.model, request.fixed), request.fixed)
+        fitted, refit, _ = as_refittable(fit_triples(record, request.model, request.fixed), request.fixed)
         return Refittable(assuming(fitted, INDEPENDENT), refit)

@@ -58,6 +58,11 @@ class Matching(ByEvents):
         if isinstance(model, Model) and model.correlation._own_places() is not None and not model._is_built_from_record:
             model = replace(model, correlation=model.correlation.field)  # type: ignore[attr-defined, type-var]
             options = replace(options, per_pair=True)
+        if dataset.sites is None and len(dataset.names) != 2 and _grid_for(model) is None:
+            raise InputError(
+                f"The {family_of(model).name} model needs the sites' coordinates ({option('sites')}), unless it is "
+                f"fitted to two columns ({option('columns')})."
+            )
         if not options.per_pair:
             return checked_template(dataset, model, fix, options)
         if _grid_for(model) is None:
@@ -83,7 +88,7 @@ class Matching(ByEvents):
     def at_sites(self, request: FitRequest, record: Record, report: Report) -> Refittable:
         report("Fitting", 0.05)
         grid = _grid_for(request.model)
-        fitted, refit = _by_moments(request, record) if grid is None else _on_grid(request, record, grid)
+        fitted, refit, _ = _by_moments(request, record) if grid is None else _on_grid(request, record, grid)
         return Refittable(_with_assumed_class(fitted), refit)
 
 
@@ -96,7 +101,7 @@ def _on_grid(request: FitRequest, record: Record, grid: "ParameterGrid") -> Refi
     if key not in record.shared_work:
         record.shared_work[key] = GridMatching(record, grid, correlation, request.fixed)
     matching = record.shared_work[key]
-    fitted, refit = as_refittable(matching.estimate(request.model, request.fixed), request.fixed)
+    fitted, refit, _ = as_refittable(matching.estimate(request.model, request.fixed), request.fixed)
     notes = []
     if matching.pairs.is_per_pair:
         notes.append(
@@ -116,13 +121,13 @@ def _by_moments(request: FitRequest, record: Record) -> Refittable:
     from jaxtail.estimation.by_events.simulated_moments import match_moments
 
     matched = match_moments(record, request.model, request.fixed)
-    fitted, refit = as_refittable(matched.found, request.fixed | set(matched.unused))
+    fitted, refit, _ = as_refittable(matched.found, request.fixed | set(matched.unused))
     if not fitted.ok:
         advice = "Try other starting values, or hold a parameter fixed."
         return Refittable(replace(fitted, message=f"{fitted.message} {advice}"), refit)
     notes = []
     if matched.unused:
-        notes.append(f"The simulations do not depend on {' or '.join(matched.unused)}, so the fit holds that fixed.")
+        notes.append(f"The simulations do not depend on {' or '.join(matched.unused)}, which the fit holds fixed.")
     if matched.misfit > _MISFIT:
         notes.append(
             "The model cannot match the data: its counts of joint events are much further from the record's than "

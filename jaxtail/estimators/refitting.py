@@ -15,6 +15,8 @@ from jaxtail.models.base import Model
 from jaxtail.runtime.progress import Report
 
 CLASS_ADVICE = "To test the class, fit hw by likelihood."
+# What a fit may raise for data that do not suit it. `InputError` and LAPACK's errors are among them.
+NUMERICAL_FAILURES = (ValueError, ArithmeticError)
 _FAILED = "The estimator did not reach valid estimates."
 
 
@@ -23,6 +25,7 @@ class Refittable(NamedTuple):
 
     fitted: Fitted
     refit: Callable[[int], Model]
+    start: Model | None = None  # where the estimator may leave some of its free parameters untouched
 
 
 def is_valid(model: Model) -> bool:
@@ -64,23 +67,47 @@ def _as_failure(fitted: Fitted, cause: str) -> Fitted:
     )
 
 
+def _refits(refit: Callable[[int], Model], count: int, report: Report) -> tuple[list[Model], str]:
+    """Return the refits that worked, and the first error that one raised, in brackets."""
+    refits = []
+    cause = ""
+    for number in range(count):
+        report("Refitting to resampled years", 0.7 + 0.3 * number / count)
+        try:
+            model = refit(number)
+            model.check()
+        except NUMERICAL_FAILURES as error:
+            cause = cause or f" ({str(error).rstrip('.')})"
+        else:
+            refits.append(model)
+    return refits, cause
+
+
+def _holding_unmoved(fitted: Fitted, refits: list[Model], start: Model) -> Fitted:
+    """A parameter that keeps its starting value in every refit was not estimated, and has no error of 0 to show."""
+    every = [model.entries for model in (fitted.model, *refits)]
+    starts = {name: value for name, value in start.entries.items() if name not in fitted.fixed}
+    unmoved = [name for name, value in starts.items() if all(entries[name] == value for entries in every)]
+    if not unmoved:
+        return fitted
+    note = f"The estimator never moved {' or '.join(unmoved)} from the start, which is why the table says fixed."
+    return replace(fitted, fixed=fitted.fixed | set(unmoved), notes=(*fitted.notes, note))
+
+
 def with_refits(found: Refittable, record: Record, report: Report) -> Fitted:
     """Complete an estimate with its refits and their covariance. It fails if most of the refits do."""
     fitted = replace(found.fitted, notes=(*found.fitted.notes, *block_notes(record.blocks)))
     if not fitted.ok:
         return _as_failure(fitted, fitted.message or _FAILED)
-    refits = []
-    for number in range(record.resamples):
-        report("Refitting to resampled years", 0.7 + 0.3 * number / record.resamples)
-        refit = found.refit(number)
-        if is_valid(refit):
-            refits.append(refit)
+    refits, cause = _refits(found.refit, record.resamples, report)
     failed = record.resamples - len(refits)
-    failures = f"{failed} of the {record.resamples} refits to resampled years failed"
+    failures = f"{failed} of the {record.resamples} refits to resampled years failed{cause}"
     if failed > len(refits):
         return _as_failure(fitted, f"{failures}.")
     if failed:
         fitted = replace(fitted, notes=(*fitted.notes, f"{failures}, so the intervals may be too narrow."))
+    if found.start is not None:
+        fitted = _holding_unmoved(fitted, refits, found.start)
     unit = "years" if record.blocks.are_years else "blocks of rows"
     undecided = f"This fit is for predicting, and does not test the dependence class. {CLASS_ADVICE}"
     return replace(

@@ -12,7 +12,7 @@ from jaxtail.estimators.matching import Matching
 from jaxtail.estimators.stack import Stack
 from jaxtail.likelihoods.registry import LIKELIHOODS, usual_likelihood
 from jaxtail.models.base import Model
-from jaxtail.models.registry import family_of
+from jaxtail.models.registry import MODELS, family_of
 from jaxtail.options import FitOptions
 
 # The options that only some estimators use.
@@ -44,6 +44,15 @@ def estimator_of(settings: Settings) -> Estimator:
     return ESTIMATORS[settings.method]()
 
 
+def _advice(name: str) -> str:
+    """Say what an option needs, if few methods take it."""
+    methods = [method for method in ESTIMATORS if name in ESTIMATORS[method].options]
+    if len(methods) > 2:
+        return ""
+    # A method that has the name of a model comes with that model.
+    return f" {option(name)} needs {option('model' if methods[0] in MODELS else 'method', methods[0])}."
+
+
 def estimator_for(model: str | Model, sites: int, options: FitOptions) -> Estimator:
     """Return the estimator that was asked for, or else the model's usual one. Options that it lacks are refused."""
     family = family_of(model)
@@ -56,9 +65,7 @@ def estimator_for(model: str | Model, sites: int, options: FitOptions) -> Estima
     estimator = ESTIMATORS[method]()
     for name in given:
         if name not in estimator.options:
-            users = [other for other in ESTIMATORS if name in ESTIMATORS[other].options]
-            advice = f" {option(name)} needs {option('method', users[0])}." if len(users) <= 2 else ""
             raise InputError(
-                f"This {family.name} fit is by {option('method', method)}, and takes no {option(name)}.{advice}"
+                f"This {family.name} fit is by {option('method', method)}, and takes no {option(name)}.{_advice(name)}"
             )
     return estimator

@@ -13,7 +13,7 @@ from jaxtail.estimation.fit import Member
 from jaxtail.estimators.base import ESTIMATORS, Estimator, silently
 from jaxtail.estimators.by_events import ByEvents
 from jaxtail.estimators.fitted import Fitted
-from jaxtail.estimators.refitting import Refittable
+from jaxtail.estimators.refitting import NUMERICAL_FAILURES, Refittable
 from jaxtail.estimators.request import FitRequest
 from jaxtail.estimators.templates import Template, check_design
 from jaxtail.models.base import Model
@@ -47,7 +47,7 @@ class _Choice(NamedTuple):
             raise InputError(f"Each of {option('members')} must be a model or its name, not {member!r}.")
         model, method = member, ""
         if isinstance(member, str):
-            model, _, method = member.replace(" ", "").partition(":")
+            model, _, method = map(str.strip, member.partition(":"))
         # The counts of joint events predict unseen years better than likelihoods do.
         return cls(model, method or family_of(model)._method or "matching")
 
@@ -62,7 +62,7 @@ class _Choice(NamedTuple):
 
 def _choices(options: FitOptions) -> list[_Choice]:
     given = options.members.split(",") if isinstance(options.members, str) else options.members
-    choices = [_Choice.of(member) for member in (USUAL_MEMBERS if given is None else given)]
+    choices = [_Choice.of(member) for member in (USUAL_MEMBERS if given is None else given) if member != ""]
     names = [choice.name for choice in choices]
     if not names or len(set(names)) < len(names) or any(choice.method == Stack.name for choice in choices):
         raise InputError(
@@ -104,7 +104,7 @@ class Stack(ByEvents):
         return Template(ensemble, range_by=range_by, notes=tuple(notes))
 
     def refittable(self, request: FitRequest, record: Record, report: Report) -> Refittable:
-        fitted, refit = super().refittable(request, record, report)
+        fitted, refit, _ = super().refittable(request, record, report)
         if not fitted.ok:
             return Refittable(fitted, refit)
         sites = OwnSites(places_for(record.coords, record.u.shape[1]))
@@ -198,10 +198,8 @@ class _Candidates:
         for name in self.working:
             try:
                 found[name] = work(name)
-            except InputError as error:
-                self.failures[name] = f"{where}{error}"
-            except np.linalg.LinAlgError:
-                self.failures[name] = f"{where}Its correlation matrix is not valid."
+            except NUMERICAL_FAILURES as error:
+                self.failures[name] = where + (str(error) or "Its correlation matrix is not valid.")
         return found
 
     def predictions(self, backtest: "Backtest", number: int) -> dict[str, np.ndarray]:

@@ -36,8 +36,12 @@ class DistributionMarginals(Marginals):
     count: int = field(metadata=STATIC)
 
     def _apply(self, method: Any, x: Any) -> Any:
-        found = self.distribution._at_each_site(method, _for_each(x, self.count))
-        return jnp.where(self.distribution._is_fitted(), found, jnp.nan)
+        x = _for_each(x, self.count)
+        is_missing = jnp.isnan(x)
+        # A masked NaN would still poison the gradient, so one of the site's own values stands in for it.
+        stand_ins = jnp.nanmax(x.reshape(-1, self.count), axis=0, initial=-jnp.inf)
+        found = self.distribution._at_each_site(method, jnp.where(is_missing, jax.lax.stop_gradient(stand_ins), x))
+        return jnp.where(self.distribution._is_fitted() & ~is_missing, found, jnp.nan)
 
     def log_survival(self, x: Any) -> Any:
         return self._apply(type(self.distribution).log_survival, x)

@@ -99,6 +99,32 @@ def test_an_estimator_that_fails_gives_a_failed_fit(always, tmp_path):
     assert "FAILED" in str(jt.load_fit(tmp_path / "fit.json"))
 
 
+def test_an_estimator_is_held_to_what_was_asked():
+    data = jt.simulate("student", fix={"rho": 0.6})
+
+    @jt.register
+    class Careless(KendallsTau):
+        def check(self, model, dataset):
+            pass
+
+        def estimate(self, key, model, data, free):
+            if data.u[0, 0] > 0.9 and len(np.unique(data.u[:, 0])) < len(data.u):
+                raise ValueError("Too high.")
+            return super().estimate(key, model, data, free)
+
+    assert jt.fit(data, model="student", method="Careless", fix={"rho": 0.1}).params["rho"] == 0.1
+    fit = jt.fit(data, model="student", method="Careless")
+    assert fit.fixed == ("df",) and fit.se["df"] is None and "never moved df" in " ".join(fit.notes)
+    assert f"{80 - len(fit.refits)} of the 80 refits to resampled years failed (Too high)" in " ".join(fit.notes)
+
+
+@pytest.mark.parametrize("wrong", [None, jt.Gaussian(), jt.Gaussian(correlation=jt.Bivariate(np.ones(1) / 2))])
+def test_an_estimator_must_return_the_model_that_it_was_given(wrong):
+    jt.register(type("Wrong", (jt.Estimator,), {"estimate": lambda *_: wrong}))
+    with pytest.raises(jt.InputError, match="must return the gaussian model"):
+        jt.fit(jt.simulate("gaussian", fix={"rho": 0.6}), model="gaussian", method="Wrong")
+
+
 def test_a_name_of_a_method_is_not_taken_twice():
     for base in jt.Estimator, jt.Likelihood:
         with pytest.raises(jt.InputError, match="a name of its own"):
@@ -142,6 +168,29 @@ def test_a_model_that_cannot_match_the_data_says_so():
     values = np.column_stack([data.values[:, 0], data.values[:, 0], data.values[:, 2:]])
     fit = jt.fit(replace(data, values=values), model="common-shock")
     assert any("cannot match the data" in note for note in fit.notes)
+
+
+class UnevenShock(CommonShock):
+    """Each site has its own share of the common shock, so a pair's χ is the smaller of their two."""
+
+    shared: list = jt.parameter([0.5, 0.5], jt.bounded(0.01, 0.99))
+
+
+@pytest.mark.headline
+@pytest.mark.parametrize("seed", range(4))
+def test_matching_stays_on_a_ridge_that_the_counts_leave(seed):
+    data = jt.simulate(UnevenShock([0.3, 0.8]), 2, rows=3000, seed=seed)
+    fit = jt.fit(data, model=UnevenShock(), seed=seed)
+    smaller = np.array([min(model.shared) for model in (fit.model, *fit.refits)])
+    assert abs(smaller[0] - 0.3) < 0.1 and np.quantile(abs(smaller - 0.3), 0.8) < 0.15
+
+
+@pytest.mark.headline
+def test_a_question_about_some_sites_keeps_their_places_in_the_model():
+    data = jt.simulate(UnevenShock([0.1, 0.1, 0.7, 0.7]), 4, rows=3000)
+    fit = jt.fit(data, model=UnevenShock([0.1, 0.1, 0.7, 0.7]), fix={"shared": [0.1, 0.1, 0.7, 0.7]})
+    found = jt.risk(fit, columns=data.names[2:], quantile=0.9).probability.value
+    assert found == pytest.approx(all_exceed(0.7, 2, 0.9), rel=0.03)
 
 
 def test_a_sample_that_is_not_uniform_is_refused(shocks):
@@ -195,7 +244,7 @@ def test_a_member_is_fitted_by_the_method_that_is_chosen(method):
         ({"model": "auto", "members": [CommonShock]}, "a model or its name"),
         ({"model": "auto", "members": "smith:m-estimator"}, "cannot serve in auto"),
         ({"model": "auto", "members": "hw-local:censored"}, "no likelihood"),
-        ({"members": "hw"}, "`members` needs method='auto'"),
+        ({"members": "hw"}, "`members` needs model='auto'"),
         ({"method": "auto"}, "is for model='auto'"),
         ({"method": "conditional"}, "is for the conditional models"),
         ({"model": "auto", "method": "matching"}, "not by matching"),

@@ -13,6 +13,7 @@ import jaxtail as jt
 from jaxtail.io.stored.fits import to_json
 from jaxtail.io.stored.margins import margins_of_record
 from jaxtail.io.stored.scales import savable, type_of_scales
+from jaxtail.margins.own_margins import DistributionMarginals
 from jaxtail.margins.places import Gauges
 from jaxtail.margins.registry import MARGINS
 from jaxtail.margins.restoring import steady_margin
@@ -156,6 +157,24 @@ def test_a_distribution_is_fitted_by_maximum_likelihood_and_says_where_that_fail
     u, scales, notes = to_uniform(own.WeibullSites(), jt.Dataset(values * [0.1, -1], SITES.names), thresholds)
     assert "no maximum at b" in notes[0] and scales[1].params == {"logs": [None, None]}
     assert_allclose(u[:ROWS, 1], stats.rankdata(-values[:, 1]) / (ROWS + 1))
+
+
+def test_missing_values_leave_a_distributions_gradient_whole():
+    values = stats.gumbel_r.ppf(uniform_values(), [300, 400], 8)
+    locations = np.array([301.0, 399.0])
+
+    def log_likelihood(locations):
+        marginals = DistributionMarginals(own.GumbelSites(location=locations, scale=np.full(2, 8.0)), 2)
+        return jax.numpy.where(np.isnan(values), 0, marginals.log_pdf(values)).sum()
+
+    assert_allclose(jax.grad(log_likelihood)(locations), np.nansum(1 - np.exp((locations - values) / 8), axis=0) / 8)
+
+
+def test_a_distribution_is_not_replaced_by_formulas():
+    jt.register(own.GumbelSites)
+    data = jt.Dataset(stats.gumbel_r.ppf(uniform_values(), [300, 400], 8), SITES.names)
+    with pytest.raises(jt.InputError, match="would replace the gumbel-sites margins"):
+        jt.fit(data, margins="gumbel-sites", formulas="scale ~ site")
 
 
 def test_a_margin_must_be_registered_and_within_its_domains():

@@ -45,14 +45,19 @@ _DIFFERENCE_IN_ERRORS = 3.0
 # In standard errors: a step that ends the search, and one that the simulation's own noise could explain.
 _SMALL_STEP = 0.3
 _NOISY_STEP = 1.5
+# The distances from the estimate at which the refits may be held, and the number of them that are tried by simulation.
+_REACHES = (1.0, 0.25, 0.12, 0.06, 0.03, 0.015)
+_TRIED_REFITS = 10
+# As a share of the deviance that chance explains: a rise that the simulation's own noise could give.
+_NOISY_DEVIANCE = 0.1
 
 
 class MatchedMoments(NamedTuple):
     found: RefittableModel
-    unused: tuple[str, ...]  # the free parameters that the simulations do not depend on
-    on_boundary: tuple[str, ...]
-    undetermined: tuple[str, ...]
-    misfit: float  # the deviance left, over that which 95% of the resamples have from the record
+    unused: tuple[str, ...] = ()  # the free parameters that the simulations do not depend on
+    on_boundary: tuple[str, ...] = ()
+    undetermined: tuple[str, ...] = ()
+    misfit: float = 0.0  # the deviance left, over that which 95% of the resamples have from the record
 
 
 def _values_at(model: Model, coords: Array | None, x: Array) -> Array:
@@ -238,6 +243,24 @@ class _MomentSearch:
         scores = (self.resampled - self.observed) * self.weights @ linear.slopes
         return np.linalg.solve(self.information(linear), scores.T).std(axis=1) + 1e-9
 
+    def trusted_reach(self, linear: _LinearModel, batches: int, tolerance: float) -> float:
+        """Return how far from its centre the linear model predicts simulations to within this deviance.
+
+        That is the whole range, unless the moments leave a curved ridge along which the refits could run off.
+        """
+        centre = self.simulations.moments(linear.point, batches)
+
+        def error_at(point: np.ndarray) -> float:
+            simulated = self.simulations.moments(point, batches) / centre
+            predicted = np.exp(np.clip(linear.slopes @ (point - linear.point), -30, 30))
+            return self.deviance(np.exp(linear.log_moments) * simulated, np.exp(linear.log_moments) * predicted)
+
+        for reach in _REACHES:
+            trials = [self.solve(linear, observed, reach) for observed in self.resampled[:_TRIED_REFITS]]
+            if np.quantile([error_at(point) for point in trials], 0.8, method="higher") < tolerance:
+                break
+        return reach
+
     def fisher_scoring(self, point: np.ndarray, batches: int) -> tuple[_LinearModel, bool]:
         """Return the linear model at the last iterate, and whether the search converged."""
         differences = np.full(len(point), _DIFFERENCES[1] / 3)
@@ -261,9 +284,9 @@ class _MomentSearch:
 
 
 def match_moments(record: Record, model: Model, fixed: Collection[str]) -> MatchedMoments:
-    """Fit the free parameters. Each refit solves the linear model at the estimate, and so simulates nothing."""
+    """Fit the free parameters. The refits solve the linear model at the estimate, as far as that can be trusted."""
     if not model.entries:
-        return MatchedMoments(RefittableModel(model, lambda number: model), (), (), (), 0.0)
+        return MatchedMoments(RefittableModel(model, lambda number: model))
     simulations = _Simulations(record, JointEvents(record), model, fixed)
     unused = simulations.hold_unused()
     search = _MomentSearch(simulations, record)
@@ -271,29 +294,35 @@ def match_moments(record: Record, model: Model, fixed: Collection[str]) -> Match
     usual_deviance = np.quantile([search.deviance(search.observed + 1e-4, each) for each in search.resampled], 0.95)
     if not simulations.is_free.any():
         misfit = search.deviance_at(simulations.start, batches) / usual_deviance
-        return MatchedMoments(RefittableModel(model, lambda number: model, np.isfinite(misfit)), unused, (), (), misfit)
+        return MatchedMoments(RefittableModel(model, lambda number: model, np.isfinite(misfit)), unused, misfit=misfit)
 
     rough = max(round(_ROUGH_SHARE * batches), 1)
     starts = np.unique([simulations.start, search.scanned_start(rough)], axis=0)
     ends = [search.fisher_scoring(start, rough)[0].point for start in starts]
     linear, converged = search.fisher_scoring(min(ends, key=lambda end: search.deviance_at(end, batches)), batches)
 
-    estimate = search.solve(linear, search.observed, _LONGEST_STEP) if converged else linear.point
+    estimate = linear.point
+    deviance = search.deviance(np.exp(linear.log_moments), search.observed)
+    if not converged:
+        return MatchedMoments(RefittableModel(simulations.model_at(estimate), lambda number: model, False), unused)
+
+    reach = search.trusted_reach(linear, rough, usual_deviance)
+    solved = search.solve(linear, search.observed, reach)
+    solved_deviance = search.deviance_at(solved, batches)
+    if solved_deviance < deviance + _NOISY_DEVIANCE * usual_deviance:
+        estimate = solved
+        deviance = solved_deviance
     # The simulation's own noise adds to the record's, in the ratio of their lengths.
     inflation = np.sqrt(1 + len(record.u) / simulations.total_rows)
-
-    def refit(number: int) -> Model:
-        shift = search.solve(linear, search.resampled[number]) - estimate
-        return simulations.model_at(np.clip(estimate + inflation * shift, 0, 1))
-
-    names = simulations.names
-    is_at_limit = (estimate <= 0) | (estimate >= 1)
+    resolved = np.array([search.solve(linear, observed, reach) for observed in search.resampled])
+    refits = np.clip(linear.point + inflation * (resolved - linear.point), 0, 1)
+    is_held_back = np.mean(np.abs(resolved - linear.point) >= reach - 1e-9, axis=0) > 0.1
     # A value that is uniform over the range has a standard deviation of 0.29.
-    is_flat = search.standard_errors(linear) > 0.29 if converged else np.zeros(len(names), bool)
+    is_flat = is_held_back | (search.standard_errors(linear) > 0.29)
     return MatchedMoments(
-        found=RefittableModel(simulations.model_at(estimate), refit, converged),
+        found=RefittableModel(simulations.model_at(estimate), lambda number: simulations.model_at(refits[number])),
         unused=unused,
-        on_boundary=tuple(names[is_at_limit].tolist()),
-        undetermined=tuple(names[is_flat].tolist()),
-        misfit=search.deviance(np.exp(linear.log_moments), search.observed) / usual_deviance,
+        on_boundary=tuple(simulations.names[(estimate <= 0) | (estimate >= 1)].tolist()),
+        undetermined=tuple(simulations.names[is_flat].tolist()),
+        misfit=deviance / usual_deviance,
     )
