@@ -1,6 +1,7 @@
 """Digitally shifted Sobol points, generated a block at a time from the block's number."""
 
 from functools import cache, reduce
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -12,15 +13,14 @@ BLOCK_BITS = 5
 INDEX_BITS = 20
 BLOCK = 2**BLOCK_BITS
 MAX_BLOCKS = 2 ** (INDEX_BITS - BLOCK_BITS)
+TABLE = Path(__file__).with_name("sobol_directions.txt")
 
 
-@cache
-def _directions(dimensions: int) -> np.ndarray:
+def directions_from_scipy(dimensions: int) -> np.ndarray:
     """Joe and Kuo's (2008) direction numbers as 32-bit integers, (bits, dimensions).
 
     SciPy's sequence is in Gray-code order, in which the point of index 2^(k + 1) − 1 is the k-th direction number.
     """
-    # scipy.stats takes a second to import. Only tracing comes here, so a program from the cache never pays for it.
     from scipy.stats import qmc
 
     sequence = qmc.Sobol(dimensions, scramble=False)
@@ -30,6 +30,13 @@ def _directions(dimensions: int) -> np.ndarray:
         sequence.fast_forward(2**bit - 1)
         directions.append(sequence.random(1)[0])
     return (np.array(directions) * 2**32).astype(np.uint32)
+
+
+@cache
+def _directions(dimensions: int) -> np.ndarray:
+    """Importing scipy.stats would add a tenth to a first small fit, so its first dimensions are kept in a table."""
+    table = np.loadtxt(TABLE, np.uint32).T
+    return table[:, :dimensions] if dimensions <= table.shape[1] else directions_from_scipy(dimensions)
 
 
 def first_block(dimensions: int) -> np.ndarray:

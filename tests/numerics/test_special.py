@@ -86,3 +86,8 @@ def test_truncated_draws_and_their_mass_in_both_precisions(dtype, tolerance):
     for own, exact in zip(found, (special.ndtri_exp(log_mass + np.log(u.astype(float))), log_mass), strict=True):
         assert own.dtype == dtype
         assert_allclose(own, exact, rtol=tolerance, atol=tolerance)
+
+
+def test_the_table_of_direction_numbers_is_scipys():
+    np.testing.assert_array_equal(sobol.first_block(65)[:64], sobol.first_block(64))
+    np.testing.assert_array_equal(np.loadtxt(sobol.TABLE, np.uint32).T, sobol.directions_from_scipy(64))
