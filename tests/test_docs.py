@@ -106,8 +106,18 @@ def stand_ins(tmp_path_factory):
     return folder
 
 
-@pytest.mark.headline
-@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.stem)
+# Each of these writes a whole report, as the README's examples also do.
+SLOW_PAGES = ("report", "tutorial")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=pytest.mark.slow if page.stem in SLOW_PAGES else pytest.mark.headline)
+        for page in PAGES
+        if any(examples(page))
+    ],
+)
 def test_examples_run(page, stand_ins, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(stand_ins, tmp_path / page.stem))
     names = {"__name__": "example"}

@@ -136,7 +136,7 @@ def test_stored_parameters_keep_their_meaning(release, name):
         assert again.params[parameter] == pytest.approx(value, abs=fit.se[parameter] / 2)
 
 
-@pytest.mark.headline
+@pytest.mark.slow  # The first release's studies, below, are resumed by the same code.
 @each(lambda release: sorted(path.name for path in release.glob("unfinished/*") if release.name != FIRST))
 def test_a_study_goes_on_to_the_released_results(release, name):
     """The stored half is kept, and the half that is computed today agrees with the release's."""

@@ -30,7 +30,9 @@ CASES = {
     "auto": PAIR | {"fitted": "auto"},
     "tau": PAIR,
 }
-COSTLY = ("censored", "pairwise", "maxima", "vecchia", "spectral", "score", "m-estimator", "m-estimator-joint")
+# These compile a search each. The slow ones share their estimator with another, and have other tests.
+MARKS = dict.fromkeys(["censored", "maxima", "m-estimator"], pytest.mark.headline)
+MARKS |= dict.fromkeys(["pairwise", "vecchia", "spectral", "score", "m-estimator-joint"], pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +45,7 @@ def test_every_built_in_estimator_has_a_case():
     assert ESTIMATORS.built_in == CASES.keys() - {"tau"}
 
 
-@pytest.mark.parametrize("method", [pytest.param(x, marks=[pytest.mark.headline] * (x in COSTLY)) for x in CASES])
+@pytest.mark.parametrize("method", [pytest.param(x, marks=MARKS.get(x, ())) for x in CASES])
 def test_conformance(method, tmp_path):
     case = CASES[method]
     data = jt.simulate(case["model"], case.get("sites"), rows=case.get("rows", 1000), fix=case["truth"])
@@ -224,7 +226,7 @@ def test_auto_stacks_the_members_that_are_chosen(shocks, tmp_path):
     assert "common-shock" in jt.validate(data, model=jt.load_fit(tmp_path / "fit.json")).model
 
 
-@pytest.mark.parametrize("method", ["tau", pytest.param("pairwise", marks=pytest.mark.headline)])
+@pytest.mark.parametrize("method", ["tau", pytest.param("pairwise", marks=pytest.mark.slow)])
 def test_a_member_is_fitted_by_the_method_that_is_chosen(method):
     data = jt.simulate("gaussian", fix={"rho": 0.6})
     fit = jt.fit(data, model="auto", members=f"gaussian:{method}, conditional-empirical")
