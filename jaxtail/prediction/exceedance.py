@@ -24,7 +24,6 @@ from jaxtail.errors import InputError, option
 from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs
 from jaxtail.models.events import MOST_SITES
-from jaxtail.models.joint_risk.chance import MOST_COMPILED as MOST_COMPILED
 from jaxtail.numerics.importance import Effort
 
 FULL_EFFORT = Effort()

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.estimation.uncertainty.base import LOG_ZERO, Interval, LogProbability, Uncertainty, logs_of_probabilities
+from jaxtail.models.joint_risk.chance import MOST_COMPILED
 from jaxtail.prediction.chances import JointExceedance
 from jaxtail.prediction.event_sampler import FULL_TOLERANCE, Question, Tolerance
-from jaxtail.prediction.exceedance import MOST_COMPILED
 from jaxtail.prediction.risk import TARGET_ERROR
 
 _SAMPLED_SITES = 60

@@ -7,8 +7,8 @@ from jaxtail.analysis.analysis import Analysis
 from jaxtail.errors import FitError, InputError, option, whole_number
 from jaxtail.estimation.fit import Member
 from jaxtail.estimators.fitted import Fitted, with_plain_numbers
+from jaxtail.models.joint_risk.chance import MOST_COMPILED
 from jaxtail.models.parts import require_simulation
-from jaxtail.prediction.exceedance import MOST_COMPILED
 from jaxtail.presentation.backtest import explained_validation
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.progress import Report

@@ -13,7 +13,7 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, command
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.ranks import ranks_of
-from jaxtail.prediction.exceedance import MOST_COMPILED
+from jaxtail.models.joint_risk.chance import MOST_COMPILED
 from jaxtail.prediction.risk import Risk, Risks
 from jaxtail.runtime.threads import map_on_cores
 
