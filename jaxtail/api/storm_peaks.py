@@ -9,9 +9,10 @@ import pandas as pd
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import picked_sites, site_thresholds
-from jaxtail.data.seasons import season_starts
+from jaxtail.data.observed_time import storm_record_of, time_notes
+from jaxtail.data.runs import clock_of
 from jaxtail.errors import InputError, whole_number
-from jaxtail.io.readers.read import read_data
+from jaxtail.io.readers.read import read_series
 from jaxtail.options import PerSite
 
 
@@ -26,11 +27,11 @@ def storm_peaks(
 ) -> Dataset:
     """Decluster a series, so that each storm becomes one row.
 
-    A storm lasts while any of the sites `at` is above its threshold. It ends after `gap` quiet rows, or at a break in
-    the dates.
+    A storm lasts while any of the sites `at` is above its threshold. It ends after `gap` quiet rows. Rows that are
+    blank, or absent from the dates, count as quiet.
 
     Args:
-        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
+        data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site. One will do.
         sites: The coordinates, likewise. They are passed on to the result.
         threshold: The quantile above which a value is stormy: one for all the sites, one each in order, or one each by
             name.
@@ -40,7 +41,8 @@ def storm_peaks(
 
     Returns:
         A `Dataset` with a row for each storm, which holds every site's maximum during it, in the data's units. A
-        storm's time is that of its rarest value at the sites `at`.
+        storm's time is that of its rarest value at the sites `at`. It remembers how long each site was observed, so
+        that return periods are right.
 
     Examples:
         >>> import jaxtail
@@ -49,24 +51,24 @@ def storm_peaks(
         >>> jaxtail.storm_peaks(rain, threshold=0.6, at="a").values.tolist()
         [[9.0, 5.0], [7.0, 6.0]]
     """
-    dataset = read_data(data, sites, columns=columns)
+    dataset = read_series(data, sites, columns=columns)
     gap = whole_number("The gap", gap, 1, len(dataset.values))
-    if dataset.times is not None and not dataset.times.is_monotonic_increasing:
-        order = dataset.times.argsort()
-        dataset = replace(dataset, values=dataset.values[order], times=dataset.times[order])
-    table = pd.DataFrame(dataset.values, columns=list(dataset.names))
+    clock = clock_of(dataset)
+    table = pd.DataFrame(dataset.values[clock.order], columns=list(dataset.names))
     quantiles = dict(zip(dataset.names, site_thresholds(threshold, dataset.names), strict=True))
     watched = table[picked_sites(at, dataset.names)]
     stormy = np.flatnonzero((watched > [watched[name].quantile(quantiles[str(name)]) for name in watched]).any(axis=1))
     if len(stormy) == 0:
         raise InputError(f"{dataset.source}: no value exceeds its threshold. Lower it.")
-    season = np.cumsum(season_starts(dataset, None))[stormy]
-    new = np.r_[True, (np.diff(stormy) > gap) | (np.diff(season) > 0)]
+    lengths = clock.lengths[:, table.columns.get_indexer(watched.columns)]
+    new = clock.storm_starts(stormy, gap, np.where(lengths > 0, lengths, np.inf).min(axis=1))
     spans = list(zip(stormy[new], stormy[np.r_[new[1:], True]] + 1, strict=True))
     rarity = watched.rank(pct=True).max(axis=1).fillna(0).to_numpy()
-    peaks = np.array([np.fmax.reduce(dataset.values[start:end]) for start, end in spans])
-    times = (
-        None if dataset.times is None else dataset.times[[start + rarity[start:end].argmax() for start, end in spans]]
-    )
-    note = f"The rows are the peaks of {len(spans):,} storms in {len(table):,} rows."
-    return replace(dataset, values=peaks, times=times, notes=(*dataset.notes, note))
+    peaks = np.array([np.fmax.reduce(dataset.values[clock.order[start:end]]) for start, end in spans])
+    rarest = clock.order[[start + rarity[start:end].argmax() for start, end in spans]]
+    record = storm_record_of(dataset, len(spans))
+    rate = "" if record is None else f", which is {record.storms_per_year:.3g} storms a year"
+    note = f"The rows are the peaks of {len(spans):,} storms in {len(table):,} rows{rate}."
+    times = None if dataset.times is None else dataset.times[rarest]
+    notes = (*dataset.notes, *time_notes(dataset), note)
+    return replace(dataset, values=peaks, times=times, notes=notes, storm_record=record)

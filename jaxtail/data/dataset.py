@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from jaxtail.data.historical import HistoricalFloods
+from jaxtail.data.timing import StormRecord, timing_of
 from jaxtail.errors import abridged
 from jaxtail.space.sites import Sites
 
@@ -28,6 +30,8 @@ class Dataset:
         source: What messages call the data, which is usually the name of the file.
         notes: Whatever the reader skipped or assumed.
         reading: The options that `read_data` was given, as text.
+        storm_record: If the rows come from `storm_peaks`, how long each site was observed to find them.
+        historical: By site, any floods from outside the gauged record. They are never among the `values`.
     """
 
     values: np.ndarray
@@ -37,16 +41,16 @@ class Dataset:
     source: str = "data"
     notes: tuple[str, ...] = ()
     reading: dict[str, str] = field(default_factory=dict)
+    storm_record: StormRecord | None = None
+    historical: dict[str, HistoricalFloods] = field(default_factory=dict)
 
     @property
     def rows_per_year(self) -> float | None:
-        """The usual number of rows in a year, so 90 for daily winters; None without a year or more of times."""
+        """The rows in a fully observed year, so 90 for daily winters; None without a year or more of times."""
+        if self.storm_record is not None:
+            return self.storm_record.storms_per_year
         if isinstance(self.times, pd.DatetimeIndex):
-            days = np.sort((self.times - self.times.min()) / pd.Timedelta(days=1))
-            starts = np.flatnonzero(days + 365 <= days[-1])
-            # Half a step short of a year, so that rounding never takes in the next year's first row.
-            ends = days[starts] + 365.25 - np.median(np.diff(days)) / 2
-            return float(np.mean(np.searchsorted(days, ends) - starts)) if len(starts) else None
+            return timing_of(self.times, ~np.isnan(self.values)).rows_per_year
         return 1.0 if are_years(self.times) else None
 
     def __repr__(self) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.time_blocks import time_blocks
+from jaxtail.data.timing import days_of
 
 LOWEST_KEPT = 0.9
 # Heights are kept as whole numbers of this step on the exponential scale.
@@ -20,11 +21,6 @@ class History(NamedTuple):
     heights: np.ndarray  # (rows, sites), with 0 for a value that is lower or missing
     blocks: np.ndarray
     step: float  # the usual days from one row to the next
-
-
-def days_of(times: pd.DatetimeIndex) -> np.ndarray:
-    """Since 1970, by the local clock."""
-    return np.asarray((times.tz_localize(None) - pd.Timestamp("1970-01-01")) / pd.Timedelta(days=1))
 
 
 def history_of(dataset: Dataset, u: np.ndarray) -> History | None:

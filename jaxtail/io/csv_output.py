@@ -1,9 +1,12 @@
 """Writing results such that no input is overwritten and no file is left half written."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import guard
+from jaxtail.io.readers.storm_records import record_beside, record_text
 from jaxtail.runtime.files import PathLike, write_atomically
 from jaxtail.space.sites import Sites
 
@@ -26,13 +29,18 @@ def _guard_text(cell: object) -> object:
 
 
 def write_data(path: PathLike, dataset: Dataset) -> None:
-    """Write data that `read_data` reads back the same, with any times in the first column."""
+    """Write data that `read_data` reads back the same, with any times in the first column.
+
+    The time in which storm peaks were observed goes in a small file beside them.
+    """
     table = pd.DataFrame(dataset.values, columns=list(dataset.names), dtype=float)
     if (times := dataset.times) is not None:
         is_years = times.dtype.kind in "iu" and times.min() >= 1000 and times.max() < 10_000
         header = "date" if isinstance(times, pd.DatetimeIndex) else "year" if is_years else "time"
         table.insert(0, header, times, allow_duplicates=True)
     write_table(path, table)
+    if dataset.storm_record is not None and times is not None and Path(path).is_file():
+        write_atomically(record_beside(path), record_text(dataset.storm_record, times))
 
 
 def write_sites(path: PathLike, sites: Sites) -> None:

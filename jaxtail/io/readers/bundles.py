@@ -21,6 +21,7 @@ from jaxtail.io.readers.layouts.netcdf import is_zarr
 from jaxtail.io.readers.layouts.r_data import RData
 from jaxtail.io.readers.reading import DataFile, label_of
 from jaxtail.io.readers.sites import site_names
+from jaxtail.io.readers.storm_records import SUFFIX
 from jaxtail.io.readers.table import MOST_SITES, Table, check_bytes, check_size
 from jaxtail.io.readers.text import begins_with
 
@@ -41,7 +42,8 @@ class FileValues(NamedTuple):
 
 def _is_hidden(name: str) -> bool:
     parts = Path(name).parts
-    return any(part.startswith((".", "__MACOSX")) for part in parts) or parts[-1].casefold().startswith("readme")
+    is_aside = parts[-1].casefold().startswith("readme") or name.endswith(SUFFIX)
+    return is_aside or any(part.startswith((".", "__MACOSX")) for part in parts)
 
 
 def _is_archive(path: Path) -> bool:
@@ -64,7 +66,7 @@ def _paths(source: Any) -> list[Path] | None:
             raise InputError(f"{path}: it is a folder with no files in it.")
         return found
     if not path.exists():
-        return [*map(Path, sorted(glob.glob(str(path))))] or None
+        return [Path(name) for name in sorted(glob.glob(str(path))) if not name.endswith(SUFFIX)] or None
     return [path] if _is_archive(path) else None
 
 

@@ -1,5 +1,6 @@
 """The one reader behind every command and function: data and sites in, a checked `Dataset` out."""
 
+import os
 import zlib
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -20,8 +21,9 @@ from jaxtail.io.readers.long_tables import find_long, is_of_one_site, of_one_ele
 from jaxtail.io.readers.quality import describing_columns, screened, with_traces
 from jaxtail.io.readers.reading import DataFile, Reading, label_of
 from jaxtail.io.readers.registry import open_table
-from jaxtail.io.readers.selection import select_rows
+from jaxtail.io.readers.selection import select_rows, selected_record
 from jaxtail.io.readers.sites import checked_distance, locate, match_names, site_names
+from jaxtail.io.readers.storm_records import with_storm_record
 from jaxtail.io.readers.table import Table, check_size, require_in
 from jaxtail.io.readers.times import label_columns, local_offsets, read_times, without_repeating_seasons
 
@@ -100,6 +102,8 @@ def _read(data: Any, sites: Any, columns: Any, distance: Any, options: dict[str,
 
     places = None if sites is None else open_table(sites, reading, of_sites=True)
     table, available, times = _wide_table(data, places, wanted or [], reading)
+    if isinstance(data, str | os.PathLike):
+        table = with_storm_record(table, data, [table.headers[column] for column in available], times)
     places = table.sites if places is None else places
     known = None if places is None else site_names(places, table.headers)
     if places is not None and known and _is_unnamed(table, available, set(known)):
@@ -112,7 +116,7 @@ def _read(data: Any, sites: Any, columns: Any, distance: Any, options: dict[str,
     names = [table.headers[column] for column in picked]
     values = parse_numbers(table := with_traces(table, picked, reading), picked, reading)
     check_columns(table, picked, values, reading)
-    if fewest > 1:
+    if fewest > 1 and table.storm_record is None:
         values, times, of_times = aligned(values, times, table.source)
         notes += of_times
 
@@ -124,6 +128,7 @@ def _read(data: Any, sites: Any, columns: Any, distance: Any, options: dict[str,
         if not known and not places.is_bare:
             notes.append(f"The rows of {places.source} have no names, and were matched to the columns in order.")
     dataset = Dataset(values, tuple(names), times, located, table.source, (*table.notes, *notes), earlier | given)
+    dataset = replace(dataset, storm_record=selected_record(table.storm_record, names, len(values), reading))
     if isinstance(data, DataFile) and data.dataset is None:
         data.dataset = dataset
     if len(names) > 1:
@@ -232,6 +237,9 @@ def _named_by_position(table: Table, available: list[int], places: Table, names:
     rows = _rows_by_position(places, available, available)
     match_names(places, names, names)
     renamed = {column: names[row] for column, row in zip(available, rows, strict=True)}
+    if (record := table.storm_record) is not None:
+        years = record.years.rename(columns={table.headers[column]: name for column, name in renamed.items()})
+        table = replace(table, storm_record=record._replace(years=years))
     return replace(table, headers=[renamed.get(i, header) for i, header in enumerate(table.headers)])
 
 

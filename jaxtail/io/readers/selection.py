@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxtail.data.dataset import are_years
 from jaxtail.data.seasons import month_span
+from jaxtail.data.timing import StormRecord
 from jaxtail.errors import InputError, option, spelled
 from jaxtail.io.readers.reading import Reading
 from jaxtail.io.readers.table import Table
@@ -49,6 +50,23 @@ def select_rows(table: Table, times: pd.Index | None, reading: Reading) -> tuple
     if next_year.any() and reading.years not in ("", "all"):
         note += " A season counts under the year in which it ends."
     return keep, [note]
+
+
+def chosen_years(reading: Reading) -> set[int] | None:
+    """None stands for all."""
+    if reading.years in ("", "all"):
+        return None
+    return {year for first, last in _year_spans(reading.years) for year in range(first, last + 1)}
+
+
+def selected_record(record: StormRecord | None, names: list[str], storms: int, reading: Reading) -> StormRecord | None:
+    """For the storms that were kept. Leaving out years shortens the record, but leaving out months does not."""
+    if record is None:
+        return None
+    chosen = chosen_years(reading)
+    years = record.years if chosen is None else record.years[record.years.index.isin(chosen)]
+    is_selected = reading.months or reading.years or reading.thin
+    return StormRecord(years[names], storms if is_selected else record.storms)
 
 
 def _undated(source: str, unit: str) -> InputError:

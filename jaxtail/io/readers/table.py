@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.data.dataset import Dataset
+from jaxtail.data.historical import HistoricalFloods
 from jaxtail.data.names import clean_name, unguard
+from jaxtail.data.timing import StormRecord
 from jaxtail.errors import InputError, require_known
 from jaxtail.space.sites import Sites
 
@@ -29,7 +31,7 @@ class Table:
     from 0. `delimiter` is None unless the cells are a file's text. `sites` holds the source's own coordinates.
     `naming` says whether the headers were made up, and how. In a bare table no header came from the cells: every
     column is a site, and any times are in `times`. `offsets` says how far local time is ahead of each time that
-    was converted to UTC.
+    was converted to UTC. `storm_record` and `historical` are as in a `Dataset`.
     """
 
     source: str
@@ -45,6 +47,8 @@ class Table:
     times: pd.Index | None = None
     may_be_long: bool = True
     offsets: pd.Series | None = None
+    storm_record: StormRecord | None = None
+    historical: dict[str, HistoricalFloods] = field(default_factory=dict)
     _distinct: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
     _labelled: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
@@ -169,6 +173,7 @@ def dataset_table(dataset: Dataset, source: str, is_new: bool) -> Table:
         raise table.error(f"the time {times[times.isna() | times.duplicated()][0]} is missing or repeated.")
     table = replace(table, headers=names, naming="defaults" if names == table.headers else "given", is_bare=True)
     sites = None if dataset.sites is None else positions_table(dataset.sites)
+    table = replace(table, storm_record=dataset.storm_record, historical=dataset.historical)
     return replace(table, notes=tuple(dataset.notes), times=times, sites=sites)
 
 

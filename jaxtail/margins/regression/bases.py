@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from jaxtail.data.timing import DAYS_A_YEAR
 from jaxtail.errors import InputError
 from jaxtail.margins.regression.formula import Factor
 
-DAYS_A_YEAR = 365.25
 _MOST_KNOTS, _SMOOTH_SIZE = 400, 100
 State = dict[str, np.ndarray]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.data.dataset import Dataset, are_years
-from jaxtail.data.history import days_of
+from jaxtail.data.timing import days_of
 from jaxtail.errors import InputError, option
 
 YEAR, DAY = "year", "doy"

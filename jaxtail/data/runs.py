@@ -1,0 +1,36 @@
+"""Runs declustering: high values belong to one storm until enough quiet time has passed."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxtail.data.dataset import Dataset
+from jaxtail.data.observed_time import days_of_values, step_days
+from jaxtail.data.timing import days_of
+
+
+class Clock(NamedTuple):
+    """Time in usual steps, so that absent rows count as blank ones do. Without a step, each row is one."""
+
+    order: np.ndarray  # the rows in order of time
+    ticks: np.ndarray  # the time of each row, in that order
+    lengths: np.ndarray  # (rows, sites): the steps that each value stands for, in that order
+
+    def storm_starts(self, high: np.ndarray, gap: int, lengths: np.ndarray) -> np.ndarray:
+        """Marks which of the `high` places begin a storm. A gap of 0 makes each a storm of its own.
+
+        Two readings on end have no quiet time between them, however many steps each of their `lengths` is.
+        """
+        reach = np.maximum(gap, lengths[high[:-1]]) + 0.5 if gap else -1
+        return np.r_[True, np.diff(self.ticks[high]) > reach][: len(high)]
+
+
+def clock_of(dataset: Dataset) -> Clock:
+    times = dataset.times
+    rows = np.arange(len(dataset.values))
+    order = rows if times is None else times.argsort()
+    step = step_days(dataset)
+    if step is None or not isinstance(times, pd.DatetimeIndex) or (days := days_of_values(dataset)) is None:
+        return Clock(order, rows, np.broadcast_to(1.0, dataset.values.shape))
+    return Clock(order, days_of(times)[order] / step, days[order] / step)
