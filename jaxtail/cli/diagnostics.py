@@ -92,7 +92,9 @@ def peaks(data: str, json: bool, out: str, **options: Any) -> None:
 @subcommand(
     "data columns block rows_per_year",
     return_period=flag(str, "10,50,100", "YEARS", "One or several.", parse=flags.plain_numbers),
-    threshold=flag(float, None, "U", "Fit a GPD above it, not a GEV to maxima."),
+    threshold=flag(float, None, "U", "Fit a GPD to the storms above it, not a GEV to maxima."),
+    gap=flag(int, None, "ROWS", "The quiet rows that end a storm; by default chosen from the data."),
+    per_row=flags.switch("--per-row", "The level that one row passes in so many years, not one storm."),
 )
 def levels(return_period: list[float], json: bool, **options: Any) -> None:
     """Each site's return levels, with 95% intervals."""
@@ -103,7 +105,11 @@ def levels(return_period: list[float], json: bool, **options: Any) -> None:
     table = jaxtail.return_levels(years=return_period, **options)
     if warning := absurd_tails(options["data"].dataset, table):
         print(f"{paragraph(f'Warning: {warning}')}\n", file=sys.stderr if json else sys.stdout)
-    notes = [] if json else irregular_notes(table.site[table.irregular])
-    show_table("levels", table if json or notes else table.drop(columns="irregular"), json)
+    irregular = irregular_notes(table.site[table.irregular])
+    notes = [*table.attrs["notes"], *irregular]
+    if json:
+        return show({"levels": table, **table.attrs, "notes": notes}, json)
+    print(f"{paragraph(table.attrs['heading'])}\n")
+    show_table("levels", table if irregular else table.drop(columns="irregular"), json)
     for note in notes:
         print(f"\n{paragraph(f'Note: {note}')}")

@@ -26,6 +26,9 @@ _FLAGS = {
     "date_order": ("dmy|mdy|ymd", "For dates such as 01/02/2001, and two-digit years."),
     "decimal": ("point|comma", "The decimal mark. The other may then separate thousands."),
     "encoding": ("NAME", "For text that is not Unicode; by default cp1252."),
+    "historical": ("1890=5200,...|FILE", "Floods from outside the gauged record; SITE:YEAR=VALUE for several sites."),
+    "historical_since": ("YEAR", "Since when any such flood would be known; by default the first one's year."),
+    "historical_threshold": ("LEVEL", "The size above which a flood would be known; by default the smallest one's."),
 }
 READING = {name: flag(str, None, *texts) for name, texts in _FLAGS.items()}
 

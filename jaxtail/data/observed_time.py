@@ -31,6 +31,12 @@ def step_days(dataset: Dataset) -> float | None:
     return _timing(dataset).step
 
 
+def season_days(dataset: Dataset) -> np.ndarray:
+    """The days of each month on which readings are taken. They are all 0 unless the rows keep to a step."""
+    season = _timing(dataset).season
+    return np.zeros(12) if season is None else season
+
+
 def _days_of_values(times: pd.DatetimeIndex, seen: np.ndarray, row_days: np.ndarray) -> np.ndarray:
     """A value stands for its row's time, or for longer where its site is read less often than the table."""
     if seen.all():

@@ -15,3 +15,10 @@ def pad_maxima(values: np.ndarray) -> np.ndarray:
     """Less, as every row costs as much as any other."""
     step = max(16, 1 << max(len(values).bit_length() - 3, 0))
     return np.pad(values, ((0, -len(values) % step), (0, 0)), constant_values=np.nan)
+
+
+def pad_excesses(by_site: list[np.ndarray]) -> np.ndarray:
+    """As columns, filled up with zeros. With few sites the rows cost far less than compiling does."""
+    rows = max(*map(len, by_site), 512 // len(by_site), 1)
+    table = np.column_stack([np.pad(own, (0, rows - len(own))) for own in by_site])
+    return np.nan_to_num(pad_maxima(table))

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.observed_time import days_of_values, step_days
+from jaxtail.data.observed_time import days_of_values, row_kind, step_days
 from jaxtail.data.timing import days_of
 
 
 class Clock(NamedTuple):
-    """Time in usual steps, so that absent rows count as blank ones do. Without a step, each row is one."""
+    """Time in usual steps, so that absent rows count as blank ones do.
+
+    A list of peaks counts in days. Other rows with no step are one each.
+    """
 
     order: np.ndarray  # the rows in order of time
     ticks: np.ndarray  # the time of each row, in that order
@@ -30,7 +33,9 @@ def clock_of(dataset: Dataset) -> Clock:
     times = dataset.times
     rows = np.arange(len(dataset.values))
     order = rows if times is None else times.argsort()
-    step = step_days(dataset)
-    if step is None or not isinstance(times, pd.DatetimeIndex) or (days := days_of_values(dataset)) is None:
-        return Clock(order, rows, np.broadcast_to(1.0, dataset.values.shape))
-    return Clock(order, days_of(times)[order] / step, days[order] / step)
+    ones = np.broadcast_to(1.0, dataset.values.shape)
+    if not isinstance(times, pd.DatetimeIndex):
+        return Clock(order, rows, ones)
+    if (step := step_days(dataset)) is not None and (days := days_of_values(dataset)) is not None:
+        return Clock(order, days_of(times)[order] / step, days[order] / step)
+    return Clock(order, days_of(times)[order] if row_kind(dataset) == "peaks" else rows, ones)

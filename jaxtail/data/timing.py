@@ -28,6 +28,7 @@ class RowTiming(NamedTuple):
     year: float | None = None  # the days in a year or its season, if the dates span a year
     row_days: np.ndarray | None = None  # the days that each row stands for, if they keep to a step
     rows_per_year: float | None = None
+    season: np.ndarray | None = None  # the days of each month on which there are readings, if they keep to a step
 
 
 class StormRecord(NamedTuple):
@@ -70,8 +71,8 @@ def start_of_annual_peaks(times: pd.DatetimeIndex, seen: np.ndarray) -> int | No
     return _YEAR_STARTS[best] if is_annual else None
 
 
-def _season_days(days: np.ndarray, lengths: np.ndarray) -> float:
-    """The days of the year on which readings are taken."""
+def _season_days(days: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The days of each month on which readings are taken."""
     origin = int(np.floor(days[0]))
     firsts = np.floor(days).astype(int) - origin
     ends = np.maximum(np.round(days + lengths - days % 1).astype(int) - origin, firsts + 1)
@@ -87,7 +88,8 @@ def _season_days(days: np.ndarray, lengths: np.ndarray) -> float:
     # The calendars of climate models lack some days altogether.
     for lacking in _LEAP_DAY, _THIRTY_FIRSTS:
         is_in_season[lacking] &= counts[lacking].any()
-    return float(is_in_season.sum() - 0.75 * is_in_season[_LEAP_DAY])
+    weights = is_in_season * np.where(np.arange(366) == _LEAP_DAY, 0.25, 1)
+    return np.bincount(pd.date_range("2000", periods=366).month - 1, weights)
 
 
 def _are_picked(days: np.ndarray, lengths: np.ndarray, year: float) -> bool:
@@ -106,7 +108,8 @@ def timing_of(times: pd.DatetimeIndex, seen: np.ndarray) -> RowTiming:
     if is_long and start_of_annual_peaks(times, seen):
         return RowTiming("maxima", rows_per_year=1.0)
     lengths = durations(days)
-    year = DAYS_A_YEAR if lengths is None else _season_days(days, lengths)
+    season = np.zeros(12) if lengths is None else _season_days(days, lengths)
+    year = float(season.sum())
     if lengths is None or _are_picked(days, lengths, year):
         return RowTiming("peaks", rows_per_year=len(days) / years_spanned(times[is_live]) if is_long else None)
     step = commonest_step(np.diff(days))
@@ -114,10 +117,10 @@ def timing_of(times: pd.DatetimeIndex, seen: np.ndarray) -> RowTiming:
     row_days[is_live] = lengths[places]
     kind: RowKind = "series" if step < _SHORTEST_MONTH else "maxima"
     if not is_long:
-        return RowTiming(kind, step, row_days=row_days)
+        return RowTiming(kind, step, row_days=row_days, season=season)
     if kind == "series":
-        return RowTiming(kind, step, year, row_days, year / lengths.mean())
+        return RowTiming(kind, step, year, row_days, year / lengths.mean(), season)
     # Months differ in length, but each is one block, and a year has a whole number of them.
     per_year = year / lengths.mean()
     per_year = round(per_year) if abs(per_year / max(round(per_year), 1) - 1) < 0.03 else per_year
-    return RowTiming(kind, step, per_year * lengths.mean(), row_days, float(per_year))
+    return RowTiming(kind, step, per_year * lengths.mean(), row_days, float(per_year), season)

@@ -16,7 +16,8 @@ def _warnings(dataset: Dataset, levels: pd.DataFrame) -> Iterator[str]:
     for name, rows in levels.groupby("site", sort=False):
         column = dataset.values[:, dataset.names.index(str(name))]
         middle, top = np.nanmedian(column), np.nanmax(column)
-        allowed = _REACH * np.maximum(rows.years / 100, 1) * (top - middle)
+        floods = dataset.historical[str(name)].floods.values() if name in dataset.historical else ()
+        allowed = _REACH * np.maximum(rows.years / 100, 1) * (np.nanmax([top, *floods]) - middle)
         for row in rows[rows.level - middle > allowed][:1].itertuples():
             first = int(np.nanargmax(column))
             when = f"in row {first + 1}" if dataset.times is None else f"at {dataset.times.astype(str)[first]}"

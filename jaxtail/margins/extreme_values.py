@@ -115,11 +115,23 @@ def gev_log_density(x: Any, location: Any, scale: Any, shape: Any) -> Any:
     return _log_density(x - location, scale, shape, is_gev=True)
 
 
+def gev_log_cdf(x: Any, location: Any, scale: Any, shape: Any) -> Any:
+    """The log of the chance of a smaller value, −exp(−y). It is −inf under the support, and 0 over it."""
+    xp = namespace(x, location, scale, shape)
+    reduced, exists = reduced_variate(x - location, scale, shape)
+    return xp.where(exists, _gumbel_log_cdf(reduced), xp.where(xp.less(x, location), -np.inf, 0.0))
+
+
+def _gumbel_log_cdf(reduced: Any) -> Any:
+    xp = namespace(reduced)
+    return -xp.exp(-xp.maximum(reduced, _LEAST_GUMBEL))
+
+
 def gev_log_survival(x: Any, location: Any, scale: Any, shape: Any) -> Any:
     """The log of the chance of a larger value, log(1 − exp(−exp(−y)))."""
     xp = namespace(x, location, scale, shape)
     reduced, exists = reduced_variate(x - location, scale, shape)
-    log_cdf = -xp.exp(-xp.maximum(reduced, _LEAST_GUMBEL))
+    log_cdf = _gumbel_log_cdf(reduced)
     return xp.where(exists, log_complement(log_cdf), _log_survival_outside(x - location, scale, shape))
 
 

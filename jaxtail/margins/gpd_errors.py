@@ -36,10 +36,10 @@ def summarise_gpd(excesses: Array) -> GpdSummary:
 
 
 def gpd_return_levels(excesses: Array, summary: GpdSummary, rows: Array, periods: Array) -> Array:
-    """(sites, periods, 3): excesses for periods in rows, and their 95% profile intervals, with the rate's error."""
+    """(sites, periods, 3): excesses for each site's periods in rows, and 95% intervals with the rate's error."""
 
-    def at_site(site: tuple[Array, GpdSummary, Array]) -> Array:
-        series, found, trials = site
+    def at_site(site: tuple[Array, GpdSummary, Array, Array]) -> Array:
+        series, found, trials, own_periods = site
         count = jnp.sum(series > 0)
 
         def loglik(point: Array) -> Array:
@@ -48,8 +48,8 @@ def gpd_return_levels(excesses: Array, summary: GpdSummary, rows: Array, periods
         estimate = jnp.append(found.params, jnp.log(count / trials))
         covariance = jax.scipy.linalg.block_diag(found.covariance, 1 / count - 1 / trials)
         scale, shape, log_rate = jnp.vstack([estimate, region_edge(loglik, estimate, covariance)]).T
-        hazard = jnp.log(periods)[:, None] + log_rate
+        hazard = jnp.log(own_periods)[:, None] + log_rate
         levels = jnp.where(hazard[:, :1] > 0, excess_at(hazard, scale, shape), jnp.nan)
         return jnp.column_stack([levels[:, 0], levels.min(axis=1), levels.max(axis=1)])
 
-    return lax.map(at_site, (excesses.T, summary, rows))
+    return lax.map(at_site, (excesses.T, summary, rows, periods))

@@ -44,10 +44,15 @@ def fit_site_tails(values: np.ndarray, quantile: float, size: int | None = None)
     """Above each site's type-7 quantile. `size` is the most excesses there may be, to share a compilation."""
     levels, size = np.nanquantile(values, quantile, axis=0), size or int(len(values) * (1 - quantile)) + 2
     excesses = np.sort(np.nan_to_num(values - levels), axis=0)[-size:].clip(min=0)
+    return Tails(levels, excesses, fit_excesses(excesses))
+
+
+def fit_excesses(excesses: np.ndarray) -> GpdSummary:
+    """The positive ones count. It is NaN where there is no fit."""
     summary = jax.device_get(run_compiled(summarise_gpd, excesses))
     fitted = summary.converged & (np.sum(excesses > 0, axis=0) >= MIN_GPD_EXCESSES)
     blanked = (np.where(fitted, part.T, np.nan).T for part in summary[:-1])
-    return Tails(levels, excesses, GpdSummary(*blanked, fitted))  # type: ignore[call-arg, arg-type]
+    return GpdSummary(*blanked, fitted)  # type: ignore[call-arg, arg-type]
 
 
 def site_scale(column: np.ndarray, level: float, rate: float, scale: float, shape: float) -> SiteScale:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.data.seasons import MONTHS
+from jaxtail.data.timing import water_years
 from jaxtail.errors import InputError
 from jaxtail.io.readers.coordinates import AXIS_HEADERS, coordinate_columns, coordinate_names, names_a_site
 from jaxtail.io.readers.sites import site_names
@@ -93,7 +94,7 @@ def aligned(values: np.ndarray, times: pd.Index | None, source: str) -> tuple[np
 
 def _by_year(values: np.ndarray, times: pd.DatetimeIndex, source: str) -> tuple[np.ndarray, pd.Index, list[str]]:
     for start in 1, 10, 7, 9, 4, 11:
-        groups = pd.DataFrame(values).groupby(np.asarray(times.year + (start > 1) * (times.month >= start), int))
+        groups = pd.DataFrame(values).groupby(water_years(times, start))
         if groups.count().to_numpy().max() == 1:
             kind = "calendar year" if start == 1 else f"water year, from month {start} and named by its end"
             found = groups.max()

@@ -118,7 +118,13 @@ def _named_by_files(parts: Sequence[FileValues]) -> Sequence[FileValues]:
     if not is_alike or len(first.index.intersection(second.index)) < 2:
         return parts
     stems = [Path(part.table.source).name.partition(".")[0] for part in parts]
-    return [part._replace(values=part.values.set_axis([stem], axis=1)) for part, stem in zip(parts, stems, strict=True)]
+    return [_renamed(part, stem) for part, stem in zip(parts, stems, strict=True)]
+
+
+def _renamed(part: FileValues, name: str) -> FileValues:
+    own = part.table.historical.get(part.values.columns[0])
+    floods = {} if own is None else {name: own}
+    return FileValues(replace(part.table, historical=floods), part.values.set_axis([name], axis=1))
 
 
 def _sites(parts: Sequence[FileValues], source: str) -> Table | None:
@@ -158,4 +164,5 @@ def joined(parts: Sequence[FileValues], source: str) -> tuple[Table, pd.Index]:
     )
     if offsets := [part.table.offsets for part in parts if part.table.offsets is not None]:
         table = replace(table, offsets=pd.concat(offsets).groupby(level=0).first())
-    return replace(table, sites=_sites(parts, source)), times
+    floods = {name: own for part in parts for name, own in part.table.historical.items()}
+    return replace(table, sites=_sites(parts, source), historical=floods), times

@@ -4,6 +4,7 @@ import os
 import zlib
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -17,6 +18,7 @@ from jaxtail.io.readers.arrangements import aligned, with_a_row_a_value, with_ti
 from jaxtail.io.readers.bundles import BundledFile, FileValues, joined, members_of
 from jaxtail.io.readers.cells import check_columns, holds_only_words, parse_numbers
 from jaxtail.io.readers.coordinates import coordinate_columns, names_a_site
+from jaxtail.io.readers.historical_floods import with_historical_floods
 from jaxtail.io.readers.long_tables import find_long, is_of_one_site, of_one_element, widen
 from jaxtail.io.readers.quality import describing_columns, screened, with_traces
 from jaxtail.io.readers.reading import DataFile, Reading, label_of
@@ -26,6 +28,7 @@ from jaxtail.io.readers.sites import checked_distance, locate, match_names, site
 from jaxtail.io.readers.storm_records import with_storm_record
 from jaxtail.io.readers.table import Table, check_size, require_in
 from jaxtail.io.readers.times import label_columns, local_offsets, read_times, without_repeating_seasons
+from jaxtail.io.readers.usgs_peaks import gauged_peaks
 
 # What has been read needs no second reading, which would take longer than a fit to maxima.
 _checked = WeakKeyDictionary[Dataset, tuple]()
@@ -64,6 +67,11 @@ def read_data(
         date_order: "dmy", "mdy" or "ymd".
         decimal: "point" or "comma". The other mark may then separate thousands.
         encoding: The encoding of text files that are not Unicode.
+        historical: Floods from outside the gauged record: {1890: 5200} for one site, {"Mill": {1890: 5200}} for
+            several, or a file laid out as the data are.
+        historical_since: The year since when any such flood would be known, for all the sites with floods or by name.
+            By default that of the site's first flood.
+        historical_threshold: The size above which a flood would be known, likewise. By default the site's smallest.
 
     Returns:
         The values with their names, times and sites, and notes on whatever was skipped or assumed.
@@ -129,11 +137,24 @@ def _read(data: Any, sites: Any, columns: Any, distance: Any, options: dict[str,
             notes.append(f"The rows of {places.source} have no names, and were matched to the columns in order.")
     dataset = Dataset(values, tuple(names), times, located, table.source, (*table.notes, *notes), earlier | given)
     dataset = replace(dataset, storm_record=selected_record(table.storm_record, names, len(values), reading))
+    all_names = [table.headers[column] for column in available]
+    dataset = with_historical_floods(dataset, table.historical, all_names, reading, partial(_floods_table, reading))
     if isinstance(data, DataFile) and data.dataset is None:
         data.dataset = dataset
     if len(names) > 1:
         _checked[dataset] = _fingerprint(dataset)
     return dataset
+
+
+def _floods_table(reading: Reading, path: str) -> pd.DataFrame:
+    """A few values by year, which need not pass the checks of a record."""
+    reading = Reading(decimal=reading.decimal, encoding=reading.encoding, date_order=reading.date_order)
+    table = open_table(path, reading)
+    reading = replace(reading, layout="long" if any(map(names_a_site, table.headers)) else "wide")
+    table, columns, times = _laid_wide(table, reading, None, [], set())
+    if times is None or not columns:
+        raise table.error("historical floods need a column headed year, and one of values for each site.")
+    return pd.DataFrame(parse_numbers(table, columns, reading), times, [table.headers[column] for column in columns])
 
 
 def _fingerprint(dataset: Dataset) -> tuple:
@@ -189,6 +210,7 @@ def _laid_wide(
     if table.is_bare:
         return table, list(range(len(table.headers))), table.times
 
+    table, reading = gauged_peaks(table, reading, wanted)
     if table.may_be_long and not reading.layout:
         table = with_times_as_rows(without_coordinate_rows(with_a_row_a_value(table)))
     table, reading = of_one_element(table, reading)
@@ -240,7 +262,11 @@ def _named_by_position(table: Table, available: list[int], places: Table, names:
     if (record := table.storm_record) is not None:
         years = record.years.rename(columns={table.headers[column]: name for column, name in renamed.items()})
         table = replace(table, storm_record=record._replace(years=years))
-    return replace(table, headers=[renamed.get(i, header) for i, header in enumerate(table.headers)])
+    floods = {
+        name: table.historical[old] for i, name in renamed.items() if (old := table.headers[i]) in table.historical
+    }
+    headers = [renamed.get(i, header) for i, header in enumerate(table.headers)]
+    return replace(table, headers=headers, historical=floods)
 
 
 def _rows_by_position(places: Table, available: list[int], picked: list[int]) -> list[int]:

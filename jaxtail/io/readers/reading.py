@@ -28,6 +28,9 @@ class Reading:
     thin: str = ""
     flags: str = ""
     pick: str = ""
+    historical: str = ""
+    historical_since: str = ""
+    historical_threshold: str = ""
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -65,7 +68,16 @@ class Reading:
         return {code.strip().casefold() for code in self.missing.split(",")} - {""}
 
 
+def _assignments(key: Any, value: Any) -> str:
+    """KEY=VALUE, or KEY:INNER=VALUE for each entry of a nested mapping."""
+    if hasattr(value, "items"):
+        return ",".join(f"{key}:{inner}={item}" for inner, item in value.items())
+    return f"{key}={value}"
+
+
 def _typed(value: Any) -> str:
+    if hasattr(value, "items"):
+        return ",".join(_assignments(key, item) for key, item in value.items())
     is_several = isinstance(value, Iterable) and not isinstance(value, str)
     return ",".join(map(str, value)) if is_several else str(value).strip()
 

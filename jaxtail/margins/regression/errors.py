@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from jaxtail.margins.regression.newton import PenalisedMaximum, Regression
+from jaxtail.margins.regression.newton import PenalisedMaximum, Regression, layer_units
 
 # For each number that a site has: a site with fewer values says too little of its own departure.
 _VALUES_A_LAYER, _FEWEST_SITES = 5, 8
@@ -32,7 +32,8 @@ def errors_of(regression: Regression, maximum: PenalisedMaximum, blocks: np.ndar
     influences, size = totals @ inverse, scores.shape[2]
 
     counts = np.bincount(regression.sites, minlength=len(information))
-    is_telling = (counts >= _VALUES_A_LAYER * size) & (np.linalg.eigvalsh(information)[:, 0] > 0)
+    is_positive = np.linalg.eigvalsh(information / layer_units(information))[:, 0] > 0
+    is_telling = (counts >= _VALUES_A_LAYER * size) & is_positive
     departures = np.zeros((1 + len(scores), *scores.shape[1:]))
     if is_telling.sum() >= _FEWEST_SITES:
         usual = scipy.linalg.cho_solve(
@@ -64,7 +65,8 @@ def scatter_of(parts: Sequence[RegressionErrors], are_shared: np.ndarray) -> np.
         return np.zeros((size, size))
     departures = np.concatenate([part.departures for part in parts], axis=2)[:, is_telling][..., are_shared]
     noises = np.einsum("bsi,bsj->sij", departures[1:], departures[1:])
-    typical = noises[np.argsort(np.trace(noises, axis1=1, axis2=2))[: 9 * len(noises) // 10]].mean(axis=0)
+    sizes = np.trace(noises / layer_units(noises), axis1=1, axis2=2)
+    typical = noises[np.argsort(sizes)[: 9 * len(noises) // 10]].mean(axis=0)
     whiten = np.linalg.inv(unit := np.linalg.cholesky(typical * (1 + 1e-9 * np.eye(count)) + 1e-300 * np.eye(count)))
     # Short records are noisy, so each site counts by its precision.
     weights = np.maximum(np.einsum("ki,sij,kj->s", whiten, noises, whiten) / count, 1) ** -2

@@ -58,10 +58,12 @@ def levels_at(margin: FormulaMargin, frame: Frame, rows: np.ndarray, period: flo
     errors = matrix.maps(margin.fixed.arrays["root"])
     scatter = margin.fixed.arrays["scatter"]
     spreads = np.sqrt(np.sum(errors**2, axis=0) + np.sum(scatter**2, axis=0))
-    steps = _STEP * spreads / np.abs(matrix.in_time).max(axis=0).clip(1)
+    # A share of each map's own error is the same step in whatever units its covariate has.
+    steps = _STEP * spreads
     unit = shares @ marginals.scale
     at_estimate = log_rate(maps, level)
-    by_layer = [log_rate(maps + steps * axis, level) - at_estimate for axis in np.eye(maps.shape[1])]
+    moves = [steps * axis / 2 for axis in np.eye(maps.shape[1])]
+    by_layer = [log_rate(maps + move, level) - log_rate(maps - move, level) for move in moves]
     by_level = (log_rate(maps, level - _STEP * unit) - at_estimate) / (_STEP * unit)
     slopes = np.transpose(by_layer) / np.where(steps > 0, steps, 1) / np.maximum(by_level, 1e-300)[:, None]
     variance = np.sum(np.sum(errors * slopes, axis=2) ** 2, axis=0) + np.sum((slopes @ scatter.T) ** 2, axis=1)

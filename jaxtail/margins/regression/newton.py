@@ -22,6 +22,13 @@ class PenalisedMaximum(NamedTuple):
     converged: bool
 
 
+def layer_units(matrices: np.ndarray) -> np.ndarray:
+    """What to divide the sites' (layers, layers) matrices by, so that they do not depend on a covariate's units."""
+    sizes = np.sqrt(np.abs(np.diagonal(matrices, axis1=1, axis2=2)).mean(axis=0))
+    sizes = np.where(sizes > 0, sizes, 1)
+    return np.outer(sizes, sizes)
+
+
 class Regression:
     """Some cells of a (times, sites) table, under a design."""
 
@@ -106,8 +113,9 @@ class Regression:
     def _chosen_penalties(self, maximum: PenalisedMaximum, marks: np.ndarray, logs: np.ndarray) -> np.ndarray:
         """The logs under which a quadratic model of the likelihood best predicts each site from the others."""
         information, scores = self.information(maximum.terms.usual), self.scores(maximum.terms.scores)[0]
-        strengths, axes = np.linalg.eigh(information)  # Short of the maximum it may bend the wrong way.
-        information = axes * np.abs(strengths)[:, None] @ np.swapaxes(axes, 1, 2)
+        units = layer_units(information)
+        strengths, axes = np.linalg.eigh(information / units)  # Short of the maximum it may bend the wrong way.
+        information = axes * np.abs(strengths)[:, None] @ np.swapaxes(axes, 1, 2) * units
         matrix, slope = self.design.curvature(information), self.design.gathered(scores)
         slack = np.eye(scores.shape[1]) * (1 + 1e-8)
 
