@@ -1,5 +1,7 @@
 """What is known of the years before a gauge: from USGS's codes, and from the options."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,6 +50,12 @@ def test_code_7_is_never_a_gauged_year(tmp_path, options):
     )
     assert found.values[:, 0].tolist() == [100 + 7 * i for i in range(20)] and found.rows_per_year == 1
     assert evidence(found) == evidence(read_series(found)) == FROM_USGS
+
+
+def test_a_file_saved_again_by_a_spreadsheet(tmp_path):
+    text = re.sub(r"(19\d\d)-(\d\d)-(?!00)(\d\d)", r"\3/\2/\1", rdb("01").replace("-00\t1", "-01\t1"))
+    (tmp_path / "p.txt").write_text(HEADER.upper() + text)
+    assert evidence(read_series(tmp_path / "p.txt")) == FROM_USGS
 
 
 def test_each_station_keeps_its_own_floods(tmp_path):

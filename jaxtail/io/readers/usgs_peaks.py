@@ -10,8 +10,12 @@ from jaxtail.errors import option
 from jaxtail.io.readers.cells import parse_numbers
 from jaxtail.io.readers.reading import Reading
 from jaxtail.io.readers.table import Table
+from jaxtail.io.readers.text import keyword
+from jaxtail.io.readers.times import UnclearDates, parse_dates
 
 _FLOW, _STAGE, _SITE = "peak_va", "gage_ht", "site_no"
+_DATE, _CODES, _SINCE = "peak_dt", "peak_cd", "year_last_pk"
+_WATER_YEAR_START = 10
 _HISTORIC, _OPPORTUNISTIC = "7", "O"
 _DOUBTFUL = {
     "3": "came from a dam failure",
@@ -21,51 +25,71 @@ _DOUBTFUL = {
 }
 
 
-def _water_years(table: Table) -> np.ndarray:
-    """An unknown month or day is written 00, or left off."""
-    column = table.find("peak_dt")
-    text = table.text(column)
+def _header(table: Table, name: str) -> str:
+    """As the file spells it, or empty."""
+    return next((header for header in table.headers if keyword(header) == keyword(name)), "")
+
+
+def _cells(table: Table, name: str) -> pd.Series:
+    """All empty if there is no such column."""
+    header = _header(table, name)
+    return table.text(table.find(header)) if header else pd.Series([""] * len(table), dtype=object)
+
+
+def _water_years(table: Table, order: str) -> np.ndarray:
+    """An unknown month or day is written 00, or left off. A spreadsheet writes the other dates in its own way."""
+    text = _cells(table, _DATE)
     parts = text.str.extract(r"^(\d{4})(?:-(\d\d?)\b.*)?$").astype(float)
-    # A spreadsheet writes the dates that it knows in its own way.
-    dates = pd.to_datetime(text[parts[0].isna()], errors="coerce", format="mixed")
-    years = parts[0].fillna(dates.dt.year) + (parts[1].fillna(dates.dt.month) >= 10)
+    years = parts[0] + (parts[1] >= _WATER_YEAR_START)
+    if (is_other := years.isna()).any():
+        try:
+            dates = parse_dates(text[is_other], order)
+        except UnclearDates as doubt:
+            raise table.error(f"the years of the peaks are in doubt: {doubt}.") from None
+        years[is_other] = dates.year + (dates.month >= _WATER_YEAR_START)
     for row in np.flatnonzero(years.isna())[:1]:
-        raise table.error(f"'{text[row]}' is not a date.", row=int(row), column=column)
+        raise table.error(f"'{text[row]}' is not a date.", row=int(row))
     return years.to_numpy(int)
 
 
-def _floods(table: Table, variable: str, is_historic: np.ndarray, reading: Reading) -> HistoricalFloods:
+def _floods(table: Table, variable: str, years: list[int], reading: Reading) -> HistoricalFloods:
     """From one site's rows that are historic, or that say since when they are the highest."""
-    years = _water_years(table).tolist()
     sizes = parse_numbers(table, [table.find(variable)], reading)[:, 0].tolist()
-    highest: list[HighestSince] = []
-    if "year_last_pk" in table.headers and variable == _FLOW:
-        since = parse_numbers(table, [table.find("year_last_pk")], reading)[:, 0]
-        rows = np.flatnonzero(~np.isnan(since + sizes))
-        highest = [HighestSince(int(since[row]), years[row], sizes[row]) for row in rows]
-    return HistoricalFloods({years[row]: sizes[row] for row in np.flatnonzero(is_historic)}, tuple(highest))
+    highest = [
+        HighestSince(int(since), year, size)
+        for since, year, size in zip(_cells(table, _SINCE), years, sizes, strict=True)
+        if since.isdecimal() and not np.isnan(size) and variable == _header(table, _FLOW)
+    ]
+    floods = {years[row]: sizes[row] for row in np.flatnonzero(_has(table, _HISTORIC))}
+    return HistoricalFloods(floods, tuple(highest))
 
 
-def _historical(table: Table, is_historic: np.ndarray, reading: Reading) -> dict[str, HistoricalFloods]:
+def _has(table: Table, code: str) -> np.ndarray:
+    return _cells(table, _CODES).str.contains(code, regex=False).to_numpy(bool)
+
+
+def _historical(table: Table, reading: Reading) -> dict[str, HistoricalFloods]:
     """By every name that a column of the data may get: a station's number, or in a file of one station a header."""
-    is_telling = is_historic.copy()
-    if "year_last_pk" in table.headers:
-        is_telling |= table.text(table.find("year_last_pk")).str.isdigit().to_numpy(bool)
-    sites = table.text(table.find(_SITE)).to_numpy() if _SITE in table.headers else np.full(len(table), "")
-    variable = reading.variable or (reading.layout.split(",")[-1].strip() if "," in reading.layout else _FLOW)
+    is_telling = _has(table, _HISTORIC) | _cells(table, _SINCE).str.isdecimal().to_numpy(bool)
+    if not is_telling.any():
+        return {}
+    years = _water_years(table, reading.date_order)
+    sites = _cells(table, _SITE).to_numpy()
+    flow, stage = _header(table, _FLOW), _header(table, _STAGE)
+    variable = reading.variable or (reading.layout.split(",")[-1].strip() if "," in reading.layout else flow)
+    by_header = {flow: flow, stage: stage} if len(set(sites)) == 1 else {}
     found = {}
     for site in dict.fromkeys(sites[is_telling]):
         own = is_telling & (sites == site)
-        variables = {site: variable} | ({_FLOW: _FLOW, _STAGE: _STAGE} if len(set(sites)) == 1 else {})
-        for name, header in variables.items():
+        for name, header in ({site: variable} | by_header).items():
             if name and header in table.headers:
-                found[name] = _floods(table.rows(own), header, is_historic[own], reading)
+                found[name] = _floods(table.rows(own), header, years[own].tolist(), reading)
     return found
 
 
 def _with_whole_dates(table: Table) -> Table:
     """Only a peak's water year matters, and the first of January lies within it."""
-    column = table.find("peak_dt")
+    column = table.find(_header(table, _DATE))
     text = table.text(column)
     is_partial = text.str.fullmatch(r"\d{4}(-\d\d)?(-00)?").to_numpy(bool)
     if not is_partial.any():
@@ -78,30 +102,25 @@ def _with_whole_dates(table: Table) -> Table:
 
 def gauged_peaks(table: Table, reading: Reading, wanted: list[str]) -> tuple[Table, Reading]:
     """With the historic peaks moved out of the rows. Any other kind of table comes back as it is."""
-    if not {"peak_dt", "peak_cd"} <= {*table.headers}:
+    if not (_header(table, _DATE) and _header(table, _CODES)):
         return table, reading
     is_open = not reading.variable and reading.layout in ("", "long") and not {*wanted} & {*table.headers}
-    if {_SITE, _FLOW} <= {*table.headers} and is_open:
-        reading = replace(reading, variable=_FLOW)
-    codes = table.text(table.find("peak_cd"))
-
-    def has(code: str) -> np.ndarray:
-        return codes.str.contains(code, regex=False).to_numpy(bool)
-
-    is_historic = has(_HISTORIC)
-    is_chance = has(_OPPORTUNISTIC) & ~is_historic & (reading.flags != "keep")
+    if is_open and _header(table, _SITE):
+        reading = replace(reading, variable=_header(table, _FLOW))
+    is_historic = _has(table, _HISTORIC)
+    is_chance = _has(table, _OPPORTUNISTIC) & ~is_historic & (reading.flags != "keep")
     is_gauged = ~(is_historic | is_chance)
     if not is_gauged.any():
         raise table.error("every peak is historic (code 7) or opportunistic (code O), so there is no gauged record.")
     notes = [
         f"{count:,} peaks in {table.source} {doubt} (code {code}), and are used as they stand."
         for code, doubt in _DOUBTFUL.items()
-        if (count := np.sum(has(code) & is_gauged))
+        if (count := np.sum(_has(table, code) & is_gauged))
     ]
     if is_historic.any():
         notes.append(f"{is_historic.sum():,} historic peaks (code 7) in {table.source} are not taken as gauged years.")
     if is_chance.any():
         note = f"Left out {is_chance.sum():,} opportunistic peaks (code O) in {table.source}."
         notes.append(f"{note} {option('flags', 'keep')} keeps them.")
-    historical = _historical(table, is_historic, reading)
+    historical = _historical(table, reading)
     return _with_whole_dates(replace(table.rows(is_gauged), historical=historical)).with_notes(notes), reading
