@@ -60,8 +60,7 @@ from .margins.gpd_tails import (
     semiparametric_transform as semiparametric_transform,
 )
 from .margins.ranks import rank_transform as rank_transform
-from .margins.regression.levels import Levels as Levels
-from .margins.regression.record import MarginFit as MarginFit
+from .margins.record import Levels as Levels, MarginFit as MarginFit
 from .margins.smoothed import smoothed_transform as smoothed_transform
 from .models.base import Model as Model
 from .models.conditional.empirical import EmpiricalConditional as EmpiricalConditional

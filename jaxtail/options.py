@@ -36,8 +36,11 @@ class TimeOptions(Options):
         None, "NAME=VALUE", "Values for the margins' covariates of time, in place of those that the year has."
     )
     window: float | None = _option(None, "DAYS", "Count sites that peak within this many days of each other.")
-    gap: int = _option(1, "ROWS", "The quiet rows that end an episode.")
+    gap: int | None = _option(
+        None, "ROWS", "The quiet rows that end an episode. By default those that end a storm, as chosen from the data."
+    )
     design_life: float | None = _option(None, "YEARS", "Also give the chance of the event in so many years.")
+    per_row: bool = _option(False, "", "Take a T-year level as the one that a row passes once in T years, not a storm.")
 
 
 @dataclass(kw_only=True)
@@ -116,11 +119,11 @@ class FitOptions(SpaceOptions):
     )
     margins: Any = _option(
         None,
-        "smoothed|rank|gpd|gev|uniform|FILE",
+        "pooled|smoothed|rank|gpd|gev|uniform|FILE",
         "How data become uniform: smoothed (ranks, smoothed in the tail), rank, gpd (ranks with a GPD tail), gev (for "
         "maxima) or uniform (as they are). By default smoothed, "
-        "but rank for maxima and M-estimators. Or a registered margin of your own, margins that were fitted with "
-        "formulas, or their file.",
+        "but rank for maxima and M-estimators. pooled keeps that default, and takes levels in the data's units from "
+        "pooled tails, as auto does. Or a registered margin of your own, fitted margins, or their file.",
     )
     formulas: Sequence[str] | Mapping[str, str] | str | None = _option(
         None, "'PARAMETER ~ TERMS'", "Let the margins follow formulas, such as 'scale ~ site + harmonics(doy, 2)'."

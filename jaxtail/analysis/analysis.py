@@ -9,13 +9,15 @@ import numpy as np
 from jaxtail.data.dataset import digest_of
 from jaxtail.data.history import history_of
 from jaxtail.data.resampling import Resampler
+from jaxtail.data.time_blocks import blocks_of_margins
 from jaxtail.estimation.fit import DataSummary, Fit, Season
 from jaxtail.estimators.base import Estimator, silently
 from jaxtail.estimators.fitted import Fitted
 from jaxtail.estimators.registry import estimator_of
 from jaxtail.estimators.request import FitRequest, UniformData
 from jaxtail.margins.ranks import ranks_of
-from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.record import MarginFit
+from jaxtail.margins.storms import storms_of
 from jaxtail.margins.ties import break_ties
 from jaxtail.presentation.fit import with_seasons, with_verdict
 from jaxtail.runtime.devices import QUEUED_A_LANE, Policy
@@ -38,7 +40,7 @@ class Analysis(FitRequest):
         return estimator_of(self.settings)
 
     def standardised(self) -> "Analysis":
-        """The same request, for data from which the margins' formulas have been taken out."""
+        """The same request, for data from which the margins' seasons and trends have been taken out."""
         if self.margin_fit is None:
             return self
         settings = self.settings
@@ -67,10 +69,18 @@ class Analysis(FitRequest):
         if not (self.is_replicate or self.settings.is_for_maxima) and self.dataset.times is not None:
             fit = replace(fit, _history=history_of(self.dataset, ranks_of(steady.dataset.values)))
         if self.margin_fit is None:
-            return fit
+            return fit if self.is_replicate or warm or not fit.ok else self._with_tails(fit)
         seasons = tuple(Season(months, steady._in_months(months)._run(False, report)) for months in self.seasons)
         data = replace(fit.data, digest=digest_of(self.dataset))
         return with_seasons(replace(fit, settings=self.settings, data=data, margin_fit=self.margin_fit), seasons)
+
+    def _with_tails(self, fit: Fit) -> Fit:
+        """Add what levels in the data's units need beyond each site's own tail: its storms, and its errors."""
+        if fit._history is not None:
+            fit = replace(fit, _of_tails=storms_of(self.dataset).lengths.as_arrays())
+        blocks = blocks_of_margins(self.dataset, self.settings.is_for_maxima)
+        errors = fit._steady_margin.errors_in(self.dataset, blocks)
+        return fit if errors is None else replace(fit, _of_tails=fit._of_tails | errors.as_arrays())
 
     def _in_months(self, months: tuple[int, ...]) -> "Analysis":
         part = self.of_rows(np.isin(self.dataset.times.month, months))  # type: ignore[union-attr]

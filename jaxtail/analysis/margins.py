@@ -8,29 +8,35 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import FitError, InputError, abridged, option, require_known, upper_quantile
+from jaxtail.data.observed_time import row_kind
+from jaxtail.errors import FitError, InputError, abridged, option, require_known, upper_quantile, whole_number
 from jaxtail.io.readers.read import read_series
 from jaxtail.io.stored.margins import load_margins
+from jaxtail.margins.pooled.estimate import pooled_margins
+from jaxtail.margins.record import MarginFit
 from jaxtail.margins.registry import MARGINS
 from jaxtail.margins.regression.design import SiteVariables
 from jaxtail.margins.regression.estimate import estimate_margins
 from jaxtail.margins.regression.formula import PARAMETERS, SITE, completed_formulas, variables_of
 from jaxtail.margins.regression.margin import site_variables
-from jaxtail.margins.regression.record import MarginFit
 from jaxtail.margins.regression.times import DAY, YEAR, covariate_from
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
 from jaxtail.options import FitOptions
+from jaxtail.runtime.settings import one_blas_thread
 from jaxtail.space.sites import aspect_of
 
 Formulas = Sequence[str] | Mapping[str, str] | str
+POOLED = "pooled"
 _THRESHOLD, _ROWS_FOR_A_SHAPE = 0.95, 4000
 
 
 def is_saved(margins: Any) -> bool:
     """Whether `margins` is fitted margins or their file, and not the name of a kind."""
-    is_file = isinstance(margins, str) and margins not in MARGINS and (os.path.exists(margins) or "." in margins)
+    is_unknown = isinstance(margins, str) and margins not in (*MARGINS, POOLED)
+    is_file = is_unknown and (os.path.exists(margins) or "." in margins)
     return is_file or isinstance(margins, MarginFit | os.PathLike)
 
 
@@ -62,6 +68,8 @@ def family_of(dataset: Dataset, formulas: Formulas, has_threshold: bool) -> str:
     named = [str(text).partition("~")[0].strip() for text in named]
     if has_threshold or "threshold" in named or "location" in named:
         return "gpd" if has_threshold or "threshold" in named else "gev"
+    if row_kind(dataset) == "peaks":
+        return "gpd"
     per_year = dataset.rows_per_year
     return "gpd" if (per_year > MOST_BLOCKS_A_YEAR if per_year else len(dataset.values) >= 200) else "gev"
 
@@ -109,6 +117,26 @@ def _threshold(threshold: Any, level: Any, formulas: Formulas) -> tuple[float | 
     return None, float(level), notes
 
 
+def _check_are_maxima(dataset: Dataset) -> None:
+    if (dataset.rows_per_year or 0) > MOST_BLOCKS_A_YEAR:
+        raise InputError(f"{dataset.source} has many rows a year. Take maxima ({option('block')}), or fit a gpd.")
+
+
+def checked_gap(gap: Any, dataset: Dataset) -> int | None:
+    if gap is not None and (row_kind(dataset) != "series" or not isinstance(dataset.times, pd.DatetimeIndex)):
+        raise InputError(f"{option('gap')} separates the storms of a dated series, and these rows are not one.")
+    return None if gap is None else whole_number("The gap", gap, 0, len(dataset.values))
+
+
+def default_margins(dataset: Dataset, family: str, **known: Any) -> MarginFit:
+    """The pooled ones. `known` may give the `block`, `rows_per_year` and `gap`."""
+    require_known("family", family, PARAMETERS)
+    if family == "gev":
+        _check_are_maxima(dataset)
+    with one_blas_thread():
+        return pooled_margins(dataset, family, **known)
+
+
 def margins_for(
     dataset: Dataset,
     family: str,
@@ -120,7 +148,7 @@ def margins_for(
     source: Any = None,
     **known: Any,
 ) -> MarginFit:
-    """`source` is where the dataset came from, and `known` may give its `block` and `rows_per_year`."""
+    """`source` is where the dataset came from, and `known` may give its `block`, `rows_per_year` and `gap`."""
     require_known("family", family, PARAMETERS)
     of_sites, notes = site_variables(dataset.sites), list[str]()
     variables = variables_of(completed_formulas(formulas, family, 1))
@@ -143,8 +171,8 @@ def margins_for(
         completed["rate"] = completed["threshold"] if level is None else completed.pop("threshold")
     elif threshold is not None or level is not None:
         raise InputError(f"A GEV is for maxima, and has no threshold. Use {option('family', 'gpd')}.")
-    elif (dataset.rows_per_year or 0) > MOST_BLOCKS_A_YEAR:
-        raise InputError(f"{dataset.source} has many rows a year. Take maxima ({option('block')}), or fit a gpd.")
+    else:
+        _check_are_maxima(dataset)
     if count > 1 and not variables_of(completed) & {SITE, *of_sites}:
         notes.append(f"No term differs between the sites, so all share one distribution. The term {SITE} frees them.")
     if covariates is not None and not wanted:

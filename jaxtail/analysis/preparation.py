@@ -8,7 +8,9 @@ import numpy as np
 
 from jaxtail.analysis.analysis import Analysis
 from jaxtail.analysis.margins import (
+    POOLED,
     covariates_in,
+    default_margins,
     is_saved,
     margins_asked,
     margins_for,
@@ -18,12 +20,13 @@ from jaxtail.analysis.margins import (
 )
 from jaxtail.analysis.seasons import seasons_of
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError, option, require_known
+from jaxtail.data.observed_time import row_kind
+from jaxtail.errors import FitError, InputError, option, require_known
 from jaxtail.estimation.fit import margin_of
 from jaxtail.estimators.registry import estimator_for
 from jaxtail.io.readers.read import read_data
 from jaxtail.likelihoods.censoring import SCHEMES
-from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.record import MarginFit
 from jaxtail.margins.regression.times import DAY
 from jaxtail.margins.ties import TIES
 from jaxtail.models.base import Model
@@ -37,9 +40,15 @@ def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None 
     if not (options.formulas or options.seasons or is_saved(options.margins)):
         if options.covariates is not None:
             raise InputError(f"{option('covariates')} needs {option('formulas')}.")
-        return _prepare(dataset, model, dict(fix or {}), options)
+        is_asked = _asks_for_pooled(options)
+        analysis = _prepare(dataset, model, dict(fix or {}), replace(options, margins=None) if is_asked else options)
+        if is_asked or (options.margins is None and analysis.estimator.pools_margins):
+            return _with_pooled(analysis, is_asked)
+        return analysis
+    if _asks_for_pooled(options):
+        raise InputError(f"Pooled margins take no {option('formulas')} or {option('seasons')}. Give one or the other.")
     saved = margins_asked(options)
-    covariates = covariates_in(options.formulas) if saved is None else set(saved.margin.fixed.covariates)
+    covariates = covariates_in(options.formulas) if saved is None else set(saved.margin.covariates)
     if among_columns := covariates & set(dataset.names):
         if options.covariates is None:
             options = replace(options, covariates=dataset)
@@ -48,6 +57,25 @@ def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None 
     if saved is not None:
         of_dependence = replace(of_dependence, margins=None, block=options.block or saved.block)
     return _with_formulas(_prepare(dataset, model, dict(fix or {}), of_dependence), options, saved)
+
+
+def _asks_for_pooled(options: FitOptions) -> bool:
+    return isinstance(options.margins, str) and options.margins == POOLED
+
+
+def _with_pooled(analysis: Analysis, is_asked: bool) -> Analysis:
+    """Unless they were asked for, data that do not suit pooled margins keep each site's own tail."""
+    dataset = analysis.dataset
+    settings = analysis.settings
+    family = "gev" if settings.is_for_maxima or row_kind(dataset) == "maxima" else "gpd"
+    try:
+        margins = worked(default_margins(dataset, family, block=settings.block))
+    except (InputError, FitError) as error:
+        if is_asked:
+            raise
+        return replace(analysis, notes=(*analysis.notes, f"The sites' tails could not be pooled. {error}"))
+    notes = [note for note in margins.notes if note not in dataset.notes]
+    return replace(analysis, margin_fit=margins, notes=(*analysis.notes, *notes))
 
 
 def _with_formulas(analysis: Analysis, options: FitOptions, margins: MarginFit | None) -> Analysis:
@@ -75,7 +103,7 @@ def _with_formulas(analysis: Analysis, options: FitOptions, margins: MarginFit |
             f"These margins are a GPD, and this fit is to maxima. Give {option('threshold')}, or fit a GEV."
         )
     margin = margins.margin
-    if seasons and DAY not in margin.fixed.variables:
+    if seasons and DAY not in margin.variables:
         raise InputError(f"{option('seasons')} needs seasonal margins. Add a term such as harmonics(doy, 2).")
     # Each refuses data that the margins do not cover.
     margin.times_of(dataset)

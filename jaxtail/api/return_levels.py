@@ -1,18 +1,40 @@
 """`return_levels`: each site's own extremes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxtail.analysis.margins import checked_gap, default_margins, worked
 from jaxtail.data.block_maxima import take_block_maxima
-from jaxtail.errors import InputError, option
+from jaxtail.data.dataset import Dataset
+from jaxtail.data.observed_time import row_kind
+from jaxtail.errors import InputError, option, time_scale
 from jaxtail.io.readers.read import read_series
 from jaxtail.margins.site_fits import PERIODS
 from jaxtail.margins.site_levels import levels_of_maxima, levels_of_storms
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
+from jaxtail.questions.levels import levels_of
 from jaxtail.runtime.settings import numerical_settings
+
+
+def _pooled_levels(
+    dataset: Dataset, periods: np.ndarray, rows_per_year: float | None, gap: int | None, per_row: bool
+) -> pd.DataFrame:
+    """Rows with no time scale are taken for annual maxima."""
+    per_year = time_scale(dataset.rows_per_year, rows_per_year) or 1.0
+    family = "gpd" if per_year > MOST_BLOCKS_A_YEAR or row_kind(dataset) == "peaks" else "gev"
+    margins = worked(default_margins(replace(dataset, sites=None), family, rows_per_year=per_year, gap=gap))
+    levels = levels_of(margins, periods, per_row)
+    notes = list(margins.notes)
+    if dataset.rows_per_year is None and rows_per_year is None:
+        notes.append(f"The rows are taken for annual maxima. If they are not, give {option('rows_per_year')}.")
+    storms = margins.margin.gauges.storms
+    heading = " ".join([levels.meaning, *margins.choices])
+    levels.table.attrs = {"heading": heading, "gap": None if storms is None else storms.gap, "notes": notes}
+    return levels.table
 
 
 def return_levels(
@@ -26,11 +48,12 @@ def return_levels(
     gap: int | None = None,
     per_row: bool = False,
 ) -> pd.DataFrame:
-    """Estimate each site's own return levels, with 95% profile-likelihood intervals.
+    """Estimate each site's return levels, with 95% intervals. The T-year level is passed by one storm in T years.
 
-    Given a `threshold`, a GPD is fitted to the peaks of the storms above it, and the T-year level is passed by one
-    storm in T years on average. Otherwise a GEV is fitted to maxima: the rows themselves, or those that `block` takes.
-    It allows for dry years, and for any historical floods that `read_data` found or was given.
+    By default the sites are pooled as far as the data support, and the levels are those of `fit_margins` and of an
+    `auto` fit. Given a `threshold` or a `block`, each site is fitted alone, with profile-likelihood intervals: by a
+    GPD for the peaks of the storms above the threshold, or by a GEV for the maxima of the blocks. Maxima allow for dry
+    years, and for any historical floods that `read_data` found or was given.
 
     Args:
         data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site. One will do.
@@ -48,8 +71,8 @@ def return_levels(
         A row for each site and return period, with the columns `site`, `years`, `level`, `lower`, `upper`,
         `irregular` and `extremal_index`. The level and its interval are in the data's units, and NaN where there is no
         fit. `irregular` is true where the site's shape is under −0.5, which makes the interval unreliable. The extremal
-        index is the number of storms over the number of rows above the threshold, and 1 for maxima. The table's
-        `attrs` hold a `heading` that says what was fitted, the `gap`, and `notes` on what was assumed or left out.
+        index is the number of storms over the number of rows above the level or the `threshold`, and 1 for maxima. The
+        table's `attrs` hold a `heading` that says what was fitted, the `gap`, and `notes` on what was assumed.
 
     Examples:
         >>> import jaxtail
@@ -64,15 +87,12 @@ def return_levels(
     either = f"{option('block')} or {option('threshold')}"
     if block is not None and threshold is not None:
         raise InputError(f"Give {either}, not both.")
-    if gap is not None and threshold is None:
-        raise InputError(f"{option('gap')} separates the storms above a threshold. Give {option('threshold')} too.")
+    if block is not None:
+        dataset = take_block_maxima(dataset, block)
     with numerical_settings():
         if threshold is not None:
             return levels_of_storms(dataset, periods, rows_per_year, threshold, gap, per_row).table(dataset, periods)
+        gap = checked_gap(gap, dataset)
         if block is not None:
-            dataset = take_block_maxima(dataset, block)
             return levels_of_maxima(dataset, periods, rows_per_year).table(dataset, periods)
-        # With neither, the rows themselves are the maxima.
-        if (dataset.rows_per_year or 0) > MOST_BLOCKS_A_YEAR:
-            raise InputError(f"{dataset.source} has many rows a year, so they are not maxima. Give {either}.")
-        return levels_of_maxima(dataset, periods, rows_per_year).table(dataset, periods)
+    return _pooled_levels(dataset, periods, rows_per_year, gap, per_row)

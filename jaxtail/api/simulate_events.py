@@ -44,12 +44,14 @@ def simulate_events(
     climate: Mapping[str, float] | None = None,
     weights: PerSite | None = None,
     rows_per_year: float | None = None,
+    per_row: bool = False,
     seed: int = 0,
     progress: bool = False,
 ) -> EventSet:
     """Simulate the extreme events of many years, in the data's units.
 
-    An event is one row in which some site passes its own return level. From a fit to maxima, every block is one.
+    An event is the peak of a storm in which some site passes its own return level. From a fit to maxima, every block
+    is one.
 
     Args:
         fit: A `Fit` or `Posterior` that worked, or the path of a saved one. A posterior gives its means.
@@ -58,13 +60,14 @@ def simulate_events(
         format: "netcdf", "csv", "parquet", "oasis" or "climada". By default it follows the name of `out`.
         sites: Other places than the gauges, as a file, DataFrame or array.
         grid: In place of `sites`, the number of points along the longer side of a grid over the gauges.
-        return_period: That of the level which makes a row an event, in years. By default 1. Only what is rarer than
+        return_period: That of the level which makes a storm an event, in years. By default 1. Only what is rarer than
             this is complete in the catalogue.
         year: For margins with a trend, the year whose climate all the years have. By default the record's last.
         climate: Values for the margins' covariates of time, by name.
         weights: For the total whose return levels are given: one for all the places, one each in order, or a mapping
             by name in which the others count 0. By default the total is the mean.
         rows_per_year: The number of rows in a year, in place of what the dates give.
+        per_row: Make an event of every such row, with levels that count rows and not storms.
         seed: The same seed gives the same answer.
         progress: Show a progress bar on a terminal.
 
@@ -84,7 +87,7 @@ def simulate_events(
     if out is None and format is not None:
         raise InputError(f"{option('format')} needs {option('out')}.")
     with numerical_settings(), progress_bar(progress, remaining=True) as report:
-        hazard, known = hazard_of(fit, sites, grid, return_period, year, climate, rows_per_year)
+        hazard, known = hazard_of(fit, sites, grid, return_period, year, climate, rows_per_year, per_row)
         totals, sizes = Totals(_weights(weights, known["names"])), list[int]()
         write, files = (None, ()) if out is None else writer_for(out, format, known["sites"], [source, sites])
 

@@ -90,14 +90,13 @@ def peaks(data: str, json: bool, out: str, **options: Any) -> None:
 
 
 @subcommand(
-    "data columns block rows_per_year",
+    "data columns block rows_per_year per_row",
     return_period=flag(str, "10,50,100", "YEARS", "One or several.", parse=flags.plain_numbers),
-    threshold=flag(float, None, "U", "Fit a GPD to the storms above it, not a GEV to maxima."),
+    threshold=flag(float, None, "U", "Fit each site alone, by a GPD for the storms above it."),
     gap=flag(int, None, "ROWS", "The quiet rows that end a storm; by default chosen from the data."),
-    per_row=flags.switch("--per-row", "The level that one row passes in so many years, not one storm."),
 )
 def levels(return_period: list[float], json: bool, **options: Any) -> None:
-    """Each site's return levels, with 95% intervals."""
+    """Each site's return levels, with 95% intervals. By default the sites are pooled."""
     from jaxtail.margins.absurd import absurd_tails
     from jaxtail.presentation.margins import irregular_notes
     from jaxtail.presentation.text import paragraph

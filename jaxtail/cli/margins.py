@@ -12,9 +12,10 @@ _GRID = flag(int, None, "N", "Or a grid, N points along its longer side.")
 
 
 @subcommand(
-    "data sites columns distance formulas covariates block rows_per_year year climate",
+    "data sites columns distance formulas covariates block rows_per_year year climate per_row",
     family=flag(str, None, "gev|gpd", "By default gev for maxima, and gpd for over 13 rows a year."),
-    threshold=flag(float, None, "U", "The quantile that a GPD's threshold follows (0.95)."),
+    threshold=flag(float, None, "U", "The quantile that a GPD's threshold follows (0.95 with formulas)."),
+    gap=flag(int, None, "ROWS", "The quiet rows that end a storm; by default chosen from the data."),
     level=flag(float, None, "X", "Or one fixed threshold, in the data's units."),
     return_period=flag(str, None, "YEARS", "Add return levels for one or several.", parse=flags.plain_numbers),
     at=path("Give the levels at the places of this table."),
@@ -24,11 +25,12 @@ _GRID = flag(int, None, "N", "Or a grid, N points along its longer side.")
     plot=path("Map the levels (png, pdf or svg)."),
 )
 def margins(json: bool, out: str | None, levels_out: str | None, plot: str | None, **options: Any) -> None:
-    """Fit each site's extremes, with seasons, trends and maps."""
+    """Fit each site's extremes: pooled, or with seasons, trends and maps."""
     from jaxtail.io.csv_output import write_table
     from jaxtail.io.stored.fits import plain
 
     wanted = {name: options.pop(name) for name in ("return_period", "at", "grid", "year", "climate")}
+    per_row = options.pop("per_row")
     inputs = [options["data"], options["sites"], options["covariates"], wanted["at"]]
     for check, name in (check_file, out), (check_file, levels_out), (check_picture, plot):
         check(name, inputs)
@@ -37,9 +39,9 @@ def margins(json: bool, out: str | None, levels_out: str | None, plot: str | Non
     found, levels = jaxtail.fit_margins(**options, throw=False), None
     if out is not None:
         jaxtail.save_margins(out, found)
-    if found.ok and (levels_out or plot or any(value is not None for value in wanted.values())):
+    if found.ok and (levels_out or plot or per_row or any(value is not None for value in wanted.values())):
         periods, at = wanted.pop("return_period") or [100.0], wanted.pop("at")
-        levels = jaxtail.margin_levels(found, periods, sites=at, **wanted)
+        levels = jaxtail.margin_levels(found, periods, sites=at, per_row=per_row, **wanted)
         if levels_out is not None:
             write_table(levels_out, levels.table)
         save_plot(plot, "draw_levels", levels)
@@ -61,13 +63,13 @@ def margins(json: bool, out: str | None, levels_out: str | None, plot: str | Non
 
 
 @subcommand(
-    "fit year climate rows_per_year seed",
+    "fit year climate rows_per_year per_row seed",
     n_years=flag(int, 10_000, "N", "The number of years."),
     out=path("The catalogue: .nc, .csv or .parquet, or a folder for oasis.", REQUIRED),
     format=flag(str, None, "NAME", "netcdf, csv, parquet, oasis or climada. By default it follows --out."),
     at=path("A table of other places than the gauges."),
     grid=_GRID,
-    return_period=flag(float, None, "YEARS", "A row is an event if some site passes this level (1)."),
+    return_period=flag(float, None, "YEARS", "In an event, some site passes this level (1)."),
     weights=flag(str, None, "W|FILE", "For the total: one each, name=value,... or a table of names and weights."),
 )
 def events(json: bool, at: str | None, weights: str | None, **options: Any) -> None:

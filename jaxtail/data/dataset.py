@@ -16,6 +16,12 @@ def are_years(times: pd.Index | None) -> bool:
     return times is not None and times.dtype.kind in "iu" and 1000 <= times.min() <= times.max() < 3000
 
 
+def years_of(times: pd.Index | None) -> np.ndarray | None:
+    if isinstance(times, pd.DatetimeIndex):
+        return times.year.to_numpy(float)
+    return np.asarray(times, float) if are_years(times) else None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
     """A `(times, sites)` array with NaN for missing values, and what is known about its rows and columns.

@@ -1,6 +1,6 @@
 """The record of one fit: plain Python values that print, compare and save."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +13,14 @@ from jaxtail.likelihoods.registry import LIKELIHOODS
 from jaxtail.margins.base import Margin
 from jaxtail.margins.fitted import FittedMargin
 from jaxtail.margins.places import Gauges
+from jaxtail.margins.record import MarginFit
 from jaxtail.margins.registry import MARGINS
-from jaxtail.margins.regression.record import MarginFit
 from jaxtail.margins.restoring import steady_margin
+from jaxtail.margins.site_errors import SiteErrors
 from jaxtail.margins.site_scales import AnyScale
 from jaxtail.margins.steady import SteadyMargin
+from jaxtail.margins.storm_lengths import StormLengths
+from jaxtail.margins.storms import lengths_in_history
 from jaxtail.models.base import Model
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
@@ -262,9 +265,11 @@ class Fit(Displayed):
         members: For `auto`, each candidate's weight and score. The fitted members are in `model.members`.
         refits: For a fit to events or by your own estimator, the models fitted to resampled years.
             `risk` takes its interval from them.
-        margin_fit: The margins, if they follow formulas. `scales` then describes the data after those are taken out.
+        margin_fit: The margins, if they are pooled or follow formulas. Every level in the data's units then comes from
+            these, and `scales` describes the data after any seasons and trends are taken out.
         seasons: If the dependence differs by season, each one's fit. The rest of this record is for the whole year.
         _history: When the high values came, for dated data. This is no part of the API.
+        _of_tails: The errors of `scales`, and the lengths of storms, as a margins file names them. Nor is this.
     """
 
     model: Model
@@ -300,6 +305,7 @@ class Fit(Displayed):
     margin_fit: MarginFit | None = field(default=None, repr=False)
     seasons: tuple[Season, ...] = field(default=(), repr=False)
     _history: History | None = field(default=None, repr=False)
+    _of_tails: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     @property
     def params(self) -> dict[str, Any]:
@@ -311,16 +317,33 @@ class Fit(Displayed):
         """Whether the numbers can be used. If not, `status` and `message` say why."""
         return self.status not in FAILURES
 
-    @property
+    @cached_property
     def margin(self) -> FittedMargin:
         """The fitted `Margin`, through which every level in the data's units goes. It can be used under JAX."""
-        return self._steady_margin if self.margin_fit is None else self.margin_fit.margin
+        if self.margin_fit is None:
+            return self._steady_margin
+        margin = self.margin_fit.margin
+        if margin.gauges.storms is None and margin.gauges.names == self.data.names and self._history is not None:
+            return replace(margin, gauges=replace(margin.gauges, storms=self._storms()))
+        return margin
 
     @cached_property
     def _steady_margin(self) -> SteadyMargin:
         """The margin that `scales` describe: that of the data once any seasons and trends are taken out."""
-        gauges = Gauges(self.data.names, self.sites, {}, np.array(self._days_of_year()))
-        return steady_margin(margin_of(self.settings), self.scales, gauges, self.settings.is_for_maxima)
+        gauges = Gauges(self.data.names, self.sites, {}, np.array(self._days_of_year()), self._storms())
+        errors = SiteErrors.stored_in(self._of_tails)
+        return steady_margin(margin_of(self.settings), self.scales, gauges, self.settings.is_for_maxima, errors)
+
+    def _margins_text(self) -> str:
+        choices = () if self.margin_fit is None else self.margin_fit.choices
+        return ". ".join(filter(None, [self.margin.summary(), " ".join(choices)]))
+
+    def _storms(self) -> StormLengths | None:
+        """A fit that was saved without the lengths of its storms has them worked out from its history."""
+        stored = StormLengths.stored_in(self._of_tails)
+        if stored is not None or self._history is None or not self.data.rows_per_year:
+            return stored
+        return lengths_in_history(self._history, self.data.rows, self.data.rows_per_year)
 
     def _days_of_year(self) -> tuple[np.ndarray, np.ndarray]:
         """Those on which the record's high values came, from 1, and their shares. With no dates, any day will do."""

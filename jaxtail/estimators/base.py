@@ -75,6 +75,8 @@ class Estimator:
     # Those of `registry.SPECIAL_OPTIONS` that it uses. The rest are refused.
     options: ClassVar[frozenset[str]] = frozenset()
     has_likelihood: ClassVar[bool] = False
+    # Whether its levels in the data's units come from pooled margins, unless others are asked for.
+    pools_margins: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):

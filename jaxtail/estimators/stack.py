@@ -76,6 +76,7 @@ class Stack(ByEvents):
     name = "auto"
     title = "members weighted by their predictions of held-out events"
     options = frozenset({"per_pair", "members"})
+    pools_margins = True
 
     def request(self, dataset: Dataset, model: str | Model, fix: Mapping[str, Any], options: FitOptions) -> FitRequest:
         request = super().request(dataset, model, fix, options)

@@ -150,3 +150,27 @@ def gev_level(log_cdf: Any, location: Any, scale: Any, shape: Any) -> Any:
 def gev_quantile(probability: Any, location: Any, scale: Any, shape: Any) -> Any:
     """The value that is not exceeded with the given probability."""
     return gev_level(namespace(probability).log(probability), location, scale, shape)
+
+
+# A bent GPD's shape fades as the level rises: it is shape / (1 + bend · t) at the hazard t = −log P(a larger excess).
+# That is the generalised Weibull tail of de Valk (2016). It is one GPD's transform followed by another's inverse, and
+# with no bend it is a GPD.
+
+
+def bent_excess(hazard: Any, scale: Any, shape: Any, bend: Any) -> Any:
+    """The excess that has this hazard. An infinite one gives the upper end point."""
+    xp = namespace(hazard, scale, shape)
+    reduced, exists = reduced_variate(hazard, 1.0, bend)
+    return excess_at(xp.where(exists, reduced, hazard), scale, shape + bend)
+
+
+def bent_log_survival(excess: Any, scale: Any, shape: Any, bend: Any) -> Any:
+    """The negative of the hazard. It is 0 under zero, and −inf beyond an upper end."""
+    return -excess_at(-gpd_log_survival(excess, scale, shape + bend), 1.0, bend)
+
+
+def bent_log_density(excess: Any, scale: Any, shape: Any, bend: Any) -> Any:
+    """Of an excess that is not negative. It is −inf beyond an upper end."""
+    xp = namespace(excess, scale, shape)
+    reduced, exists = reduced_variate(excess, scale, shape + bend)
+    return xp.where(exists, -xp.log(scale) - shape * reduced - excess_at(reduced, 1.0, bend), -np.inf)

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.errors import require_known
+from jaxtail.margins.storm_lengths import StormLengths
 from jaxtail.space.sites import Sites
+
+_NEIGHBOURS = 6
 
 
 class Times(NamedTuple):
@@ -54,6 +57,7 @@ class Gauges:
     sites: Sites | None
     covariates: Mapping[str, np.ndarray]  # those that the margin uses
     days: np.ndarray  # (2, days): the days of the year that the record has, from 1, and how often
+    storms: StormLengths | None = None  # None if nothing is known of how rows gather into storms
 
     def named(self, names: Sequence[str]) -> Places:
         rows = pd.Index(self.names).get_indexer(pd.Index(names))
@@ -68,3 +72,13 @@ class Gauges:
 
         assert self.sites is not None
         return cdist(self.sites.embed(positions), self.sites.coords)
+
+
+def nearness(gauges: Gauges, positions: np.ndarray, is_usable: np.ndarray | bool = True) -> np.ndarray:
+    """(places, gauges): shares that fall with the squared distance, and reach 0 beyond the nearest few usable ones."""
+    assert gauges.sites is not None
+    distances = gauges.distances(positions) + 1e-12 * np.ptp(gauges.sites.coords) + 1e-100
+    distances = np.where(is_usable, distances, np.inf)
+    reach = np.sort(distances, axis=1)[:, [_NEIGHBOURS]] if len(gauges.names) > _NEIGHBOURS else np.inf
+    weights = np.maximum(1 / distances - 1 / (1.001 * reach), 0) ** 2
+    return weights / weights.sum(axis=1, keepdims=True)

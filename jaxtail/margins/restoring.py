@@ -8,6 +8,7 @@ from jaxtail.errors import InputError
 from jaxtail.margins.base import Margin
 from jaxtail.margins.own_margins import KnownMargin, Records, SiteDistributions, SiteRecords, SiteTransforms
 from jaxtail.margins.places import Gauges
+from jaxtail.margins.site_errors import SiteErrors
 from jaxtail.margins.site_scales import WHOLE_RECORD, AnyScale, GevScale, OwnScale, SiteScale, fields_of
 from jaxtail.margins.steady import SiteGevs, SiteGpds, SteadyMargin
 
@@ -17,7 +18,9 @@ def _records(scales: Sequence[AnyScale]) -> Records:
     return Records([x[WHOLE_RECORD] if isinstance(x, OwnScale) and WHOLE_RECORD in x.params else x for x in scales])
 
 
-def steady_margin(kind: Margin, scales: Sequence[AnyScale], gauges: Gauges, of_maxima: bool) -> SteadyMargin:
+def steady_margin(
+    kind: Margin, scales: Sequence[AnyScale], gauges: Gauges, of_maxima: bool, errors: SiteErrors | None = None
+) -> SteadyMargin:
     """The fitted margin, given the `scales` that this kind of margin stored for the gauges."""
     if not kind.is_estimated:
         return KnownMargin(gauges, kind, _records(scales))
@@ -37,6 +40,6 @@ def steady_margin(kind: Margin, scales: Sequence[AnyScale], gauges: Gauges, of_m
     if not isinstance(scales[0], GevScale | SiteScale):
         raise InputError(f"The {kind.name} margin stores records of its own, so it must define survival and level.")
     if isinstance(scales[0], GevScale):
-        return SiteGevs(gauges, kind, **fields_of(scales, "location", "scale", "shape"))
+        return SiteGevs(gauges, kind, errors=errors, **fields_of(scales, "location", "scale", "shape"))
     fields = fields_of(scales, "level", "rate", "scale", "shape", "body")
-    return SiteGpds(gauges, kind, threshold=fields.pop("level"), **fields)
+    return SiteGpds(gauges, kind, errors=errors, threshold=fields.pop("level"), **fields)

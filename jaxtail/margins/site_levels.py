@@ -15,7 +15,7 @@ from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE
 from jaxtail.margins.gev import Below, fit_gev, gev_return_levels
 from jaxtail.margins.gpd_errors import gpd_return_levels
 from jaxtail.margins.site_fits import FEWEST_FOR_GEV, MIN_GPD_EXCESSES, fit_excesses
-from jaxtail.margins.storms import storm_gap
+from jaxtail.margins.storms import gap_text, storm_gap
 from jaxtail.runtime.cache import run_compiled
 
 # A shorter record has not seen every season. A few days may be missing from a year.
@@ -103,16 +103,6 @@ def _storm_excesses(dataset: Dataset, thresholds: np.ndarray, gap: int) -> list[
     return found
 
 
-def _gap_text(dataset: Dataset, gap: int) -> str:
-    if gap == 0:
-        return "Each row counts as a storm of its own."
-    step = step_days(dataset)
-    if step is None:
-        return f"A storm ends after {gap} quiet {'day' if row_kind(dataset) == 'peaks' else 'row'}{'s' * (gap > 1)}."
-    time = f"{gap * step * 24:.3g}-hour" if gap * step < 1 else f"{gap * step:.3g}-day"
-    return f"A storm ends after {gap} quiet row{'s' * (gap > 1)}, a {time} gap."
-
-
 def levels_of_storms(
     dataset: Dataset, years: np.ndarray, rows_per_year: float | None, threshold: float, gap: int | None, per_row: bool
 ) -> SiteLevels:
@@ -153,7 +143,7 @@ def levels_of_storms(
     heading = (
         f"The T-year level is passed by one {unit} in T years, on average. It comes from a GPD for each site alone, "
         f"fitted to {_spread(counts)} {unit}s above its {threshold:g} quantile in {_spread(observed, 1)} observed "
-        f"years. {_gap_text(dataset, gap)}"
+        f"years. {gap_text(dataset, gap)}"
     )
     indices = np.where(high_rows > 0, storms / high_rows.clip(1), np.nan)
     return SiteLevels(found, np.where(failed, np.nan, summary.params[:, 1]), indices, heading, notes, gap)

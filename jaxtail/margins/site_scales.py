@@ -102,13 +102,15 @@ def fields_of(scales: Sequence[Any], *names: str) -> dict[str, np.ndarray]:
     return {name: np.array([getattr(scale, name) for scale in scales], float) for name in names}
 
 
-def tails_over_bodies(threshold: Any, scale: Any, shape: Any, rate: Any, body: Any) -> GpdMarginals:
+def tails_over_bodies(
+    threshold: Any, scale: Any, shape: Any, rate: Any, body: Any, shares: np.ndarray = BODY_PROBABILITIES
+) -> GpdMarginals:
     """The distributions of some sites, from the fields of their `SiteScale` records."""
     xp = namespace(threshold, body)
     width = threshold - body[:, 0]
     unit = xp.where(width > 0, width, 1.0)
     quantiles = (body - threshold[:, None]) / unit[:, None]
-    return GpdMarginals(threshold, scale, shape, rate, Body(BODY_PROBABILITIES, quantiles, np.arange(len(body)), unit))
+    return GpdMarginals(threshold, scale, shape, rate, Body(shares, quantiles, np.arange(len(body)), unit))
 
 
 def _marginal_of(site: AnyScale) -> Marginals:

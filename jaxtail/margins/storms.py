@@ -58,7 +58,7 @@ def _lengths(
     """`rows` is the number of the table's rows for which each site was observed."""
     rare = np.minimum(np.maximum(years, _FEWEST_RARE), peaks.counts / 8).astype(int).clip(1)
     levels = np.array([peaks.at_rank(rare), peaks.at_rank(_COMMONER * rare)])
-    storms = np.array([np.sum(peaks.heights.T > level, axis=0) for level in levels])
+    storms = np.array([np.sum(level < peaks.heights.T, axis=0) for level in levels])
     further = np.array([np.sum(values > level, axis=0) for level in levels]) - storms
     of_rare, of_common = (further.sum(axis=1) + 0.5) / (storms.sum(axis=1) + 0.5)
     pace = float(np.clip(np.log(of_common / of_rare) / np.log(_COMMONER), 0, _MOST_DECAY))
@@ -103,3 +103,13 @@ def lengths_in_history(history: History, rows: int, rows_per_year: float) -> Sto
     gap = gap_in(history.days, heights, counts, history.step)
     peaks = _ranked_peaks(heights, history.days if gap else None, (gap + 0.5) * history.step)
     return _lengths(heights, peaks, gap, counts / rows_per_year, counts, np.ones(len(counts)))
+
+
+def gap_text(dataset: Dataset, gap: int) -> str:
+    if gap == 0:
+        return "Each row counts as a storm of its own."
+    step = step_days(dataset)
+    if step is None:
+        return f"A storm ends after {gap} quiet {'day' if row_kind(dataset) == 'peaks' else 'row'}{'s' * (gap > 1)}."
+    time = f"{gap * step * 24:.3g}-hour" if gap * step < 1 else f"{gap * step:.3g}-day"
+    return f"A storm ends after {gap} quiet row{'s' * (gap > 1)}, a {time} gap."

@@ -66,7 +66,7 @@ class EventSet(Displayed):
         model: The model, in words.
         n_years: The number of years simulated. Every event has a frequency of 1 / `n_years` a year.
         n_events: The number of events.
-        return_period: An event is a row in which some site passes its level of this many years. None keeps every row.
+        return_period: In an event, some site passes its level of this many years. None keeps every row.
         year: The year whose climate every simulated year has, or None if nothing depends on it.
         climate: The values that covariates were given.
         names: The names of the places.

@@ -21,6 +21,7 @@ class Timing(NamedTuple):
 class Clustering(NamedTuple):
     logs: np.ndarray  # of the episodes for each row of the event in one row: the estimate and its interval
     length: float  # the mean number of rows in an episode with no window
+    is_of_margin: bool = False  # one site's episodes are the storms that its margin counts, and `logs` is unused
 
 
 def _margins(gaps: np.ndarray, is_below: np.ndarray, k: int) -> np.ndarray:

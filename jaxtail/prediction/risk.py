@@ -43,11 +43,19 @@ class SiteLevel:
         name: The site's name.
         level: The level in the data's units, or None if the site has no fitted tail.
         probability: The chance of exceeding it in one row.
+        lower: For a level that was asked for by its return period, the lower end of its 95% interval.
+        upper: The upper end, likewise.
+        years: The mean number of years from one storm over it to the next, or None without a time scale.
+        extremal_index: The number of storms for each row over it, or None if that is not known.
     """
 
     name: str
     level: float | None
     probability: float
+    lower: float | None = None
+    upper: float | None = None
+    years: float | None = None
+    extremal_index: float | None = None
 
 
 @dataclass(frozen=True)
@@ -113,6 +121,8 @@ class Risk(Displayed):
         life_probability: The chance of the event at least once in them, from `year` on.
         year: The year that the answer is for, or None if it holds in every year.
         climate: The values that the margins' covariates were given.
+        interval_shares: How much of the interval's squared width, on the log scale, is due to the "margins", to the
+            "dependence", and to the step from rows to "episodes". Empty if there is no interval.
     """
 
     model: str
@@ -135,6 +145,7 @@ class Risk(Displayed):
     life_probability: Estimate | None = None
     year: int | None = None
     climate: dict[str, float] = field(default_factory=dict, hash=False)
+    interval_shares: dict[str, float] = field(default_factory=dict, hash=False)
 
     @property
     def warning(self) -> str:
@@ -162,8 +173,8 @@ class Risks(Displayed):
         Returns:
             A row for each question, with `at_least`, the numbers of `sites` and of those `below`, the `probability` in
             one row, the `return_period` in its `unit`, `record_lengths` and `ok`. Columns that end in `_lower` and
-            `_upper` hold the 95% intervals. Where the answers have them, there are also `episode_return_period` and
-            `life_probability`.
+            `_upper` hold the 95% intervals. `return_period` counts rows. Where the answers have them, there are also
+            `episode_return_period`, which counts storms, and `life_probability`.
         """
 
         def row(answer: Risk) -> dict[str, Any]:
@@ -207,21 +218,25 @@ def not_too_rare(chances: np.ndarray, names: Sequence[str], kind: str) -> np.nda
     return chances
 
 
-def stated_chances(names: Sequence[str], kind: str, values: PerSite, rows_per_year: float | None) -> np.ndarray:
-    """Each site's probability of exceeding in one row, from quantiles or return periods."""
-    if kind == "return period" and rows_per_year is None:
+def chances_at_quantiles(names: Sequence[str], values: PerSite) -> np.ndarray:
+    """Each site's probability of exceeding in one row."""
+    given = per_site("quantile", values, names)
+    for level in given[(given <= 0) | (given >= 1)][:1]:
+        raise InputError(f"The quantile must be a probability in (0, 1), such as 0.999, not {level:g}.")
+    return not_too_rare(1 - given, names, "quantile")
+
+
+def checked_periods(names: Sequence[str], values: PerSite, rows_per_year: float | None) -> np.ndarray:
+    """Each site's return period, in years."""
+    if rows_per_year is None:
         raise InputError(
             "A return period needs a time scale, and the data had no dates spanning a year. "
             f"Give {option('rows_per_year')}, or use {option('quantile')} or {option('level')}."
         )
-    given = per_site(kind, values, names)
-    if kind == "quantile":
-        for level in given[(given <= 0) | (given >= 1)][:1]:
-            raise InputError(f"The quantile must be a probability in (0, 1), such as 0.999, not {level:g}.")
-        return not_too_rare(1 - given, names, kind)
-    assert rows_per_year is not None
+    given = per_site("return period", values, names)
     if given.min() * rows_per_year <= 1:
         raise InputError(
             f"The return period must be longer than one row ({1 / rows_per_year:.3g} years), not {given.min():g}."
         )
-    return not_too_rare(1 / (given * rows_per_year), names, kind)
+    not_too_rare(1 / (given * rows_per_year), names, "return period")
+    return given

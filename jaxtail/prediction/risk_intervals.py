@@ -27,6 +27,7 @@ class Answer(NamedTuple):
     allowed_error: float = TARGET_ERROR
     growth: float = 1.0  # the mean chance over a design life, as a multiple of its first year's
     log_at_estimate: float = 0.0  # at the point estimate, from which a posterior mean differs
+    widths: tuple[float, ...] = (0.0, 0.0)  # in logs, of the intervals due to the margins and to the dependence
 
     @property
     def logs(self) -> np.ndarray:

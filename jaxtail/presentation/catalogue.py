@@ -7,7 +7,7 @@ from jaxtail.presentation.text import number, paragraph, text_table
 
 
 def events_text(result: EventSet) -> str:
-    rule = result.return_period and f"a row in which some site passes its {number(result.return_period)}-year level"
+    rule = result.return_period and f"one in which some site passes its {number(result.return_period)}-year level"
     heading = [
         f"Model:  {result.model}",
         f"Events: {result.n_events:,} in {result.n_years:,} years{climate_text(result)}, "

@@ -77,7 +77,7 @@ def summarise(fit: Fit) -> str:
         f"Data:   {fit.data.source}: {fit.data.description}",
         f"Method: {describe_method(fit)}",
     ]
-    if of_margins := fit.margin.summary():
+    if of_margins := fit._margins_text():
         heading.append(paragraph(f"Margins: {of_margins}"))
     heading.append(f"Status: {fit.status if fit.ok else 'FAILED, ' + fit.status}")
     details = []

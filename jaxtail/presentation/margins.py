@@ -5,12 +5,15 @@ from collections.abc import Iterable
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from jaxtail.data.frame import Frame
 from jaxtail.errors import abridged
 from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE
-from jaxtail.margins.regression.levels import Levels
-from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.fitted import FittedMargin
+from jaxtail.margins.record import Levels, MarginFit
+from jaxtail.numerics.precision import finite
 from jaxtail.presentation.text import name_values, number, paragraph, text_table
 
 _MOST_OF_A_TERM, _MOST_PLACES = 8, 100
@@ -23,6 +26,23 @@ def irregular_notes(sites: Iterable[str]) -> list[str]:
     return [
         f"The tail's shape is under {LEAST_REGULAR_SHAPE} at {abridged(names, 6)}. So short a tail breaks the theory "
         "behind standard errors and intervals, so do not rely on those of its parameters and levels."
+    ]
+
+
+def meaning_of_levels(margins: MarginFit, per_row: bool) -> str:
+    if margins.family == "gev":
+        passed = "in one year out of T" if margins.rows_per_year == 1 else "by one block's maximum in T years"
+    else:
+        passed = f"by one {'row' if per_row or margins.margin.gauges.storms is None else 'storm'} in T years"
+    return f"The T-year level is passed {passed}, on average."
+
+
+def uncounted_storms_notes(margin: FittedMargin) -> list[str]:
+    if margin.gauges.storms is not None:
+        return []
+    return [
+        "The levels count rows, since nothing is known here of how long storms last. If they last several rows, the "
+        "levels are too high. Margins that are fitted to dated rows count storms."
     ]
 
 
@@ -49,7 +69,34 @@ def _coefficient_rows(margins: MarginFit) -> list[list[str]]:
     return rows
 
 
+def _pooled_text(margins: MarginFit) -> str:
+    margin = margins.margin
+    marginals = margin.marginals(Frame())
+    names = ("location" if margins.family == "gev" else "threshold", "scale", "shape")
+    columns = {name: getattr(marginals, name) for name in names}
+    if margins.family == "gpd" and margins.rows_per_year:
+        columns["storms a year over it"] = margin.params["rate"] * margins.rows_per_year
+        columns["extremal index"] = margin.storms_at(Frame()).extremal_index(np.log(margin.params["rate"]))
+    table = pd.DataFrame(columns, list(margins.names))
+    if len(table) > _MOST_PLACES:
+        table = table.quantile([0, 0.5, 1]).set_axis(["lowest", "median", "highest"])
+    rows = [
+        [str(site), *(number(finite(x), 4 if i < 2 else 2) for i, x in enumerate(own))]
+        for site, own in table.iterrows()
+    ]
+    heading = [
+        f"Margins: {margin.summary()}, for {'maxima' if margins.family == 'gev' else 'the peaks of storms'}",
+        f"Data:    {margins.source}: {margins.description}",
+        f"Status:  {margins.status if margins.ok else 'FAILED, ' + margins.status}",
+    ]
+    chosen = f"{' '.join(margins.choices)} Errors come from {margins.se_method}."
+    remarks = map(paragraph, [chosen, margins.message, *(f"Note: {note}" for note in margins.notes)])
+    return "\n\n".join(filter(None, ["\n".join(heading), text_table([["site", *columns], *rows]), *remarks]))
+
+
 def margins_text(margins: MarginFit) -> str:
+    if margins.choices:
+        return _pooled_text(margins)
     above = f"above {margins.level:g}" if margins.level is not None else f"above the {margins.threshold} quantile"
     heading = [
         f"Margins: {margins.family.upper()}, for {margins.fitted_values:,} "
@@ -70,10 +117,14 @@ def levels_text(result: Levels) -> str:
         picks = {"lowest": 0, "median": count // 2, "highest": -1}
         ordered = [own.sort_values("level").iloc[[*picks.values()]] for _, own in table.groupby("years")]
         table = pd.concat([own.assign(site=[*map("{} ({})".format, picks, own.site)]) for own in ordered])
-    rows = [[x.site, *(number(y) for y in (x.years, x.level, x.lower, x.upper))] for x in table.itertuples()]  # type: ignore[arg-type]
+    titles = {"years": "years", "level": "level", "lower": "95% from", "upper": "to"}
+    if (table.extremal_index < 1).any():
+        titles["extremal_index"] = "extremal index"
+    figures = table.round({"extremal_index": 2})[list(titles)].to_numpy()
+    rows = [[site, *(number(finite(x)) for x in own)] for site, own in zip(table.site, figures, strict=True)]
     blocks = [
-        f"Return levels at {count:,} place{'s' * (count > 1)}{climate_text(result)}:",
-        text_table([["site", "years", "level", "95% from", "to"], *rows]),  # type: ignore[list-item]
+        paragraph(f"Return levels at {count:,} place{'s' * (count > 1)}{climate_text(result)}. {result.meaning}"),
+        text_table([["site", *titles.values()], *rows]),
         *(paragraph(f"Note: {note}") for note in result.notes),
     ]
     return "\n\n".join(blocks)

@@ -1,11 +1,10 @@
 """Risks and predictions as text, with their caveats."""
 
 from collections.abc import Iterator, Sequence
-from itertools import compress
 
 import numpy as np
 
-from jaxtail.errors import abridged
+from jaxtail.errors import abridged, option
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.uncertainty.base import Interval, Uncertainty
 from jaxtail.prediction.new_sites import Prediction
@@ -29,38 +28,80 @@ def _members_text(result: Risk) -> str:
         ]
         for x in result.members
     ]
-    return text_table([["member", "weight", "probability", f"return period ({unit})"], *rows]) if rows else ""
+    return (
+        text_table([["member", "weight", "probability", f"return period ({unit}), counting rows"], *rows])
+        if rows
+        else ""
+    )
 
 
 def _reach(result: Risk) -> str:
     if (lengths := result.record_lengths) is None:
         return ""
+    if result.episodes and result.return_period_years and 0 < lengths < np.inf:
+        lengths *= result.episodes.return_period_years.value / result.return_period_years.value
     if lengths <= 1:
         return f"The question lies within the record, which should hold about {number(1 / lengths, 2)} such events."
     return f"The question lies beyond the record: its return period is {number(lengths, 2)} times the record's length."
 
 
 def risks_text(result: Risks) -> str:
-    first, rows = result.answers[0], []
-    shown = any(answer.episodes for answer in result.answers), first.design_life is not None
-    for place, answer in enumerate(result.answers, 1):
-        period = answer.return_period_years or answer.return_period_rows
-        event = f"{answer.at_least} of {len(answer.sites)}" + f", {len(answer.below)} below" * bool(answer.below)
-        figures = (number(x, 3) for x in (answer.probability.value, period.value, period.lower, period.upper))
-        in_time = answer.episodes.return_period_years if answer.episodes else None, answer.life_probability
-        more = [number(x.value if x else None, 3) for x in compress(in_time, shown)]
-        rows.append(
-            [str(place), event, *figures, *more, number(answer.record_lengths, 2), "IMPRECISE" * (not answer.ok)]
-        )
+    """Where every answer counts storms, that return period leads."""
+    first = result.answers[0]
+    by_storms = all(answer.episodes for answer in result.answers)
     unit = "years" if first.rows_per_year else "rows"
-    titles = ["", "at least", "probability", f"return period ({unit})", "95% from", "to"]
-    titles += [*compress(["of episodes", f"chance in {number(first.design_life)} years"], shown), "record lengths", ""]
+    rows = []
+    for place, answer in enumerate(result.answers, 1):
+        of_rows = answer.return_period_years or answer.return_period_rows
+        period = answer.episodes.return_period_years if by_storms and answer.episodes else of_rows
+        figures = {
+            "years between storms" if by_storms else f"return period ({unit})": period.value,
+            "95% from": period.lower,
+            "to": period.upper,
+        }
+        if answer.life_probability:
+            figures[f"chance in {number(first.design_life)} years"] = answer.life_probability.value
+        figures["probability in a row"] = answer.probability.value
+        event = f"{answer.at_least} of {len(answer.sites)}" + f", {len(answer.below)} below" * bool(answer.below)
+        cells = [number(figure, 3) for figure in figures.values()]
+        rows.append([str(place), event, *cells, number(answer.record_lengths, 2), "IMPRECISE" * (not answer.ok)])
+    titles = ["", "at least", *figures, "record lengths", ""]
     methods = dict.fromkeys(answer.interval_method.partition(";")[0] for answer in result.answers)
     notes = dict.fromkeys(note for answer in result.answers for note in answer.notes)
     remarks = [f"Intervals: {'; '.join(methods)}.", *(f"Note: {note}" for note in notes)]
     return "\n\n".join(
         [f"Model: {first.model}{climate_text(first)}", text_table([titles, *rows]), "\n".join(map(paragraph, remarks))]
     )
+
+
+def _levels_table(result: Risk) -> str:
+    """A column that no site has a figure for is left out."""
+    columns = {
+        "level": ("level", 4),
+        "95% from": ("lower", 4),
+        "to": ("upper", 4),
+        "years between storms" if result.episodes else "return period (years)": ("years", 3),
+        "extremal index": ("extremal_index", 2),
+        "probability in a row": ("probability", 3),
+    }
+    sites = result.sites + result.below
+    columns = {title: x for title, x in columns.items() if any(getattr(site, x[0]) is not None for site in sites)}
+
+    def row(site: SiteLevel, mark: str) -> list[str]:
+        return [site.name + mark, *(number(getattr(site, name), digits) for name, digits in columns.values())]
+
+    rows = [row(site, "") for site in result.sites]
+    if len(rows) > _MOST_LISTED:
+        rows[_LISTED_OF_MANY:] = [[f"and {len(rows) - _LISTED_OF_MANY:,} more", *[""] * len(columns)]]
+    return text_table([["site", *columns], *rows, *(row(site, " (stays below)") for site in result.below)])
+
+
+def _shares_text(result: Risk) -> str:
+    causes = {"margins": "the sites' own tails", "dependence": "the dependence", "episodes": "the length of storms"}
+    parts = [f"{share:.0%} to {causes[name]}" for name, share in result.interval_shares.items() if share >= 0.005]
+    if len(result.sites) + len(result.below) == 1 and len(parts) == 1:
+        return ""
+    return f" Of its width, {', and '.join(parts).replace(' to ', ' is due to ', 1)}." if parts else ""
 
 
 def risk_text(result: Risk) -> str:
@@ -78,35 +119,34 @@ def risk_text(result: Risk) -> str:
         event = f"{event.replace(' in the same row', '')}, within {number(window)} day{'s' * (window != 1)}"
     heading = [f"Model: {result.model}", f"Event: {event}"]
     if result.rows_per_year is not None:
-        heading.append(f"Time:  {number(result.rows_per_year)} rows a year{climate_text(result)}")
-    levels = [[site.name, number(site.level), number(site.probability, 3)] for site in result.sites]
-    if count > _MOST_LISTED:
-        levels[_LISTED_OF_MANY:] = [[f"and {count - _LISTED_OF_MANY:,} more", "", ""]]
-    levels += [[f"{x.name} (below)", number(x.level), number(1 - x.probability, 3)] for x in result.below]
+        gap = result.episodes.gap if result.episodes else 0
+        ending = f"; a storm ends after {gap} quiet row{'s' * (gap > 1)}" * bool(gap)
+        heading.append(f"Time:  {number(result.rows_per_year)} rows a year{climate_text(result)}{ending}")
     figures = {
         "probability in one row": result.probability,
         "probability in one year": result.annual_probability,
         "return period (years)": result.return_period_years,
         "return period (rows)": None if result.return_period_years else result.return_period_rows,
     }
+    life = f"chance in {number(result.design_life)} years"
     if episodes := result.episodes:
         figures = {
-            f"{label}, counting rows": x for label, x in figures.items() if not window and "one year" not in label
+            "years between such storms": episodes.return_period_years,
+            "chance of one in a year": episodes.annual_probability,
+            "such storms a year": episodes.rate,
+            life: None,
+            "probability in one row": None if window else result.probability,
+            "return period (years), counting rows": None if window else result.return_period_years,
         }
-        figures |= {
-            "separate episodes a year": episodes.rate,
-            "return period of an episode (years)": episodes.return_period_years,
-            "chance of an episode in one year": episodes.annual_probability,
-        }
-    figures[f"chance in {number(result.design_life)} years"] = result.life_probability
+    figures[life] = result.life_probability
     rows = [[label, *(number(x, 3) for x in (e.value, e.lower, e.upper))] for label, e in figures.items() if e]
     blocks = [
         "\n".join(heading),
-        text_table([["site", "level", "probability"], *levels]),
         text_table([["", "estimate", "95% from", "to"], *rows]),
+        _levels_table(result),
         _members_text(result),
         paragraph(_reach(result)),
-        paragraph(f"Interval: {result.interval_method}.")
+        paragraph(f"Interval: {result.interval_method}.{_shares_text(result)}")
         + f"\nNumerical error: {result.relative_error:.1%} of the probability (three standard errors).",
         "" if result.ok else f"WARNING: {result.warning} Do not rely on these figures.",
         "\n".join(paragraph(f"Note: {note}") for note in result.notes),
@@ -133,19 +173,27 @@ def prediction_text(result: Prediction) -> str:
 
 
 def risk_notes(
-    uncertainty: Uncertainty, sites: Sequence[SiteLevel], in_data_units: bool, has_episodes: bool
+    uncertainty: Uncertainty, sites: Sequence[SiteLevel], kind: str, has_episodes: bool, per_row: bool
 ) -> Iterator[str]:
     fit = uncertainty.fit
     thresholds = dict(zip(fit.data.names, np.broadcast_to(fit.settings.threshold, len(fit.data.names)), strict=True))
     if low := [site.name for site in sites if 1 - site.probability < thresholds[site.name] - 1e-9]:
         yield f"The level is under the fit's threshold at {abridged(low)}, where the model was not fitted."
-    yield from uncertainty.cautions()
+    if len(sites) > 1:
+        yield from uncertainty.cautions()
     if fit.seasons:
         yield f"The answer adds up {len(fit.seasons)} seasons, each with its own dependence."
-    if in_data_units:
+    if kind == "level":
         yield from fit.margin.cautions()
     else:
-        yield "The interval is for the dependence alone. The levels shown are estimates too."
+        yield (
+            f"The event is that of the sites' true levels for this {kind}, so doubt about those does not widen its "
+            f"interval. For the chance of the heights shown, give them as {option('level')}."
+        )
+    if kind == "return period" and per_row:
+        yield "Each level is passed by one row in so many years, so storms pass it less often than that."
+    elif kind == "return period" and any(site.lower is not None for site in sites):
+        yield from fit.margin.cautions()
     if fit.settings.is_for_maxima:
         yield "A row is a block, so the sites need not exceed on the same day."
     elif not has_episodes:

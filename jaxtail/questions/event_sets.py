@@ -11,10 +11,13 @@ from scipy.spatial.distance import cdist
 from jaxtail.errors import InputError, abridged, option, time_scale
 from jaxtail.estimation.by_events.counts import spread_out
 from jaxtail.estimation.fit import Fit
+from jaxtail.margins.fitted import Period
+from jaxtail.margins.storm_lengths import StormLengths
 from jaxtail.models.base import Model
 from jaxtail.models.ensemble import Ensemble
 from jaxtail.models.parts import require_simulation
 from jaxtail.prediction.catalogue import Hazard, SeasonalDependence
+from jaxtail.prediction.peak_rows import PeakRows
 from jaxtail.questions.places import other_places
 from jaxtail.space.sites import coords_of
 
@@ -56,6 +59,7 @@ def hazard_of(
     year: int | None,
     climate: Mapping[str, float] | None,
     rows_per_year: float | None,
+    per_row: bool,
 ) -> tuple[Hazard, dict[str, Any]]:
     """With the fields of an `EventSet` that follow from the request."""
     require_simulation(fit.model, "so it cannot be simulated")
@@ -86,17 +90,21 @@ def hazard_of(
         notes += of_places
 
     count = len(names)
-    marginals = margin.at(when.times, places)
+    frame = margin.frame_at(when.times, places)
+    marginals = margin.marginals(frame)
     rows = when.shares * per_year
     if period is None:  # Every row is an event.
+        peaks = PeakRows(StormLengths.of_single_rows(count), 0.0)
         levels = np.full(count, -np.inf)
         chances = np.ones((len(rows), count))
     else:
-        levels, chances = marginals.yearly_level(rows, np.full(count, 1 / period))
-        chances = chances.clip(_LEAST_CHANCE, max(_GREATEST_CHANCE, 1 / (per_year * period)))
+        peaks = PeakRows(margin.storms_at(frame, per_row), -np.log(per_year * period))
+        mean_chances = margin.row_chances(frame, per_year, Period(period, per_row))
+        levels, of_rows = marginals.yearly_level(rows, mean_chances * per_year)
+        chances = peaks.chances(of_rows).clip(_LEAST_CHANCE, max(_GREATEST_CHANCE, 1 / (per_year * period)))
 
     def in_units(survival: np.ndarray, day: np.ndarray) -> np.ndarray:
-        return np.asarray(marginals.at_times(day).level(survival))
+        return np.asarray(marginals.at_times(day).level(peaks.row_chances(survival)))
 
     anchors = np.arange(count)
     if count > _MOST_ANCHORS and coords is not None and period:
@@ -107,8 +115,11 @@ def hazard_of(
         days = np.flatnonzero(np.isin(when.times.months + 1, months))
         if len(days):
             seasons.append(SeasonalDependence(model, days, chances[days].max(axis=0)))
-    if period:
-        notes.append("An event is one row, so a storm that lasts several is several events.")
+    is_by_storms = not per_row and margin.gauges.storms is not None
+    if is_by_storms and peaks.share < 1:
+        notes.append("An event is the row at a storm's peak. It has none of the storm's other rows.")
+    elif period and not is_by_storms:
+        notes.append("An event is one row, so a storm that lasts several is several events. Levels count rows too.")
     known = {
         "return_period": period,
         "year": when.year,
@@ -118,4 +129,4 @@ def hazard_of(
         "grid": shape,
         "notes": tuple(dict.fromkeys(notes)),
     }
-    return Hazard(seasons, coords, anchors, levels, when.days, rows, in_units), known
+    return Hazard(seasons, coords, anchors, levels, when.days, peaks.share * rows, in_units), known

@@ -9,15 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtail.analysis.saved_fits import fit_and_posterior
+from jaxtail.data.frame import Frame
 from jaxtail.data.names import per_site, picked_sites
 from jaxtail.errors import InputError, checked_seed, option, time_scale, whole_number
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.uncertainty.base import LOG_ZERO, Uncertainty
 from jaxtail.estimation.uncertainty.choice import uncertainty_of
+from jaxtail.margins.fitted import Period
 from jaxtail.margins.places import Year
+from jaxtail.margins.storm_lengths import StormLengths
 from jaxtail.numerics.precision import finite
 from jaxtail.options import TimeOptions
-from jaxtail.prediction.calendar import Calendar, calendar_for_chances, calendar_for_levels, widened, yearly_answers
+from jaxtail.prediction.calendar import Calendar, calendar_for_chances, calendar_for_levels
 from jaxtail.prediction.episodes import Clustering, Timing, clustering
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.exceedance import check_supported
@@ -27,11 +30,13 @@ from jaxtail.prediction.risk import (
     MemberRisk,
     Risk,
     SiteLevel,
+    chances_at_quantiles,
+    checked_periods,
     chosen_sites,
     needed_count,
-    stated_chances,
 )
 from jaxtail.prediction.risk_intervals import Answer
+from jaxtail.prediction.yearly import coherent, log_width, sites_alone, widened, yearly_answers
 from jaxtail.presentation.prediction import interval_method, risk_notes
 from jaxtail.presentation.text import describe_model
 from jaxtail.runtime.progress import Report
@@ -51,6 +56,7 @@ class RiskStudy(NamedTuple):
     years: Sequence[Year]  # the one asked about, and any later ones of a design life
     timing: Timing
     design_life: float | None
+    per_row: bool
 
     @property
     def fit(self) -> Fit:
@@ -62,7 +68,7 @@ class JointEvent(NamedTuple):
 
     above: tuple[SiteLevel, ...]
     below: tuple[SiteLevel, ...]
-    in_data_units: bool
+    kind: str  # of the levels: "level", "return period" or "quantile"
     at_least: int
     calendar: Calendar  # of the sites above, then those below
 
@@ -73,7 +79,12 @@ class JointEvent(NamedTuple):
     @property
     def levels(self) -> tuple[Any, ...]:
         """All that defines it but its number of sites."""
-        return self.above, self.below, self.in_data_units
+        return self.above, self.below, self.kind
+
+
+def _usual_gap(fit: Fit) -> int:
+    storms = fit.margin.gauges.storms
+    return 1 if storms is None else max(storms.gap, 1)
 
 
 def study_of(saved: Any, rows_per_year: float | None, seed: int, **options: Any) -> RiskStudy:
@@ -98,18 +109,39 @@ def study_of(saved: Any, rows_per_year: float | None, seed: int, **options: Any)
     if first.year is not None and life > 1:
         later = first.year + np.round(np.linspace(0, life - 1, _LATER_YEARS + 1)[1:])
         years += [margin.year(int(year), time.climate) for year in later]
-    timing = Timing(float(time.window or 0), whole_number("The gap", time.gap, 1, 10_000))
-    return RiskStudy(uncertainty_of(fit, posterior), per_year, checked_seed(seed), years, timing, time.design_life)
+    gap = _usual_gap(fit) if time.gap is None else whole_number("The gap", time.gap, 1, 10_000)
+    timing = Timing(float(time.window or 0), gap)
+    uncertainty = uncertainty_of(fit, posterior)
+    return RiskStudy(uncertainty, per_year, checked_seed(seed), years, timing, time.design_life, bool(time.per_row))
+
+
+def _storms_at(fit: Fit, names: Sequence[str]) -> StormLengths:
+    return fit.margin.storms_at(Frame(sites=fit.margin.gauges.named(names).sites))
 
 
 @numerical_settings()
-def _levels(study: RiskStudy, names: list[str], kind: str, values: Any) -> tuple[np.ndarray, Calendar]:
+def _levels(study: RiskStudy, names: list[str], kind: str, values: Any) -> tuple[list[SiteLevel], Calendar]:
     """Each site's level in the data's units, and its chances through the year."""
+    fit = study.fit
+    margin = fit.margin
+    year = study.years[0]
+    per_year = study.rows_per_year or np.nan
+    lower = upper = np.full(len(names), np.nan)
     if kind == "level":
         levels = per_site(kind, values, names)
-        return levels, calendar_for_levels(study.uncertainty, study.years, names, levels, study.seed)
-    chances = stated_chances(names, kind, values, study.rows_per_year)
-    return calendar_for_chances(study.uncertainty, study.years, names, chances)
+        calendar = calendar_for_levels(fit, study.years, names, levels)
+    elif kind == "quantile":
+        levels, calendar = calendar_for_chances(fit, study.years, names, chances_at_quantiles(names, values))
+    else:
+        period = Period(checked_periods(names, values, study.rows_per_year), study.per_row)
+        frame = margin.frame_at(year.times, margin.gauges.named(names))
+        _, calendar = calendar_for_chances(fit, study.years, names, margin.row_chances(frame, per_year, period))
+        levels, lower, upper, *_ = margin.levels(frame, year.shares * per_year, period)
+    storms = _storms_at(fit, names)
+    log_peaks = storms.log_peaks(np.log(calendar.mean_chances))
+    indices = storms.extremal_index(log_peaks) * (np.nan if margin.gauges.storms is None else 1)
+    columns = levels, calendar.mean_chances, lower, upper, np.exp(-log_peaks) / per_year, indices
+    return list(map(SiteLevel, names, *(map(finite, column) for column in columns))), calendar
 
 
 def joint_event(
@@ -140,13 +172,12 @@ def joint_event(
     names = picked_sites(dict.fromkeys(names + lower), fit.data.names)
     at_least = needed_count(event, len(upper))
     check_supported(fit.model, len(names))
-    levels, calendar = _levels(study, names, kind, values)
-    sites = list(map(SiteLevel, names, map(finite, levels), calendar.mean_chances.tolist()))
+    sites, calendar = _levels(study, names, kind, values)
     index = {name: number for number, name in enumerate(names)}
     return JointEvent(
         above=tuple(sites[index[name]] for name in upper),
         below=tuple(sites[index[name]] for name in lower),
-        in_data_units=kind == "level",
+        kind=kind,
         at_least=at_least,
         calendar=calendar.of_sites([index[name] for name in upper + lower]),
     )
@@ -161,6 +192,8 @@ def _clustering(study: RiskStudy, event: JointEvent) -> Clustering | None:
     history = study.fit._history
     if history is None or study.rows_per_year is None:
         return None
+    if len(event.sites) == 1 and study.timing.gap == _usual_gap(study.fit) and event.sites[0].extremal_index:
+        return Clustering(np.zeros(3), 1 / event.sites[0].extremal_index, is_of_margin=True)
     own = history._replace(heights=history.heights[:, _columns_of(study.fit, event)])
     is_below = np.arange(len(event.sites)) >= len(event.above)
     found = clustering(own, event.calendar.every_month, is_below, event.at_least, study.timing)
@@ -169,12 +202,30 @@ def _clustering(study: RiskStudy, event: JointEvent) -> Clustering | None:
     return found
 
 
+def _logs(study: RiskStudy, event: JointEvent, answer: Answer, clusters: Clustering | None) -> np.ndarray:
+    """(2, 3): the logs of the chances that a row has the event and that an episode starts in it, with intervals."""
+    alone = sites_alone(event.calendar.of_sites(range(len(event.above))))
+    by_rows = coherent(answer.logs, alone, event.at_least, bool(event.below))
+    if clusters is None:
+        return np.array([by_rows, by_rows])
+    of_storms = _storms_at(study.fit, [site.name for site in event.above]).log_peaks(alone)
+    by_episodes = of_storms[:, 0] if clusters.is_of_margin else widened(by_rows, clusters.logs)
+    if study.timing.gap == _usual_gap(study.fit):  # Only then are a site's episodes its storms.
+        by_episodes = coherent(by_episodes, of_storms, event.at_least, bool(event.below))
+    return np.array([np.minimum(by_episodes, 0) if study.timing.window else by_rows, by_episodes])
+
+
+def _shares_of_width(answer: Answer, clusters: Clustering | None) -> dict[str, float]:
+    squares = np.square([*answer.widths, 0 if clusters is None else log_width(clusters.logs)])
+    shares = (squares / squares.sum()).tolist() if squares.any() else []
+    return dict(zip(("margins", "dependence", "episodes"), shares, strict=False))
+
+
 def _record(study: RiskStudy, event: JointEvent, answer: Answer) -> Risk:
     fit = study.fit
     per_year = study.rows_per_year
     clusters = _clustering(study, event)
-    by_episodes = answer.logs if clusters is None else widened(answer.logs, clusters.logs)
-    by_rows = np.minimum(by_episodes, 0) if study.timing.window else answer.logs
+    by_rows, by_episodes = _logs(study, event, answer, clusters)
 
     def figure(of_chance: Callable[[float], float], logs: np.ndarray = by_rows) -> Estimate:
         """A function of the chance in one row, with its interval."""
@@ -212,7 +263,8 @@ def _record(study: RiskStudy, event: JointEvent, answer: Answer) -> Risk:
     notes = list(first.notes)
     if len(study.years) > 1:
         notes += study.years[-1].notes
-    notes += risk_notes(study.uncertainty, event.sites, event.in_data_units, clusters is not None)
+    notes += event.calendar.notes
+    notes += risk_notes(study.uncertainty, event.sites, event.kind, clusters is not None, study.per_row)
     return Risk(
         model=describe_model(fit.model),
         at_least=event.at_least,
@@ -234,6 +286,7 @@ def _record(study: RiskStudy, event: JointEvent, answer: Answer) -> Risk:
         life_probability=None if life is None else figure(within(life * answer.growth, bool(clusters)), by_episodes),
         year=first.year,
         climate=first.climate,
+        interval_shares=_shares_of_width(answer, clusters),
     )
 
 

@@ -163,7 +163,7 @@ def analyse(
             margin_fit = modelled(dataset, level, Drift(), formulas, covariates, **known)
         elif covariates is not None:
             raise InputError(f"{option('covariates')} needs {option('formulas')}.")
-        as_read = read_data(without_covariates(dataset, margin_fit.margin.fixed.covariates)) if margin_fit else dataset
+        as_read = read_data(without_covariates(dataset, margin_fit.margin.covariates)) if margin_fit else dataset
         drift, margins = drift_of(as_read, level), None if is_saved(margins) else margins
         if margin_fit is None and any(drift) and margin_for(margins, not level).is_estimated:
             try:

@@ -12,7 +12,7 @@ from jaxtail.data.dataset import Dataset, digest_of
 from jaxtail.data.seasons import MONTHS
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.ranks import ranks_of
-from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.record import MarginFit
 from jaxtail.margins.regression.times import YEAR
 from jaxtail.margins.ties import break_ties, choose_tie_rule
 
@@ -31,8 +31,8 @@ class Drift(NamedTuple):
             return [f"{found} The models here do not allow for that. Try --months or --years."] * bool(found)
         margin = margins.margin
         text = f"{found} The margins allow for {'this' if found else 'change'}: {margin.summary()}."
-        if YEAR in margin.fixed.variables:
-            text += f" Levels and risks are for the climate of {margin.fixed.group('range')[YEAR][1]:.0f}."
+        if YEAR in margin.variables:
+            text += f" Levels and risks are for the climate of {margin.year(None, None).year}."
         return [text.strip()]
 
 

@@ -9,7 +9,7 @@ from jaxtail.diagnostics.references import Diagnosis
 from jaxtail.diagnostics.unevenness import Unevenness
 from jaxtail.estimation.dependence_class import ClassTest
 from jaxtail.estimation.fit import Fit
-from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.record import MarginFit
 from jaxtail.prediction.risk import Risks
 from jaxtail.presentation.text import paragraph
 from jaxtail.runtime.display import Displayed

@@ -12,7 +12,7 @@ from jaxtail.api.return_levels import return_levels
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, abridged
 from jaxtail.margins.marginals import GevMarginals, GpdMarginals
-from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.record import MarginFit
 from jaxtail.margins.site_fits import fit_site_tails, gev_scales
 from jaxtail.margins.site_scales import BODY_PROBABILITIES, fields_of, tails_over_bodies
 from jaxtail.presentation.margins import irregular_notes

@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
-# Defaults that gave wrong results: each option's released default, and its present one. Ranks bias δ.
-CORRECTED_DEFAULTS = {"margins": ("rank", None)}
+# Defaults that gave wrong results: each option's released default, and its present one. Ranks bias δ, and a
+# gap of one row cuts a storm that lasts into several.
+CORRECTED_DEFAULTS = {"margins": ("rank", None), "gap": (1, None)}
 CORRECTED_QUANTITIES = {"eta2_map"}
 
 

@@ -33,6 +33,7 @@ class Interval(NamedTuple):
     ends: tuple[float, float] | None
     sources: Sequence[str] = ()  # what it rests on, in words
     error: float = 0.0  # the relative numerical error of an end, at three standard errors
+    by_resample: Sequence[float] = ()  # the log probability at each resample of the years, if it rests on those
 
 
 class LogProbability(NamedTuple):
@@ -71,8 +72,7 @@ def seed_of(key: Any) -> int:
 class Uncertainty:
     """What a fit's model and margin could be. A kind defines `model` and `with_intervals`.
 
-    The margin's draws come from its own errors, apart from the model's. A kind that resamples the two together
-    overrides `margins` to match its models.
+    The margin's draws come from its own errors. A kind that resamples the years pairs them with its models.
 
     Attributes:
         share_of_width: How large an estimate's numerical error may be, as a share of its interval's width on the log
@@ -89,7 +89,7 @@ class Uncertainty:
 
     def margins(self, key: Any, count: int) -> list[FittedMargin]:
         """Draws of the margin. Where it is taken as known, each is the estimate itself."""
-        return self.fit.margin.sampled(np.random.default_rng([seed_of(key), 16]), count)
+        return self.fit.margin.sampled(seed_of(key), count)
 
     def draws(self, key: Any, count: int) -> list[Draw]:
         """Draws of the model with its margin, for a JAX key or a whole number."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from jaxtail.estimation.uncertainty.base import (
     NestedEvents,
     Uncertainty,
     logs_of_probabilities,
+    seed_of,
 )
+from jaxtail.margins.fitted import FittedMargin
 from jaxtail.models.base import Model
 from jaxtail.runtime.threads import map_on_cores
 
@@ -48,10 +51,19 @@ class Refits(Uncertainty):
     def _is_of_members(self) -> bool:
         return bool(self.fit.members)
 
-    def model(self, seed: int, number: int) -> Model:
+    def _resample(self, seed: int, number: int) -> int:
         # They are stored member by member, so the first few would not stand for them all.
         order = np.random.default_rng(seed).permutation(len(self.fit.refits))
-        return self.fit.refits[order[number % len(order)]]
+        return order[number % len(order)]
+
+    def model(self, seed: int, number: int) -> Model:
+        return self.fit.refits[self._resample(seed, number)]
+
+    def margins(self, key: Any, count: int) -> list[FittedMargin]:
+        """Each is that of the resample of the years to which the model of its number was fitted."""
+        by_resample = self.fit.margin.sampled(self.fit.settings.seed, 2 * len(self.fit.refits))
+        seed = seed_of(key)
+        return [by_resample[self._resample(seed, number)] for number in range(count)]
 
     def null_model(self, seed: int, number: int) -> Model:
         # A mixture's members stray further than it does.
@@ -67,7 +79,9 @@ class Refits(Uncertainty):
             """In turn, as a family's refits share random material."""
             return [events.near(refit, True, True) for refit in refits if refit.name == name]
 
-        found = np.vstack(list(map_on_cores(of_family, sorted({refit.name for refit in refits}))))
+        names = [refit.name for refit in refits]
+        by_family = np.vstack(list(map_on_cores(of_family, sorted({*names}))))
+        found = by_family[np.argsort(np.argsort(names, kind="stable"))]
         values = found[:, 0]
         noise = np.median(found[:, 1], axis=0)
         # A refit that drew no such event is taken to be as low as the lowest that did, since none rules it out.
@@ -84,8 +98,8 @@ class Refits(Uncertainty):
         end_errors = np.where(noise > _NOISY, 3 * noise, 0)
         source = self.fit.se_method + (", shared among the members by weight" if self._is_of_members else "")
         return [
-            estimate._replace(interval=Interval((low, high), [source], error))
-            for estimate, low, high, error in zip(estimates, lower, upper, end_errors, strict=True)
+            estimate._replace(interval=Interval((low, high), [source], error, own))
+            for estimate, low, high, error, own in zip(estimates, lower, upper, end_errors, logs.T, strict=True)
         ]
 
     def check_bootstrap(self) -> None:

@@ -17,7 +17,7 @@ from jaxtail.io.stored.models import component_named, model_of, model_record, re
 from jaxtail.io.stored.records import StoredSites, check_format, naming_damage, read_json, sites_of, validated
 from jaxtail.io.stored.rules import FIT_RULES, OWN_SCALE_RULES, SCALE_RULES, check_rules
 from jaxtail.io.stored.scales import are_own, savable, type_of_scales
-from jaxtail.margins.regression.record import MarginFit
+from jaxtail.margins.record import MarginFit
 from jaxtail.models.base import Model
 from jaxtail.models.registry import MODELS
 from jaxtail.runtime.files import PathLike, write_atomically
@@ -63,6 +63,8 @@ def _record(fit: Fit) -> dict[str, Any]:
         rest["seasons"] = fit.seasons
     if fit._history is not None:
         rest["history"] = {name: packed(part) for name, part in fit._history._asdict().items()}
+    if fit._of_tails:
+        rest["of_tails"] = {name: packed(part) for name, part in fit._of_tails.items()}
     return {"format": FORMAT, "version": VERSION, **model_record(fit.model), **rest}
 
 
@@ -119,6 +121,7 @@ def _of_time(record: dict[str, Any], family: type[Model] | None) -> dict[str, An
         "margin_fit": None if margins is None else margins_of_record(margins, "margin_fit"),
         "seasons": tuple(Season(*each) for each in seasons),
         "_history": None if history is None else History(*(unpacked(name, history[name]) for name in History._fields)),
+        "_of_tails": {name: unpacked(name, each) for name, each in dict(record.get("of_tails", {})).items()},
     }
 
 

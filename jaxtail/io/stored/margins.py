@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxtail.io.stored.arrays import packed, unpacked
 from jaxtail.io.stored.records import StoredSites, check_format, naming_damage, read_json, sites_of, validated
-from jaxtail.margins.places import Times
+from jaxtail.io.stored.rules import are_whole
+from jaxtail.margins.record import MarginFit
 from jaxtail.margins.regression.formula import PARAMETERS
-from jaxtail.margins.regression.record import MarginFit
 from jaxtail.runtime.files import PathLike
 
 FORMAT, VERSION = "jaxtail-margins", 1
@@ -26,18 +26,16 @@ def _check(margins: MarginFit) -> None:
         raise ValueError("its status or its family is unknown.")
     if margins.sites is not None and {len(margins.sites.names), len(margins.sites.positions)} != {len(margins.names)}:
         raise ValueError("sites must place each of names.")
-    margin = margins.margin
     arrays = margins._arrays
     if (margins.family == "gpd") != ("body" in arrays):
         raise ValueError("arrays.body must be there for a GPD, and only then.")
-    ranges = margin.fixed.group("range") | {"doy": np.ones(1)}
-    times = Times({name: ranges[name][:1] for name in margin.fixed.time_variables}, np.zeros(1, int))
-    frame = margin.frame_at(times, margin.gauges.named(margins.names))
-    if frame.design.matrix.names != list(margins.coef):
-        raise ValueError("coef must have the coefficients of the formulas, in order.")
-    if not (arrays["days"].ndim == len(arrays["days"]) == 2 and arrays["days"].min() > 0 and arrays["freedom"] > 0):
-        raise ValueError("arrays.days and arrays.freedom must be positive.")
-    (drawn,) = margin.sampled(np.random.default_rng(0), 1)
+    if not (arrays["days"].ndim == len(arrays["days"]) == 2 and arrays["days"].min() > 0):
+        raise ValueError("arrays.days must be positive.")
+    if not are_whole(arrays, len(margins.names)):
+        raise ValueError("arrays must have whole errors and lengths of storms for each site.")
+    margin = margins.margin
+    frame = margin.checked_frame(list(margins.coef))
+    (drawn,) = margin.sampled(0, 1)
     drawn.marginals(frame).level(np.array(0.5))
 
 

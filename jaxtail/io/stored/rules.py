@@ -4,7 +4,7 @@ A rule reads "KEYS must DO THIS", and its test takes a key's value and the whole
 item. A value that is absent or None is not tested, and a rule may take those above it for granted.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from jaxtail.estimation.solution import Status
 from jaxtail.estimators.registry import ESTIMATORS, estimator_of
 from jaxtail.likelihoods.censoring import SCHEMES
 from jaxtail.margins.registry import MARGINS
+from jaxtail.margins.site_errors import SiteErrors
 from jaxtail.margins.site_fits import PERIODS
 from jaxtail.margins.site_scales import BODY_PROBABILITIES, GevScale
+from jaxtail.margins.storm_lengths import StormLengths
 from jaxtail.margins.ties import TIES
 from jaxtail.space.per_pair import places_for
 from jaxtail.space.sites import coords_of
@@ -70,6 +72,12 @@ def _suits_its_sites(model: Any, fit: Any) -> bool:
         x is None or (x.shape == places_for(coords, count).shape and np.allclose(x, places_for(coords, count)))
         for x in places
     )
+
+
+def are_whole(arrays: Mapping[str, Any], sites: int) -> bool:
+    """Whether any errors of tails, and any lengths of storms, suit so many sites."""
+    parts = SiteErrors.stored_in(arrays), StormLengths.stored_in(arrays)
+    return all(part is None or part.is_valid_for(sites) for part in parts)
 
 
 def _has_variances(covariance: Any, se: dict[str, float | None] | None, names: Collection[str]) -> bool:
@@ -166,6 +174,7 @@ FIT_RULES: Rules = {
         and 0 <= x.blocks.min() <= x.blocks.max() < f.data.rows
         and np.abs(x.days).max() < 4e6
     ),
+    "_of_tails must have whole errors and lengths of storms for each site": lambda x, f: are_whole(x, len(f.scales)),
     "bootstrap must count its replicates": lambda x, _: len(x.estimates) + x.failed == x.replicates,
     "bootstrap.intervals must cover the free parameters": lambda x, f: not f.ok or {*x} == {*f.params} - {*f.fixed},
     "bootstrap.intervals.* must rise": lambda x, _: _rises(x),

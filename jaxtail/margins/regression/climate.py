@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.errors import InputError, option, require_known
-from jaxtail.margins.fitted import checked_year
+from jaxtail.margins.fitted import checked_year, needless_year_note
 from jaxtail.margins.places import Times, Year
 from jaxtail.margins.regression.times import DAY, YEAR, Covariate
 
@@ -78,7 +78,7 @@ def year_of(
     notes = []
     if not used - {DAY, *climate}:
         if year:
-            notes.append(f"Nothing here depends on the year, so {option('year')} changes nothing.")
+            notes.append(needless_year_note())
         year = None
     elif year is None and YEAR in ranges:
         year = int(ranges[YEAR][1])

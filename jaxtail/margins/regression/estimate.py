@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jaxtail.data.dataset import Dataset
-from jaxtail.data.time_blocks import TimeBlocks, time_blocks
+from jaxtail.data.dataset import Dataset, years_of
+from jaxtail.data.time_blocks import blocks_of_margins, days_of_year
 from jaxtail.errors import InputError, abridged
 from jaxtail.margins.places import Times
+from jaxtail.margins.record import MarginFit
 from jaxtail.margins.regression import families
 from jaxtail.margins.regression.bases import State
 from jaxtail.margins.regression.design import DesignMatrix, SiteVariables, design_of
@@ -18,8 +19,8 @@ from jaxtail.margins.regression.errors import by_curvature, errors_of, no_surer_
 from jaxtail.margins.regression.formula import SITE
 from jaxtail.margins.regression.newton import PenalisedMaximum, Regression
 from jaxtail.margins.regression.predictors import BODY_SHARES, body_unit, scale_of
-from jaxtail.margins.regression.record import MarginFit
-from jaxtail.margins.regression.times import DAY, YEAR, Covariate, months_of, time_variables, years_of
+from jaxtail.margins.regression.times import DAY, YEAR, Covariate, months_of, time_variables
+from jaxtail.margins.storms import storms_of
 from jaxtail.numerics.precision import finite
 
 _VALUES_A_COEFFICIENT, _FEWEST_IN_A_MONTH = 3, 40
@@ -115,28 +116,13 @@ def _fit_gpd(
     return parts, arrays
 
 
-def _blocks(data: Dataset, is_gev: bool) -> TimeBlocks:
-    years = years_of(data.times)
-    if is_gev and (years is None or len(set(years)) < 8):
-        return TimeBlocks(np.arange(len(data.values)), False)
-    if is_gev:
-        return TimeBlocks(np.unique(years, return_inverse=True)[1], True)  # type: ignore[call-overload]
-    return time_blocks(data.times, data.values > np.nanquantile(data.values, 0.95, axis=0))
-
-
-def _calendar(data: Dataset) -> np.ndarray:
-    """The days of the year that the record has, and how often. Other data have one, in the middle of the year."""
-    if not isinstance(data.times, pd.DatetimeIndex):
-        return np.array([[183.0], [1.0]])
-    return np.array(np.unique(np.minimum(data.times.day_of_year, 365), return_counts=True), float)
-
-
 def estimate_margins(
     data: Dataset,
     formulas: Mapping[str, str],
     places: SiteVariables,
     covariates: Mapping[str, Covariate],
     variables: set[str],
+    gap: int | None = None,
     **known: Any,
 ) -> MarginFit:
     """`known` has the fields `family`, `threshold`, `level`, `block`, `notes` and `rows_per_year`."""
@@ -157,7 +143,7 @@ def estimate_margins(
     uncertain = parts[-2:]
     held_coefficients = sum(len(part.maximum.coefficients) for part in held)
     held_layers = sum(len(part.regression.design.layers) for part in held)
-    blocks = _blocks(data, is_gev)
+    blocks = blocks_of_margins(data, is_gev)
     errors = [errors_of(part.regression, part.maximum, blocks.of_rows) for part in uncertain]
     is_one_series = is_gev and len(data.names) == 1 and blocks.size == len(data.values)
     root = by_curvature(errors) if is_one_series else np.hstack([part.influences for part in errors])
@@ -166,7 +152,9 @@ def estimate_margins(
     arrays["root"] = np.pad(widened_root, ((0, 0), (held_coefficients, 0)))
     arrays["scatter"] = np.pad(scatter_of(errors, np.array(are_shared)), (held_layers, 0))
     arrays["freedom"] = max(blocks.size - 1, 2)
-    arrays["days"] = _calendar(data)
+    arrays["days"] = days_of_year(data.times)
+    if not is_gev and data.rows_per_year:
+        arrays |= storms_of(data, gap).lengths.as_arrays()
     arrays |= {f"site/{name}": values for name, values in places.variables.items()}
     arrays |= {f"basis/{text}/{part}": x for text, state in states.items() for part, x in state.items()}
     for name, covariate in covariates.items():

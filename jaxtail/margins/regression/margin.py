@@ -1,6 +1,6 @@
 """Margins by formulas, as a `Margin` whose parameters are the formulas' coefficients."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,22 +9,25 @@ import numpy as np
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.frame import Frame
+from jaxtail.data.time_blocks import resampled_weights
 from jaxtail.errors import InputError, abridged
-from jaxtail.margins.extreme_values import log_complement
-from jaxtail.margins.fitted import FittedMargin
+from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE, log_complement
+from jaxtail.margins.fitted import FittedMargin, Period
 from jaxtail.margins.marginals import Body, GevMarginals, GpdMarginals
-from jaxtail.margins.places import Gauges, Places, Times, Year
+from jaxtail.margins.places import Gauges, Places, Times, Year, nearness
 from jaxtail.margins.regression.bases import State
 from jaxtail.margins.regression.climate import year_of
 from jaxtail.margins.regression.design import DesignMatrix, SiteVariables, design_of
 from jaxtail.margins.regression.formula import SITE, variables_of
+from jaxtail.margins.regression.levels import delta_bounds
 from jaxtail.margins.regression.predictors import body_of, body_unit, gev_marginals, gpd_marginals, scale_of
 from jaxtail.margins.regression.times import DAY, YEAR, Covariate, months_of, time_variables
 from jaxtail.numerics.trees import STATIC
 from jaxtail.parameters import REAL, constant, parameter
 from jaxtail.space.sites import Sites, aspect_of, unwrapped
 
-_NEIGHBOURS = 6
+# With fewer blocks than this, the root of the errors may not be by blocks at all.
+_FEWEST_RESAMPLED = 8
 # A standardised value's chance is kept this far from 0 and 1.
 _EDGE = 1e-15
 
@@ -36,15 +39,6 @@ def site_variables(sites: Sites | None, beside: Sites | None = None) -> dict[str
     x, y = unwrapped(sites, beside).T
     on_globe = {"lon": x, "lat": y} if sites.distance == "chord" else {}
     return {**sites.covariates, "x": x, "y": y, **on_globe}
-
-
-def nearness(gauges: Gauges, positions: np.ndarray) -> np.ndarray:
-    """(places, gauges): shares that fall with the squared distance, and reach 0 beyond the nearest few."""
-    assert gauges.sites is not None
-    distances = gauges.distances(positions) + 1e-12 * np.ptp(gauges.sites.coords) + 1e-100
-    reach = np.sort(distances, axis=1)[:, [_NEIGHBOURS]] if len(gauges.names) > _NEIGHBOURS else np.inf
-    weights = np.maximum(1 / distances - 1 / (1.001 * reach), 0) ** 2
-    return weights / weights.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +124,14 @@ class FormulaMargin(FittedMargin):
         names = ("location", "scale", "log_scale", "shape", "rate")
         return cls(gauges, fixed, **{name: fixed.estimates.get(name) for name in names})
 
+    @property
+    def variables(self) -> Collection[str]:
+        return self.fixed.variables
+
+    @property
+    def covariates(self) -> Collection[str]:
+        return self.fixed.covariates
+
     def maps(self, frame: Frame) -> Any:
         """(places, layers): at each place, the number that multiplies each function of time."""
         maps = frame.design.matrix.maps_by_name({**self.fixed.estimates, **self.params})
@@ -207,14 +209,18 @@ class FormulaMargin(FittedMargin):
                 notes.append(f"Some places have a {name} far outside the gauges', so their levels are guesses.")
         return Places(None, sites.positions, {name: given[name] for name in gauges.covariates}), notes
 
-    def sampled(self, rng: np.random.Generator, count: int) -> list[FittedMargin]:
+    def sampled(self, seed: int, count: int) -> list[FittedMargin]:
         """Draws of the coefficients' sampling error and of the sites' own departures, in pairs of opposite sign.
 
-        The error has a Student distribution, since few blocks of time leave its covariance in doubt too.
+        The error comes from resampled blocks of time, or is normal if there are few. It is widened to a Student one.
         """
         root, scatter, freedom = (self.fixed.arrays[name] for name in ("root", "scatter", "freedom"))
         pairs = -(-count // 2)
-        errors = rng.standard_normal((pairs, len(root))) @ root
+        rng = np.random.default_rng([seed, 16])
+        if len(root) == freedom + 1 >= _FEWEST_RESAMPLED:
+            errors = (resampled_weights(len(root), pairs, seed) - 1) @ root
+        else:
+            errors = rng.standard_normal((pairs, len(root))) @ root
         errors *= np.sqrt((freedom + 1) / rng.chisquare(freedom, (pairs, 1)))
         departures = rng.standard_normal((pairs, len(self.gauges.names), len(scatter))) @ scatter
         ends = np.cumsum([len(values) for values in self.fixed.estimates.values()])
@@ -226,6 +232,22 @@ class FormulaMargin(FittedMargin):
             return replace(self, departures=sign * departures[pair], **values)
 
         return [moved(pair, sign) for sign in (1, -1) for pair in range(pairs)][:count]
+
+    def _level_bounds(self, frame: Frame, rows: np.ndarray, level: np.ndarray, period: Period) -> np.ndarray:
+        return delta_bounds(self.marginals_with, self.maps(frame), frame, self.fixed.arrays, rows, level)
+
+    def _is_irregular(self, frame: Frame) -> Any:
+        return self.marginals(frame).shape.min(axis=0) < LEAST_REGULAR_SHAPE
+
+    def checked_frame(self, coefficients: list[str]) -> Frame:
+        ranges = self.fixed.group("range") | {DAY: np.ones(1)}
+        times = Times({name: ranges[name][:1] for name in self.fixed.time_variables}, np.zeros(1, int))
+        frame = self.frame_at(times, self.gauges.named(self.gauges.names))
+        if frame.design.matrix.names != coefficients:
+            raise ValueError("coef must have the coefficients of the formulas, in order.")
+        if not self.fixed.arrays["freedom"] > 0:
+            raise ValueError("arrays.freedom must be positive.")
+        return frame
 
     def summary(self) -> str:
         return "; ".join(f"{name} ~ {text}" for name, text in self.fixed.formulas.items() if name != "rate")

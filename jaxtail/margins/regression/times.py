@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtail.data.dataset import Dataset, are_years
+from jaxtail.data.dataset import Dataset, years_of
 from jaxtail.data.timing import days_of
 from jaxtail.errors import InputError, option
 
@@ -28,12 +28,6 @@ class Covariate(NamedTuple):
             return np.full(count, np.nan)
         found = np.searchsorted(self.keys, wanted + 1e-6) - 1
         return np.where((found >= 0) & (wanted - self.keys[found] < self.step - 1e-6), self.values[found], np.nan)
-
-
-def years_of(times: pd.Index | None) -> np.ndarray | None:
-    if isinstance(times, pd.DatetimeIndex):
-        return times.year.to_numpy(float)
-    return np.asarray(times, float) if are_years(times) else None
 
 
 def months_of(data: Dataset) -> np.ndarray:

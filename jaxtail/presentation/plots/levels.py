@@ -6,7 +6,7 @@ from matplotlib.colors import Normalize
 from scipy.spatial import KDTree
 
 from jaxtail.errors import InputError, require_known
-from jaxtail.margins.regression.levels import Levels
+from jaxtail.margins.record import Levels
 from jaxtail.presentation.margins import climate_text
 from jaxtail.presentation.plots.maps import draw_values, frame_map
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new, label_sites, plain

@@ -1,19 +1,26 @@
-"""The record of margins that were fitted by formulas."""
+"""The records of margins that were pooled or fitted by formulas, and of their return levels."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from jaxtail.margins.fitted import FittedMargin
 from jaxtail.margins.places import Gauges
+from jaxtail.margins.pooled.margin import pooled_margin
 from jaxtail.margins.regression.margin import FittedFormulas, FormulaMargin
+from jaxtail.margins.storm_lengths import StormLengths
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MarginFit(Displayed):
-    """The result of `fit_margins`: each site's extremes, as they change in space and time. `print` shows the table.
+    """The result of `fit_margins`: each site's extremes, pooled or by formulas. `print` shows the table.
+
+    Pooled margins have a coefficient for each site, to which "shape.Intercept" is added. Their GPD is a bent one for
+    the peaks of storms, and they have no `hessian_se`, `clic` or `effective_parameters`.
 
     Attributes:
         family: "gev" for maxima, or "gpd" for the values above a threshold.
@@ -37,6 +44,7 @@ class MarginFit(Displayed):
         names: The sites that were fitted.
         sites: Their coordinates, or None.
         rows_per_year: The time scale, or None.
+        choices: For pooled margins, what was chosen from the data, in words. Empty for formulas.
         _arrays: What is needed to compute with it. This is no part of the API.
     """
 
@@ -61,6 +69,7 @@ class MarginFit(Displayed):
     names: tuple[str, ...]
     sites: Sites | None
     rows_per_year: float | None
+    choices: tuple[str, ...] = ()
     _arrays: dict[str, np.ndarray] = field(repr=False)
 
     @property
@@ -69,11 +78,43 @@ class MarginFit(Displayed):
         return self.status == "converged"
 
     @cached_property
-    def margin(self) -> FormulaMargin:
-        """The fitted `Margin`, for use under JAX. Its parameters hold each formula's coefficients, as in `coef`."""
+    def margin(self) -> FittedMargin:
+        """The fitted `Margin`, for use under JAX. Its parameters hold each formula's coefficients, as in `coef`.
+
+        Those of pooled margins have an entry for each site.
+        """
+        gauges = Gauges(self.names, self.sites, {}, self._arrays["days"], StormLengths.stored_in(self._arrays))
+        if self.choices:
+            return pooled_margin(gauges, self.coef, self._arrays)
         estimates: dict[str, list[float]] = {}
         for name, value in self.coef.items():
             estimates.setdefault(name.partition(".")[0], []).append(value)
         arrays = {name: np.array(values) for name, values in estimates.items()}
         fixed = FittedFormulas(self.formulas, arrays, self.level, self._arrays)
-        return FormulaMargin.of(Gauges(self.names, self.sites, fixed.group("site"), self._arrays["days"]), fixed)
+        return FormulaMargin.of(replace(gauges, covariates=fixed.group("site")), fixed)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Levels(Displayed):
+    """The result of `margin_levels`. `print` shows the table, and `draw_levels` maps it.
+
+    Attributes:
+        table: A row for each place and return period, with `site`, its coordinates if it has any, `years`, `level`,
+            `lower`, `upper`, `irregular` and `extremal_index`, as from `return_levels`.
+        year: The year that the levels are for, or None if they hold in every year.
+        climate: The values that covariates were given.
+        sites: The places, if they have coordinates.
+        grid: The numbers of a grid's columns and rows, or None.
+        gauges: The fitted sites, if they have coordinates.
+        notes: What was assumed, and any cautions.
+        meaning: What passes a level once in so many years, in words.
+    """
+
+    table: pd.DataFrame
+    year: int | None
+    climate: dict[str, float]
+    sites: Sites | None
+    grid: tuple[int, int] | None
+    gauges: Sites | None
+    notes: tuple[str, ...]
+    meaning: str = ""
