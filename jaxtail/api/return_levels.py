@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtail.analysis.margins import checked_gap, default_margins, worked
 from jaxtail.data.block_maxima import take_block_maxima
-from jaxtail.data.dataset import Dataset
+from jaxtail.data.dataset import Dataset, are_years
 from jaxtail.data.observed_time import row_kind
 from jaxtail.errors import InputError, option, time_scale
 from jaxtail.io.readers.read import read_series
@@ -59,7 +59,8 @@ def return_levels(
         data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site. One will do.
         years: One or more return periods, in years.
         threshold: The quantile above which to fit a GPD.
-        block: First take the maxima of dated data over this block, as in `block_maxima`.
+        block: First take the maxima of dated data over this block, as in `block_maxima`. Rows that are labelled by
+            their years are already the maxima of "year".
         rows_per_year: The number of rows in a year, in place of what the dates give. Maxima with no dates count as one
             a year.
         columns: The columns to use.
@@ -87,7 +88,7 @@ def return_levels(
     either = f"{option('block')} or {option('threshold')}"
     if block is not None and threshold is not None:
         raise InputError(f"Give {either}, not both.")
-    if block is not None:
+    if block is not None and not (block == "year" and are_years(dataset.times)):
         dataset = take_block_maxima(dataset, block)
     with numerical_settings():
         if threshold is not None:

@@ -9,7 +9,7 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.data.history import History
 from jaxtail.data.observed_time import row_kind, step_days, years_of_values
 from jaxtail.data.timing import days_of
-from jaxtail.margins.storm_gap import gap_in
+from jaxtail.margins.storm_gap import MOST_JUDGED, SiteReadings, gap_in
 from jaxtail.margins.storm_lengths import StormLengths
 
 # Storms' lengths are read at a level that about one passes in a year, and at one that so many times as many pass.
@@ -67,14 +67,21 @@ def _lengths(
     return StormLengths(gap, at_rare * (rare / np.maximum(rows, 1)) ** (-pace / 2), pace / 2, spacing)
 
 
+def _some_sites(values: np.ndarray) -> np.ndarray:
+    """(sites, rows), spread evenly through the table."""
+    return values.T[:: -(-values.shape[1] // MOST_JUDGED)]
+
+
 def storm_gap(dataset: Dataset) -> int:
     """The number of quiet rows that end a storm. It is 0 for rows that are independent, or that are no dated series."""
     step = step_days(dataset)
     if step is None or row_kind(dataset) != "series" or not isinstance(dataset.times, pd.DatetimeIndex):
         return 0
     days = days_of(dataset.times)
-    order = slice(None) if dataset.times.is_monotonic_increasing else np.argsort(days)
-    return gap_in(days[order], dataset.values[order], np.sum(~np.isnan(dataset.values), axis=0), step)
+    order = np.argsort(days)
+    days = days[order]
+    columns = _some_sites(dataset.values)[:, order]
+    return gap_in([SiteReadings(days[~np.isnan(column)], days, column) for column in columns], step)
 
 
 def storms_of(dataset: Dataset, gap: int | None = None) -> SiteStorms:
@@ -100,7 +107,10 @@ def lengths_in_history(history: History, rows: int, rows_per_year: float) -> Sto
     """For a fit that was saved with no lengths of storms. Every site is taken to have had all the `rows`."""
     heights = np.where(history.heights > 0, history.heights, np.nan)
     counts = np.full(heights.shape[1], rows)
-    gap = gap_in(history.days, heights, counts, history.step)
+    # The history has only high rows. Every month that has one is taken to have been read in full.
+    read = np.arange(history.days[0], history.days[-1] + history.step, history.step)
+    read = read[np.isin(read // 30, history.days // 30)]
+    gap = gap_in([SiteReadings(read, history.days, column) for column in _some_sites(heights)], history.step)
     peaks = _ranked_peaks(heights, history.days if gap else None, (gap + 0.5) * history.step)
     return _lengths(heights, peaks, gap, counts / rows_per_year, counts, np.ones(len(counts)))
 

@@ -215,6 +215,7 @@ DAMAGE = {
         ("seasons.0.months", [5], "seasons"),
         ("seasons.0.fit.data.names", lambda names: names[::-1], "seasons"),
         ("history.step", 0, "history"),
+        ("of_tails", {f"storms/{name}": 1.0 for name in ("gap", "further", "decay", "spacing")}),
     ],
     "posterior": [
         ("status", "fine"),

@@ -91,7 +91,8 @@ def test_each_site_has_its_own_time_and_too_little_is_named():
     alone = jt.return_levels(table.b.dropna(), 50, threshold=0.98, gap=1)
     assert_allclose(found.level[1], alone.level[0], rtol=1e-4)
     assert np.isnan(found.level[2]) and "no level at short: it has under a year" in notes(found)
-    assert "no level at q: a fit needs 10 maxima" in notes(jt.return_levels(annual().where(YEARS > 2012), [2, 100]))
+    too_few = jt.return_levels(annual().where(YEARS > 2012), [2, 100], block="year")
+    assert "no level at q: a fit needs 10 maxima" in notes(too_few)
 
 
 @pytest.mark.parametrize(
@@ -112,10 +113,10 @@ def test_levels_agree_with_pyextremes(shared_data, name, column, threshold, gap,
 
 def test_dry_years_are_under_the_smallest_flood():
     peaks = annual().where(annual() > 900, 0)
-    table = jt.return_levels(peaks, [100, 1.01])
+    table = jt.return_levels(peaks, [100, 1.01], block="year")
     assert_allclose(table.level[0], gev_level(peaks[peaks > 0], [(peaks[peaks > 0].min(), sum(peaks == 0))])[0], 1e-3)
     assert table.lower[1] >= 0 and f"q ({sum(peaks == 0)})" in notes(table)
-    assert_allclose(jt.return_levels(peaks.clip(lower=500), [100, 1.01]).level[0], table.level[0])
+    assert_allclose(jt.return_levels(peaks.clip(lower=500), [100, 1.01], block="year").level[0], table.level[0])
 
 
 def test_historical_floods_are_censored_evidence_with_profile_intervals(tmp_path):
@@ -129,7 +130,7 @@ def test_historical_floods_are_censored_evidence_with_profile_intervals(tmp_path
         "--historical",
         "1890=3600,1927=2900,1950=2100",
     ]
-    line += ["--historical-since", "1851", "--historical-threshold", "2500", "--json"]
+    line += ["--historical-since", "1851", "--historical-threshold", "2500", "--block", "year", "--json"]
     record = json.loads(CliRunner().invoke(app, line).stdout)
     level, fall = gev_level([*peaks, 3600, 2900], [(2500, 128)])
     found = record["levels"][0]
@@ -151,9 +152,8 @@ def test_dated_annual_peaks_are_annual_maxima(spread):
     days = pd.to_timedelta(np.random.default_rng(0).integers(0, spread, 40), "D")
     dated = annual().set_axis(pd.to_datetime([f"{year}-10-01" for year in YEARS]) + days)
     for block in None, "year", "10-9":
-        assert_allclose(
-            jt.return_levels(dated, [2, 100], block=block).level, jt.return_levels(annual(), [2, 100]).level
-        )
+        by_year = jt.return_levels(annual(), [2, 100], block=block and "year")
+        assert_allclose(jt.return_levels(dated, [2, 100], block=block).level, by_year.level)
     for block in "JJA", "1-12", "season":
         with pytest.raises(jt.InputError, match="already has one peak in each year from October"):
             jt.return_levels(dated, 100, block=block)

@@ -187,10 +187,17 @@ def test_bad_requests_are_refused(fit, call, message):
         call(fit)
 
 
-def test_a_level_beyond_a_bounded_tail_is_refused():
-    data = pd.DataFrame(stats.beta.ppf(stats.norm.cdf(scores(len(DAYS), 0)), 2, 4), DAYS, list("abcd"))
-    with pytest.raises(jt.InputError, match="beyond the fitted tail at a"):
-        jt.risk(jt.fit(data, formulas="scale ~ site", per_pair=True, **QUICK), level=3.0)
+@pytest.mark.parametrize("margins", [{"formulas": "scale ~ site"}, {"margins": "pooled"}, {}])
+def test_a_level_beyond_a_bounded_tail_has_a_small_chance_with_an_interval(margins):
+    data = pd.DataFrame(stats.beta.ppf(stats.norm.cdf(scores(len(DAYS), 0)), 2, 2), DAYS, list("abcd"))
+    fit = jt.fit(data, per_pair=True, **margins, **QUICK)
+    rising = [jt.risk(fit, columns="a", level=level) for level in (0.98, 0.999, 1.01, 3.0)]
+    for part in "value", "upper":
+        assert np.all(np.diff([getattr(found.probability, part) for found in rising[:3]]) <= 0)
+    for found in rising[-1], jt.risk(fit, 2, level=3.0):
+        chance = found.episodes.annual_probability
+        assert chance.lower < chance.value < chance.upper < 0.01 and chance.value > 0
+        assert "past the end of the fitted tail at a" in " ".join(found.notes)
 
 
 @pytest.mark.slow

@@ -96,7 +96,7 @@ def check_fitted(margin, dataset, truth):
     year = margin.year(None, None)
     frame = margin.frame_at(year.times, at_gauge)
     level, _ = margin.marginals(frame).yearly_level(100 * year.shares, np.array([0.5]))
-    draws = margin.sampled(np.random.default_rng(2), 3)
+    draws = margin.sampled(2, 3)
     rates = [100 * np.sum(year.shares * np.exp(each.log_survival(level, frame)).T) for each in (margin, *draws)]
     assert rates[0] == pytest.approx(0.5, rel=1e-6)
     assert len(draws) == 3 and all(0.05 < rate < 5 for rate in rates)
@@ -144,6 +144,15 @@ def test_conformance_of_margins_by_formulas(family):
     found = jt.fit_margins(dataset, family=family, formulas=formulas, threshold=0.9 if family == "gpd" else None)
     loaded = margins_of_record(json.loads(to_json(found)), "saved")
     check_fitted(loaded.margin, dataset, truth)
+
+
+@pytest.mark.parametrize(("family", "step"), [("gev", "MS"), ("gpd", "W")])
+def test_conformance_of_pooled_margins(family, step):
+    truth = uniform_values()
+    dataset = jt.Dataset(GEV.ppf(truth), SITES.names, pd.date_range("1940-01-01", periods=ROWS, freq=step), SITES)
+    found = jt.fit_margins(dataset)
+    assert found.family == family
+    check_fitted(margins_of_record(json.loads(to_json(found)), "saved").margin, dataset, truth)
 
 
 def test_a_distribution_is_fitted_by_maximum_likelihood_and_says_where_that_failed():

@@ -68,7 +68,7 @@ def read_data(
         decimal: "point" or "comma". The other mark may then separate thousands.
         encoding: The encoding of text files that are not Unicode.
         historical: Floods from outside the gauged record: {1890: 5200} for one site, {"Mill": {1890: 5200}} for
-            several, or a file laid out as the data are.
+            several, or a file laid out as the data are. With this or the next two, one column is enough.
         historical_since: The year since when any such flood would be known, for all the sites with floods or by name.
             By default that of the site's first flood.
         historical_threshold: The size above which a flood would be known, likewise. By default the site's smallest.
@@ -120,11 +120,12 @@ def _read(data: Any, sites: Any, columns: Any, distance: Any, options: dict[str,
     if not keep.all():
         table, times = table.rows(keep), None if times is None else times[keep]
 
-    picked = _pick(table, available, wanted, fewest)
+    # Only the analyses of each site's own extremes use historical floods, and those need only one site.
+    picked = _pick(table, available, wanted, 1 if any(name.startswith("historical") for name in options) else fewest)
     names = [table.headers[column] for column in picked]
     values = parse_numbers(table := with_traces(table, picked, reading), picked, reading)
     check_columns(table, picked, values, reading)
-    if fewest > 1 and table.storm_record is None:
+    if min(fewest, len(picked)) > 1 and table.storm_record is None:
         values, times, of_times = aligned(values, times, table.source)
         notes += of_times
 
