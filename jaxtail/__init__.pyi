@@ -180,6 +180,7 @@ from .validation.backtest import Validation as Validation
 from .validation.checks import Check as Check
 from .validation.crps import CrossValidation as CrossValidation
 from .validation.goodness_of_fit import GoodnessOfFit as GoodnessOfFit
+from .validation.level_test import LevelTest as LevelTest
 from .validation.ranking import Comparison as Comparison
 
 __version__: str

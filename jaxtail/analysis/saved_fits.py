@@ -65,6 +65,11 @@ def analysis_of(fit: Fit, data: Any) -> Analysis:
 
     Any formulas of the margins have been taken out of its data.
     """
+    return analysis_in_units(fit, data).standardised()
+
+
+def analysis_in_units(fit: Fit, data: Any) -> Analysis:
+    """The same, with the data as they are and the fit's margins beside them."""
     dataset = read_as_fitted(fit, data)
     if fit.settings.block and len(dataset.values) != fit.data.rows:
         dataset = take_block_maxima(dataset, fit.settings.block)
@@ -82,7 +87,7 @@ def analysis_of(fit: Fit, data: Any) -> Analysis:
             f"{dataset.source} has other values than those that the fit was made on ({source}). "
             "Give the same data, or fit again."
         )
-    return replace(analysis, margin_fit=fit.margin_fit).standardised()
+    return replace(analysis, margin_fit=fit.margin_fit)
 
 
 def _has_same_margins(fit: Fit, analysis: Analysis) -> bool:

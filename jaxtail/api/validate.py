@@ -1,4 +1,4 @@
-"""`validate`: how well a model predicts joint extremes in years that it has not seen."""
+"""`validate`: how well a model predicts joint extremes and return levels in years that it has not seen."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from jaxtail.analysis.preparation import prepare
-from jaxtail.analysis.saved_fits import analysis_of, usable_fit
+from jaxtail.analysis.saved_fits import analysis_in_units, usable_fit
 from jaxtail.errors import InputError, option
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.options import FitOptions, taking
-from jaxtail.questions.backtests import backtest_of, validated
+from jaxtail.questions.backtests import backtest_of, validated, with_tested_levels
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.validation.backtest import Validation
 
@@ -32,8 +32,8 @@ def validate(
 ) -> Validation:
     """Backtest a model: fit it to some years, and compare its counts of joint extremes with those in the others.
 
-    The years take turns in the folds, and each fold is held out once. Its quantiles are its own, so this tests the
-    dependence between the sites, and not their margins.
+    The years take turns in the folds, and each fold is held out once. Its quantiles are its own, so the counts test the
+    dependence between the sites. The margins are tested apart, by the held-out years that pass each T-year level.
 
     Args:
         data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
@@ -49,7 +49,7 @@ def validate(
         **options: Those of `FitOptions`.
 
     Returns:
-        The counts seen and expected, with bands and a score. `print` shows them, and `draw_validation` plots them.
+        The counts seen and expected, with bands and scores. `print` shows them, and `draw_validation` plots them.
 
     Raises:
         InputError: If the record is too short to validate.
@@ -69,8 +69,10 @@ def validate(
         ]
         for name in [name for name in given if given[name] is not None] + changed:
             raise InputError(f"A fit is validated with its own options. Leave out {option(name)}.")
-        analysis = analysis_of(usable_fit(model), data)
+        analysis = analysis_in_units(usable_fit(model), data)
     else:
         analysis = prepare(read_data(data, sites, columns=columns, distance=distance), model, fix, **options)
     with progress_bar(progress) as report:
-        return validated(analysis, backtest_of(analysis, folds), report)
+        result = validated(analysis, backtest_of(analysis, folds), report)
+        report("Testing the levels", 0.95)
+        return with_tested_levels(result, analysis, folds)

@@ -72,10 +72,10 @@ def compare(data: str, sites: str | None, models: str, json: bool, out: str | No
     f"data sites columns distance model fix {flags.FITTING} out",
     fit=path("Or take the model and its options from a saved fit."),
     folds=flag(int, 2, "N", "The parts into which the years are divided."),
-    table=path("Save every count as CSV."),
+    table=path("Save every count of joint events as CSV."),
 )
 def validate(data: str, sites: str | None, json: bool, out: str | None, table: str | None, **options: Any) -> None:
-    """Backtest a model's joint extremes on years that it has not seen."""
+    """Backtest joint extremes and return levels on years that it has not seen."""
     from jaxtail.io.csv_output import write_table
 
     check_picture(out, [data, sites, fit := options.pop("fit")])

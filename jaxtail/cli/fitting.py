@@ -24,7 +24,8 @@ _REPORTED = ("headline", "conclusion", "dependence", "adequate", "threshold", "r
 
 
 @subcommand(
-    f"data sites columns distance block margins formulas covariates {flags.FEATURES} rows_per_year precision seed",
+    f"data sites columns distance block margins formulas covariates {flags.FEATURES} rows_per_year per_row "
+    "precision seed",
     out=path("The page to write.", "report.html"),
     threshold=flag(float, None, "U", "A probability: 0.95, or less with few rows."),
     maxima=switch("--maxima", "The rows are block maxima. By default detected."),
@@ -36,6 +37,7 @@ def analyse(json: bool, out: str, **options: Any) -> None:
     found = jaxtail.analyse(out=out, progress=True, **options)
     record = {key: getattr(found, key) for key in _REPORTED} | {"ranking": found.comparison.ranking, "out": out}
     record |= {"validation": found.validation, "members": found.combined.members if found.combined else ()}
+    record |= {"levels": found.margins.sites, "level_test": found.level_test}
     record["sensitivity"] = found.evidence and found.evidence.sensitivity
     show(record if json else f"{found}\n\nThe report is in {out}.", json)
     if not found.ok:

@@ -10,12 +10,19 @@ from jaxtail.data.time_blocks import TimeBlocks
 from jaxtail.estimators.refitting import block_notes
 from jaxtail.presentation.text import number, paragraph, text_table
 from jaxtail.validation.backtest import Validation
+from jaxtail.validation.level_test import LevelTest
 
 # The share of each kind's group in the event that is shown.
 _SHOWN = {"local": 1.0, "distant": 0.5, "widespread": 0.5}
 _LABELS = {"local": "neighbours", "distant": "far apart", "widespread": "sites"}
 # A right model leaves about one band in twenty, but neighbouring counts leave theirs together.
 _TOO_MANY_MISSES = 0.2
+# A ratio of quantile scores this near to 1 is called a tie.
+_SAME_SCORE = 0.03
+LEVEL_KEY = (
+    "The band allows for sites that share their storms, and for the errors of levels that are fitted to part of the "
+    "record. With such errors, rare levels tend to be passed more often than expected. A score under 1 beats the GEV."
+)
 
 
 def main_events(result: Validation) -> dict[str, pd.DataFrame]:
@@ -44,9 +51,53 @@ def validation_text(result: Validation) -> str:
     )
     scores = f"Score: {result.score:.2f}, where lower is better. "
     scores += f"The fitted years' own counts score {result.record_score:.2f}."
-    remarks = [key, scores, result.conclusion, *(f"Note: {note}" for note in result.notes)]
+    blocks = [text_table(rows), *map(paragraph, [key, scores, result.conclusion])]
+    if result.levels is not None:
+        blocks.append(level_test_text(LevelTest(result.levels, result.level_score, result.level_conclusion)))
     heading = f"Model:    {result.model}\nHeld out: {result.held_out}"
-    return "\n\n".join([heading, text_table(rows), *map(paragraph, remarks)])
+    return "\n\n".join([heading, *blocks, *(paragraph(f"Note: {note}") for note in result.notes)])
+
+
+def level_test_text(test: LevelTest) -> str:
+    rows = [["level", "site-years over it", "expected", "95% band", "score over the GEV's"]]
+    for _, x in test.table.iterrows():
+        seen = f"{x.seen:,.0f}" + " *"[not x.lower <= x.seen <= x.upper]
+        score = "-" if np.isnan(x.score) else f"{x.score:.2f}"
+        rows.append([f"{x.years:.0f}-year", seen, f"{x.expected:,.1f}", f"{x.lower:,.0f} to {x.upper:,.0f}", score])
+    return "\n\n".join([text_table(rows), paragraph(LEVEL_KEY), paragraph(test.conclusion)])
+
+
+def _periods(rows: pd.DataFrame) -> str:
+    """Such as "2-, 5- and 10-year levels"."""
+    *others, last = (f"{years}-" for years in rows.years)
+    return f"{', '.join(others)}{' and ' * bool(others)}{last}year levels"
+
+
+def _against_the_gev(score: float | None) -> str:
+    if score is None:
+        return "Too few whole years were fitted to compare them with a GEV on annual maxima."
+    how = "about as well as" if abs(score - 1) < _SAME_SCORE else "better than" if score < 1 else "worse than"
+    return (
+        f"The rarer levels predicted {how} a GEV on each site's annual maxima: their quantile score is {score:.2f} "
+        "times the GEV's."
+    )
+
+
+def explained_level_test(test: LevelTest) -> LevelTest:
+    table = test.table
+    rarest = table.iloc[-1]
+    sentences = [
+        f"Of {rarest.site_years:,.0f} held-out site-years, {rarest.seen:,.0f} passed the site's "
+        f"{rarest.years:.0f}-year level, where {rarest.expected:,.1f} were expected "
+        f"(95% band {rarest.lower:,.0f} to {rarest.upper:,.0f})."
+    ]
+    for way, is_outside in ("low", table.seen > table.upper), ("high", table.seen < table.lower):
+        if len(rows := table[is_outside]):
+            ratio = rows.seen.sum() / rows.expected.sum()
+            sentences.append(f"The {_periods(rows)} are too {way}: they were passed {ratio:.2g} times as often as due.")
+    if test.passed:
+        sentences.append(f"The counts for the {_periods(table)} are all inside their bands.")
+    return replace(test, conclusion=" ".join([*sentences, _against_the_gev(test.score)]))
 
 
 def within_a_factor(result: Validation) -> str:
@@ -68,6 +119,6 @@ def explained_validation(result: Validation, blocks: TimeBlocks, notes: Sequence
     verdict = f" The model expects {' and '.join(faults)}." if faults else ""
     conclusion = (
         f"{within_a_factor(result)} {inside:.0%} of the held-out counts are inside their bands.{verdict} "
-        f"The rarest level tested is passed once in {1 / (1 - counts.level.max()):,.0f} rows at a site."
+        f"Their rarest level is passed once in {1 / (1 - counts.level.max()):,.0f} rows at a site."
     )
     return replace(result, conclusion=conclusion, notes=(*dict.fromkeys(notes), *block_notes(blocks)))

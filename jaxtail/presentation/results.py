@@ -14,6 +14,7 @@ _TEXTS = {
     "EventSet": "catalogue.events_text",
     "Posterior": "posterior.posterior_text",
     "Validation": "backtest.validation_text",
+    "LevelTest": "backtest.level_test_text",
     "ClassTest": "dependence_class.class_test_text",
     "Check": "check.check_text",
     "Comparison": "validation.comparison_text",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from jaxtail.analysis.analysis import Analysis
+from jaxtail.analysis.margin_refits import refit_of
 from jaxtail.errors import FitError, InputError, option, whole_number
 from jaxtail.estimation.fit import Member
 from jaxtail.estimators.fitted import Fitted, with_plain_numbers
@@ -11,10 +12,12 @@ from jaxtail.models.joint_risk.chance import MOST_COMPILED
 from jaxtail.models.parts import require_simulation
 from jaxtail.presentation.backtest import explained_validation
 from jaxtail.presentation.text import describe_model
+from jaxtail.questions.held_out_levels import held_out_levels
 from jaxtail.runtime.progress import Report
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.runtime.threads import map_on_cores
 from jaxtail.validation.backtest import Backtest, Validation
+from jaxtail.validation.level_test import LevelTest
 
 # Maxima have no threshold, so their counts start from this quantile.
 _HIGH_MAXIMUM = 0.5
@@ -60,3 +63,16 @@ def validated(analysis: Analysis, backtest: Backtest, report: Report) -> Validat
             report("Fitting without each fold", 0.9 * len(models) / len(backtest.folds))
         result = backtest.validation(describe_model(models[0]), models.__getitem__)
     return explained_validation(result, backtest.record.blocks, notes)
+
+
+def with_level_test(result: Validation, test: LevelTest) -> Validation:
+    return replace(result, levels=test.table, level_score=test.score, level_conclusion=test.conclusion)
+
+
+def with_tested_levels(result: Validation, analysis: Analysis, folds: int) -> Validation:
+    """If the record does not allow that test, a note says why."""
+    dataset = analysis.dataset
+    try:
+        return with_level_test(result, held_out_levels(dataset, refit_of(analysis), dataset.rows_per_year, folds))
+    except InputError as error:
+        return replace(result, notes=(*result.notes, f"The sites' return levels are not tested. {error}"))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.analysis.margins import Formulas, is_saved, margins_asked, without_covariates
+from jaxtail.analysis.margins import Formulas
 from jaxtail.api.compare import DEFAULT_MODELS, compare
 from jaxtail.api.diagnose import diagnose
 from jaxtail.api.extremal_coefficients import extremal_coefficients
@@ -18,17 +18,18 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.errors import FitError, InputError, abridged, option, time_scale, upper_quantile, whole_number
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.absurd import absurd_tails
-from jaxtail.margins.registry import margin_for
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
 from jaxtail.models.events import MOST_SITES
 from jaxtail.models.joint_risk.storms import MOST_FOR_SUBSETS
-from jaxtail.options import Features, FitOptions, taking
+from jaxtail.options import Features, taking
 from jaxtail.presentation.check import is_slight
+from jaxtail.questions.backtests import with_level_test
 from jaxtail.report import combined as auto, exceedances, maxima as of_maxima
+from jaxtail.report.basis import basis_of
 from jaxtail.report.conclusion import conclude, conclude_from_risk, judge_class
-from jaxtail.report.drift import Drift, drift_of, in_units, modelled, steadied
+from jaxtail.report.drift import in_units
 from jaxtail.report.findings import Findings, Trial
-from jaxtail.report.margins import assess_margins
+from jaxtail.report.margins import assess_margins, tested_levels
 from jaxtail.report.page import render_page
 from jaxtail.report.provenance import command_for
 from jaxtail.report.risks import joint_risks, leading_curve
@@ -101,6 +102,7 @@ def analyse(
     most_sites: int = 15,
     units: str | None = None,
     rows_per_year: float | None = None,
+    per_row: bool = False,
     columns: Sequence[str] | str | None = None,
     distance: Any = None,
     precision: float = 1.0,
@@ -117,13 +119,14 @@ def analyse(
         threshold: The quantile above which a value is extreme. By default 0.95, or lower for a short record.
         block: First take the maxima of dated data over this block, as in `block_maxima`.
         maxima: The rows are maxima. That is assumed of up to 13 rows a year, and of under 200 rows with no dates.
-        margins: How the fits put the data on the uniform scale, as in `fit`. It may be fitted margins.
-        formulas: For the margins, as in `fit_margins`. By default a season or a trend is modelled if one is found.
+        margins: As in `fit`. By default they are pooled. It may be fitted margins.
+        formulas: For the margins, as in `fit_margins`. They can follow a season or a trend.
         covariates: A table of years or dates, with further columns for the formulas.
         most_sites: The models that judge the dependence class are fitted to this many sites, spread out, and checked on
             the rest. Joint risks are for all the sites, up to 3,000, but for at most this many and 10 with maxima.
         units: The data's units, such as "mm", for labels.
         rows_per_year: The number of rows in a year, in place of what the dates give.
+        per_row: Take a T-year level as the one that a row passes once in T years, not a storm, and lead with rows.
         columns: The columns to use.
         distance: "chord" or "planar", where the sites' headers should not decide.
         precision: Divides the Monte Carlo error: 0.5 is quick and 10 fine.
@@ -155,22 +158,13 @@ def analyse(
     dataset = dataset if block is None else _maxima_of(dataset, block)
     per_year = time_scale(dataset.rows_per_year, rows_per_year)
     level = _choose_threshold(dataset, threshold, maxima or block is not None, per_year)
-    most_sites, notes = whole_number("The most sites", most_sites, 3, 200), list[str]()
-    margin_fit = margins_asked(FitOptions(margins=margins, formulas=formulas, covariates=covariates))
+    most_sites = whole_number("The most sites", most_sites, 3, 200)
     with numerical_settings():
         known = {"block": block, "rows_per_year": per_year or (None if level else 1.0)}
-        if formulas:
-            margin_fit = modelled(dataset, level, Drift(), formulas, covariates, **known)
-        elif covariates is not None:
-            raise InputError(f"{option('covariates')} needs {option('formulas')}.")
-        as_read = read_data(without_covariates(dataset, margin_fit.margin.covariates)) if margin_fit else dataset
-        drift, margins = drift_of(as_read, level), None if is_saved(margins) else margins
-        if margin_fit is None and any(drift) and margin_for(margins, not level).is_estimated:
-            try:
-                margin_fit = modelled(as_read, level, drift, None, None, **known)
-            except (InputError, FitError) as error:
-                notes.append(f"Modelling the margins failed. {error}")
-        dataset = as_read if margin_fit is None else steadied(as_read, margin_fit, level, seed)
+        basis = basis_of(dataset, level, margins, formulas, covariates, seed, **known)
+    as_read, margin_fit = basis.as_read, basis.margins
+    # The models of maxima give the risks too, so only their test of the class can do without a season or a trend.
+    dataset, taken_out = (basis.for_class, basis.class_margins) if level else (basis.steady, margin_fit)
     # One site alone could not be checked, so it is not held out.
     count = most_sites + (len(dataset.names) == most_sites + 1) if level else min(most_sites, MOST_FOR_SUBSETS)
     chosen = spread_sites(dataset, count)
@@ -180,8 +174,8 @@ def analyse(
             raise InputError(f"{dataset.source} has {len(dataset.names)} columns of maxima. {others}.")
         chosen = closest_pair(dataset, level)
     settings: dict[str, Any] = {"threshold": level or None, "precision": precision, "seed": seed, **options}
-    settings["margins"] = margins
-    is_spatial, notes = dataset.sites is not None, [*dataset.notes, *notes]
+    settings["margins"] = basis.kind
+    is_spatial, notes = dataset.sites is not None, [*dataset.notes, *basis.notes]
     route: Any = exceedances if level else of_maxima
     models = DEFAULT_MODELS if level else of_maxima.SPATIAL_MODELS if is_spatial else of_maxima.PAIR_MODELS
     fitted = chosen if level else dataset
@@ -200,17 +194,26 @@ def analyse(
         report("Comparing the models", 0)
         comparison = compare(fitted, models=models, criterion="clic", **settings)
         fits, best = comparison.fits, comparison.best
-        widest, combined, validation, curve, uneven = spread_sites(dataset, MOST_SITES), None, None, None, None
-        if request := level and step("Combining models", 0.15, auto.request_for, widest, threshold, settings):
+        widest, combined, validation, curve, uneven = spread_sites(as_read, MOST_SITES), None, None, None, None
+        if request := level and step(
+            "Combining models", 0.15, auto.request_for, widest, threshold, margin_fit, settings
+        ):
             combined = step("Combining models", 0.15, auto.fitted, request)
             if combined:
-                combined = in_units(combined, margin_fit, as_read)
                 validation = step("Testing on unseen years", 0.25, auto.backtested, request)
-                curve = step("Finding the curve of risk", 0.3, leading_curve, combined, per_year)
+                curve = step("Finding the curve of risk", 0.3, leading_curve, combined, per_year, per_row)
             uneven = step("Mapping the dependence", 0.3, auto.mapped, request)
         report("Checking the margins", 0.3)
-        tails = assess_margins(as_read, level, per_year, margin_fit)
-        tails = replace(tails, cautions=(*drift.told(margin_fit), *tails.cautions))
+        source = margin_fit or combined or (fits[best] if best and taken_out is None else None)
+        tails = assess_margins(as_read, source, per_year, per_row)
+        margin = None if source is None else source.margin
+        told = basis.drift.told(as_read, level, margin, basis.class_margins is not margin_fit)
+        tails = replace(tails, cautions=(*told, *tails.cautions))
+        level_test = None
+        if source is not None:
+            level_test = step("Testing the levels on unseen years", 0.3, tested_levels, as_read, source, per_year)
+        if validation is not None and level_test is not None:
+            validation = with_level_test(validation, level_test)
         doing, diagnosis, curves, coefficients = "Estimating with no model", None, None, None
         paired = dataset
         if len(dataset.names) > _MOST_PAIRED and level and is_spatial:
@@ -223,23 +226,30 @@ def analyse(
             coefficients = step(doing, 0.35, extremal_coefficients, dataset, fit=best and fits[best])
         if len(dataset.names) == 2:
             curves = step(doing, 0.4, tail_dependence, dataset)
-        evidence = step("Testing the dependence class", 0.45, route.weigh_classes, fits, fitted, settings)
+        judged = fitted if level else basis.for_class
+        evidence = step("Testing the dependence class", 0.45, route.weigh_classes, fits, judged, settings)
         attempt = partial(step, "Checking the fit", 0.7, route.try_model, everything=paired)
         trials = _try_in_turn(comparison, attempt, combined is not None)
         adequate = next((trial.model for trial in trials if trial.passed), None)
         verdict = judge_class(evidence, level, diagnosis)
-        fits = {name: in_units(fit, margin_fit, as_read) for name, fit in fits.items()}
+        fits = {name: in_units(fit, taken_out, as_read) for name, fit in fits.items()}
         comparison = replace(comparison, fits=fits)
         usable = [fit for fit in route.for_risks(fits, adequate or best, verdict.dependence) if fit.ok] if best else []
-        if combined is not None:  # A model of fewer sites would answer another question.
-            usable, chosen = [combined, *usable * (chosen.names == widest.names)], widest
+        if combined is not None:  # A model of fewer sites, or with other margins, would answer another question.
+            is_alike = chosen.names == widest.names and taken_out is margin_fit
+            usable, chosen = [combined, *usable * is_alike], widest
         chosen = read_data(as_read, columns=chosen.names)
-        risks = step("Finding the joint risks", 0.85, joint_risks, usable, chosen, per_year, curve) if usable else None
+        risks = None
+        if usable:
+            risks = step("Finding the joint risks", 0.85, joint_risks, usable, chosen, per_year, per_row, curve)
 
     if curve is not None and risks is not None:
-        headline, paragraphs = conclude_from_risk(risks, curve, validation, verdict, comparison, trials, adequate)
+        headline, paragraphs = conclude_from_risk(
+            risks, curve, validation, verdict, comparison, trials, adequate, per_row
+        )
     else:
-        headline, paragraphs = conclude(verdict, comparison, trials, adequate, None if combined else risks)
+        headline, paragraphs = conclude(verdict, comparison, trials, adequate, None if combined else risks, per_row)
+    paragraphs += [] if level_test is None else [level_test.conclusion]
     if not (level or maxima or block):
         paragraphs.append("Each row is taken as the maxima of a block of time. If it is not, give --threshold.")
     notes += [*comparison.notes, *(f"{name}: {fit.message}" for name, fit in fits.items() if fit.ok and fit.message)]
@@ -273,6 +283,8 @@ def analyse(
         curve=curve,
         unevenness=uneven,
         margin_fit=margin_fit,
+        level_test=level_test,
+        per_row=per_row,
     )
     if out is not None:
         write_atomically(out, render_page(findings))

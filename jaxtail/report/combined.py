@@ -8,15 +8,19 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.diagnostics.unevenness import Unevenness, unevenness
 from jaxtail.errors import FitError
 from jaxtail.estimation.fit import Fit
+from jaxtail.margins.record import MarginFit
 from jaxtail.questions.backtests import backtest_of, validated
 from jaxtail.validation.backtest import Validation
 
 _FEWEST_FOR_MAP = 6
 
 
-def request_for(dataset: Dataset, threshold: float | None, settings: dict[str, Any]) -> Analysis:
-    """`threshold` is the user's own, if there is one."""
-    return prepare(dataset, "auto", None, **settings | {"threshold": threshold})
+def request_for(
+    dataset: Dataset, threshold: float | None, margins: MarginFit | None, settings: dict[str, Any]
+) -> Analysis:
+    """The request that `fit` would make. `threshold` is the user's own, if there is one."""
+    own = {"threshold": threshold, "margins": margins or settings["margins"]}
+    return prepare(dataset, "auto", None, **settings | own)
 
 
 def fitted(analysis: Analysis) -> Fit:

@@ -13,7 +13,7 @@ from jaxtail.presentation.backtest import within_a_factor
 from jaxtail.presentation.check import size_of_misses
 from jaxtail.presentation.dependence_class import MEANING
 from jaxtail.report.findings import ClassEvidence, Trial
-from jaxtail.report.risks import leading_period
+from jaxtail.report.risks import as_shown, leading_period
 from jaxtail.validation.backtest import Validation
 from jaxtail.validation.checks import Check
 from jaxtail.validation.ranking import Comparison
@@ -98,22 +98,28 @@ def _of_fit(comparison: Comparison, trials: Sequence[Trial], adequate: str | Non
     return "No model is shown to fit these data.", f"{best}, but {outcome} against the data. {advice}"
 
 
-def _leading_rows(risks: pd.DataFrame) -> list[pd.Series]:
+def _leading_rows(risks: pd.DataFrame, per_row: bool) -> list[pd.Series]:
     """Each model's answer for half of the sites, or whatever number stands in for that."""
+    risks = as_shown(risks, per_row)
     count, periods = risks.at_least[risks.at_least > 1].min(), risks.site_return_period
     period = leading_period(periods.tolist(), risks.unit.iloc[0] == "years")
     return [row for _, row in risks[(periods == period) & (risks.at_least == count)].iterrows()]
 
 
-def _of_risk(risks: pd.DataFrame, comparison: Comparison, trials: Sequence[Trial]) -> str:
-    sites, (row, *others) = risks.at_least.max(), _leading_rows(risks)
-    period = row.site_return_period
+def _alone(row: pd.Series) -> str:
+    period = f"{row.site_return_period:,}"
+    how = "in one storm every" if row.in_storms else "once in"
+    return f"Each site alone passes its {period}-{row.unit[:-1]} level {how} {period} {row.unit}."
+
+
+def _of_risk(risks: pd.DataFrame, comparison: Comparison, trials: Sequence[Trial], per_row: bool) -> str:
+    sites, (row, *others) = risks.at_least.max(), _leading_rows(risks, per_row)
     fit, failed = comparison.fits[row.model], {trial.model for trial in trials if trial.passed is False}
     which = "both sites" if sites == 2 else f"at least {row.at_least} of the {sites} sites marked on the map"
     when = "in the same block of time, though perhaps in different storms," if fit.settings.is_for_maxima else "at once"
     interval = f" (95% interval {rounded(row.lower)} to {rounded(row.upper)})" * bool(np.isfinite(row.lower))
     return (
-        f"Each site alone passes its {period:,}-{row.unit[:-1]} level once in {period:,} {row.unit}. By the "
+        f"{_alone(row)} By the "
         f"{_named(comparison, row.model)}{', which fails its checks' * (row.model in failed)}, {which} pass theirs "
         f"{when} about every {rounded(row.return_period)} {row.unit}{interval}."
         + " That figure missed its numerical accuracy." * (not row.ok)
@@ -134,10 +140,11 @@ def conclude(
     trials: Sequence[Trial],
     adequate: str | None,
     risks: pd.DataFrame | None,
+    per_row: bool = False,
 ) -> tuple[str, list[str]]:
     """The headline and the paragraphs."""
     warning, of_fit = _of_fit(comparison, trials, adequate, "the class and the risks")
-    of_risk = [] if risks is None else [_of_risk(risks, comparison, trials)]
+    of_risk = [] if risks is None else [_of_risk(risks, comparison, trials, per_row)]
     return f"{warning} {_of_class(verdict, bool(warning))}".strip(), [verdict.reasons, of_fit, *of_risk]
 
 
@@ -149,29 +156,33 @@ def conclude_from_risk(
     comparison: Comparison,
     trials: Sequence[Trial],
     adequate: str | None,
+    per_row: bool,
 ) -> tuple[str, list[str]]:
     """The same when `auto` gives the risk, which then leads."""
-    sites, row = int(risks.at_least.max()), _leading_rows(risks)[0]
+    sites, row = int(risks.at_least.max()), _leading_rows(risks, per_row)[0]
     which, level = (
         "Both sites" if sites == 2 else f"At least {row.at_least} of the {sites} sites",
         f"{row.site_return_period:,}-{row.unit[:-1]}",
     )
+    often = "in one storm about every" if row.in_storms else "about once in"
     risk = (
-        f"{which} pass their {level} levels together about once in {rounded(row.return_period)} {row.unit} "
+        f"{which} pass their {level} levels together {often} {rounded(row.return_period)} {row.unit} "
         f"(95% interval {rounded(row.lower)} to {rounded(row.upper)})."
     )
     tested = "It could not be tested on unseen years." if validation is None else within_a_factor(validation)
     answer = next(each for each in curve.answers if each.at_least == row.at_least)
     warning, of_fit = _of_fit(comparison, trials, adequate, "the class")
-    periods = [1 / x.probability / (answer.rows_per_year or 1) if x.probability else np.inf for x in answer.members]
+    # The members give the chances of rows, and their storms are taken to be as long as the mixture's.
+    scale = row.return_period * answer.probability.value
+    periods = [scale / x.probability if x.probability else np.inf for x in answer.members if np.isfinite(scale)]
+    lengths = (answer.record_lengths or 0) * row.return_period / row.of_rows if np.isfinite(scale) else np.inf
     of_risk = [
-        f"Each site alone passes its {level} level once in {row.site_return_period:,} {row.unit}.",
+        _alone(row),
         f"The figure for the sites together combines {len(periods)} models, which alone give "
         f"{rounded(min(periods))} to {rounded(max(periods))}."
         if periods
         else "",
-        f"That return period is {rounded(answer.record_lengths or 0)} times the length of the record."
-        * ((answer.record_lengths or 0) > 1),
+        f"That return period is {rounded(lengths)} times the length of the record." * bool(lengths > 1),
         "It missed its numerical accuracy." * (not row.ok),
         "" if validation is None else validation.conclusion.removeprefix(tested).strip(),
     ]

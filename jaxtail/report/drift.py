@@ -1,5 +1,6 @@
-"""Seasons and trends: finding them, and taking them out before the dependence is judged."""
+"""Seasons and trends: finding them, and taking them out before the dependence class is judged."""
 
+import shlex
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,9 +12,10 @@ from jaxtail.analysis.margins import margins_for, usual_formulas, worked
 from jaxtail.data.dataset import Dataset, digest_of
 from jaxtail.data.seasons import MONTHS
 from jaxtail.estimation.fit import Fit
+from jaxtail.margins.fitted import FittedMargin
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.record import MarginFit
-from jaxtail.margins.regression.times import YEAR
+from jaxtail.margins.regression.times import DAY
 from jaxtail.margins.ties import break_ties, choose_tie_rule
 
 _LEVEL, _FEWEST_YEARS, _SEASONAL, _HIGH_MAXIMUM = 0.01, 10, 2.5, 0.5
@@ -25,15 +27,30 @@ class Drift(NamedTuple):
     seasons: str = ""
     trend: str = ""
 
-    def told(self, margins: MarginFit | None) -> list[str]:
-        found = " ".join(filter(None, self))
-        if margins is None:
-            return [f"{found} The models here do not allow for that. Try --months or --years."] * bool(found)
-        margin = margins.margin
-        text = f"{found} The margins allow for {'this' if found else 'change'}: {margin.summary()}."
-        if YEAR in margin.variables:
-            text += f" Levels and risks are for the climate of {margin.year(None, None).year}."
-        return [text.strip()]
+    def told(self, dataset: Dataset, threshold: float, margin: FittedMargin | None, is_taken_out: bool) -> list[str]:
+        """`margin` gives the report's levels. `is_taken_out` says if the class was judged without what was found."""
+        parts = list(self)
+        variables = set(() if margin is None else margin.variables)
+        year = None if margin is None else margin.year(None, None).year
+        if margin is not None and (year is not None or DAY in variables):
+            parts.append(f"The margins change with time: {margin.summary()}.")
+        if year is not None:
+            parts.append(f"Levels and risks are for the climate of {year}.")
+        if self.seasons and DAY not in variables:
+            parts.append("Levels and risks are for the whole year, with all its seasons together.")
+        if self.trend and year is None:
+            formulas = usual_formulas(dataset, family_at(threshold), bool(self.seasons), has_trend=True)
+            flags = " ".join(f"--formula {shlex.quote(formula)}" for formula in formulas)
+            parts.append("The levels are for the record as a whole, and not for today's climate.")
+            parts.append(f"To follow the trend, add {flags}.")
+        if is_taken_out:
+            found = " and ".join(name for name, text in zip(("season", "trend"), self, strict=True) if text)
+            parts.append(f"The dependence class alone is judged with the {found} taken out.")
+        return [" ".join(filter(None, parts))] * any(parts)
+
+
+def family_at(threshold: float) -> str:
+    return "gpd" if threshold else "gev"
 
 
 def _seasons(by_month: Any) -> str:
@@ -63,7 +80,7 @@ def modelled(
     dataset: Dataset, threshold: float, drift: Drift, formulas: Any, covariates: Any, **known: Any
 ) -> MarginFit:
     """By the formulas given, or else by the usual ones for what was found."""
-    family = "gpd" if threshold else "gev"
+    family = family_at(threshold)
     formulas = formulas or usual_formulas(dataset, family, *map(bool, drift))
     return worked(margins_for(dataset, family, formulas, covariates, threshold=threshold or None, **known))
 
@@ -76,7 +93,7 @@ def steadied(dataset: Dataset, margins: MarginFit, threshold: float, seed: int) 
 
 
 def in_units(fit: Fit, margins: MarginFit | None, dataset: Dataset) -> Fit:
-    """A fit to the steadied data, as one to the data themselves."""
+    """A fit to the data as these margins steady them, as one to the data themselves."""
     if margins is None:
         return fit
     own = replace(dataset, values=dataset.values[:, [dataset.names.index(name) for name in fit.data.names]])

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from jaxtail.presentation.backtest import main_events
@@ -11,13 +12,13 @@ from jaxtail.presentation.plots.diagnostics import draw_against_rho, draw_coeffi
 from jaxtail.presentation.plots.maps import draw_site_map, draw_sites
 from jaxtail.presentation.plots.margins import draw_marginal_qq, draw_return_levels
 from jaxtail.presentation.plots.profile import draw_profile, draw_sensitivity
-from jaxtail.presentation.plots.risks import draw_backtest, draw_risk_curve, draw_unevenness
+from jaxtail.presentation.plots.risks import draw_backtest, draw_level_test, draw_risk_curve, draw_unevenness
 from jaxtail.presentation.plots.style import new_figure
 from jaxtail.report.findings import Findings
 from jaxtail.validation.checks import Check
 
 _MOST_IN_A_ROW = 80
-_SECTIONS = ("risks", "unseen", "data", "margins", "diagnostics", "verdict", "checks")
+_SECTIONS = ("risks", "unseen", "data", "margins", "levels", "diagnostics", "verdict", "checks")
 
 
 class Picture(NamedTuple):
@@ -36,7 +37,7 @@ def draw_pictures(found: Findings) -> dict[str, list[Picture]]:
     wanted: dict[str, list[tuple]] = {name: [] for name in _SECTIONS}
     if found.curve is not None:
         caption = "How the return period grows with the number of sites, at the level of the headline."
-        wanted["risks"].append((caption, draw_risk_curve, found.curve))
+        wanted["risks"].append((caption, partial(draw_risk_curve, per_row=found.per_row), found.curve))
     for event in main_events(found.validation) if found.validation else ():
         wanted["unseen"].append((f"{event.capitalize()}.", draw_backtest, found.validation, event))
     if found.sites is not None:
@@ -57,6 +58,9 @@ def draw_pictures(found: Findings) -> dict[str, list[Picture]]:
         else:
             levels = found.margins.sites.set_index("site").level.reindex(found.sites.names).to_numpy(float)
             wanted["margins"].append(("Each site's 100-year level.", draw_site_map, found.sites, levels, found.units))
+    if found.level_test is not None:
+        caption = "The held-out years in which a site passed its own level, summed over the sites."
+        wanted["levels"].append((caption, draw_level_test, found.level_test.table))
     if found.diagnosis is not None:
         captions = {
             "eta3": "η is 1 where dependence lasts into the far tail, and 0.5 for independent sites.",

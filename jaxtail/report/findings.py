@@ -17,25 +17,28 @@ from jaxtail.space.sites import Sites
 from jaxtail.validation.backtest import Validation
 from jaxtail.validation.checks import Check
 from jaxtail.validation.goodness_of_fit import GoodnessOfFit
+from jaxtail.validation.level_test import LevelTest
 from jaxtail.validation.ranking import Comparison
 
 
 @dataclass(frozen=True, eq=False)
 class Margins:
-    """Each site's own tail, as `analyse` fitted it.
+    """Each site's tail, as `analyse` fitted it.
 
     Attributes:
         sites: A row for each site, with `site`, the share `missing`, its `record`, its `threshold` in the data's units,
             the tail's `shape`, and `p` from a Kolmogorov–Smirnov test of the tail. Given a time scale, it also has the
             columns of `return_levels` for 100 years.
         residuals: The columns `site`, `model` and `data`: the model's and the data's quantiles on the exponential
-            scale.
+            scale. For pooled margins above a threshold, the data are the peaks of storms.
         cautions: Seasons and trends that were found, and warnings of tails that do not fit.
+        method: How the tails were fitted, and what was chosen from the data, in words.
     """
 
     sites: pd.DataFrame
     residuals: pd.DataFrame
     cautions: tuple[str, ...]
+    method: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,9 +104,10 @@ class Findings(Displayed):
         risk_sites: The sites that `risks` is about.
         risks: The joint risks. Each row gives a `model`'s `return_period`, with `lower` and `upper`, for `at_least` so
             many sites exceeding the level of their own `site_return_period`. Periods are in `unit`, years or rows.
-            `seen` counts such rows in the data and `expected` is the model's count, both NaN if the record is too
-            short. `episodes` is the return period in years when a storm's rows count once, or NaN without dates. `ok`
-            and `interval_method` are as in `Risk`.
+            That return period counts rows, as do `seen` in the data and the model's `expected`. Those two are NaN if
+            the record is too short, or if the levels change with the years. `episodes`, `episodes_lower`,
+            `episodes_upper`, `episodes_seen` and `episodes_expected` are the same when a storm's rows count once, or
+            NaN without dates. `ok` and `interval_method` are as in `Risk`.
         notes: What was assumed, and any cautions.
         command: How to repeat the analysis.
         versions: The versions of jaxtail and its libraries.
@@ -111,7 +115,10 @@ class Findings(Displayed):
         validation: Its backtest, from `validate`.
         curve: Its return period for each number of sites, at the level of the headline.
         unevenness: Where dependence is stronger or weaker than distance explains.
-        margin_fit: The margins, if they follow formulas. Every estimate of dependence is made with those taken out.
+        margin_fit: The margins, if they are pooled or follow formulas. Every estimate of dependence is made with the
+            formulas taken out.
+        level_test: How the sites' return levels did on held-out years.
+        per_row: Whether a T-year level is the one that a row passes once in T years, and not a storm.
     """
 
     source: str
@@ -141,6 +148,8 @@ class Findings(Displayed):
     curve: Risks | None = None
     unevenness: Unevenness | None = None
     margin_fit: MarginFit | None = None
+    level_test: LevelTest | None = None
+    per_row: bool = False
 
     @property
     def ok(self) -> bool:

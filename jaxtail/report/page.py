@@ -5,11 +5,13 @@ from pathlib import PurePath
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from jaxtail.presentation.backtest import LEVEL_KEY
 from jaxtail.presentation.fit import describe_method, parameter_label
 from jaxtail.presentation.text import number
 from jaxtail.report.conclusion import rounded
 from jaxtail.report.figures import draw_pictures
 from jaxtail.report.findings import Findings
+from jaxtail.report.risks import as_shown
 from jaxtail.validation.goodness_of_fit import STATISTICS, GoodnessOfFit
 
 
@@ -23,10 +25,12 @@ def render_page(findings: Findings) -> str:
     pages.filters |= {"figure": _figure, "rounded": rounded}
     return pages.get_template("page.html").render(
         found=findings,
+        risks=None if findings.risks is None else as_shown(findings.risks, findings.per_row),
         file_name=PurePath(findings.source).name,
         pictures=draw_pictures(findings),
         method=describe_method(next(iter(findings.comparison.fits.values()))),
         tests=[trial for trial in findings.trials if isinstance(trial.detail, GoodnessOfFit)],
+        level_key=LEVEL_KEY,
         statistics=STATISTICS,
         parameter_label=parameter_label,
     )

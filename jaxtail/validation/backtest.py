@@ -39,6 +39,11 @@ class Validation(Displayed):
         factor: Nine in ten of the counts of ten or more were predicted to within this factor. None if there are none.
         conclusion: The outcome, in words.
         notes: What was assumed, and any cautions.
+        levels: The test of the sites' own return levels, as in `LevelTest.table`: for each return period in `years`,
+            the held-out `site_years`, those `seen` and `expected` over their levels, `lower`, `upper` and `score`.
+            None if it could not be made, and a note says why.
+        level_score: The levels' quantile score over that of a GEV on each site's annual maxima. Under 1 is better.
+        level_conclusion: The outcome of that test, in words.
     """
 
     model: str
@@ -49,6 +54,9 @@ class Validation(Displayed):
     factor: float | None
     conclusion: str = ""
     notes: tuple[str, ...] = ()
+    levels: pd.DataFrame | None = None
+    level_score: float | None = None
+    level_conclusion: str = ""
 
 
 class Fold(NamedTuple):

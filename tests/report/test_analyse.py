@@ -13,14 +13,18 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import jaxtail as jt
+from jaxtail.analysis.preparation import prepare
 from jaxtail.cli.main import app
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
 from jaxtail.report import maxima
 from jaxtail.report.analyse import _choose_threshold
+from jaxtail.report.basis import basis_of
+from jaxtail.report.combined import request_for
 from jaxtail.report.conclusion import Verdict, conclude, judge_class, rounded
 from jaxtail.report.drift import drift_of
 from jaxtail.report.findings import ClassEvidence, Trial
 from jaxtail.report.margins import assess_margins
+from jaxtail.report.risks import as_shown, joint_risks
 
 NAMES = ["<script>alert(1)</script>", '"><img src=x> $\\frac$']
 CLASSES = st.sampled_from([DEPENDENT, INDEPENDENT, UNDECIDED])
@@ -73,8 +77,68 @@ def test_seasons_and_trends_are_noticed():
     times, noise = pd.date_range("1990", "2019-12-31"), np.random.default_rng(0).normal(size=(10_957, 2))
     shifts = {"": 0 * times.month, "in July": times.month == 7, "rise over": (times.year - 1990) / 30}
     for words, shift in shifts.items():
-        cautions = drift_of(jt.Dataset(noise + np.c_[shift], ("a", "b"), times), 0.95).told(None)
+        data = jt.Dataset(noise + np.c_[shift], ("a", "b"), times)
+        cautions = drift_of(data, 0.95).told(data, 0.95, None, False)
         assert [words in caution for caution in cautions] == [True] * bool(words)
+
+
+def test_a_trend_changes_no_level_and_the_formulas_offered_follow_it():
+    years = pd.Index(range(1921, 2021))
+    data = jt.Dataset(np.random.default_rng(0).gumbel(size=(100, 2)) + 0.04 * np.c_[years], ("a", "b"), years)
+    basis = basis_of(data, 0.0, None, None, None, 0, block=None, rows_per_year=1.0)
+    levels = assess_margins(data, basis.margins, 1.0).sites.level
+    assert levels.tolist() == pytest.approx(jt.return_levels(data, 100).level.tolist(), rel=1e-9)
+    (told,) = basis.drift.told(data, 0.0, basis.margins.margin, False)
+    assert "for the record as a whole" in told
+    formulas = shlex.split(told.partition(" add ")[2].removesuffix("."))[1::2]
+    following = basis_of(data, 0.0, None, formulas, None, 0, block=None, rows_per_year=1.0)
+    assert "climate of 2020" in following.drift.told(data, 0.0, following.margins.margin, False)[0]
+    truth = 0.04 * 2020 + stats.gumbel_r.isf(0.01)
+    found = assess_margins(data, following.margins, 1.0).sites
+    assert ((found.lower < truth) & (truth < found.upper)).all()
+
+
+def two_day_storms():
+    """Thirty years with a season, in which each value lasts two days."""
+    times = pd.date_range("1990", "2019-12-31")[1:]
+    values = np.random.default_rng(0).exponential(size=(len(times) // 2, 3))
+    values = np.repeat(np.maximum(values[:, :2], values[:, 2:]), 2, axis=0) + 2 * np.c_[times.month == 7]
+    return jt.Dataset(values, ("a", "b"), times)
+
+
+def test_a_site_has_one_level_in_the_report_and_in_every_command():
+    data = two_day_storms()
+    basis = basis_of(data, 0.95, None, None, None, 0, block=None, rows_per_year=data.rows_per_year)
+    assert basis.drift.seasons and basis.class_margins is not basis.margins and basis.steady is data
+    request = request_for(data, None, basis.margins, {"margins": basis.kind})
+    usual = prepare(data, "auto")
+    assert request.settings == usual.settings and request.margin_fit.coef == usual.margin_fit.coef
+    by_storms, by_rows = (assess_margins(data, basis.margins, data.rows_per_year, x) for x in (False, True))
+    for margins, per_row in (by_storms, False), (by_rows, True):
+        of_margins = jt.margin_levels(jt.fit_margins(data), 100, per_row=per_row).table
+        for table in jt.return_levels(data, 100, per_row=per_row), of_margins:
+            pd.testing.assert_frame_equal(margins.sites[list(table)], table)
+    assert (by_rows.sites.level > by_storms.sites.level).all()
+    assert by_storms.sites.extremal_index.tolist() == pytest.approx([0.5, 0.5], abs=0.1)
+    # Each storm is checked once, though it has two rows.
+    assert by_storms.residuals.groupby("site").size().tolist() == pytest.approx([basis.margins.fitted_values / 2] * 2)
+    assert (by_storms.sites.p > 0.01).all() and "A storm ends after" in by_storms.method
+
+
+@pytest.mark.headline
+def test_the_risks_count_storms_over_the_levels_on_the_page():
+    data = two_day_storms()
+    fit = jt.fit(data, model="conditional-empirical", margins="pooled")
+    table = joint_risks([fit], data, data.rows_per_year)
+    on_page = assess_margins(data, fit.margin_fit, data.rows_per_year).sites.level
+    assert [site.level for site in jt.risk(fit, return_period=100).sites] == pytest.approx(on_page.tolist())
+    both = (data.values > jt.return_levels(data, 1).level.to_numpy()).all(axis=1)
+    row = table.query("site_return_period == 1 and at_least == 2").iloc[0]
+    assert row.seen == both.sum() and row.episodes_seen == pytest.approx(both.sum() / 2, rel=0.15)
+    assert row.episodes / row.return_period == pytest.approx(2, rel=0.15)
+    assert abs(row.episodes_seen - row.episodes_expected) < 3 * row.episodes_expected**0.5
+    assert as_shown(table, per_row=False).return_period.equals(table.episodes)
+    assert as_shown(table, per_row=True).return_period.equals(table.return_period)
 
 
 def test_monthly_maxima_with_a_season_are_noticed():
@@ -100,14 +164,17 @@ def test_the_route_suits_the_data(rows, step, reading, expected):
 
 
 def test_a_record_too_short_for_tails_gets_a_caution():
-    margins = assess_margins(jt.Dataset(np.random.default_rng(0).gumbel(size=(8, 2)), ("a", "b")), 0.0, 1.0)
+    data = jt.Dataset(np.random.default_rng(0).gumbel(size=(8, 2)), ("a", "b"))
+    basis = basis_of(data, 0.0, None, None, None, 0, block=None, rows_per_year=1.0)
+    margins = assess_margins(data, basis.margins, 1.0)
+    assert "too few maxima" in basis.notes[0]
     assert margins.cautions == ("No tail could be fitted at a, b.",) and "level" not in margins.sites
 
 
-@pytest.mark.headline
 def test_a_very_short_tail_gets_a_caution():
     values = stats.genpareto.ppf(np.c_[(np.arange(2000) + 0.5) / 2000], [-0.7, -0.3])
-    margins = assess_margins(jt.Dataset(values, ("a", "b")), 0.9, 50.0)
+    data = jt.Dataset(values, ("a", "b"))
+    margins = assess_margins(data, jt.fit_margins(data, formulas="shape ~ site", threshold=0.9), 50.0)
     assert margins.sites.irregular.tolist() == [True, False] and "under -0.5 at a. " in margins.cautions[0]
 
 
@@ -121,6 +188,7 @@ def test_bad_requests_are_refused_before_any_work(tmp_path):
     cases = {"overwrite the input": {"out": path}, "Leave out `threshold`": {"maxima": True, "threshold": 0.9}}
     cases |= {"Give their coordinates": {"maxima": True}}
     cases |= {"Leave out `rows_per_year`": {"block": "year", "rows_per_year": 365}}
+    cases |= {"Pooled margins take no": {"margins": "pooled", "formulas": "shape ~ 1"}}
     cases |= {"Unknown column": {"columns": np.array(["a", "z"])}}
     for message, options in cases.items():
         with pytest.raises(jt.InputError, match=message):
@@ -142,7 +210,14 @@ def test_a_report_of_maxima_is_right_inert_and_reproducible(tmp_path, monkeypatc
     assert row.lower < 1 / (1 - 2 * 0.99 + 0.99**2**0.5) < row.upper < 1.3 * row.lower
     assert found.margins.sites.level.to_numpy() == pytest.approx(30 - 5 * np.log(-np.log(0.99)), rel=0.1)
 
+    own = jt.risk(found.comparison.fits["logistic"], return_period=100).sites
+    assert found.margins.sites.level.tolist() == pytest.approx([site.level for site in own])
+    assert found.level_test.passed and found.level_test.table.expected.tolist() == pytest.approx(
+        [500, 200, 100, 40, 10]
+    )
+
     page = Page(tmp_path / "report.html")
+    assert found.level_test.conclusion in page.text
     assert page.tags.isdisjoint({"script", "link", "iframe"}) and "<b>mm" in page.text
     assert all(name in page.text for name in NAMES) and "Joint extremes in my data.csv" in page.text
     assert all(re.match("#|data:image/png", target) for target in page.targets)
@@ -164,6 +239,7 @@ def test_a_report_of_exceedances_opens_with_the_risk_at_all_the_sites(tmp_path):
     assert found.risk_sites == data.names and set(found.risks.model) == {"auto"}
     assert re.match(r"At least 4 of the 8 sites pass their 100-year .*within a factor of \d", found.headline)
     row = found.risks.query("site_return_period == 100 and at_least == 4").iloc[0]
+    assert found.level_test.table.site_years.eq(160).all() and found.validation.levels is found.level_test.table
     exact = jt.exceedance_probability(jax.random.key(0), truth, np.full(8, 0.9999), 4, data.sites.coords)
     assert row.lower < 0.01 / np.exp(exact.log_probability) < row.upper and rounded(row.return_period) in found.headline
     page = Page(tmp_path / "report.html").text

@@ -1,0 +1,78 @@
+"""The margins that a report rests on, and the data as each of its fits sees them."""
+
+from typing import Any, NamedTuple
+
+from jaxtail.analysis.margins import (
+    POOLED,
+    Formulas,
+    default_margins,
+    is_saved,
+    margins_asked,
+    without_covariates,
+    worked,
+)
+from jaxtail.data.dataset import Dataset
+from jaxtail.data.observed_time import row_kind
+from jaxtail.errors import FitError, InputError, option
+from jaxtail.io.readers.read import read_data
+from jaxtail.margins.record import MarginFit
+from jaxtail.margins.registry import margin_for
+from jaxtail.options import FitOptions
+from jaxtail.report.drift import Drift, drift_of, family_at, modelled, steadied
+
+
+class Basis(NamedTuple):
+    as_read: Dataset  # less any columns that are covariates
+    margins: MarginFit | None  # those of the levels and the risks. None leaves each site's own tail to the fits.
+    kind: Any  # the `margins` option of the fits
+    steady: Dataset  # with any formulas of those margins taken out
+    drift: Drift
+    class_margins: MarginFit | None  # the same, or else formulas for a season or a trend that they ignore
+    for_class: Dataset  # with those taken out
+    notes: list[str]
+
+
+def _pooled(dataset: Dataset, threshold: float, is_asked: bool, **known: Any) -> tuple[MarginFit | None, list[str]]:
+    """Unless they were asked for, data that do not suit them keep each site's own tail."""
+    family = "gev" if row_kind(dataset) == "maxima" else family_at(threshold)
+    try:
+        margins = worked(default_margins(dataset, family, **known))
+    except (InputError, FitError) as error:
+        if is_asked:
+            raise
+        return None, [f"The sites' tails could not be pooled. {error}"]
+    return margins, list(margins.notes)
+
+
+def basis_of(
+    dataset: Dataset, threshold: float, kind: Any, formulas: Formulas | None, covariates: Any, seed: int, **known: Any
+) -> Basis:
+    """`kind` is the user's `margins`, and `known` has the `block` and the `rows_per_year`."""
+    margins = margins_asked(FitOptions(margins=kind, formulas=formulas, covariates=covariates))
+    asks_for_pooled = isinstance(kind, str) and kind == POOLED
+    if formulas and asks_for_pooled:
+        raise InputError(f"Pooled margins take no {option('formulas')}. Give one or the other.")
+    if formulas:
+        margins = modelled(dataset, threshold, Drift(), formulas, covariates, **known)
+    elif covariates is not None:
+        raise InputError(f"{option('covariates')} needs {option('formulas')}.")
+    kind = None if asks_for_pooled or is_saved(kind) else kind
+    if margins is not None and not margins.choices:
+        dataset = read_data(without_covariates(dataset, margins.margin.covariates))
+        steady = steadied(dataset, margins, threshold, seed)
+        return Basis(dataset, margins, kind, steady, drift_of(dataset, threshold), margins, steady, [])
+
+    notes: list[str] = []
+    if margins is not None:
+        margins.margin.gauges.named(dataset.names)  # Refuses sites that saved margins lack.
+    elif kind is None:
+        margins, notes = _pooled(dataset, threshold, asks_for_pooled, **known)
+    drift = drift_of(dataset, threshold)
+    basis = Basis(dataset, margins, kind, dataset, drift, margins, dataset, notes)
+    if not (any(drift) and margin_for(kind, not threshold).is_estimated):
+        return basis
+    try:
+        found = modelled(dataset, threshold, drift, None, None, **known)
+    except (InputError, FitError) as error:
+        return basis._replace(notes=[*notes, f"The season or trend could not be taken out to judge the class. {error}"])
+    return basis._replace(class_margins=found, for_class=steadied(dataset, found, threshold, seed))
