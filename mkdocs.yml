@@ -25,6 +25,7 @@ nav:
       - choosing.md
   - Analysing data:
       - Diagnostics: diagnostics.md
+      - levels.md
       - margins.md
       - Fitting: inference.md
       - many-sites.md

@@ -20,7 +20,10 @@ for half in 0, 1:
         for question, found in zip(asked, jt.risks(fit, asked, window=window, rows_per_year=92).answers, strict=True):
             exceeds = (unseen > question["quantile"]).rolling(f"{window + 1}D").max()
             days = unseen.index[exceeds.sum(axis=1) >= question["event"]]
-            seen, years = len(days) and 1 + np.sum(np.diff(days) > pd.Timedelta(days=1 + window)), len(unseen) / 92
+            seen, years = (
+                len(days) and 1 + np.sum(np.diff(days) > pd.Timedelta(days=found.episodes.gap + window)),
+                len(unseen) / 92,
+            )
             counts = {"episodes seen": seen, "expected": years * found.episodes.rate.value}
             counts |= {"by rows": len(unseen) * found.probability.value if not window else np.nan}
             counts |= {

@@ -72,7 +72,7 @@ def test_the_notebook_runs_on_simulated_data_and_its_two_answers_agree(tmp_path,
     monkeypatch.chdir(tmp_path)
     names, cells = {}, json.loads((ROOT / "examples" / "event_set.ipynb").read_text())["cells"]
     exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), names)
-    period = names["risk"].return_period_years.value
+    period = names["period"]
     assert names["counted_period"] == pytest.approx(period, rel=4 * (period / 10_000) ** 0.5)
     assert {path.name for path in tmp_path.iterdir()} == {"levels.png", "backtest.png", "events.nc"}
 

@@ -14,9 +14,9 @@ from jaxtail.margins.site_likelihoods import Linearised
 
 NEIGHBOURS = 15
 _MOST_ROWS = 2000
-# The half-normal priors of the scatter in the log scale and in the shape, and the multiples of them that are weighed.
-_USUAL_SCATTER = np.array([0.12, 0.07])
-_MULTIPLES = np.geomspace(0.02, 12, 40)
+# The scales of the scatter's half-Student priors, for the log scale and the shape, and the multiples that are weighed.
+_USUAL_SCATTER = np.array([0.11, 0.065])
+_MULTIPLES = np.geomspace(0.02, 50, 48)
 # A site that is further from its pool than this many standard deviations gets a wider scatter of its own.
 _OUTLYING = 2.5
 _LEAST_NOISE = 0.02
@@ -71,7 +71,7 @@ def _scatter(departures: np.ndarray, noise: np.ndarray) -> np.ndarray:
     totals = variances[:, None] + noise
     sites = len(departures)
     logliks = -np.sum(np.log(totals) + departures**2 / totals, axis=1) / 2 * (sites - 1) / sites
-    logs = logliks + (np.log(_MULTIPLES) - _MULTIPLES**2 / 2)[:, None]
+    logs = logliks + (np.log(_MULTIPLES) - 2 * np.log1p(_MULTIPLES**2 / 3))[:, None]
     weights = np.exp(logs - logs.max(axis=0))
     return np.sum(weights * variances, axis=0) / weights.sum(axis=0)
 

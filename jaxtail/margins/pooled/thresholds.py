@@ -22,6 +22,8 @@ USUAL_WEIGHTS = np.array([0.1, 0.25, 0.35, 0.3])
 FEWEST_STORMS = np.array([2, 4, 6, 8])
 # A lower threshold starts to lose weight once its tail differs from those above by this χ², on 3 degrees of freedom.
 _USUAL_MISFIT = 7.0
+# Very many sites would show up differences as small as these, which move a level less than its own site's noise does.
+_HARMLESS = np.array([0.02, 0.02, 0.01])
 _SHAPES = (-2.0, 2.0)
 _STEP = 1e-6
 
@@ -91,7 +93,8 @@ def _misfit(lower: StormTails, higher: StormTails, shares: np.ndarray) -> float:
     errors = SiteErrors.averaged([lower.errors, higher.errors], np.array([1, -1]))
     by_block = shares @ errors.by_block
     own = (shares[:, None] * errors.own).reshape(-1, 3)
-    return float(difference @ np.linalg.lstsq(by_block.T @ by_block + own.T @ own, difference)[0])
+    covariance = by_block.T @ by_block + own.T @ own + np.diag(_HARMLESS**2)
+    return float(difference @ np.linalg.solve(covariance, difference))
 
 
 def averaged_tails(sample: StormSample, counts: np.ndarray) -> AveragedTails:
