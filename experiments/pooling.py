@@ -28,7 +28,7 @@ def levels(margins, sites=None):
 
 def predictions(data, formulas):
     """Each method's (stations, periods) levels."""
-    own = jt.return_levels(data, PERIODS, rows_per_year=1).level.to_numpy().reshape(-1, len(PERIODS))
+    own = jt.return_levels(data, PERIODS, block="year").level.to_numpy().reshape(-1, len(PERIODS))
     distances = cdist(data.sites.coords, data.sites.coords) + np.where(np.isnan(own[:, 0]), np.inf, 0)
     np.fill_diagonal(distances, np.inf)
     ungauged, names = np.zeros_like(own), np.array(data.names)

@@ -97,8 +97,8 @@ def _in_season(
     log_ratios = np.log(ratios(weights @ drawn, True))
     reaches = _reach_of_margins(log_ratios)
     correlations = map(_correlation, (old.interval.by_resample for old in found), log_ratios.T)
-    logs = np.array(list(map(widened, (old.logs for old in found), (np.log(now) + reaches).T, correlations)))
-    logs = logs.clip(max=0)
+    joined = map(widened, (old.logs for old in found), (np.log(now) + reaches).T, correlations)
+    logs: np.ndarray = np.vstack(list(joined)).clip(max=0)
     # A later event is never likelier, whatever the noise says.
     logs[:, 1] = np.minimum.accumulate(logs[:, 1])
     logs[:, 2] = np.maximum.accumulate(logs[::-1, 2])[::-1]

@@ -70,7 +70,7 @@ def test_gev_margins_and_return_levels(data, fit):
     shape, location, scale = stats.genextreme.fit(data.values[:, 5], -0.1, loc=30, scale=8)
     site = result.scales[5]
     assert (site.location, site.scale, site.shape) == pytest.approx((location, scale, -shape), abs=2e-3)
-    level = jt.return_levels(data, [100]).iloc[5]
+    level = jt.return_levels(data, [100], block="year").iloc[5]
     assert level.level == pytest.approx(stats.genextreme.isf(0.01, shape, location, scale), rel=1e-3)
     assert "100-year level" in str(result)
     pair = jt.risk(result, "any", columns=data.names[4:6], return_period=100)
@@ -81,7 +81,10 @@ def test_gev_margins_and_return_levels(data, fit):
 
 @pytest.mark.parametrize("shape", [-0.2, 0.0, 0.2])
 def test_return_level_intervals_cover(shape):
-    table = jt.return_levels(stats.genextreme.rvs(-shape, size=(50, 600), random_state=0), 100)
+    maxima = pd.DataFrame(
+        stats.genextreme.rvs(-shape, size=(50, 600), random_state=0), pd.Index(range(1971, 2021), name="year")
+    )
+    table = jt.return_levels(maxima.add_prefix("s"), 100, block="year")
     truth = stats.genextreme.isf(0.01, -shape)
     assert table.level.isna().mean() < 0.01
     assert 0.91 < ((table.lower < truth) & (truth < table.upper)).mean() < 0.98
@@ -91,7 +94,7 @@ def test_return_level_intervals_cover(shape):
 def test_levels_from_a_very_short_tail_are_flagged(data):
     u = (stats.rankdata(data.values, axis=0, nan_policy="omit") - 0.5) / np.isfinite(data.values).sum(axis=0)
     short = dataclasses.replace(data, values=stats.genextreme.ppf(u, [0.3] * 9 + [0.7]))
-    table, fit = jt.return_levels(short, 100), jt.fit(short, model="brown-resnick", margins="gev")
+    table, fit = jt.return_levels(short, 100, block="year"), jt.fit(short, model="brown-resnick", margins="gev")
     assert table.irregular.tolist() == [site.return_levels[0].irregular for site in fit.scales] == [False] * 9 + [True]
     assert "unreliable" in jt.draw_return_levels(table, ax=new_figure().add_subplot()).lines[-1].get_label()
     assert f"under -0.5 at {data.names[-1]}. " in str(fit)
