@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxtail.data.censored_maxima import censored_maxima
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.observed_time import row_kind
+from jaxtail.data.observed_time import row_kind, time_notes, years_of_values
 from jaxtail.errors import FitError, InputError, abridged, option, require_known, upper_quantile, whole_number
 from jaxtail.io.readers.read import read_series
 from jaxtail.io.stored.margins import load_margins
@@ -137,6 +138,21 @@ def default_margins(dataset: Dataset, family: str, **known: Any) -> MarginFit:
         return pooled_margins(dataset, family, **known)
 
 
+def _notes_on_record(dataset: Dataset, family: str) -> list[str]:
+    """What formulas take as it stands, where the default margins would not."""
+    notes = time_notes(dataset)
+    if dataset.historical or (family == "gev" and censored_maxima(dataset).below_counts.any()):
+        notes.append(
+            "Formulas use no historical floods, and take a dry year's zero for an ordinary maximum. With no formulas, "
+            "maxima allow for both."
+        )
+    if family == "gpd" and (years := years_of_values(dataset)) is not None:
+        totals = years.sum(axis=0)
+        if short := np.array(dataset.names)[totals < min(1, totals.max() / 2)].tolist():
+            notes.append(f"There is under a year of record at {abridged(short)}, so do not rely on the levels there.")
+    return notes
+
+
 def margins_for(
     dataset: Dataset,
     family: str,
@@ -177,6 +193,7 @@ def margins_for(
         notes.append(f"No term differs between the sites, so all share one distribution. The term {SITE} frees them.")
     if covariates is not None and not wanted:
         notes.append(f"The formulas use no column of {option('covariates')}.")
+    notes += _notes_on_record(dataset, family)
     places = SiteVariables(of_sites, np.eye(count), dataset.names, aspect_of(dataset.sites) if dataset.sites else 1.0)
     known = {"block": None, "rows_per_year": dataset.rows_per_year} | known
     known |= {"family": family, "threshold": threshold, "level": level, "notes": (*dataset.notes, *notes)}

@@ -145,6 +145,8 @@ def test_a_site_with_days_of_record_gets_no_level_and_one_with_years_a_wide_inte
     widths = levels.upper - levels.lower
     assert widths[1] > 1.5 * widths[2:].max()
     assert "s0" in str(margins)
+    by_formulas = jt.fit_margins(data.iloc[:, 1:].mask(np.outer(DAYS < "2020-07", [1, 0, 0, 0]) > 0), threshold=0.9)
+    assert "under a year of record at s1" in " ".join(by_formulas.notes)
 
 
 def test_one_series_of_maxima_gets_the_mode_of_its_posterior_with_historical_floods():

@@ -145,5 +145,5 @@ def pooled_storms(dataset: Dataset, blocks: TimeBlocks, gap: int | None) -> Pool
         threshold=float(np.round(under[has_tail].sum() / seen[has_tail].sum(), 6)),
         arrays={"body": body, "days": days, "bend": np.array(BEND)} | (lengths.as_arrays() if has_years else {}),
         choices=[*choices, _thresholds_text(found, counts, years if has_years else None), pooling_text(found.leading)],
-        notes=[],
+        notes=["The historical floods are not used, since the rows are not annual maxima."] * bool(dataset.historical),
     )
