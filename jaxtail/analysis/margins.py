@@ -31,6 +31,8 @@ from jaxtail.space.sites import aspect_of
 
 Formulas = Sequence[str] | Mapping[str, str] | str
 POOLED = "pooled"
+# Fewer rows than this, with no time scale, are taken for maxima.
+_MOST_MAXIMA = 200
 _THRESHOLD, _ROWS_FOR_A_SHAPE = 0.95, 4000
 
 
@@ -69,10 +71,16 @@ def family_of(dataset: Dataset, formulas: Formulas, has_threshold: bool) -> str:
     named = [str(text).partition("~")[0].strip() for text in named]
     if has_threshold or "threshold" in named or "location" in named:
         return "gpd" if has_threshold or "threshold" in named else "gev"
+    return family_of_rows(dataset)
+
+
+def family_of_rows(dataset: Dataset, rows_per_year: float | None = None) -> str:
+    """A GEV if the rows seem to be maxima, and otherwise a GPD. `rows_per_year` is a user's."""
     if row_kind(dataset) == "peaks":
         return "gpd"
-    per_year = dataset.rows_per_year
-    return "gpd" if (per_year > MOST_BLOCKS_A_YEAR if per_year else len(dataset.values) >= 200) else "gev"
+    if per_year := rows_per_year or dataset.rows_per_year:
+        return "gpd" if per_year > MOST_BLOCKS_A_YEAR else "gev"
+    return "gpd" if isinstance(dataset.times, pd.DatetimeIndex) or len(dataset.values) >= _MOST_MAXIMA else "gev"
 
 
 def _covariate_table(dataset: Dataset, covariates: Any, wanted: set[str], source: Any) -> Dataset | None:

@@ -11,6 +11,7 @@ from jaxtail.analysis.margins import (
     POOLED,
     covariates_in,
     default_margins,
+    family_of_rows,
     is_saved,
     margins_asked,
     margins_for,
@@ -20,7 +21,6 @@ from jaxtail.analysis.margins import (
 )
 from jaxtail.analysis.seasons import seasons_of
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.observed_time import row_kind
 from jaxtail.errors import FitError, InputError, option, require_known
 from jaxtail.estimation.fit import margin_of
 from jaxtail.estimators.registry import estimator_for
@@ -67,7 +67,7 @@ def _with_pooled(analysis: Analysis, is_asked: bool) -> Analysis:
     """Unless they were asked for, data that do not suit pooled margins keep each site's own tail."""
     dataset = analysis.dataset
     settings = analysis.settings
-    family = "gev" if settings.is_for_maxima or row_kind(dataset) == "maxima" else "gpd"
+    family = "gev" if settings.is_for_maxima else family_of_rows(dataset)
     try:
         margins = worked(default_margins(dataset, family, block=settings.block))
     except (InputError, FitError) as error:

@@ -3,7 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from jaxtail.analysis.margins import Formulas, checked_gap, default_margins, family_of, margins_for, worked
+from jaxtail.analysis.margins import (
+    Formulas,
+    checked_gap,
+    default_margins,
+    family_of,
+    family_of_rows,
+    margins_for,
+    worked,
+)
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.errors import InputError, option, time_scale
 from jaxtail.io.readers.read import read_series
@@ -69,10 +77,12 @@ def fit_margins(
         if has_threshold or family == "gpd":
             raise InputError(f"{option('block')} takes maxima, for a GEV. A GPD needs all the rows.")
         dataset = take_block_maxima(dataset, block)
-    family = family or family_of(dataset, formulas, has_threshold)
-    per_year = time_scale(dataset.rows_per_year, rows_per_year) or (1.0 if family == "gev" else None)
+    is_pooled = not (formulas or has_threshold or covariates is not None)
+    per_year = time_scale(dataset.rows_per_year, rows_per_year)
+    family = family or (family_of_rows(dataset, per_year) if is_pooled else family_of(dataset, formulas, has_threshold))
+    per_year = per_year or (1.0 if family == "gev" else None)
     known = {"block": block, "rows_per_year": per_year, "gap": checked_gap(gap, dataset)}
-    if formulas or has_threshold or covariates is not None:
+    if not is_pooled:
         with one_blas_thread():
             found = margins_for(
                 dataset, family, formulas, covariates, threshold=threshold, level=level, source=data, **known

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtail.analysis.margins import checked_gap, default_margins, worked
+from jaxtail.analysis.margins import checked_gap, default_margins, family_of_rows, worked
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset, are_years
-from jaxtail.data.observed_time import row_kind
 from jaxtail.errors import InputError, option, time_scale
 from jaxtail.io.readers.read import read_series
 from jaxtail.margins.site_fits import PERIODS
 from jaxtail.margins.site_levels import levels_of_maxima, levels_of_storms
-from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
 from jaxtail.questions.levels import levels_of
 from jaxtail.runtime.settings import numerical_settings
 
@@ -23,16 +21,18 @@ from jaxtail.runtime.settings import numerical_settings
 def _pooled_levels(
     dataset: Dataset, periods: np.ndarray, rows_per_year: float | None, gap: int | None, per_row: bool
 ) -> pd.DataFrame:
-    """Rows with no time scale are taken for annual maxima."""
-    per_year = time_scale(dataset.rows_per_year, rows_per_year) or 1.0
-    family = "gpd" if per_year > MOST_BLOCKS_A_YEAR or row_kind(dataset) == "peaks" else "gev"
+    """Rows with no dates and no time scale are taken for annual maxima."""
+    is_undated = not isinstance(dataset.times, pd.DatetimeIndex)
+    per_year = time_scale(dataset.rows_per_year, rows_per_year) or (1.0 if is_undated else None)
+    family = family_of_rows(dataset, per_year)
     margins = worked(default_margins(replace(dataset, sites=None), family, rows_per_year=per_year, gap=gap))
     levels = levels_of(margins, periods, per_row)
     notes = list(margins.notes)
+    sentences = [levels.meaning, *margins.choices]
     if dataset.rows_per_year is None and rows_per_year is None:
-        notes.append(f"The rows are taken for annual maxima. If they are not, give {option('rows_per_year')}.")
+        sentences.insert(0, f"The rows are taken for annual maxima: if they are not, give {option('rows_per_year')}.")
     storms = margins.margin.gauges.storms
-    heading = " ".join([levels.meaning, *margins.choices])
+    heading = " ".join(sentences)
     levels.table.attrs = {"heading": heading, "gap": None if storms is None else storms.gap, "notes": notes}
     return levels.table
 

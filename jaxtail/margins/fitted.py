@@ -149,6 +149,10 @@ class FittedMargin(Margin):
         """The data with any seasons and trends taken out."""
         return data
 
+    def of_standardised(self, own_tails: "FittedMargin") -> "FittedMargin":
+        """The margin that `standardised` data go through, given the sites' own tails as a fit found them there."""
+        return own_tails
+
     def cautions(self) -> list[str]:
         """What to say of an interval for levels in the data's units, which rests on `sampled`."""
         return []

@@ -20,7 +20,8 @@ class MarginFit(Displayed):
     """The result of `fit_margins`: each site's extremes, pooled or by formulas. `print` shows the table.
 
     Pooled margins have a coefficient for each site, to which "shape.Intercept" is added. Their GPD is a bent one for
-    the peaks of storms, and they have no `hessian_se`, `clic` or `effective_parameters`.
+    the peaks of storms above the highest threshold, so its `loglik` and `clic` cannot be set against those of formulas.
+    They have no `hessian_se`.
 
     Attributes:
         family: "gev" for maxima, or "gpd" for the values above a threshold.

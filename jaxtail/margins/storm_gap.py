@@ -1,6 +1,7 @@
 """How long a site must be quiet before its next extreme belongs to another storm."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _FEWEST_HIGH = 10
 _GAPS = np.array([0, 1 / 8, 1 / 4, 1 / 2, 1, 2, 3, 5, 7, 10, 14, 21, 30])
 # So small a share of storms may be counted twice.
 _NEGLIGIBLE = 0.04
+_IN_A_ROW = 3
 
 
 class _Moments:
@@ -73,4 +75,7 @@ def gap_in(records: Sequence[SiteReadings], step: float) -> int:
     if not records:
         return 0
     gaps = np.unique(np.round(_GAPS / step)).astype(int)
-    return int(next((gap for gap in gaps if not _storms_return(records, (gap + 0.5) * step)), gaps[-1]))
+    returns = cache(lambda gap: _storms_return(records, (gap + 0.5) * step))
+    # A river may seldom rise again within a day but often within five, so the next gaps must do as well.
+    enough = (gap for place, gap in enumerate(gaps) if not any(map(returns, gaps[place : place + _IN_A_ROW])))
+    return int(next(enough, gaps[-1]))

@@ -13,8 +13,8 @@ from jaxtail.prediction.risk import RAREST, not_too_rare
 
 # No month's chance is taken to be over this, unless the whole year's is.
 _LIKELIEST = 0.999
-# A fitted tail that ends, or nearly, may be wrong about that. So no level in it is called rarer than once in this many
-# lengths of the record, and a tenth of the draws make it ten times as likely.
+# A fitted tail that ends, or thins out fast, may be wrong about that. So beyond once in this many lengths of the record
+# it falls no faster than an exponential one, and in a tenth of the draws it is ten times as high and falls slowly.
 _RAREST_IN_RECORDS = 1000
 _DOUBT = 10
 
@@ -91,10 +91,17 @@ def _checked_chances(marginals: Marginals, year: Year, names: Sequence[str], lev
     return chances
 
 
-def _has_short_tail(marginals: Marginals, sites: int) -> np.ndarray:
-    """Whether each site's tail is shorter than an exponential one."""
-    low, middle, high = (np.asarray(marginals.level(np.full((1, sites), p))).max(axis=0) for p in (1e-5, 1e-9, 1e-13))
-    return high - middle <= middle - low
+def _least_chances(marginals: Marginals, year: Year, levels: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """(sites,), for the estimate and for the draws that doubt it.
+
+    The first goes on exponentially, at the mean pace that the fitted tail has beyond the record. The second falls
+    only as a power.
+    """
+    rarest = 1 / (_RAREST_IN_RECORDS * rows)
+    seen, far = (marginals.yearly_level(year.shares, np.full(len(levels), p))[0] for p in (1 / rows, rarest))
+    steps = np.nan_to_num(np.maximum(levels - far, 0) / np.maximum(far - seen, 1e-100)).clip(max=1e6)
+    least = np.maximum(rarest * float(_RAREST_IN_RECORDS) ** -steps, _DOUBT * RAREST)
+    return least, _DOUBT * np.maximum(rarest / (1 + steps), least)
 
 
 def calendar_for_levels(fit: Fit, years: Sequence[Year], names: Sequence[str], levels: np.ndarray) -> Calendar:
@@ -107,17 +114,19 @@ def calendar_for_levels(fit: Fit, years: Sequence[Year], names: Sequence[str], l
     chances = _checked_chances(marginals, year, names, levels)
     drawn = margin.survival_draws(frame, levels, fit.settings.seed)
     later = [margin.at(each.times, places).survival(levels) for each in years[1:]]
-    least = 1 / (_RAREST_IN_RECORDS * fit.data.rows)
-    is_beyond = (year.shares @ chances < least) & _has_short_tail(marginals, len(names)) & margin.is_estimated
+    if not margin.is_estimated:
+        not_too_rare(year.shares @ chances, names, "level")
+        return _calendar(year, chances, drawn, later)
+    least, doubted = _least_chances(marginals, year, levels, fit.data.rows)
+    is_beyond = year.shares @ chances < least
     notes = []
     if is_beyond.any():
         drawn = drawn if len(drawn) else np.tile(chances, (4 * _DOUBT, 1, 1))
-        drawn[::_DOUBT] = np.maximum(drawn[::_DOUBT], _DOUBT * least * is_beyond)
-        chances, *later = (np.maximum(each, least * is_beyond) for each in (chances, *later))
+        chances, *later = (np.where(is_beyond, least, each) for each in (chances, *later))
         notes.append(
-            f"The level is near or past the end of the fitted tail at {abridged(np.array(names)[is_beyond].tolist())}. "
-            f"An end is never certain, so it is taken to be passed once in {_RAREST_IN_RECORDS:,} lengths of the "
-            "record. Go by the interval."
+            f"At {abridged(np.array(names)[is_beyond].tolist())} the level is past the end of the fitted tail, or so "
+            "far out that the tail cannot be trusted. An end is never certain, so the tail is taken to go on "
+            "exponentially. The estimate is then a convention, which says only that the chance is small."
         )
-    not_too_rare(year.shares @ chances, names, "level")
+    drawn[::_DOUBT] = np.maximum(drawn[::_DOUBT], doubted)
     return _calendar(year, chances, drawn, later)._replace(notes=tuple(notes))

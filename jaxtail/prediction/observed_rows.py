@@ -28,7 +28,8 @@ def as_given(fit: Fit, dataset: Dataset) -> Given:
     dataset = fit.margin.standardised(dataset)
     margin = fit._steady_margin
     margin.check(dataset)
-    u = 1 - np.asarray(margin.marginals(margin.frame(dataset)).survival(dataset.values))
+    given = fit.margin.of_standardised(margin)
+    u = 1 - np.asarray(given.marginals(given.frame(dataset)).survival(dataset.values))
     thresholds, resolution = margin.censoring(fit.settings.threshold, fit.data.rows)
     off_scale = ~np.isnan(dataset.values) & ~(u <= 1 - RAREST)
     # Beyond a bounded tail a value is as rare as can be told, and with no tail it takes the middle of the exceedances.

@@ -82,7 +82,7 @@ def _levels_table(result: Risk) -> str:
         "to": ("upper", 4),
         "years between storms" if result.episodes else "return period (years)": ("years", 3),
         "extremal index": ("extremal_index", 2),
-        "probability in a row": ("probability", 3),
+        "chance that a row passes": ("probability", 3),
     }
     sites = result.sites + result.below
     columns = {title: x for title, x in columns.items() if any(getattr(site, x[0]) is not None for site in sites)}
@@ -120,7 +120,7 @@ def risk_text(result: Risk) -> str:
     heading = [f"Model: {result.model}", f"Event: {event}"]
     if result.rows_per_year is not None:
         gap = result.episodes.gap if result.episodes else 0
-        ending = f"; a storm ends after {gap} quiet row{'s' * (gap > 1)}" * bool(gap)
+        ending = f"; an episode ends after {gap} quiet row{'s' * (gap > 1)}" * bool(gap)
         heading.append(f"Time:  {number(result.rows_per_year)} rows a year{climate_text(result)}{ending}")
     figures = {
         "probability in one row": result.probability,
@@ -179,6 +179,8 @@ def risk_notes(
     thresholds = dict(zip(fit.data.names, np.broadcast_to(fit.settings.threshold, len(fit.data.names)), strict=True))
     if low := [site.name for site in sites if 1 - site.probability < thresholds[site.name] - 1e-9]:
         yield f"The level is under the fit's threshold at {abridged(low)}, where the model was not fitted."
+        if has_episodes:
+            yield "The lengths of storms were measured at higher levels, so the count of storms is not reliable."
     if len(sites) > 1:
         yield from uncertainty.cautions()
     if fit.seasons:
@@ -194,7 +196,7 @@ def risk_notes(
         yield "Each level is passed by one row in so many years, so storms pass it less often than that."
     elif kind == "return period" and any(site.lower is not None for site in sites):
         yield from fit.margin.cautions()
-    if fit.settings.is_for_maxima:
+    if fit.settings.is_for_maxima or fit.data.rows_per_year == 1:
         yield "A row is a block, so the sites need not exceed on the same day."
     elif not has_episodes:
         yield "Rows count as separate events. Where extremes cluster in time, episodes are rarer than this, and longer."

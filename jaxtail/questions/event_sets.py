@@ -13,6 +13,7 @@ from jaxtail.estimation.by_events.counts import spread_out
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.fitted import Period
 from jaxtail.margins.storm_lengths import StormLengths
+from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
 from jaxtail.models.base import Model
 from jaxtail.models.ensemble import Ensemble
 from jaxtail.models.parts import require_simulation
@@ -69,7 +70,7 @@ def hazard_of(
     period = _period(fit, return_period, per_year)
     margin = fit.margin
     when = margin.year(year, climate, by_day=True)
-    if lacking := margin.lacking_tails():
+    if lacking := [name for name in margin.lacking_tails() if name in fit.data.names]:
         raise InputError(f"There is no fitted tail at {abridged(lacking)}, so no levels there. Leave those sites out.")
     notes = list(when.notes)
     names = fit.data.names
@@ -118,7 +119,7 @@ def hazard_of(
     is_by_storms = not per_row and margin.gauges.storms is not None
     if is_by_storms and peaks.share < 1:
         notes.append("An event is the row at a storm's peak. It has none of the storm's other rows.")
-    elif period and not is_by_storms:
+    elif period and not is_by_storms and per_year > MOST_BLOCKS_A_YEAR:
         notes.append("An event is one row, so a storm that lasts several is several events. Levels count rows too.")
     known = {
         "return_period": period,

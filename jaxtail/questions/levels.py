@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxtail.errors import InputError, option
+from jaxtail.errors import InputError, abridged, option
 from jaxtail.margins.fitted import Period
 from jaxtail.margins.record import Levels, MarginFit
 from jaxtail.presentation.margins import irregular_notes, meaning_of_levels, uncounted_storms_notes
@@ -29,7 +29,7 @@ def levels_of(
 ) -> Levels:
     """It takes the arguments of `margin_levels`."""
     if (per_year := margins.rows_per_year) is None:
-        raise InputError(f"A return period needs a time scale, and the data had none. Give {option('rows_per_year')}.")
+        raise InputError(f"A return period needs a time scale: dates that span a year, or {option('rows_per_year')}.")
     margin = margins.margin
     when = margin.year(year, climate)
     periods = np.atleast_1d(years).astype(float)
@@ -57,6 +57,8 @@ def levels_of(
                 parts.append(pd.DataFrame({"years": period, **found._asdict()}, rows))
     table = labels.join(pd.concat(parts)).sort_index(kind="stable").reset_index(drop=True)
     notes += irregular_notes(table.site[table.irregular])
+    if lacking := table.site[table.level.isna()].unique().tolist():
+        notes.append(f"No tail could be fitted at {abridged(lacking)}, so there is no level there.")
     if margins.family == "gpd" and not per_row:
         notes += uncounted_storms_notes(margin)
     meaning = meaning_of_levels(margins, per_row)

@@ -258,6 +258,9 @@ def _record(study: RiskStudy, event: JointEvent, answer: Answer) -> Risk:
         pairs = zip(components, answer.components, strict=False)
         members = [MemberRisk(member.name, weight, chance) for (weight, member), chance in pairs]
     in_rows = figure(lambda p: 1 / p if p else math.inf)
+    interval = answer.interval
+    if not interval.sources and np.ptp(by_episodes):
+        interval = interval._replace(sources=["the lengths of the record's episodes"])
     life = study.design_life
     first = study.years[0]
     notes = list(first.notes)
@@ -274,7 +277,7 @@ def _record(study: RiskStudy, event: JointEvent, answer: Answer) -> Risk:
         return_period_rows=in_rows,
         return_period_years=figure(period) if per_year else None,
         rows_per_year=per_year,
-        interval_method=interval_method(answer.interval, len(event.sites)),
+        interval_method=interval_method(interval, len(event.sites)),
         relative_error=float(answer.error),
         ok=bool(answer.error < answer.allowed_error),
         notes=tuple(notes),

@@ -6,19 +6,19 @@ from jaxtail.analysis.margins import (
     POOLED,
     Formulas,
     default_margins,
+    family_of_rows,
     is_saved,
     margins_asked,
     without_covariates,
     worked,
 )
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.observed_time import row_kind
 from jaxtail.errors import FitError, InputError, option
 from jaxtail.io.readers.read import read_data
 from jaxtail.margins.record import MarginFit
 from jaxtail.margins.registry import margin_for
 from jaxtail.options import FitOptions
-from jaxtail.report.drift import Drift, drift_of, family_at, modelled, steadied
+from jaxtail.report.drift import Drift, drift_of, modelled, steadied
 
 
 class Basis(NamedTuple):
@@ -34,7 +34,7 @@ class Basis(NamedTuple):
 
 def _pooled(dataset: Dataset, threshold: float, is_asked: bool, **known: Any) -> tuple[MarginFit | None, list[str]]:
     """Unless they were asked for, data that do not suit them keep each site's own tail."""
-    family = "gev" if row_kind(dataset) == "maxima" else family_at(threshold)
+    family = family_of_rows(dataset, known["rows_per_year"]) if threshold else "gev"
     try:
         margins = worked(default_margins(dataset, family, **known))
     except (InputError, FitError) as error:

@@ -180,9 +180,11 @@ def test_pooled_maxima_beat_each_sites_own_and_find_their_regions():
 
 
 def test_dry_years_never_give_a_negative_level():
-    peaks = table(stats.genextreme.rvs(-0.1, 40, 20, size=50, random_state=0), YEARS)
-    levels = jt.return_levels(peaks.where(peaks > 50, 0), [1.02, 100])
-    assert levels.lower.min() >= 0 and levels.lower[1] < stats.genextreme.isf(0.01, -0.1, 40, 20) < levels.upper[1]
+    peaks = table(stats.genextreme.rvs(-0.1, 40, 40, size=50, random_state=0), YEARS)
+    margins = jt.fit_margins(peaks.where(peaks > 50, 0))
+    assert margins.margin.inverse_log_survival(np.array([-1e-9]), margins.margin.frame(peaks)) == 0
+    levels = jt.margin_levels(margins, [1.02, 100]).table
+    assert levels.lower.min() >= 0 and levels.lower[1] < stats.genextreme.isf(0.01, -0.1, 40, 40) < levels.upper[1]
 
 
 @pytest.mark.parametrize(
@@ -203,3 +205,35 @@ def test_damaged_pooled_margins_are_refused(change, message):
 def test_data_with_no_tail_are_refused(values):
     with pytest.raises(jt.InputError, match=r"too few storms|constant|same value"):
         jt.fit_margins(table(values, DAYS[: len(values)]), family="gpd")
+
+
+def test_a_gauge_with_a_ceiling_gets_no_level_and_leaves_the_others_alone():
+    data = table(np.random.default_rng(0).gumbel(size=(len(DAYS), 3)))
+    found = jt.return_levels(data.assign(s0=data.s0.clip(upper=5)), 100)
+    assert np.isnan(found.level[0]) and "varies too little, at s0" in " ".join(found.attrs["notes"])
+    assert_allclose(found.level[1:], jt.return_levels(data[["s1", "s2"]], 100).level, rtol=1e-3)
+
+
+def test_the_gap_takes_in_storms_that_return_after_a_lull():
+    shocks = np.random.default_rng(0).gumbel(size=(len(DAYS) + 6, 3))
+    assert storm_gap(jt.read_data(table(np.maximum(shocks[6:], shocks[:-6] - 0.5)))) == 7
+
+
+def test_pooled_maxima_have_a_clic_that_finds_a_trend():
+    noise = np.random.default_rng(0).gumbel(size=(50, 4))
+    for slope in 0, 0.05:
+        maxima = table(noise + slope * np.arange(50)[:, None], YEARS)
+        with_trend = jt.fit_margins(maxima, formulas="location ~ site + year")
+        assert (with_trend.clic < jt.fit_margins(maxima).clic) == (slope > 0)
+
+
+@pytest.mark.parametrize(("rows", "per_year"), [(150, 30), (300, 1)])
+def test_levels_and_margins_take_undated_rows_alike(rows, per_year):
+    values = np.random.default_rng(0).gumbel(size=(rows, 2))
+    by_margins = jt.margin_levels(jt.fit_margins(values, rows_per_year=per_year), 100).table
+    assert_allclose(by_margins.level, jt.return_levels(values, 100, rows_per_year=per_year).level)
+
+
+def test_days_of_under_a_year_are_not_taken_for_maxima():
+    with pytest.raises(jt.InputError, match="needs a time scale"):
+        jt.return_levels(table(lasting(0, 2, 0))[:300], 100)

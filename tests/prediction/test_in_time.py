@@ -191,13 +191,13 @@ def test_bad_requests_are_refused(fit, call, message):
 def test_a_level_beyond_a_bounded_tail_has_a_small_chance_with_an_interval(margins):
     data = pd.DataFrame(stats.beta.ppf(stats.norm.cdf(scores(len(DAYS), 0)), 2, 2), DAYS, list("abcd"))
     fit = jt.fit(data, per_pair=True, **margins, **QUICK)
-    rising = [jt.risk(fit, columns="a", level=level) for level in (0.98, 0.999, 1.01, 3.0)]
+    rising = [jt.risk(fit, columns="a", level=level) for level in (0.98, 0.999, 1.01, 1.03, 3.0)]
     for part in "value", "upper":
-        assert np.all(np.diff([getattr(found.probability, part) for found in rising[:3]]) <= 0)
-    for found in rising[-1], jt.risk(fit, 2, level=3.0):
+        assert np.all(np.diff([getattr(found.probability, part) for found in rising]) <= 0)
+    for found in rising[-2], jt.risk(fit, 2, level=1.03):
         chance = found.episodes.annual_probability
         assert chance.lower < chance.value < chance.upper < 0.01 and chance.value > 0
-        assert "past the end of the fitted tail at a" in " ".join(found.notes)
+        assert "past the end of the fitted tail" in " ".join(found.notes)
 
 
 @pytest.mark.slow

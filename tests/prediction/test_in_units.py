@@ -12,6 +12,7 @@ from scipy import signal, stats
 
 import jaxtail as jt
 from jaxtail.estimation.uncertainty.choice import uncertainty_of
+from jaxtail.prediction.observed_rows import as_given
 from jaxtail.prediction.yearly import coherent
 
 DAYS = pd.date_range("1921", "2020-12-31", name="date")
@@ -115,3 +116,10 @@ def test_a_sites_own_tail_has_the_errors_that_repeated_records_show():
     found = np.log([levels_in(jt.risk(fit, columns=name, return_period=20))[0] for fit in fits for name in NAMES])
     scatter = found[:, 0].reshape(12, 4).var(axis=0, ddof=1).mean() ** 0.5
     assert 0.7 < np.mean(found[:, 2] - found[:, 1]) / (2 * 1.96) / scatter < 1.5
+
+
+def test_a_value_goes_through_the_same_margin_that_brings_predictions_back(fit):
+    data = jt.read_data(flows(), PLACES)
+    rows = data.values.argmax(axis=0)
+    u = as_given(fit, data).u[rows]
+    assert_allclose(fit.margin.at_rows(data, rows, fit.margin.gauges.named(NAMES)).level(1 - u), data.values[rows])

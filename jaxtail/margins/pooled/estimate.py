@@ -1,16 +1,22 @@
 """From data to the record of pooled margins."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.observed_time import time_notes
 from jaxtail.data.time_blocks import blocks_of_margins
-from jaxtail.errors import abridged
+from jaxtail.errors import abridged, option
 from jaxtail.margins.pooled.estimates import PooledEstimates
 from jaxtail.margins.pooled.margin import coefficient_name
 from jaxtail.margins.pooled.of_maxima import pooled_maxima
 from jaxtail.margins.pooled.of_storms import pooled_storms
 from jaxtail.margins.record import MarginFit
+
+# So few columns with no coordinates may well be different variables.
+_FEW_COLUMNS = 5
 
 
 def _coefficients(found: PooledEstimates, names: tuple[str, ...]) -> tuple[dict[str, float], dict[str, float | None]]:
@@ -36,21 +42,33 @@ def _coefficients(found: PooledEstimates, names: tuple[str, ...]) -> tuple[dict[
     return coef, se
 
 
+def _settled(found: PooledEstimates, names: np.ndarray) -> list[str]:
+    return names[found.has_tail][found.converged].tolist()
+
+
 def pooled_margins(
     dataset: Dataset, family: str, gap: int | None = None, block: str | None = None, rows_per_year: float | None = None
 ) -> MarginFit:
     """`block` is that of any maxima already taken. A `rows_per_year` is recorded, and changes no estimate."""
     of_maxima = family == "gev"
     blocks = blocks_of_margins(dataset, of_maxima)
-    found = pooled_maxima(dataset, blocks) if of_maxima else pooled_storms(dataset, blocks, gap)
     names = np.array(dataset.names)
+    estimated = partial(pooled_maxima, blocks=blocks) if of_maxima else partial(pooled_storms, blocks=blocks, gap=gap)
+    found = estimated(dataset)
+    too_short = names[~found.has_tail].tolist()
+    if found.converged.any() and not found.converged.all():  # Those that failed would spoil the pool.
+        found = estimated(
+            replace(dataset, values=np.where(np.isin(names, _settled(found, names)), dataset.values, np.nan))
+        )
     notes = [*dataset.notes, *time_notes(dataset), *found.notes]
-    if not found.has_tail.all():
-        notes.append(f"The record is too short, or varies too little, at {abridged(names[~found.has_tail].tolist())}.")
-        notes[-1] += " There are no levels there."
-    if not found.converged.all():
-        unsettled = abridged(names[found.has_tail][~found.converged].tolist())
-        notes.append(f"The search found no tail at {unsettled}, so there are no levels there.")
+    if too_short:
+        notes.append(f"The record is too short, or varies too little, at {abridged(too_short)}, which gets no level.")
+    if unsettled := sorted({*dataset.names} - {*too_short, *_settled(found, names)}):
+        notes.append(f"The search found no tail at {abridged(unsettled)}, which gets no level.")
+    if dataset.sites is None and 1 < len(names) <= _FEW_COLUMNS:
+        notes.append(
+            f"The columns are pooled as sites. If they are different variables, pick one ({option('columns')})."
+        )
     coef, se = _coefficients(found, dataset.names)
     is_ok = bool(found.converged.any())
     return MarginFit(
@@ -63,8 +81,8 @@ def pooled_margins(
         se_method=f"resampling {blocks.size} {'years' if blocks.are_years else 'blocks of rows'}",
         hessian_se=dict.fromkeys(coef),
         loglik=found.loglik,
-        clic=None,
-        effective_parameters=None,
+        clic=2 * (found.leading.charge - found.loglik) if is_ok else None,
+        effective_parameters=found.leading.freedom,
         fitted_values=found.fitted_values,
         threshold=found.threshold,
         level=None,

@@ -21,6 +21,7 @@ class PooledEstimates(NamedTuple):
     errors: SiteErrors
     converged: np.ndarray
     loglik: float
+    leading: Shrunk  # the fit whose parameters are counted
     fitted_values: int
     threshold: float | None  # as a quantile
     arrays: dict[str, np.ndarray]

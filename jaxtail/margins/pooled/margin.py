@@ -10,9 +10,9 @@ import scipy
 from jaxtail.data.frame import Frame
 from jaxtail.errors import option
 from jaxtail.margins.extreme_values import bent_excess, bent_log_survival
-from jaxtail.margins.fitted import Period, PlaceLevels, needless_year_note
+from jaxtail.margins.fitted import FittedMargin, needless_year_note
 from jaxtail.margins.inversion import log_density_from
-from jaxtail.margins.marginals import Body, Marginals
+from jaxtail.margins.marginals import Body, GevMarginals, Marginals
 from jaxtail.margins.places import Gauges, Places, nearness
 from jaxtail.margins.registry import Ranked
 from jaxtail.margins.site_errors import SiteErrors
@@ -77,6 +77,24 @@ class StormMarginals(Marginals):
         return np.where(x > self.location, self.survival(x) / (1 - self._under()), np.nan)
 
 
+class FlooredGevs(GevMarginals):
+    """A GEV is not fitted to the values of dry years, so all that it puts under their `floor` lies on it."""
+
+    floor: Any
+
+    def log_survival(self, x: Any) -> Any:
+        return namespace(self, x).where(x < self.floor, 0.0, super().log_survival(x))
+
+    def inverse_log_survival(self, log_survival: Any) -> Any:
+        return namespace(self, log_survival).maximum(super().inverse_log_survival(log_survival), self.floor)
+
+    def level(self, survival: Any) -> Any:
+        return namespace(self, survival).maximum(super().level(survival), self.floor)
+
+    def at_times(self, index: np.ndarray) -> Self:
+        return self
+
+
 class PooledMargin(SiteExtremes):
     """What the two kinds share. A new place takes its distribution from the nearest few gauges."""
 
@@ -101,6 +119,9 @@ class PooledMargin(SiteExtremes):
             raise ValueError("coef must give a whole tail, with a positive scale, at each site that has one.")
         return Frame()
 
+    def of_standardised(self, own_tails: FittedMargin) -> FittedMargin:
+        return self
+
     def cautions(self) -> list[str]:
         return []
 
@@ -109,15 +130,12 @@ class PooledMargin(SiteExtremes):
 
 
 class PooledGevs(PooledMargin, SiteGevs):
-    """At each site, a GEV. It is not fitted to the values of dry years, so its levels are held above a `floor`."""
+    """At each site, the fields of `FlooredGevs`."""
 
     floor: Any = constant()
 
-    def levels(self, frame: Frame, rows: np.ndarray, period: Period) -> PlaceLevels:
-        found = super().levels(frame, rows, period)
-        floor = self.floor[frame.sites] if frame.weights is None else self.floor.min()
-        level, lower, upper = np.maximum(found[:3], floor)
-        return found._replace(level=level, lower=lower, upper=upper)
+    def at_gauges(self, sites: Any) -> FlooredGevs:
+        return FlooredGevs(*self._of_sites(sites, "location", "scale", "shape", "floor"))
 
 
 class PooledStorms(PooledMargin, SiteGpds):

@@ -43,6 +43,7 @@ def pooled_maxima(dataset: Dataset, blocks: TimeBlocks) -> PooledEstimates:
         errors=errors,
         converged=shrunk.converged,
         loglik=float(np.sum(likelihoods.loglik(shrunk.estimates) - counts[has_tail] * np.log(units))),
+        leading=shrunk,
         fitted_values=int(counts[has_tail].sum()),
         threshold=None,
         arrays={"days": days_of_year(dataset.times), "floor": floors},

@@ -34,6 +34,8 @@ _OF_LISTED = 0.9
 # A site needs this much of a year's risk, or else this share of the usual site's record.
 _FEWEST_YEARS = 0.5
 _LEAST_OF_USUAL = 0.2
+# If more storms than this share a site's highest value, that is the limit of its gauge or its variable.
+_MOST_AT_A_CEILING = 15
 
 
 def _untied(heights: np.ndarray) -> np.ndarray:
@@ -74,7 +76,7 @@ def _guides(ordered: np.ndarray, thresholds: np.ndarray) -> Mapping[str, np.ndar
 def _thresholds_text(found: AveragedTails, counts: np.ndarray, years: np.ndarray | None) -> str:
     shown = found.weights >= 0.005
     sizes = (counts.mean(axis=1) if years is None else counts.sum(axis=1) / years.sum())[shown]
-    unit = "of a site's values" if years is None else "storms a year"
+    unit = "rows" if years is None else "storms a year"
     passing = ", ".join(f"{size:.2g}" if size < 10 else f"{size:.0f}" for size in sizes)
     weights = ", ".join(f"{weight:.0%}" for weight in found.weights[shown])
     if shown.sum() == 1:
@@ -94,12 +96,12 @@ def pooled_storms(dataset: Dataset, blocks: TimeBlocks, gap: int | None) -> Pool
     spans = years_of_values(dataset)
     has_years = spans is not None
     spans = ~np.isnan(values) / _ROWS_A_YEAR if spans is None else spans
-    has_tail = (most >= FEWEST_STORMS[-1]) & (peaks.heights[:, 0] > peaks.at_rank(most.clip(0)))
+    has_tail = (most >= FEWEST_STORMS[-1]) & (peaks.heights[:, 0] > peaks.at_rank(most.clip(0, _MOST_AT_A_CEILING)))
     if not has_tail.any():
         raise InputError(f"{dataset.source} has too few storms for a tail: each site needs about 20 that differ.")
 
     days = days_of_year(dataset.times)
-    choices = [gap_text(dataset, lengths.gap)]
+    choices = [gap_text(dataset, lengths.gap)] * has_years
     if is_series and has_years and isinstance(dataset.times, pd.DatetimeIndex):
         usual = _storm_counts(spans.sum(axis=0)[has_tail], most[has_tail])[1]
         is_storm = np.zeros((len(values), has_tail.sum()), bool)
@@ -141,6 +143,7 @@ def pooled_storms(dataset: Dataset, blocks: TimeBlocks, gap: int | None) -> Pool
         errors=errors,
         converged=found.converged,
         loglik=float(np.sum(densities, where=(excesses > 0) & np.isfinite(densities))),
+        leading=found.leading,
         fitted_values=int(counts[0].sum()),
         threshold=float(np.round(under[has_tail].sum() / seen[has_tail].sum(), 6)),
         arrays={"body": body, "days": days, "bend": np.array(BEND)} | (lengths.as_arrays() if has_years else {}),

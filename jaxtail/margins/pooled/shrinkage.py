@@ -27,6 +27,8 @@ class Shrunk(NamedTuple):
     pooling: Pooling
     own_shares: np.ndarray  # (sites, 2): how far the log scale and the shape follow the site's own data
     converged: np.ndarray  # (sites,)
+    freedom: float  # the effective number of parameters
+    charge: float  # the penalty of CLIC
 
 
 class _Shrinkage:
@@ -48,6 +50,12 @@ class _Shrinkage:
         self._prior = np.diag([0, pooling.sharing]) / self.prior_variance[:, None, None]
         self._to_pool = self.from_pool @ np.linalg.inv(self._pools.total(self._weights) + self._prior)
 
+    @property
+    def from_itself(self) -> np.ndarray:
+        """How a site's own estimates move its pooled ones, both directly and through its pool."""
+        through_pool = self._to_pool @ self._weights
+        return self.from_own + np.pad(through_pool, ((0, 0), (0, 0), (through_pool.shape[1] - 2, 0)))
+
     def __call__(self, own: np.ndarray) -> np.ndarray:
         """Of (sources, sites, parameters)."""
         own = np.moveaxis(own, 0, -1)
@@ -56,8 +64,7 @@ class _Shrinkage:
 
     def errors(self, own: SiteErrors, scatter: np.ndarray) -> SiteErrors:
         """Shrinking lessens the noise, but adds the sites' true departures and the prior's own doubt."""
-        independent = np.moveaxis(own.own, 0, -1)
-        independent = self.from_own @ independent + self._to_pool @ self._weights @ independent[:, -2:]
+        independent = self.from_itself @ np.moveaxis(own.own, 0, -1)
         departures = self.from_pool * scatter[:, None]
         of_prior = (self._to_pool @ self._prior)[..., 1] * np.sqrt(self.prior_variance)[:, None]
         apart = np.moveaxis(np.concatenate([independent, departures], axis=-1), -1, 0)
@@ -113,4 +120,8 @@ def shrunk_estimates(
     near = likelihoods.linearised(point)
     shrinkage = _Shrinkage(near, pooling, point[:, -1])
     own_shares = np.diagonal(shrinkage.from_own, axis1=1, axis2=2)[:, -2:]
-    return Shrunk(point, shrinkage.errors(likelihoods.errors(near), pooling.scatter), pooling, own_shares, converged)
+    own = likelihoods.errors(near)
+    errors = shrinkage.errors(own, pooling.scatter)
+    freedom = np.trace(shrinkage.from_itself, axis1=1, axis2=2).sum()
+    charge = np.einsum("bsi,sij,bsj", errors.by_block, near.information, own.by_block) if len(point) > 1 else freedom
+    return Shrunk(point, errors, pooling, own_shares, converged, float(freedom), float(charge))
