@@ -237,3 +237,10 @@ def test_levels_and_margins_take_undated_rows_alike(rows, per_year):
 def test_days_of_under_a_year_are_not_taken_for_maxima():
     with pytest.raises(jt.InputError, match="needs a time scale"):
         jt.return_levels(table(lasting(0, 2, 0))[:300], 100)
+
+
+def test_one_regulated_gauge_does_not_part_the_others():
+    data = table(np.random.default_rng(0).gumbel(size=(len(DAYS), 12)))
+    regulated = data.assign(s0=6 * np.tanh(data.s0 / 4))
+    spreads = [jt.fit_margins(x).margin.params["shape"][1:].std() for x in (data, regulated)]
+    assert spreads[1] < 0.03 and spreads[0] < 0.03

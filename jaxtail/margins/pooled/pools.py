@@ -19,6 +19,9 @@ _USUAL_SCATTER = np.array([0.11, 0.065])
 _MULTIPLES = np.geomspace(0.02, 50, 48)
 # A site that is further from its pool than this many standard deviations gets a wider scatter of its own.
 _OUTLYING = 2.5
+# A few sites, such as gauges below dams, scatter by this much more. They must not part all the others.
+_ODD_SHARE = 0.05
+_ODD_SCATTER = 0.6
 _LEAST_NOISE = 0.02
 
 
@@ -69,8 +72,9 @@ def _scatter(departures: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """The posterior mean of the variance that the departures have beyond their noise."""
     variances = (_MULTIPLES[:, None] * _USUAL_SCATTER) ** 2
     totals = variances[:, None] + noise
+    usual, odd = (-(np.log(x) + departures**2 / x) / 2 for x in (totals, totals + _ODD_SCATTER**2))
     sites = len(departures)
-    logliks = -np.sum(np.log(totals) + departures**2 / totals, axis=1) / 2 * (sites - 1) / sites
+    logliks = np.logaddexp(usual, odd + np.log(_ODD_SHARE)).sum(axis=1) * (sites - 1) / sites
     logs = logliks + (np.log(_MULTIPLES) - 2 * np.log1p(_MULTIPLES**2 / 3))[:, None]
     weights = np.exp(logs - logs.max(axis=0))
     return np.sum(weights * variances, axis=0) / weights.sum(axis=0)
