@@ -10,7 +10,7 @@ test: .venv/installed
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-headline: .venv/installed
-	$(BIN)/pytest -q -n 2 -m headline
+	$(BIN)/pytest -q -n 2 -m "headline and not slow"
 
 test-slow: .venv/installed
 	$(BIN)/pytest -q -n 2 -m slow

@@ -106,8 +106,8 @@ def stand_ins(tmp_path_factory):
     return folder
 
 
-# Each of these writes a whole report, as the README's examples also do.
-SLOW_PAGES = ("report", "tutorial")
+# Two write a whole report, as the README's examples also do. The others repeat tests/seams and tests/released.
+SLOW_PAGES = ("report", "tutorial", "models", "extending", "uncertainty")
 
 
 @pytest.mark.parametrize(

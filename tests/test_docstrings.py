@@ -89,7 +89,14 @@ def own_registries():
 
 @pytest.mark.headline
 @pytest.mark.usefixtures("own_registries")
-@pytest.mark.parametrize("name", [name for name, found in PUBLIC.items() if ">>>" in (found.__doc__ or "")])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name == "analyse"))  # The README's example is the same.
+        for name, found in PUBLIC.items()
+        if ">>>" in (found.__doc__ or "")
+    ],
+)
 def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {"__name__": "example"}, name, None, None)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from jaxtail.estimation.uncertainty.base import LOG_ZERO, Interval, Uncertainty
 from jaxtail.estimation.uncertainty.choice import uncertainty_of
@@ -74,7 +75,7 @@ def _correlation(of_refits: Sequence[float], of_margins: np.ndarray) -> float:
     both = np.array([of_refits[:count], of_margins[:count]])
     if count < _JOINT_DRAWS // 2 or not np.ptp(both, axis=1).all():
         return 0.0
-    return float(np.corrcoef(both.argsort(axis=1).argsort(axis=1))[0, 1])
+    return float(pd.DataFrame(both.T).corr("spearman").to_numpy()[0, 1])
 
 
 def _in_season(

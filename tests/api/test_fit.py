@@ -38,6 +38,7 @@ def test_arrays_frames_and_other_units_give_the_same_fit(data, fit):
     assert in_metres.params == pytest.approx(fit.params | {"range": 1e6 * fit.params["range"]}, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_monte_carlo_error_is_small_and_honest_across_seeds(data):
     fits = [jt.fit(data, seed=seed) for seed in range(16)]
     for name in TRUTH:

@@ -60,7 +60,7 @@ def test_areas_integrate_the_empirical_function(pair):
     assert areas(ranks, np.array([0, 1]), 100, BOXES)[1][2].sum() == pytest.approx(joint * float(c.mean()), rel=1e-5)
 
 
-@pytest.mark.headline
+@pytest.mark.slow
 def test_victoria(victoria, tmp_path):
     fit = jt.fit(victoria, **VICTORIA, **M)
     assert fit.m_estimate.derived == pytest.approx({"alpha": 1.55, "beta": 2.24}, abs=0.02)

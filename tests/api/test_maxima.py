@@ -80,6 +80,7 @@ def test_gev_margins_and_return_levels(data, fit):
 
 
 @pytest.mark.parametrize("shape", [-0.2, 0.0, 0.2])
+@pytest.mark.slow
 def test_return_level_intervals_cover(shape):
     maxima = pd.DataFrame(
         stats.genextreme.rvs(-shape, size=(50, 600), random_state=0), pd.Index(range(1971, 2021), name="year")

@@ -25,7 +25,7 @@ def test_victoria(shared_data, count):
         assert all(abs(smoothed.params[name] - value) < fit.se[name] for name, value in fit.params.items())
 
 
-@pytest.mark.headline
+@pytest.mark.slow
 def test_wavesurge_has_two_maxima_in_opposite_classes(shared_data):
     for seed in range(3):
         fit = jt.fit(shared_data / "wavesurge.csv", margins="rank", seed=seed)

@@ -166,6 +166,7 @@ def test_storms_end_at_quiet_rows_and_at_breaks_in_the_dates():
     assert list(peaks.times) == list(days[[3, 9, 10]])
 
 
+@pytest.mark.slow
 def test_gpd_return_level_intervals_cover():
     values = stats.genpareto.rvs(0.1, size=(1000, 300), random_state=0)
     table, truth = jt.return_levels(values, 50, threshold=0.9, rows_per_year=40), stats.genpareto.isf(1 / 2000, 0.1)

@@ -84,7 +84,7 @@ def test_local_scales_with_one_scale_under_vmap_match_quadrature():
     assert_agrees(found, np.array([equicorrelated(delta, 0.6, 1 - 1e-6, SITES) for delta in deltas]))
 
 
-@pytest.mark.headline
+@pytest.mark.slow
 def test_a_mixture_under_vmap_agrees_with_its_answers_in_numpy():
     members = (jt.LocalScales(0.5, 9.0, correlation=per_pair()), jt.Gaussian(correlation=per_pair()), empirical())
     model = jt.Ensemble(members, [0.5, 0.3, 0.2])

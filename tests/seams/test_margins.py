@@ -206,15 +206,8 @@ def test_a_known_margin_keeps_the_parameters_that_it_was_given(tmp_path):
     assert jt.risk(fit, quantile=0.99).sites[0].level == pytest.approx(7 * np.log(100))
 
 
-@pytest.mark.parametrize(
-    "member",
-    [
-        pytest.param(own.GumbelSites, marks=pytest.mark.headline),
-        pytest.param(own.LogNormal, marks=pytest.mark.slow),
-        pytest.param(own.LogNormalWithRecords, marks=pytest.mark.slow),
-    ],
-    ids=lambda x: x.name,
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("member", [own.GumbelSites, own.LogNormal, own.LogNormalWithRecords], ids=lambda x: x.name)
 def test_a_margin_with_estimates_of_its_own_works_from_end_to_end(member, tmp_path):
     jt.register(member)
     uniform = jt.simulate("gaussian", 3, fix={"range": 0.5, "smooth": 1.0})

@@ -38,7 +38,7 @@ def polished(frechet, coords, start):
     return p, np.linalg.norm(influence, axis=1)
 
 
-@pytest.mark.headline
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["schlather", "brown-resnick"])
 def test_swiss_fits(shared_data, model):
     data, case = jt.read_data(shared_data / "swiss_rain.csv", shared_data / "swiss_rain_sites.csv"), REFERENCE[model]
@@ -115,7 +115,7 @@ def test_it_is_recovered_by_the_commands_that_fit_and_sample(tmp_path, monkeypat
     assert posterior["se"]["nugget"] == pytest.approx(fit["rank_se"]["nugget"], rel=0.3)
 
 
-@pytest.mark.headline
+@pytest.mark.slow
 def test_a_sweep_of_the_censored_likelihood_recovers_it(tmp_path):
     config = {
         "replicates": 12,

@@ -327,7 +327,7 @@ def test_the_warp_speed_bootstrap_agrees_with_the_full_one(tmp_path):
     assert rates.E_2["wrong", "warp"] > 0.2
 
 
-@pytest.mark.parametrize("process", ["Smith", "Gaussian"])
+@pytest.mark.parametrize("process", [pytest.param("Smith", marks=pytest.mark.slow), "Gaussian"])
 def test_drawing_only_the_tail_gives_the_estimates_of_whole_samples(process, tmp_path):
     model = {"name": "smith", "cov11": 2.0} if process == "Smith" else {"name": "gaussian", "range": 3.0}
     config = {
