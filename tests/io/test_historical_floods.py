@@ -99,3 +99,9 @@ def test_floods_may_be_typed_mapped_or_in_a_file(tmp_path):
 def test_bad_options_are_refused_with_their_cause(options, cause):
     with pytest.raises(InputError, match=cause):
         read_data(TABLE, **options)
+
+
+def test_a_file_of_floods_with_no_sizes_is_refused(tmp_path):
+    (tmp_path / "floods.csv").write_text("year,a\n1890,\n1927,\n")
+    with pytest.raises(InputError, match="the size of no flood"):
+        read_data(TABLE, historical=tmp_path / "floods.csv")

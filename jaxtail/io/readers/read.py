@@ -155,7 +155,10 @@ def _floods_table(reading: Reading, path: str) -> pd.DataFrame:
     table, columns, times = _laid_wide(table, reading, None, [], set())
     if times is None or not columns:
         raise table.error("historical floods need a column headed year, and one of values for each site.")
-    return pd.DataFrame(parse_numbers(table, columns, reading), times, [table.headers[column] for column in columns])
+    sizes = parse_numbers(table, columns, reading)
+    if np.isnan(sizes).all():
+        raise table.error("it gives the size of no flood.")
+    return pd.DataFrame(sizes, times, [table.headers[column] for column in columns])
 
 
 def _fingerprint(dataset: Dataset) -> tuple:
