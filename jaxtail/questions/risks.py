@@ -267,6 +267,8 @@ def _record(study: RiskStudy, event: JointEvent, answer: Answer) -> Risk:
     if len(study.years) > 1:
         notes += study.years[-1].notes
     notes += event.calendar.notes
+    if study.timing.window and len(event.sites) > 1:
+        notes.append("On river floods, rates within a window came out too low, by a fifth to a half.")
     notes += risk_notes(study.uncertainty, event.sites, event.kind, clusters is not None, study.per_row)
     return Risk(
         model=describe_model(fit.model),

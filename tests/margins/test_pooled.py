@@ -244,3 +244,11 @@ def test_one_regulated_gauge_does_not_part_the_others():
     regulated = data.assign(s0=6 * np.tanh(data.s0 / 4))
     spreads = [jt.fit_margins(x).margin.params["shape"][1:].std() for x in (data, regulated)]
     assert spreads[1] < 0.03 and spreads[0] < 0.03
+
+
+def test_a_site_with_no_fit_is_named_and_leaves_the_pool():
+    maxima = table(np.random.default_rng(0).gumbel(size=(50, 4)), YEARS)
+    maxima.iloc[5, 0] = -40.5
+    found = jt.return_levels(maxima, 100)
+    assert np.isnan(found.level[0]) and "found no tail at s0" in " ".join(found.attrs["notes"])
+    assert_allclose(found.level[1:], jt.return_levels(maxima.iloc[:, 1:], 100).level, rtol=1e-3)

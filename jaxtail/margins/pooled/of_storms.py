@@ -15,7 +15,7 @@ from jaxtail.margins.extreme_values import bent_log_density
 from jaxtail.margins.pooled.estimates import BY_SIZE, EQUAL, PooledEstimates, pooling_text
 from jaxtail.margins.pooled.margin import BODY_SHARES
 from jaxtail.margins.pooled.pools import candidate_pools
-from jaxtail.margins.pooled.season import season_of
+from jaxtail.margins.pooled.season import StormSeason, season_of
 from jaxtail.margins.pooled.thresholds import BEND, FEWEST_STORMS, AveragedTails, StormSample, averaged_tails
 from jaxtail.margins.storms import RankedPeaks, gap_text, storms_of
 
@@ -48,6 +48,13 @@ def _untied(heights: np.ndarray) -> np.ndarray:
     return heights + np.where(np.isfinite(step), step, 0) * (0.5 - places)
 
 
+def _most_storms(peaks: RankedPeaks, lowest: np.ndarray, seen: np.ndarray, is_series: bool) -> np.ndarray:
+    """The number of each site's peaks that may be taken for its tail. Those at its `lowest` value are dry days."""
+    wet = np.sum(peaks.heights > lowest[:, None], axis=1)
+    most = np.minimum(_OF_PEAKS * peaks.counts, _OF_ROWS * seen) if is_series else _OF_LISTED * wet
+    return np.minimum(most, wet - 1).astype(int)
+
+
 def _storm_counts(years: np.ndarray, most: np.ndarray) -> np.ndarray:
     """(thresholds, sites). Every site has the same yearly rates, as far as it has the `most` storms for them."""
     usual = np.average(years, weights=years)
@@ -55,6 +62,20 @@ def _storm_counts(years: np.ndarray, most: np.ndarray) -> np.ndarray:
     possible = np.quantile(most / years, 0.25)
     rates = np.geomspace(min(wanted, possible / _NARROWEST_RATIO), min(_WIDEST_RATIO * wanted, possible), 4)
     return np.clip(np.round(rates[:, None] * years), FEWEST_STORMS[:, None], most).astype(int)
+
+
+def _season(
+    times: pd.DatetimeIndex, peaks: RankedPeaks, spans: np.ndarray, most: np.ndarray, has_tail: np.ndarray
+) -> StormSeason:
+    """That of the storms over the second highest threshold. A site with no tail has none."""
+    counts = _storm_counts(spans.sum(axis=0)[has_tail], most[has_tail])[1]
+    is_storm = np.zeros((len(times), len(counts)), bool)
+    sites, ranks = np.nonzero(np.arange(counts.max()) < counts[:, None])
+    is_storm[peaks.rows[has_tail][sites, ranks], sites] = True
+    season = season_of(times, spans[:, has_tail], is_storm)
+    worth = np.ones((12, len(most)))
+    worth[:, has_tail] = season.worth
+    return season._replace(worth=worth)
 
 
 def _quantiles(ordered: np.ndarray, counts: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -90,9 +111,7 @@ def pooled_storms(dataset: Dataset, blocks: TimeBlocks, gap: int | None) -> Pool
     ordered = np.sort(values.T, axis=1)
     seen = np.sum(~np.isnan(values), axis=0)
     is_series = row_kind(dataset) == "series"
-    wet = np.sum(peaks.heights > ordered[:, :1], axis=1)
-    most = np.minimum(_OF_PEAKS * peaks.counts, _OF_ROWS * seen) if is_series else _OF_LISTED * wet
-    most = np.minimum(most, wet - 1).astype(int)
+    most = _most_storms(peaks, ordered[:, 0], seen, is_series)
     spans = years_of_values(dataset)
     has_years = spans is not None
     spans = ~np.isnan(values) / _ROWS_A_YEAR if spans is None else spans
@@ -103,14 +122,8 @@ def pooled_storms(dataset: Dataset, blocks: TimeBlocks, gap: int | None) -> Pool
     days = days_of_year(dataset.times)
     choices = [gap_text(dataset, lengths.gap)] * has_years
     if is_series and has_years and isinstance(dataset.times, pd.DatetimeIndex):
-        usual = _storm_counts(spans.sum(axis=0)[has_tail], most[has_tail])[1]
-        is_storm = np.zeros((len(values), has_tail.sum()), bool)
-        sites, ranks = np.nonzero(np.arange(usual.max()) < usual[:, None])
-        is_storm[peaks.rows[has_tail][sites, ranks], sites] = True
-        season = season_of(dataset.times, spans[:, has_tail], is_storm)
-        worth = np.ones((12, len(most)))
-        worth[:, has_tail] = season.worth
-        spans = spans * worth[dataset.times.month - 1]
+        season = _season(dataset.times, peaks, spans, most, has_tail)
+        spans = spans * season.worth[dataset.times.month - 1]
         days = season.days
         choices += [f"{season.text}, so a gap in the record counts by its season."] * bool(season.text)
     years = pd.DataFrame(spans).groupby(blocks.of_rows).sum().to_numpy()
