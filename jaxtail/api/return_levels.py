@@ -17,6 +17,9 @@ from jaxtail.margins.site_levels import levels_of_maxima, levels_of_storms
 from jaxtail.questions.levels import levels_of
 from jaxtail.runtime.settings import numerical_settings
 
+# So few columns with no coordinates may well be different variables.
+_FEW_COLUMNS = 5
+
 
 def _pooled_levels(
     dataset: Dataset, periods: np.ndarray, rows_per_year: float | None, gap: int | None, per_row: bool
@@ -28,6 +31,8 @@ def _pooled_levels(
     margins = worked(default_margins(replace(dataset, sites=None), family, rows_per_year=per_year, gap=gap))
     levels = levels_of(margins, periods, per_row)
     notes = list(margins.notes)
+    if dataset.sites is None and 1 < len(dataset.names) <= _FEW_COLUMNS:
+        notes.append(f"If the columns are different variables, do not pool them: pick one ({option('columns')}).")
     sentences = [levels.meaning, *margins.choices]
     if dataset.rows_per_year is None and rows_per_year is None:
         sentences.insert(0, f"The rows are taken for annual maxima: if they are not, give {option('rows_per_year')}.")

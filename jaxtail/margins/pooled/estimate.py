@@ -8,15 +8,12 @@ import numpy as np
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.observed_time import time_notes
 from jaxtail.data.time_blocks import blocks_of_margins
-from jaxtail.errors import abridged, option
+from jaxtail.errors import abridged
 from jaxtail.margins.pooled.estimates import PooledEstimates
 from jaxtail.margins.pooled.margin import coefficient_name
 from jaxtail.margins.pooled.of_maxima import pooled_maxima
 from jaxtail.margins.pooled.of_storms import pooled_storms
 from jaxtail.margins.record import MarginFit
-
-# So few columns with no coordinates may well be different variables.
-_FEW_COLUMNS = 5
 
 
 def _coefficients(found: PooledEstimates, names: tuple[str, ...]) -> tuple[dict[str, float], dict[str, float | None]]:
@@ -65,10 +62,6 @@ def pooled_margins(
         notes.append(f"The record is too short, or varies too little, at {abridged(too_short)}, which gets no level.")
     if unsettled := sorted({*dataset.names} - {*too_short, *_settled(found, names)}):
         notes.append(f"The search found no tail at {abridged(unsettled)}, which gets no level.")
-    if dataset.sites is None and 1 < len(names) <= _FEW_COLUMNS:
-        notes.append(
-            f"The columns are pooled as sites. If they are different variables, pick one ({option('columns')})."
-        )
     coef, se = _coefficients(found, dataset.names)
     is_ok = bool(found.converged.any())
     return MarginFit(
