@@ -96,6 +96,7 @@ def test_wald_and_profile_tests_agree(fit, data):
     assert jt.draw_profile(result, new_figure().add_subplot()).lines
 
 
+@pytest.mark.headline
 def test_checks_pass_the_true_model_and_fail_a_wrong_one(fit, everything):
     result = jt.check(fit, everything, replicates=40)
     assert result.held_out.names == everything.names[12:]

@@ -82,6 +82,7 @@ def test_victoria_jointly(victoria):
     assert fit.m_estimate.derived == pytest.approx({"alpha": 1.574, "beta": 2.242}, abs=0.005)
 
 
+@pytest.mark.headline
 def test_a_family_of_ones_own(pair):
     class Product(jt.SurvivalTail):
         eta: float = jt.parameter(0.8, jt.positive(0.5, 1))

@@ -120,6 +120,7 @@ def test_coefficients_follow_the_fitted_curve(data, fit):
     assert len(jt.draw_coefficients(result, new_figure().add_subplot()).lines) == 3
 
 
+@pytest.mark.headline
 def test_the_true_model_passes_and_a_wrong_one_fails(data, fit):
     result = jt.goodness_of_fit(fit, data, replicates=200)
     assert list(result.p_values) == ["S_D", "E_3", "E_2", "E_23d", "P_23d"]

@@ -55,6 +55,7 @@ def test_the_number_of_cores_changes_no_digit(monkeypatch):
         )
 
 
+@pytest.mark.headline
 def test_two_lanes_give_the_serial_fits_of_five_pairs():
     """Lanes are refilled as their searches end, and one search ends at once, for its data have no exceedance."""
     model = jt.Gaussian(correlation=jt.Bivariate(0.5))

@@ -135,6 +135,7 @@ def test_bad_data_in_memory(data, message):
         read_data(data)
 
 
+@pytest.mark.headline
 def test_every_real_data_set_reads_as_pandas_has_it(shared_data):
     for path in (path for path in shared_data.glob("*.csv") if not path.stem.endswith("_sites")):
         sites = path.with_name(f"{path.stem}_sites.csv")

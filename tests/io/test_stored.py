@@ -241,6 +241,7 @@ DAMAGED_ARRAYS = [
 ]
 
 
+@pytest.mark.headline
 def test_damage_is_refused_with_file_key_and_cause(load, tmp_path):
     messages = []
     for name, cases in DAMAGE.items():

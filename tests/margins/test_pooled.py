@@ -83,6 +83,7 @@ def test_a_peak_is_the_highest_value_within_the_gap():
 
 
 @pytest.mark.parametrize("law", [stats.genpareto(0.1), stats.weibull_min(0.8), stats.norm()], ids=lambda x: x.dist.name)
+@pytest.mark.slow
 def test_like_sites_are_pooled_and_their_intervals_hold(law):
     sizes = np.geomspace(1, 30, 8)
     found = [jt.return_levels(table(sizes * law.rvs((len(DAYS), 8), random_state=seed)), 100) for seed in range(6)]

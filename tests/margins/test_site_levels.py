@@ -70,6 +70,7 @@ def test_the_level_is_that_of_storms_and_per_row_that_of_rows():
     assert_allclose(from_peaks.level, gpd_level(peaks[peaks > peaks.quantile(0.2)], peaks.quantile(0.2), 40, 50), 1e-3)
 
 
+@pytest.mark.slow
 def test_with_the_default_gap_years_pass_the_level_as_often_as_it_says():
     flows = [daily(0.97, seed) for seed in range(20)]
     passed = [flow.groupby(DAYS.year).max() > jt.return_levels(flow, 5, threshold=0.98).level[0] for flow in flows]

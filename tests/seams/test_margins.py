@@ -147,6 +147,7 @@ def test_conformance_of_margins_by_formulas(family):
 
 
 @pytest.mark.parametrize(("family", "step"), [("gev", "MS"), ("gpd", "W")])
+@pytest.mark.headline
 def test_conformance_of_pooled_margins(family, step):
     truth = uniform_values()
     dataset = jt.Dataset(GEV.ppf(truth), SITES.names, pd.date_range("1940-01-01", periods=ROWS, freq=step), SITES)

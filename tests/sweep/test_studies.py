@@ -283,7 +283,7 @@ STUDIES = {
     "lev-figures-7-8": (10, {"design.n_sites": 6, "estimator.joint_exceedances": 150}, check_spatial_theta),
     "lev-example-12": (2, {}, check_changing_class),
 }
-MARKS = {"ktj-figure-2": [], "ktj-figure-14": [], "lev-figures-1-2": []}
+MARKS = {"ktj-figure-2": pytest.mark.headline, "ktj-figure-14": [], "lev-figures-1-2": []}
 
 
 def test_every_config_is_valid_at_the_papers_size():
