@@ -36,6 +36,10 @@ _MOST_MAXIMA = 200
 _THRESHOLD, _ROWS_FOR_A_SHAPE = 0.95, 4000
 
 
+def asks_for_pooled(margins: Any) -> bool:
+    return isinstance(margins, str) and margins == POOLED
+
+
 def is_saved(margins: Any) -> bool:
     """Whether `margins` is fitted margins or their file, and not the name of a kind."""
     is_unknown = isinstance(margins, str) and margins not in (*MARGINS, POOLED)
@@ -212,6 +216,17 @@ def worked(margins: MarginFit) -> MarginFit:
     if not margins.ok:
         raise FitError(margins)
     return margins
+
+
+def pooled_if_suited(dataset: Dataset, family: str, is_asked: bool, **known: Any) -> tuple[MarginFit | None, list[str]]:
+    """Pooled margins and their notes. Unless they were asked for, data that do not suit them get None and the cause."""
+    try:
+        margins = worked(default_margins(dataset, family, **known))
+    except (InputError, FitError) as error:
+        if is_asked:
+            raise
+        return None, [f"The sites' tails could not be pooled. {error}"]
+    return margins, list(margins.notes)
 
 
 def usual_formulas(dataset: Dataset, family: str, has_seasons: bool, has_trend: bool) -> list[str]:

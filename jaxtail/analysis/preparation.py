@@ -8,20 +8,20 @@ import numpy as np
 
 from jaxtail.analysis.analysis import Analysis
 from jaxtail.analysis.margins import (
-    POOLED,
+    asks_for_pooled,
     covariates_in,
-    default_margins,
     family_of_rows,
     is_saved,
     margins_asked,
     margins_for,
+    pooled_if_suited,
     usual_formulas,
     without_covariates,
     worked,
 )
 from jaxtail.analysis.seasons import seasons_of
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import FitError, InputError, option, require_known
+from jaxtail.errors import InputError, option, require_known
 from jaxtail.estimation.fit import margin_of
 from jaxtail.estimators.registry import estimator_for
 from jaxtail.io.readers.read import read_data
@@ -40,12 +40,12 @@ def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None 
     if not (options.formulas or options.seasons or is_saved(options.margins)):
         if options.covariates is not None:
             raise InputError(f"{option('covariates')} needs {option('formulas')}.")
-        is_asked = _asks_for_pooled(options)
+        is_asked = asks_for_pooled(options.margins)
         analysis = _prepare(dataset, model, dict(fix or {}), replace(options, margins=None) if is_asked else options)
         if is_asked or (options.margins is None and analysis.estimator.pools_margins):
             return _with_pooled(analysis, is_asked)
         return analysis
-    if _asks_for_pooled(options):
+    if asks_for_pooled(options.margins):
         raise InputError(f"Pooled margins take no {option('formulas')} or {option('seasons')}. Give one or the other.")
     saved = margins_asked(options)
     covariates = covariates_in(options.formulas) if saved is None else set(saved.margin.covariates)
@@ -59,22 +59,13 @@ def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None 
     return _with_formulas(_prepare(dataset, model, dict(fix or {}), of_dependence), options, saved)
 
 
-def _asks_for_pooled(options: FitOptions) -> bool:
-    return isinstance(options.margins, str) and options.margins == POOLED
-
-
 def _with_pooled(analysis: Analysis, is_asked: bool) -> Analysis:
     """Unless they were asked for, data that do not suit pooled margins keep each site's own tail."""
     dataset = analysis.dataset
     settings = analysis.settings
     family = "gev" if settings.is_for_maxima else family_of_rows(dataset)
-    try:
-        margins = worked(default_margins(dataset, family, block=settings.block))
-    except (InputError, FitError) as error:
-        if is_asked:
-            raise
-        return replace(analysis, notes=(*analysis.notes, f"The sites' tails could not be pooled. {error}"))
-    notes = [note for note in margins.notes if note not in dataset.notes]
+    margins, notes = pooled_if_suited(dataset, family, is_asked, block=settings.block)
+    notes = [note for note in notes if note not in dataset.notes]
     return replace(analysis, margin_fit=margins, notes=(*analysis.notes, *notes))
 
 

@@ -3,14 +3,13 @@
 from typing import Any, NamedTuple
 
 from jaxtail.analysis.margins import (
-    POOLED,
     Formulas,
-    default_margins,
+    asks_for_pooled,
     family_of_rows,
     is_saved,
     margins_asked,
+    pooled_if_suited,
     without_covariates,
-    worked,
 )
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import FitError, InputError, option
@@ -32,31 +31,19 @@ class Basis(NamedTuple):
     notes: list[str]
 
 
-def _pooled(dataset: Dataset, threshold: float, is_asked: bool, **known: Any) -> tuple[MarginFit | None, list[str]]:
-    """Unless they were asked for, data that do not suit them keep each site's own tail."""
-    family = family_of_rows(dataset, known["rows_per_year"]) if threshold else "gev"
-    try:
-        margins = worked(default_margins(dataset, family, **known))
-    except (InputError, FitError) as error:
-        if is_asked:
-            raise
-        return None, [f"The sites' tails could not be pooled. {error}"]
-    return margins, list(margins.notes)
-
-
 def basis_of(
     dataset: Dataset, threshold: float, kind: Any, formulas: Formulas | None, covariates: Any, seed: int, **known: Any
 ) -> Basis:
     """`kind` is the user's `margins`, and `known` has the `block` and the `rows_per_year`."""
     margins = margins_asked(FitOptions(margins=kind, formulas=formulas, covariates=covariates))
-    asks_for_pooled = isinstance(kind, str) and kind == POOLED
-    if formulas and asks_for_pooled:
+    wants_pooled = asks_for_pooled(kind)
+    if formulas and wants_pooled:
         raise InputError(f"Pooled margins take no {option('formulas')}. Give one or the other.")
     if formulas:
         margins = modelled(dataset, threshold, Drift(), formulas, covariates, **known)
     elif covariates is not None:
         raise InputError(f"{option('covariates')} needs {option('formulas')}.")
-    kind = None if asks_for_pooled or is_saved(kind) else kind
+    kind = None if wants_pooled or is_saved(kind) else kind
     if margins is not None and not margins.choices:
         dataset = read_data(without_covariates(dataset, margins.margin.covariates))
         steady = steadied(dataset, margins, threshold, seed)
@@ -66,7 +53,8 @@ def basis_of(
     if margins is not None:
         margins.margin.gauges.named(dataset.names)  # Refuses sites that saved margins lack.
     elif kind is None:
-        margins, notes = _pooled(dataset, threshold, asks_for_pooled, **known)
+        family = family_of_rows(dataset, known["rows_per_year"]) if threshold else "gev"
+        margins, notes = pooled_if_suited(dataset, family, wants_pooled, **known)
     drift = drift_of(dataset, threshold)
     basis = Basis(dataset, margins, kind, dataset, drift, margins, dataset, notes)
     if not (any(drift) and margin_for(kind, not threshold).is_estimated):
