@@ -2,7 +2,9 @@
 """Is the 100-year value right in the data's units, and better than a GEV fitted to the target's own annual maxima?
 
     python design_values.py levels                  each site's level, and the intervals of `risk`, in made-up climates
+    python design_values.py years                   six measures of whole storms there, from `simulate_years`
     python design_values.py levels DATA SITES       the same on held-out years of a real record, by the quantile score
+    python design_values.py years DATA SITES
     python design_values.py truth                   writes the climates' true curves, from 40,000 years of each
 
 An *error* is the factor between 100 years and the true return period of the estimated 100-year value.
@@ -21,7 +23,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 CURVE = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000])  # return periods at which the truth is kept
 SCORED = np.array([10, 25, 100])  # those scored on real records
-RECORD_YEARS = 40
+RECORD_YEARS, SIMULATED_YEARS = 40, 4000
 
 
 def annual_measures(values, low, high):
@@ -49,13 +51,17 @@ def gev_levels(maxima, periods):
     return stats.genextreme.ppf(1 - 1 / periods, k, b0 - scale * (1 - special.gamma(1 + k)) / k, scale)
 
 
-def estimates(fit, names, low, high, periods):
+def estimates(what, fit, names, low, high, periods):
     """The product's values for these return periods, by measure."""
     import jaxtail
 
-    found = [jaxtail.risk(fit, 1, return_period=float(t)).sites for t in periods]
-    levels = np.array([[x.level for x in sites] for sites in found], float)
-    return {f"site {i}": ((levels - low) / (high - low))[:, i] for i in range(len(names))}
+    if what == "levels":
+        levels = np.array(
+            [[x.level for x in jaxtail.risk(fit, 1, return_period=float(t)).sites] for t in periods], float
+        )
+        return {f"site {i}": ((levels - low) / (high - low))[:, i] for i in range(len(names))}
+    measures = annual_measures(np.asarray(jaxtail.simulate_years(fit, SIMULATED_YEARS).values), low, high)
+    return {name: np.quantile(x, 1 - 1 / periods) for name, x in measures.items() if not name.startswith("site")}
 
 
 def intervals(fit, names, truth):
@@ -98,7 +104,7 @@ def write_truth(climates, path):
     path.write_text(json.dumps(truths) + "\n")
 
 
-def in_climates(climates, truths, records, first_seed):
+def in_climates(what, climates, truths, records, first_seed):
     import jaxtail
 
     dates = pd.date_range("1981", f"{1980 + RECORD_YEARS}-12-31", name="date")
@@ -111,9 +117,9 @@ def in_climates(climates, truths, records, first_seed):
             values = climate(np.random.default_rng(seed), RECORD_YEARS).round(3)
             table = pd.DataFrame(values.reshape(len(dates), -1), dates, names).reset_index()
             fit, own = jaxtail.fit(table, climates["POINTS"], model="auto"), annual_measures(values, low, high)
-            for name, (value,) in estimates(fit, names, low, high, hundred).items():
+            for name, (value,) in estimates(what, fit, names, low, high, hundred).items():
                 both = [log_error(x, truth["curves"][name]) for x in (value, gev_levels(own[name], hundred)[0])]
-                errors.append((climate.__name__, "site", *both))
+                errors.append((climate.__name__, "site" if what == "levels" else name, *both))
             held += [(climate.__name__, *found) for found in intervals(fit, names, truth)]
     errors = pd.DataFrame(errors, columns=["climate", "measure", "jaxtail", "gev"])
     held = pd.DataFrame(held, columns=["climate", "covered", "width"])
@@ -133,7 +139,7 @@ def whole_years(data):
     return [year for year in years if len(year) == np.median([len(x) for x in years])]
 
 
-def on_record(data_file, sites_file):
+def on_record(what, data_file, sites_file):
     """Fits every second year, or every sixth of a record of over 120, and scores the others."""
     import jaxtail
 
@@ -146,7 +152,7 @@ def on_record(data_file, sites_file):
     for fold in range(2):
         fitted = np.arange(len(years)) % step == fold
         fit = jaxtail.fit(pd.concat(years[fold::step]).reset_index(), sites, model="auto")
-        for name, levels in estimates(fit, names, low, high, SCORED).items():
+        for name, levels in estimates(what, fit, names, low, high, SCORED).items():
             for method, guess in (("jaxtail", levels), ("gev", gev_levels(seen[name][fitted], SCORED))):
                 miss = (seen[name][~fitted, None] - guess) / seen[name].std()
                 scores.append((method, *np.mean(miss * (1 - 1 / SCORED - (miss < 0)), axis=0)))
@@ -158,7 +164,7 @@ def on_record(data_file, sites_file):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", choices=["levels", "truth"])
+    parser.add_argument("what", choices=["levels", "years", "truth"])
     parser.add_argument("files", nargs="*")
     parser.add_argument("--climates", type=Path, default=Path(__file__).with_name("climates.py"))
     parser.add_argument("--records", type=int, default=6)
@@ -168,6 +174,6 @@ if __name__ == "__main__":
     if args.what == "truth":
         write_truth(climates, truth_file)
     elif args.files:
-        print(json.dumps(on_record(*args.files)))
+        print(json.dumps(on_record(args.what, *args.files)))
     else:
-        print(json.dumps(in_climates(climates, json.loads(truth_file.read_text()), args.records, args.seed)))
+        print(json.dumps(in_climates(args.what, climates, json.loads(truth_file.read_text()), args.records, args.seed)))

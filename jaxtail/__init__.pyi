@@ -5,6 +5,7 @@ from .api.compare import compare as compare
 from .api.conditional_extremes import conditional_extremes as conditional_extremes
 from .api.cross_validate import cross_validate as cross_validate
 from .api.dependence_test import dependence_test as dependence_test
+from .api.depths import depths as depths
 from .api.diagnose import diagnose as diagnose
 from .api.extremal_coefficients import extremal_coefficients as extremal_coefficients
 from .api.fit import fit as fit
@@ -21,6 +22,7 @@ from .api.risks import risks as risks
 from .api.sample_posterior import sample_posterior as sample_posterior
 from .api.simulate import simulate as simulate
 from .api.simulate_events import simulate_events as simulate_events
+from .api.simulate_years import simulate_years as simulate_years
 from .api.storm_peaks import storm_peaks as storm_peaks
 from .api.tail_dependence import tail_dependence as tail_dependence
 from .api.threshold_stability import threshold_stability as threshold_stability
@@ -119,9 +121,11 @@ from .models.tail_summaries import (
 )
 from .parameters import bounded as bounded, parameter as parameter, positive as positive
 from .prediction.catalogue import EventSet as EventSet
+from .prediction.depths import Depths as Depths
 from .prediction.exceedance import Exceedance as Exceedance, exceedance_probability as exceedance_probability
 from .prediction.new_sites import Prediction as Prediction
 from .prediction.risk import Episodes as Episodes, MemberRisk as MemberRisk, Risk as Risk, Risks as Risks
+from .prediction.simulated_years import SimulatedYears as SimulatedYears
 from .presentation.plots.checks import (
     draw_check as draw_check,
     draw_chi_by_distance as draw_chi_by_distance,

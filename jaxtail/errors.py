@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib import import_module
@@ -120,3 +120,11 @@ def time_scale(from_dates: float | None, rows_per_year: float | None) -> float |
     if not isinstance(rows_per_year, numbers.Real) or not 0 < float(rows_per_year) < math.inf:
         raise InputError(f"The number of rows a year must be positive, not {rows_per_year!r}.")
     return float(rows_per_year)
+
+
+def positive_numbers(name: str, given: Any) -> list[float]:
+    """One number or several, in rising order and each once."""
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not values or not all(isinstance(x, numbers.Real) and 0 < float(x) < math.inf for x in values):
+        raise InputError(f"{name} must be one or more positive numbers, not {given!r}.")
+    return sorted(set(map(float, values)))

@@ -39,6 +39,11 @@ class TimeOptions(Options):
     gap: int | None = _option(
         None, "ROWS", "The quiet rows that end an episode. By default those that end a storm, as chosen from the data."
     )
+    duration: float | None = _option(None, "DAYS", "Ask about each site's total over so many days, and not one row.")
+    mean: bool = _option(False, "", "With a duration, take the mean over its rows, and not their total.")
+    spell: float | None = _option(
+        None, "DAYS", "Count a site only when it has been over its level so many days running."
+    )
     design_life: float | None = _option(None, "YEARS", "Also give the chance of the event in so many years.")
     per_row: bool = _option(False, "", "Take a T-year level as the one that a row passes once in T years, not a storm.")
 
@@ -131,6 +136,12 @@ class FitOptions(SpaceOptions):
     covariates: Any = _option(None, "FILE", "A table of years or dates, with further columns for the formulas.")
     seasons: Sequence[str] | str | None = _option(
         None, "11-4,5-10", "Also fit the dependence of each of these seasons. Risks and events then add them up."
+    )
+    time_model: str | None = _option(
+        None,
+        "auto|storms|hw|none",
+        "The model of time for a dated series, which simulated years and whole storms need. auto combines storms and "
+        "hw. By default the auto model has auto, and other models have none.",
     )
     ties: str = _option(
         "auto",

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from jaxtail.analysis.time_models import generator_for
 from jaxtail.data.dataset import digest_of
 from jaxtail.data.history import history_of
 from jaxtail.data.resampling import Resampler
@@ -24,6 +25,7 @@ from jaxtail.runtime.devices import QUEUED_A_LANE, Policy
 from jaxtail.runtime.progress import Report
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.runtime.threads import map_on_cores
+from jaxtail.temporal.registry import NO_MODEL
 
 # Monte Carlo error of up to a quarter of a standard error adds at most 3% to the replicates' spread.
 _REFIT_PRECISION = 0.4
@@ -64,6 +66,14 @@ class Analysis(FitRequest):
 
     def run(self, *, warm: bool = False, report: Report = silently) -> Fit:
         """Fit, without raising on failure. A `warm` fit starts from `model` and makes no profile."""
+        fit = self._without_time(warm, report)
+        if self.is_replicate or warm or not fit.ok or self.settings.time_model == NO_MODEL:
+            return fit
+        report("Fitting the model of time", 0.95)
+        generator, members = generator_for(self.dataset, fit.margin, self.settings)
+        return replace(fit, time_members=members, _generator=generator)
+
+    def _without_time(self, warm: bool, report: Report) -> Fit:
         steady = self.standardised()
         fit = steady._run(warm, report)
         if not (self.is_replicate or self.settings.is_for_maxima) and self.dataset.times is not None:

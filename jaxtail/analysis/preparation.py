@@ -20,6 +20,7 @@ from jaxtail.analysis.margins import (
     worked,
 )
 from jaxtail.analysis.seasons import seasons_of
+from jaxtail.analysis.time_models import with_time_model
 from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, option, require_known
 from jaxtail.estimation.fit import margin_of
@@ -105,5 +106,7 @@ def _with_formulas(analysis: Analysis, options: FitOptions, margins: MarginFit |
 def _prepare(dataset: Dataset, model: str | Model, fix: dict[str, Any], options: FitOptions) -> Analysis:
     require_known("censoring", options.censoring, SCHEMES)
     require_known("tie rule", options.ties, TIES)
-    request = estimator_for(model, len(dataset.names), options).request(dataset, model, fix, options)
-    return Analysis(**vars(request))
+    estimator = estimator_for(model, len(dataset.names), options)
+    request = estimator.request(dataset, model, fix, options)
+    settings, notes = with_time_model(request.dataset, request.settings, options.time_model, estimator.models_time)
+    return replace(Analysis(**vars(request)), settings=settings, notes=(*request.notes, *notes))

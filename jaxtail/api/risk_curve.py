@@ -7,7 +7,9 @@ from jaxtail.bayes.posterior import Posterior
 from jaxtail.estimation.fit import Fit
 from jaxtail.options import PerSite, TimeOptions, taking
 from jaxtail.prediction.risk import Risks, needed_count
-from jaxtail.questions.risks import answer_all, joint_event, study_of
+from jaxtail.questions.joint_events import joint_event
+from jaxtail.questions.risk_studies import study_of
+from jaxtail.questions.risks import answer_all
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 

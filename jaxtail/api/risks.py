@@ -8,7 +8,9 @@ from jaxtail.errors import InputError, require_known
 from jaxtail.estimation.fit import Fit
 from jaxtail.options import TimeOptions, taking
 from jaxtail.prediction.risk import Risks
-from jaxtail.questions.risks import answer_all, joint_event, study_of
+from jaxtail.questions.joint_events import joint_event
+from jaxtail.questions.risk_studies import study_of
+from jaxtail.questions.risks import answer_all
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 

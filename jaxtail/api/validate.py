@@ -12,7 +12,7 @@ from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import read_data
 from jaxtail.models.base import Model
 from jaxtail.options import FitOptions, taking
-from jaxtail.questions.backtests import backtest_of, validated, with_tested_levels
+from jaxtail.questions.backtests import backtest_of, validated, with_tested_levels, with_tested_time
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.validation.backtest import Validation
 
@@ -34,6 +34,7 @@ def validate(
 
     The years take turns in the folds, and each fold is held out once. Its quantiles are its own, so the counts test the
     dependence between the sites. The margins are tested apart, by the held-out years that pass each T-year level.
+    A model of time is tested too, by the held-out years' windows, spells, totals and annual counts.
 
     Args:
         data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
@@ -75,4 +76,6 @@ def validate(
     with progress_bar(progress) as report:
         result = validated(analysis, backtest_of(analysis, folds), report)
         report("Testing the levels", 0.95)
-        return with_tested_levels(result, analysis, folds)
+        result = with_tested_levels(result, analysis, folds)
+        report("Testing the model of time", 0.97)
+        return with_tested_time(result, analysis, folds, model if isinstance(model, Fit) else None)

@@ -75,7 +75,7 @@ def compare(data: str, sites: str | None, models: str, json: bool, out: str | No
     table=path("Save every count of joint events as CSV."),
 )
 def validate(data: str, sites: str | None, json: bool, out: str | None, table: str | None, **options: Any) -> None:
-    """Backtest joint extremes and return levels on years that it has not seen."""
+    """Backtest joint extremes, return levels and storms in time, on years that it has not seen."""
     from jaxtail.io.csv_output import write_table
 
     check_picture(out, [data, sites, fit := options.pop("fit")])

@@ -118,8 +118,11 @@ SHARED = {
     "out": path("Draw the plot: .png, .pdf or .svg."),
     "json": switch("--json", "Print one JSON object and nothing else."),
 }
+GRID = flag(int, None, "N", "Or a grid, N points along its longer side.")
 BY_LIKELIHOOD = " ".join(
-    name for name in FITTING.split() if name not in ("joint_exceedances", "k", "rectangles", "seasons", "members")
+    name
+    for name in FITTING.split()
+    if name not in ("joint_exceedances", "k", "rectangles", "seasons", "members", "time_model")
 )
 
 

@@ -1,14 +1,12 @@
-"""Commands for margins with formulas, and for event sets."""
+"""Commands for fitting margins alone."""
 
 from typing import Any
 
 import jaxtail
 from jaxtail.cli import flags
 from jaxtail.cli.app import subcommand
-from jaxtail.cli.flags import REQUIRED, flag, path
+from jaxtail.cli.flags import flag, path
 from jaxtail.cli.output import check_file, check_picture, distinct_outputs, exit_with, save_plot, show
-
-_GRID = flag(int, None, "N", "Or a grid, N points along its longer side.")
 
 
 @subcommand(
@@ -19,7 +17,7 @@ _GRID = flag(int, None, "N", "Or a grid, N points along its longer side.")
     level=flag(float, None, "X", "Or one fixed threshold, in the data's units."),
     return_period=flag(str, None, "YEARS", "Add return levels for one or several.", parse=flags.plain_numbers),
     at=path("Give the levels at the places of this table."),
-    grid=_GRID,
+    grid=flags.GRID,
     out=path("Save the margins as JSON."),
     levels_out=path("Save the levels as CSV."),
     plot=path("Map the levels (png, pdf or svg)."),
@@ -60,37 +58,3 @@ def margins(json: bool, out: str | None, levels_out: str | None, plot: str | Non
         )
     if not found.ok:
         exit_with(f"the fit failed. {found.message}")
-
-
-@subcommand(
-    "fit year climate rows_per_year per_row seed",
-    n_years=flag(int, 10_000, "N", "The number of years."),
-    out=path("The catalogue: .nc, .csv or .parquet, or a folder for oasis.", REQUIRED),
-    format=flag(str, None, "NAME", "netcdf, csv, parquet, oasis or climada. By default it follows --out."),
-    at=path("A table of other places than the gauges."),
-    grid=_GRID,
-    return_period=flag(float, None, "YEARS", "In an event, some site passes this level (1)."),
-    weights=flag(str, None, "W|FILE", "For the total: one each, name=value,... or a table of names and weights."),
-)
-def events(json: bool, at: str | None, weights: str | None, **options: Any) -> None:
-    """Write a catalogue of extreme events in the data's units."""
-    from jaxtail.cli.questions import site_numbers
-
-    check_file(None if options["format"] == "oasis" else options["out"], [weights])
-    found = jaxtail.simulate_events(
-        sites=at, weights=site_numbers("--weights", weights) if weights else None, progress=True, **options
-    )
-    keys = (
-        "model",
-        "n_years",
-        "n_events",
-        "return_period",
-        "year",
-        "climate",
-        "names",
-        "grid",
-        "totals",
-        "files",
-        "notes",
-    )
-    show({key: getattr(found, key) for key in keys} if json else found, json)

@@ -75,5 +75,14 @@ def per_site(kind: str, values: Any, names: Sequence[str]) -> np.ndarray:
     return np.broadcast_to(array, len(names))
 
 
+def site_weights(weights: PerSite | None, names: Sequence[str]) -> np.ndarray:
+    """By default those of a mean. A site that a mapping leaves out has none."""
+    if weights is None:
+        return np.full(len(names), 1 / len(names))
+    if hasattr(weights, "keys"):
+        weights = {**dict.fromkeys(names, 0.0), **weights}  # type: ignore[dict-item]
+    return per_site("weight", weights, names)
+
+
 def site_thresholds(threshold: PerSite, names: Sequence[str]) -> np.ndarray:
     return np.array([probability(level) for level in per_site("threshold", threshold, names)])

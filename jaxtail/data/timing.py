@@ -71,8 +71,8 @@ def start_of_annual_peaks(times: pd.DatetimeIndex, seen: np.ndarray) -> int | No
     return _YEAR_STARTS[best] if is_annual else None
 
 
-def _season_days(days: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The days of each month on which readings are taken."""
+def _years_with_readings(days: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """For each day of a leap year, the number of years in which a reading covers it."""
     origin = int(np.floor(days[0]))
     firsts = np.floor(days).astype(int) - origin
     ends = np.maximum(np.round(days + lengths - days % 1).astype(int) - origin, firsts + 1)
@@ -80,11 +80,25 @@ def _season_days(days: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     covered = np.flatnonzero(np.cumsum(np.bincount(firsts, minlength=size) - np.bincount(ends, minlength=size)))
     dates = pd.DatetimeIndex((covered + origin).astype("datetime64[D]"))
     in_leap_year = dates.day_of_year - 1 + (~dates.is_leap_year & (dates.month > 2))
-    counts = np.bincount(in_leap_year, minlength=366)
+    return np.bincount(in_leap_year, minlength=366)
+
+
+def _in_season(counts: np.ndarray) -> np.ndarray:
     is_observed = counts > _IN_SEASON * counts.max()
     observed = np.flatnonzero(is_observed)
     holes = np.diff(observed, append=observed[0] + 366) - 1
-    is_in_season = is_observed | (holes[np.searchsorted(observed, np.arange(366)) - 1] <= _LONGEST_HOLE)
+    return is_observed | (holes[np.searchsorted(observed, np.arange(366)) - 1] <= _LONGEST_HOLE)
+
+
+def days_in_season(days: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Marks those of a year's 365 days on which readings are taken, given their rising times and their lengths."""
+    return np.delete(_in_season(_years_with_readings(days, lengths)), _LEAP_DAY)
+
+
+def _season_days(days: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The days of each month on which readings are taken."""
+    counts = _years_with_readings(days, lengths)
+    is_in_season = _in_season(counts)
     # The calendars of climate models lack some days altogether.
     for lacking in _LEAP_DAY, _THIRTY_FIRSTS:
         is_in_season[lacking] &= counts[lacking].any()

@@ -24,6 +24,9 @@ from jaxtail.margins.storms import lengths_in_history
 from jaxtail.models.base import Model
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
+from jaxtail.temporal.estimate import TimeMember
+from jaxtail.temporal.generator import WeatherGenerator
+from jaxtail.temporal.registry import NO_MODEL
 
 FAILURES = ("imprecise", "not_converged", "invalid")
 
@@ -135,6 +138,7 @@ class Settings:
         neighbours: For the Vecchia likelihood, the number of sites that each block is conditioned on.
         members: For `auto`, the members that were asked for, each as MODEL:METHOD. Empty for the usual ones.
         margin_params: For a margin of your own that was given as an object, the parameters that it was given.
+        time_model: The model of time: "auto" for all of them combined, the name of one, or "none".
     """
 
     method: str
@@ -152,6 +156,7 @@ class Settings:
     neighbours: int | None = None
     members: tuple[str, ...] = ()
     margin_params: dict[str, float] = field(default_factory=dict, hash=False)
+    time_model: str = NO_MODEL
 
     @property
     def is_by_events(self) -> bool:
@@ -268,8 +273,10 @@ class Fit(Displayed):
         margin_fit: The margins, if they are pooled or follow formulas. Every level in the data's units then comes from
             these, and `scales` describes the data after any seasons and trends are taken out.
         seasons: If the dependence differs by season, each one's fit. The rest of this record is for the whole year.
+        time_members: The models of time, with their weights. Empty if the fit has none.
         _history: When the high values came, for dated data. This is no part of the API.
         _of_tails: The errors of `scales`, and the lengths of storms, as a margins file names them. Nor is this.
+        _generator: The models of time themselves. Nor is this.
     """
 
     model: Model
@@ -301,11 +308,13 @@ class Fit(Displayed):
     rank_se: dict[str, float | None] | None = None
     rank_covariance: tuple[tuple[float | None, ...], ...] | None = None
     members: tuple[Member, ...] = ()
+    time_members: tuple[TimeMember, ...] = ()
     refits: tuple[Model, ...] = field(default=(), repr=False)
     margin_fit: MarginFit | None = field(default=None, repr=False)
     seasons: tuple[Season, ...] = field(default=(), repr=False)
     _history: History | None = field(default=None, repr=False)
     _of_tails: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    _generator: WeatherGenerator | None = field(default=None, repr=False)
 
     @property
     def params(self) -> dict[str, Any]:

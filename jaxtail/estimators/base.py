@@ -77,6 +77,8 @@ class Estimator:
     has_likelihood: ClassVar[bool] = False
     # Whether its levels in the data's units come from pooled margins, unless others are asked for.
     pools_margins: ClassVar[bool] = False
+    # Whether a dated series gets a model of time without asking.
+    models_time: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):

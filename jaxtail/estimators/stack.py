@@ -77,6 +77,7 @@ class Stack(ByEvents):
     title = "members weighted by their predictions of held-out events"
     options = frozenset({"per_pair", "members"})
     pools_margins = True
+    models_time = True
 
     def request(self, dataset: Dataset, model: str | Model, fix: Mapping[str, Any], options: FitOptions) -> FitRequest:
         request = super().request(dataset, model, fix, options)

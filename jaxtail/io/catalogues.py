@@ -1,7 +1,7 @@
-"""Writing event sets as they are drawn. Each writer takes batches, and leaves no file unless all of them came."""
+"""Writing event sets as they are drawn."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -10,16 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtail.data.names import guard
 from jaxtail.errors import InputError, option, require_known
 from jaxtail.io.csv_output import csv_text
+from jaxtail.io.streaming import axes_of, format_of, netcdf_of_sites, wide_table
 from jaxtail.margins.regression.climate import dates_in
 from jaxtail.prediction.catalogue import EventBatch
 from jaxtail.runtime.files import PathLike, check_folder, check_output, make_folder, replacing
 from jaxtail.space.sites import Sites
 
 FORMAT, VERSION = "jaxtail-events", 1
-_SUFFIXES = {".nc": "netcdf", ".nc4": "netcdf", ".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
 _OASIS_FILES = ("events.csv", "occurrence.csv", "footprint.csv", "intensity_bin_dict.csv", "areaperil_dict.csv")
 _OASIS_BINS = 1000
 
@@ -32,84 +31,89 @@ class Heading(NamedTuple):
     years: int
     reach: tuple[float, float]  # nearly every value lies within this
     attributes: dict[str, Any]
-
-    @property
-    def axes(self) -> dict[str, np.ndarray]:
-        axes = ("lon", "lat") if self.sites and self.sites.distance == "chord" else ("x", "y")
-        return {} if self.sites is None else dict(zip(axes, self.sites.positions.T, strict=True))
+    has_series: bool
 
 
-Numbered = Iterable[tuple[pd.DataFrame, np.ndarray]]
+Numbered = Iterable[tuple[pd.DataFrame, EventBatch]]
+Writer = Callable[[PathLike, Heading, Numbered], None]
 
 
 def numbered(batches: Iterable[EventBatch], years: int) -> Numbered:
-    """Each batch as its table of events, and their intensities."""
+    """Each batch, after its table of events."""
     done = 0
     for batch in batches:
-        dates, numbers = dates_in(None, batch.days), done + 1 + np.arange(len(batch.years))
-        table = {"event": numbers, "year": batch.years, "month": dates.month, "day": dates.day}
+        dates = dates_in(None, batch.days)
+        numbers = done + 1 + np.arange(len(batch.years))
+        table = pd.DataFrame(
+            {"event": numbers, "year": batch.years, "month": dates.month, "day": dates.day}, dtype="i8"
+        )
+        table["frequency"] = 1 / years
+        if batch.series is not None:
+            table["start"] = batch.series.starts
+            table["length"] = batch.series.lengths
         done += len(numbers)
-        yield pd.DataFrame(table, dtype="i8").assign(frequency=1 / years), batch.intensity
+        yield table, batch
+
+
+def _append(file: Any, dimension: str, parts: Mapping[str, Any]) -> None:
+    first = file.dimensions[dimension].size
+    last = first + len(next(iter(parts.values())))
+    file.resize_dimension(dimension, last)
+    for name, part in parts.items():
+        file[name][first:last] = np.asarray(part, file[name].dtype)
 
 
 def _netcdf(path: PathLike, heading: Heading, batches: Numbered, for_climada: bool = False) -> None:
-    import h5netcdf
     import h5py
 
-    with replacing(path) as temporary, h5netcdf.File(temporary, "w") as file:
-        file.attrs.update(format=FORMAT, version=VERSION, n_years=heading.years, **heading.attributes)
+    attributes = {"format": FORMAT, "version": VERSION, "n_years": heading.years, **heading.attributes}
+    with netcdf_of_sites(path, heading.names, heading.sites, attributes, for_climada) as (file, places):
         along = "event_id" if for_climada else "event"  # CLIMADA's reader keeps the name "event" for itself.
-        file.dimensions = {along: None, "site": len(heading.names)}
-        file.create_variable("site", ("site",), h5py.string_dtype(), data=np.array(heading.names, object))
-        long_names = {"lon": ("longitude", "degrees_east"), "lat": ("latitude", "degrees_north")}
-        places = []
-        for axis, values in heading.axes.items():
-            places.append(long_names[axis][0] if for_climada else axis)
-            variable = file.create_variable(places[-1], ("site",), data=values)
-            variable.attrs.update({"units": long_names[axis][1]} if axis in long_names else {})
+        file.dimensions[along] = None
         kinds = {along: "i8", "year": "i4", "month": "i1", "day": "i1", "frequency": "f8"}
-        kinds |= {"time": "i4"} if for_climada else {}
-        columns = {name: file.create_variable(name, (along,), kind, chunks=(8192,)) for name, kind in kinds.items()}
         if for_climada:  # It would name events by their dates, and then refuse two on one day.
-            columns["event_name"] = file.create_variable("event_name", (along,), h5py.string_dtype(), chunks=(8192,))
-        columns["frequency"].attrs["units"] = "year-1"
+            kinds |= {"time": "i4", "event_name": h5py.string_dtype()}
+        if heading.has_series:
+            kinds |= {"start": "f8", "length": "i4"}
+        for name, kind in kinds.items():
+            file.create_variable(name, (along,), kind, chunks=(8192,))
+        file["frequency"].attrs["units"] = "year-1"
         chunks = max(2**18 // len(heading.names), 1), len(heading.names)
-        columns["intensity"] = file.create_variable("intensity", (along, "site"), "f4", chunks=chunks)
+        file.create_variable("intensity", (along, "site"), "f4", chunks=chunks)
         if coordinates := " ".join(places + ["time"] * for_climada):
-            columns["intensity"].attrs["coordinates"] = coordinates
-        for table, intensity in (batch for batch in batches if len(batch[0])):
-            first, last = table.event.iloc[0] - 1, table.event.iloc[-1]
-            file.resize_dimension(along, last)
-            # CLIMADA's dates are days from the year 1, which ends at 9999.
-            dates = (table.year.to_numpy() - 1) % 9999 * 365.2425 + _day_of_year(table)
-            parts = dict(table) | {"intensity": intensity, "time": dates, "event_id": table.event}
-            parts["event_name"] = table.event.astype(str) if for_climada else None
-            for name, variable in columns.items():
-                variable[first:last] = np.asarray(parts[name], variable.dtype)
+            file["intensity"].attrs["coordinates"] = coordinates
+        if heading.has_series and not for_climada:  # A contiguous ragged array, as the CF conventions have it.
+            file.dimensions["row"] = None
+            file.create_variable("series", ("row", "site"), "f4", chunks=chunks)
+            file["length"].attrs["sample_dimension"] = "row"
+        for table, batch in (each for each in batches if len(each[0])):
+            if for_climada:  # Its dates are days from the year 1, which ends at 9999.
+                dates = (table.year.to_numpy() - 1) % 9999 * 365.2425 + _day_of_year(table)
+                table = table.assign(time=dates, event_id=table.event, event_name=table.event.astype(str))
+            _append(file, along, {name: table[name] for name in kinds} | {"intensity": batch.intensity})
+            if batch.series is not None and not for_climada:
+                _append(file, "row", {"series": batch.series.values})
 
 
 def _day_of_year(table: pd.DataFrame) -> np.ndarray:
     return np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])[table.month - 1] + table.day.to_numpy()
 
 
-def _wide(names: Iterable[str], table: pd.DataFrame, intensity: np.ndarray) -> Any:
-    import pyarrow as pa
-
-    return pa.table([*(table[name].to_numpy() for name in table), *np.ascontiguousarray(intensity.T)], [*table, *names])
+def _series_file(path: PathLike) -> Path:
+    return Path(path).with_stem(f"{Path(path).stem}_series")
 
 
 def _table(path: PathLike, heading: Heading, batches: Numbered, is_csv: bool) -> None:
-    from pyarrow import csv, parquet
-
-    names = [guard(name) if is_csv else name for name in heading.names]
-    names = [f"site {name}" if name in ("event", "year", "month", "day", "frequency") else name for name in names]
-    with replacing(path) as temporary, ExitStack() as stack:
-        writer = None
-        for batch in batches:
-            table = _wide(names, *batch)
-            kind = csv.CSVWriter if is_csv else parquet.ParquetWriter
-            writer = writer or stack.enter_context(kind(str(temporary), table.schema))
-            writer.write_table(table)
+    with ExitStack() as stack:
+        write = stack.enter_context(wide_table(path, heading.names, is_csv))
+        if heading.has_series:
+            write_series = stack.enter_context(wide_table(_series_file(path), heading.names, is_csv))
+        for table, batch in batches:
+            write(table, batch.intensity)
+            if batch.series is not None:
+                events = table.event.repeat(table.length.tolist())
+                rows = pd.DataFrame({"event": events, "row": events.groupby(level=0).cumcount() + 1})
+                write_series(rows, batch.series.values)
 
 
 def _oasis(folder: PathLike, heading: Heading, batches: Numbered) -> None:
@@ -121,7 +125,8 @@ def _oasis(folder: PathLike, heading: Heading, batches: Numbered) -> None:
     with ExitStack() as stack:
         files = [stack.enter_context(stack.enter_context(replacing(folder / x)).open("wb")) for x in _OASIS_FILES]
         lowest, highest = edges[[0, -1]]
-        for turn, (table, intensity) in enumerate(batches):
+        for turn, (table, batch) in enumerate(batches):
+            intensity = batch.intensity
             ids, lowest, highest = table.event.to_numpy(), intensity.min(initial=lowest), intensity.max(initial=highest)
             dates = {"period_no": table.year, "occ_year": table.year, "occ_month": table.month, "occ_day": table.day}
             footprint = {
@@ -137,11 +142,11 @@ def _oasis(folder: PathLike, heading: Heading, batches: Numbered) -> None:
         middles, edges = (edges[:-1] + edges[1:]) / 2, np.r_[lowest, edges[1:-1], highest]
         bins = {"bin_from": edges[:-1], "bin_to": edges[1:], "interpolation": middles, "interval_type": 1202}
         files[3].write(csv_text(pd.DataFrame({"bin_index": np.arange(_OASIS_BINS) + 1, **bins})).encode())
-        areas = {"areaperil_id": np.arange(1, places + 1), "site": heading.names, **heading.axes}
+        areas = {"areaperil_id": np.arange(1, places + 1), "site": heading.names, **axes_of(heading.sites)}
         files[4].write(csv_text(pd.DataFrame(areas)).encode())
 
 
-_WRITERS: dict[str, Callable[[PathLike, Heading, Numbered], None]] = {
+_WRITERS: dict[str, Writer] = {
     "netcdf": _netcdf,
     "csv": partial(_table, is_csv=True),
     "parquet": partial(_table, is_csv=False),
@@ -151,10 +156,10 @@ _WRITERS: dict[str, Callable[[PathLike, Heading, Numbered], None]] = {
 
 
 def writer_for(
-    out: PathLike, kind: str | None, sites: Sites | None, inputs: Iterable[object]
-) -> tuple[Callable[[PathLike, Heading, Numbered], None], tuple[str, ...]]:
+    out: PathLike, kind: str | None, sites: Sites | None, has_series: bool, inputs: Iterable[object]
+) -> tuple[Writer, tuple[str, ...]]:
     """The writer and its files, once it is known that they can be written."""
-    if kind is None and (kind := _SUFFIXES.get(Path(out).suffix.lower())) is None:
+    if kind is None and (kind := format_of(out)) is None:
         raise InputError(f"{out}: name it .nc, .csv or .parquet, or give {option('format')}.")
     require_known("format", kind, _WRITERS)
     if kind == "climada" and (sites is None or sites.distance != "chord"):
@@ -162,5 +167,7 @@ def writer_for(
     if kind == "oasis":
         check_folder(out, _OASIS_FILES, inputs)
         return _oasis, tuple(os.fspath(Path(out, name)) for name in _OASIS_FILES)
-    check_output(out, inputs)
-    return _WRITERS[kind], (os.fspath(out),)
+    files = [out, _series_file(out)] if has_series and kind in ("csv", "parquet") else [out]
+    for file in files:
+        check_output(file, inputs)
+    return _WRITERS[kind], tuple(os.fspath(file) for file in files)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.frame import Frame, as_dataset
-from jaxtail.errors import InputError, option
+from jaxtail.errors import InputError, abridged, option
 from jaxtail.margins.base import Margin
 from jaxtail.margins.marginals import Marginals
 from jaxtail.margins.places import Gauges, Places, Times, Year
@@ -121,6 +121,14 @@ class FittedMargin(Margin):
             return storms.at(frame.sites)
         return storms if frame.weights is None else storms.between(frame.weights)
 
+    def storms_of_sites(self, names: Sequence[str]) -> StormLengths:
+        return self.storms_at(Frame(sites=self.gauges.named(names).sites))
+
+    @property
+    def storm_gap(self) -> int:
+        """The quiet rows that end a storm. It is 0 if each row is one."""
+        return 0 if self.gauges.storms is None else self.gauges.storms.gap
+
     def row_chances(self, frame: Frame, rows_per_year: float, period: Period) -> np.ndarray:
         """(places,): the chance that a row passes each place's level, on average over the year."""
         chances = np.exp(self.storms_at(frame, period.per_row).log_rows(-np.log(rows_per_year * period.years)))
@@ -164,6 +172,12 @@ class FittedMargin(Margin):
     def lacking_tails(self) -> list[str]:
         """The gauges at which no tail could be fitted."""
         return []
+
+    def require_tails(self, names: Collection[str]) -> None:
+        if lacking := [name for name in self.lacking_tails() if name in names]:
+            raise InputError(
+                f"There is no fitted tail at {abridged(lacking)}, so no levels there. Leave those sites out."
+            )
 
     def at(self, times: Times, places: Places) -> Marginals:
         return self.marginals(self.frame_at(times, places))

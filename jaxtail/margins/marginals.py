@@ -17,7 +17,7 @@ from jaxtail.margins.extreme_values import (
     gpd_log_survival,
     log_complement,
 )
-from jaxtail.numerics.arrays import namespace
+from jaxtail.numerics.arrays import namespace, tabled
 from jaxtail.numerics.trees import Pytree
 
 # A simulated chance that has rounded to 0 or to 1 was within this of it.
@@ -93,18 +93,8 @@ def _rows_of(parameter: Any, index: np.ndarray) -> Any:
     return parameter[index] if np.ndim(parameter) == 2 else parameter
 
 
-def _tabled(table: Any, rows: Any, position: Any) -> Any:
-    """Interpolate along rows of a table, at positions that count its columns from 0."""
-    xp = namespace(table, rows, position)
-    column = xp.minimum(xp.where(position > 0, position, 0).astype(int), table.shape[1] - 2)
-    # One flat index is several times quicker in NumPy than a pair.
-    cell = rows * table.shape[1] + column
-    low = table.ravel()[cell]
-    return low + (position - column) * (table.ravel()[cell + 1] - low)
-
-
 def _located(table: Any, rows: Any, x: Any) -> tuple[Any, Any, Any]:
-    """The inverse of `_tabled`, for rows that rise: each value's column, how far it is to the next, and the gap."""
+    """The inverse of `tabled`, for rows that rise: each value's column, how far it is to the next, and the gap."""
     xp = namespace(table, rows, x)
     x, rows = xp.broadcast_arrays(x, rows)
     last = table.shape[1] - 2
@@ -171,7 +161,7 @@ class Body(Pytree):
         """The quantile function, as a (negative) excess over the threshold."""
         xp = namespace(self, share)
         position = xp.interp(share, self.shares, np.arange(len(self.shares), dtype=float))
-        return self.unit * _tabled(xp.asarray(self.quantiles), self.tables, position)
+        return self.unit * tabled(xp.asarray(self.quantiles), self.tables, position)
 
     def share_and_density(self, excess: Any) -> tuple[Any, Any]:
         """The distribution function, and its slope."""
@@ -265,4 +255,4 @@ class TabledMarginals(Marginals):
         xp = namespace(self, log_survival)
         log_odds = xp.log(xp.expm1(xp.clip(-log_survival, *np.logaddexp(0, TABLED_LOG_ODDS[[0, -1]]))))
         position = (log_odds - TABLED_LOG_ODDS[0]) / (TABLED_LOG_ODDS[1] - TABLED_LOG_ODDS[0])
-        return _tabled(xp.asarray(self.levels), np.arange(len(self.levels)), position)
+        return tabled(xp.asarray(self.levels), np.arange(len(self.levels)), position)

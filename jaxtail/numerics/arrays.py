@@ -46,6 +46,15 @@ def while_loop(xp: Any, is_unfinished: Callable[[T], Any], advance: Callable[[T]
     return state
 
 
+def scan(advance: Callable[[T, Any], tuple[T, Any]], state: T, inputs: Any) -> Any:
+    """The outputs of `lax.scan`. NumPy writes them over the inputs."""
+    if namespace(state, inputs) is not np:
+        return lax.scan(advance, state, inputs)[1]
+    for step, given in enumerate(inputs):
+        state, inputs[step] = advance(state, given)
+    return inputs
+
+
 def choose_tree(condition: Any, if_true: T, if_false: T) -> T:
     """One of two pytrees of the same shapes."""
     if namespace(condition) is np:
@@ -116,3 +125,14 @@ def distinct(values: Any) -> tuple[Any, np.ndarray]:
     if namespace(values) is np:
         return np.unique(values, return_inverse=True)
     return values, np.arange(len(values))
+
+
+def tabled(table: Any, rows: Any, position: Any) -> Any:
+    """Interpolate along rows of a table, at positions that count its columns from 0."""
+    xp = namespace(table, rows, position)
+    column = xp.floor(xp.fmin(xp.fmax(position, 0), table.shape[1] - 2))
+    # One flat index is several times quicker in NumPy than a pair.
+    cell = rows * table.shape[1] + column.astype(int)
+    flat = xp.ravel(table)
+    low = flat[cell]
+    return low + (position - column) * (flat[1:][cell] - low)

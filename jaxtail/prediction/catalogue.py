@@ -52,10 +52,17 @@ class Hazard(NamedTuple):
         return not np.isfinite(self.levels).all()
 
 
+class StormSeries(NamedTuple):
+    starts: np.ndarray  # the day of the year at which each storm's first row begins
+    lengths: np.ndarray  # in rows
+    values: np.ndarray  # (rows, places), with the storms end to end
+
+
 class EventBatch(NamedTuple):
     years: np.ndarray  # from 1
     days: np.ndarray
     intensity: np.ndarray
+    series: StormSeries | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,7 +84,11 @@ class EventSet(Displayed):
         files: What was written.
         notes: What was assumed, and any cautions.
         events: If nothing was written, a row for each event, with `event`, `year`, `month`, `day` and `frequency`.
-        intensity: Likewise the values, (events, places), in the data's units.
+            A whole storm is dated by its peak. It also has a `start`, as a day of the year, and a `length` in rows.
+        intensity: Likewise the values, (events, places), in the data's units. Those of a whole storm are its peaks.
+        series: Likewise each whole storm's values, (its rows, places). None if an event is one row.
+        step_days: The days from one row of a whole storm to the next. None if an event is one row.
+        hours: The length of every event, if they were cut by an hours clause.
     """
 
     model: str
@@ -94,6 +105,9 @@ class EventSet(Displayed):
     notes: tuple[str, ...]
     events: pd.DataFrame | None
     intensity: np.ndarray | None
+    series: tuple[np.ndarray, ...] | None = None
+    step_days: float | None = None
+    hours: float | None = None
 
 
 def _calibration(

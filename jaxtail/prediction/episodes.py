@@ -11,6 +11,8 @@ from jaxtail.data.time_blocks import TimeBlocks
 # The numbers of episodes at which the record is read: near its top, and lower down for the trend.
 _RARE, _COMMON, _FEWEST = (15, 22, 33), (80, 120), 8
 _RESAMPLES = 200
+# In days. Over a longer window the record's separate storms run together.
+LONGEST_WINDOW = 14
 
 
 class Timing(NamedTuple):
@@ -22,6 +24,9 @@ class Clustering(NamedTuple):
     logs: np.ndarray  # of the episodes for each row of the event in one row: the estimate and its interval
     length: float  # the mean number of rows in an episode with no window
     is_of_margin: bool = False  # one site's episodes are the storms that its margin counts, and `logs` is unused
+    reach: float = 1.0  # the share of the rows' interval that the episodes have, since a window makes them less rare
+    of_years: np.ndarray | None = None  # `logs` for the chance in a year, if episodes do not come independently
+    log_yearly: float = 0.0  # and the log of the factor by which that changes their rate, with no window
 
 
 def _margins(gaps: np.ndarray, is_below: np.ndarray, k: int) -> np.ndarray:
@@ -70,6 +75,6 @@ def clustering(
     pace = np.log((further + 0.02) / (many_further + 0.02)).clip(max=0) / max(level - lower, 0.5)
     shares = np.r_[0.5, np.random.default_rng(0).random(_RESAMPLES)]
     lengths = 1 + further * np.exp(-shares * pace * level)
-    logs = np.log(windowed / episodes / lengths)
+    logs = np.log(np.maximum(windowed / episodes, 1) / lengths)
     low, high = np.quantile(logs[1:], [0.025, 0.975])
     return Clustering(np.array([logs[0], min(low, logs[0]), max(high, logs[0])]), float(lengths[0]))

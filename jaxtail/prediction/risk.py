@@ -110,7 +110,7 @@ class Risk(Displayed):
         interval_method: How the intervals were found, in words.
         relative_error: The numerical error, at three standard errors, as a share of the probability.
         ok: Whether that error is under 5%. For a fit to events it may be more: a tenth of the interval's width on the
-            log scale, up to 50%.
+            log scale, up to 50%. For a duration or a spell it is part of the interval, and may be up to 150%.
         notes: What was assumed, and any cautions.
         below: The sites that must all stay under their levels. Their `probability` too is that of exceeding.
         members: For a mixture such as `auto`, each member's own answer.
@@ -123,6 +123,10 @@ class Risk(Displayed):
         climate: The values that the margins' covariates were given.
         interval_shares: How much of the interval's squared width, on the log scale, is due to the "margins", to the
             "dependence", and to the step from rows to "episodes". Empty if there is no interval.
+        duration: The days over which each site's total is taken, if that was asked. A row then stands for the total
+            that ends with it.
+        mean: Whether it is their mean instead.
+        spell: The days running for which a site must be over its level, if that was asked.
     """
 
     model: str
@@ -146,6 +150,9 @@ class Risk(Displayed):
     year: int | None = None
     climate: dict[str, float] = field(default_factory=dict, hash=False)
     interval_shares: dict[str, float] = field(default_factory=dict, hash=False)
+    duration: float | None = None
+    mean: bool = False
+    spell: float | None = None
 
     @property
     def warning(self) -> str:
@@ -194,6 +201,10 @@ class Risks(Displayed):
 def chosen_sites(fit: Fit, columns: Any, values: Any) -> list[str]:
     """The sites asked for; else those that `values` names; else all."""
     return picked_sites(values.keys() if columns is None and hasattr(values, "keys") else columns, fit.data.names)
+
+
+def columns_of(fit: Fit, names: Sequence[str]) -> np.ndarray:
+    return pd.Index(fit.data.names).get_indexer(pd.Index(names))
 
 
 def needed_count(event: str | int, sites: int) -> int:

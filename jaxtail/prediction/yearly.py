@@ -12,7 +12,7 @@ from jaxtail.prediction.chances import JointExceedance
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.risk_intervals import Answer, answers
 
-_OF_MARGINS = "the uncertainty of the sites' own tails"
+OF_MARGINS = "the uncertainty of the sites' own tails"
 # A joint chance is found at so many of the margins' draws, and at their opposites.
 _JOINT_DRAWS = 80
 # A joint chance goes about as this power of the sites' own. It only chooses where the precise work is done.
@@ -35,14 +35,14 @@ def log_width(logs: np.ndarray) -> float:
     return float(np.abs(logs[1:] - logs[0]).clip(max=_FURTHEST).sum())
 
 
-def _growth(now: np.ndarray, later: np.ndarray) -> np.ndarray:
+def growth_over_life(now: np.ndarray, later: np.ndarray) -> np.ndarray:
     """The mean over a design life, as a multiple of the first year's, from the logs at even steps."""
     logs = np.log(np.vstack([now, *later]) / now)
     years = np.linspace(0, len(logs) - 1, 50)
     return np.array([np.exp(np.interp(years, np.arange(len(logs)), each)).mean() for each in logs.T])
 
 
-def _reach_of_margins(log_ratios: np.ndarray) -> np.ndarray:
+def reach_of_margins(log_ratios: np.ndarray) -> np.ndarray:
     """(3, events): 0, and how far an interval reaches down and up, from (draws, events) logs over the estimate.
 
     A log chance is concave in the shape, so the draws fall below the estimate as the estimate does below the truth.
@@ -59,13 +59,13 @@ def _reach_of_margins(log_ratios: np.ndarray) -> np.ndarray:
 def sites_alone(calendar: Calendar) -> np.ndarray:
     """(3, sites): the log of each site's own mean chance, and the ends of its interval."""
     logs = np.log(calendar.mean_chances)
-    return np.minimum(logs + _reach_of_margins(np.log(calendar.shares @ calendar.drawn) - logs), 0)
+    return np.minimum(logs + reach_of_margins(np.log(calendar.shares @ calendar.drawn) - logs), 0)
 
 
 def _of_one_site(calendar: Calendar) -> Answer:
     logs = sites_alone(calendar)[:, 0]
-    interval = Interval((logs[1], logs[2]), [_OF_MARGINS]) if len(calendar.drawn) else Interval(None)
-    growth = _growth(calendar.mean_chances, calendar.shares @ calendar.later).item()
+    interval = Interval((logs[1], logs[2]), [OF_MARGINS]) if len(calendar.drawn) else Interval(None)
+    growth = growth_over_life(calendar.mean_chances, calendar.shares @ calendar.later).item()
     return Answer(float(logs[0]), 0.0, interval, growth=growth, widths=(log_width(logs), 0.0))
 
 
@@ -93,10 +93,10 @@ def _in_season(
         return np.ones((len(chances), len(counts))) if np.all(chances == typical) else events.ratios(chances, is_rough)
 
     now = calendar.shares @ ratios(calendar.chances, False)
-    growth = _growth(now, np.array([calendar.shares @ ratios(chances, False) for chances in calendar.later]))
+    growth = growth_over_life(now, np.array([calendar.shares @ ratios(chances, False) for chances in calendar.later]))
     drawn = np.concatenate([half[:_JOINT_DRAWS] for half in np.split(calendar.drawn, 2)])
     log_ratios = np.log(ratios(weights @ drawn, True))
-    reaches = _reach_of_margins(log_ratios)
+    reaches = reach_of_margins(log_ratios)
     correlations = map(_correlation, (old.interval.by_resample for old in found), log_ratios.T)
     joined = map(widened, (old.logs for old in found), (np.log(now) + reaches).T, correlations)
     logs: np.ndarray = np.vstack(list(joined)).clip(max=0)
@@ -108,7 +108,7 @@ def _in_season(
         value, lower, upper = logs[event].tolist()
         interval = old.interval
         if len(drawn):
-            interval = interval._replace(sources=[*interval.sources, _OF_MARGINS])
+            interval = interval._replace(sources=[*interval.sources, OF_MARGINS])
         if len(drawn) or interval.ends:
             interval = interval._replace(ends=(lower, upper))
         return old._replace(

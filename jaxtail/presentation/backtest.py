@@ -11,6 +11,7 @@ from jaxtail.estimators.refitting import block_notes
 from jaxtail.presentation.text import number, paragraph, text_table
 from jaxtail.validation.backtest import Validation
 from jaxtail.validation.level_test import LevelTest
+from jaxtail.validation.time_test import TIME_TESTS
 
 # The share of each kind's group in the event that is shown.
 _SHOWN = {"local": 1.0, "distant": 0.5, "widespread": 0.5}
@@ -22,6 +23,11 @@ _SAME_SCORE = 0.03
 LEVEL_KEY = (
     "The band allows for sites that share their storms, and for the errors of levels that are fitted to part of the "
     "record. With such errors, rare levels tend to be passed more often than expected. A score under 1 beats the GEV."
+)
+TIME_KEY = (
+    "The band is that of simulated records which have the held-out years' own values and gaps, so only the order of "
+    "those values is tested. A storm or a stormy day passes a level that a site has on 3 days a year, and a spell one "
+    "that it has on 5% of days. A right model leaves one figure in twenty outside, marked *."
 )
 
 
@@ -54,8 +60,32 @@ def validation_text(result: Validation) -> str:
     blocks = [text_table(rows), *map(paragraph, [key, scores, result.conclusion])]
     if result.levels is not None:
         blocks.append(level_test_text(LevelTest(result.levels, result.level_score, result.level_conclusion)))
+    if result.time is not None:
+        blocks += [text_table(time_rows(result.time)), paragraph(TIME_KEY), paragraph(result.time_conclusion)]
     heading = f"Model:    {result.model}\nHeld out: {result.held_out}"
     return "\n\n".join([heading, *blocks, *(paragraph(f"Note: {note}") for note in result.notes)])
+
+
+def time_rows(table: pd.DataFrame) -> list[list[str]]:
+    """A heading, and then each test in each fold."""
+    rows = [["in time", "fold", "seen", "expected", "95% band"]]
+    for test, meaning in TIME_TESTS.items():
+        for _, x in table[table.test == test].iterrows():
+            seen = number(x.seen, 3) + " *"[not x.lower <= x.seen <= x.upper]
+            band = f"{number(x.lower, 3)} to {number(x.upper, 3)}"
+            rows.append([meaning, str(x.fold), seen, number(x.expected, 3), band])
+    return rows
+
+
+def time_conclusion(table: pd.DataFrame) -> str:
+    inside = table.seen.between(table.lower, table.upper)
+    sentences = [f"In time, {inside.sum()} of the {len(table)} held-out figures are inside their bands."]
+    for test, rows in table.groupby("test", sort=False):
+        for way, is_outside in ("low", rows.seen > rows.upper), ("high", rows.seen < rows.lower):
+            if is_outside.all():
+                both = f"{number(rows.expected.mean(), 3)} against {number(rows.seen.mean(), 3)}"
+                sentences.append(f"In every fold the model is too {way} for {TIME_TESTS[str(test)]}: {both}.")
+    return " ".join(sentences)
 
 
 def level_test_text(test: LevelTest) -> str:

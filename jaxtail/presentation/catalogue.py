@@ -7,7 +7,8 @@ from jaxtail.presentation.text import number, paragraph, text_table
 
 
 def events_text(result: EventSet) -> str:
-    rule = result.return_period and f"one in which some site passes its {number(result.return_period)}-year level"
+    kind = f"{number(result.hours)} hours" if result.hours else "a whole storm" if result.step_days else "one"
+    rule = result.return_period and f"{kind} in which some site passes its {number(result.return_period)}-year level"
     heading = [
         f"Model:  {result.model}",
         f"Events: {result.n_events:,} in {result.n_years:,} years{climate_text(result)}, "

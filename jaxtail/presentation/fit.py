@@ -71,6 +71,11 @@ def _members_table(fit: Fit) -> str:
     return text_table(rows)
 
 
+def _time_table(fit: Fit) -> str:
+    rows = [[x.model, f"{x.weight:.2f}", number(x.score, 3), name_values(x.params, 2)] for x in fit.time_members]
+    return text_table([["model of time", "weight", "held-out score", ""], *rows])
+
+
 def summarise(fit: Fit) -> str:
     heading = [
         f"Model:  {describe_model(fit.model)}",
@@ -96,6 +101,7 @@ def summarise(fit: Fit) -> str:
     blocks = [
         "\n".join(heading),
         _members_table(fit) if fit.members else text_table(_parameter_rows(fit)),
+        _time_table(fit) if fit.time_members else "",
         _seasons_table(fit) if fit.seasons else "",
         "\n".join(details),
         _gev_table(fit) if any(getattr(site, "return_levels", ()) for site in fit.scales) else "",

@@ -10,7 +10,7 @@ from jaxtail.estimation.uncertainty.base import Interval, Uncertainty
 from jaxtail.prediction.new_sites import Prediction
 from jaxtail.prediction.risk import Risk, Risks, SiteLevel
 from jaxtail.presentation.margins import climate_text
-from jaxtail.presentation.text import number, paragraph, text_table
+from jaxtail.presentation.text import days_text, number, paragraph, text_table
 
 _MOST_LINES, _ROUGH_END = 30, 0.2
 
@@ -45,6 +45,17 @@ def _reach(result: Risk) -> str:
     return f"The question lies beyond the record: its return period is {number(lengths, 2)} times the record's length."
 
 
+def _lasting_text(result: Risk) -> list[str]:
+    """A line of the heading, for a duration or a spell."""
+    if result.duration:
+        return [
+            f"       Each level is for a site's {'mean' if result.mean else 'total'} over {days_text(result.duration)}."
+        ]
+    if result.spell:
+        return [f"       A site counts once it has been over its level for {days_text(result.spell)} running."]
+    return []
+
+
 def risks_text(result: Risks) -> str:
     """Where every answer counts storms, that return period leads."""
     first = result.answers[0]
@@ -69,9 +80,8 @@ def risks_text(result: Risks) -> str:
     methods = dict.fromkeys(answer.interval_method.partition(";")[0] for answer in result.answers)
     notes = dict.fromkeys(note for answer in result.answers for note in answer.notes)
     remarks = [f"Intervals: {'; '.join(methods)}.", *(f"Note: {note}" for note in notes)]
-    return "\n\n".join(
-        [f"Model: {first.model}{climate_text(first)}", text_table([titles, *rows]), "\n".join(map(paragraph, remarks))]
-    )
+    heading = "\n".join([f"Model: {first.model}{climate_text(first)}", *_lasting_text(first)])
+    return "\n\n".join([heading, text_table([titles, *rows]), "\n".join(map(paragraph, remarks))])
 
 
 def _levels_table(result: Risk) -> str:
@@ -117,7 +127,7 @@ def risk_text(result: Risk) -> str:
         )
     if window := result.episodes and result.episodes.window:
         event = f"{event.replace(' in the same row', '')}, within {number(window)} day{'s' * (window != 1)}"
-    heading = [f"Model: {result.model}", f"Event: {event}"]
+    heading = [f"Model: {result.model}", f"Event: {event}", *_lasting_text(result)]
     if result.rows_per_year is not None:
         gap = result.episodes.gap if result.episodes else 0
         ending = f"; an episode ends after {gap} quiet row{'s' * (gap > 1)}" * bool(gap)
@@ -172,9 +182,10 @@ def prediction_text(result: Prediction) -> str:
     return "\n\n".join(["\n".join(heading), table, "\n".join(paragraph(f"Note: {note}") for note in result.notes)])
 
 
-def risk_notes(
-    uncertainty: Uncertainty, sites: Sequence[SiteLevel], kind: str, has_episodes: bool, per_row: bool
+def row_model_notes(
+    uncertainty: Uncertainty, sites: Sequence[SiteLevel], has_episodes: bool, has_window: bool
 ) -> Iterator[str]:
+    """For an answer that starts from the chance in a single row."""
     fit = uncertainty.fit
     thresholds = dict(zip(fit.data.names, np.broadcast_to(fit.settings.threshold, len(fit.data.names)), strict=True))
     if low := [site.name for site in sites if 1 - site.probability < thresholds[site.name] - 1e-9]:
@@ -185,6 +196,25 @@ def risk_notes(
         yield from uncertainty.cautions()
     if fit.seasons:
         yield f"The answer adds up {len(fit.seasons)} seasons, each with its own dependence."
+    if fit.settings.is_for_maxima or fit.data.rows_per_year == 1:
+        yield "A row is a block, so the sites need not exceed on the same day."
+    elif not has_episodes:
+        yield "Rows count as separate events. Where extremes cluster in time, episodes are rarer than this, and longer."
+    elif not fit.time_members and len(sites) > 1:
+        bias = "within a window came out too low by a fifth to a half" if has_window else "came out a sixth too low"
+        yield (
+            f"This fit has no model of time, so its episodes are read from the record. On river floods such rates "
+            f"{bias}. Fit again with {option('time_model', 'auto')}."
+        )
+
+
+def lasting_notes(years: int, is_counted: bool) -> Iterator[str]:
+    """For an answer about a duration or a spell."""
+    if not is_counted:
+        yield f"The event is far too rare to count in {years:,} simulated years. Ask about lower levels or fewer sites."
+
+
+def level_notes(fit: Fit, sites: Sequence[SiteLevel], kind: str, per_row: bool) -> Iterator[str]:
     if kind == "level":
         yield from fit.margin.cautions()
     else:
@@ -196,10 +226,6 @@ def risk_notes(
         yield "Each level is passed by one row in so many years, so storms pass it less often than that."
     elif kind == "return period" and any(site.lower is not None for site in sites):
         yield from fit.margin.cautions()
-    if fit.settings.is_for_maxima or fit.data.rows_per_year == 1:
-        yield "A row is a block, so the sites need not exceed on the same day."
-    elif not has_episodes:
-        yield "Rows count as separate events. Where extremes cluster in time, episodes are rarer than this, and longer."
 
 
 def prediction_notes(fit: Fit, off_scale: np.ndarray, effective: float, draws: int) -> Iterator[str]:

@@ -12,6 +12,8 @@ _TEXTS = {
     "MarginFit": "margins.margins_text",
     "Levels": "margins.levels_text",
     "EventSet": "catalogue.events_text",
+    "SimulatedYears": "years.years_text",
+    "Depths": "years.depths_text",
     "Posterior": "posterior.posterior_text",
     "Validation": "backtest.validation_text",
     "LevelTest": "backtest.level_test_text",

@@ -24,8 +24,14 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
-def name_values(params: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {number(value)}" for name, value in params.items())
+def days_text(days: float) -> str:
+    """In hours if it is under a day."""
+    count, unit = (24 * days, "hour") if days < 1 else (days, "day")
+    return f"{count:.4g} {unit}{'s' * bool(round(count, 3) != 1)}"
+
+
+def name_values(params: dict[str, float], digits: int = 4) -> str:
+    return ", ".join(f"{name} = {number(value, digits)}" for name, value in params.items())
 
 
 def describe_model(model: Model) -> str:

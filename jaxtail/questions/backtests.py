@@ -5,19 +5,27 @@ from dataclasses import replace
 
 from jaxtail.analysis.analysis import Analysis
 from jaxtail.analysis.margin_refits import refit_of
+from jaxtail.analysis.time_models import generator_for
+from jaxtail.data.year_grid import in_years
 from jaxtail.errors import FitError, InputError, option, whole_number
-from jaxtail.estimation.fit import Member
+from jaxtail.estimation.fit import Fit, Member
 from jaxtail.estimators.fitted import Fitted, with_plain_numbers
+from jaxtail.margins.storms import storm_gap
 from jaxtail.models.joint_risk.chance import MOST_COMPILED
 from jaxtail.models.parts import require_simulation
-from jaxtail.presentation.backtest import explained_validation
+from jaxtail.prediction.long_run import long_run, long_run_of
+from jaxtail.prediction.plausibility import LargestValues
+from jaxtail.prediction.simulated_years import units_in
+from jaxtail.presentation.backtest import explained_validation, time_conclusion
 from jaxtail.presentation.text import describe_model
 from jaxtail.questions.held_out_levels import held_out_levels
 from jaxtail.runtime.progress import Report
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.runtime.threads import map_on_cores
+from jaxtail.temporal.registry import NO_MODEL
 from jaxtail.validation.backtest import Backtest, Validation
 from jaxtail.validation.level_test import LevelTest
+from jaxtail.validation.time_test import time_test
 
 # Maxima have no threshold, so their counts start from this quantile.
 _HIGH_MAXIMUM = 0.5
@@ -76,3 +84,39 @@ def with_tested_levels(result: Validation, analysis: Analysis, folds: int) -> Va
         return with_level_test(result, held_out_levels(dataset, refit_of(analysis), dataset.rows_per_year, folds))
     except InputError as error:
         return replace(result, notes=(*result.notes, f"The sites' return levels are not tested. {error}"))
+
+
+def _absurd_values(analysis: Analysis, fit: Fit | None) -> list[str]:
+    """Warnings about a long simulation in the data's units. Unless the analysis's `fit` is given, it is made here."""
+    dataset = analysis.dataset
+    if fit is None:
+        margin = refit_of(analysis)(dataset)
+        generator, _ = generator_for(dataset, margin, analysis.settings)
+        run = long_run(generator, margin.storms_of_sites(dataset.names))
+    else:
+        margin = fit.margin
+        run = long_run_of(fit)
+    units = units_in(margin, dataset.names, margin.year(None, None, by_day=True), run.grid)
+    largest = LargestValues(run.generator, run.hazards)
+    largest.add(units(run.hazards).max(axis=1))
+    return largest.warnings(dataset.names, run.years)
+
+
+def with_tested_time(result: Validation, analysis: Analysis, folds: int, fit: Fit | None = None) -> Validation:
+    """If the analysis has a model of time. If the record does not allow that test, a note says why."""
+    settings = analysis.settings
+    if settings.time_model == NO_MODEL:
+        return result
+    dataset = analysis.standardised().dataset
+    laid_out = in_years(dataset)
+    assert laid_out is not None
+    try:
+        with numerical_settings():
+            test = time_test(settings.time_model, *laid_out, storm_gap(dataset), folds, settings.seed)
+            result = replace(result, time=test.table, storms=test.storms, time_conclusion=time_conclusion(test.table))
+            notes = _absurd_values(analysis, fit)
+    except InputError as error:
+        notes = [
+            f"The model of time is not {'tested' if result.time is None else 'checked for absurd values'}. {error}"
+        ]
+    return replace(result, notes=(*result.notes, *notes))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from jaxtail.errors import InputError, abridged, option, time_scale
+from jaxtail.errors import InputError, abridged, option, positive_numbers, time_scale
 from jaxtail.estimation.by_events.counts import spread_out
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.fitted import Period
@@ -18,6 +18,7 @@ from jaxtail.models.base import Model
 from jaxtail.models.ensemble import Ensemble
 from jaxtail.models.parts import require_simulation
 from jaxtail.prediction.catalogue import Hazard, SeasonalDependence
+from jaxtail.prediction.long_run import generator_of
 from jaxtail.prediction.peak_rows import PeakRows
 from jaxtail.questions.places import other_places
 from jaxtail.space.sites import coords_of
@@ -61,6 +62,7 @@ def hazard_of(
     climate: Mapping[str, float] | None,
     rows_per_year: float | None,
     per_row: bool,
+    is_one_row: bool,
 ) -> tuple[Hazard, dict[str, Any]]:
     """With the fields of an `EventSet` that follow from the request."""
     require_simulation(fit.model, "so it cannot be simulated")
@@ -70,8 +72,7 @@ def hazard_of(
     period = _period(fit, return_period, per_year)
     margin = fit.margin
     when = margin.year(year, climate, by_day=True)
-    if lacking := [name for name in margin.lacking_tails() if name in fit.data.names]:
-        raise InputError(f"There is no fitted tail at {abridged(lacking)}, so no levels there. Leave those sites out.")
+    margin.require_tails(fit.data.names)
     notes = list(when.notes)
     names = fit.data.names
     located = fit.sites
@@ -117,8 +118,11 @@ def hazard_of(
         if len(days):
             seasons.append(SeasonalDependence(model, days, chances[days].max(axis=0)))
     is_by_storms = not per_row and margin.gauges.storms is not None
-    if is_by_storms and peaks.share < 1:
-        notes.append("An event is the row at a storm's peak. It has none of the storm's other rows.")
+    if is_one_row and is_by_storms and peaks.share < 1:
+        notes.append(
+            "An event is the row at a storm's peak, and events come independently, so years are more alike than real "
+            f"ones. Whole storms need a model of time ({option('time_model', 'auto')}), and are at the gauges only."
+        )
     elif period and not is_by_storms and per_year > MOST_BLOCKS_A_YEAR:
         notes.append("An event is one row, so a storm that lasts several is several events. Levels count rows too.")
     known = {
@@ -131,3 +135,24 @@ def hazard_of(
         "notes": tuple(dict.fromkeys(notes)),
     }
     return Hazard(seasons, coords, anchors, levels, when.days, peaks.share * rows, in_units), known
+
+
+def has_whole_storms(fit: Fit, hours: float | None, **of_single_rows: Any) -> bool:
+    """Any of the other options asks for events of one row, since a model of time knows only its own rows and gauges."""
+    given = [name for name, value in of_single_rows.items() if value is not None and value is not False]
+    if hours is not None:
+        generator_of(fit, option("hours"))
+        for name in given:
+            raise InputError(f"{option('hours')} cuts whole storms at the gauges, so it cannot go with {option(name)}.")
+    return fit._generator is not None and not given
+
+
+def clause_rows(fit: Fit, hours: float | None) -> int | None:
+    """The whole rows within so many hours."""
+    if hours is None:
+        return None
+    grid = generator_of(fit, option("hours")).grid
+    rows = int(positive_numbers(option("hours"), [hours])[0] / (24 * grid.step) + 1e-6)
+    if not 1 <= rows <= grid.rows:
+        raise InputError(f"{option('hours')} must be from one row, {24 * grid.step:.4g}, to a year's, not {hours:g}.")
+    return rows

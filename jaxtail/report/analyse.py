@@ -200,7 +200,7 @@ def analyse(
         ):
             combined = step("Combining models", 0.15, auto.fitted, request)
             if combined:
-                validation = step("Testing on unseen years", 0.25, auto.backtested, request)
+                validation = step("Testing on unseen years", 0.25, auto.backtested, request, combined)
                 curve = step("Finding the curve of risk", 0.3, leading_curve, combined, per_year, per_row)
             uneven = step("Mapping the dependence", 0.3, auto.mapped, request)
         report("Checking the margins", 0.3)
@@ -250,6 +250,7 @@ def analyse(
     else:
         headline, paragraphs = conclude(verdict, comparison, trials, adequate, None if combined else risks, per_row)
     paragraphs += [] if level_test is None else [level_test.conclusion]
+    paragraphs += [validation.time_conclusion] if validation and validation.time_conclusion else []
     if not (level or maxima or block):
         paragraphs.append("Each row is taken as the maxima of a block of time. If it is not, give --threshold.")
     notes += [*comparison.notes, *(f"{name}: {fit.message}" for name, fit in fits.items() if fit.ok and fit.message)]

@@ -9,7 +9,7 @@ from jaxtail.diagnostics.unevenness import Unevenness, unevenness
 from jaxtail.errors import FitError
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.record import MarginFit
-from jaxtail.questions.backtests import backtest_of, validated
+from jaxtail.questions.backtests import backtest_of, validated, with_tested_time
 from jaxtail.validation.backtest import Validation
 
 _FEWEST_FOR_MAP = 6
@@ -29,8 +29,8 @@ def fitted(analysis: Analysis) -> Fit:
     return fit
 
 
-def backtested(analysis: Analysis) -> Validation:
-    return validated(analysis, backtest_of(analysis, 2), lambda *_: None)
+def backtested(analysis: Analysis, fit: Fit) -> Validation:
+    return with_tested_time(validated(analysis, backtest_of(analysis, 2), lambda *_: None), analysis, 2, fit)
 
 
 def mapped(analysis: Analysis) -> Unevenness | None:

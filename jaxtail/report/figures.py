@@ -12,13 +12,19 @@ from jaxtail.presentation.plots.diagnostics import draw_against_rho, draw_coeffi
 from jaxtail.presentation.plots.maps import draw_site_map, draw_sites
 from jaxtail.presentation.plots.margins import draw_marginal_qq, draw_return_levels
 from jaxtail.presentation.plots.profile import draw_profile, draw_sensitivity
-from jaxtail.presentation.plots.risks import draw_backtest, draw_level_test, draw_risk_curve, draw_unevenness
+from jaxtail.presentation.plots.risks import (
+    draw_backtest,
+    draw_level_test,
+    draw_risk_curve,
+    draw_storms,
+    draw_unevenness,
+)
 from jaxtail.presentation.plots.style import new_figure
 from jaxtail.report.findings import Findings
 from jaxtail.validation.checks import Check
 
 _MOST_IN_A_ROW = 80
-_SECTIONS = ("risks", "unseen", "data", "margins", "levels", "diagnostics", "verdict", "checks")
+_SECTIONS = ("risks", "unseen", "time", "data", "margins", "levels", "diagnostics", "verdict", "checks")
 
 
 class Picture(NamedTuple):
@@ -40,6 +46,9 @@ def draw_pictures(found: Findings) -> dict[str, list[Picture]]:
         wanted["risks"].append((caption, partial(draw_risk_curve, per_row=found.per_row), found.curve))
     for event in main_events(found.validation) if found.validation else ():
         wanted["unseen"].append((f"{event.capitalize()}.", draw_backtest, found.validation, event))
+    if found.validation is not None and found.validation.storms is not None:
+        caption = "The three largest storms of the held-out years, and those of five simulated records as long."
+        wanted["time"].append((caption, draw_storms, found.validation.storms, found.units))
     if found.sites is not None:
         wanted["data"].append(("The sites.", draw_sites, found.sites, found.risk_sites))
     if found.unevenness is not None:

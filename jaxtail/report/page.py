@@ -5,7 +5,7 @@ from pathlib import PurePath
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from jaxtail.presentation.backtest import LEVEL_KEY
+from jaxtail.presentation.backtest import LEVEL_KEY, TIME_KEY, time_rows
 from jaxtail.presentation.fit import describe_method, parameter_label
 from jaxtail.presentation.text import number
 from jaxtail.report.conclusion import rounded
@@ -31,6 +31,8 @@ def render_page(findings: Findings) -> str:
         method=describe_method(next(iter(findings.comparison.fits.values()))),
         tests=[trial for trial in findings.trials if isinstance(trial.detail, GoodnessOfFit)],
         level_key=LEVEL_KEY,
+        time_key=TIME_KEY,
+        time_rows=time_rows,
         statistics=STATISTICS,
         parameter_label=parameter_label,
     )

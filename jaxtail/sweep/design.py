@@ -9,27 +9,44 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
-from jax.scipy.special import ndtri
+from jax.scipy.special import ndtr, ndtri
 from pydantic import Field
 
+from jaxtail.data.year_grid import DAILY, DAYS
 from jaxtail.errors import InputError, require_known
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
 from jaxtail.models.ensemble import Ensemble
+from jaxtail.models.mixtures.huser_wadsworth import ExponentialSum
 from jaxtail.models.parts import supplies
 from jaxtail.models.registry import build_model, with_values
 from jaxtail.models.survival_tail import on_pareto_scale
+from jaxtail.numerics.draws import Key
 from jaxtail.numerics.trees import STATIC
 from jaxtail.options import SpaceOptions
 from jaxtail.space.correlation import Bivariate
 from jaxtail.sweep.section import Positive, Probability, Section
 from jaxtail.sweep.stage import Stage, State
+from jaxtail.temporal.base import LAGS
+from jaxtail.temporal.field import PersistentField
+from jaxtail.temporal.generator import joined, overrun_rows
+from jaxtail.temporal.lasting_scale import LastingScale
 
 _MOST_VALUES = 200_000_000
+_JITTER = 1e-9
 Pair = Field(min_length=2, max_length=2)
 _SCIPY_NAMES = {"gamma": "gamma", "lognormal": "lognorm", "weibull": "weibull_min", "pareto": "lomax"}
 _NORMAL_QUANTILES = np.linspace(-8.3, 8.3, 4001)
 Distribution = Annotated[dict[Literal[*_SCIPY_NAMES], Positive], Field(min_length=1, max_length=1)]  # type: ignore[valid-type]
+
+
+class InTime(Section):
+    """How the `hw` model of a design persists. A row is a day."""
+
+    memory: float = Field(0.0, ge=0, lt=1)
+    scale_memory: float = Field(0.0, ge=0, lt=1)
+    yearly: float = Field(0.0, ge=0, lt=1)
+    drift: Annotated[list[float], Pair] = Field(default=[0.0, 0.0])
 
 
 class Design(Section):
@@ -47,6 +64,7 @@ class Design(Section):
     first_date: Annotated[str, Field(pattern=r"^[12]\d{3}-(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])$")] | None = None
     season: float = Field(0.0, ge=-5, le=5)
     trend: float = Field(0.0, ge=-1, le=1)
+    in_time: InTime | None = None
 
     def dates(self) -> pd.DatetimeIndex | None:
         return None if self.first_date is None else pd.date_range(self.first_date, periods=self.rows, unit="s")
@@ -96,6 +114,21 @@ def _persisting(key: Array, u: Array, chance: Array) -> Array:
     return u[jnp.cumsum(is_new) - is_new[0]] * (1 - 1e-12 * jax.random.uniform(noise_key, u.shape))
 
 
+def lasting_process(model: Model, coords: Any, in_time: Mapping[str, Any]) -> LastingScale:
+    """The field at a site is what the drift brings to it, fading by its memory."""
+    drift = jnp.asarray(in_time["drift"])
+    lags = range(LAGS + 1)
+    lagged = [in_time["memory"] ** lag * model.correlation.between(coords - lag * drift, coords) for lag in lags]
+    lagged[0] += _JITTER * jnp.eye(len(coords))
+    field = PersistentField(jnp.array(lagged), in_time["yearly"])
+    return LastingScale(model.mixing().delta, in_time["scale_memory"], field)  # type: ignore[attr-defined]
+
+
+def daily_scores(key: Key, process: LastingScale, years: int) -> Any:
+    """(years, 365, sites) normal scores, as one series."""
+    return joined(process.sample(key, years, DAYS + overrun_rows(DAILY)), DAYS)
+
+
 class Simulate(Stage):
     """Gives `coords`, and `u`, which is uniform unless the design gives the data units."""
 
@@ -110,12 +143,18 @@ class Simulate(Stage):
     sites: int = field(metadata=STATIC)
     persistence: Any = None
     factors: Any = None
+    in_time: Any = None
 
     def __call__(self, key: Array, state: State) -> State:
         site_key, data_key, noise_key = jax.random.split(key, 3)
         coords = jax.random.uniform(site_key, (self.sites, 2)) * self.extent if self.coords is None else self.coords
         model, coords = self.model, coords if self.model.correlation.needs_sites else None
-        u = jnp.clip(sample(data_key, model, self.rows, coords), 1e-16, 1 - 1e-16)
+        if self.in_time is None:
+            u = sample(data_key, model, self.rows, coords)
+        else:
+            scores = daily_scores(data_key, lasting_process(model, coords, self.in_time), -(-self.rows // DAYS))
+            u = ndtr(scores.reshape(-1, self.sites)[: self.rows])
+        u = jnp.clip(u, 1e-16, 1 - 1e-16)
         if self.persistence is not None:
             u = _persisting(jax.random.fold_in(key, 3), u, self.persistence)
         if self.noise is not None:
@@ -141,7 +180,8 @@ class World(NamedTuple):
         units = design.noise, design.log_quantiles(), design.rounding
         sizes = design.rows, design.count
         in_time = design.persistence, design.factors(design.dates()) if design.season or design.trend else None  # type: ignore[arg-type]
-        return Simulate(self.truth, design.coords(), np.array(design.extent), *units, *sizes, *in_time)
+        lasting = design.in_time and design.in_time.model_dump()
+        return Simulate(self.truth, design.coords(), np.array(design.extent), *units, *sizes, *in_time, lasting)
 
     def with_truth(self, model: Model) -> dict[str, float]:
         """The true values of the model's parameters, if it is the family that made the data."""
@@ -189,6 +229,10 @@ def world_of(table: Mapping[str, Any], design: Design) -> World:
         raise InputError("design: give noise or distributions, not both. Rounding needs one of them.")
     if (design.season or design.trend) and not (design.first_date and design.distributions):
         raise InputError("design: a season or a trend needs first_date and distributions.")
+    if design.in_time is not None:
+        has_lasting_scale = supplies(truth).gaussian_field and isinstance(truth.mixing(), ExponentialSum)
+        if not (has_lasting_scale and truth.correlation.needs_sites and truth.correlation.is_stationary):
+            raise InputError("design.in_time is for the hw model, at sites with a stationary correlation.")
     if design.rows * design.count > _MOST_VALUES:
         raise InputError(f"design: {design.rows:,} rows at {design.count:,} sites are over {_MOST_VALUES:,} values.")
     return World(truth, design)

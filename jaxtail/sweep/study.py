@@ -31,6 +31,7 @@ from jaxtail.sweep.estimators.likelihood import LikelihoodFits
 from jaxtail.sweep.estimators.m_estimates import MEstimates
 from jaxtail.sweep.estimators.risks import JointRisks, LevelRisks
 from jaxtail.sweep.estimators.tail import TailEstimates
+from jaxtail.sweep.estimators.years import SimulatedStorms
 from jaxtail.sweep.grid import expand, flatten, nest
 from jaxtail.sweep.spelling import column_for, with_both_names
 from jaxtail.sweep.stage import Recipe
@@ -45,6 +46,7 @@ _SECTIONS: dict[str, type[EstimatorSection]] = {
     "test": ClassTested,
     "risk": JointRisks,
     "level-risk": LevelRisks,
+    "years": SimulatedStorms,
     "check": CheckFit,
     "tail": TailEstimates,
     "curves": Curves,

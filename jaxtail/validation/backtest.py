@@ -44,6 +44,12 @@ class Validation(Displayed):
             None if it could not be made, and a note says why.
         level_score: The levels' quantile score over that of a GEV on each site's annual maxima. Under 1 is better.
         level_conclusion: The outcome of that test, in words.
+        time: The test of the model of time. For each `fold` and `test`, which is "window", "spell", "total" or
+            "spread", it has what was `seen`, and the `expected`, `lower` and `upper` of simulated records like it. None
+            if there is no model of time, or if a note says why not.
+        time_conclusion: The outcome of that test, in words.
+        storms: The `mean` over the sites on each `day` around the peak of the largest few `storm`s. Its `record` is 0
+            for the first fold's own years, and the others are simulated.
     """
 
     model: str
@@ -57,6 +63,9 @@ class Validation(Displayed):
     levels: pd.DataFrame | None = None
     level_score: float | None = None
     level_conclusion: str = ""
+    time: pd.DataFrame | None = None
+    time_conclusion: str = ""
+    storms: pd.DataFrame | None = None
 
 
 class Fold(NamedTuple):

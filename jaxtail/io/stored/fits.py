@@ -12,6 +12,7 @@ import pandas as pd
 from jaxtail.data.history import History
 from jaxtail.estimation.fit import Fit, Season
 from jaxtail.io.stored.arrays import packed, unpacked
+from jaxtail.io.stored.generators import generator_of_record, generator_record
 from jaxtail.io.stored.margins import margins_of_record, margins_record
 from jaxtail.io.stored.models import component_named, model_of, model_record, refit_of
 from jaxtail.io.stored.records import StoredSites, check_format, naming_damage, read_json, sites_of, validated
@@ -65,6 +66,8 @@ def _record(fit: Fit) -> dict[str, Any]:
         rest["history"] = {name: packed(part) for name, part in fit._history._asdict().items()}
     if fit._of_tails:
         rest["of_tails"] = {name: packed(part) for name, part in fit._of_tails.items()}
+    if fit._generator is not None:
+        rest["generator"] = generator_record(fit._generator)
     return {"format": FORMAT, "version": VERSION, **model_record(fit.model), **rest}
 
 
@@ -122,6 +125,7 @@ def _of_time(record: dict[str, Any], family: type[Model] | None) -> dict[str, An
         "seasons": tuple(Season(*each) for each in seasons),
         "_history": None if history is None else History(*(unpacked(name, history[name]) for name in History._fields)),
         "_of_tails": {name: unpacked(name, each) for name, each in dict(record.get("of_tails", {})).items()},
+        "_generator": generator_of_record(record["generator"], "generator") if "generator" in record else None,
     }
 
 

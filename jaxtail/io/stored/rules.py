@@ -12,6 +12,7 @@ import numpy as np
 from jaxtail.estimation.by_events.record import MOST_FITTED
 from jaxtail.estimation.solution import Status
 from jaxtail.estimators.registry import ESTIMATORS, estimator_of
+from jaxtail.io.stored.generators import can_draw
 from jaxtail.likelihoods.censoring import SCHEMES
 from jaxtail.margins.registry import MARGINS
 from jaxtail.margins.site_errors import SiteErrors
@@ -21,6 +22,7 @@ from jaxtail.margins.storm_lengths import StormLengths
 from jaxtail.margins.ties import TIES
 from jaxtail.space.per_pair import places_for
 from jaxtail.space.sites import coords_of
+from jaxtail.temporal.registry import COMBINED, NO_MODEL, TIME_MODELS
 
 Rules = dict[str, Callable[[Any, Any], Any]]
 
@@ -175,6 +177,11 @@ FIT_RULES: Rules = {
         and np.abs(x.days).max() < 4e6
     ),
     "_of_tails must have whole errors and lengths of storms for each site": lambda x, f: are_whole(x, len(f.scales)),
+    **_one_of("settings.time_model", [COMBINED, *TIME_MODELS, NO_MODEL]),
+    "_generator must be able to draw a year at every site": lambda x, f: can_draw(x, len(f.data.names)),
+    "time_members must be the members of the generator": lambda x, f: (
+        [each.model for each in x if each.weight] == [each.name for each in getattr(f._generator, "members", ())]
+    ),
     "bootstrap must count its replicates": lambda x, _: len(x.estimates) + x.failed == x.replicates,
     "bootstrap.intervals must cover the free parameters": lambda x, f: not f.ok or {*x} == {*f.params} - {*f.fixed},
     "bootstrap.intervals.* must rise": lambda x, _: _rises(x),

@@ -14,7 +14,7 @@ from jaxtail.errors import InputError
 from jaxtail.prediction.risk import Risks
 from jaxtail.presentation.backtest import main_events
 from jaxtail.presentation.plots.maps import draw_values, frame_map
-from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, new_figure
+from jaxtail.presentation.plots.style import COLOURS, LINES, axes_or_new, new_figure, plain
 from jaxtail.space.sites import unwrapped
 from jaxtail.validation.backtest import Validation
 
@@ -58,6 +58,20 @@ def draw_level_test(table: pd.DataFrame, ax: Axes) -> Axes:
     return ax
 
 
+def draw_storms(storms: pd.DataFrame, units: str = "data units", *, ax: Axes) -> Axes:
+    """`storms` is that of a `Validation`."""
+    axes_or_new(ax)
+    lines = {}
+    for (record, _), storm in storms.groupby(["record", "storm"]):
+        style: dict[str, Any] = {"color": "0.7", "linewidth": 0.8}
+        if record == 0:
+            style = {"color": COLOURS[1], "linewidth": 1.8, "zorder": 3}
+        (lines["simulated" if record else "held-out years"],) = ax.plot(storm.day, storm["mean"], **style)
+    ax.set(xlabel="Days from the peak", ylabel=plain(f"Mean over the sites ({units})"), title="The largest storms")
+    ax.legend(lines.values(), lines, frameon=False, fontsize=8)
+    return ax
+
+
 def draw_validation(result: Validation) -> Figure:
     """Draw the counts that were seen in held-out years, against those expected and their 95% bands.
 
@@ -65,16 +79,18 @@ def draw_validation(result: Validation) -> Figure:
         result: The result of `validate`.
 
     Returns:
-        The Matplotlib figure, with a panel each for local, distant and widespread events, and one for the sites'
-        own levels if they were tested. Save it with `savefig`.
+        The Matplotlib figure, with a panel each for local, distant and widespread events, one for the sites' own
+        levels if they were tested, and one of the largest storms if a model of time was. Save it with `savefig`.
     """
     events = main_events(result)
-    panels = len(events) + (result.levels is not None)
+    panels = len(events) + (result.levels is not None) + (result.storms is not None)
     figure = new_figure(3.9 * panels + 0.4, 3.9)
     for panel, event in enumerate(events, 1):
         draw_backtest(result, event, figure.add_subplot(1, panels, panel))
     if result.levels is not None:
-        draw_level_test(result.levels, figure.add_subplot(1, panels, panels))
+        draw_level_test(result.levels, figure.add_subplot(1, panels, len(events) + 1))
+    if result.storms is not None:
+        draw_storms(result.storms, ax=figure.add_subplot(1, panels, panels))
     of_levels = "" if result.level_score is None else f". Levels' score {result.level_score:.2f} times the GEV's"
     figure.suptitle(f"Held out: {result.held_out}. Score {result.score:.2f}{of_levels}")
     return figure

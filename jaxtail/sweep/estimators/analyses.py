@@ -33,7 +33,7 @@ _THRESHOLD, _MANY = 0.95, 1000
 _CLASSES = {"dependence": DEPENDENT, "independence": INDEPENDENT}
 
 
-class _Seed(Stage):
+class DrawSeed(Stage):
     def __call__(self, key: Array, state: State) -> State:
         return state | {"seed": jax.random.bits(key, dtype=np.uint32)}
 
@@ -55,6 +55,7 @@ class WholeFit(Fitter):
     formulas: Annotated[list[str], LISTED] | None = None
     covariates: str | None = None
     seasons: str | None = None
+    time_model: str | None = None
     ties: Literal["auto", "average", "conditional", "random"] = "auto"
     cutoff: Positive | None = None
     neighbours: int | None = None
@@ -93,7 +94,7 @@ class WholeFit(Fitter):
         sites = None if state["coords"] is None else Sites(names, state["coords"])
         dataset = Dataset(state["u"], names, world.design.dates(), sites)
         options = self.model_dump(include={"threshold", "censoring", "margins", "ties", "cutoff", "precision"})
-        options |= self.model_dump(include={"formulas", "covariates", "seasons", "neighbours", "members"})
+        options |= self.model_dump(include={"formulas", "covariates", "seasons", "neighbours", "members", "time_model"})
         options |= {"method": self.method, "seed": int(state["seed"]), "per_pair": self.per_pair}
         if self.threshold is None and self.estimator(world, model).has_likelihood:
             options["threshold"] = _THRESHOLD
@@ -110,7 +111,7 @@ class WholeFit(Fitter):
         self.estimator(world, model)  # An option that it does not take is refused before any work.
         covariates_in(self.formulas)  # A formula that cannot be read is refused before any work.
         seconds = self.fits() * (0.05 + 2e-4 * design.rows * (1 - (self.threshold or _THRESHOLD)) * design.count**1.7)
-        stages, finish = (world.simulation, _Seed()), partial(self._replicate, world, model)
+        stages, finish = (world.simulation, DrawSeed()), partial(self._replicate, world, model)
         return Recipe(stages, self.outputs(world, model), seconds, self.fits(), 1, world.with_truth(model), finish)
 
 

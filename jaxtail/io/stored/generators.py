@@ -1,0 +1,49 @@
+"""A fit's weather generator as JSON."""
+
+import dataclasses
+from typing import Any, get_type_hints
+
+import numpy as np
+
+from jaxtail.io.stored.arrays import packed, unpacked
+from jaxtail.numerics.trees import Pytree
+from jaxtail.temporal.generator import DECADE, WeatherGenerator
+from jaxtail.temporal.registry import TIME_MODELS
+
+
+def _record(part: Any, *left_out: str) -> Any:
+    if not isinstance(part, Pytree):
+        return part if isinstance(part, int | float) else packed(part)
+    return {name: _record(value) for name, value in vars(part).items() if name not in left_out}
+
+
+def _restored(kind: Any, record: Any, place: str, **known: Any) -> Any:
+    if not (isinstance(kind, type) and issubclass(kind, Pytree)):
+        return int(record) if kind is int else unpacked(place, record)
+    kinds = get_type_hints(kind)
+    names = (field.name for field in dataclasses.fields(kind) if field.name not in known)  # type: ignore[arg-type]
+    return kind(**known, **{name: _restored(kinds[name], record[name], f"{place}.{name}") for name in names})
+
+
+def generator_record(generator: WeatherGenerator) -> dict[str, Any]:
+    pairs = zip(generator.members, generator.turns, strict=True)
+    members = [{"model": member.name, "turns": turns, **_record(member)} for member, turns in pairs]
+    return {"members": members, **_record(generator, "members", "turns")}
+
+
+def generator_of_record(record: Any, place: str) -> WeatherGenerator:
+    members = tuple(_restored(TIME_MODELS[each["model"]], each, f"{place}.members") for each in record["members"])
+    turns = tuple(int(each["turns"]) for each in record["members"])
+    return _restored(WeatherGenerator, record, place, members=members, turns=turns)
+
+
+def can_draw(generator: WeatherGenerator, sites: int) -> bool:
+    """Its arrays must agree in many ways, and one short draw tests them all."""
+    has_sizes = sum(generator.turns) == DECADE and min(*generator.turns, generator.step, generator.record_years) > 0
+    if not has_sizes or generator.gap < 0 or generator.record_levels.shape != (2, sites):
+        return False
+    try:
+        scores = generator.sample(np.random.default_rng(0), 1).scores
+    except (ValueError, IndexError):
+        return False
+    return scores.shape == (1, generator.grid.rows, sites) and bool(np.isfinite(scores).all())

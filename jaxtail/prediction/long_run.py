@@ -1,0 +1,104 @@
+"""One long run of a fit's weather generator. It sets the generator's margins, and questions about time count in it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from threading import Lock
+
+import numpy as np
+
+from jaxtail.data.year_grid import YearGrid
+from jaxtail.errors import InputError, option
+from jaxtail.estimation.fit import Fit
+from jaxtail.margins.storm_lengths import StormLengths
+from jaxtail.runtime.threads import map_on_cores
+from jaxtail.temporal.calibration import hazard_table, hazards_of
+from jaxtail.temporal.generator import WeatherGenerator
+
+_VALUES = 24_000_000
+_FEWEST_YEARS = 200
+_MOST_YEARS = 4000
+# An event is counted where so many years have it, or where this share of them do.
+_COUNTED_YEARS = 100
+_COUNTED_SHARE = 1 / 8
+# However rare an event, the record is taken to show its nature as well as so many cases would.
+_CASES_IN_RECORD = 10
+_building = Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class LongRun:
+    """Its random numbers are always the same, so that it is part of the model.
+
+    Attributes:
+        generator: What made it.
+        table: From the generator's scores to hazards.
+        hazards: (years, rows, sites).
+        members: (years,): which member made each.
+    """
+
+    generator: WeatherGenerator
+    table: np.ndarray
+    hazards: np.ndarray
+    members: np.ndarray
+
+    @property
+    def grid(self) -> YearGrid:
+        return self.generator.grid
+
+    @property
+    def years(self) -> int:
+        return len(self.hazards)
+
+    @property
+    def enough(self) -> int:
+        """The number of years with an event that are enough to count it."""
+        return min(_COUNTED_YEARS, round(_COUNTED_SHARE * self.years))
+
+    def doubt(self, *ratios: tuple[np.ndarray, np.ndarray]) -> float:
+        """The standard error of the log of a product of ratios, each of two things that are counted in every year.
+
+        It joins the sampling error of a record as long as the fitted one to the differences between the members.
+        """
+        gaps = sum(over / over.mean() - under / max(under.mean(), 1e-100) for over, under in ratios)
+        years = max(self.generator.record_years, _CASES_IN_RECORD / np.mean(ratios[0][0] > 0))
+        between_members = np.sum(np.bincount(self.members, gaps) ** 2 / np.bincount(self.members)) / self.years
+        return float(np.sqrt(np.var(gaps) / years + between_members))
+
+
+def long_run(generator: WeatherGenerator, lengths: StormLengths) -> LongRun:
+    batch = generator.batch_years
+    wanted = np.clip(_VALUES / (generator.grid.rows * generator.sites), _FEWEST_YEARS, _MOST_YEARS)
+    scores = np.empty((int(wanted), generator.grid.rows, generator.sites), "f4")
+    parts = np.split(scores, range(batch, len(scores), batch))
+
+    def draw(number: int) -> np.ndarray:
+        drawn = generator.sample(np.random.default_rng([0, 23, number]), len(parts[number]))
+        parts[number][:] = drawn.scores
+        return drawn.members
+
+    by_part = list(map_on_cores(draw, range(len(parts))))
+    members = np.concatenate(by_part)
+    table = hazard_table(scores, members, generator.gap, lengths)
+    for part, own in zip(parts, by_part, strict=True):
+        part[:] = hazards_of(part, own, table)
+    return LongRun(generator, table, scores, members)
+
+
+def generator_of(fit: Fit, purpose: str) -> WeatherGenerator:
+    if fit._generator is None:
+        raise InputError(
+            f"{purpose} needs a model of time, and this fit has none. Fit a dated series with "
+            f"{option('model', 'auto')}, or add {option('time_model', 'auto')} to another model."
+        )
+    return fit._generator
+
+
+@lru_cache(1)
+def _long_run_of(fit: Fit) -> LongRun:
+    return long_run(generator_of(fit, "This"), fit.margin.storms_of_sites(fit.data.names))
+
+
+def long_run_of(fit: Fit) -> LongRun:
+    """The last one is kept, since a fit is often asked many questions."""
+    with _building:
+        return _long_run_of(fit)

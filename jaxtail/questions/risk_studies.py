@@ -1,0 +1,110 @@
+"""What all the questions of one call to `risk` share, once it is checked."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxtail.analysis.saved_fits import fit_and_posterior
+from jaxtail.errors import InputError, checked_seed, option, positive_numbers, time_scale, whole_number
+from jaxtail.estimation.fit import Fit
+from jaxtail.estimation.uncertainty.base import Uncertainty
+from jaxtail.estimation.uncertainty.choice import uncertainty_of
+from jaxtail.margins.places import Year
+from jaxtail.options import TimeOptions
+from jaxtail.prediction.depths import Duration
+from jaxtail.prediction.episodes import LONGEST_WINDOW, Timing
+from jaxtail.prediction.long_run import generator_of
+
+# A design life is followed through this many years after its first.
+_LATER_YEARS = 3
+
+
+class RiskStudy(NamedTuple):
+    """What all the questions of one call share."""
+
+    uncertainty: Uncertainty
+    rows_per_year: float | None
+    seed: int
+    years: Sequence[Year]  # the one asked about, and any later ones of a design life
+    timing: Timing
+    design_life: float | None
+    per_row: bool
+    duration: Duration | None
+    spell: int | None  # in rows
+    climate: Mapping[str, float] | None
+
+    @property
+    def fit(self) -> Fit:
+        return self.uncertainty.fit
+
+    @property
+    def is_lasting(self) -> bool:
+        """Whether an event takes several rows to happen."""
+        return self.duration is not None or self.spell is not None
+
+    @property
+    def by_day(self) -> Year:
+        return self.fit.margin.year(self.years[0].year, self.climate, by_day=True)
+
+
+def usual_gap(fit: Fit) -> int:
+    return max(fit.margin.storm_gap, 1)
+
+
+def _check_window(fit: Fit, days: float) -> None:
+    if fit._history is None:
+        raise InputError(
+            f"{option('window')} needs a fit to dated rows that are not maxima. Fit such data, or fit again."
+        )
+    if fit._generator is None and days > LONGEST_WINDOW:
+        raise InputError(
+            f"This fit has no model of time, and its record alone can tell nothing of a {option('window')} of over "
+            f"{LONGEST_WINDOW} days. Fit again with {option('time_model', 'auto')}."
+        )
+
+
+def _rows_in(fit: Fit, name: str, days: float | None) -> int | None:
+    if days is None:
+        return None
+    (days,) = positive_numbers(option(name), [days])
+    return generator_of(fit, option(name)).grid.whole_rows(days, option(name))
+
+
+def _lasting(fit: Fit, time: TimeOptions) -> tuple[Duration | None, int | None]:
+    """The duration and the rows of a spell."""
+    if time.duration is not None and time.spell is not None:
+        raise InputError(f"Give {option('duration')} or {option('spell')}, not both.")
+    if time.mean and time.duration is None:
+        raise InputError(f"{option('mean')} needs {option('duration')}.")
+    if time.per_row and time.duration is not None:
+        raise InputError(f"Totals overlap, so their levels always count storms. Leave out {option('per_row')}.")
+    rows = _rows_in(fit, "duration", time.duration)
+    return None if rows is None else Duration(rows, bool(time.mean)), _rows_in(fit, "spell", time.spell)
+
+
+def study_of(saved: Any, rows_per_year: float | None, seed: int, **options: Any) -> RiskStudy:
+    """`saved` is a fit, a posterior or the file of either, and `options` are those of `TimeOptions`."""
+    fit, posterior = fit_and_posterior(saved)
+    time = TimeOptions.of(options)
+    per_year = time_scale(fit.data.rows_per_year, rows_per_year)
+    for name in "window", "design_life":
+        value = getattr(time, name)
+        if value is not None and not (isinstance(value, numbers.Real) and 0 <= float(value) < 1e5):
+            raise InputError(f"{option(name)} must be a number from 0 to 100,000, not {value!r}.")
+    if time.window:
+        _check_window(fit, time.window)
+    if time.design_life is not None and per_year is None:
+        raise InputError(f"A design life needs a time scale, and the data had none. Give {option('rows_per_year')}.")
+    margin = fit.margin
+    first = margin.year(time.year, time.climate)
+    years = [first]
+    life = time.design_life or 0
+    if first.year is not None and life > 1:
+        later = first.year + np.round(np.linspace(0, life - 1, _LATER_YEARS + 1)[1:])
+        years += [margin.year(int(year), time.climate) for year in later]
+    gap = usual_gap(fit) if time.gap is None else whole_number("The gap", time.gap, 1, 10_000)
+    timing = Timing(float(time.window or 0), gap)
+    shared = uncertainty_of(fit, posterior), per_year, checked_seed(seed), years, timing
+    return RiskStudy(*shared, time.design_life, bool(time.per_row), *_lasting(fit, time), time.climate)

@@ -1,0 +1,1 @@
+"""Dependence in time: models of whole years of rows, on the normal scale."""
