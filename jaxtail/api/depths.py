@@ -50,7 +50,8 @@ def depths(
         The sites' `table`, and that of the `area` with its areal reduction factors. All have 95% intervals.
 
     Examples:
-        >>> import jaxtail, pandas as pd
+        >>> import jaxtail
+        >>> import pandas as pd
         >>> data = jaxtail.simulate("hw", 4, rows=3650, fix={"delta": 0.6, "range": 0.5})
         >>> table = pd.DataFrame((1 - data.values) ** -0.1, pd.date_range("2001", periods=3650), data.names)
         >>> found = jaxtail.depths(jaxtail.fit(table, data.sites, model="auto"), [1, 5], 20)

@@ -47,7 +47,8 @@ def simulate_years(
         and a seasonal record gives its season.
 
     Examples:
-        >>> import jaxtail, pandas as pd
+        >>> import jaxtail
+        >>> import pandas as pd
         >>> data = jaxtail.simulate("hw", 4, rows=3650, fix={"delta": 0.6, "range": 0.5})
         >>> table = pd.DataFrame(data.values, pd.date_range("2001", periods=3650), data.names)
         >>> fit = jaxtail.fit(table, data.sites, model="auto")

@@ -97,7 +97,7 @@ class SimulatedTotals:
 
     def with_interval(self, ends: np.ndarray, period: float, run: LongRun) -> np.ndarray:
         """A site's total and the ends of its interval, from those of its level for single rows."""
-        doubt = run.doubt((top_years(self.annual, run, period), top_years(self._annual_rows, run, period)))
+        doubt = doubt_at(period, run, top_years(self.annual, run, period), top_years(self._annual_rows, run, period))
         return widened_by(self.total_at(ends), self.scale * doubt)
 
 
@@ -112,6 +112,11 @@ def top_years(annual: np.ndarray, run: LongRun, period: float) -> np.ndarray:
     """Marks those of the (years, ...) maxima that have about this return period or more, and at least enough."""
     count = int(np.clip(run.years / period, run.enough, run.years / 2))
     return 1.0 * (annual >= np.sort(annual, axis=0)[-count])
+
+
+def doubt_at(period: float, run: LongRun, marked: np.ndarray, reference: np.ndarray) -> float:
+    """In the log of the rate at this return period, between two things that are each marked in their `top_years`."""
+    return run.doubt((marked, reference), steps=max(np.log(period * marked.mean()), 0))
 
 
 def widened_by(ends: np.ndarray, deviation: float) -> np.ndarray:
@@ -177,11 +182,11 @@ def depth_tables(
                 of_sites.append([name, *labels, *site.with_interval(ends[:, i], years, run)])
             in_area = top_years(area.annual, run, years)
             mean_ends = SingleRowLevels(years, ends, drawn).mean_over(shares)
-            depth = widened_by(area.total_at(mean_ends), area.scale * run.doubt((in_area, of_rows @ shares)))
+            depth = widened_by(area.total_at(mean_ends), area.scale * doubt_at(years, run, in_area, of_rows @ shares))
             each = np.vstack([ends[0], drawn])
             at_points = shares @ [site.total_at(own) for site, own in zip(sites, each.T, strict=True)]
             factors = area.total_at(each @ shares) / at_points
-            deviation = area.scale * run.doubt((in_area, of_totals @ shares)) / abs(at_points[0])
+            deviation = area.scale * doubt_at(years, run, in_area, of_totals @ shares) / abs(at_points[0])
             reduction = widened_by(np.r_[factors[0], np.quantile(factors[1:], [0.025, 0.975])], deviation)
             of_area.append([*labels, *depth, *reduction])
     columns = ["duration", "years", "level", "lower", "upper"]

@@ -60,7 +60,7 @@ def lasting_answer(event: LastingEvent, k: int, gap: int, calendar: Calendar) ->
     _, known = rows_and_storms(event.known, tail.shift, gap, run)
     is_exact = event.known.shape[2] == 1 and event.log_correction != 0
     numerical = 0.0 if is_exact else np.sqrt((1 + tail.steps**2) / episodes.sum())
-    deviation = np.hypot(run.doubt((episodes, known)), numerical)
+    deviation = np.hypot(run.doubt((episodes, known), steps=tail.steps), numerical)
     of_time = Z_95 * deviation * np.array([0, -1, 1])
     _, lower, upper = widened(log_chance + of_time, of_margins).clip(max=0)
     sources = ["the record's length and the choice of a model of time", *[OF_MARGINS] * bool(len(calendar.drawn))]

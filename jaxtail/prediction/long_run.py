@@ -20,8 +20,10 @@ _MOST_YEARS = 4000
 # An event is counted where so many years have it, or where this share of them do.
 _COUNTED_YEARS = 100
 _COUNTED_SHARE = 1 / 8
-# However rare an event, the record is taken to show its nature as well as so many cases would.
+# A rare event is known by the record's nearest so many cases. Its error then grows with the log of how much rarer it
+# is, at this share of the pace that an exponential tail fitted to those cases alone would have.
 _CASES_IN_RECORD = 10
+_GROWTH = 0.5
 _building = Lock()
 
 
@@ -54,15 +56,18 @@ class LongRun:
         """The number of years with an event that are enough to count it."""
         return min(_COUNTED_YEARS, round(_COUNTED_SHARE * self.years))
 
-    def doubt(self, *ratios: tuple[np.ndarray, np.ndarray]) -> float:
+    def doubt(self, *ratios: tuple[np.ndarray, np.ndarray], steps: float = 0.0) -> float:
         """The standard error of the log of a product of ratios, each of two things that are counted in every year.
 
-        It joins the sampling error of a record as long as the fitted one to the differences between the members.
+        It joins the sampling error of a record as long as the fitted one to the differences between the members. The
+        event is the first thing counted, or is rarer than that by a factor of e^`steps`.
         """
         gaps = sum(over / over.mean() - under / max(under.mean(), 1e-100) for over, under in ratios)
         years = max(self.generator.record_years, _CASES_IN_RECORD / np.mean(ratios[0][0] > 0))
+        beyond = np.log(years / self.generator.record_years) + steps
+        sampling = np.var(gaps) / years * (1 + (_GROWTH * beyond) ** 2)
         between_members = np.sum(np.bincount(self.members, gaps) ** 2 / np.bincount(self.members)) / self.years
-        return float(np.sqrt(np.var(gaps) / years + between_members))
+        return float(np.sqrt(sampling + between_members))
 
 
 def long_run(generator: WeatherGenerator, lengths: StormLengths) -> LongRun:

@@ -46,12 +46,12 @@ class CountedTail(NamedTuple):
         return float(np.log(self.rows.mean() / run.grid.rows) - self.steps)
 
 
-class Tally(NamedTuple):
+class EpisodeCounts(NamedTuple):
     episodes: np.ndarray  # in each year
     annual_hazard: float  # −log of the share of years with none
 
     @classmethod
-    def of(cls, starts: np.ndarray, in_some_window: np.ndarray, run: LongRun) -> "Tally":
+    def of(cls, starts: np.ndarray, in_some_window: np.ndarray, run: LongRun) -> "EpisodeCounts":
         """Both are rows, counted through all the years."""
         years = len(np.unique(in_some_window // run.grid.rows))
         return cls(np.bincount(starts // run.grid.rows, minlength=run.years), -np.log1p(-years / (run.years + 0.5)))
@@ -113,7 +113,7 @@ class SimulatedEvent:
         is_kept = is_clear & (np.diff(firsts, prepend=_NEVER) > 0)
         return rows[is_kept], firsts[is_kept], lasts[is_kept]
 
-    def _tallies(self, k: int, shift: float, window: int, gap: int) -> tuple[Tally, Tally]:
+    def _tallies(self, k: int, shift: float, window: int, gap: int) -> tuple[EpisodeCounts, EpisodeCounts]:
         """With no window, and with this one in rows. Spans that no gap parts are one episode.
 
         A wider window can join two episodes that a narrower one has. Both still count, so it is never rarer.
@@ -129,9 +129,9 @@ class SimulatedEvent:
         joins = np.where(reaches < places, np.maximum(joins, widths), window + 1)
         counts = np.cumsum(np.bincount(widths, minlength=window + 2) - np.bincount(joins, minlength=window + 2))
 
-        def tally(up_to: int) -> Tally:
+        def tally(up_to: int) -> EpisodeCounts:
             best = counts[: up_to + 1].argmax()
-            return Tally.of(
+            return EpisodeCounts.of(
                 rows[(widths <= best) & (best < joins)], rows[(widths <= up_to) & (widths < joins)], self.run
             )
 
@@ -148,7 +148,7 @@ class SimulatedEvent:
         if (tail := CountedTail.of(together, run)) is None:
             return None
         starts = episode_starts(np.flatnonzero(together > -tail.shift), timing.gap, run)
-        counted = narrow = Tally.of(starts, starts, run)
+        counted = narrow = EpisodeCounts.of(starts, starts, run)
         length = tail.rows.sum() / len(starts)
         ratios = []
         if sites is not None:

@@ -17,8 +17,10 @@ _LOW, _MIDDLE, _HIGH = 1.0, 1.6, 2.2
 _DELTAS = np.linspace(0, 0.8, 41)
 _RHOS = np.linspace(-0.2, 1, 241)
 _SHIFTS_OF_MEMORY = np.linspace(-1, 1, 21)
+# Pairs are taken in groups, from the least correlated up. A group's mean correlation has this variance, times the rows.
+_GROUPS = 4
+_VARIANCE_BY_ROWS = 1.5
 # Where the record cannot tell, δ stays near 0, and the artanh of the scale's memory near that of the sites'.
-_MISS = 0.01
 _SPREAD_OF_DELTA = 0.5
 _SPREAD_OF_MEMORY = 0.4
 _MOST_YEARLY = 0.3
@@ -68,9 +70,11 @@ def _misfit(record: Anomalies, delta: float, scale_memory: float, lag: int) -> f
     """
     seen = [record.excess_correlations(level)[lag] for level in (_LOW, _HIGH)]
     curves = [_of_excesses(delta, level, scale_memory**lag)[_RHOS >= 0] for level in (_LOW, _HIGH)]
-    misses = [np.sum(np.interp(seen[0], curves[0], curve) - own) for curve, own in zip(curves, seen, strict=True)]
-    pairs = max(seen[0].size - len(seen[0]) * (lag == 0), 1)
-    return float(np.sum(np.square(misses)) / (pairs * _MISS) ** 2)
+    is_pair = ~np.eye(len(seen[0]), dtype=bool) | (lag > 0)
+    misses = np.array([np.interp(seen[0], curves[0], x) - own for x, own in zip(curves, seen, strict=True)])[:, is_pair]
+    groups = np.array_split(np.argsort(seen[0][is_pair]), _GROUPS)
+    squares = [np.sum(misses[:, group].mean(axis=1) ** 2) for group in groups if len(group)]
+    return float(np.sum(squares) * record.values[..., 0].size / _GROUPS / _VARIANCE_BY_ROWS)
 
 
 def field_beside(record: Anomalies, delta: float = 0.0, scale_memory: float = 0.0) -> PersistentField:

@@ -237,6 +237,12 @@ def check_risk_worlds(rows):
     assert rows.log_error.mean() < np.log(1.3) and rows.covered.mean() > 0.7 and (rows.interval_ratio > 1).all()
 
 
+def check_storms_in_time(rows):
+    """From 40 years, a 20-year storm should be within a factor of two, and δ on the right side of a half."""
+    assert rows.log_error.mean() < np.log(2)
+    assert ((rows.delta > 0.5) == (rows["model.delta"] > 0.5)).all()
+
+
 def check_level_risks(rows):
     assert_rare(1 - rows.covered[rows.at_least == 2], 0.1)
     assert rows.log_error.abs().median() < 1 and rows.log_interval_ratio.median() < np.log(50)
@@ -264,6 +270,7 @@ STUDIES = {
     "bootstrap-coverage": (2, {"estimator.replicates": 20}, check_bootstraps),
     "class-test-two-sites": (4, {"design.rows": 1000}, check_whole_tests),
     "risk-worlds": (1, {"design.n_sites": 6, "estimator.quantile": 0.995, "estimator.rarest": 1e-4}, check_risk_worlds),
+    "storms-in-time": (1, {"design.n_sites": 5, "estimator.time_model": "auto"}, check_storms_in_time),
     "hot-figure-1": (100, {"estimator.grid": 5}, check_conditional_fields),
     "hot-figure-2": (1, {}, check_hot_curves),
     "hot-table-1-figure-3": (1, HOT, check_hot_estimates),

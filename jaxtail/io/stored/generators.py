@@ -43,7 +43,7 @@ def can_draw(generator: WeatherGenerator, sites: int) -> bool:
     if not has_sizes or generator.gap < 0 or generator.record_levels.shape != (2, sites):
         return False
     try:
-        scores = generator.sample(np.random.default_rng(0), 1).scores
+        scores = generator.sample(np.random.default_rng(0), DECADE).scores
     except (ValueError, IndexError):
         return False
-    return scores.shape == (1, generator.grid.rows, sites) and bool(np.isfinite(scores).all())
+    return scores.shape == (DECADE, generator.grid.rows, sites) and bool(np.isfinite(scores).all())
