@@ -18,14 +18,18 @@ _MOST_SITES = 200
 _MOST_VALUES_A_YEAR = 400_000
 
 
-def _obstacle(values: np.ndarray) -> str:
-    years, rows, sites = values.shape
+def _is_suited(dataset: Dataset) -> bool:
+    """False for rows that are no dated series. A series that can have no model of time is refused."""
+    if (laid_out := in_years(dataset)) is None:
+        return False
+    years, rows, sites = laid_out[1].shape
     if years < FEWEST_YEARS:
-        return f"It needs {FEWEST_YEARS} years or seasons that are at least half complete, and the record has {years}."
-    most = min(_MOST_SITES, _MOST_VALUES_A_YEAR // rows)
-    if sites > most:
-        return f"With {rows:,} rows a year it takes up to {most} sites, not {sites:,}. Pick some ({option('columns')})."
-    return ""
+        raise InputError(f"It needs {FEWEST_YEARS} years or seasons that are at least half complete, and has {years}.")
+    if sites > (most := min(_MOST_SITES, _MOST_VALUES_A_YEAR // rows)):
+        raise InputError(
+            f"With {rows:,} rows a year the limit is {most} sites, not {sites:,}. Pick some ({option('columns')})."
+        )
+    return True
 
 
 def with_time_model(
@@ -36,13 +40,17 @@ def with_time_model(
     require_known(TIME_MODELS.kind, name, [COMBINED, *TIME_MODELS, NO_MODEL])
     if name == NO_MODEL:
         return settings, []
-    laid_out = None if settings.is_for_maxima else in_years(dataset)
-    obstacle = _obstacle(laid_out[1]) if laid_out else "It needs dated rows at a regular step, which are not maxima."
-    if not obstacle:
-        return replace(settings, time_model=name), []
+    opening = f"{dataset.source} can have no model of time."
+    try:
+        if not settings.is_for_maxima and _is_suited(dataset):
+            return replace(settings, time_model=name), []
+    except InputError as error:
+        if asked:
+            raise InputError(f"{opening} {error}") from None
+        return settings, [f"{opening} {error}"]
     if asked:
-        raise InputError(f"{dataset.source} can have no model of time. {obstacle}")
-    return settings, [f"This fit has no model of time. {obstacle}"] if laid_out else []
+        raise InputError(f"{opening} It needs dated rows at a regular step, which are not maxima.")
+    return settings, []
 
 
 def generator_for(

@@ -8,12 +8,14 @@ import pandas as pd
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.observed_time import days_of_values, row_kind, step_days
 from jaxtail.data.timing import days_in_season, days_of
-from jaxtail.errors import InputError
+from jaxtail.errors import InputError, option
 
 DAYS = 365
 _ROUNDING = 1e-6
 # A year with under this share of its rows is left out.
 _LEAST_COVER = 0.5
+_JITTER = 0.03
+_SHORTEST_SEASON = 10
 
 
 class YearGrid(NamedTuple):
@@ -57,8 +59,7 @@ class YearGrid(NamedTuple):
         """The times, in steps, of some rows of many years that are put end to end."""
         if self.is_unbroken:
             return rows
-        years, within = np.divmod(rows, self.rows)
-        return np.round((years * DAYS + (self.days[within] - self.days[0]) % DAYS) / self.step).astype(int)
+        return rows + rows // self.rows * (round(DAYS / self.step) - self.rows)
 
     def as_series(self, values: np.ndarray) -> np.ndarray:
         """(years, rows, ...) values as stretches that each run without a break: all the years, or else each season."""
@@ -68,21 +69,31 @@ class YearGrid(NamedTuple):
 DAILY = YearGrid(1.0 + np.arange(DAYS), 1.0)
 
 
-def _grid(is_in_season: np.ndarray, step: float) -> YearGrid:
-    observed = np.flatnonzero(is_in_season)
-    first = observed[np.diff(observed, prepend=observed[-1] - DAYS).argmax()]
-    starts = (first + step * np.arange(int(DAYS / step + _ROUNDING))) % DAYS
-    return YearGrid(1 + starts[is_in_season[(starts + _ROUNDING).astype(int) % DAYS]], step)
+def _grid(is_in_season: np.ndarray, usual_step: float) -> YearGrid:
+    step = float(round(usual_step)) if usual_step > 1 else 1 / round(1 / usual_step)
+    if abs(step / usual_step - 1) > _JITTER:
+        raise InputError(
+            f"Its rows are {24 * usual_step:.3g} hours apart, which is neither whole days nor a part of one."
+        )
+    firsts = np.flatnonzero(is_in_season & ~np.roll(is_in_season, 1))
+    if len(firsts) > 1:
+        raise InputError(f"Its years have {len(firsts)} separate seasons. Pick one ({option('months')}).")
+    rows = int(is_in_season.sum() / step + _ROUNDING)
+    if min(rows, is_in_season.sum()) < _SHORTEST_SEASON:
+        raise InputError(f"A season needs at least {_SHORTEST_SEASON} days and as many rows.")
+    return YearGrid(1 + (firsts.sum() + step * np.arange(rows)) % DAYS, step)
 
 
 def in_years(dataset: Dataset) -> tuple[YearGrid, np.ndarray] | None:
-    """The grid, and (years, rows, sites) values with NaN in the gaps. None unless the rows are a dated series."""
+    """The grid, and (years, rows, sites) values with NaN in the gaps. None unless the rows are a dated series.
+
+    A series whose calendar has no such grid is refused.
+    """
     step = step_days(dataset)
     lengths = days_of_values(dataset)
     times = dataset.times
     if step is None or lengths is None or row_kind(dataset) != "series" or not isinstance(times, pd.DatetimeIndex):
         return None
-    step = float(round(step)) if step > 0.75 else 1 / round(1 / step)
     is_read = lengths.any(axis=1)
     days, firsts = np.unique(days_of(times)[is_read], return_index=True)
     grid = _grid(days_in_season(days, lengths[is_read].max(axis=1)[firsts]), step)
@@ -90,11 +101,9 @@ def in_years(dataset: Dataset) -> tuple[YearGrid, np.ndarray] | None:
     day_of_year = times.day_of_year - (times.is_leap_year & (times.month > 2)) + days_of(times) % 1
     later, since_first = np.divmod(np.asarray(day_of_year) - grid.days[0] + _ROUNDING, DAYS)
     years = (np.asarray(times.year) + later).astype(int)
-    ticks = (since_first / step).astype(int)
-    own = grid.ticks(np.arange(grid.rows))
-    rows = np.searchsorted(own, ticks).clip(max=grid.rows - 1)
-    is_kept = is_read & (own[rows] == ticks) & ((times.month != 2) | (times.day != 29))
+    rows = (since_first / grid.step).astype(int)
+    is_kept = is_read & (rows < grid.rows) & ((times.month != 2) | (times.day != 29))
     values = np.full((np.ptp(years) + 1, grid.rows, len(dataset.names)), np.nan)
     values[(years - years.min())[is_kept], rows[is_kept]] = dataset.values[is_kept]
     cover = np.bincount((years - years.min())[is_kept], lengths[is_kept].max(axis=1), len(values))
-    return grid, values[cover >= _LEAST_COVER * grid.rows * step]
+    return grid, values[cover >= _LEAST_COVER * grid.rows * grid.step]

@@ -88,7 +88,7 @@ class EventSet(Displayed):
         intensity: Likewise the values, (events, places), in the data's units. Those of a whole storm are its peaks.
         series: Likewise each whole storm's values, (its rows, places). None if an event is one row.
         step_days: The days from one row of a whole storm to the next. None if an event is one row.
-        hours: The length of every event, if they were cut by an hours clause.
+        hours: The length of an event, if they were cut by an hours clause. A season's end can cut one shorter.
     """
 
     model: str

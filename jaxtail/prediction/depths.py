@@ -16,6 +16,7 @@ from jaxtail.runtime.display import Displayed
 from jaxtail.temporal.measures import running, storm_peaks_of
 
 _DRAWS = 200
+_FEWEST_ROWS = 100
 _MOST_STORMS_A_YEAR = 12
 
 
@@ -63,8 +64,8 @@ class SimulatedTotals:
     def __init__(self, values: np.ndarray, single_rows: np.ndarray, duration: Duration, run: LongRun) -> None:
         """`values` is (years, rows), and `single_rows` has the peaks of its storms, from the largest down."""
         self.totals = totals = duration.of(values, run)
-        peaks = storm_peaks_of(totals, duration.rows - 1 + run.generator.gap)
-        count = min(np.isfinite(peaks).sum(), len(single_rows))
+        peaks = storm_peaks_of(totals, duration.rows - 1 + run.generator.gap, run.grid)
+        count = min(len(peaks), len(single_rows))
         # Each group of ranks is twice as large as the last.
         firsts = run.enough * (2 ** np.arange(np.log2(count / run.enough + 1).clip(2).astype(int)) - 1)
         ends = np.r_[firsts[1:], count]
@@ -74,8 +75,7 @@ class SimulatedTotals:
         )
         self._annual_rows = values.max(axis=1)
         self.annual = totals.max(axis=1)
-        top = np.sort(self.annual)[-run.enough - 1 :]
-        self.scale = max(float(np.mean(top[1:] - top[0])), 1e-30)  # Passing it is e times rarer for each such step.
+        self.scale = max(run.tail_of(self.annual)[1], 1e-30)  # Passing it is e times rarer for each such step.
 
     @staticmethod
     def _along(given: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -92,8 +92,9 @@ class SimulatedTotals:
 
     def passed_by(self, chance: float) -> float:
         """The total that a row passes with this chance. Beyond the run, the tail is taken to be exponential."""
-        counted = max(chance, 100 / self.totals.size)
-        return float(np.quantile(self.totals, 1 - counted, method="lower") + self.scale * np.log(counted / chance))
+        whole = self.totals[np.isfinite(self.totals)]
+        counted = max(chance, _FEWEST_ROWS / len(whole))
+        return float(np.quantile(whole, 1 - counted) + self.scale * np.log(counted / chance))
 
     def with_interval(self, ends: np.ndarray, period: float, run: LongRun) -> np.ndarray:
         """A site's total and the ends of its interval, from those of its level for single rows."""
@@ -103,7 +104,7 @@ class SimulatedTotals:
 
 def single_row_storms(values: np.ndarray, run: LongRun) -> np.ndarray:
     """(storms, sites): the peaks of (years, rows, sites) values, from the largest down."""
-    peaks = [storm_peaks_of(values[..., site], run.generator.gap) for site in range(values.shape[2])]
+    peaks = [storm_peaks_of(values[..., site], run.generator.gap, run.grid) for site in range(values.shape[2])]
     count = min(_MOST_STORMS_A_YEAR * run.years, *map(len, peaks))
     return np.array([own[:count] for own in peaks]).T
 
@@ -167,6 +168,7 @@ def depth_tables(
     shares = weights.to_numpy()
     storms = single_row_storms(values, run)
     annual = values.max(axis=1)
+    top_by_rows = [top_years(annual, run, level.years) for level in levels]
     area_values = values @ shares.astype("f4")
     of_sites = []
     of_area = []
@@ -174,14 +176,14 @@ def depth_tables(
         sites = [SimulatedTotals(values[..., i].copy(), own, duration, run) for i, own in enumerate(storms.T)]
         area = SimulatedTotals(area_values, storms @ shares, duration, run)
         annual_totals = np.transpose([site.annual for site in sites])
-        for years, ends, drawn in levels:
+        for level, of_rows in zip(levels, top_by_rows, strict=True):
+            years, ends, drawn = level
             labels = [duration.rows * run.grid.step, years]
-            of_rows = top_years(annual, run, years)
             of_totals = top_years(annual_totals, run, years)
             for i, (name, site) in enumerate(zip(weights.index, sites, strict=True)):
                 of_sites.append([name, *labels, *site.with_interval(ends[:, i], years, run)])
             in_area = top_years(area.annual, run, years)
-            mean_ends = SingleRowLevels(years, ends, drawn).mean_over(shares)
+            mean_ends = level.mean_over(shares)
             depth = widened_by(area.total_at(mean_ends), area.scale * doubt_at(years, run, in_area, of_rows @ shares))
             each = np.vstack([ends[0], drawn])
             at_points = shares @ [site.total_at(own) for site, own in zip(sites, each.T, strict=True)]

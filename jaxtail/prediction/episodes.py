@@ -23,7 +23,7 @@ class Timing(NamedTuple):
 class Clustering(NamedTuple):
     logs: np.ndarray  # of the episodes for each row of the event in one row: the estimate and its interval
     length: float  # the mean number of rows in an episode with no window
-    is_of_margin: bool = False  # one site's episodes are the storms that its margin counts, and `logs` is unused
+    is_of_margin: bool = False  # one site's `logs` are for each storm that its margin counts, and not for each row
     reach: float = 1.0  # the share of the rows' interval that the episodes have, since a window makes them less rare
     of_years: np.ndarray | None = None  # `logs` for the chance in a year, if episodes do not come independently
     log_yearly: float = 0.0  # and the log of the factor by which that changes their rate, with no window
@@ -40,7 +40,7 @@ def _starts(days: np.ndarray, happens: np.ndarray, apart: float) -> np.ndarray:
     return rows[np.diff(days[rows], prepend=-np.inf) > apart]
 
 
-def clustering(
+def _in_window(
     history: History, chances: np.ndarray, is_below: np.ndarray, k: int, timing: Timing
 ) -> Clustering | None:
     """`chances` is (12 months, the history's sites). None if the record has too few joint events of any size."""
@@ -75,6 +75,15 @@ def clustering(
     pace = np.log((further + 0.02) / (many_further + 0.02)).clip(max=0) / max(level - lower, 0.5)
     shares = np.r_[0.5, np.random.default_rng(0).random(_RESAMPLES)]
     lengths = 1 + further * np.exp(-shares * pace * level)
-    logs = np.log(np.maximum(windowed / episodes, 1) / lengths)
+    logs = np.log(windowed / episodes / lengths)
     low, high = np.quantile(logs[1:], [0.025, 0.975])
     return Clustering(np.array([logs[0], min(low, logs[0]), max(high, logs[0])]), float(lengths[0]))
+
+
+def clustering(
+    history: History, chances: np.ndarray, is_below: np.ndarray, k: int, timing: Timing
+) -> Clustering | None:
+    """A wider window can join the record's episodes, so this takes the best window of whole days within it."""
+    windows = *range(int(np.ceil(timing.window))), timing.window
+    found = (_in_window(history, chances, is_below, k, timing._replace(window=window)) for window in windows)
+    return max(filter(None, found), key=lambda each: each.logs[0], default=None)

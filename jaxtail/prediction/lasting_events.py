@@ -22,7 +22,8 @@ class LastingEvent(NamedTuple):
 
     simulated: SimulatedEvent
     known: np.ndarray  # (years, rows, sites): excesses whose frequencies do not come from the model of time
-    log_correction: float = 0.0  # of the run's frequencies, where the margins know better
+    are_rows_known: bool  # and not storms
+    log_correction: float  # of the run's frequencies, where the margins know better
 
 
 def _counted(excesses: np.ndarray, run: LongRun) -> CountedTail:
@@ -31,16 +32,16 @@ def _counted(excesses: np.ndarray, run: LongRun) -> CountedTail:
     return tail
 
 
-def site_frequencies(excesses: np.ndarray, known: float, run: LongRun) -> tuple[float, float, float]:
+def site_frequencies(excesses: np.ndarray, known: float | None, run: LongRun) -> tuple[float, float, float]:
     """The chances that a row of one site's excesses is over 0 and that it starts a storm, and a log correction.
 
-    For storms that come once a year or less, the margins have that second chance as `known`, and so correct the run's.
+    If the margins have that second chance as `known`, they correct the run's, though not for the commonest storms.
     """
     tail = _counted(excesses, run)
     starts = episode_starts(np.flatnonzero(excesses > -tail.shift), max(run.generator.gap, 1), run)
     log_rows = tail.log_chance(run)
     log_storms = log_rows + np.log(len(starts) / tail.rows.sum())
-    correction = np.log(known) - log_storms if known * run.grid.rows <= 1 else 0.0
+    correction = 0.0 if known is None else (np.log(known) - log_storms) * np.clip(2 - known * run.grid.rows, 0, 1)
     return float(np.exp(log_rows + correction)), float(np.exp(log_storms + correction)), float(correction)
 
 
@@ -51,23 +52,29 @@ def lasting_answer(event: LastingEvent, k: int, gap: int, calendar: Calendar) ->
     tail = _counted(together, run)
     log_chance = min(tail.log_chance(run) + event.log_correction, 0)
 
+    is_exact = event.known.shape[2] == 1 and event.log_correction != 0  # One site's totals follow its margin.
+    elasticity = 1.0 if is_exact else tail.elasticity
+
     def log_changes(chances: np.ndarray) -> np.ndarray:
         """Of the event's chance, if the sites' own were these (sets, months, sites)."""
-        return tail.elasticity * np.log(calendar.shares @ chances / calendar.mean_chances).mean(axis=1, keepdims=True)
+        return elasticity * np.log(calendar.shares @ chances / calendar.mean_chances).mean(axis=1, keepdims=True)
 
     of_margins = reach_of_margins(log_changes(calendar.drawn))[:, 0]
     _, episodes = rows_and_storms(together[..., None], tail.shift, gap, run)
-    _, known = rows_and_storms(event.known, tail.shift, gap, run)
-    is_exact = event.known.shape[2] == 1 and event.log_correction != 0
+    known_shift = max(-run.tail_of(event.known.max(axis=1).mean(axis=1))[0], 0)
+    known_rows, known_storms = rows_and_storms(
+        event.known, min(tail.shift, known_shift), max(run.generator.gap, 1), run
+    )
+    known = known_rows if event.are_rows_known else known_storms
     numerical = 0.0 if is_exact else np.sqrt((1 + tail.steps**2) / episodes.sum())
-    deviation = np.hypot(run.doubt((episodes, known), steps=tail.steps), numerical)
+    deviation = np.hypot(run.doubt((episodes, known), steps=max(tail.steps - event.log_correction, 0)), numerical)
     of_time = Z_95 * deviation * np.array([0, -1, 1])
     _, lower, upper = widened(log_chance + of_time, of_margins).clip(max=0)
     sources = ["the record's length and the choice of a model of time", *[OF_MARGINS] * bool(len(calendar.drawn))]
     return Answer(
         log_probability=log_chance,
         error=3 * numerical,
-        interval=Interval((lower, upper), sources),
+        interval=Interval((lower, upper), sources) if lower < upper else Interval(None),
         allowed_error=_ALLOWED_ERROR,
         growth=growth_over_life(np.ones(1), np.exp(log_changes(calendar.later))).item(),
         widths=(log_width(of_margins), log_width(of_time)),

@@ -56,6 +56,11 @@ class LongRun:
         """The number of years with an event that are enough to count it."""
         return min(_COUNTED_YEARS, round(_COUNTED_SHARE * self.years))
 
+    def tail_of(self, annual: np.ndarray) -> tuple[float, float]:
+        """The level that enough of the years' maxima pass, and their mean excess over it. NaN if they are −inf."""
+        top = np.sort(annual)[-self.enough - 1 :]
+        return float(top[0]), float(np.mean(top[1:] - top[0])) if np.isfinite(top[0]) else np.nan
+
     def doubt(self, *ratios: tuple[np.ndarray, np.ndarray], steps: float = 0.0) -> float:
         """The standard error of the log of a product of ratios, each of two things that are counted in every year.
 
@@ -83,7 +88,7 @@ def long_run(generator: WeatherGenerator, lengths: StormLengths) -> LongRun:
 
     by_part = list(map_on_cores(draw, range(len(parts))))
     members = np.concatenate(by_part)
-    table = hazard_table(scores, members, generator.gap, lengths)
+    table = hazard_table(scores, members, generator, lengths)
     for part, own in zip(parts, by_part, strict=True):
         part[:] = hazards_of(part, own, table)
     return LongRun(generator, table, scores, members)

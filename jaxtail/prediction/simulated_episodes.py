@@ -33,13 +33,13 @@ class CountedTail(NamedTuple):
     @classmethod
     def of(cls, excesses: np.ndarray, run: LongRun) -> "CountedTail | None":
         """Beyond the largest years it is taken to fall exponentially. None if it never comes at any level."""
-        top = np.sort(excesses.max(axis=1))[-run.enough - 1 :]
-        if not (np.isfinite(top[0]) and top[-1] > top[0]):
+        level, scale = run.tail_of(excesses.max(axis=1))
+        if not scale > 0:
             return None
-        shift = max(-float(top[0]), 0)
+        shift = max(-level, 0)
         rows = np.sum(excesses > -shift, axis=1)
         elasticity = np.log(np.sum(excesses > -shift - _STEP) / rows.sum()) / _STEP
-        return cls(shift, rows, min(shift / float(np.mean(top[1:] - top[0])), _MOST_STEPS), elasticity)
+        return cls(shift, rows, min(shift / scale, _MOST_STEPS), elasticity)
 
     def log_chance(self, run: LongRun) -> float:
         """In one row."""

@@ -26,8 +26,8 @@ LEVEL_KEY = (
 )
 TIME_KEY = (
     "The band is that of simulated records which have the held-out years' own values and gaps, so only the order of "
-    "those values is tested. A storm or a stormy day passes a level that a site has on 3 days a year, and a spell one "
-    "that it has on 5% of days. A right model leaves one figure in twenty outside, marked *."
+    "those values is tested. It also allows for chance in the fitted years. A storm or a stormy day passes a level "
+    "that a site has on 3 days a year, and a spell one that it has on 5% of days. * marks a figure outside its band."
 )
 
 

@@ -40,6 +40,8 @@ def _reach(result: Risk) -> str:
         return ""
     if result.episodes and result.return_period_years and 0 < lengths < np.inf:
         lengths *= result.episodes.return_period_years.value / result.return_period_years.value
+    if lengths <= 1 and (result.year is not None or result.climate):
+        return f"A record of the same length in that climate should hold about {number(1 / lengths, 2)} such events."
     if lengths <= 1:
         return f"The question lies within the record, which should hold about {number(1 / lengths, 2)} such events."
     return f"The question lies beyond the record: its return period is {number(lengths, 2)} times the record's length."
@@ -80,7 +82,9 @@ def risks_text(result: Risks) -> str:
     methods = dict.fromkeys(answer.interval_method.partition(";")[0] for answer in result.answers)
     notes = dict.fromkeys(note for answer in result.answers for note in answer.notes)
     remarks = [f"Intervals: {'; '.join(methods)}.", *(f"Note: {note}" for note in notes)]
-    heading = "\n".join([f"Model: {first.model}{climate_text(first)}", *_lasting_text(first)])
+    window = first.episodes.window if first.episodes else 0
+    within = [f"       Sites count together if they exceed within {days_text(window)}."] * bool(window)
+    heading = "\n".join([f"Model: {first.model}{climate_text(first)}", *_lasting_text(first), *within])
     return "\n\n".join([heading, text_table([titles, *rows]), "\n".join(map(paragraph, remarks))])
 
 
@@ -108,6 +112,7 @@ def _levels_table(result: Risk) -> str:
 
 def _shares_text(result: Risk) -> str:
     causes = {"margins": "the sites' own tails", "dependence": "the dependence", "episodes": "the length of storms"}
+    causes |= {"dependence": "the model of time"} if result.duration or result.spell else {}
     parts = [f"{share:.0%} to {causes[name]}" for name, share in result.interval_shares.items() if share >= 0.005]
     if len(result.sites) + len(result.below) == 1 and len(parts) == 1:
         return ""

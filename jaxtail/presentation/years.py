@@ -57,7 +57,7 @@ def depths_text(result: Depths) -> str:
     names = result.table.site.unique()
     if result.area is not None:
         levels = _by_duration(result.area, "level", "lower", "upper", 4)
-        blocks.append(f"Over the area, as a mean of {len(names)} sites:\n{levels}")
+        blocks.append(f"Over the area, as the weighted mean of {len(names)} sites:\n{levels}")
         factors = _by_duration(result.area, "reduction", "reduction_lower", "reduction_upper", 2)
         blocks.append(f"Areal reduction factors, which are the area's {what} over the mean of its sites':\n{factors}")
     if len(names) > _MOST_SITES_SHOWN:

@@ -154,5 +154,8 @@ def clause_rows(fit: Fit, hours: float | None) -> int | None:
     grid = generator_of(fit, option("hours")).grid
     rows = int(positive_numbers(option("hours"), [hours])[0] / (24 * grid.step) + 1e-6)
     if not 1 <= rows <= grid.rows:
-        raise InputError(f"{option('hours')} must be from one row, {24 * grid.step:.4g}, to a year's, not {hours:g}.")
+        raise InputError(
+            f"{option('hours')} must be from {24 * grid.step:.4g}, which is one row, "
+            f"to {24 * grid.step * grid.rows:.0f}, not {hours:g}."
+        )
     return rows

@@ -69,7 +69,8 @@ def joint_event(
         values = [*per_site(kind, values, upper), *per_site(kind, below, lower)]
     names = picked_sites(dict.fromkeys(names + lower), fit.data.names)
     at_least = needed_count(event, len(upper))
-    check_supported(fit.model, len(names))
+    if not study.is_lasting:
+        check_supported(fit.model, len(names))
     index = {name: number for number, name in enumerate(names)}
     sites, calendar, of_totals = asked_levels(study, names, kind, values)
     return JointEvent(

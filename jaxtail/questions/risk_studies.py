@@ -66,10 +66,12 @@ def _check_window(fit: Fit, days: float) -> None:
 
 
 def _rows_in(fit: Fit, name: str, days: float | None) -> int | None:
+    """None for a single row too, which is an ordinary question."""
     if days is None:
         return None
     (days,) = positive_numbers(option(name), [days])
-    return generator_of(fit, option(name)).grid.whole_rows(days, option(name))
+    rows = generator_of(fit, option(name)).grid.whole_rows(days, option(name))
+    return rows if rows > 1 else None
 
 
 def _lasting(fit: Fit, time: TimeOptions) -> tuple[Duration | None, int | None]:

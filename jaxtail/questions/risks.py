@@ -6,9 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxtail.errors import InputError, option
 from jaxtail.estimation.uncertainty.base import LOG_ZERO
-from jaxtail.prediction.episodes import Clustering, clustering
+from jaxtail.prediction.episodes import Clustering
 from jaxtail.prediction.event_sampler import Question
 from jaxtail.prediction.lasting_events import LastingEvent, lasting_answer
 from jaxtail.prediction.long_run import long_run_of
@@ -20,85 +19,16 @@ from jaxtail.prediction.risk import (
     columns_of,
 )
 from jaxtail.prediction.risk_intervals import Answer
-from jaxtail.prediction.simulated_episodes import SimulatedEvent, SiteChances
-from jaxtail.prediction.simulated_years import values_in_long_run
-from jaxtail.prediction.yearly import coherent, log_width, sites_alone, widened, yearly_answers
+from jaxtail.prediction.yearly import log_width, yearly_answers
 from jaxtail.presentation.prediction import interval_method, lasting_notes, level_notes, row_model_notes
 from jaxtail.presentation.text import describe_model
 from jaxtail.presentation.years import describe_time_models
 from jaxtail.questions.joint_events import JointEvent
-from jaxtail.questions.risk_studies import RiskStudy, usual_gap
+from jaxtail.questions.risk_episodes import clustering_of, event_logs, in_long_run
+from jaxtail.questions.risk_studies import RiskStudy
 from jaxtail.runtime.progress import Report
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.sites import coords_of
-from jaxtail.temporal.measures import running
-
-
-def _in_long_run(study: RiskStudy, event: JointEvent) -> LastingEvent | None:
-    """The event's levels in the fit's simulated years, if it has a model of time."""
-    fit = study.fit
-    if fit._generator is None:
-        return None
-    run = long_run_of(fit)
-    above = len(event.above)
-    excesses = of_rows = run.hazards[..., columns_of(fit, event.names)]
-    of_rows += np.log(event.calendar.every_month[run.grid.dates.month - 1]).astype("f4")
-    log_correction = 0.0
-    if study.spell is not None:
-        excesses = running("least", of_rows, study.spell, run.grid)
-    if study.duration is not None and event.of_totals is not None:
-        scales, corrections = event.of_totals.loc[event.names, ["scale", "log_correction"]].to_numpy("f4").T
-        totals = study.duration.of(values_in_long_run(fit, event.names, study.by_day), run)
-        excesses = (totals - np.array([site.level for site in event.sites], "f4")) / scales
-        log_correction = float(corrections[:above].mean())
-    # Totals that were asked for by their rarity have that rarity, whatever the model of time.
-    known = of_rows if event.kind == "level" or study.duration is None else excesses
-    return LastingEvent(SimulatedEvent(run, excesses, above), known[..., :above], log_correction)
-
-
-def _clustering(study: RiskStudy, event: JointEvent, answer: Answer, in_run: LastingEvent | None) -> Clustering | None:
-    fit = study.fit
-    if fit._history is None or study.rows_per_year is None:
-        return None
-    sites = None if study.is_lasting else SiteChances(event.calendar_above.mean_chances.sum(), event.kind != "quantile")
-    found = in_run and in_run.simulated.clustering(event.at_least, answer.log_probability, study.timing, sites)
-    index = event.sites[0].extremal_index
-    if len(event.sites) == 1 and study.timing.gap == usual_gap(fit) and index and not study.is_lasting:
-        return Clustering(np.zeros(3), 1 / index, is_of_margin=True, log_yearly=found.log_yearly if found else 0.0)
-    if in_run is None:
-        own = fit._history._replace(heights=fit._history.heights[:, columns_of(fit, event.names)])
-        is_below = np.arange(len(event.sites)) >= len(event.above)
-        found = clustering(own, event.calendar.every_month, is_below, event.at_least, study.timing)
-    if not found and study.timing.window:
-        raise InputError(f"There are too few episodes like this to tell what {option('window')} adds.")
-    return found or None
-
-
-def _logs(study: RiskStudy, event: JointEvent, answer: Answer, clusters: Clustering | None) -> np.ndarray:
-    """(3, 3): three logs of chances in a row, with their intervals.
-
-    They are those of the event, of the start of an episode, and of Poisson events that leave as many years with none.
-    """
-    alone = sites_alone(event.calendar_above)
-
-    def bounded(logs: np.ndarray, of_sites: np.ndarray) -> np.ndarray:
-        return logs if study.is_lasting else coherent(logs, of_sites, event.at_least, bool(event.below))
-
-    by_rows = bounded(answer.logs, alone)
-    if clusters is None:
-        return np.array([by_rows] * 3)
-    of_storms = study.fit.margin.storms_of_sites([site.name for site in event.above]).log_peaks(alone)
-    narrowed = by_rows[0] + clusters.reach * (by_rows - by_rows[0])
-
-    def of_episodes(for_each_row: np.ndarray) -> np.ndarray:
-        logs = of_storms[:, 0] if clusters.is_of_margin else widened(narrowed, for_each_row)
-        # Only with the usual gap are a site's episodes its storms.
-        return bounded(logs, of_storms) if study.timing.gap == usual_gap(study.fit) else logs
-
-    by_episodes = of_episodes(clusters.logs)
-    by_years = by_episodes if clusters.of_years is None else of_episodes(clusters.of_years)
-    by_rows = np.minimum(by_episodes, 0) if study.timing.window else by_rows
-    return np.array([by_rows, by_episodes, by_years + clusters.log_yearly])
 
 
 def _notes(study: RiskStudy, event: JointEvent, answer: Answer, has_episodes: bool) -> list[str]:
@@ -122,8 +52,8 @@ def _shares_of_width(answer: Answer, clusters: Clustering | None) -> dict[str, f
 def _record(study: RiskStudy, event: JointEvent, answer: Answer, in_run: LastingEvent | None) -> Risk:
     fit = study.fit
     per_year = study.rows_per_year
-    clusters = _clustering(study, event, answer, in_run)
-    by_rows, by_episodes, by_years = _logs(study, event, answer, clusters)
+    clusters = clustering_of(study, event, answer, in_run)
+    by_rows, by_episodes, by_years = event_logs(study, event, answer, clusters)
 
     def figure(of_chance: Callable[[float], float], logs: np.ndarray = by_rows) -> Estimate:
         """A function of the chance in one row, with its interval."""
@@ -155,6 +85,7 @@ def _record(study: RiskStudy, event: JointEvent, answer: Answer, in_run: Lasting
     if len(components) > 1 and not (study.timing.window or study.is_lasting):
         pairs = zip(components, answer.components, strict=False)
         members = [MemberRisk(member.name, weight, chance) for (weight, member), chance in pairs]
+    in_a_year = figure(within(1, False)) if per_year else None
     in_rows = figure(lambda p: 1 / p if p else math.inf)
     interval = answer.interval
     if not interval.sources and np.ptp(by_episodes):
@@ -167,7 +98,7 @@ def _record(study: RiskStudy, event: JointEvent, answer: Answer, in_run: Lasting
         at_least=event.at_least,
         sites=event.above,
         probability=figure(float),
-        annual_probability=figure(within(1, False)) if per_year else None,
+        annual_probability=episodes.annual_probability if episodes and study.timing.window else in_a_year,
         return_period_rows=in_rows,
         return_period_years=figure(period) if per_year else None,
         rows_per_year=per_year,
@@ -205,7 +136,7 @@ def _risks(study: RiskStudy, alike: Sequence[JointEvent]) -> dict[int, Risk]:
     """By their numbers of sites, in which alone they differ."""
     event = alike[0]
     counts = np.unique([each.at_least for each in alike])
-    in_run = _in_long_run(study, event)
+    in_run = in_long_run(study, event)
     answers = zip(counts.tolist(), _answers(study, event, counts, in_run), strict=True)
     return {k: _record(study, event._replace(at_least=k), answer, in_run) for k, answer in answers}
 

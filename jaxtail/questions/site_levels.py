@@ -72,7 +72,8 @@ def _of_totals(study: RiskStudy, names: list[str], kind: str, given: Any) -> Ask
     corrections = []
     for curve, own, (total, lower, upper) in zip(curves, of_rows.sites, ends.tolist(), strict=True):
         excesses = (curve.totals - total) / curve.scale
-        rows, starts, correction = site_frequencies(excesses, 1 / (own.years or 1) / per_year, run)
+        known = None if kind == "quantile" else 1 / ((own.years or 1) * per_year)
+        rows, starts, correction = site_frequencies(excesses, known, run)
         years = 1 / (starts * per_year)
         sites.append(SiteLevel(own.name, total, rows, finite(lower), finite(upper), years, starts / rows))
         corrections.append(correction)

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxtail.margins.storm_lengths import StormLengths
 from jaxtail.numerics.arrays import tabled
+from jaxtail.temporal.generator import WeatherGenerator
 from jaxtail.temporal.measures import storm_peaks_of
 
 _STEPS_PER_SCORE = 32
@@ -35,7 +36,9 @@ def _log_storms(peaks: list[np.ndarray]) -> np.ndarray:
     return np.where(excesses > 0, smooth, np.log(counts.clip(top)))
 
 
-def _of_member(scores: np.ndarray, is_own: np.ndarray, gap: int, lengths: StormLengths) -> np.ndarray:
+def _of_member(
+    scores: np.ndarray, is_own: np.ndarray, generator: WeatherGenerator, lengths: StormLengths
+) -> np.ndarray:
     """(sites, `_SCORES`), from the marked years of a long run of (years, rows, sites) scores.
 
     Over the level of one storm a year it matches the number of storms, and in the bulk the number of rows. The two
@@ -47,9 +50,9 @@ def _of_member(scores: np.ndarray, is_own: np.ndarray, gap: int, lengths: StormL
     peaks = []
     by_rows = np.empty((sites, len(_SCORES)))
     for site in range(sites):
-        series = scores[is_own, :, site].ravel()
-        peaks.append(storm_peaks_of(series, gap))
-        series.sort()
+        series = scores[is_own, :, site]
+        peaks.append(storm_peaks_of(series, generator.gap, generator.grid))
+        series = np.sort(series, axis=None)
         by_rows[site] = -np.log1p(-(np.searchsorted(series, _SCORES.astype("f4")) + 0.5) / (count + 1))
     log_storms = _log_storms(peaks)
     by_storms = -lengths.log_rows(log_storms.T - np.log(count)).T
@@ -60,9 +63,11 @@ def _of_member(scores: np.ndarray, is_own: np.ndarray, gap: int, lengths: StormL
     return np.maximum.accumulate(table, axis=1).astype("f4")
 
 
-def hazard_table(scores: np.ndarray, members: np.ndarray, gap: int, lengths: StormLengths) -> np.ndarray:
+def hazard_table(
+    scores: np.ndarray, members: np.ndarray, generator: WeatherGenerator, lengths: StormLengths
+) -> np.ndarray:
     """(members, sites, `_SCORES`). With one for all, the member with the longer tail would own the far tail."""
-    return np.array([_of_member(scores, members == member, gap, lengths) for member in range(members.max() + 1)])
+    return np.array([_of_member(scores, members == member, generator, lengths) for member in range(members.max() + 1)])
 
 
 def hazards_of(scores: Any, members: Any, table: Any) -> Any:

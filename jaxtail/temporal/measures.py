@@ -25,11 +25,11 @@ def running(kind: Literal["mean", "least", "most"], values: np.ndarray, rows: in
     return found.reshape(values.shape)
 
 
-def storm_peaks_of(series: np.ndarray, gap: int) -> np.ndarray:
-    """Those of one site's values that are the highest within a gap on either side, from the largest down."""
-    series = np.ravel(series)
-    is_peak = series == scipy.ndimage.maximum_filter1d(series, 2 * gap + 1)
-    is_peak[1:] &= (series[1:] != series[:-1]) | (gap == 0)
+def storm_peaks_of(values: np.ndarray, gap: int, grid: YearGrid) -> np.ndarray:
+    """Those of the (years, rows) values that are the highest within a gap on either side, from the largest down."""
+    series = grid.as_series(values)
+    is_peak = np.isfinite(series) & (series == scipy.ndimage.maximum_filter1d(series, 2 * gap + 1, axis=1))
+    is_peak[:, 1:] &= (series[:, 1:] != series[:, :-1]) | (gap == 0)
     return np.sort(series[is_peak])[::-1]
 
 

@@ -98,12 +98,16 @@ def _tested(generator: WeatherGenerator, held_out: np.ndarray, seed: int) -> Tim
             simulated.append(record.statistics(values))
             if len(storms) <= _SHOWN_RECORDS:
                 storms.append(record.largest_storms(values))
-    lower, upper = np.quantile(simulated, [0.025, 0.975], axis=0, method="weibull")
+    ends = np.quantile(simulated, [0.025, 0.975], axis=0, method="weibull")
+    expected = np.mean(simulated, axis=0)
+    # The fitted years have chance figures of their own, which the model takes on.
+    lower, upper = expected + (ends - expected) * np.sqrt(1 + years / generator.record_years)
+    lower = np.where(ends[0] >= 0, lower.clip(0), lower)
     seen = record.statistics(record.values)
     table = {
         "test": list(TIME_TESTS),
         "seen": seen,
-        "expected": np.mean(simulated, axis=0),
+        "expected": expected,
         "lower": lower,
         "upper": upper,
     }

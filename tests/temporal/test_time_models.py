@@ -156,7 +156,6 @@ def test_running_figures_are_those_of_pandas(rows, kind):
     [
         ("D", range(1, 13), 6, 365, "01-01", True),
         ("D", (12, 1, 2), 6, 90, "12-01", False),
-        ("D", (3, 4, 8, 9), 6, 122, "03-01", False),
         ("3h", (6, 7, 8), 6, 736, "06-01", False),
         ("7D", range(1, 13), 6, 52, "01-01", True),
     ],
@@ -170,3 +169,14 @@ def test_a_record_is_laid_out_by_its_own_calendar(step, months, years, rows, fir
     assert (f"{grid.dates[0]:%m-%d}", grid.is_unbroken) == (first, is_unbroken)
     if step != "7D":
         assert_allclose(laid_out[1], np.column_stack([grid.dates.month, grid.dates.day]))
+
+
+@pytest.mark.parametrize(
+    ("step", "months", "message"),
+    [("D", (3, 4, 9, 10), "2 separate seasons"), ("18h", range(1, 13), "18 hours apart"), ("7D", (6,), "10 days")],
+)
+def test_a_calendar_that_no_grid_fits_is_refused(step, months, message):
+    times = pd.date_range("1999", "2020", freq=step)
+    times = times[times.month.isin(months)]
+    with pytest.raises(jt.InputError, match=message):
+        in_years(jt.Dataset(np.ones((len(times), 2)), ("a", "b"), times))

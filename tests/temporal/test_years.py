@@ -170,6 +170,31 @@ def test_depths_agree_with_the_margins_with_risk_and_with_the_world(fit, truth):
     assert area.reduction[1, 1000] < area.reduction[1, 20] < area.reduction[5, 20] < 1
 
 
+def test_questions_about_time_agree_with_each_other(fit):
+    def rate(*event, **options):
+        return jt.risk(fit, *event, **options).episodes.rate
+
+    assert rate(3, return_period=10) == rate(3, return_period=10, spell=1) == rate(3, return_period=10, duration=1)
+    by_gap = [rate(columns="a", return_period=2, gap=gap).value for gap in range(1, 5)]
+    assert by_gap == sorted(by_gap, reverse=True)
+    unequal = {"columns": "a,b", "return_period": [2, 10_000], "duration": 5}
+    assert rate("any", **unequal).value >= 0.4999 and rate("all", **unequal).value <= 1.0001e-4
+    by_quantile = rate(columns="a", quantile=0.99, duration=5)
+    assert by_quantile.lower < by_quantile.value < by_quantile.upper
+    assert (np.diff([rate(columns="a", level=x, duration=5).upper for x in (300, 1e3, 1e4, 1e6)]) <= 0).all()
+
+
+def test_the_totals_of_a_whole_season_are_each_seasons_own(record):
+    fit = jt.fit(record[record.index.month.isin([6, 7])], worlds.PLACES, **QUICK)
+    answer = jt.risk(fit, columns="a", return_period=4, duration=61)
+    seasons = jt.simulate_years(fit, 4000).values[..., 0].sum(axis=1)
+    assert np.mean(seasons > answer.sites[0].level) == pytest.approx(0.25, abs=0.03)
+    assert answer.episodes.annual_probability.value <= answer.episodes.rate.value + 1e-12
+    assert jt.risk(fit, columns="a", quantile=0.5, duration=61).sites[0].level == pytest.approx(
+        np.median(seasons), rel=0.03
+    )
+
+
 def test_a_catalogue_is_the_storms_of_the_simulated_years(fit, years):
     found = jt.simulate_events(fit, 2000)
     levels = levels_of(jt.risk(fit, 1, return_period=1))
@@ -249,7 +274,7 @@ def test_the_table_of_depths_is_printed_and_saved(saved, tmp_path):
         (lambda fit: jt.risk(fit, level=50, mean=True), "needs `duration`"),
         (lambda fit: jt.depths(fit, 1, 0.5), "from 1 to"),
         (lambda fit: jt.depths(fit, weights=[1, -1, 1, 1]), "negative"),
-        (lambda fit: jt.simulate_events(fit, hours=12), "from one row, 24"),
+        (lambda fit: jt.simulate_events(fit, hours=12), "from 24, which is one row"),
         (lambda fit: jt.simulate_events(fit, hours=72, per_row=True), "cannot go with `per_row`"),
         (lambda fit: jt.simulate_years(fit, 10**7), "would not fit in memory"),
         (lambda fit: jt.simulate_years(fit, out="years.txt"), "name it .nc"),
@@ -265,6 +290,8 @@ def test_a_fit_with_no_model_of_time_says_its_bias_and_refuses_what_it_cannot_te
     assert any("too low" in note for note in jt.risk(old, 2, return_period=10, window=3).notes)
     assert not any("too low" in note for note in jt.risk(fit, 2, return_period=10, window=3).notes)
     assert jt.risk(old, 2, return_period=10).probability == jt.risk(fit, 2, return_period=10).probability
+    rates = [jt.risk(old, 2, return_period=1, window=days).episodes.rate.value for days in (0, 1, 3, 14)]
+    assert rates == sorted(rates)
     assert jt.simulate_events(old, 10).series is None
     for ask in (
         jt.simulate_years,
@@ -286,7 +313,6 @@ def test_a_fit_with_no_model_of_time_says_its_bias_and_refuses_what_it_cannot_te
         (lambda record: record["generator"]["members"][1]["field"].update(yearly=2.0), "must be able to draw"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:invalid value")
 def test_a_damaged_model_of_time_is_named(saved, tmp_path, damage, message):
     damage(record := json.loads(saved.read_text()))
     (tmp_path / "fit.json").write_text(json.dumps(record))

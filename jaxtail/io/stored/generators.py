@@ -43,7 +43,8 @@ def can_draw(generator: WeatherGenerator, sites: int) -> bool:
     if not has_sizes or generator.gap < 0 or generator.record_levels.shape != (2, sites):
         return False
     try:
-        scores = generator.sample(np.random.default_rng(0), DECADE).scores
-    except (ValueError, IndexError):
+        with np.errstate(invalid="raise"):
+            scores = generator.sample(np.random.default_rng(0), DECADE).scores
+    except (ValueError, IndexError, FloatingPointError):
         return False
     return scores.shape == (DECADE, generator.grid.rows, sites) and bool(np.isfinite(scores).all())
