@@ -35,6 +35,7 @@ nav:
       - Uncertainty and checks: uncertainty.md
       - prediction.md
       - Risks on unseen years: auto.md
+      - years.md
       - events.md
       - sweeps.md
       - troubleshooting.md

@@ -213,8 +213,10 @@ def row_model_notes(
         )
 
 
-def lasting_notes(years: int, is_counted: bool) -> Iterator[str]:
+def lasting_notes(years: int, is_counted: bool, is_spell: bool) -> Iterator[str]:
     """For an answer about a duration or a spell."""
+    if is_spell:
+        yield "In simulated climates, the chances of 100-year spells came out too low, by a factor of about two."
     if not is_counted:
         yield f"The event is far too rare to count in {years:,} simulated years. Ask about lower levels or fewer sites."
 

@@ -37,7 +37,7 @@ def _notes(study: RiskStudy, event: JointEvent, answer: Answer, has_episodes: bo
         notes += study.years[-1].notes
     notes += event.calendar.notes
     if study.is_lasting:
-        notes += lasting_notes(long_run_of(study.fit).years, answer.error < answer.allowed_error)
+        notes += lasting_notes(long_run_of(study.fit).years, answer.error < answer.allowed_error, bool(study.spell))
     else:
         notes += row_model_notes(study.uncertainty, event.sites, has_episodes, bool(study.timing.window))
     return [*notes, *level_notes(study.fit, event.sites, event.kind, study.per_row)]
