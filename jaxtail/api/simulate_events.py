@@ -14,13 +14,9 @@ from jaxtail.estimation.fit import Fit
 from jaxtail.io.catalogues import Heading, Numbered, numbered, writer_for
 from jaxtail.options import PerSite
 from jaxtail.prediction.catalogue import EventBatch, EventSet, Hazard, Totals, batches
-from jaxtail.prediction.long_run import long_run_of
-from jaxtail.prediction.plausibility import LargestValues
-from jaxtail.prediction.simulated_years import units_in, year_batches
-from jaxtail.prediction.whole_storms import StormRule, storm_batches
 from jaxtail.presentation.text import describe_model
-from jaxtail.presentation.years import describe_time_models
-from jaxtail.questions.event_sets import clause_rows, has_whole_storms, hazard_of
+from jaxtail.questions.event_sets import hazard_of
+from jaxtail.questions.storm_sets import clause_rows, has_whole_storms, whole_storms
 from jaxtail.runtime.files import PathLike
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
@@ -116,17 +112,11 @@ def simulate_events(
         totals = Totals(site_weights(weights, names))
         write, files = (None, ()) if out is None else writer_for(out, format, known["sites"], is_whole, [fit, sites])
         report("Simulating events", 0)
-        known["model"] = describe_model(found.model)
-        stream = batches(hazard, n_years, seed)
-        largest = None
         if is_whole:
-            run = long_run_of(found)
-            units = units_in(found.margin, names, found.margin.year(year, climate, by_day=True), run.grid)
-            rule = StormRule(run.grid, hazard.levels, max(run.generator.gap, 1), clause)
-            stream = storm_batches(year_batches(run, units, n_years, seed), rule)
-            largest = LargestValues(run.generator, run.hazards)
-            known |= {"model": describe_time_models(found), "step_days": run.grid.step}
-            known["hours"] = clause and 24 * run.grid.step * clause
+            stream, largest, of_model = whole_storms(found, hazard.levels, year, climate, clause, n_years, seed)
+        else:
+            stream, largest, of_model = batches(hazard, n_years, seed), None, {"model": describe_model(found.model)}
+        known |= of_model
         count = rows = 0
 
         def drawn() -> Iterator[EventBatch]:

@@ -25,6 +25,13 @@ class LastingEvent(NamedTuple):
     are_rows_known: bool  # and not storms
     log_correction: float  # of the run's frequencies, where the margins know better
 
+    def known_counts(self, shift: float) -> np.ndarray:
+        """In each year, at levels that are lowered by this shift, or only as far as it takes to count them."""
+        run = self.simulated.run
+        needed = max(-run.tail_of(self.known.max(axis=1).mean(axis=1))[0], 0)
+        rows, storms = rows_and_storms(self.known, min(shift, needed), run.episode_gap, run)
+        return rows if self.are_rows_known else storms
+
 
 def _counted(excesses: np.ndarray, run: LongRun) -> CountedTail:
     if (tail := CountedTail.of(excesses, run)) is None:
@@ -38,7 +45,7 @@ def site_frequencies(excesses: np.ndarray, known: float | None, run: LongRun) ->
     If the margins have that second chance as `known`, they correct the run's, though not for the commonest storms.
     """
     tail = _counted(excesses, run)
-    starts = episode_starts(np.flatnonzero(excesses > -tail.shift), max(run.generator.gap, 1), run)
+    starts = episode_starts(np.flatnonzero(excesses > -tail.shift), run.episode_gap, run)
     log_rows = tail.log_chance(run)
     log_storms = log_rows + np.log(len(starts) / tail.rows.sum())
     correction = 0.0 if known is None else (np.log(known) - log_storms) * np.clip(2 - known * run.grid.rows, 0, 1)
@@ -61,13 +68,9 @@ def lasting_answer(event: LastingEvent, k: int, gap: int, calendar: Calendar) ->
 
     of_margins = reach_of_margins(log_changes(calendar.drawn))[:, 0]
     _, episodes = rows_and_storms(together[..., None], tail.shift, gap, run)
-    known_shift = max(-run.tail_of(event.known.max(axis=1).mean(axis=1))[0], 0)
-    known_rows, known_storms = rows_and_storms(
-        event.known, min(tail.shift, known_shift), max(run.generator.gap, 1), run
-    )
-    known = known_rows if event.are_rows_known else known_storms
     numerical = 0.0 if is_exact else np.sqrt((1 + tail.steps**2) / episodes.sum())
-    deviation = np.hypot(run.doubt((episodes, known), steps=max(tail.steps - event.log_correction, 0)), numerical)
+    steps = max(tail.steps - event.log_correction, 0)
+    deviation = np.hypot(run.doubt((episodes, event.known_counts(tail.shift)), steps=steps), numerical)
     of_time = Z_95 * deviation * np.array([0, -1, 1])
     _, lower, upper = widened(log_chance + of_time, of_margins).clip(max=0)
     sources = ["the record's length and the choice of a model of time", *[OF_MARGINS] * bool(len(calendar.drawn))]

@@ -52,6 +52,11 @@ class LongRun:
         return len(self.hazards)
 
     @property
+    def episode_gap(self) -> int:
+        """The quiet rows that usually end an episode."""
+        return max(self.generator.gap, 1)
+
+    @property
     def enough(self) -> int:
         """The number of years with an event that are enough to count it."""
         return min(_COUNTED_YEARS, round(_COUNTED_SHARE * self.years))

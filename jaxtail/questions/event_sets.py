@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from jaxtail.errors import InputError, abridged, option, positive_numbers, time_scale
+from jaxtail.errors import InputError, abridged, option, time_scale
 from jaxtail.estimation.by_events.counts import spread_out
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.fitted import Period
@@ -18,7 +18,6 @@ from jaxtail.models.base import Model
 from jaxtail.models.ensemble import Ensemble
 from jaxtail.models.parts import require_simulation
 from jaxtail.prediction.catalogue import Hazard, SeasonalDependence
-from jaxtail.prediction.long_run import generator_of
 from jaxtail.prediction.peak_rows import PeakRows
 from jaxtail.questions.places import other_places
 from jaxtail.space.sites import coords_of
@@ -135,27 +134,3 @@ def hazard_of(
         "notes": tuple(dict.fromkeys(notes)),
     }
     return Hazard(seasons, coords, anchors, levels, when.days, peaks.share * rows, in_units), known
-
-
-def has_whole_storms(fit: Fit, hours: float | None, **of_single_rows: Any) -> bool:
-    """Any of the other options asks for events of one row, since a model of time knows only its own rows and gauges."""
-    given = [name for name, value in of_single_rows.items() if value is not None and value is not False]
-    if hours is not None:
-        generator_of(fit, option("hours"))
-        for name in given:
-            raise InputError(f"{option('hours')} cuts whole storms at the gauges, so it cannot go with {option(name)}.")
-    return fit._generator is not None and not given
-
-
-def clause_rows(fit: Fit, hours: float | None) -> int | None:
-    """The whole rows within so many hours."""
-    if hours is None:
-        return None
-    grid = generator_of(fit, option("hours")).grid
-    rows = int(positive_numbers(option("hours"), [hours])[0] / (24 * grid.step) + 1e-6)
-    if not 1 <= rows <= grid.rows:
-        raise InputError(
-            f"{option('hours')} must be from {24 * grid.step:.4g}, which is one row, "
-            f"to {24 * grid.step * grid.rows:.0f}, not {hours:g}."
-        )
-    return rows

@@ -8,9 +8,7 @@ from jaxtail.errors import InputError, option
 from jaxtail.prediction.episodes import Clustering, Timing, clustering
 from jaxtail.prediction.lasting_events import LastingEvent
 from jaxtail.prediction.long_run import long_run_of
-from jaxtail.prediction.risk import (
-    columns_of,
-)
+from jaxtail.prediction.risk import columns_of
 from jaxtail.prediction.risk_intervals import Answer
 from jaxtail.prediction.simulated_episodes import SimulatedEvent, SiteChances
 from jaxtail.prediction.simulated_years import values_in_long_run
@@ -57,10 +55,9 @@ def clustering_of(
             own = history._replace(heights=history.heights[:, columns_of(fit, event.names)])
             is_below = np.arange(len(event.sites)) >= len(event.above)
             return clustering(own, event.calendar.every_month, is_below, event.at_least, timing)
-        sites = SiteChances(event.calendar_above.mean_chances.sum(), event.kind != "quantile")
-        return in_run.simulated.clustering(
-            event.at_least, answer.log_probability, timing, None if study.is_lasting else sites
-        )
+        chances = event.calendar_above.mean_chances
+        sites = None if study.is_lasting else SiteChances(chances.sum(), event.kind != "quantile")
+        return in_run.simulated.clustering(event.at_least, answer.log_probability, timing, sites)
 
     index = len(event.sites) == 1 and not study.is_lasting and event.sites[0].extremal_index
     is_usual = study.timing.gap == usual_gap(fit)
