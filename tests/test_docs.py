@@ -72,8 +72,13 @@ def test_the_notebook_runs_on_simulated_data_and_its_two_answers_agree(tmp_path,
     monkeypatch.chdir(tmp_path)
     names, cells = {}, json.loads((ROOT / "examples" / "event_set.ipynb").read_text())["cells"]
     exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), names)
-    period = names["period"]
-    assert names["counted_period"] == pytest.approx(period, rel=4 * (period / 10_000) ** 0.5)
+    # Whole storms come from the model of time. Only single rows come from the same model as the risk.
+    interval = names["risk"].episodes.return_period_years
+    assert interval.lower < names["counted_period"] < interval.upper
+    rows = jt.simulate_events(names["fit"], 10_000, per_row=True).intensity
+    period = names["risk"].return_period_years.value
+    counted = 10_000 / np.sum((rows > names["levels"]).sum(axis=1) >= names["quarter"])
+    assert counted == pytest.approx(period, rel=4 * (period / 10_000) ** 0.5)
     assert {path.name for path in tmp_path.iterdir()} == {"levels.png", "backtest.png", "events.nc"}
 
 

@@ -15,6 +15,7 @@ from jaxtail.io.catalogues import Heading, Numbered, numbered, writer_for
 from jaxtail.options import PerSite
 from jaxtail.prediction.catalogue import EventBatch, EventSet, Hazard, Totals, batches
 from jaxtail.presentation.text import describe_model
+from jaxtail.presentation.years import second_opinion_note
 from jaxtail.questions.event_sets import hazard_of
 from jaxtail.questions.storm_sets import clause_rows, has_whole_storms, whole_storms
 from jaxtail.runtime.files import PathLike
@@ -142,5 +143,6 @@ def simulate_events(
     shortest = 2 * (known["return_period"] or 0)
     periods = [period for period in _TOTAL_PERIODS if shortest <= period <= n_years / 10]
     known["notes"] += ("The events come from the posterior's means.",) * (posterior is not None and not is_whole)
+    known["notes"] += (second_opinion_note(),) * is_whole
     known["notes"] += () if largest is None else tuple(largest.warnings(names, n_years))
     return EventSet(n_years=n_years, n_events=count, totals=totals.levels(n_years, periods), files=files, **known)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from jaxtail.data.year_grid import YearGrid
-from jaxtail.errors import abridged
+from jaxtail.errors import abridged, command
 from jaxtail.estimation.fit import Fit
 from jaxtail.prediction.depths import Depths
 from jaxtail.prediction.simulated_years import SimulatedYears
@@ -19,6 +19,13 @@ def describe_time_models(fit: Fit) -> str:
     if len(members) == 1:
         return TIME_MODELS[members[0].model].title
     return "models of time " + " and ".join(f"{member.model} ({member.weight:.0%})" for member in members)
+
+
+def second_opinion_note() -> str:
+    return (
+        "Far beyond the record, how many sites a storm strikes rests on the record's few largest, and the count of "
+        f"such storms can be off by a factor of two or three. Check any one that matters with {command('risk')}."
+    )
 
 
 def years_text(result: SimulatedYears) -> str:

@@ -117,7 +117,9 @@ def test_a_short_record_gets_equal_weights_and_a_failed_member_is_left_out(folde
     data = jt.read_data(folder / "data.csv")
     fit = jt.fit(replace(data, values=np.where(np.arange(4383)[:, None] < 150, data.values, np.nan)), model="auto")
     assert [(x.weight, x.score) for x in fit.members] == [(pytest.approx(1 / 3), None)] * 3 + [(0, None)]
-    assert fit.notes[0] == "conditional-empirical is left out. It could not." and "equal weights" in fit.notes[1]
+    of_time, of_member, of_weights, *_ = fit.notes
+    assert of_member == "conditional-empirical is left out. It could not." and "equal weights" in of_weights
+    assert "can have no model of time" in of_time
     assert "LEFT OUT" in str(fit) and len(jt.risk(fit, quantile=0.99).members) == 3
 
 

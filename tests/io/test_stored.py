@@ -59,6 +59,7 @@ def fitted_by_season():
     days = pd.date_range("2001-01-01", periods=2000, name="date")
     data = pd.DataFrame(np.random.default_rng(0).exponential(size=(2000, 4)) @ (1 + np.eye(4)), days, list("abcd"))
     options = {"formulas": "log_scale ~ harmonics(doy, 1)", "seasons": "11-4,5-10", "per_pair": True}
+    options["time_model"] = "hw"
     return fits.to_json(jaxtail.fit(data, model="gaussian", method="matching", **options))
 
 
@@ -211,6 +212,13 @@ DAMAGE = {
         ("settings.range_by", ["x", "y"]),
     ],
     "seasonal": [
+        ("settings.time_model", "tides"),
+        ("generator", ABSENT, "time_members"),
+        ("generator.gap", 1e300, "generator"),
+        ("generator.members.0.turns", 9, "generator"),
+        ("generator.members.0.model", "tides", "Unknown model of time"),
+        ("generator.members.0.field.yearly", 2.0, "generator"),
+        ("generator.cycle.median", 1.0, "damaged"),
         ("margin_fit.status", "not_converged", "margin_fit"),
         ("seasons.0.months", [5], "seasons"),
         ("seasons.0.fit.data.names", lambda names: names[::-1], "seasons"),

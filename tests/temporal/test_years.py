@@ -303,23 +303,6 @@ def test_a_fit_with_no_model_of_time_says_its_bias_and_refuses_what_it_cannot_te
             ask(old)
 
 
-@pytest.mark.parametrize(
-    ("damage", "message"),
-    [
-        (lambda record: record.pop("generator"), "time_members must"),
-        (lambda record: record["generator"]["members"][0].update(turns=9), "must be able to draw"),
-        (lambda record: record["generator"]["members"][0].update(model="tides"), "Unknown model of time"),
-        (lambda record: record["generator"]["cycle"].update(median=record["generator"]["days"]), "damaged"),
-        (lambda record: record["generator"]["members"][1]["field"].update(yearly=2.0), "must be able to draw"),
-    ],
-)
-def test_a_damaged_model_of_time_is_named(saved, tmp_path, damage, message):
-    damage(record := json.loads(saved.read_text()))
-    (tmp_path / "fit.json").write_text(json.dumps(record))
-    with pytest.raises(jt.InputError, match=message):
-        jt.load_fit(tmp_path / "fit.json")
-
-
 def test_absurd_values_are_named(fit):
     long = long_run_of(fit)
     together = long.hazards[..., [0, 0, 2, 3]]

@@ -5,10 +5,13 @@ from typing import Any, get_type_hints
 
 import numpy as np
 
+from jaxtail.data.year_grid import DAYS
 from jaxtail.io.stored.arrays import packed, unpacked
 from jaxtail.numerics.trees import Pytree
 from jaxtail.temporal.generator import DECADE, WeatherGenerator
 from jaxtail.temporal.registry import TIME_MODELS
+
+_MOST_COUNTED = 1_000_000
 
 
 def _record(part: Any, *left_out: str) -> Any:
@@ -39,12 +42,17 @@ def generator_of_record(record: Any, place: str) -> WeatherGenerator:
 
 def can_draw(generator: WeatherGenerator, sites: int) -> bool:
     """Its arrays must agree in many ways, and one short draw tests them all."""
-    has_sizes = sum(generator.turns) == DECADE and min(*generator.turns, generator.step, generator.record_years) > 0
-    if not has_sizes or generator.gap < 0 or generator.record_levels.shape != (2, sites):
+    counts = *generator.turns, generator.gap + 1, generator.record_years
+    has_sizes = sum(generator.turns) == DECADE and 0 < min(counts) <= max(counts) < _MOST_COUNTED
+    has_grid = (
+        1 / _MOST_COUNTED < generator.step < DAYS and 1 <= np.min(generator.days) <= np.max(generator.days) <= DAYS + 1
+    )
+    shapes = np.shape(generator.record_levels), np.shape(generator.cycle.median)
+    if not (has_sizes and has_grid and shapes == ((2, sites), (np.size(generator.days), sites))):
         return False
     try:
         with np.errstate(invalid="raise"):
             scores = generator.sample(np.random.default_rng(0), DECADE).scores
-    except (ValueError, IndexError, FloatingPointError):
+    except (ValueError, IndexError, ArithmeticError):
         return False
     return scores.shape == (DECADE, generator.grid.rows, sites) and bool(np.isfinite(scores).all())
