@@ -184,6 +184,7 @@ def test_questions_about_time_agree_with_each_other(fit):
     assert (np.diff([rate(columns="a", level=x, duration=5).upper for x in (300, 1e3, 1e4, 1e6)]) <= 0).all()
 
 
+@pytest.mark.headline
 def test_the_totals_of_a_whole_season_are_each_seasons_own(record):
     fit = jt.fit(record[record.index.month.isin([6, 7])], worlds.PLACES, **QUICK)
     answer = jt.risk(fit, columns="a", return_period=4, duration=61)
@@ -325,6 +326,7 @@ def test_data_that_can_have_no_model_of_time_are_told_why(record):
         jt.fit(record, worlds.PLACES, time_model="storm")
 
 
+@pytest.mark.headline
 def test_hourly_winters_with_gaps_give_their_season_and_their_hours():
     times = pd.date_range("2000-12-01", "2008-03-01", freq="h", name="time")
     times = times[times.month.isin([12, 1])]
@@ -341,6 +343,7 @@ def test_hourly_winters_with_gaps_give_their_season_and_their_hours():
     assert jt.depths(fit, 0.25, 10, columns="a", mean=True).table.duration.tolist() == [0.25]
 
 
+@pytest.mark.headline
 def test_years_have_the_climate_that_is_asked_for(record):
     growing = record.mul(np.exp(0.01 * (record.index.year - 2000)), axis=0)
     formulas = ["threshold ~ site + harmonics(doy, 1) + year", "log_scale ~ harmonics(doy, 1) + year"]
@@ -353,6 +356,7 @@ def test_years_have_the_climate_that_is_asked_for(record):
     assert life.life_probability.value > 1 - (1 - now.life_probability.value) ** 20
 
 
+@pytest.mark.headline
 def test_validation_passes_a_right_model_and_finds_one_whose_storms_are_too_short(fit, record):
     found = jt.validate(record, model=fit)
     assert found.time.seen.between(found.time.lower, found.time.upper).sum() >= 6
