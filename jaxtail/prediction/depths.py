@@ -73,7 +73,6 @@ class SimulatedTotals:
             (np.add.reduceat(each[:count].astype(float), firsts) / (ends - firsts))[::-1]
             for each in (single_rows, peaks)
         )
-        self._annual_rows = values.max(axis=1)
         self.annual = totals.max(axis=1)
         self.scale = max(run.tail_of(self.annual)[1], 1e-30)  # Passing it is e times rarer for each such step.
 
@@ -96,9 +95,9 @@ class SimulatedTotals:
         counted = max(chance, _FEWEST_ROWS / len(whole))
         return float(np.quantile(whole, 1 - counted) + self.scale * np.log(counted / chance))
 
-    def with_interval(self, ends: np.ndarray, period: float, run: LongRun) -> np.ndarray:
-        """A site's total and the ends of its interval, from those of its level for single rows."""
-        doubt = doubt_at(period, run, top_years(self.annual, run, period), top_years(self._annual_rows, run, period))
+    def with_interval(self, ends: np.ndarray, period: float, of_rows: np.ndarray, run: LongRun) -> np.ndarray:
+        """A total and the ends of its interval, from those of the level for single rows and from their `top_years`."""
+        doubt = doubt_at(period, run, top_years(self.annual, run, period), of_rows)
         return widened_by(self.total_at(ends), self.scale * doubt)
 
 
@@ -143,12 +142,13 @@ def single_row_levels(
     margin: FittedMargin, names: Sequence[str], when: Year, per_year: float, periods: np.ndarray, seed: int
 ) -> list[SingleRowLevels]:
     frame = margin.frame_at(when.times, margin.gauges.named(names))
+    marginals = margin.marginals(frame)
     drawn = [draw.marginals(frame) for draw in margin.sampled(seed, _DRAWS)]
     rows = when.shares * per_year
 
     def at(years: float) -> SingleRowLevels:
         ends = np.array(margin.levels(frame, rows, Period(years))[:3])
-        chances = np.broadcast_to(margin.marginals(frame).survival(ends[:1]), (len(rows), len(names)))
+        chances = np.broadcast_to(marginals.survival(ends[:1]), (len(rows), len(names)))
         # To first order a level moves as those of the year's times do, weighted by how often it is passed in each.
         weights = rows[:, None] * chances
         moved = [np.average(draw.level(chances), axis=0, weights=weights) for draw in drawn]
@@ -181,10 +181,9 @@ def depth_tables(
             labels = [duration.rows * run.grid.step, years]
             of_totals = top_years(annual_totals, run, years)
             for i, (name, site) in enumerate(zip(weights.index, sites, strict=True)):
-                of_sites.append([name, *labels, *site.with_interval(ends[:, i], years, run)])
+                of_sites.append([name, *labels, *site.with_interval(ends[:, i], years, of_rows[:, i], run)])
             in_area = top_years(area.annual, run, years)
-            mean_ends = level.mean_over(shares)
-            depth = widened_by(area.total_at(mean_ends), area.scale * doubt_at(years, run, in_area, of_rows @ shares))
+            depth = area.with_interval(level.mean_over(shares), years, of_rows @ shares, run)
             each = np.vstack([ends[0], drawn])
             at_points = shares @ [site.total_at(own) for site, own in zip(sites, each.T, strict=True)]
             factors = area.total_at(each @ shares) / at_points

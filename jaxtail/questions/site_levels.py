@@ -9,7 +9,7 @@ from jaxtail.data.names import per_site
 from jaxtail.margins.fitted import Period
 from jaxtail.numerics.precision import finite
 from jaxtail.prediction.calendar import Calendar, calendar_for_chances, calendar_for_levels
-from jaxtail.prediction.depths import SimulatedTotals, single_row_storms
+from jaxtail.prediction.depths import SimulatedTotals, single_row_storms, top_years
 from jaxtail.prediction.lasting_events import site_frequencies
 from jaxtail.prediction.long_run import long_run_of
 from jaxtail.prediction.risk import SiteLevel, chances_at_quantiles, checked_periods
@@ -60,7 +60,9 @@ def _of_totals(study: RiskStudy, names: list[str], kind: str, given: Any) -> Ask
     if kind == "return period":
         of_rows = _of_rows(study, names, kind, given)
         for site, (curve, own) in enumerate(zip(curves, of_rows.sites, strict=True)):
-            ends[site] = curve.with_interval(np.array([own.level, own.lower, own.upper], float), own.years or 1, run)
+            period = own.years or 1
+            marked = top_years(values[..., site].max(axis=1), run, period)
+            ends[site] = curve.with_interval(np.array([own.level, own.lower, own.upper], float), period, marked, run)
     else:
         if kind == "level":
             ends[:, 0] = per_site(kind, given, names)

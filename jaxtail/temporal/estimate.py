@@ -13,7 +13,7 @@ from jaxtail.temporal.cycle import SeasonalCycle, fitted_cycle
 from jaxtail.temporal.gaps import filled
 from jaxtail.temporal.generator import DECADE, WeatherGenerator
 from jaxtail.temporal.lasting_scale import field_beside
-from jaxtail.temporal.measures import annual_measures
+from jaxtail.temporal.measures import annual_measures, rescored
 from jaxtail.temporal.registry import COMBINED, TIME_MODELS
 from jaxtail.temporal.scores import normal_scores
 
@@ -44,15 +44,6 @@ class TimeMember:
     weight: float
     score: float | None
     params: dict[str, float]
-
-
-def rescored(scores: np.ndarray) -> np.ndarray:
-    """The normal scores of each site's own ranks among these (years, rows, sites) values."""
-    by_site = np.ascontiguousarray(scores.reshape(-1, scores.shape[2]).T)
-    count = by_site.shape[1]
-    found = np.empty_like(by_site)
-    np.put_along_axis(found, by_site.argsort(axis=1), scipy.special.ndtri(np.arange(1, count + 1) / (count + 1)), 1)
-    return found.T.reshape(scores.shape)
 
 
 def _quantile_scores(simulated: np.ndarray, seen: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -38,6 +38,19 @@ def kth_of_sites(values: np.ndarray, k: int) -> np.ndarray:
     return np.sort(values, axis=-1)[..., -k]
 
 
+def by_rank(scores: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+    """Give each site's (years, rows, sites) scores these rising values, rank by rank. They may differ by site."""
+    by_site = scores.reshape(-1, scores.shape[2]).T.copy()
+    np.put_along_axis(by_site, by_site.argsort(axis=1), ordered, axis=1)
+    return by_site.T.reshape(scores.shape)
+
+
+def rescored(scores: np.ndarray) -> np.ndarray:
+    """The normal scores of each site's own ranks among these (years, rows, sites) values."""
+    count = scores[..., 0].size
+    return by_rank(scores, scipy.special.ndtri(np.arange(1, count + 1) / (count + 1)))
+
+
 def annual_measures(scores: np.ndarray, grid: YearGrid) -> np.ndarray:
     """(measures, years), of normal scores on the exponential scale.
 

@@ -10,7 +10,7 @@ from jaxtail.errors import InputError
 from jaxtail.runtime.threads import map_on_cores
 from jaxtail.temporal.estimate import FEWEST_YEARS, fitted_generator
 from jaxtail.temporal.generator import WeatherGenerator
-from jaxtail.temporal.measures import kth_of_sites, running
+from jaxtail.temporal.measures import by_rank, kth_of_sites, running
 
 _MOST_SITES = 16
 _RECORDS = 79
@@ -57,9 +57,7 @@ class _HeldOut:
         self._high, self._of_spells = np.nanquantile(values, [high, _OF_SPELLS], axis=(0, 1)).astype("f4")
 
     def like(self, scores: np.ndarray) -> np.ndarray:
-        by_site = np.where(self._is_missing, np.inf, scores).reshape(-1, scores.shape[2]).T.copy()
-        np.put_along_axis(by_site, by_site.argsort(axis=1), self._ordered, axis=1)
-        return by_site.T.reshape(scores.shape)
+        return by_rank(np.where(self._is_missing, np.inf, scores), self._ordered)
 
     def statistics(self, values: np.ndarray) -> list[float]:
         """In the order of `TIME_TESTS`."""

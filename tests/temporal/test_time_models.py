@@ -12,11 +12,11 @@ import jaxtail as jt
 from jaxtail.data.year_grid import DAILY, in_years
 from jaxtail.temporal.base import Anomalies
 from jaxtail.temporal.cycle import fitted_cycle
-from jaxtail.temporal.estimate import fitted_generator, rescored
+from jaxtail.temporal.estimate import fitted_generator
 from jaxtail.temporal.field import PersistentField, nearest_valid
 from jaxtail.temporal.gaps import filled
 from jaxtail.temporal.lasting_scale import LastingScale, field_beside
-from jaxtail.temporal.measures import annual_measures, running
+from jaxtail.temporal.measures import annual_measures, rescored, running
 from jaxtail.temporal.registry import TIME_MODELS
 from jaxtail.temporal.scores import normal_scores
 from tests.temporal import worlds

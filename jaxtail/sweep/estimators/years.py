@@ -14,8 +14,8 @@ from jaxtail.sweep.design import World, daily_scores, lasting_process
 from jaxtail.sweep.estimators.analyses import DrawSeed
 from jaxtail.sweep.estimators.base import EstimatorSection
 from jaxtail.sweep.stage import Recipe, State
-from jaxtail.temporal.estimate import FEWEST_YEARS, fitted_generator, rescored
-from jaxtail.temporal.measures import annual_measures
+from jaxtail.temporal.estimate import FEWEST_YEARS, fitted_generator
+from jaxtail.temporal.measures import annual_measures, rescored
 from jaxtail.temporal.registry import COMBINED, TIME_MODELS
 
 # The years that are simulated for each in the return period.
