@@ -1,9 +1,11 @@
+from .api.apply_network import apply_network as apply_network
 from .api.block_maxima import block_maxima as block_maxima
 from .api.bootstrap import bootstrap as bootstrap
 from .api.check import check as check
 from .api.compare import compare as compare
 from .api.conditional_extremes import conditional_extremes as conditional_extremes
 from .api.cross_validate import cross_validate as cross_validate
+from .api.dependence_class import dependence_class as dependence_class
 from .api.dependence_test import dependence_test as dependence_test
 from .api.depths import depths as depths
 from .api.diagnose import diagnose as diagnose
@@ -42,6 +44,7 @@ from .diagnostics.pickands import (
 from .diagnostics.references import Diagnosis as Diagnosis
 from .diagnostics.unevenness import Unevenness as Unevenness
 from .errors import FitError as FitError, InputError as InputError
+from .estimation.class_verdict import ClassVerdict as ClassVerdict
 from .estimation.dependence_class import ClassTest as ClassTest
 from .estimation.fit import Fit as Fit, Member as Member, Season as Season
 from .estimation.fitting import fit_censored as fit_censored, fit_maxima as fit_maxima
@@ -50,8 +53,14 @@ from .estimation.survival_counts import empirical_survival_tail as empirical_sur
 from .estimators.base import Estimator as Estimator
 from .io.readers.base import Reader as Reader
 from .io.readers.read import read_data as read_data
-from .io.stored.fits import load_fit as load_fit, save_fit as save_fit, save_margins as save_margins
+from .io.stored.fits import (
+    load_fit as load_fit,
+    save_fit as save_fit,
+    save_margins as save_margins,
+    save_network as save_network,
+)
 from .io.stored.margins import load_margins as load_margins
+from .io.stored.networks import load_network as load_network
 from .io.stored.posteriors import load_posterior as load_posterior, save_posterior as save_posterior
 from .likelihoods.base import Likelihood as Likelihood
 from .likelihoods.censored import censored_contributions as censored_contributions
@@ -104,6 +113,7 @@ from .models.mixtures.inverted_latent import (
     HuserWadsworthBrownResnick as HuserWadsworthBrownResnick,
     HuserWadsworthDirichlet as HuserWadsworthDirichlet,
 )
+from .models.mixtures.lasting import LastingHuserWadsworth as LastingHuserWadsworth
 from .models.mixtures.local_scales import LocalScales as LocalScales
 from .models.mixtures.scale_mixture import ScaleMixture as ScaleMixture, Tail as Tail
 from .models.mixtures.wadsworth import Wadsworth as Wadsworth
@@ -119,6 +129,7 @@ from .models.tail_summaries import (
     extremal_coefficient as extremal_coefficient,
     pickands_function as pickands_function,
 )
+from .neural.network import Network as Network
 from .parameters import bounded as bounded, parameter as parameter, positive as positive
 from .prediction.catalogue import EventSet as EventSet
 from .prediction.depths import Depths as Depths
@@ -157,7 +168,11 @@ from .presentation.plots.posterior import (
     draw_posterior_chi_u as draw_posterior_chi_u,
     draw_trace as draw_trace,
 )
-from .presentation.plots.profile import draw_profile as draw_profile, draw_sensitivity as draw_sensitivity
+from .presentation.plots.profile import (
+    draw_class as draw_class,
+    draw_profile as draw_profile,
+    draw_sensitivity as draw_sensitivity,
+)
 from .presentation.plots.risks import draw_risk_curve as draw_risk_curve, draw_validation as draw_validation
 from .report.analyse import analyse as analyse
 from .report.findings import Findings as Findings

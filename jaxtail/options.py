@@ -101,7 +101,7 @@ class FitOptions(SpaceOptions):
         None,
         "NAME",
         "censored (the full likelihood, and the default up to 300 sites), vecchia (the default beyond), pairwise, "
-        "matching (for any model that simulates), m-estimator or m-estimator-joint. For r-pareto: censored, "
+        "matching or neural (for any model that simulates), m-estimator or m-estimator-joint. For r-pareto: censored, "
         "spectral or score.",
     )
     neighbours: int | None = _option(
@@ -116,6 +116,12 @@ class FitOptions(SpaceOptions):
     k: int | None = _option(None, "K", "Or each site's number of exceedances.")
     rectangles: Sequence[Sequence[float]] | None = _option(
         None, "X0,X1,Y0,Y1", "For an M-estimator, the corners of its weights. By default the five of Lalancette et al."
+    )
+    network: Any = _option(
+        None, "FILE", "Use this trained network, or that of this neural fit, in place of training another."
+    )
+    limits: Mapping[str, Sequence[float]] | None = _option(
+        None, "NAME=LOW:HIGH", "For neural, the lowest and highest value of a parameter to train on."
     )
     censoring: str = _option(
         "partial",

@@ -111,8 +111,8 @@ def stand_ins(tmp_path_factory):
     return folder
 
 
-# Two write a whole report, as the README's examples also do. The others repeat tests/seams and tests/released.
-SLOW_PAGES = ("report", "tutorial", "models", "extending", "uncertainty")
+# Two write a whole report, as the README's examples also do. The others repeat what other tests run.
+SLOW_PAGES = ("report", "tutorial", "models", "extending", "uncertainty", "neural")
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,6 @@ _REFIT_PRECISION = 0.4
 class Analysis(FitRequest):
     margin_fit: MarginFit | None = None
     seasons: tuple[tuple[int, ...], ...] = ()
-    is_replicate: bool = False
 
     @property
     def estimator(self) -> Estimator:

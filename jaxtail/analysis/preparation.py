@@ -19,6 +19,7 @@ from jaxtail.analysis.margins import (
     without_covariates,
     worked,
 )
+from jaxtail.analysis.networks import usable_network
 from jaxtail.analysis.seasons import seasons_of
 from jaxtail.analysis.time_models import with_time_model
 from jaxtail.data.dataset import Dataset
@@ -106,6 +107,8 @@ def _with_formulas(analysis: Analysis, options: FitOptions, margins: MarginFit |
 def _prepare(dataset: Dataset, model: str | Model, fix: dict[str, Any], options: FitOptions) -> Analysis:
     require_known("censoring", options.censoring, SCHEMES)
     require_known("tie rule", options.ties, TIES)
+    if options.network is not None:
+        options = replace(options, network=usable_network(options.network, model))
     estimator = estimator_for(model, len(dataset.names), options)
     request = estimator.request(dataset, model, fix, options)
     settings, notes = with_time_model(request.dataset, request.settings, options.time_model, estimator.models_time)

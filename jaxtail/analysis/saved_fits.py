@@ -74,7 +74,12 @@ def analysis_in_units(fit: Fit, data: Any) -> Analysis:
     if fit.settings.block and len(dataset.values) != fit.data.rows:
         dataset = take_block_maxima(dataset, fit.settings.block)
     analysis = Analysis(
-        replace(dataset, sites=fit.sites), fit.model, frozenset(fit.fixed), fit.settings, is_replicate=True
+        dataset=replace(dataset, sites=fit.sites),
+        model=fit.model,
+        fixed=frozenset(fit.fixed),
+        settings=fit.settings,
+        is_replicate=True,
+        network=fit.network,
     )
     source = spelled(fit.data.source, " ".join([fit.data.source, *as_flags(fit.data.reading)]))
     if len(dataset.values) != fit.data.rows:

@@ -20,6 +20,7 @@ from jaxtail.io.readers.read import read_data
 from jaxtail.likelihoods.base import Sample
 from jaxtail.models.base import Model
 from jaxtail.numerics.precision import finite
+from jaxtail.presentation.dependence_class import within_family
 from jaxtail.presentation.posterior import conclude_posterior, judge_chains
 from jaxtail.runtime.devices import policy_for
 from jaxtail.runtime.progress import progress_bar
@@ -159,6 +160,7 @@ def _record(
         dependence, conclusion = UNDECIDED, "The run failed, so it says nothing about the dependence class."
     elif chance is not None:
         dependence, conclusion = conclude_posterior(chance)
+        conclusion += f" {within_family(fit.model.name)}"
     elif fit.model.transition is None or fit.model.transition.name in fit.fixed:
         dependence, conclusion = fit.dependence, fit.conclusion
     else:

@@ -33,7 +33,7 @@ def subcommand(shared: str, /, **own: Flag) -> Callable[[Callable[..., None]], N
             for name, x in flags.items()
         ]
         run.__signature__, run.__annotations__ = Signature(named), {x.name: x.annotation for x in named}  # type: ignore[attr-defined]
-        app.command(function.__name__, help=function.__doc__)(run)
+        app.command(function.__name__.removesuffix("_"), help=function.__doc__)(run)
 
     return add
 

@@ -15,6 +15,17 @@ _QUANTILE = flag(float, 0.95, "U", "The quantile above which the tail begins.")
 
 
 @subcommand(
+    "data sites columns distance block seed out",
+    threshold=flag(float, None, "U", "The quantile above which values are used. By default as suits the record."),
+)
+def class_(data: str, sites: str | None, json: bool, out: str | None, **options: Any) -> None:
+    """Judge whether dependence lasts into the far tail, by weighing many families of models."""
+    check_picture(out, [data, sites])
+    show(result := jaxtail.dependence_class(data, sites, **options), json)
+    save_plot(out, "draw_class", result)
+
+
+@subcommand(
     "data sites columns distance extrapolate_to seed",
     threshold=_QUANTILE,
     replicates=flag(int, 40, "N", "Simulations for each point of a band."),

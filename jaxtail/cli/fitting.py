@@ -29,7 +29,7 @@ _REPORTED = ("headline", "conclusion", "dependence", "adequate", "threshold", "r
     out=path("The page to write.", "report.html"),
     threshold=flag(float, None, "U", "A probability: 0.95, or less with few rows."),
     maxima=switch("--maxima", "The rows are block maxima. By default detected."),
-    most_sites=flag(int, 15, "N", "For the dependence class, and for the risks of maxima."),
+    most_sites=flag(int, 15, "N", "For the simpler models, and for the risks of maxima."),
     units=flag(str, None, "TEXT", "Of the data, for labels, such as mm."),
 )
 def analyse(json: bool, out: str, **options: Any) -> None:
@@ -38,6 +38,7 @@ def analyse(json: bool, out: str, **options: Any) -> None:
     record = {key: getattr(found, key) for key in _REPORTED} | {"ranking": found.comparison.ranking, "out": out}
     record |= {"validation": found.validation, "members": found.combined.members if found.combined else ()}
     record |= {"levels": found.margins.sites, "level_test": found.level_test}
+    record["class_verdict"] = found.class_verdict
     record["sensitivity"] = found.evidence and found.evidence.sensitivity
     show(record if json else f"{found}\n\nThe report is in {out}.", json)
     if not found.ok:
@@ -47,7 +48,7 @@ def analyse(json: bool, out: str, **options: Any) -> None:
 @subcommand(f"data sites columns distance model fix {flags.FITTING}", out=path("Save the fit as JSON."))
 def fit(data: str, sites: str | None, json: bool, out: str | None, **options: Any) -> None:
     """Fit a model to the values above a threshold, or to block maxima."""
-    check_file(out, [data, sites, options["margins"], options["covariates"]])
+    check_file(out, [data, sites, options["margins"], options["covariates"], options["network"]])
     show_and_save(jaxtail.fit(data, sites, progress=True, throw=False, **options), json, out)
 
 

@@ -62,6 +62,11 @@ def assignments(flag: str, items: list[str]) -> dict[str, float]:
     return {name: _number(f"{flag} {name}", text) for name, text in texts.items()}
 
 
+def named_limits(flag: str, items: list[str]) -> dict[str, list[float]]:
+    texts = named_texts(flag, [part for group in items for part in group.split(",")], str.rpartition)
+    return {name: [_number(f"{flag} {name}", end) for end in text.split(":")] for name, text in texts.items()}
+
+
 def plain_numbers(flag: str, text: str) -> list[float]:
     return [_number(flag, part) for part in text.split(",")]
 
@@ -85,12 +90,14 @@ _AS_TEXT: dict[str, tuple[Any, Any]] = {
     "formulas": (list[str], None),
     "covariates": (str, None),
     "seasons": (str, None),
+    "network": (str, None),
+    "limits": (list[str], named_limits),
     "climate": (list[str], assignments),
     "rectangles": (list[str], lambda name, texts: [plain_numbers(name, text) for text in texts] or None),
 }
 MODELS = (
-    "auto, hw, hw-local, conditional-empirical, conditional-spatial, gaussian, hot, hot-gpd, student, laplace, "
-    "slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth, "
+    "auto, hw, hw-local, hw-lasting, conditional-empirical, conditional-spatial, gaussian, hot, hot-gpd, student, "
+    "laplace, slash, hw-dirichlet, hw-inverted-brown-resnick, wadsworth, "
     "random-scale; or, for maxima, max-mixture, random-set-mixture and the max-stable smith, schlather, "
     "random-set-schlather, geometric-gaussian, "
     "brown-resnick, extremal-t, logistic, asymmetric-logistic, husler-reiss and dirichlet, each also as inverted-NAME"
@@ -122,7 +129,7 @@ GRID = flag(int, None, "N", "Or a grid, N points along its longer side.")
 BY_LIKELIHOOD = " ".join(
     name
     for name in FITTING.split()
-    if name not in ("joint_exceedances", "k", "rectangles", "seasons", "members", "time_model")
+    if name not in ("joint_exceedances", "k", "rectangles", "seasons", "members", "time_model", "network", "limits")
 )
 
 

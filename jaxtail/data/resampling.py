@@ -64,6 +64,13 @@ def block_rows(key: Array, firsts: Array, strata: Array, places: Array) -> Array
     return firsts[drawn[block]] + places - (ends - lengths)[block]
 
 
+def persisting(key: Array, u: Array, chance: Array) -> Array:
+    """Each row repeats the one before with this chance. A trace of noise keeps the repeats from tying."""
+    repeat_key, noise_key = jax.random.split(key)
+    is_new = ~jax.random.bernoulli(repeat_key, chance, (len(u),))
+    return u[jnp.cumsum(is_new) - is_new[0]] * (1 - 1e-12 * jax.random.uniform(noise_key, u.shape))
+
+
 def automatic_block_length(exceeds: Any) -> Any:
     """Politis and White's (2004) length for an AR(1) series, from the persistence of the exceedance count.
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtail.errors import command
 from jaxtail.estimation.fit import Fit, Point
 from jaxtail.models.base import Transition
 from jaxtail.runtime.display import Displayed
@@ -18,6 +19,10 @@ Z_95 = 1.959964
 # In roots of the deviance: no error in their normal law could undo a rejection that passes its limit by this much.
 BEYOND_DOUBT = 1.5
 _cdf = NormalDist().cdf
+
+
+def class_advice() -> str:
+    return f"To judge the class by many families, run {command('dependence_class', 'class')}."
 
 
 def inflation(fit: Fit) -> float:
@@ -52,6 +57,8 @@ def weigh_evidence(fit: Fit, transition: Transition, is_dependent: bool) -> Evid
     value, se, interval = fit.params[name], fit.se[name], None
     if fit.bootstrap:
         interval = fit.bootstrap.intervals[name]
+    elif name in fit.intervals:
+        interval = fit.intervals[name]
     elif se is not None and value > transition.regular_above:
         interval = value - Z_95 * se, value + Z_95 * se
     return Evidence(interval, not any(transition.could_be(end, not is_dependent) for end in interval or ()), by_profile)

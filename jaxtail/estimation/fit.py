@@ -22,13 +22,14 @@ from jaxtail.margins.steady import SteadyMargin
 from jaxtail.margins.storm_lengths import StormLengths
 from jaxtail.margins.storms import lengths_in_history
 from jaxtail.models.base import Model
+from jaxtail.neural.network import Network
 from jaxtail.runtime.display import Displayed
 from jaxtail.space.sites import Sites
 from jaxtail.temporal.estimate import TimeMember
 from jaxtail.temporal.generator import WeatherGenerator
 from jaxtail.temporal.registry import NO_MODEL
 
-FAILURES = ("imprecise", "not_converged", "invalid")
+FAILURES = ("imprecise", "not_converged", "invalid", "unfamiliar", "prior_edge")
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,7 @@ class Settings:
         members: For `auto`, the members that were asked for, each as MODEL:METHOD. Empty for the usual ones.
         margin_params: For a margin of your own that was given as an object, the parameters that it was given.
         time_model: The model of time: "auto" for all of them combined, the name of one, or "none".
+        limits: For a network, any limits that were given for the parameters that it is trained on.
     """
 
     method: str
@@ -157,6 +159,7 @@ class Settings:
     members: tuple[str, ...] = ()
     margin_params: dict[str, float] = field(default_factory=dict, hash=False)
     time_model: str = NO_MODEL
+    limits: dict[str, tuple[float, float]] = field(default_factory=dict, hash=False)
 
     @property
     def is_by_events(self) -> bool:
@@ -268,12 +271,14 @@ class Fit(Displayed):
         rank_se: For maxima, whose `se` takes the margins as known: the same, allowing for their estimation.
         rank_covariance: Likewise for `covariance`.
         members: For `auto`, each candidate's weight and score. The fitted members are in `model.members`.
-        refits: For a fit to events or by your own estimator, the models fitted to resampled years.
-            `risk` takes its interval from them.
+        refits: For a fit to events or by your own estimator, the models fitted to resampled years. For a network,
+            draws from its posterior. `risk` takes its interval from them.
         margin_fit: The margins, if they are pooled or follow formulas. Every level in the data's units then comes from
             these, and `scales` describes the data after any seasons and trends are taken out.
         seasons: If the dependence differs by season, each one's fit. The rest of this record is for the whole year.
         time_members: The models of time, with their weights. Empty if the fit has none.
+        intervals: For a fit by a network, each free parameter's 95% interval. Otherwise empty.
+        network: That network, which other fits to data of the same design can use again.
         _history: When the high values came, for dated data. This is no part of the API.
         _of_tails: The errors of `scales`, and the lengths of storms, as a margins file names them. Nor is this.
         _generator: The models of time themselves. Nor is this.
@@ -312,6 +317,8 @@ class Fit(Displayed):
     refits: tuple[Model, ...] = field(default=(), repr=False)
     margin_fit: MarginFit | None = field(default=None, repr=False)
     seasons: tuple[Season, ...] = field(default=(), repr=False)
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    network: Network | None = field(default=None, repr=False)
     _history: History | None = field(default=None, repr=False)
     _of_tails: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
     _generator: WeatherGenerator | None = field(default=None, repr=False)

@@ -32,6 +32,8 @@ class Status(IntEnum):
         IMPRECISE: The Monte Carlo error missed its target.
         NOT_CONVERGED: The search stopped short of a maximum.
         INVALID: The data or the held parameters admit no fit.
+        UNFAMILIAR: The data are unlike any that the network was trained on.
+        PRIOR_EDGE: An estimate is at the edge of the values that the network was trained on.
     """
 
     CONVERGED = 0
@@ -41,6 +43,8 @@ class Status(IntEnum):
     IMPRECISE = 4
     NOT_CONVERGED = 5
     INVALID = 6
+    UNFAMILIAR = 7
+    PRIOR_EDGE = 8
 
 
 class Solution(NamedTuple):

@@ -1,7 +1,7 @@
 """What an estimator finds. A `Fit` is this, with a record of the request and the data."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -11,6 +11,7 @@ from jaxtail.estimation.fit import FAILURES, Member, MEstimate, Point
 from jaxtail.estimation.profile_peaks import Points
 from jaxtail.estimation.solution import Solution, Status
 from jaxtail.models.base import Model
+from jaxtail.neural.network import Network
 from jaxtail.numerics.precision import finite
 
 
@@ -44,6 +45,8 @@ class Fitted:
     notes: tuple[str, ...] = ()
     m_estimate: MEstimate | None = None
     members: tuple[Member, ...] = ()
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    network: Network | None = None
 
     @property
     def ok(self) -> bool:

@@ -9,12 +9,11 @@ import numpy as np
 from jaxtail.data.time_blocks import TimeBlocks
 from jaxtail.errors import InputError
 from jaxtail.estimation.by_events.record import Record
-from jaxtail.estimation.dependence_class import UNDECIDED
+from jaxtail.estimation.dependence_class import UNDECIDED, class_advice
 from jaxtail.estimators.fitted import Fitted
 from jaxtail.models.base import Model
 from jaxtail.runtime.progress import Report
 
-CLASS_ADVICE = "To test the class, fit hw by likelihood."
 # What a fit may raise for data that do not suit it. `InputError` and LAPACK's errors are among them.
 NUMERICAL_FAILURES = (ValueError, ArithmeticError)
 _FAILED = "The estimator did not reach valid estimates."
@@ -109,7 +108,7 @@ def with_refits(found: Refittable, record: Record, report: Report) -> Fitted:
     if found.start is not None:
         fitted = _holding_unmoved(fitted, refits, found.start)
     unit = "years" if record.blocks.are_years else "blocks of rows"
-    undecided = f"This fit is for predicting, and does not test the dependence class. {CLASS_ADVICE}"
+    undecided = f"This fit is for predicting, and does not test the dependence class. {class_advice()}"
     return replace(
         fitted,
         refits=tuple(refits),
@@ -122,5 +121,5 @@ def with_refits(found: Refittable, record: Record, report: Report) -> Fitted:
 
 def assuming(fitted: Fitted, dependence: str) -> Fitted:
     """Record that the model has only one dependence class."""
-    conclusion = f"This model assumes {dependence}. {CLASS_ADVICE}"
+    conclusion = f"This model assumes {dependence}. {class_advice()}"
     return replace(fitted, dependence=f"assumed {dependence}", conclusion=conclusion)

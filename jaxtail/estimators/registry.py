@@ -9,6 +9,7 @@ from jaxtail.estimators.conditional import ByConditioning
 from jaxtail.estimators.likelihood import maximising
 from jaxtail.estimators.m_estimator import JointMEstimator, MEstimator
 from jaxtail.estimators.matching import Matching
+from jaxtail.estimators.neural import Neural
 from jaxtail.estimators.stack import Stack
 from jaxtail.likelihoods.registry import LIKELIHOODS, usual_likelihood
 from jaxtail.models.base import Model
@@ -26,6 +27,8 @@ SPECIAL_OPTIONS = (
     "joint_exceedances",
     "k",
     "rectangles",
+    "network",
+    "limits",
 )
 
 _BUILT_IN: list[type[Estimator]] = [
@@ -35,6 +38,7 @@ _BUILT_IN: list[type[Estimator]] = [
     Matching,
     ByConditioning,
     Stack,
+    Neural,
 ]
 ESTIMATORS.update({estimator.name: estimator for estimator in _BUILT_IN})
 ESTIMATORS.built_in.update(ESTIMATORS)
@@ -59,7 +63,7 @@ def estimator_for(model: str | Model, sites: int, options: FitOptions) -> Estima
     given = [name for name in SPECIAL_OPTIONS if np.any(getattr(options, name) != getattr(FitOptions, name))]
     if isinstance(model, Model) and model.correlation._own_places() is not None and not family._method:
         given.append("per_pair")
-    method = options.method or family._method
+    method = options.method or (Neural.name if "network" in given else family._method)
     if method is None:
         method = Matching.name if "per_pair" in given else usual_likelihood(family, sites, options).name
     estimator = ESTIMATORS[method]()

@@ -13,6 +13,7 @@ from jaxtail.estimation.problem import free_mask
 from jaxtail.likelihoods.base import Sample
 from jaxtail.margins.site_scales import AnyScale
 from jaxtail.models.base import Model
+from jaxtail.neural.network import Network
 from jaxtail.space.sites import coords_of
 
 # The number of resamples of the years behind a fit's refits.
@@ -37,6 +38,8 @@ class FitRequest:
     settings: Settings
     notes: tuple[str, ...] = ()
     fits: int = 1  # about how many like it will run, which decides how hard the compiler works
+    is_replicate: bool = False  # of data that a bootstrap has resampled, or simulated
+    network: Network | None = None  # one that is already trained for it
 
     @property
     def free(self) -> np.ndarray:

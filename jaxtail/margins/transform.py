@@ -53,6 +53,12 @@ def fit_and_transform(margin: Margin, values: Array, thresholds: Array | None) -
     return margin.to_uniform(values, fitted), fitted
 
 
+def through_margin(margin: Margin, u: Array, threshold: Array | None, has_units: bool = False) -> Array:
+    """What the margin makes of a simulation. Uniform values are first given an exponential or Gumbel tail."""
+    values = u if has_units else margin._stand_in(u, 0.0, threshold is None)
+    return fit_and_transform(margin, values, threshold)[0]
+
+
 def _transform(margin: Margin, values: Array, fitted: Any) -> Array:
     return margin.to_uniform(values, fitted)
 

@@ -65,6 +65,7 @@ class Model(Parametric):
             - "max-stable": risk from simulated storms, and the tests of fit.
             - "survival-tail": the shape of a pair's joint tail, as the M-estimator needs.
             - "tail-at-level": a joint tail whose limit loses parameters, so the M-estimator fits it at a finite level.
+            - "series": `sample` gives rows in order of time, each of which may depend on those before.
         transition: The parameter that moves it between the dependence classes, if there is one.
         singular_at_ties: Whether the density has a cusp or a pole where sites share a value.
     """

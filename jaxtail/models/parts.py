@@ -18,6 +18,7 @@ class OptionalParts(NamedTuple):
     max_stable_law: bool
     survival_tail: bool
     tail_at_level: bool
+    series: bool
 
 
 @cache
@@ -32,6 +33,7 @@ def _parts(abilities: frozenset[str]) -> OptionalParts:
         max_stable_law="max-stable" in abilities,
         survival_tail="survival-tail" in abilities,
         tail_at_level="tail-at-level" in abilities,
+        series="series" in abilities,
     )
 
 

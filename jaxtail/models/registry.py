@@ -23,6 +23,7 @@ from jaxtail.models.mixtures.gaussian import Gaussian
 from jaxtail.models.mixtures.huser_opitz_thibaud import HuserOpitzThibaud, HuserOpitzThibaudGpd
 from jaxtail.models.mixtures.huser_wadsworth import HuserWadsworth
 from jaxtail.models.mixtures.inverted_latent import HuserWadsworthBrownResnick, HuserWadsworthDirichlet
+from jaxtail.models.mixtures.lasting import LastingHuserWadsworth
 from jaxtail.models.mixtures.local_scales import LocalScales
 from jaxtail.models.mixtures.wadsworth import Wadsworth
 from jaxtail.models.survival_tail import AsymmetricPowerTail, PowerTail, RandomScale
@@ -35,7 +36,7 @@ _OF_PAIRS = HuserWadsworthDirichlet, HuserWadsworthBrownResnick, Wadsworth
 _FIELDS = Smith, Schlather, GeometricGaussian, BrownResnick, ExtremalT, MaxMixture, RandomSetSchlather, RandomSetMixture
 _BIVARIATE = Logistic, AsymmetricLogistic, HuslerReiss, Dirichlet
 _TAILS = RandomScale, PowerTail, AsymmetricPowerTail
-_OF_EVENTS = LocalScales, SpatialConditional, EmpiricalConditional, Ensemble, RPareto
+_OF_EVENTS = LocalScales, LastingHuserWadsworth, SpatialConditional, EmpiricalConditional, Ensemble, RPareto
 MODELS = Registry[Model]("model", [*_MIXTURES, *_OF_EVENTS, *_OF_PAIRS, *_FIELDS, *_BIVARIATE, *_TAILS])
 MODELS |= {INVERTED + name: family for name, family in MODELS.items() if issubclass(family, MaxStable)}
 MODELS.built_in |= MODELS.keys()

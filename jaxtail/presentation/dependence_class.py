@@ -9,6 +9,7 @@ from jaxtail.estimation.dependence_class import (
     OTHER_CLASS,
     UNDECIDED,
     ClassTest,
+    class_advice,
     class_interval,
     rejections,
     weigh_evidence,
@@ -20,6 +21,14 @@ MEANING = {
     DEPENDENT: "however rare an extreme at one site, there stays a chance that others are as extreme",
     INDEPENDENT: "the rarer an extreme at one site, the less likely that others are as extreme",
 }
+
+
+def within_family(name: str) -> str:
+    """What must be said of any verdict that comes from one model."""
+    return (
+        f"This assumes the {name} family. For data of another family it can be confidently wrong, most often by "
+        f"finding independence. {class_advice()}"
+    )
 
 
 def class_test_text(result: ClassTest) -> str:
@@ -57,9 +66,10 @@ def class_verdict(fit: Fit) -> tuple[str, str]:
     transition = fit.model.transition
     if transition is None or transition.name in fit.fixed:
         reason = "This model" if transition is None else f"Fixing {transition.name}"
-        remedy = "Fit hw with delta free to let them decide."
-        remedy = "Compare a model with its inversion." if fit.settings.is_for_maxima else remedy
-        return "assumed " + estimated, f"{reason} assumes {estimated}, so the data had no say in the class. {remedy}"
+        return (
+            "assumed " + estimated,
+            f"{reason} assumes {estimated}, so the data had no say in the class. {class_advice()}",
+        )
     interval, by_interval, by_profile = weigh_evidence(fit, transition, estimated == DEPENDENT)
     evidence = f"{transition.name} = {fit.params[transition.name]:.3f}"
     if interval:
@@ -69,12 +79,12 @@ def class_verdict(fit: Fit) -> tuple[str, str]:
     if by_profile and by_interval:
         return estimated, (
             f"The data point to {estimated}: {MEANING[estimated]}. Here {evidence}, and the classes "
-            f"divide at {transition.divide:g}."
+            f"divide at {transition.divide:g}. {within_family(fit.model.name)}"
         )
     doubt = "the other class fits nearly as well" if by_interval else "the interval takes in both classes"
     return UNDECIDED, (
         f"The dependence class is undecided. The estimate {evidence} leans to {estimated}, but {doubt} "
-        f"(they divide at {transition.divide:g}). Allow for both when you extrapolate."
+        f"(they divide at {transition.divide:g}). Allow for both when you extrapolate. {within_family(fit.model.name)}"
     )
 
 
@@ -99,4 +109,5 @@ def explained_test(test: ClassTest, fit: Fit, notes: Sequence[str]) -> ClassTest
     conclusion = f"The dependence class is undecided: at the {level} {doubt}. Allow for both when you extrapolate."
     if (found := test.dependence) != UNDECIDED:
         conclusion = f"At the {level} the data reject {OTHER_CLASS[found]} for {found}: {MEANING[found]}."
+    conclusion += f" {within_family(fit.model.name)}"
     return replace(test, model=describe_model(fit.model), conclusion=conclusion, notes=(*notes, of_wald, of_ratio))

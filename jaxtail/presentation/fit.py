@@ -9,6 +9,7 @@ from jaxtail.estimation.fit import Bootstrap, Fit, Season
 from jaxtail.estimators.registry import estimator_of
 from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE
 from jaxtail.margins.site_scales import GevScale
+from jaxtail.neural.network import Network
 from jaxtail.presentation.dependence_class import class_verdict
 from jaxtail.presentation.margins import irregular_notes
 from jaxtail.presentation.text import describe_model, name_values, number, paragraph, text_table
@@ -24,7 +25,7 @@ def parameter_label(fit: Fit, name: str) -> str:
 
 
 def _parameter_rows(fit: Fit) -> list[list[str]]:
-    intervals = fit.bootstrap.intervals if fit.bootstrap else {}
+    intervals = fit.bootstrap.intervals if fit.bootstrap else fit.intervals
     extra = ["with ranks"] * bool(fit.rank_se) + ["95% interval"] * bool(intervals)
     rows = [["parameter", "estimate", "std. error", *extra, ""]]
     marks = {"fixed": fit.fixed, "on the boundary": fit.on_boundary, "not determined": fit.undetermined}
@@ -125,6 +126,17 @@ def _seasons_table(fit: Fit) -> str:
     return text_table([["season", *titles, "status"], *(row for row in rows if len(row) == len(titles) + 2)])
 
 
+def network_text(network: Network) -> str:
+    design = network.design
+    rows, sites = design.is_missing.shape
+    heading = (
+        f"A network for {network.prior.describe()}, trained on {network.simulations:,} records of {rows:,} rows at "
+        f"{sites} sites, with {design.margin.name} margins, above {float(design.threshold):g}."
+    )
+    limits = [[name, *map(number, ends)] for name, ends in network.limits.items()]
+    return "\n\n".join([paragraph(heading), text_table([["parameter", "from", "to"], *limits])])
+
+
 def with_seasons(fit: Fit, seasons: tuple[Season, ...]) -> Fit:
     """It fails if any of them did."""
     for season in (season for season in seasons if fit.ok and not season.fit.ok):
@@ -141,6 +153,8 @@ def with_verdict(fit: Fit) -> Fit:
 
 def _status_message(fit: Fit) -> str:
     """What the status means, and what to try."""
+    if fit.network is not None:
+        return fit.message
     edge = name_values({name: fit.params[name] for name in fit.on_boundary})
     flat = (
         f"The data do not determine {' and '.join(fit.undetermined)}: the likelihood is flat there. "

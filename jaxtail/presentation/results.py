@@ -18,6 +18,8 @@ _TEXTS = {
     "Validation": "backtest.validation_text",
     "LevelTest": "backtest.level_test_text",
     "ClassTest": "dependence_class.class_test_text",
+    "ClassVerdict": "class_verdict.verdict_text",
+    "Network": "fit.network_text",
     "Check": "check.check_text",
     "Comparison": "validation.comparison_text",
     "GoodnessOfFit": "validation.goodness_text",

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxtail.analysis.margins import Formulas
 from jaxtail.api.compare import DEFAULT_MODELS, compare
+from jaxtail.api.dependence_class import dependence_class
 from jaxtail.api.diagnose import diagnose
 from jaxtail.api.extremal_coefficients import extremal_coefficients
 from jaxtail.api.tail_dependence import tail_dependence
@@ -114,7 +115,7 @@ def analyse(
 
     Args:
         data: A file, DataFrame, array or `Dataset`, with a row for each time and a column for each site.
-        sites: The coordinates, likewise. With none, the class is judged from the two most dependent columns.
+        sites: The coordinates, likewise. With none, the simpler models are fitted to the two most dependent columns.
         out: The HTML file to write. By default none is written.
         threshold: The quantile above which a value is extreme. By default 0.95, or lower for a short record.
         block: First take the maxima of dated data over this block, as in `block_maxima`.
@@ -122,8 +123,8 @@ def analyse(
         margins: As in `fit`. By default they are pooled. It may be fitted margins.
         formulas: For the margins, as in `fit_margins`. They can follow a season or a trend.
         covariates: A table of years or dates, with further columns for the formulas.
-        most_sites: The models that judge the dependence class are fitted to this many sites, spread out, and checked on
-            the rest. Joint risks are for all the sites, up to 3,000, but for at most this many and 10 with maxima.
+        most_sites: The simpler models are fitted to this many sites, spread out, and checked on the
+            rest. Joint risks are for all the sites, up to 3,000, but for at most this many and 10 with maxima.
         units: The data's units, such as "mm", for labels.
         rows_per_year: The number of rows in a year, in place of what the dates give.
         per_row: Take a T-year level as the one that a row passes once in T years, not a storm, and lead with rows.
@@ -231,7 +232,9 @@ def analyse(
         attempt = partial(step, "Checking the fit", 0.7, route.try_model, everything=paired)
         trials = _try_in_turn(comparison, attempt, combined is not None)
         adequate = next((trial.model for trial in trials if trial.passed), None)
-        verdict = judge_class(evidence, level, diagnosis)
+        own = {"threshold": threshold, "seed": seed}
+        weighed = step("Weighing the families of each class", 0.8, dependence_class, basis.for_class, **own)
+        verdict = judge_class(weighed, comparison)
         fits = {name: in_units(fit, taken_out, as_read) for name, fit in fits.items()}
         comparison = replace(comparison, fits=fits)
         usable = [fit for fit in route.for_risks(fits, adequate or best, verdict.dependence) if fit.ok] if best else []
@@ -254,7 +257,14 @@ def analyse(
     if not (level or maxima or block):
         paragraphs.append("Each row is taken as the maxima of a block of time. If it is not, give --threshold.")
     notes += [*comparison.notes, *(f"{name}: {fit.message}" for name, fit in fits.items() if fit.ok and fit.message)]
-    for part in combined, validation, diagnosis, evidence and evidence.test, *(trial.detail for trial in trials):
+    for part in (
+        combined,
+        validation,
+        diagnosis,
+        weighed,
+        evidence and evidence.test,
+        *(trial.detail for trial in trials),
+    ):
         notes += [note for note in getattr(part, "notes", ()) if not any(note in other for other in notes)]
     findings = Findings(
         source=dataset.source,
@@ -286,6 +296,7 @@ def analyse(
         margin_fit=margin_fit,
         level_test=level_test,
         per_row=per_row,
+        class_verdict=weighed,
     )
     if out is not None:
         write_atomically(out, render_page(findings))

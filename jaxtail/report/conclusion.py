@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtail.diagnostics.references import Diagnosis
-from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
+from jaxtail.estimation.class_verdict import ClassVerdict
+from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, OTHER_CLASS, UNDECIDED
 from jaxtail.prediction.risk import Risks
 from jaxtail.presentation.backtest import within_a_factor
 from jaxtail.presentation.check import size_of_misses
-from jaxtail.presentation.dependence_class import MEANING
-from jaxtail.report.findings import ClassEvidence, Trial
+from jaxtail.presentation.class_verdict import ALLOW_FOR_BOTH, chance_text
+from jaxtail.report.findings import Trial
 from jaxtail.report.risks import as_shown, leading_period
 from jaxtail.validation.backtest import Validation
 from jaxtail.validation.checks import Check
@@ -33,7 +33,6 @@ _ADVICE = {
 class Verdict(NamedTuple):
     dependence: str
     reasons: str
-    is_weak: bool = False
 
 
 def rounded(value: float) -> str:
@@ -43,27 +42,21 @@ def rounded(value: float) -> str:
     return "over 10⁹" if value > 1e9 else f"{float(f'{value:.2g}'):,.10g}"
 
 
-def judge_class(evidence: ClassEvidence | None, threshold: float, diagnosis: Diagnosis | None) -> Verdict:
-    """A class stands if the chosen threshold decides for it, and nothing decides against it."""
-    if evidence is None or threshold not in evidence.sensitivity.dropna().threshold.to_numpy():
-        return Verdict(UNDECIDED, f"The models that tell the two cases apart failed. {_ADVICE[UNDECIDED]}")
-    table = evidence.sensitivity
-    found, tried = table.dependence[table.threshold == threshold].item(), table.dependence[table.estimate.notna()]
-    votes = {name: int((tried == name).sum()) for name in (DEPENDENT, INDEPENDENT)}
-    tally = " and ".join(f"{count} decide{'s' * (count == 1)} for {name}" for name, count in votes.items() if count)
-    sensitivity = f"Of {len(tried)} thresholds tried, {tally or 'none decides'}."
-    model_free = UNDECIDED if diagnosis is None or not diagnosis.is_close else diagnosis.dependence
-    if model_free != UNDECIDED:
-        sensitivity += f" The diagnostics that use no spatial model point to {model_free}."
-    if found == UNDECIDED:
-        cause = "At the chosen threshold, dependence that lasts into the far tail and dependence that fades both fit."
-    elif all(votes.values()) or model_free not in (found, UNDECIDED):
-        cause = f"The chosen threshold points to {found}, but other evidence contradicts it."
-    else:
-        is_weak = 2 * votes[found] <= len(tried)
-        advice = "That is weak evidence, so allow for the other case too." if is_weak else _ADVICE[found]
-        return Verdict(found, f"The data point to {found}: {MEANING[found]}. {sensitivity} {advice}", is_weak)
-    return Verdict(UNDECIDED, f"{cause} {sensitivity} {_ADVICE[UNDECIDED]}")
+def judge_class(weighed: ClassVerdict | None, comparison: Comparison) -> Verdict:
+    """The verdict of `dependence_class`, unless the report's own best model is of the other class."""
+    if weighed is None:
+        return Verdict(UNDECIDED, f"The families of the two classes could not be weighed. {_ADVICE[UNDECIDED]}")
+    found = weighed.dependence
+    if found != UNDECIDED and comparison.best is not None:
+        other = OTHER_CLASS[found]
+        if comparison.fits[comparison.best].dependence.removeprefix("assumed ") == other:
+            return Verdict(
+                UNDECIDED,
+                f"The dependence class is undecided. Over all the families weighed, the probability of {DEPENDENT} is "
+                f"{chance_text(weighed.probability)}. But of those that were fitted, the "
+                f"{_named(comparison, comparison.best)} fits best, and it has {other}. {_ADVICE[UNDECIDED]}",
+            )
+    return Verdict(found, f"{weighed.conclusion.removesuffix(ALLOW_FOR_BOTH).strip()} {_ADVICE[found]}")
 
 
 def _named(comparison: Comparison, name: str) -> str:
@@ -129,8 +122,8 @@ def _of_risk(risks: pd.DataFrame, comparison: Comparison, trials: Sequence[Trial
 
 def _of_class(verdict: Verdict, is_rough: bool) -> str:
     headline = _HEADLINES[verdict.dependence]
-    if (is_rough or verdict.is_weak) and verdict.dependence != UNDECIDED:
-        return f"{'As a rough guide' if is_rough else 'On weak evidence'}, {headline[0].lower()}{headline[1:]}"
+    if is_rough and verdict.dependence != UNDECIDED:
+        return f"As a rough guide, {headline[0].lower()}{headline[1:]}"
     return headline
 
 
@@ -171,7 +164,7 @@ def conclude_from_risk(
     )
     tested = "It could not be tested on unseen years." if validation is None else within_a_factor(validation)
     answer = next(each for each in curve.answers if each.at_least == row.at_least)
-    warning, of_fit = _of_fit(comparison, trials, adequate, "the class")
+    warning, of_fit = _of_fit(comparison, trials, adequate, "their estimates")
     # The members give the chances of rows, and their storms are taken to be as long as the mixture's.
     scale = row.return_period * answer.probability.value
     periods = [scale / x.probability if x.probability else np.inf for x in answer.members if np.isfinite(scale)]
@@ -187,7 +180,7 @@ def conclude_from_risk(
         "" if validation is None else validation.conclusion.removeprefix(tested).strip(),
     ]
     judged = len(next(iter(comparison.fits.values())).data.names)
-    of_class = f"The class is judged by simpler models{f', at {judged} of the sites' * (judged < sites)}. {of_fit}"
+    of_class = f"Simpler models were fitted too{f', at {judged} of the sites' * (judged < sites)}. {of_fit}"
     return f"{risk} {tested} {_of_class(verdict, bool(warning))}", [
         " ".join(filter(None, of_risk)),
         verdict.reasons,

@@ -11,7 +11,7 @@ from jaxtail.presentation.plots.checks import check_panels
 from jaxtail.presentation.plots.diagnostics import draw_against_rho, draw_coefficients, draw_tail_dependence
 from jaxtail.presentation.plots.maps import draw_site_map, draw_sites
 from jaxtail.presentation.plots.margins import draw_marginal_qq, draw_return_levels
-from jaxtail.presentation.plots.profile import draw_profile, draw_sensitivity
+from jaxtail.presentation.plots.profile import draw_class, draw_profile, draw_sensitivity
 from jaxtail.presentation.plots.risks import (
     draw_backtest,
     draw_level_test,
@@ -24,7 +24,7 @@ from jaxtail.report.findings import Findings
 from jaxtail.validation.checks import Check
 
 _MOST_IN_A_ROW = 80
-_SECTIONS = ("risks", "unseen", "time", "data", "margins", "levels", "diagnostics", "verdict", "checks")
+_SECTIONS = ("risks", "unseen", "time", "data", "margins", "levels", "diagnostics", "verdict", "one_family", "checks")
 
 
 class Picture(NamedTuple):
@@ -82,12 +82,16 @@ def draw_pictures(found: Findings) -> dict[str, list[Picture]]:
     if found.coefficients is not None:
         caption = "The extremal coefficient is 1 for sites that always peak together, and 2 for independent ones."
         wanted["diagnostics"].append((caption, draw_coefficients, found.coefficients))
+    if found.class_verdict is not None:
+        caption = "Dependence lasts into the far tail where the limit of χ is above the shaded strip."
+        wanted["verdict"].append((caption, draw_class, found.class_verdict))
     if (evidence := found.evidence) is not None:
         caption = "The evidence at each threshold, with 95% intervals. One that crosses the line decides nothing."
-        wanted["verdict"].append((caption, draw_sensitivity, evidence.sensitivity, evidence.measure, evidence.divide))
+        content = evidence.sensitivity, evidence.measure, evidence.divide
+        wanted["one_family"].append((caption, draw_sensitivity, *content))
         if evidence.test is not None:
             caption = "At the chosen threshold, the data allow every δ whose point is above the dotted line."
-            wanted["verdict"].append((caption, draw_profile, evidence.test))
+            wanted["one_family"].append((caption, draw_profile, evidence.test))
     shown = next((trial for trial in found.trials if trial.model == (found.adequate or found.comparison.best)), None)
     if shown is not None and isinstance(shown.detail, Check):
         wanted["checks"] += [(f"{shown.model}: {title}.", *rest) for title, *rest in check_panels(shown.detail)]

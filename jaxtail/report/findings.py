@@ -7,6 +7,7 @@ import pandas as pd
 from jaxtail.diagnostics.pickands import Coefficients
 from jaxtail.diagnostics.references import Diagnosis
 from jaxtail.diagnostics.unevenness import Unevenness
+from jaxtail.estimation.class_verdict import ClassVerdict
 from jaxtail.estimation.dependence_class import ClassTest
 from jaxtail.estimation.fit import Fit
 from jaxtail.margins.record import MarginFit
@@ -43,7 +44,7 @@ class Margins:
 
 @dataclass(frozen=True, eq=False)
 class ClassEvidence:
-    """What the data say of the dependence class, at several thresholds.
+    """What one family says of the dependence class, at several thresholds.
 
     Attributes:
         measure: The quantity that decides the class, in words.
@@ -90,7 +91,8 @@ class Findings(Displayed):
         sites: Their coordinates, if any were given.
         units: The data's units, for labels.
         threshold: The quantile above which values were extreme, or 0 for maxima.
-        dependence: The verdict on the dependence class.
+        dependence: The verdict on the dependence class. It is that of `class_verdict`, but "undecided" if the best
+            fitted model is of the other class.
         adequate: The name of the best model that passed its checks, if any did.
         headline: The main findings: the joint risk, how such predictions did on unseen years, and the dependence class.
         conclusion: The paragraphs that follow it.
@@ -99,7 +101,7 @@ class Findings(Displayed):
         tail_curves: The result of `tail_dependence`, for two sites.
         coefficients: The result of `extremal_coefficients`, for maxima with coordinates.
         comparison: The ranking of the models, with their fits.
-        evidence: What the data say of the dependence class.
+        evidence: What one family says of the dependence class, which does not decide the verdict.
         trials: The models' checks, from the best down until one passed.
         risk_sites: The sites that `risks` is about.
         risks: The joint risks. Each row gives a `model`'s `return_period`, with `lower` and `upper`, for `at_least` so
@@ -119,6 +121,7 @@ class Findings(Displayed):
             formulas taken out.
         level_test: How the sites' return levels did on held-out years.
         per_row: Whether a T-year level is the one that a row passes once in T years, and not a storm.
+        class_verdict: The result of `dependence_class`.
     """
 
     source: str
@@ -150,6 +153,7 @@ class Findings(Displayed):
     margin_fit: MarginFit | None = None
     level_test: LevelTest | None = None
     per_row: bool = False
+    class_verdict: ClassVerdict | None = None
 
     @property
     def ok(self) -> bool:

@@ -6,6 +6,7 @@ from pathlib import PurePath
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from jaxtail.presentation.backtest import LEVEL_KEY, TIME_KEY, time_rows
+from jaxtail.presentation.class_verdict import distance_rows, family_rows, limit_text
 from jaxtail.presentation.fit import describe_method, parameter_label
 from jaxtail.presentation.text import number
 from jaxtail.report.conclusion import rounded
@@ -30,6 +31,9 @@ def render_page(findings: Findings) -> str:
         pictures=draw_pictures(findings),
         method=describe_method(next(iter(findings.comparison.fits.values()))),
         tests=[trial for trial in findings.trials if isinstance(trial.detail, GoodnessOfFit)],
+        family_rows=family_rows,
+        distance_rows=distance_rows,
+        limit_text=limit_text,
         level_key=LEVEL_KEY,
         time_key=TIME_KEY,
         time_rows=time_rows,

@@ -12,6 +12,8 @@ from jax import Array
 from jax.scipy.special import ndtr, ndtri
 from pydantic import Field
 
+from jaxtail.data.dataset import Dataset
+from jaxtail.data.resampling import persisting
 from jaxtail.data.year_grid import DAILY, DAYS
 from jaxtail.errors import InputError, require_known
 from jaxtail.models.base import Model
@@ -19,16 +21,17 @@ from jaxtail.models.copula import sample
 from jaxtail.models.ensemble import Ensemble
 from jaxtail.models.mixtures.huser_wadsworth import ExponentialSum
 from jaxtail.models.parts import supplies
+from jaxtail.models.persistent_field import PersistentField
 from jaxtail.models.registry import build_model, with_values
 from jaxtail.models.survival_tail import on_pareto_scale
 from jaxtail.numerics.draws import Key
 from jaxtail.numerics.trees import STATIC
 from jaxtail.options import SpaceOptions
 from jaxtail.space.correlation import Bivariate
+from jaxtail.space.sites import Sites
 from jaxtail.sweep.section import Positive, Probability, Section
 from jaxtail.sweep.stage import Stage, State
 from jaxtail.temporal.base import LAGS
-from jaxtail.temporal.field import PersistentField
 from jaxtail.temporal.generator import joined, overrun_rows
 from jaxtail.temporal.lasting_scale import LastingScale
 
@@ -107,13 +110,6 @@ class Design(Section):
         return None
 
 
-def _persisting(key: Array, u: Array, chance: Array) -> Array:
-    """Each row repeats the one before with this chance. A trace of noise keeps the repeats from tying."""
-    repeat_key, noise_key = jax.random.split(key)
-    is_new = ~jax.random.bernoulli(repeat_key, chance, (len(u),))
-    return u[jnp.cumsum(is_new) - is_new[0]] * (1 - 1e-12 * jax.random.uniform(noise_key, u.shape))
-
-
 def lasting_process(model: Model, coords: Any, in_time: Mapping[str, Any]) -> LastingScale:
     """The field at a site is what the drift brings to it, fading by its memory."""
     drift = jnp.asarray(in_time["drift"])
@@ -156,7 +152,7 @@ class Simulate(Stage):
             u = ndtr(scores.reshape(-1, self.sites)[: self.rows])
         u = jnp.clip(u, 1e-16, 1 - 1e-16)
         if self.persistence is not None:
-            u = _persisting(jax.random.fold_in(key, 3), u, self.persistence)
+            u = persisting(jax.random.fold_in(key, 3), u, self.persistence)
         if self.noise is not None:
             u = on_pareto_scale(model, u) + jax.random.pareto(noise_key, self.noise, u.shape)
         if self.log_quantiles is not None:
@@ -182,6 +178,12 @@ class World(NamedTuple):
         in_time = design.persistence, design.factors(design.dates()) if design.season or design.trend else None  # type: ignore[arg-type]
         lasting = design.in_time and design.in_time.model_dump()
         return Simulate(self.truth, design.coords(), np.array(design.extent), *units, *sizes, *in_time, lasting)
+
+    def dataset(self, state: State) -> Dataset:
+        """What `simulation` gave, as a user would have it."""
+        names = tuple(f"s{site + 1}" for site in range(self.design.count))
+        sites = None if state["coords"] is None else Sites(names, state["coords"])
+        return Dataset(state["u"], names, self.design.dates(), sites)
 
     def with_truth(self, model: Model) -> dict[str, float]:
         """The true values of the model's parameters, if it is the family that made the data."""

@@ -18,7 +18,8 @@ from jaxtail.io.csv_output import write_table
 from jaxtail.presentation.plots.style import save_figure
 from jaxtail.runtime.devices import Policy, policy_for
 from jaxtail.runtime.files import PathLike, write_atomically
-from jaxtail.runtime.progress import progress_bar
+from jaxtail.runtime.progress import Report, progress_bar
+from jaxtail.runtime.settings import numerical_settings
 from jaxtail.sweep import schedule, store
 from jaxtail.sweep.agreement import difference, witnesses
 from jaxtail.sweep.batch import Batch, Part
@@ -113,6 +114,21 @@ def _publish(folder: Path, study: Study, runs: list[dict[str, Any]]) -> Sweep:
         save_figure(folder / name, draw_figure(summary, plots, first_replicates))
     files = ["results.csv", *tables, *figures, store.MANIFEST]
     return Sweep(folder, store.write_manifest(folder, study, runs, **totals, files=files))
+
+
+def _trained(study: Study, folder: Path, runs: list[dict[str, Any]], report: Report) -> Study:
+    """With any networks that its cells need."""
+
+    def trained(cell: Cell) -> Cell:
+        recipe = cell.recipe
+        if recipe.train is None:
+            return cell
+        if not (folder / store.MANIFEST).exists():  # A folder that holds a network must show whose it is.
+            store.write_manifest(folder, study, runs)
+        return replace(cell, recipe=recipe._replace(stages=recipe.train(recipe.stages, folder, report)))
+
+    with numerical_settings():
+        return replace(study, cells=tuple(map(trained, study.cells)))
 
 
 def _completed(folder: Path, pool: schedule.Workers, batches: Any) -> Iterator[tuple[Batch, Part]]:
@@ -219,11 +235,15 @@ def run_sweep(
         room = memory * 1e9 / (1 if scheduler else workers)
         pools = schedule.threads(workers, policy) if scheduler is None else schedule.cluster(scheduler)
         with pools as pool, progress_bar(progress, remaining=True) as report:
+            started = _clocks()
+            study = _trained(study, folder, runs, report)
+            missing = dict(zip(study.cells, missing.values(), strict=True))
+            training = _clocks() - started
             report("Checking the stored results" if runs else "Compiling", 0)
             _recheck(folder, study, pool, missing, room)
             if any(missing.values()):
                 runs, started = [*runs, store.new_run("dask" if scheduler else workers, policy.platform)], _clocks()
                 store.write_manifest(folder, study, runs)
                 _compute(folder, pool, schedule.batches(study, missing, batch_size, room), missing, report)
-                runs[-1]["wall_seconds"], runs[-1]["cpu_seconds"] = np.round(_clocks() - started, 1)
+                runs[-1]["wall_seconds"], runs[-1]["cpu_seconds"] = np.round(_clocks() - started + training, 1)
         return _publish(folder, study, runs)

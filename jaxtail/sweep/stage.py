@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import field, replace
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,6 +11,7 @@ from jax import Array
 
 from jaxtail.numerics.trees import STATIC, Pytree, take
 from jaxtail.runtime.devices import QUEUED_A_LANE
+from jaxtail.runtime.progress import Report
 
 State = dict[str, Any]
 
@@ -39,6 +41,8 @@ class Recipe(NamedTuple):
     finish: Callable[[State], State] | None = None  # a last step in Python, on one replicate
     pool: Callable[[State], State] | None = None  # further quantities, from all of a cell's replicates together
     is_searched: bool = False  # whether its estimates end a search that may stop anywhere within a tolerance
+    # Gives the stages again, with whatever they need trained first. It may keep that in the study's folder.
+    train: Callable[[tuple[Stage, ...], Path, Report], tuple[Stage, ...]] | None = None
 
     def with_lanes(self, lanes: int | None) -> "Recipe":
         if lanes is None or self.finish:

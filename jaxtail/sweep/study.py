@@ -29,8 +29,10 @@ from jaxtail.sweep.estimators.curves import Curves
 from jaxtail.sweep.estimators.goodness import Goodness
 from jaxtail.sweep.estimators.likelihood import LikelihoodFits
 from jaxtail.sweep.estimators.m_estimates import MEstimates
+from jaxtail.sweep.estimators.neural import NeuralEstimates
 from jaxtail.sweep.estimators.risks import JointRisks, LevelRisks
 from jaxtail.sweep.estimators.tail import TailEstimates
+from jaxtail.sweep.estimators.verdicts import ClassVerdicts
 from jaxtail.sweep.estimators.years import SimulatedStorms
 from jaxtail.sweep.grid import expand, flatten, nest
 from jaxtail.sweep.spelling import column_for, with_both_names
@@ -44,6 +46,8 @@ _SECTIONS: dict[str, type[EstimatorSection]] = {
     "fit": WholeFit,
     "bootstrap": Bootstrapped,
     "test": ClassTested,
+    "class": ClassVerdicts,
+    "neural": NeuralEstimates,
     "risk": JointRisks,
     "level-risk": LevelRisks,
     "years": SimulatedStorms,

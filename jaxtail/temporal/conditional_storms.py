@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
+from jaxtail.models.persistent_field import PersistentField
 from jaxtail.numerics import draws
 from jaxtail.numerics.arrays import field_dtype, namespace
 from jaxtail.numerics.trees import STATIC
 from jaxtail.temporal.base import Anomalies, TimeModel
-from jaxtail.temporal.field import PersistentField
 from jaxtail.temporal.gaps import filled
 from jaxtail.temporal.lasting_scale import field_beside
 

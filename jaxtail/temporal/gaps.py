@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxtail.temporal.field import PersistentField
+from jaxtail.models.persistent_field import PersistentField
 
 _RIDGE = 1e-3
 

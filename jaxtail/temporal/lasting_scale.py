@@ -7,10 +7,10 @@ import numpy as np
 from numpy.polynomial import hermite_e, polynomial
 
 from jaxtail.models.mixtures.huser_wadsworth import ExponentialSum
+from jaxtail.models.persistent_field import PersistentField, nearest_valid
 from jaxtail.numerics import draws, special
 from jaxtail.numerics.arrays import field_dtype, namespace, tabled
 from jaxtail.temporal.base import LAGS, Anomalies, TimeModel
-from jaxtail.temporal.field import PersistentField, nearest_valid
 
 # The anomalies over which excesses are correlated: the field is fitted at the middle one, and δ to the outer two.
 _LOW, _MIDDLE, _HIGH = 1.0, 1.6, 2.2

@@ -165,6 +165,7 @@ DAMAGE = {
         ("settings.threshold", [0.9, 0.9]),
         ("settings.seed", -1),
         ("settings.neighbours", 0),
+        ("intervals", {"delta": [0.1, 0.2]}),
         ("data.rows", 0),
         ("data.extreme_rows", 5000),
         ("data.rows_per_year", -365),
@@ -208,6 +209,7 @@ DAMAGE = {
     "events": [
         ("sites.positions.0.0", 7.0, "model"),
         ("refits", []),
+        ("settings.method", "neural", "settings must come with a network"),
         ("members", [{"model": "hw", "weight": 1.0, "score": None, "failure": ""}]),
         ("settings.range_by", ["x", "y"]),
     ],

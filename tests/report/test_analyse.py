@@ -22,7 +22,7 @@ from jaxtail.report.basis import basis_of
 from jaxtail.report.combined import request_for
 from jaxtail.report.conclusion import Verdict, conclude, judge_class, rounded
 from jaxtail.report.drift import drift_of
-from jaxtail.report.findings import ClassEvidence, Trial
+from jaxtail.report.findings import Trial
 from jaxtail.report.margins import assess_margins
 from jaxtail.report.risks import as_shown, joint_risks
 
@@ -44,13 +44,14 @@ class Page(HTMLParser):
         self.text += data
 
 
-@given(st.lists(CLASSES, min_size=1, max_size=4), CLASSES, st.booleans())
-def test_a_class_is_stated_only_if_nothing_contradicts_it(verdicts, model_free, is_close):
-    table = pd.DataFrame({"threshold": 0.95 - np.arange(len(verdicts)) / 10, "estimate": 0.5, "dependence": verdicts})
-    diagnosis = SimpleNamespace(dependence=model_free, is_close=is_close)
-    votes = {*verdicts, *[model_free] * is_close} - {UNDECIDED}
-    expected = verdicts[0] if len(votes) == 1 else UNDECIDED
-    assert judge_class(ClassEvidence("δ", 0.5, table), 0.95, diagnosis)[0] == expected
+@given(CLASSES, st.sampled_from([DEPENDENT, INDEPENDENT, UNDECIDED, f"assumed {DEPENDENT}", f"assumed {INDEPENDENT}"]))
+def test_the_verdict_never_contradicts_the_best_model(found, of_best):
+    weighed = SimpleNamespace(dependence=found, probability=0.5, conclusion="")
+    comparison = SimpleNamespace(best="x", fits={"x": SimpleNamespace(dependence=of_best, model=jt.Student())})
+    is_contradicted = {found, of_best.removeprefix("assumed ")} == {DEPENDENT, INDEPENDENT}
+    verdict = judge_class(weighed, comparison)
+    assert verdict.dependence == (UNDECIDED if is_contradicted else found)
+    assert ("Student-t copula fits best" in verdict.reasons) == is_contradicted
 
 
 @pytest.mark.parametrize(
@@ -178,9 +179,8 @@ def test_a_very_short_tail_gets_a_caution():
     assert margins.sites.irregular.tolist() == [True, False] and "under -0.5 at a. " in margins.cautions[0]
 
 
-def test_a_failed_test_is_not_called_a_tie():
-    table = pd.DataFrame({"threshold": [0.0, 0.5], "estimate": [np.nan, 1.0], "dependence": [UNDECIDED, DEPENDENT]})
-    assert "failed" in judge_class(ClassEvidence("", 0, table), 0.0, None).reasons
+def test_a_failed_verdict_is_not_called_a_tie():
+    assert "could not be weighed" in judge_class(None, None).reasons
 
 
 def test_bad_requests_are_refused_before_any_work(tmp_path):
@@ -218,6 +218,7 @@ def test_a_report_of_maxima_is_right_inert_and_reproducible(tmp_path, monkeypatc
 
     page = Page(tmp_path / "report.html")
     assert found.level_test.conclusion in page.text
+    assert found.class_verdict.probability == jt.dependence_class(tmp_path / "my data.csv").probability
     assert page.tags.isdisjoint({"script", "link", "iframe"}) and "<b>mm" in page.text
     assert all(name in page.text for name in NAMES) and "Joint extremes in my data.csv" in page.text
     assert all(re.match("#|data:image/png", target) for target in page.targets)

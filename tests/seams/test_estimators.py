@@ -28,10 +28,11 @@ CASES = {
     "matching": PAIR,
     "conditional": PAIR | {"fitted": "conditional-empirical"},
     "auto": PAIR | {"fitted": "auto"},
+    "neural": PAIR | {"options": {"precision": 0.2}},
     "tau": PAIR,
 }
 # These compile a search each. The slow ones share their estimator with another, and have other tests.
-MARKS = dict.fromkeys(["censored", "maxima", "m-estimator"], pytest.mark.headline)
+MARKS = dict.fromkeys(["censored", "maxima", "m-estimator", "neural"], pytest.mark.headline)
 MARKS |= dict.fromkeys(["pairwise", "vecchia", "spectral", "score", "m-estimator-joint"], pytest.mark.slow)
 
 
@@ -50,6 +51,7 @@ def test_conformance(method, tmp_path):
     case = CASES[method]
     data = jt.simulate(case["model"], case.get("sites"), rows=case.get("rows", 1000), fix=case["truth"])
     request = {"model": case.get("fitted", case["model"]), "method": method, "fix": case.get("fix")}
+    request |= case.get("options", {})
     fit = jt.fit(data, **request)
     assert fit.ok and fit.dependence and fit.conclusion and fit.se_method
     assert ESTIMATORS[method]().describe(fit) in str(fit)

@@ -29,6 +29,7 @@ ABILITIES = {
     "tail-at-level",
     "events",
     "intensity",
+    "series",
 }
 ROWS, LEVELS = 20_000, np.array([0.8, 0.7])
 

@@ -49,6 +49,18 @@ def check_hw_estimates(rows):
     assert_within_errors(full.smooth, 1, full.smooth_se)
 
 
+def check_networks(rows):
+    by_network = rows[rows.method == "network"]
+    for name in "delta", "range", "smooth":
+        assert_rare(1 - by_network[f"{name}_covered"])
+    assert np.corrcoef(by_network.delta, by_network.delta_true)[0, 1] > 0.8
+
+
+def check_verdicts(rows):
+    assert_rare(rows.wrong)
+    assert rows.right.mean() > 0.5 and rows.probability.corr(rows.probability_true) > 0.7
+
+
 def check_hw_power(rows):
     delta = rows["model.delta"]
     for test in "", "_wald":
@@ -259,6 +271,8 @@ KTJ |= {"estimator.conditional": True}
 STUDIES = {
     "hw-figure-2": (1, {"estimator.levels": 0.9, "model.rho": 0.4}, check_hw_limits),
     "hw-figure-3": (1, HW, check_hw_estimates),
+    "hw-figure-3-neural": (2, {"design.n_sites": 5, "estimator.precision": 0.4}, check_networks),
+    "class-verdict": (3, {"design.n_sites": 6}, check_verdicts),
     "hw-figure-4": (1, PAIRWISE, check_hw_power),
     # With estimated margins the pairwise test has a power of only 0.58, which a few records cannot tell from a half.
     "hw-figure-4-margins": (3, HW | {"estimator.name": "censored"}, check_hw_power),

@@ -10,10 +10,10 @@ from scipy import special, stats
 
 import jaxtail as jt
 from jaxtail.data.year_grid import DAILY, in_years
+from jaxtail.models.persistent_field import PersistentField, nearest_valid
 from jaxtail.temporal.base import Anomalies
 from jaxtail.temporal.cycle import fitted_cycle
 from jaxtail.temporal.estimate import fitted_generator
-from jaxtail.temporal.field import PersistentField, nearest_valid
 from jaxtail.temporal.gaps import filled
 from jaxtail.temporal.lasting_scale import LastingScale, field_beside
 from jaxtail.temporal.measures import annual_measures, rescored, running

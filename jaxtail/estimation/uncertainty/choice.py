@@ -6,7 +6,7 @@ from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.uncertainty.base import Uncertainty
 from jaxtail.estimation.uncertainty.covariance import Covariance, Replicates
 from jaxtail.estimation.uncertainty.posterior import PosteriorDraws
-from jaxtail.estimation.uncertainty.refits import Refits
+from jaxtail.estimation.uncertainty.refits import NetworkDraws, Refits
 from jaxtail.models.base import Model
 
 
@@ -20,8 +20,8 @@ def uncertainty_of(fit: Fit, posterior: HasDraws | None = None) -> Uncertainty:
     """The best that the fit has, or that of its posterior if there is one."""
     if posterior is not None:
         return PosteriorDraws(fit, posterior.models)
-    if fit.refits:
-        return Refits(fit)
     if fit.bootstrap is not None and Replicates.suffice(fit.bootstrap.estimates):
         return Replicates(fit)
+    if fit.refits:
+        return Refits(fit) if fit.network is None else NetworkDraws(fit)
     return Covariance(fit)

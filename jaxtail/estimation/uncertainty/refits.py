@@ -115,3 +115,11 @@ class Refits(Uncertainty):
             yield from super().cautions()
         else:
             yield "The interval is for this model's parameters, and does not allow for other models."
+
+
+@dataclass(frozen=True)
+class NetworkDraws(Refits):
+    """The `refits` are draws from a network's posterior."""
+
+    def check_bootstrap(self) -> None:
+        """The posterior takes the model for true, and a bootstrap does not, so it has something to add."""

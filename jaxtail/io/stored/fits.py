@@ -15,12 +15,14 @@ from jaxtail.io.stored.arrays import packed, unpacked
 from jaxtail.io.stored.generators import generator_of_record, generator_record
 from jaxtail.io.stored.margins import margins_of_record, margins_record
 from jaxtail.io.stored.models import component_named, model_of, model_record, refit_of
+from jaxtail.io.stored.networks import network_of_record, network_record
 from jaxtail.io.stored.records import StoredSites, check_format, naming_damage, read_json, sites_of, validated
 from jaxtail.io.stored.rules import FIT_RULES, OWN_SCALE_RULES, SCALE_RULES, check_rules
 from jaxtail.io.stored.scales import are_own, savable, type_of_scales
 from jaxtail.margins.record import MarginFit
 from jaxtail.models.base import Model
 from jaxtail.models.registry import MODELS
+from jaxtail.neural.network import Network
 from jaxtail.runtime.files import PathLike, write_atomically
 from jaxtail.space.registry import CORRELATIONS
 
@@ -40,6 +42,8 @@ def plain(value: Any) -> Any:
         return plain(_record(value))
     if isinstance(value, MarginFit):
         return plain(margins_record(value))
+    if isinstance(value, Network):
+        return plain(network_record(value))
     if dataclasses.is_dataclass(value):
         return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.repr}
     if isinstance(value, pd.DataFrame):
@@ -62,6 +66,8 @@ def _record(fit: Fit) -> dict[str, Any]:
         rest["margin_fit"] = fit.margin_fit
     if fit.seasons:
         rest["seasons"] = fit.seasons
+    if fit.network is not None:
+        rest["network"] = fit.network
     if fit._history is not None:
         rest["history"] = {name: packed(part) for name, part in fit._history._asdict().items()}
     if fit._of_tails:
@@ -89,6 +95,16 @@ def save_margins(path: PathLike, margins: MarginFit) -> None:
         margins: The result of `fit_margins`.
     """
     write_atomically(path, to_json(margins) + "\n")
+
+
+def save_network(path: PathLike, network: Network) -> None:
+    """Write a trained network as JSON that `load_network` reads, and that fits and sweeps take as their `network`.
+
+    Args:
+        path: The file to write. If the write fails, any old file there is left whole.
+        network: The `network` of a fit by `method="neural"`.
+    """
+    write_atomically(path, to_json(network) + "\n")
 
 
 def load_fit(path: PathLike, family: type[Model] | None = None) -> Fit:
@@ -141,6 +157,7 @@ def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
         model=model,
         sites=sites_of(sites),
         refits=refits,
+        network=network_of_record(record["network"], "network", type(model)) if "network" in record else None,
         **_of_time(record, family),
         **{name: value for name, value in fields.items() if name not in own},
     )

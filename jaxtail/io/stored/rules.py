@@ -182,9 +182,15 @@ FIT_RULES: Rules = {
     "time_members must be the members of the generator": lambda x, f: (
         [each.model for each in x if each.weight] == [each.name for each in getattr(f._generator, "members", ())]
     ),
+    "settings must come with a network if they are neural, and only then": lambda x, f: (
+        ("network" in estimator_of(x).options) == (f.network is not None)
+    ),
+    "intervals must cover the free parameters of a network that worked": lambda x, f: (
+        {*x} == {*(f.network.limits if f.ok and f.network else ())}
+    ),
     "bootstrap must count its replicates": lambda x, _: len(x.estimates) + x.failed == x.replicates,
     "bootstrap.intervals must cover the free parameters": lambda x, f: not f.ok or {*x} == {*f.params} - {*f.fixed},
-    "bootstrap.intervals.* must rise": lambda x, _: _rises(x),
+    "intervals.* bootstrap.intervals.* must rise": lambda x, _: _rises(x),
 }
 SCALE_RULES: Rules = {
     "scales.*.scale must be positive": lambda x, _: x > 0,

@@ -11,7 +11,7 @@ from jaxtail.models.base import Model
 from jaxtail.models.events import ExtremeSampler, SamplerRequest
 from jaxtail.models.gaussian_field import GaussianField
 from jaxtail.models.max_stable.fields import GeometricGaussian
-from jaxtail.models.mixtures.huser_wadsworth import DELTA, ExponentialSum
+from jaxtail.models.mixtures.huser_wadsworth import DELTA, TRANSITION, ExponentialSum
 from jaxtail.models.mixtures.local_events import LocalScalesSampler
 from jaxtail.numerics import normal
 from jaxtail.parameters import Domain, Scale, parameter
@@ -38,6 +38,7 @@ class LocalScales(Model):
     name = "hw-local"
     title = "Huser–Wadsworth with local scales"
     abilities = frozenset({"events"})
+    transition = TRANSITION
     _method = "matching"
 
     delta: Any = parameter(0.6, DELTA)

@@ -4,10 +4,42 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from jaxtail.estimation.class_verdict import ClassVerdict
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, Z_95, ClassTest
+from jaxtail.neural.class_summaries import LEAST_CHI
 from jaxtail.presentation.plots.style import COLOURS, axes_or_new
 
 _FLOOR = -8.0
+
+
+def draw_class(verdict: ClassVerdict, ax: Axes | None = None) -> Axes:
+    """Draw the limit of χ against distance, with its 95% interval, beside χ in the record at the threshold.
+
+    Args:
+        verdict: The result of `dependence_class`. With no coordinates, only its most dependent pairs are drawn.
+        ax: The Matplotlib axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes. Save them with `ax.figure.savefig`.
+    """
+    ax = axes_or_new(ax)
+    table = verdict.by_distance
+    if len(table):
+        places = (table.nearest + table.furthest) / 2
+        limits = table[["chi", "lower", "upper"]].to_numpy().T
+        ax.plot(places, table.chi_u, "s--", color="0.45", label=f"in the record, above {verdict.threshold:g}")
+        ax.set_xlabel("Distance" + f" ({verdict.distance_unit})" * bool(verdict.distance_unit))
+        ax.set_xlim(0, 1.05 * table.furthest.max())
+    else:
+        places = pd.Series(["The most dependent pairs"])
+        limits = np.array([verdict.chi, *verdict.chi_interval])[:, None]
+    middle, lower, upper = limits
+    errors = np.clip([middle - lower, upper - middle], 0, None)
+    ax.errorbar(places, middle, errors, fmt="o", color=COLOURS[0], capsize=4, label="its limit, with a 95% interval")
+    ax.axhspan(0, LEAST_CHI, color=COLOURS[1], alpha=0.15, linewidth=0, label="counts as 0")
+    ax.set(ylabel="χ", ylim=(-0.02, 1), title=f"Dependence class: {verdict.dependence}")
+    ax.legend(frameon=False)
+    return ax
 
 
 def draw_profile(test: ClassTest, ax: Axes | None = None) -> Axes:

@@ -23,7 +23,6 @@ from jaxtail.estimators.base import Estimator
 from jaxtail.estimators.registry import ESTIMATORS, estimator_for
 from jaxtail.models.base import Model
 from jaxtail.options import FitOptions
-from jaxtail.space.sites import Sites
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter, margin_in
 from jaxtail.sweep.section import LISTED, Positive, Probability
@@ -82,7 +81,7 @@ class WholeFit(Fitter):
         found: State = {f"finds_{name}": fit.dependence == words for name, words in _CLASSES.items()}
         for name, value in fit.params.items():
             se, truth = fit.se[name] or np.nan, world.truth.entries.get(name, np.nan)
-            ends = fit.bootstrap.intervals.get(name) if fit.bootstrap else None
+            ends = (fit.bootstrap or fit).intervals.get(name)
             if ends is None and fit.profile and name == getattr(fit.model.transition, "name", None):
                 ends = class_interval(fit)
             ends = ends or (value - Z_95 * se, value + Z_95 * se)
@@ -90,9 +89,7 @@ class WholeFit(Fitter):
         return found
 
     def _replicate(self, world: World, model: Model, state: State) -> State:
-        names = tuple(f"s{site + 1}" for site in range(world.design.count))
-        sites = None if state["coords"] is None else Sites(names, state["coords"])
-        dataset = Dataset(state["u"], names, world.design.dates(), sites)
+        dataset = world.dataset(state)
         options = self.model_dump(include={"threshold", "censoring", "margins", "ties", "cutoff", "precision"})
         options |= self.model_dump(include={"formulas", "covariates", "seasons", "neighbours", "members", "time_model"})
         options |= {"method": self.method, "seed": int(state["seed"]), "per_pair": self.per_pair}

@@ -3,14 +3,12 @@
 from itertools import compress
 from typing import ClassVar
 
-from jax import Array
 from pydantic import Field
 
 from jaxtail.errors import InputError
 from jaxtail.estimation.problem import free_mask
 from jaxtail.margins.base import Margin
 from jaxtail.margins.registry import margin_for
-from jaxtail.margins.transform import fit_and_transform
 from jaxtail.models.base import Model
 from jaxtail.models.registry import build_model
 from jaxtail.options import Features, SpaceOptions
@@ -61,9 +59,3 @@ def margin_in(world: World, name: str | None, of_maxima: bool = False) -> Margin
     if world.design.has_units:
         margin._refuse_if_known("Data with noise or distributions have no known margins. Use rank or smoothed margins.")
     return margin
-
-
-def through_margin(margin: Margin, u: Array, threshold: Array | None, has_units: bool = False) -> Array:
-    """What the margin makes of a simulation. Uniform values are first given an exponential or Gumbel tail."""
-    values = u if has_units else margin._stand_in(u, 0.0, threshold is None)
-    return fit_and_transform(margin, values, threshold)[0]

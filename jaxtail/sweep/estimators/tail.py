@@ -16,13 +16,14 @@ from jaxtail.diagnostics.heffernan_tawn import conditional_chi, fit_heffernan_ta
 from jaxtail.errors import InputError
 from jaxtail.estimation.solution import Status
 from jaxtail.margins.base import Margin
+from jaxtail.margins.transform import through_margin
 from jaxtail.models.base import Model
 from jaxtail.models.copula import pair_correlation
 from jaxtail.models.pair_law import bivariate_normal_cdf
 from jaxtail.models.parts import supplies
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World
-from jaxtail.sweep.estimators.base import EstimatorSection, margin_in, through_margin
+from jaxtail.sweep.estimators.base import EstimatorSection, margin_in
 from jaxtail.sweep.section import LISTED, Probabilities
 from jaxtail.sweep.stage import Recipe, Stage, State
 

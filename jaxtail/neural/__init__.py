@@ -1,0 +1,1 @@
+"""Networks that are trained on simulations: estimators of a model, and the classifier of the dependence class."""
