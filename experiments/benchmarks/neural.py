@@ -12,7 +12,7 @@ import pandas as pd
 import jaxtail as jt
 from jaxtail.runtime.threads import map_on_cores
 
-RECORDS = int(sys.argv[1]) if sys.argv[1:] else 200
+RECORDS = int(sys.argv[1]) if sys.argv[1:] else 500
 THRESHOLD = 0.95
 SITES = np.random.default_rng(7).random((10, 2))
 

@@ -19,6 +19,8 @@ from jaxtail.neural.summaries import ranked_groups
 
 SHARES = np.array([LAWS[family][1] for family in FAMILIES]) / 2
 GROUPS = 3
+# One record in so many is of two regions that share no storms.
+SPLIT_EVERY = 16
 
 
 def ranks(values):
@@ -122,7 +124,7 @@ def mean_by_group(groups, chi):
     return np.sum(groups * chi, axis=(1, 2)) / groups.sum(axis=(1, 2))
 
 
-def drawn_law(rng, family, rows, coords, memory):
+def drawn_law(rng, family, rows, coords, memory, is_apart):
     """Its values, and the limits of its pairs' χ. A limit too small to matter is not taught as dependence."""
     law, _ = LAWS[family]
     _, is_dependent = family
@@ -133,11 +135,12 @@ def drawn_law(rng, family, rows, coords, memory):
             sample = with_regime(rng, space, sample, is_dependent)
         if rng.random() < 0.15:
             sample = with_noise(rng, sample)
+        values = np.where(is_apart, np.roll(sample.values, rows // 2, axis=0), sample.values)
         if not is_dependent:
-            return sample.values, np.zeros((len(coords),) * 2)
-        chi = limits_of_chi(sample.spectral)
+            return values, np.zeros((len(coords),) * 2)
+        chi = limits_of_chi(sample.spectral) * (is_apart[:, None] == is_apart)
         if mean_by_group(ranked_groups(-chi, (0, 0.1)), chi)[0] >= LEAST_CHI:
-            return sample.values, chi
+            return values, chi
 
 
 def training_record(seed, number):
@@ -148,7 +151,11 @@ def training_record(seed, number):
     block = round(log_uniform(rng, 2, 90)) if rows < 300 and rng.random() < 0.4 else 1
     memory = rng.uniform(0.05, 0.92) * (block == 1 and rows > 200 and rng.random() < 0.5)
     is_latent = rng.random() < 0.45
-    values, chi = drawn_law(rng, FAMILIES[choice], rows * block, coords, memory * is_latent)
+    is_apart = np.zeros(len(coords), bool)
+    if number % SPLIT_EVERY == 0 and len(coords) > 2:
+        is_apart = coords[:, 0] > np.quantile(coords[:, 0], rng.uniform(0.2, 0.8))
+    values, chi = drawn_law(rng, FAMILIES[choice], rows * block, coords, memory * is_latent, is_apart)
+    coords = coords + 10 * is_apart[:, None]
     if rng.random() < 0.12:
         values = with_season(rng, values)
     if memory and not is_latent:
