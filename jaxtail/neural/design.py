@@ -12,6 +12,7 @@ from jaxtail.margins.base import Margin
 from jaxtail.margins.transform import through_margin
 from jaxtail.models.base import Model
 from jaxtail.models.parts import supplies
+from jaxtail.neural.storm_shapes import storm_shapes
 from jaxtail.neural.summaries import (
     Excesses,
     autocorrelations,
@@ -102,7 +103,7 @@ class TrainingDesign(Pytree):
         """Of a record on the uniform scale, with about as many rows. The model gives only its form."""
         record = excesses_of(u, self.threshold, jnp.sum(~self.is_missing) / u.shape[1])
         groups = _groups(model, coords)
-        parts = [pair_counts(record, record).pooled(groups), row_summaries(record)]
+        parts = [pair_counts(record, record).pooled(groups), row_summaries(record), storm_shapes(record, groups)]
         parts.append(autocorrelations(record, 0, _LAGS).mean())
         if not self.margin.is_estimated:
             parts.append(exceedance_counts(record))

@@ -38,7 +38,9 @@ _EPOCHS = 25
 _SPARE_CODES = 3
 _SHARE_SIMULATING = 0.8
 _TAIL = 0.025
-_PARTS_OF_RANGE = 3
+# A posterior's coverage is right on average, but varies by a few points from one truth to another. This leaves room.
+_LARGEST_TAIL = 0.015
+_PARTS_OF_RANGE = 5
 
 
 def simulations_for(prior: UniformPrior, design: TrainingDesign, precision: float) -> int:
@@ -100,13 +102,13 @@ def _shares_below(network: Network, summaries: Array, places: Array) -> Array:
 def _calibrated(network: Network, summaries: np.ndarray, places: np.ndarray) -> Network:
     """Widen the intervals until they hold the truth 95 times in 100, and not only on average over the prior.
 
-    They must do so in each third of each parameter's range, but for misses at the prior's own edge.
+    They must do so in each fifth of each parameter's range, but for misses at the prior's own edge.
     """
     below = np.asarray(run_compiled(_shares_below, network, summaries, places))
     beyond = np.where(np.abs(places - 0.5) < 0.5 - _TAIL, np.minimum(below, 1 - below), 0.5)
     parts = (places.T * _PARTS_OF_RANGE).astype(int)
     tails = [np.quantile(beyond[own == part], 2 * _TAIL, axis=0) for own in parts for part in np.unique(own)]
-    return replace(network, tails=np.minimum(np.min(tails, axis=0), _TAIL).astype(float))
+    return replace(network, tails=np.minimum(np.min(tails, axis=0), _LARGEST_TAIL).astype(float))
 
 
 def trained_network(

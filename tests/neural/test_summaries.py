@@ -10,11 +10,16 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from jaxtail.margins.ranks import ranks_of
+from jaxtail.margins.registry import Ranked
+from jaxtail.models.registry import build_model
 from jaxtail.neural import summaries
 from jaxtail.neural.class_summaries import class_summaries
+from jaxtail.neural.design import TrainingDesign
 from jaxtail.neural.layers import Layer
 from jaxtail.neural.mixture import COMPONENTS, NormalMixture, outputs_for
+from jaxtail.neural.storm_shapes import storm_shapes
 from jaxtail.neural.summaries import autocorrelations, excesses_of, pair_counts, ranked_groups, row_summaries
+from jaxtail.options import SpaceOptions
 
 
 def record_with_gaps(seed=0, rows=400, sites=5):
@@ -47,6 +52,18 @@ def test_the_chance_that_three_sites_exceed_is_that_of_every_triple():
             one += is_over.mean()
     expected = np.log((5 * all_three + 0.5) / (5 * (one - all_three) + 0.5))
     assert row_summaries(excesses_of(u, 0.8, 320))[0] == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_shapes_of_storms_are_those_of_a_loop():
+    u = record_with_gaps(rows=3000)
+    pair = np.zeros((1, 5, 5))
+    pair[0, 1, 3] = 1
+    found = storm_shapes(excesses_of(u, 0.8, 2400), pair)
+    storms = np.log(0.2 / (1 - u[~(u <= 0.8).any(axis=1) & ~np.isnan(u).all(axis=1)]))
+    variances = np.nanvar(storms, axis=1) + 1e-5
+    assert found[0] == pytest.approx(np.log(variances).mean() / 2, abs=1e-3)
+    squares = (storms[:, 1] - storms[:, 3]) ** 2 / variances
+    assert found[11] == pytest.approx(np.log((np.nansum(squares) + 1) / (np.isfinite(squares).sum() + 1)), abs=1e-3)
 
 
 def test_jax_gives_what_numpy_gives_from_the_extreme_rows_alone():
@@ -83,6 +100,12 @@ def test_the_summaries_are_those_that_the_weights_were_trained_on():
     u = ranks_of(np.sin(rows * [1.1, 2.3, 3.7, 0.9]) + 2 * np.cos(rows * 0.77))
     found = class_summaries(u, 0.8, 0.0).of_record
     assert [len(found), found.sum(), found @ np.arange(len(found))] == pytest.approx([146, -115.93, -9825.3], rel=1e-3)
+    coords = np.array([[0, 0], [1, 0.2], [0.3, 0.9], [2, 1.5]])
+    design = TrainingDesign(np.isnan(u), rows[:, 0] > 1, coords, None, 0.8, Ranked())
+    found = np.asarray(
+        jax.jit(design.summaries)(build_model("hw-lasting", SpaceOptions(anisotropic=True), {}), u, coords)
+    )
+    assert [len(found), found.sum(), found @ np.arange(len(found))] == pytest.approx([664, -823.13, -362641], rel=1e-3)
 
 
 def test_an_input_that_never_varied_gets_no_weight():
