@@ -31,6 +31,7 @@ nav:
       - many-sites.md
       - maxima.md
       - M-estimators: m-estimators.md
+      - neural.md
       - bayesian.md
       - Uncertainty and checks: uncertainty.md
       - prediction.md
