@@ -22,7 +22,7 @@ from jaxtail.neural import classifier
 from jaxtail.neural.classifier import CHI_EDGES, IS_DEPENDENT, Classifier, Voter
 from jaxtail.neural.descent import descended
 from jaxtail.neural.familiarity import Familiarity
-from jaxtail.neural.layers import Layer, log_sum_exp, new_perceptron
+from jaxtail.neural.layers import Dense, log_sum_exp, new_perceptron
 from jaxtail.runtime.threads import map_on_cores
 
 SEED = 0
@@ -54,8 +54,8 @@ def loss(voter, examples):
 
 
 def trained(of_record, family, of_groups, chi, held_out, epochs):
-    record_whitening = Layer.whitening(of_record, LEAST_VARIANCE)
-    group_whitening = Layer.whitening(np.vstack(of_groups[:20_000]), LEAST_VARIANCE)
+    record_whitening = Dense.whitening(of_record, LEAST_VARIANCE)
+    group_whitening = Dense.whitening(np.vstack(of_groups[:20_000]), LEAST_VARIANCE)
     bins = np.digitize(chi, CHI_EDGES[1:-1])
     examples = record_whitening(of_record), family, group_whitening(of_groups), bins
 

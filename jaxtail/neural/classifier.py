@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxtail.neural.class_summaries import LEAST_CHI
 from jaxtail.neural.familiarity import Familiarity
-from jaxtail.neural.layers import Layer, Perceptron, log_softmax, outputs_of, swish
+from jaxtail.neural.layers import Dense, Perceptron, log_softmax, outputs_of, swish
 from jaxtail.numerics.arrays import namespace
 
 WEIGHTS = "classifier.npz"
@@ -61,8 +61,8 @@ class Votes(NamedTuple):
 
 
 class Classifier(NamedTuple):
-    record_whitening: Layer
-    group_whitening: Layer
+    record_whitening: Dense
+    group_whitening: Dense
     voters: tuple[Voter, ...]
     familiarity: Familiarity
 
@@ -76,7 +76,7 @@ class Classifier(NamedTuple):
 
 def blank_classifier(voters: int) -> Classifier:
     """Its form, into which stored arrays are put in order."""
-    layer = Layer(0, 0)
+    layer = Dense(0, 0)
     voter = Voter((layer,) * 3, (layer,), (layer,) * 2)
     return Classifier(layer, layer, (voter,) * voters, Familiarity((layer,) * 2, (layer,) * 3, 0))
 

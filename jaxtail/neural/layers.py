@@ -10,7 +10,7 @@ from jaxtail.numerics.arrays import namespace
 _LEAST_SPREAD = 0.05
 
 
-class Layer(NamedTuple):
+class Dense(NamedTuple):
     weights: Any  # (inputs, outputs)
     biases: Any
 
@@ -33,15 +33,15 @@ class Layer(NamedTuple):
         return cls(weights.astype(np.float32), (-mean @ weights).astype(np.float32))
 
 
-Perceptron = tuple[Layer, ...]
+Perceptron = tuple[Dense, ...]
 
 
 def new_perceptron(rng: np.random.Generator, *sizes: int) -> Perceptron:
     """Random layers between these numbers of inputs, hidden units and outputs."""
 
-    def layer(inputs: int, outputs: int) -> Layer:
+    def layer(inputs: int, outputs: int) -> Dense:
         weights = rng.standard_normal((inputs, outputs), np.float32) / inputs**0.5
-        return Layer(weights / 2, np.zeros(outputs, np.float32))
+        return Dense(weights / 2, np.zeros(outputs, np.float32))
 
     return tuple(layer(*ends) for ends in pairwise(sizes))
 

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxtail.neural.design import TrainingDesign
 from jaxtail.neural.familiarity import UNFAMILIAR, Familiarity
-from jaxtail.neural.layers import Layer, Perceptron, outputs_of
+from jaxtail.neural.layers import Dense, Perceptron, outputs_of
 from jaxtail.neural.mixture import NormalMixture
 from jaxtail.neural.prior import ANGLE, UniformPrior
 from jaxtail.numerics.trees import STATIC, Pytree
@@ -64,7 +64,7 @@ class Network(Pytree, Displayed):
     prior: UniformPrior
     design: TrainingDesign
     simulations: int = field(metadata=STATIC)
-    whitening: Layer
+    whitening: Dense
     perceptrons: tuple[Perceptron, ...]
     familiarity: Familiarity
     tails: Any

@@ -14,7 +14,7 @@ from jaxtail.models.parts import supplies
 from jaxtail.neural.descent import descended
 from jaxtail.neural.design import TrainingDesign
 from jaxtail.neural.familiarity import Familiarity
-from jaxtail.neural.layers import Layer, Perceptron, new_perceptron, outputs_of
+from jaxtail.neural.layers import Dense, Perceptron, new_perceptron, outputs_of
 from jaxtail.neural.mixture import NormalMixture, outputs_for
 from jaxtail.neural.network import Network
 from jaxtail.neural.prior import UniformPrior
@@ -116,7 +116,7 @@ def trained_network(
 ) -> Network:
     places, summaries = _examples(prior, design, simulations, seed, report)
     cut = max(round(_HELD_OUT * len(places)), _FEWEST_HELD_OUT)
-    whitening = Layer.whitening(summaries[cut:], _LEAST_VARIANCE)
+    whitening = Dense.whitening(summaries[cut:], _LEAST_VARIANCE)
     inputs = whitening(summaries)
     examples = inputs[cut:], scipy.special.ndtri(places[cut:]).astype(np.float32)
     size = len(prior.free)

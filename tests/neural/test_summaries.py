@@ -15,7 +15,7 @@ from jaxtail.models.registry import build_model
 from jaxtail.neural import summaries
 from jaxtail.neural.class_summaries import class_summaries
 from jaxtail.neural.design import TrainingDesign
-from jaxtail.neural.layers import Layer
+from jaxtail.neural.layers import Dense
 from jaxtail.neural.mixture import COMPONENTS, NormalMixture, outputs_for
 from jaxtail.neural.storm_shapes import storm_shapes
 from jaxtail.neural.summaries import autocorrelations, excesses_of, pair_counts, ranked_groups, row_summaries
@@ -110,7 +110,7 @@ def test_the_summaries_are_those_that_the_weights_were_trained_on():
 
 def test_an_input_that_never_varied_gets_no_weight():
     x = np.random.default_rng(0).standard_normal((5000, 3)) @ [[1, 1, 0], [0, 1, 0], [0, 0, 0]]
-    layer = Layer.whitening(x, 1e-9)
+    layer = Dense.whitening(x, 1e-9)
     assert_allclose(np.cov(layer(x)[:, :2].T), np.eye(2), atol=1e-4)
     assert_allclose(layer(x + np.array([0, 0, 9])), layer(x))
 

@@ -12,7 +12,7 @@ from jaxtail.margins.registry import MARGINS, changed_parameters
 from jaxtail.models.base import Model
 from jaxtail.neural.design import TrainingDesign
 from jaxtail.neural.familiarity import Familiarity
-from jaxtail.neural.layers import Layer, Perceptron
+from jaxtail.neural.layers import Dense, Perceptron
 from jaxtail.neural.network import Network
 from jaxtail.neural.prior import UniformPrior
 from jaxtail.runtime.files import PathLike
@@ -27,7 +27,7 @@ def _layers_record(perceptron: Perceptron) -> list[Any]:
 
 
 def _layers_of(name: str, record: Any) -> Perceptron:
-    return tuple(Layer(unpacked(name, weights), unpacked(name, biases)) for weights, biases in record)
+    return tuple(Dense(unpacked(name, weights), unpacked(name, biases)) for weights, biases in record)
 
 
 def training_record(prior: UniformPrior, design: TrainingDesign, simulations: int) -> dict[str, Any]:
