@@ -18,6 +18,7 @@ from jaxtail.runtime.settings import numerical_settings
 from jaxtail.runtime.threads import map_on_cores
 
 _CHUNK = 25
+_MOST_TIED = 0.5
 
 
 def _of_chunk(network: Network, records: Array, lanes: int | None) -> dict[str, Array]:
@@ -25,6 +26,12 @@ def _of_chunk(network: Network, records: Array, lanes: int | None) -> dict[str, 
         return estimates_by_name(network, values, network.design.coords)
 
     return lax.map(one, records, batch_size=lanes)
+
+
+def _is_tied(records: np.ndarray, threshold: float) -> np.ndarray:
+    """Whether most of each record's values over the threshold equal another. No simulation was like that."""
+    tails = np.sort(-records, axis=1)[:, : max(round((1 - threshold) * records.shape[1]), 2)]
+    return np.mean(tails[:, 1:] == tails[:, :-1], axis=(1, 2)) > _MOST_TIED
 
 
 def _checked(network: Network, records: Any) -> np.ndarray:
@@ -47,7 +54,8 @@ def apply_network(network: Any, records: Any) -> pd.DataFrame:
     Args:
         network: A `Network`, a fit that has one, or the file of either.
         records: An array of (records, rows, sites) values in the data's units, with NaN where missing. The sites, rows
-            and gaps must be those that the network was trained on. Each record's margins are estimated afresh.
+            and gaps must be those that the network was trained on, in the same order. Each record's margins are
+            estimated afresh. Ties are not broken, so a coarsely rounded or mostly dry record is "unfamiliar".
 
     Returns:
         A row for each record. Each free parameter NAME has the columns NAME, NAME_se, NAME_lower and NAME_upper, the
@@ -73,6 +81,7 @@ def apply_network(network: Any, records: Any) -> pd.DataFrame:
     with numerical_settings():
         chunks = list(map_on_cores(chunk, range(0, len(records), size)))
     found = {name: np.concatenate([each[name] for each in chunks])[: len(records)] for name in chunks[0]}
+    found["status"][_is_tied(records, float(network.design.threshold))] = Status.UNFAMILIAR
     is_ok = found["status"] <= Status.EVALUATED
     table = pd.DataFrame({name: np.where(is_ok, found[name], np.nan) for name in columns_of(network.prior.free)})
     return table.assign(status=[Status(code).name.lower() for code in found["status"]], ok=is_ok)

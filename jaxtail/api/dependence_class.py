@@ -7,25 +7,33 @@ import numpy as np
 
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
-from jaxtail.errors import InputError, checked_seed, option, upper_quantile
+from jaxtail.errors import InputError, abridged, checked_seed, option, upper_quantile
 from jaxtail.estimation.by_events.record import dry_shares
 from jaxtail.estimation.class_verdict import ClassVerdict, class_with, distance_table, families_table, limit_of_chi
 from jaxtail.estimation.dependence_class import OTHER_CLASS, UNDECIDED
 from jaxtail.io.readers.read import read_data
+from jaxtail.margins.ranks import ranks_of, twins_in
 from jaxtail.neural.class_summaries import FEWEST_ROWS, highest_threshold, usual_threshold
 from jaxtail.neural.familiarity import UNFAMILIAR
 from jaxtail.neural.voting import ballot_on
-from jaxtail.presentation.class_verdict import STRANGE_DATA, conclusion_of, contradicted_at, notes_on
+from jaxtail.presentation.class_verdict import STRANGE_DATA, conclusion_of, contradicted_at, notes_on, trend_note
 from jaxtail.runtime.settings import one_blas_thread
 from jaxtail.space.sites import coords_of
 
 # The verdict is checked at a threshold that leaves this share of the exceedances.
 _SHARE_ABOVE_CHECK = 0.3
+# With fewer exceedances at a site, the halves of a record could differ by chance.
+_ENOUGH_FOR_TREND = 100
 
 
 def _mean_rows(dataset: Dataset) -> float:
     """The number of values at a site. A record too short or too patchy to judge is refused."""
     seen = ~np.isnan(dataset.values)
+    for twins in twins_in(dataset.values)[:1]:
+        raise InputError(
+            f"{dataset.source}: {abridged([dataset.names[column] for column in twins])} have the same ranks in every "
+            f"row, which would pass for dependence. Keep one of them ({option('columns')})."
+        )
     rows = seen.sum() / seen.shape[1]
     if (shared := min(rows, np.sum(seen.sum(axis=1) > 1))) < FEWEST_ROWS:
         raise InputError(
@@ -55,6 +63,13 @@ def _threshold_for(dataset: Dataset, rows: float, given: float | None) -> float:
             f"{dataset.source}: the threshold {given:g} is among tied dry values. Give {lowest:g} or more."
         )
     return float(given)
+
+
+def _trend_notes(values: np.ndarray, threshold: float) -> list[str]:
+    halves = np.array_split(ranks_of(values[~np.isnan(values).all(axis=1)]), 2)
+    first, second = (np.sum(half > threshold) / np.sum(~np.isnan(half)) for half in halves)
+    is_uneven = max(first, second) > 2 * min(first, second) and len(values) * (1 - threshold) >= _ENOUGH_FOR_TREND
+    return [trend_note("first" if first > second else "second")] * bool(is_uneven)
 
 
 def dependence_class(
@@ -124,5 +139,5 @@ def dependence_class(
         by_distance=by_distance,
         distance_unit=unit,
         conclusion=conclusion_of(dependence, ballot.probability, doubt, by_distance, unit),
-        notes=(*dataset.notes, *notes_on(ballot, len(dataset.names))),
+        notes=(*dataset.notes, *notes_on(ballot, len(dataset.names)), *_trend_notes(dataset.values, threshold)),
     )

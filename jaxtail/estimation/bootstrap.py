@@ -13,6 +13,7 @@ from jaxtail.estimation.fit import Bootstrap, Fit
 from jaxtail.estimation.intervals import middle_95, recentred
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
+from jaxtail.numerics.precision import finite
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.space.sites import coords_of
 
@@ -69,4 +70,23 @@ def with_replicates(fit: Fit, record: Bootstrap) -> Fit:
     record = replace(record, intervals={name: (low, high) for name, low, high in ends if name not in fit.fixed})
     se = {name: covariance[i, i] ** 0.5 if free[i] else None for i, name in enumerate(fit.params)}
     matrix = tuple(map(tuple, covariance.tolist()))
+    if fit.intervals:
+        return _with_posterior(fit, record, se)
     return replace(fit, se=se, covariance=matrix, rank_se=None, rank_covariance=None, bootstrap=record)
+
+
+def _with_posterior(fit: Fit, record: Bootstrap, se: dict[str, float | None]) -> Fit:
+    """Where the data say little, a network's estimate hardly moves between resamples. So they can only add doubt."""
+    intervals = {
+        name: (min(low, fit.intervals[name][0]), max(high, fit.intervals[name][1]))
+        for name, (low, high) in record.intervals.items()
+    }
+    factors = np.array([max((se[name] or 0) / own, 1) if own else 1 for name, own in fit.se.items()])
+    covariance = np.array(fit.covariance, float) * np.outer(factors, factors)
+    return replace(
+        fit,
+        se={name: own and float(own * factor) for (name, own), factor in zip(fit.se.items(), factors, strict=True)},
+        covariance=tuple(tuple(map(finite, row)) for row in covariance),
+        intervals=intervals,
+        bootstrap=replace(record, intervals=intervals),
+    )

@@ -20,6 +20,7 @@ from jaxtail.estimators.fitted import Fitted
 from jaxtail.estimators.refitting import Refittable
 from jaxtail.estimators.request import FitRequest, UniformData
 from jaxtail.estimators.templates import Template
+from jaxtail.likelihoods.registry import fits_maxima
 from jaxtail.margins.transform import through_margin
 from jaxtail.models.base import Model
 from jaxtail.models.parts import supplies
@@ -33,6 +34,9 @@ from jaxtail.options import FitOptions
 from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.progress import Report
 from jaxtail.space.sites import coords_of
+
+# Of block maxima, a network sees the upper half.
+_FOR_MAXIMA = 0.5
 
 
 def status_of(found: NeuralEstimate) -> Array:
@@ -96,16 +100,16 @@ def _message(status: Status, network: Network, marked: Mapping[str, tuple[str, .
     if status == Status.PRIOR_EDGE:
         return (
             f"The estimate is at the edge of what the network was trained on, for {spans(marked['at_prior_edge'])}. "
-            f"The truth may lie beyond, so these numbers are not estimates. Train again with wider {option('limits')}, "
-            "or hold that parameter fixed."
+            f"The truth may lie beyond, so these numbers are not estimates. Fit this model with wider "
+            f"{option('limits')}, or hold that parameter fixed."
         )
     sentences = []
     if marked["on_boundary"]:
         sentences.append(f"The estimate of {' and '.join(marked['on_boundary'])} is at the edge of its range.")
     if marked["undetermined"]:
         sentences.append(
-            f"The data do not determine {spans(marked['undetermined'])}: the interval is cut short by the "
-            f"{option('limits')} that the network was trained on."
+            f"The data do not determine {spans(marked['undetermined'])}: the interval reaches an end of what the "
+            "network was trained on, or takes in most of it."
         )
     return " ".join(sentences)
 
@@ -131,6 +135,8 @@ class Neural(Estimator):
     def request(self, dataset: Dataset, model: str | Model, fix: Mapping[str, Any], options: FitOptions) -> FitRequest:
         network = options.network
         if network is None:
+            if fits_maxima(family_of(model), options.threshold):
+                options = replace(options, threshold=_FOR_MAXIMA)
             request = super().request(dataset, model, fix, options)
             chosen = options.limits or {}
             limits = {name: ends for name, ends in _asked_prior(request, chosen).named_limits.items() if name in chosen}
@@ -203,5 +209,5 @@ def _notes(model: Model, found: NeuralEstimate) -> tuple[str, ...]:
             f"The intervals do not allow for that. To see where it fails, run {command('check')}."
         )
     if supplies(model).series:
-        notes.append(f"Risks use the law of one row. For simulated years and storms, add {option('time_model')}.")
+        notes.append(f"Risks use only the law of one row. For simulated years and storms, add {option('time_model')}.")
     return tuple(notes)

@@ -13,6 +13,7 @@ from jaxtail.estimators.request import FitRequest
 from jaxtail.estimators.templates import Template
 from jaxtail.margins.registry import Ranked, changed_parameters, margin_for
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR, check_exceedances
+from jaxtail.models.parts import supplies
 from jaxtail.options import FitOptions
 
 # Counts say less than values do, so a short record gets a lower threshold.
@@ -51,7 +52,7 @@ def above_one_threshold(method: str, dataset: Dataset, template: Template, optio
     dry = np.array(dataset.names)[dry_shares(dataset.values) > thresholds].tolist()
     if dry:
         notes.append(f"The threshold is among the tied lowest values at {abridged(dry)}. Raise it.")
-    if 0 < (dataset.rows_per_year or 0) <= MOST_BLOCKS_A_YEAR:
+    if 0 < (dataset.rows_per_year or 0) <= MOST_BLOCKS_A_YEAR and not supplies(template.model).maxima_density:
         notes.append(
             "The rows may be block maxima, for which the max-stable models are made. This fit uses the highest."
         )

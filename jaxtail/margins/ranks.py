@@ -40,3 +40,11 @@ def _ordered_integers(series: Array) -> Array:
 
 def ranks_of(values: np.ndarray) -> np.ndarray:
     return pd.DataFrame(values).rank().to_numpy() / (np.sum(~np.isnan(values), axis=0) + 1)
+
+
+def twins_in(values: np.ndarray) -> list[list[int]]:
+    """The groups of two or more columns that have the same ranks in every row."""
+    groups: dict[bytes, list[int]] = {}
+    for column, ranks in enumerate(np.nan_to_num(ranks_of(values)).T):
+        groups.setdefault(ranks.tobytes(), []).append(column)
+    return [group for group in groups.values() if len(group) > 1]

@@ -1,4 +1,7 @@
-"""A network's posterior: a mixture of normal laws for the normal scores of the parameters' places in their prior."""
+"""A network's posterior: a mixture of normal laws for the normal scores of the parameters' places in their prior.
+
+An angle's places lie on a circle, so its score is the place itself, stretched, and its law is wrapped.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -13,10 +16,15 @@ from jaxtail.numerics.special import ndtr
 
 COMPONENTS = 4
 DRAWS = 1024
+_CIRCLE = 4.0  # its length in scores
 
 
 def outputs_for(parameters: int) -> int:
     return COMPONENTS * (1 + parameters + parameters * (parameters + 1) // 2)
+
+
+def scores_of(places: np.ndarray, is_circular: np.ndarray) -> np.ndarray:
+    return np.where(is_circular, _CIRCLE * (places - 0.5), scipy.special.ndtri(places)).astype(np.float32)
 
 
 class NormalMixture(NamedTuple):
@@ -39,13 +47,14 @@ class NormalMixture(NamedTuple):
         log_weights, *rest = (jnp.concatenate(parts) for parts in zip(*mixtures, strict=True))
         return cls(log_weights - np.log(len(mixtures)), *rest)
 
-    def log_density(self, scores: Array) -> Array:
+    def log_density(self, scores: Array, is_circular: Array) -> Array:
         """Up to a constant."""
         gaps = scores[..., None, :] - self.means
+        gaps -= is_circular[..., None, :] * _CIRCLE * jnp.round(gaps / _CIRCLE)
         residuals = (gaps - jnp.sum(self.slopes * gaps[..., None, :], axis=-1)) * jnp.exp(-self.log_scales)
         return log_sum_exp(self.log_weights - jnp.sum(residuals**2 / 2 + self.log_scales, axis=-1))
 
-    def places(self) -> Array:
+    def places(self, is_circular: Array) -> Array:
         """(`DRAWS`, parameters) draws from one mixture. They are the same quasi-random ones every time."""
         size = self.means.shape[-1]
         points = scipy.stats.qmc.Sobol(1 + size, seed=0).random(DRAWS)
@@ -53,4 +62,5 @@ class NormalMixture(NamedTuple):
         gaps = scipy.special.ndtri(points[:, 1:]) * jnp.exp(self.log_scales)[chosen]
         for later in range(1, size):
             gaps = gaps.at[:, later].add(jnp.sum(self.slopes[chosen, later] * gaps, axis=1))
-        return ndtr(self.means[chosen] + gaps)
+        scores = self.means[chosen] + gaps
+        return jnp.where(is_circular, scores / _CIRCLE + 0.5, ndtr(scores))

@@ -11,7 +11,7 @@ from jaxtail.neural.design import TrainingDesign
 from jaxtail.neural.familiarity import UNFAMILIAR, Familiarity
 from jaxtail.neural.layers import Dense, Perceptron, outputs_of
 from jaxtail.neural.mixture import NormalMixture
-from jaxtail.neural.prior import ANGLE, UniformPrior
+from jaxtail.neural.prior import UniformPrior
 from jaxtail.numerics.trees import STATIC, Pytree
 from jaxtail.runtime.display import Displayed
 
@@ -78,18 +78,14 @@ class Network(Pytree, Displayed):
         """Draws from the posterior, as places in the prior. An angle's are gathered on one half turn."""
         inputs = self.whitening(summaries)
         mixtures = [NormalMixture.of(outputs_of(each, inputs), len(self.prior.free)) for each in self.perceptrons]
-        places = NormalMixture.joined(mixtures).places()
+        places = NormalMixture.joined(mixtures).places(self.prior.is_circular)
         phases = 2 * np.pi * places
         centres = jnp.arctan2(jnp.sin(phases).sum(axis=0), jnp.cos(phases).sum(axis=0)) / (2 * np.pi) % 1
         return self.beside(places, centres)
 
     def beside(self, places: Array, centres: Array) -> Array:
         """The same places, with an angle's moved by whole half turns to be nearest to its centre."""
-        return places - self._is_circular * jnp.round(places - centres)
-
-    @property
-    def _is_circular(self) -> Array:
-        return (np.array(self.prior.free) == ANGLE) & ~self.prior.is_cut.any(axis=1)
+        return places - self.prior.is_circular * jnp.round(places - centres)
 
     def estimate(self, u: Array, coords: Array | None) -> NeuralEstimate:
         """From one record on the uniform scale."""
@@ -100,7 +96,7 @@ class Network(Pytree, Displayed):
         shares = jnp.stack([self.tails, jnp.full_like(self.tails, 0.5), 1 - self.tails])
         low, middle, high = jnp.take_along_axis(ordered, (shares * (len(places) - 1)).round().astype(int), axis=0)
 
-        has_edges = ~self._is_circular[:, None]
+        has_edges = ~prior.is_circular[:, None]
         at_edges = has_edges * jnp.stack([places < _EDGE, places > 1 - _EDGE], axis=-1).mean(axis=0)
         reaches = at_edges > self.tails[:, None]
         # No draw falls on an end, although the truth may, as a δ of 0 does.

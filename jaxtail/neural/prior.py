@@ -101,6 +101,11 @@ class UniformPrior(Pytree):
     def named_limits(self) -> dict[str, tuple[float, float]]:
         return {name: (low, high) for name, (low, high) in zip(self.free, self.limits.tolist(), strict=True)}
 
+    @property
+    def is_circular(self) -> Any:
+        """Marks an angle whose limits are a whole half turn apart."""
+        return (np.array(self.free) == ANGLE) & ~self.is_cut.any(axis=1)
+
     def describe(self) -> str:
         held = [f"{name} = {value:g}" for name, value in self.model.entries.items() if name not in self.free]
         space = f" ({self.model.correlation.describe()})" * self.model.correlation.needs_sites

@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy
 from jax import Array, lax
 
 from jaxtail.errors import InputError, option
@@ -15,7 +14,7 @@ from jaxtail.neural.descent import descended
 from jaxtail.neural.design import TrainingDesign
 from jaxtail.neural.familiarity import Familiarity
 from jaxtail.neural.layers import Dense, Perceptron, new_perceptron, outputs_of
-from jaxtail.neural.mixture import NormalMixture, outputs_for
+from jaxtail.neural.mixture import NormalMixture, outputs_for, scores_of
 from jaxtail.neural.network import Network
 from jaxtail.neural.prior import UniformPrior
 from jaxtail.runtime.cache import run_compiled
@@ -84,9 +83,9 @@ def _examples(prior: UniformPrior, design: TrainingDesign, count: int, seed: int
     return [places[worked], summaries[worked]]
 
 
-def _loss(perceptron: Perceptron, examples: tuple[Array, Array]) -> Array:
-    inputs, scores = examples
-    return -NormalMixture.of(outputs_of(perceptron, inputs), scores.shape[-1]).log_density(scores).mean()
+def _loss(perceptron: Perceptron, examples: tuple[Array, Array, Array]) -> Array:
+    inputs, scores, is_circular = examples
+    return -NormalMixture.of(outputs_of(perceptron, inputs), scores.shape[-1]).log_density(scores, is_circular).mean()
 
 
 def _shares_below(network: Network, summaries: Array, places: Array) -> Array:
@@ -118,7 +117,8 @@ def trained_network(
     cut = max(round(_HELD_OUT * len(places)), _FEWEST_HELD_OUT)
     whitening = Dense.whitening(summaries[cut:], _LEAST_VARIANCE)
     inputs = whitening(summaries)
-    examples = inputs[cut:], scipy.special.ndtri(places[cut:]).astype(np.float32)
+    scores = scores_of(places[cut:], prior.is_circular)
+    examples = inputs[cut:], scores, np.broadcast_to(prior.is_circular, scores.shape)
     size = len(prior.free)
 
     def trained_part(number: int) -> Any:

@@ -12,7 +12,7 @@ from jaxtail.presentation.text import number, paragraph, text_table
 
 STRANGE_DATA = (
     "These data are unlike those of any family that was weighed, so the probabilities mean little. Look for columns "
-    "that repeat each other, and for a trend or a step that they share."
+    "that nearly repeat each other, and for a trend or a step that they share."
 )
 ALLOW_FOR_BOTH = "Allow for both when you extrapolate."
 CHI_KEY = (
@@ -74,6 +74,13 @@ def notes_on(ballot: Ballot, sites: int) -> list[str]:
     return notes
 
 
+def trend_note(half: str) -> str:
+    return (
+        f"Extremes are over twice as frequent in the {half} half of the record as in the other. A trend that the sites "
+        "share passes for dependence, so take it out first, as the report does."
+    )
+
+
 def family_rows(verdict: ClassVerdict) -> list[list[str]]:
     """A family's two sides stand in one row."""
     chances = {(row.family, row.dependence): chance_text(row.probability) for row in verdict.families.itertuples()}  # type: ignore[arg-type]
@@ -110,7 +117,7 @@ def limit_text(verdict: ClassVerdict) -> str:
 def verdict_text(verdict: ClassVerdict) -> str:
     heading = (
         f"Data:    {verdict.source}: {verdict.description}\n"
-        f"Method:  a network that weighs {len(verdict.families)} families, above {verdict.threshold:g}\n"
+        f"Method:  a network that weighs {verdict.families.family.nunique()} families, above {verdict.threshold:g}\n"
         f"Verdict: {verdict.dependence}"
     )
     blocks = [heading, paragraph(verdict.conclusion), text_table(family_rows(verdict)), paragraph(limit_text(verdict))]

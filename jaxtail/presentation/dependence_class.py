@@ -1,5 +1,6 @@
 """What the evidence says of the dependence class, in words."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -69,6 +70,12 @@ def class_verdict(fit: Fit) -> tuple[str, str]:
         return (
             "assumed " + estimated,
             f"{reason} assumes {estimated}, so the data had no say in the class. {class_advice()}",
+        )
+    limits = fit.network.limits[transition.name] if fit.network else (-math.inf, math.inf)
+    if not limits[0] < transition.divide < limits[1]:
+        return (
+            "assumed " + estimated,
+            f"The network was trained on {estimated} alone, so the data had no say in the class. {class_advice()}",
         )
     interval, by_interval, by_profile = weigh_evidence(fit, transition, estimated == DEPENDENT)
     evidence = f"{transition.name} = {fit.params[transition.name]:.3f}"

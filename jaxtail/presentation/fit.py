@@ -186,5 +186,9 @@ def explained_bootstrap(fit: Fit, record: Bootstrap) -> Fit:
         notes.append(f"Bootstrap: {failed} and are left out, so the intervals may be too narrow.")
     if len(record.estimates) < 100:
         notes.append("Bootstrap: intervals from under 100 replicates are rough.")
+    if fit.intervals:
+        notes.append(
+            "Bootstrap: each error and interval is at least the posterior's, from which risks still take theirs."
+        )
     blocks = f", blocks of {record.block_length} rows" if record.block_length else ""
     return with_verdict(replace(fit, se_method=f"{record.kind} bootstrap{blocks}; {failed}", notes=tuple(notes)))

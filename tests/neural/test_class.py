@@ -116,8 +116,14 @@ def test_many_sites_with_gaps_and_dry_days(has_sites):
 
 
 def test_data_like_no_family_get_no_verdict():
-    found = jt.dependence_class(np.sort(dataset(field).values, axis=0))
+    found = jt.dependence_class(dataset(field).values + 5 * (np.arange(ROWS)[:, None] % 3 == 0))
     assert found.dependence == UNDECIDED and "unlike those of any family" in found.conclusion
+
+
+def test_a_shared_trend_gets_a_note():
+    steady = dataset(field).values
+    assert not jt.dependence_class(steady).notes
+    assert "second half" in jt.dependence_class(steady + np.arange(ROWS)[:, None] / 1500).notes[0]
 
 
 def test_a_higher_threshold_that_says_otherwise_leaves_it_undecided(monkeypatch):
@@ -134,6 +140,7 @@ def test_a_higher_threshold_that_says_otherwise_leaves_it_undecided(monkeypatch)
     ("change", "options", "message"),
     [
         (lambda x: x[:, :1], {}, "two columns"),
+        (lambda x: np.column_stack([x, np.exp(x[:, 0])]), {}, "same ranks in every row"),
         (lambda x: x[:15], {}, "The class needs 20"),
         (lambda x: np.vstack([x[:5], np.where(np.eye(6)[np.arange(ROWS) % 6], x, np.nan)]), {}, "5 rows in which"),
         (lambda x: x, {"threshold": 0.999}, "highest threshold is 0.995"),

@@ -48,6 +48,9 @@ def test_a_saved_network_serves_fits_bootstraps_and_sweeps(pair, pair_fit, tmp_p
 
     resampled = jt.bootstrap(tmp_path / "fit.json", pair, replicates=40)
     assert resampled.bootstrap.failed == 0 and resampled.se["rho"] == pytest.approx(pair_fit.se["rho"], rel=0.5)
+    (low, high), (lower, upper) = pair_fit.intervals["rho"], resampled.intervals["rho"]
+    assert lower <= low < high <= upper and resampled.intervals == resampled.bootstrap.intervals
+    assert jt.apply_network(pair_fit, [pair.values.clip(0.97)]).status[0] == "unfamiliar"
 
     estimator = {"method": "neural", "threshold": 0.8, "network": str(tmp_path / "net.json")}
     config = {"replicates": 40, "model": {"name": "gaussian", "rho": 0.3}, "estimator": estimator}

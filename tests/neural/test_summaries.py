@@ -123,7 +123,7 @@ def test_the_posteriors_density_and_draws_are_those_of_a_normal_mixture():
     weights = np.exp(mixture.log_weights)
     point = np.array([0.3, -1.0, 0.5])
     density = weights @ [law.pdf(point) for law in laws]
-    assert mixture.log_density(point) == pytest.approx(np.log(density) + 1.5 * np.log(2 * np.pi))
-    scores = special.ndtri(jax.jit(NormalMixture.places)(mixture))
+    assert mixture.log_density(point, np.zeros(3, bool)) == pytest.approx(np.log(density) + 1.5 * np.log(2 * np.pi))
+    scores = special.ndtri(jax.jit(NormalMixture.places)(mixture, np.zeros(3, bool)))
     squares = sum(w * (law.cov + np.outer(law.mean, law.mean)) for w, law in zip(weights, laws, strict=True))
     assert_allclose(scores.T @ scores / len(scores), squares, atol=0.05 * squares.max())

@@ -20,8 +20,10 @@ def uncertainty_of(fit: Fit, posterior: HasDraws | None = None) -> Uncertainty:
     """The best that the fit has, or that of its posterior if there is one."""
     if posterior is not None:
         return PosteriorDraws(fit, posterior.models)
+    if fit.network is not None and fit.refits:
+        return NetworkDraws(fit)
     if fit.bootstrap is not None and Replicates.suffice(fit.bootstrap.estimates):
         return Replicates(fit)
     if fit.refits:
-        return Refits(fit) if fit.network is None else NetworkDraws(fit)
+        return Refits(fit)
     return Covariance(fit)
