@@ -2,6 +2,7 @@ from .api.apply_network import apply_network as apply_network
 from .api.block_maxima import block_maxima as block_maxima
 from .api.bootstrap import bootstrap as bootstrap
 from .api.check import check as check
+from .api.check_model import check_model as check_model
 from .api.compare import compare as compare
 from .api.conditional_extremes import conditional_extremes as conditional_extremes
 from .api.cross_validate import cross_validate as cross_validate

@@ -10,7 +10,7 @@ from numpyro.distributions import Distribution, constraints, transforms
 from numpyro.distributions.util import promote_shapes
 
 from jaxtail.bayes.bounds import Bounds
-from jaxtail.bayes.copula import draw_rows, log_density
+from jaxtail.bayes.copula import draw_rows, log_density, tuned_points
 from jaxtail.diagnostics.eta import pc_cdf, pc_log_prior, pc_quantile, pc_rate
 from jaxtail.errors import InputError, require_known
 from jaxtail.likelihoods.censoring import SCHEMES
@@ -38,11 +38,12 @@ class Copula(Distribution):
     site. Models with no Gaussian field have `log_prob` for two sites only.
 
     Args:
-        model: A model object. Parameters that are arrays give the batch shape.
+        model: A model object. Parameters that are arrays give the batch shape, which may be one for each row.
         coords: (sites, 2), or None for two variables with no sites.
         threshold: One probability, or one for each site. By default nothing is censored.
         censoring: "partial" censors each value under its threshold; "joint" only rows with no exceedance.
-        points: The number of fixed quasi-random points that `log_prob` uses for each row.
+        points: The number of fixed quasi-random points that `log_prob` uses for each row, or the result of
+            `points_for`.
         validate_args: Whether numpyro checks the arguments and values.
     """
 
@@ -57,7 +58,7 @@ class Copula(Distribution):
         *,
         threshold: ArrayLike | None = None,
         censoring: str = "partial",
-        points: int = 128,
+        points: Any = 128,
         validate_args: bool | None = None,
     ) -> None:
         require_known("censoring", censoring, SCHEMES)
@@ -70,6 +71,17 @@ class Copula(Distribution):
 
     def log_prob(self, value: ArrayLike) -> Array:
         return log_density(value, self.model, self.coords, self.threshold, self.censoring, self.points)
+
+    def points_for(self, value: ArrayLike, *, tame: bool = False) -> Any:
+        """Tune the integration's points once, to this model and these (rows, sites) values.
+
+        Give the result as the `points` of other copulas. Their `log_prob` is then several times quicker, and smooth in
+        the parameters and the values. The same values must be over the threshold, or their row gets −inf.
+
+        With `tame`, the derivatives in the values are held back where the density has a spike. They are then not exact,
+        but the draws of NUTS still are, and come several times faster when the margins are sampled too.
+        """
+        return tuned_points(value, self.model, self.coords, self.threshold, self.censoring, self.points, tame)
 
 
 class _Between(constraints.interval):

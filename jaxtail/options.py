@@ -30,10 +30,10 @@ class TimeOptions(Options):
     """What a question about risk may say of time."""
 
     year: int | None = _option(
-        None, "YEAR", "For margins with a trend, the year asked about. By default the record's last."
+        None, "YEAR", "For a fit with a trend, the year asked about. By default the record's last."
     )
     climate: Mapping[str, float] | None = _option(
-        None, "NAME=VALUE", "Values for the margins' covariates of time, in place of those that the year has."
+        None, "NAME=VALUE", "Values for the formulas' covariates of time, in place of those that the year has."
     )
     window: float | None = _option(None, "DAYS", "Count sites that peak within this many days of each other.")
     gap: int | None = _option(
@@ -100,7 +100,8 @@ class FitOptions(SpaceOptions):
     method: str | None = _option(
         None,
         "NAME",
-        "censored (the full likelihood, and the default up to 300 sites), vecchia (the default beyond), pairwise, "
+        "censored (the full likelihood, and the default up to 300 sites), vecchia (the default beyond), spread (the "
+        "default for a short record at over 100 sites), pairwise, "
         "matching or neural (for any model that simulates), m-estimator or m-estimator-joint. For r-pareto: censored, "
         "spectral or score.",
     )
@@ -137,7 +138,10 @@ class FitOptions(SpaceOptions):
         "pooled tails, as auto does. Or a registered margin of your own, fitted margins, or their file.",
     )
     formulas: Sequence[str] | Mapping[str, str] | str | None = _option(
-        None, "'PARAMETER ~ TERMS'", "Let the margins follow formulas, such as 'scale ~ site + harmonics(doy, 2)'."
+        None,
+        "'PARAMETER ~ TERMS'",
+        "Let the margins or the dependence follow formulas, such as 'scale ~ site + harmonics(doy, 2)' or "
+        "'delta ~ year'.",
     )
     covariates: Any = _option(None, "FILE", "A table of years or dates, with further columns for the formulas.")
     seasons: Sequence[str] | str | None = _option(
@@ -149,6 +153,7 @@ class FitOptions(SpaceOptions):
         "The model of time for a dated series, which simulated years and whole storms need. auto combines storms and "
         "hw. By default the auto model has auto, and other models have none.",
     )
+    joint: bool = _option(False, "", "Fit each site's GPD tail together with the dependence. For up to 20 sites.")
     ties: str = _option(
         "auto",
         "auto|average|conditional|random",

@@ -100,7 +100,7 @@ def constant(default: Any = None) -> Any:
     return dataclasses.field(default=default, metadata={"constant": True}, repr=False)
 
 
-class _Slot(NamedTuple):
+class Slot(NamedTuple):
     path: tuple[str, ...]
     value: Any
     domain: Domain
@@ -123,14 +123,14 @@ class Parametric(Pytree):
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
         return {name: value for name, value in values.items() if isinstance(value, Parametric)}
 
-    def _slots(self) -> dict[str, _Slot]:
-        own, nested = {}, dict[str, _Slot]()
+    def _slots(self) -> dict[str, Slot]:
+        own, nested = {}, dict[str, Slot]()
         for label, part in self._parts().items():
             for name, slot in part._slots().items():
                 nested[f"{label}_{name}" if name in nested else name] = slot._replace(path=(label, *slot.path))
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
             if (domain := field.metadata.get("domain")) and (value := getattr(self, field.name)) is not None:
-                slot = _Slot((field.name,), value, domain(self) if callable(domain) else domain, field.metadata["rank"])
+                slot = Slot((field.name,), value, domain(self) if callable(domain) else domain, field.metadata["rank"])
                 own["own_" * (field.name in nested) + field.name] = slot
         return own | nested
 
@@ -144,7 +144,7 @@ class Parametric(Pytree):
             found |= {(name, *path): value for path, value in part._constants(unset).items()}
         return found
 
-    def _layout(self) -> Iterator[tuple[str, _Slot, dict[str, tuple[int, ...]]]]:
+    def _layout(self) -> Iterator[tuple[str, Slot, dict[str, tuple[int, ...]]]]:
         """Each parameter with its entries' indices. Leading axes that every parameter has are a batch."""
         slots = self._slots()
         batch = max(min((np.ndim(slot.value) - slot.rank for slot in slots.values()), default=0), 0)
@@ -220,6 +220,20 @@ class Parametric(Pytree):
             part.check()
 
 
+def varying_parameters(model: Parametric, rows: int) -> dict[str, Any]:
+    """Those that have one more axis than they were declared with, and a value along it for each of so many rows."""
+    slots = model._slots().items()
+    return {name: x.value for name, x in slots if np.ndim(x.value) == x.rank + 1 and len(x.value) == rows}
+
+
+def with_parameters(model: Any, values: dict[str, Any]) -> Any:
+    """`replace` for whole parameters. It never lists their entries, of which there may be one for each row."""
+    slots = model._slots()
+    for name, value in values.items():
+        model = model._with(slots[name].path, value)
+    return model
+
+
 def batch_of(model: Parametric, batch: tuple[int, ...] = ()) -> tuple[tuple[int, ...], Any]:
     """The shape to which the parameters' leading axes and `batch` broadcast, and a model for each place in it."""
     slots = model._slots().values()
@@ -231,3 +245,12 @@ def batch_of(model: Parametric, batch: tuple[int, ...] = ()) -> tuple[tuple[int,
     for path, value in model._constants().items():
         model = model._with(path, jnp.broadcast_to(value, (math.prod(batch), *np.shape(value))))
     return batch, model
+
+
+def flattened_batch(model: Any, batch: tuple[int, ...]) -> Any:
+    """The parameters that have leading axes get one, with a value for each place in `batch`. The rest stay shared."""
+    for slot in model._slots().values():
+        if (cut := np.ndim(slot.value) - slot.rank) > 0:
+            own = np.shape(slot.value)[cut:]
+            model = model._with(slot.path, jnp.broadcast_to(slot.value, batch + own).reshape(-1, *own))
+    return model

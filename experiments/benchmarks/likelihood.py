@@ -56,7 +56,9 @@ def fitting_path(model, data):
     plan = tuned(make_plan)(model, coords, rows.events, rows.counts > 0, blank_plan(rows.events, np.float32))
 
     def loglik(model, seed, schedule, rows, plan):
-        return rows.counts @ log_integrals(model, coords, rows.events, plan, schedule, salt_of(jax.random.key(seed)))
+        return rows.counts @ log_integrals(
+            model, coords, rows.events, plan, schedule, salt_of(jax.random.key(seed)), False
+        )
 
     def at(points):
         schedule = make_schedule(starting_blocks(rows.counts) * points / 32)

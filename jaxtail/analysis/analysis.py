@@ -12,14 +12,17 @@ from jaxtail.data.history import history_of
 from jaxtail.data.resampling import Resampler
 from jaxtail.data.time_blocks import blocks_of_margins
 from jaxtail.estimation.fit import DataSummary, Fit, Season
+from jaxtail.estimation.regressors import term_tests
 from jaxtail.estimators.base import Estimator, silently
 from jaxtail.estimators.fitted import Fitted
+from jaxtail.estimators.jointly import with_joint_margins
 from jaxtail.estimators.registry import estimator_of
 from jaxtail.estimators.request import FitRequest, UniformData
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.record import MarginFit
 from jaxtail.margins.storms import storms_of
 from jaxtail.margins.ties import break_ties
+from jaxtail.models.conformance import scale_faults
 from jaxtail.presentation.fit import with_seasons, with_verdict
 from jaxtail.runtime.devices import QUEUED_A_LANE, Policy
 from jaxtail.runtime.progress import Report
@@ -35,6 +38,7 @@ _REFIT_PRECISION = 0.4
 class Analysis(FitRequest):
     margin_fit: MarginFit | None = None
     seasons: tuple[tuple[int, ...], ...] = ()
+    keeps_corrections: bool = False  # of a joint fit's margins among its parameters, for a sampler to move
 
     @property
     def estimator(self) -> Estimator:
@@ -117,7 +121,15 @@ class Analysis(FitRequest):
         fields = fitted.as_fields()
         fields["notes"] = (*dataset.notes, *self.notes, *data.notes, *fitted.notes)
         fit = Fit(**fields, settings=self.settings, data=summary, sites=dataset.sites, scales=data.scales)
-        return fit if fit.dependence else with_verdict(fit)
+        fit = fit if fit.dependence else with_verdict(fit)
+        if self.regressors is not None:
+            terms = term_tests(self.regressors, fit.params, np.array(fit.covariance, float), fit.fixed)
+            fit = replace(fit, terms=terms, _regressors=self.regressors)
+        if not self.keeps_corrections:
+            fit = with_joint_margins(fit, data.sample.tails)
+        if not fit.ok and (faults := list(scale_faults(self.model))):
+            return replace(fit, message=f"The {self.model.name} model has a fault. {faults[0]}")
+        return fit
 
     def replicate(self, values: np.ndarray, seed: int, number: int) -> "Analysis":
         """The analysis of one of many resampled or simulated data sets."""
@@ -130,7 +142,7 @@ class Analysis(FitRequest):
     ) -> Iterator[Fit]:
         """The fits to so many replicates, in order: in lock step if the policy has lanes and the estimator can."""
         lanes = policy.lanes or 1
-        fit_together = self.estimator.batch_fitter(lanes, warm) if lanes > 1 else None
+        fit_together = self.estimator.batch_fitter(lanes, warm) if lanes > 1 and not self.settings.joint else None
         size = 1 if fit_together is None else min(lanes * QUEUED_A_LANE, count)
 
         def batch(index: int) -> list[Fit]:

@@ -21,7 +21,14 @@ from jaxtail.margins.record import MarginFit
 from jaxtail.margins.registry import MARGINS
 from jaxtail.margins.regression.design import SiteVariables
 from jaxtail.margins.regression.estimate import estimate_margins
-from jaxtail.margins.regression.formula import PARAMETERS, SITE, completed_formulas, variables_of
+from jaxtail.margins.regression.formula import (
+    PARAMETERS,
+    SITE,
+    completed_formulas,
+    formula_texts,
+    period_notes,
+    variables_of,
+)
 from jaxtail.margins.regression.margin import site_variables
 from jaxtail.margins.regression.times import DAY, YEAR, covariate_from
 from jaxtail.margins.transform import MOST_BLOCKS_A_YEAR
@@ -65,8 +72,7 @@ def margins_asked(options: FitOptions) -> MarginFit | None:
 
 
 def covariates_in(formulas: Formulas | None) -> set[str]:
-    texts = [formulas] if isinstance(formulas, str) else formulas or ()
-    rights = texts.values() if isinstance(texts, Mapping) else [str(text).partition("~")[2] for text in texts]
+    rights = [text.partition("~")[2] for text in formula_texts(formulas or ())]
     return variables_of({text: text for text in rights if text.strip()}) - {SITE, YEAR, DAY, "x", "y", "lon", "lat"}
 
 
@@ -87,7 +93,7 @@ def family_of_rows(dataset: Dataset, rows_per_year: float | None = None) -> str:
     return "gpd" if isinstance(dataset.times, pd.DatetimeIndex) or len(dataset.values) >= _MOST_MAXIMA else "gev"
 
 
-def _covariate_table(dataset: Dataset, covariates: Any, wanted: set[str], source: Any) -> Dataset | None:
+def covariate_table(dataset: Dataset, covariates: Any, wanted: set[str], source: Any) -> Dataset | None:
     """The table given, or else the data's own columns of those names."""
     if covariates is not None:
         with suppress(InputError):  # Its other columns need not be numbers.
@@ -180,7 +186,7 @@ def margins_for(
     require_known("family", family, PARAMETERS)
     of_sites, notes = site_variables(dataset.sites), list[str]()
     variables = variables_of(completed_formulas(formulas, family, 1))
-    table = _covariate_table(dataset, covariates, wanted := variables - {SITE, YEAR, DAY, *of_sites}, source)
+    table = covariate_table(dataset, covariates, wanted := variables - {SITE, YEAR, DAY, *of_sites}, source)
     for name in sorted(wanted):
         try:
             require_known("covariate", name, [*of_sites, SITE, YEAR, DAY, *(table.names if table else ())])
@@ -205,7 +211,7 @@ def margins_for(
         notes.append(f"No term differs between the sites, so all share one distribution. The term {SITE} frees them.")
     if covariates is not None and not wanted:
         notes.append(f"The formulas use no column of {option('covariates')}.")
-    notes += _notes_on_record(dataset, family)
+    notes += [*period_notes(completed), *_notes_on_record(dataset, family)]
     places = SiteVariables(of_sites, np.eye(count), dataset.names, aspect_of(dataset.sites) if dataset.sites else 1.0)
     known = {"block": None, "rows_per_year": dataset.rows_per_year} | known
     known |= {"family": family, "threshold": threshold, "level": level, "notes": (*dataset.notes, *notes)}

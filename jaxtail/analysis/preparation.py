@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.analysis.analysis import Analysis
+from jaxtail.analysis.dependence_formulas import covariates_of, regressors_for, split_formulas
 from jaxtail.analysis.margins import (
     asks_for_pooled,
     covariates_in,
@@ -26,24 +27,78 @@ from jaxtail.data.dataset import Dataset
 from jaxtail.errors import InputError, option, require_known
 from jaxtail.estimation.fit import margin_of
 from jaxtail.estimators.registry import estimator_for
+from jaxtail.estimators.templates import choose_model
 from jaxtail.io.readers.read import read_data
+from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.censoring import SCHEMES
 from jaxtail.margins.record import MarginFit
+from jaxtail.margins.regression.formula import formula_texts, period_notes
 from jaxtail.margins.regression.times import DAY
 from jaxtail.margins.ties import TIES
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
+from jaxtail.models.registry import with_values
+from jaxtail.models.slopes import Slopes
 from jaxtail.options import FitOptions
 from jaxtail.runtime.settings import one_blas_thread
+from jaxtail.temporal.registry import NO_MODEL
 
 
 def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None = None, **given: Any) -> Analysis:
     """Takes the arguments of `fit`."""
     options = FitOptions.of(given)
+    fix = dict(fix or {})
+    if options.formulas:
+        of_dependence, others = split_formulas(options.formulas, _with_all_parameters(dataset, model, fix, options))
+        if len(others) < len(formula_texts(options.formulas)):
+            return _with_slopes(dataset, model, fix, replace(options, formulas=others), of_dependence)
+    return _with_margins(dataset, model, fix, options)
+
+
+def _with_all_parameters(dataset: Dataset, model: str | Model, fix: dict[str, Any], options: FitOptions) -> Model:
+    """The model, for the names and domains of its parameters."""
+    values = {name: value for name, value in fix.items() if "." not in name and not name.startswith("range_slopes")}
+    return choose_model(model, options, values, dataset.sites is not None and "rho" not in fix)
+
+
+def _with_slopes(
+    dataset: Dataset, model: str | Model, fix: dict[str, Any], options: FitOptions, formulas: dict[str, str]
+) -> Analysis:
+    """Add formulas for the dependence. Any in the `options` are for the margins."""
+    covariates = options.covariates
+    if among_columns := covariates_of(formulas) & set(dataset.names):
+        covariates = dataset if covariates is None else covariates
+        dataset = read_data(without_covariates(dataset, among_columns))
+    held = {name: value for name, value in fix.items() if "." in name}
+    options = replace(options, covariates=covariates if covariates_in(options.formulas) else None)
+    analysis = _with_margins(dataset, model, {name: fix[name] for name in fix if name not in held}, options)
+    if not formulas:
+        return analysis
+    if analysis.settings.method != Censored.name or not supplies(analysis.model).gaussian_field:
+        raise InputError(
+            "Formulas for the dependence need a model with a Gaussian field, such as hw, and "
+            f"{option('method', 'censored')}."
+        )
+    if analysis.seasons or analysis.settings.time_model != NO_MODEL:
+        raise InputError(f"Formulas for the dependence take no {option('seasons')} and no {option('time_model')}.")
+    regressors = regressors_for(analysis.dataset, formulas, covariates)
+    model = with_values(replace(analysis.model, _slopes=Slopes.at_zero(regressors.units)), held)
+    notes = (*analysis.notes, *period_notes(formulas))
+    return replace(analysis, model=model, fixed=analysis.fixed.union(held), regressors=regressors, notes=notes)
+
+
+def _with_margins(dataset: Dataset, model: str | Model, fix: dict[str, Any], options: FitOptions) -> Analysis:
+    if options.joint and (
+        options.formulas or options.seasons or is_saved(options.margins) or asks_for_pooled(options.margins)
+    ):
+        raise InputError(
+            f"{option('joint')} fits steady margins of its own. They take no formulas, seasons or pooling."
+        )
     if not (options.formulas or options.seasons or is_saved(options.margins)):
         if options.covariates is not None:
             raise InputError(f"{option('covariates')} needs {option('formulas')}.")
         is_asked = asks_for_pooled(options.margins)
-        analysis = _prepare(dataset, model, dict(fix or {}), replace(options, margins=None) if is_asked else options)
+        analysis = _prepare(dataset, model, fix, replace(options, margins=None) if is_asked else options)
         if is_asked or (options.margins is None and analysis.estimator.pools_margins):
             return _with_pooled(analysis, is_asked)
         return analysis
@@ -58,7 +113,7 @@ def prepare(dataset: Dataset, model: str | Model, fix: Mapping[str, Any] | None 
     of_dependence = replace(options, formulas=None, covariates=None, seasons=None)
     if saved is not None:
         of_dependence = replace(of_dependence, margins=None, block=options.block or saved.block)
-    return _with_formulas(_prepare(dataset, model, dict(fix or {}), of_dependence), options, saved)
+    return _with_formulas(_prepare(dataset, model, fix, of_dependence), options, saved)
 
 
 def _with_pooled(analysis: Analysis, is_asked: bool) -> Analysis:

@@ -12,34 +12,48 @@ from jaxtail.analysis.analysis import Analysis
 from jaxtail.bayes.posterior import Posterior
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset, digest_of
-from jaxtail.errors import InputError, spelled
+from jaxtail.errors import InputError, option, spelled
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import own_options, read_data
 from jaxtail.io.readers.reading import as_flags
 from jaxtail.io.stored.fits import load_fit
 from jaxtail.io.stored.posteriors import is_netcdf, load_posterior
+from jaxtail.models.base import Model
 from jaxtail.runtime.settings import numerical_settings
 
 
-def usable_fit(fit: Any) -> Fit:
+def require_steady(model: Model) -> None:
+    if model._slopes is not None:
+        raise InputError(
+            "This dependence follows formulas, and only fits, posteriors, comparisons and risks can use those. "
+            f"For anything else, fit again with no formula for the dependence, or with {option('seasons')}."
+        )
+
+
+def usable_fit(fit: Any, may_vary: bool = False) -> Fit:
+    """Unless it `may_vary`, its dependence must be the same in every row."""
     fit = load_fit(fit) if isinstance(fit, str | os.PathLike) else fit
     if not isinstance(fit, Fit):
         raise InputError(f"Expected a fit, or the path of a saved one, not {type(fit).__name__}.")
     if not fit.ok:
         raise InputError(f"This fit failed ({fit.status}), so nothing can be built on it. {fit.message}")
     fit.model.check()
+    if not may_vary:
+        require_steady(fit.model)
     return fit
 
 
-def fit_and_posterior(saved: Any) -> tuple[Fit, Posterior | None]:
+def fit_and_posterior(saved: Any, may_vary: bool = False) -> tuple[Fit, Posterior | None]:
     """A posterior's fit has the posterior's means and verdict."""
     saved = load_posterior(saved) if isinstance(saved, str | os.PathLike) and is_netcdf(saved) else saved
     if not isinstance(saved, Posterior):
-        return usable_fit(saved), None
+        return usable_fit(saved, may_vary), None
     if not saved.ok:
         raise InputError(f"This posterior failed ({saved.status}), so nothing can be built on it. {saved.message}")
     model = saved.fit.model.replace(**saved.params)
-    return usable_fit(replace(saved.fit, model=model, status=saved.status, dependence=saved.dependence)), saved
+    return usable_fit(
+        replace(saved.fit, model=model, status=saved.status, dependence=saved.dependence), may_vary
+    ), saved
 
 
 def remembered_options(fit: Fit, data: Any) -> dict[str, str]:

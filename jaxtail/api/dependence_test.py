@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxtail.analysis.analysis import Analysis
 from jaxtail.analysis.saved_fits import analysis_of, usable_fit
-from jaxtail.errors import FitError, InputError, whole_number
+from jaxtail.errors import FitError, InputError, option, whole_number
 from jaxtail.estimation.bootstrap import resampler
 from jaxtail.estimation.dependence_class import (
     BEYOND_DOUBT,
@@ -125,6 +125,8 @@ def dependence_test(
     if replicates is not None and replicates != 0:
         whole_number("The number of replicates", replicates, fewest, 100_000)
     estimator_of(fit.settings).require_likelihood("A test of the dependence class")
+    if fit.settings.joint:
+        raise InputError(f"A joint likelihood is too rough to profile. Test a fit without {option('joint')}.")
     analysis, transition = analysis_of(fit, data), fit.model.transition
     if transition is None or transition.name in fit.fixed:
         cause = f"The {fit.model.name} model" if transition is None else f"Fixing {transition.name}"

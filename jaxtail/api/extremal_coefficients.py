@@ -1,6 +1,7 @@
 """`extremal_coefficients`: every pair's, from maxima and from a fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -11,6 +12,7 @@ from jax import Array
 
 from jaxtail.analysis.saved_fits import analysis_of, usable_fit
 from jaxtail.data.block_maxima import take_block_maxima
+from jaxtail.data.dataset import Dataset
 from jaxtail.diagnostics.pickands import ESTIMATORS, Coefficients, coefficients_of_sets, madogram
 from jaxtail.errors import InputError, option, require_known
 from jaxtail.estimation.fit import Fit
@@ -40,6 +42,13 @@ def _fitted(model: MaximaModel, coords: Array, pairs: Array, offsets: Array) -> 
     return jax.vmap(lambda rho: law.log_cdf(half, rho, 0))(jnp.concatenate(rho)) / np.log(0.5)
 
 
+def _has_places(dataset: Dataset, sites: Any) -> bool:
+    """Whether these sites put the dataset's columns where they already are."""
+    own = dataset.sites
+    given = read_data(replace(dataset, sites=None), sites, distance=None if own is None else own.distance).sites
+    return own is not None and given is not None and np.allclose(own.positions, given.positions)
+
+
 def extremal_coefficients(
     data: Any,
     sites: Any = None,
@@ -56,7 +65,7 @@ def extremal_coefficients(
 
     Args:
         data: Block maxima, or dated data with `block`, as a file, DataFrame, array or `Dataset`.
-        sites: The coordinates, likewise. They are needed unless `data` or `fit` has them.
+        sites: The coordinates, likewise. They are needed unless `data` or `fit` has them, and must be any fit's own.
         fit: A fit to these maxima, or the path of a saved one. It adds its curve, and brings its own sites, columns,
             blocks and distances.
         estimator: "cfg", "pickands", "hall-tajvidi" or "madogram".
@@ -84,6 +93,8 @@ def extremal_coefficients(
         raise InputError("The fit must be one to maxima, and it decides the columns, blocks and distances.")
     else:
         dataset = analysis_of(fit, data).dataset
+        if sites is not None and not _has_places(dataset, sites):
+            raise InputError(f"These {option('sites')} are not those of the fit. Leave them out, or fit again at them.")
     if dataset.sites is None:
         raise InputError(f"Coefficients against distance need the sites' coordinates ({option('sites')}).")
     if (count := len(dataset.names)) > _MOST_SITES:

@@ -1,6 +1,7 @@
 """`sample_posterior`: from data to draws of a model's parameters."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from jaxtail.bayes.target_tuning import build_target, check_points, is_regular, 
 from jaxtail.errors import FitError, InputError, require_known, whole_number
 from jaxtail.estimation.dependence_class import DEPENDENT, INDEPENDENT, UNDECIDED
 from jaxtail.estimation.fit import Fit, is_composite, margin_of
+from jaxtail.estimators.jointly import with_joint_margins
 from jaxtail.io.readers.read import read_data
 from jaxtail.likelihoods.base import Sample
 from jaxtail.models.base import Model
@@ -27,6 +29,7 @@ from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
 
 ADJUSTMENTS = ("auto", "none", "curvature", "magnitude")
+_BY_PARAMETER = ("params", "se", "intervals", "r_hat", "ess", "priors", "draws")
 
 
 def _is_serially_dependent(sample: Sample, rows: int) -> bool:
@@ -40,7 +43,8 @@ def _choose_adjustment(requested: str, fit: Fit, sample: Sample) -> tuple[str, l
     settings, regular = fit.settings, is_regular(fit)
     reasons = ["uses each value more than once"] * is_composite(settings, len(fit.data.names))
     reasons += ["takes serially dependent rows as independent"] * _is_serially_dependent(sample, fit.data.rows)
-    reasons += ["takes estimated margins as known"] * (margin_of(settings).is_estimated and (regular or bool(reasons)))
+    has_prior_margins = margin_of(settings).is_estimated and not settings.joint
+    reasons += ["takes estimated margins as known"] * (has_prior_margins and (regular or bool(reasons)))
     if requested == "curvature" and not regular:
         raise InputError("The likelihood is far from one quadratic, so its curvature cannot adjust it. Use magnitude.")
     kind = requested if requested != "auto" else "none" if not reasons else "curvature" if regular else "magnitude"
@@ -130,7 +134,7 @@ def sample_posterior(
 
     with numerical_settings(), policy.running(0), progress_bar(progress, remaining=True) as report:
         Priors.of(analysis.model, free, length, priors or {})  # A bad prior is refused before any work.
-        fit = analysis.run(report=lambda doing, share: report(doing, 0.05 * share))
+        fit = replace(analysis, keeps_corrections=True).run(report=lambda doing, share: report(doing, 0.05 * share))
         if fit.status == "invalid":
             raise FitError(fit)
         report("Mapping the posterior (and compiling, once for each shape of data)", 0.05)
@@ -140,9 +144,27 @@ def sample_posterior(
         found = run_chains(target, chains, warmup, draws, fit.settings.seed, policy, report)
         report("Checking the quasi-Monte Carlo error", 0.95)
         posterior = _record(fit, sample, laws, found, check_points(target, found), adjustment, notes)
+    posterior = _with_joint_margins(posterior, sample)
     if throw and not posterior.ok:
         raise FitError(posterior)
     return posterior
+
+
+def _with_joint_margins(posterior: Posterior, sample: Sample) -> Posterior:
+    """A joint posterior's margins become its fit's, at their means. The other draws still allow for their doubt."""
+    fit = posterior.fit
+    corrections = fit.model._nuisance
+    if corrections is None:
+        return posterior
+    means = {name: posterior.params[name] for name in corrections.names}
+
+    def others(by_name: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in by_name.items() if name not in means}
+
+    kept = {name: others(getattr(posterior, name)) for name in _BY_PARAMETER}
+    check = posterior.qmc_check and replace(posterior.qmc_check, shifts=others(posterior.qmc_check.shifts))
+    fit = with_joint_margins(replace(fit, model=fit.model.replace(**means)), sample.tails)
+    return replace(posterior, fit=fit, qmc_check=check, **kept)  # type: ignore[arg-type]
 
 
 def _record(

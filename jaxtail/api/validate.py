@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.analysis.preparation import prepare
-from jaxtail.analysis.saved_fits import analysis_in_units, usable_fit
+from jaxtail.analysis.saved_fits import analysis_in_units, require_steady, usable_fit
 from jaxtail.errors import InputError, option
 from jaxtail.estimation.fit import Fit
 from jaxtail.io.readers.read import read_data
@@ -73,6 +73,7 @@ def validate(
         analysis = analysis_in_units(usable_fit(model), data)
     else:
         analysis = prepare(read_data(data, sites, columns=columns, distance=distance), model, fix, **options)
+        require_steady(analysis.model)
     with progress_bar(progress) as report:
         result = validated(analysis, backtest_of(analysis, folds), report)
         report("Testing the levels", 0.95)

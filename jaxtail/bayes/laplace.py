@@ -84,6 +84,13 @@ def survey(density: Density, seeds: Iterable[np.ndarray]) -> list[Slice]:
     return [piece for piece in slices if np.isfinite(piece.height)]
 
 
+def normal_slices(centre: np.ndarray, covariance: np.ndarray) -> list[Slice]:
+    """Those of a normal law, for a density that is too rough to be surveyed."""
+    root = np.linalg.cholesky(covariance)
+    points = ((step, centre + step * root[:, 0]) for step in np.linspace(-5, 5, 21))
+    return [Slice(point[0], -(step**2) / 2, point[1:], root[1:, 1:]) for step, point in points]
+
+
 def tabulate(slices: list[Slice]) -> Transport:
     leads, heights, centres, roots = map(np.array, zip(*slices, strict=True))
     fine = np.interp(np.linspace(0, len(leads) - 1, 60 * len(leads)), np.arange(len(leads)), leads)

@@ -91,7 +91,7 @@ def is_regular(fit: Fit) -> bool:
     is_skewed = (
         transition and transition.name not in fit.fixed and fit.params[transition.name] <= transition.regular_above
     )
-    return fit.status == "converged" and not near and not is_skewed
+    return fit.status == "converged" and not (near or is_skewed or fit.settings.joint)
 
 
 def _curved(target: Target, fit: Fit) -> Adjustment:
@@ -119,6 +119,16 @@ def overstatement(fit: Fit) -> float:
     errors = fit.rank_se or fit.se
     ratios = [(se / naive) ** 2 for name, se in errors.items() if se and (naive := fit.hessian_se[name])]
     return max(inflation(fit), *ratios, 1.0)
+
+
+def _of_covariance(fit: Fit, priors: Priors) -> list[laplace.Slice]:
+    """The fit's own normal approximation, in which no variance is much over 1, as a prior would see to."""
+    centre, slopes = _point(priors.bounds, priors.names, fit.params)
+    free = [list(fit.params).index(name) for name in priors.names]
+    covariance = np.array(fit.covariance, float)[np.ix_(free, free)] / np.outer(slopes, slopes)
+    identity = np.eye(len(free))
+    covariance = np.where(np.isfinite(covariance), covariance, identity)
+    return laplace.normal_slices(centre.clip(-3, 3), np.linalg.inv(np.linalg.inv(covariance) + identity))
 
 
 def build_target(fit: Fit, sample: Sample, priors: Priors, adjustment: str) -> Target:
@@ -149,7 +159,7 @@ def build_target(fit: Fit, sample: Sample, priors: Priors, adjustment: str) -> T
         point, _ = posterior_at(target, z)
         return float(point.log_density), point.gradient
 
-    slices = laplace.survey(density, seeds)
+    slices = _of_covariance(fit, priors) if settings.joint else laplace.survey(density, seeds)
     slices = slices if len(slices) > 1 else laplace.survey(density, [np.zeros(size)])
     if len(slices) < 2:
         raise InputError("The posterior is not finite near the estimates or the priors' centres. Widen the priors.")

@@ -96,7 +96,7 @@ def predict(
         check(name, [data, fit, at])
     outputs = distinct_outputs(files.values())
     if draws_out is not None:
-        most = most_joint(fitted := fit_and_posterior(fit)[0])
+        most = most_joint(fitted := fit_and_posterior(fit, may_vary=True)[0])
         if (count := len(new_sites(fitted, at, grid)[0].names)) > most:
             raise InputError(f"--draws-out: at most {most:,} sites can be drawn jointly, not {count:,}.")
     result = jaxtail.predict(fit, data, at, grid=grid, progress=True, **options)

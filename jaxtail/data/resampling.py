@@ -108,3 +108,15 @@ def block_resampler(
     if kind == "block":
         scheme, layout = _blocks, (*cut_blocks(starts, ~np.isnan(values), length), np.arange(len(values)))
     return lambda number: values[np.asarray(run_compiled(scheme, np.int64(seed), np.int64(number), *layout))], length
+
+
+def autoregressive(key: Array, u: Array, correlation: Array) -> Array:
+    """The same uniform rows, in an order in which their mean normal score rises and falls as an autoregression does."""
+    noise = jax.random.normal(key, (len(u),))
+
+    def step(last: Array, new: Array) -> tuple[Array, Array]:
+        return (correlation * last + jnp.sqrt(1 - correlation**2) * new,) * 2
+
+    _, series = jax.lax.scan(step, noise[0], noise[1:])
+    ranks = jnp.argsort(jnp.argsort(jnp.append(noise[0], series)))
+    return u[jnp.argsort(jax.scipy.special.ndtri(u).mean(axis=1))[ranks]]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.data.history import History
+from jaxtail.estimation.regressors import Regressors, TermTest
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.registry import LIKELIHOODS
@@ -140,6 +141,7 @@ class Settings:
         members: For `auto`, the members that were asked for, each as MODEL:METHOD. Empty for the usual ones.
         margin_params: For a margin of your own that was given as an object, the parameters that it was given.
         time_model: The model of time: "auto" for all of them combined, the name of one, or "none".
+        joint: Whether the sites' tails were fitted together with the dependence.
         limits: For a network, any limits that were given for the parameters that it is trained on.
     """
 
@@ -160,6 +162,7 @@ class Settings:
     margin_params: dict[str, float] = field(default_factory=dict, hash=False)
     time_model: str = NO_MODEL
     limits: dict[str, tuple[float, float]] = field(default_factory=dict, hash=False)
+    joint: bool = False
 
     @property
     def is_by_events(self) -> bool:
@@ -279,7 +282,10 @@ class Fit(Displayed):
         time_members: The models of time, with their weights. Empty if the fit has none.
         intervals: For a fit by a network, each free parameter's 95% interval. Otherwise empty.
         network: That network, which other fits to data of the same design can use again.
-        _history: When the high values came, for dated data. This is no part of the API.
+        terms: If the dependence follows formulas, a test of each term. `params` then has each parameter at the record's
+            mean covariates, and each slope under a name such as "delta.year".
+        _regressors: What those slopes multiply. This is no part of the API.
+        _history: When the high values came, for dated data. Nor is this.
         _of_tails: The errors of `scales`, and the lengths of storms, as a margins file names them. Nor is this.
         _generator: The models of time themselves. Nor is this.
     """
@@ -319,6 +325,8 @@ class Fit(Displayed):
     seasons: tuple[Season, ...] = field(default=(), repr=False)
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     network: Network | None = field(default=None, repr=False)
+    terms: tuple[TermTest, ...] = ()
+    _regressors: Regressors | None = field(default=None, repr=False)
     _history: History | None = field(default=None, repr=False)
     _of_tails: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
     _generator: WeatherGenerator | None = field(default=None, repr=False)

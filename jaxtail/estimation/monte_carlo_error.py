@@ -25,7 +25,9 @@ class MonteCarloErrors(NamedTuple):
 def loglik_target(likelihood: Likelihood) -> Array:
     seen, counts = likelihood.rows.events.seen, likelihood.rows.counts
     target = _LOGLIK_TARGET * likelihood._loglik_slack * jnp.sqrt(jnp.sum(seen & (counts > 0)[:, None]))
-    return jnp.minimum(target, _FEW_SITES_TARGET) if seen.shape[1] <= FEW_SITES else target
+    # Points are cheap at few sites, unless formulas make every quiet row a term of its own.
+    is_cheap = seen.shape[1] <= FEW_SITES and likelihood.sample.columns is None
+    return jnp.minimum(target, _FEW_SITES_TARGET) if is_cheap else target
 
 
 def measure_errors(

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -14,23 +15,30 @@ from jaxtail.errors import InputError, checked_precision, checked_seed, option
 from jaxtail.estimation.by_events.record import Record
 from jaxtail.estimation.driven_search import run_search, run_searches
 from jaxtail.estimation.fit import Fit, Settings, is_composite, likelihood_name, margin_of
+from jaxtail.estimation.joint_search import joint_solution
 from jaxtail.estimation.solution import Solution
 from jaxtail.estimation.staged_search import Phase
-from jaxtail.estimators.base import BatchFitter, Estimator, silently
+from jaxtail.estimators.base import ESTIMATORS, BatchFitter, Estimator, silently
 from jaxtail.estimators.cutoffs import choose_cutoff
 from jaxtail.estimators.fitted import Fitted, fitted_by_search, sandwich_description
+from jaxtail.estimators.jointly import JOINT_NOTE, joint_options, with_corrections, with_own_tails
 from jaxtail.estimators.request import FitRequest, UniformData
 from jaxtail.likelihoods.base import Likelihood
 from jaxtail.likelihoods.censored import MOST_SITES
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.registry import LIKELIHOODS, fits_maxima, likelihood_named
+from jaxtail.likelihoods.spread import Spread
 from jaxtail.likelihoods.vecchia import checked_neighbours
-from jaxtail.margins.registry import changed_parameters, margin_for
+from jaxtail.margins.base import Margin
+from jaxtail.margins.registry import AlreadyUniform, changed_parameters, margin_for
+from jaxtail.margins.ties import break_ties
 from jaxtail.margins.transform import check_exceedances, check_maxima
 from jaxtail.models.base import Model
+from jaxtail.models.parts import supplies
 from jaxtail.numerics.precision import finite
 from jaxtail.options import FitOptions
+from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.progress import Report
 
 _THRESHOLD = 0.95
@@ -50,7 +58,7 @@ _STAGES = {
 class ByLikelihood(Estimator):
     """Maximises the likelihood that has its name, with sandwich standard errors."""
 
-    options: ClassVar[frozenset[str]] = frozenset({"block", "cutoff", "neighbours", "censoring"})
+    options: ClassVar[frozenset[str]] = frozenset({"block", "cutoff", "neighbours", "censoring", "joint"})
     has_likelihood = True
 
     def request(self, dataset: Dataset, model: str | Model, fix: Mapping[str, Any], options: FitOptions) -> FitRequest:
@@ -60,7 +68,12 @@ class ByLikelihood(Estimator):
             raise InputError(
                 f"{option('block')} is for max-stable models and their kin, with no {option('threshold')}."
             )
+        if options.joint:
+            options = joint_options(template.model, len(dataset.names), replace(options, method=self.name))
         margin = margin_for(options.margins, of_maxima)
+        if self.name != Spread.name and _suits_groups(dataset, template.model, margin, options):
+            request = ESTIMATORS[Spread.name]().request(dataset, model, fix, replace(options, method=Spread.name))
+            return replace(request, notes=(*request.notes, _in_groups_note()))
         settings = Settings(
             method=Pairwise.name if self.name == OfMaxima.name and of_maxima else self.name,
             threshold=0.0 if of_maxima else _THRESHOLD,
@@ -74,6 +87,7 @@ class ByLikelihood(Estimator):
             block=options.block,
             range_by=template.range_by,
             neighbours=checked_neighbours(self.name, options.neighbours),
+            joint=bool(options.joint),
         )
         notes = list(template.notes)
         count = len(dataset.names)
@@ -98,6 +112,8 @@ class ByLikelihood(Estimator):
                 f"{margin.name.capitalize()} margins are used as they are. To break ties, use rank margins."
             )
         request = FitRequest(dataset, template.model, template.fixed, settings, tuple(notes))
+        if settings.joint:
+            request = replace(request, model=with_corrections(request.model, count), notes=(*notes, JOINT_NOTE))
         if of_maxima:
             return replace(request, notes=(*notes, *check_maxima(dataset, margin, bool(request.free.any()))))
         return _above_thresholds(request, likelihood, options)
@@ -112,14 +128,37 @@ class ByLikelihood(Estimator):
             within += f" with {settings.neighbours} neighbours"
         return LIKELIHOODS[likelihood_name(settings)]._describe(settings, within, fit.data.extreme_rows)
 
+    def uniform_data(self, request: FitRequest) -> UniformData:
+        data = super().uniform_data(request)
+        settings = request.settings
+        if request.regressors is not None:
+            columns = np.resize(request.regressors.columns, (len(data.sample.u), len(request.regressors.units)))
+            kinds = np.unique(columns, axis=0, return_inverse=True)[1].ravel()
+            data = data._replace(sample=data.sample._replace(columns=columns, kinds=kinds))
+        if not settings.joint:
+            return data
+        values = break_ties(request.dataset.values, settings.ties, settings.threshold, settings.seed)
+        return with_own_tails(data, request.dataset, values)
+
     def fit(self, request: FitRequest, data: UniformData, report: Report, warm: bool = False) -> Fitted:
         def on_stage(phase: Phase, slot: int) -> None:
             doing, share = _STAGES[phase]
             report(doing, share + 0.05 * slot * (share < 0.5))
 
         report("Fitting (and compiling, once for each shape of data)", 0.02)
-        solution = run_search(data.sample, request.model, request.free, request.settings, warm, request.fits, on_stage)
-        return _fitted(request, solution)
+        steady = replace(request, model=replace(request.model, _nuisance=None))
+        solution = run_search(data.sample, steady.model, steady.free, request.settings, warm, request.fits, on_stage)
+        if not request.settings.joint:
+            return _fitted(request, solution)
+        report("Fitting the margins with the dependence", 0.95)
+        start = with_corrections(solution.model if solution.ok else steady.model, len(request.dataset.names))
+        free = replace(request, model=start).free
+        inputs = np.int64(request.settings.seed), data.sample, jax.tree.map(np.float64, start), free
+        solution = jax.device_get(run_compiled(joint_solution, *inputs, np.float64(request.settings.precision)))
+        # Its errors need no allowance for margins that were estimated beforehand.
+        return _fitted(
+            replace(request, model=start, settings=replace(request.settings, margins=AlreadyUniform.name)), solution
+        )
 
     def estimate(self, key: Array, model: Model, data: Record, free: tuple[str, ...]) -> Model:
         """This serves members of `auto`, which are fitted above the stack's threshold."""
@@ -156,7 +195,7 @@ def _above_thresholds(request: FitRequest, likelihood: type[Likelihood], options
     )
     is_of_whole_rows = not (likelihood.is_composite and likelihood.is_exact)
     if model.transition and model.transition.name not in request.fixed and margin.is_estimated and is_of_whole_rows:
-        notes += _dense_notes(dataset, thresholds)
+        notes += _dense_notes(dataset, thresholds) * (likelihood is not Spread)
     ties, tie_notes = margin._tie_rule(dataset.values, options.ties, thresholds)
     settings = replace(
         request.settings,
@@ -167,14 +206,35 @@ def _above_thresholds(request: FitRequest, likelihood: type[Likelihood], options
     return replace(request, settings=settings, notes=(*request.notes, *notes, *tie_notes))
 
 
-def _dense_notes(dataset: Dataset, thresholds: np.ndarray) -> list[str]:
+def _is_dense(dataset: Dataset, thresholds: np.ndarray) -> bool:
     """Among many close sites, the small errors of their margins are mistaken for differences within a storm."""
+    return len(dataset.names) > _DENSE_SITES and len(dataset.values) * (1 - thresholds.mean()) < _DENSE_EXCEEDANCES
+
+
+def _suits_groups(dataset: Dataset, model: Model, margin: Margin, options: FitOptions) -> bool:
+    """Whether the spread likelihood should replace the usual one. A nugget is known only from close sites."""
+    is_free_to = options.method is None and options.neighbours is None and options.cutoff is None
+    if not (is_free_to and options.censoring == "partial" and margin.is_estimated and supplies(model).gaussian_field):
+        return False
+    thresholds = site_thresholds(_THRESHOLD if options.threshold is None else options.threshold, dataset.names)
+    return _is_dense(dataset, thresholds) and "nugget" not in model.params
+
+
+def _in_groups_note() -> str:
+    return (
+        "With so many sites and so few exceedances at each, errors in the margins would bias a likelihood of close "
+        f"sites. So the fit uses {option('method', Spread.name)}, which takes them in groups that are far apart."
+    )
+
+
+def _dense_notes(dataset: Dataset, thresholds: np.ndarray) -> list[str]:
     exceedances = len(dataset.values) * (1 - thresholds.mean())
-    if len(dataset.names) <= _DENSE_SITES or exceedances >= _DENSE_EXCEEDANCES:
+    if not _is_dense(dataset, thresholds):
         return []
     return [
         f"With so many sites and only {exceedances:.0f} exceedances at each, errors in the margins pull the fit "
-        "towards asymptotic independence, by more than the standard errors allow for. Compare a fit to 20 of the sites."
+        "towards asymptotic independence, by more than the standard errors allow for. "
+        f"Compare {option('method', Spread.name)}."
     ]
 
 

@@ -29,6 +29,7 @@ SPECIAL_OPTIONS = (
     "rectangles",
     "network",
     "limits",
+    "joint",
 )
 
 _BUILT_IN: list[type[Estimator]] = [

@@ -10,6 +10,7 @@ from jaxtail.data.time_blocks import time_blocks
 from jaxtail.estimation.by_events.record import Record, dry_shares
 from jaxtail.estimation.fit import Settings
 from jaxtail.estimation.problem import free_mask
+from jaxtail.estimation.regressors import Regressors
 from jaxtail.likelihoods.base import Sample
 from jaxtail.margins.site_scales import AnyScale
 from jaxtail.models.base import Model
@@ -40,6 +41,7 @@ class FitRequest:
     fits: int = 1  # about how many like it will run, which decides how hard the compiler works
     is_replicate: bool = False  # of data that a bootstrap has resampled, or simulated
     network: Network | None = None  # one that is already trained for it
+    regressors: Regressors | None = None  # of the model's slopes
 
     @property
     def free(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 Every loop has a run-time length, so neither the precision nor the number of active rows recompiles.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,12 +12,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
+from jaxtail.integration.by_row import ByRow
 from jaxtail.integration.integrand import Events
 from jaxtail.integration.mixing import KernelModel, Mixing
 from jaxtail.integration.plan import MAX_LANES, Plan, lane_count
 from jaxtail.integration.row import integrate_row
 from jaxtail.numerics.sobol import MAX_BLOCKS, digital_shifts
 from jaxtail.numerics.trees import put, take
+
+_STEEP_ROWS = 5
+_STEEPEST = 1.5
+_ALWAYS_ALLOWED = 10.0
 
 
 class Share(NamedTuple):
@@ -90,19 +96,21 @@ def _along(gradients: Array, tangents: Array) -> Array:
     return lax.map(lambda tangent: gradients.reshape(len(gradients), -1) @ tangent.ravel(), tangents)
 
 
-def integrate(
-    model: KernelModel,
-    coords: Array | None,
-    events: Events,
-    plan: Plan,
-    schedule: Schedule,
-    salt: Array,
-    with_gradient: bool = True,
-) -> Integrals:
-    """Each active row's log integral and, if wanted, its derivatives. The other rows get 0.
+class _Lanes(NamedTuple):
+    """The rows that are evaluated side by side. Their sites are in the plan's order."""
 
-    The points have the precision of the plan. `salt` chooses their shifts, which differ from row to row.
-    """
+    rows: Array
+    event: Events
+    plan: Plan
+    shifts: Array
+    first_blocks: Array
+
+
+# From some lanes, and the number of blocks in each, to their integrals. Scores are flat, and sites in the lanes' order.
+_OfLanes = Callable[[_Lanes, Array], Integrals]
+
+
+def _with_one_model(model: KernelModel, coords: Array | None, with_gradient: bool) -> _OfLanes:
     flat, rebuild = ravel_pytree(model)
 
     def shared(values: Array) -> tuple[Mixing, Array]:
@@ -114,6 +122,71 @@ def integrate(
     (mixing, correlation), (mixing_slopes, correlation_slopes) = jax.vmap(
         lambda direction: jax.jvp(shared, (flat,), (direction[:-1],)), out_axes=(None, 0)
     )(directions)
+
+    def of_lanes(lanes: _Lanes, blocks: Array) -> Integrals:
+        event = lanes.event
+
+        def moved(slope: Mixing, step: Array) -> Any:
+            return jax.jvp(_own_scale, (mixing, event.levels), (slope, jnp.full_like(event.levels, step)))
+
+        (x, log_pdf), (x_slopes, pdf_slopes) = jax.vmap(moved, out_axes=(None, 0))(mixing_slopes, directions[-1])
+        values, gradients = jax.vmap(partial(integrate_row, mixing, correlation, blocks, with_gradient))(
+            event, x, lanes.plan, lanes.shifts, lanes.first_blocks
+        )
+        values -= jnp.where(event.exact, log_pdf, 0).sum(axis=1)
+        if not with_gradient:
+            return Integrals(values, None, None)
+        by_site = gradients[2] * x_slopes - jnp.where(event.exact, pdf_slopes, 0)
+        pairs = zip(*map(jax.tree.leaves, (gradients[:2], (mixing_slopes, correlation_slopes))), strict=True)
+        scores = by_site[:-1].sum(axis=2) + sum(_along(by_leaf, slopes[:-1]) for by_leaf, slopes in pairs)
+        return Integrals(values, scores.T, by_site[-1])
+
+    return of_lanes
+
+
+def _with_own_models(models: ByRow, coords: Array | None, with_gradient: bool) -> _OfLanes:
+    """Each lane works out its row's margin and correlations, and takes its gradient back through them."""
+
+    def of_lane(lane: _Lanes, blocks: Array) -> Integrals:
+        event = lane.event
+
+        def parts(own: ByRow, levels: Array) -> tuple[Mixing, Array, Array, Array]:
+            model = own.applied()
+            mixing = model.mixing()
+            x, log_pdf = _own_scale(mixing, levels)
+            return mixing, model.correlation.matrix(coords), x, jnp.where(event.exact, log_pdf, 0).sum()
+
+        (mixing, correlation, x, log_pdf), pull_back = jax.vjp(parts, models.of_row(lane.rows), event.levels)
+        value, gradients = integrate_row(
+            mixing, correlation, blocks, with_gradient, event, x, lane.plan, lane.shifts, lane.first_blocks
+        )
+        if not with_gradient:
+            return Integrals(value - log_pdf, None, None)
+        scores, by_levels = pull_back((*gradients, -jnp.ones(())))
+        return Integrals(value - log_pdf, ravel_pytree(scores)[0], by_levels)
+
+    return jax.vmap(of_lane, (0, None))
+
+
+def integrate(
+    model: KernelModel | ByRow,
+    coords: Array | None,
+    events: Events,
+    plan: Plan,
+    schedule: Schedule,
+    salt: Array,
+    with_gradient: bool = True,
+) -> Integrals:
+    """Each active row's log integral and, if wanted, its derivatives. The other rows get 0.
+
+    The points have the precision of the plan. `salt` chooses their shifts, which differ from row to row.
+    """
+    if isinstance(model, ByRow):
+        flat, rebuild = ravel_pytree(model.of_row(0))
+        of_lanes = _with_own_models(model, coords, with_gradient)
+    else:
+        flat, rebuild = ravel_pytree(model)
+        of_lanes = _with_one_model(model, coords, with_gradient)
     (size, sites), lanes = events.levels.shape, lane_count(events)
     lane = jnp.arange(lanes)
 
@@ -123,23 +196,11 @@ def integrate(
         rows = schedule.queue[jnp.where(heavy, chunk, schedule.heavy + (chunk - schedule.heavy) * lanes + lane)]
         blocks, own = schedule.blocks[rows[0]] // jnp.where(heavy, lanes, 1), take(plan, rows)
         event = take(events, (rows[:, None], own.order))
-
-        def moved(slope: Mixing, step: Array) -> Any:
-            return jax.jvp(_own_scale, (mixing, event.levels), (slope, jnp.full_like(event.levels, step)))
-
-        (x, log_pdf), (x_slopes, pdf_slopes) = jax.vmap(moved, out_axes=(None, 0))(mixing_slopes, directions[-1])
-        values, gradients = jax.vmap(partial(integrate_row, mixing, correlation, blocks, with_gradient))(
-            event, x, own, digital_shifts(salt, rows, sites + 1), heavy * lane * blocks
-        )
-        values -= jnp.where(event.exact, log_pdf, 0).sum(axis=1)
-        new = Integrals(values, None, None)
+        new = of_lanes(_Lanes(rows, event, own, digital_shifts(salt, rows, sites + 1), heavy * lane * blocks), blocks)
         if with_gradient:
-            by_site = gradients[2] * x_slopes - jnp.where(event.exact, pdf_slopes, 0)
-            pairs = zip(*map(jax.tree.leaves, (gradients[:2], (mixing_slopes, correlation_slopes))), strict=True)
-            scores = by_site[:-1].sum(axis=2) + sum(_along(by_leaf, slopes[:-1]) for by_leaf, slopes in pairs)
-            new = Integrals(values, scores.T, jnp.take_along_axis(by_site[-1], own.places, axis=1))
-        pooled = jax.tree.map(partial(jnp.matmul, jax.nn.softmax(values)), new)
-        pooled = pooled._replace(values=jax.nn.logsumexp(values, b=1 / lanes))
+            new = new._replace(by_levels=jnp.take_along_axis(new.by_levels, own.places, axis=1))
+        pooled = jax.tree.map(partial(jnp.matmul, jax.nn.softmax(new.values)), new)
+        pooled = pooled._replace(values=jax.nn.logsumexp(new.values, b=1 / lanes))
         new = jax.tree.map(partial(jnp.where, heavy), pooled, new)
         return put(done, jnp.where(schedule.blocks[rows] > 0, rows, size), new)
 
@@ -150,9 +211,27 @@ def integrate(
     return done._replace(scores=jax.vmap(rebuild)(done.scores)) if with_gradient else done
 
 
+def tamed(by_levels: Array, events: Events) -> Array:
+    """The (rows, sites) derivatives in the levels, with no row's much steeper than the fifth steepest.
+
+    Where a widespread storm's lowest values nearly tie, the density has a spike that holds almost no mass. Its slope
+    would throw a sampler off course. Metropolis's rule keeps the draws exact whatever slope they follow.
+    """
+    by_hazards = jnp.where(events.exact, by_levels * (1 - events.levels), 0)
+    steepness = jnp.linalg.norm(by_hazards, axis=1, keepdims=True)
+    usual = lax.top_k(steepness[:, 0], min(_STEEP_ROWS, len(steepness)))[0][-1]
+    return by_levels / (1 + (steepness / jnp.maximum(_STEEPEST * usual, _ALWAYS_ALLOWED)) ** 4) ** 0.25
+
+
 @jax.custom_jvp
 def log_integrals(
-    model: KernelModel, coords: Array | None, events: Events, plan: Plan, schedule: Schedule, salt: Array
+    model: KernelModel | ByRow,
+    coords: Array | None,
+    events: Events,
+    plan: Plan,
+    schedule: Schedule,
+    salt: Array,
+    is_tamed: Array,
 ) -> Array:
     """`integrate`, differentiable in forward and reverse mode in the model and the levels."""
     return integrate(model, coords, events, plan, schedule, salt, with_gradient=False).values
@@ -165,10 +244,12 @@ def _tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
 
     if tangents[1] is not None and moves(tangents[1]):
         raise NotImplementedError("The censored kernel has no derivative in the sites' coordinates.")
-    values, scores, by_levels = integrate(*primals)
+    *inputs, is_tamed = primals
+    values, scores, by_levels = integrate(*inputs)
     change = jnp.zeros_like(values)
     for score, tangent in zip(jax.tree.leaves(scores), jax.tree.leaves(tangents[0]), strict=True):
         change += (score * tangent).reshape(len(values), -1).sum(axis=1) if moves(tangent) else 0
     if moves(tangents[2].levels):
+        by_levels = jnp.where(is_tamed, tamed(by_levels, primals[2]), by_levels)
         change += jnp.sum(by_levels * tangents[2].levels, axis=1)
     return values, change

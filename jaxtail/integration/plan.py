@@ -1,5 +1,6 @@
 """Where each row's points go. A plan is held fixed while parameters move, so the objective is smooth."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.integration import genz
+from jaxtail.integration.by_row import ByRow
 from jaxtail.integration.integrand import Events, Integrand, ceiling_of, event_correlation
 from jaxtail.integration.mixing import KernelModel, Mixing
 from jaxtail.numerics import normal
@@ -98,17 +100,35 @@ def blank_plan(events: Events, dtype: Any = float) -> Plan:
     return stacked_zeros(Plan(order, order, jnp.zeros(sites, dtype), nothing, nothing), rows)
 
 
-def make_plan(model: KernelModel, coords: Array | None, events: Events, active: Array, old: Plan) -> Plan:
+def _plan_rows(model: KernelModel, coords: Array | None, dtype: Any) -> Callable[[Array, Events], Plan]:
+    mixing = model.mixing()
+    plan_rows = jax.vmap(partial(_plan_row, cast(mixing, dtype), model.correlation.matrix(coords)))
+
+    def of_rows(rows: Array, event: Events) -> Plan:
+        return plan_rows(event, mixing.quantile(event.levels.ravel()).reshape(len(rows), -1).astype(dtype))
+
+    return of_rows
+
+
+def _plan_own_rows(models: ByRow, coords: Array | None, dtype: Any) -> Callable[[Array, Events], Plan]:
+    def of_row(row: Array, event: Events) -> Plan:
+        model = models.of_row(row).applied()
+        mixing = model.mixing()
+        x = mixing.quantile(event.levels).astype(dtype)
+        return _plan_row(cast(mixing, dtype), model.correlation.matrix(coords), event, x)
+
+    return jax.vmap(of_row)
+
+
+def make_plan(model: KernelModel | ByRow, coords: Array | None, events: Events, active: Array, old: Plan) -> Plan:
     """`old` with the `active` rows tuned to `model`. The cost is that of the active rows alone."""
     model, coords, events = lax.stop_gradient((model, coords, events))
-    mixing, lanes, dtype = model.mixing(), lane_count(events), old.tilt.dtype
-    plan_rows = jax.vmap(partial(_plan_row, cast(mixing, dtype), model.correlation.matrix(coords)))
+    lanes, dtype = lane_count(events), old.tilt.dtype
+    plan_rows = _plan_own_rows(model, coords, dtype) if isinstance(model, ByRow) else _plan_rows(model, coords, dtype)
     (queue,) = jnp.nonzero(active, size=len(active) + lanes, fill_value=len(active))
 
     def fill(chunk: Array, plan: Plan) -> Plan:
         rows = lax.dynamic_slice_in_dim(queue, chunk * lanes, lanes)
-        event = take(events, rows)
-        x = mixing.quantile(event.levels.ravel()).reshape(lanes, -1)
-        return put(plan, rows, plan_rows(event, x.astype(dtype)))
+        return put(plan, rows, plan_rows(rows, take(events, rows)))
 
     return lax.fori_loop(0, -(-active.sum() // lanes), fill, old)

@@ -29,6 +29,9 @@ class Sample(NamedTuple):
     cutoff: Any = np.inf
     pairs: Any = None  # those within the cut-off, where they were listed beforehand
     slots: Any = None  # one for each of a block's neighbours, so that their number is known when compiling
+    columns: Any = None  # (rows, slopes), of the formulas for the dependence
+    kinds: Any = None  # (rows,): a whole number that rows with the same columns share
+    tails: Any = None  # the `OwnTails` from which a joint fit starts
 
 
 class Rule(NamedTuple):

@@ -7,13 +7,15 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.errors import InputError, option
+from jaxtail.integration.by_row import ByRow
 from jaxtail.integration.evaluate import integrate
 from jaxtail.integration.plan import Plan, blank_plan, make_plan
 from jaxtail.likelihoods.base import Likelihood, RowDetail, Sample
-from jaxtail.likelihoods.censoring import FEW_SITES, censor, starting_blocks
+from jaxtail.likelihoods.censoring import FEW_SITES, QUIET_SHARE, censor, starting_blocks
 from jaxtail.models.base import Model
-from jaxtail.models.copula import checked_inputs, log_events
+from jaxtail.models.copula import checked_inputs, log_events, row_by_row
 from jaxtail.models.parts import supplies
+from jaxtail.models.slopes import at_columns
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.sobol import BLOCK, salted
@@ -35,7 +37,11 @@ class Censored(Likelihood):
 
     @classmethod
     def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:
-        return cls(sample, censor(sample.u, sample.thresholds, censoring, bound_ties))
+        kinds = 0 if sample.kinds is None else sample.kinds
+        return cls(sample, censor(sample.u, sample.thresholds, censoring, bound_ties, kinds))
+
+    def _in_rows(self, model: Model) -> Model | ByRow:
+        return model if model._slopes is None else ByRow(model, jnp.asarray(self.sample.columns), at_columns)
 
     @property
     def _is_single(self) -> bool:
@@ -44,16 +50,17 @@ class Censored(Likelihood):
     def _plan(self, anchor: Model | None, active: Array | None = None, old: Any = None) -> Plan:
         if anchor is None:
             return blank_plan(self.rows.events, jnp.float32 if self._is_single else float)
-        return make_plan(anchor, self.coords, self.rows.events, active, old)  # type: ignore[arg-type]
+        return make_plan(self._in_rows(anchor), self.coords, self.rows.events, active, old)  # type: ignore[arg-type]
 
     def evaluate(self, model: Model, slopes: Array, rule: Any) -> Evaluation:
         """Likelihoods are pooled before their logs are taken, so the bias falls with the number of replicates."""
         (salt, plan, schedule, replicates), rows, blank = rule, self.rows, self._blank(len(slopes)).extra
+        models = self._in_rows(model)
 
         def add(done: Array, state: tuple[Array, RowDetail]) -> tuple[Array, RowDetail]:
             mean, pooled = state
-            values, scores, by_levels = integrate(model, self.coords, rows.events, plan, schedule, salted(salt, done))
-            scores = scores.to_vector() * slopes
+            values, scores, by_levels = integrate(models, self.coords, rows.events, plan, schedule, salted(salt, done))
+            scores = (scores.model if isinstance(scores, ByRow) else scores).to_vector() * slopes
             log_sum = jnp.logaddexp(pooled.values, values)
             share = jnp.exp(values - log_sum)[:, None]
             gap = jnp.column_stack([values, scores]) - mean
@@ -89,18 +96,31 @@ def censored_contributions(
 
     Args:
         key: A JAX random key, for the likelihood's quasi-random points.
-        model: A model object, with the values of its parameters.
+        model: A model object, with the values of its parameters. Any of them may have a value for each row.
         u: (times, sites) on the uniform scale, with NaN where missing.
         coords: (sites, 2), or None for two variables with no sites.
         threshold: One probability, or one for each site.
         censoring: "partial" censors each value under its threshold; "joint" only rows with no exceedance.
-        points: The number of quasi-random points for each row with an exceedance. Rows with none share more.
+        points: The number of quasi-random points for each row with an exceedance. Rows with none get an eighth as
+            many, which they pool if they have the same parameters.
         anchor: The model to which the points are tuned. Give one to make the result exactly smooth in the parameters.
 
     Returns:
         The log contributions on the copula scale, (times,). A model outside its domain gives −inf.
     """
     model, u, coords = checked_inputs(model, u, coords)
-    rows = censor(u, as_float64(threshold), censoring, model.singular_at_ties)
+    anchors = None if anchor is None else row_by_row(as_float64(anchor), len(u))
+    return contributions_by(key, model, u, coords, threshold, censoring, points, anchors)
+
+
+def contributions_by(
+    key: Array, model: Model, u: Array, coords: Array | None, threshold: Any, censoring: str, points: Any, anchor: Any
+) -> Array:
+    """`censored_contributions` for checked inputs, and any anchor that `log_events` takes."""
+    models = row_by_row(model, len(u))
+    is_shared = models is model
+    rows = censor(u, as_float64(threshold), censoring, model.singular_at_ties, 0 if is_shared else jnp.arange(len(u)))
     blocks = starting_blocks(rows.counts) * points / BLOCK
-    return log_events(key, model, coords, rows.events, blocks, as_float64(anchor))[rows.source]
+    if not is_shared:
+        blocks *= jnp.where(rows.events.exact.any(axis=1), 1, QUIET_SHARE)
+    return log_events(key, models, coords, rows.events, blocks, anchor)[rows.source]

@@ -1,7 +1,7 @@
 """From uniform-scale data to the distinct censored rows of a likelihood."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,8 @@ from jaxtail.integration.integrand import Events
 SCHEMES = ("partial", "joint")
 # With no more than this points are cheap and their error falls fast, so a fit asks for more digits than float32 has.
 FEW_SITES = 3
+# A row with no exceedance needs this share of the points that one with some does.
+QUIET_SHARE = 1 / 8
 
 
 class CensoredRows(NamedTuple):
@@ -32,8 +34,11 @@ def _tied_lowest(u: Array, exact: Array, seen: Array) -> Array:
 
 
 @partial(jax.jit, static_argnums=(2, 3))
-def censor(u: Array, threshold: Array, censoring: str, singular_at_ties: bool) -> CensoredRows:
-    """Rows with no exceedance and the same missing sites are one term, counted that many times."""
+def censor(u: Array, threshold: Array, censoring: str, singular_at_ties: bool, kinds: Any = 0) -> CensoredRows:
+    """Rows with no exceedance and the same missing sites are one term, counted that many times.
+
+    If the rows have different models, `kinds` has a whole number for each, which those with the same model share.
+    """
     require_known("censoring", censoring, SCHEMES)
     rows, sites = u.shape
     seen = ~jnp.isnan(u)
@@ -42,7 +47,7 @@ def censor(u: Array, threshold: Array, censoring: str, singular_at_ties: bool) -
     exact = exceeds if censoring == "partial" else seen & extreme[:, None]
 
     # Two patterns share a 62-bit fingerprint with probability 2e-19.
-    fingerprint = jnp.sum(seen * np.random.default_rng(0).integers(2**62, size=sites), axis=1) % 2**62
+    fingerprint = (jnp.sum(seen * np.random.default_rng(0).integers(2**62, size=sites), axis=1) + kinds) % 2**62
     label = jnp.where(extreme, -1 - jnp.arange(rows), fingerprint)
     order = jnp.argsort(label)
     source = order[jnp.searchsorted(label[order], label)]
@@ -53,4 +58,4 @@ def censor(u: Array, threshold: Array, censoring: str, singular_at_ties: bool) -
 
 def starting_blocks(counts: Array) -> Array:
     """Relative numbers of points before any error is measured. A term's error grows with its count."""
-    return jnp.where(counts > 0, jnp.maximum(counts / 8, 1), 0)
+    return jnp.where(counts > 0, jnp.maximum(QUIET_SHARE * counts, 1), 0)

@@ -5,16 +5,18 @@ from typing import Any
 from jaxtail.likelihoods.base import Likelihood
 from jaxtail.likelihoods.censored import MOST_SITES, Censored
 from jaxtail.likelihoods.censored_pareto import CensoredPareto
+from jaxtail.likelihoods.joint import Joint
 from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.pareto import GradientScore, Spectral
+from jaxtail.likelihoods.spread import Spread
 from jaxtail.likelihoods.vecchia import Vecchia
 from jaxtail.models.base import Model
 from jaxtail.models.parts import supplies
 from jaxtail.options import FitOptions
 from jaxtail.registry import Registry
 
-LIKELIHOODS = Registry[Likelihood]("method", [Censored, Pairwise, OfMaxima, Vecchia, Spectral, GradientScore])
+LIKELIHOODS = Registry[Likelihood]("method", [Censored, Pairwise, OfMaxima, Vecchia, Spread, Spectral, GradientScore])
 
 
 def fits_maxima(model: Model | type[Model], threshold: Any) -> bool:
@@ -39,5 +41,8 @@ def likelihood_named(name: str, model: Model) -> type[Likelihood]:
 
 def likelihood_for(name: str, model: Model, by_quadrature: bool = False) -> type[Likelihood]:
     """The full likelihood of two sites is also their pairwise one, which is exact and serves every model."""
+    if model._nuisance is not None:
+        return Joint
     kind = likelihood_named(name, model)
+    by_quadrature &= model._slopes is None
     return Pairwise if kind is Censored and (by_quadrature or not supplies(model).gaussian_field) else kind

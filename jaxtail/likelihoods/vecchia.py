@@ -36,6 +36,18 @@ class Sets(NamedTuple):
     rows: CensoredRows
 
 
+def censored_sets(sample: Sample, sets: Array, censoring: str, bound_ties: bool) -> Sets:
+    """For the (sets, size) numbers of sites, in which the number of all the sites marks an empty place."""
+    u = jnp.asarray(sample.u)
+    thresholds = jnp.broadcast_to(sample.thresholds, u.shape[1])
+
+    def censored(sites: Array) -> Sets:
+        own = u.at[:, sites].get(mode="fill", fill_value=jnp.nan)
+        return Sets(sites, censor(own, thresholds[sites], censoring, bound_ties))
+
+    return lax.map(censored, sets)
+
+
 class Vecchia(Likelihood):
     name, is_exact = "vecchia", False
     _shares_rows = True
@@ -49,10 +61,10 @@ class Vecchia(Likelihood):
         if not supplies(model).gaussian_field:
             raise InputError(f"This model has no Gaussian field. It needs {option('method', 'pairwise')}.")
         if censoring == "joint":
-            raise InputError("The Vecchia likelihood needs partial censoring.")
+            raise InputError(f"The {cls.name.capitalize()} likelihood needs partial censoring.")
         if sites > _MOST_SITES:
             raise InputError(
-                f"The Vecchia likelihood takes up to {_MOST_SITES:,} sites, not {sites:,}. "
+                f"The {cls.name.capitalize()} likelihood takes up to {_MOST_SITES:,} sites, not {sites:,}. "
                 f"Pick some ({option('columns')})."
             )
 
@@ -60,17 +72,17 @@ class Vecchia(Likelihood):
     def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:
         u, neighbours = jnp.asarray(sample.u), _NEIGHBOURS if sample.slots is None else len(sample.slots)
         rows, count, size = censor(u, sample.thresholds, censoring, False), u.shape[1], 2 * neighbours // 3
-        thresholds, sets = jnp.broadcast_to(sample.thresholds, count), [jnp.arange(count)[None]]
+        sets = [jnp.arange(count)[None]]
         if count > size + neighbours:
             coords, is_present = jnp.asarray(sample.coords), rows.events.seen.any(axis=0)
             skeleton, blocks, given = conditioning_blocks(coords, is_present, size, neighbours)
             sets = [jnp.vstack([skeleton, jnp.hstack([given, blocks])]), given]
+        return cls(sample, rows, tuple(censored_sets(sample, sites, censoring, bound_ties) for sites in sets))
 
-        def censored(sites: Array) -> Sets:
-            own = u.at[:, sites].get(mode="fill", fill_value=jnp.nan)
-            return Sets(sites, censor(own, thresholds[sites], censoring, bound_ties))
-
-        return cls(sample, rows, tuple(lax.map(censored, sites) for sites in sets))
+    @property
+    def _is_whole(self) -> bool:
+        """Whether one set has all the sites."""
+        return len(self.groups[0].sites) == 1
 
     @property
     def _is_single(self) -> bool:
@@ -79,7 +91,7 @@ class Vecchia(Likelihood):
     @property
     def _loglik_slack(self) -> float:
         """Its terms' errors add while their values cancel, and the estimates need far fewer points than the total."""
-        return 1 if len(self.groups) == 1 else 5
+        return 1 if self._is_whole else 5
 
     def _part(self, own: Sets) -> Censored:
         coords = None if self.coords is None else jnp.asarray(self.coords)[own.sites]
@@ -102,7 +114,7 @@ class Vecchia(Likelihood):
             own, plan, salt = given
             schedule = make_schedule(effort * starting_blocks(own.rows.counts), rule.schedule.share)
             found = self._part(own).evaluate(model, slopes, Rule(salt, plan, schedule, rule.replicates)).extra
-            if len(self.groups) > 1:
+            if not self._is_whole:
                 found = jax.tree.map(lambda x: jnp.round(x / _QUANTUM) * _QUANTUM, found)
             values, scores, by_levels = (sign * x[own.rows.source] for x in found[:3])
             by_levels = total.by_levels.at[:, own.sites].add(by_levels, mode="drop")
@@ -116,7 +128,7 @@ class Vecchia(Likelihood):
 
     def _start(self, model: Model, free: Array) -> Model:
         """From the skeleton and one block, which between them have long distances and short ones."""
-        if len(self.groups) == 1:
+        if self._is_whole:
             return super()._start(model, free)
         skeleton, first = self.groups[0].sites[:2]
         sites = jnp.append(skeleton, first[self.groups[1].sites.shape[1] :])

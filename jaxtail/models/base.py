@@ -18,6 +18,7 @@ from jaxtail.models.joint_risk.pairs import by_quadrature
 from jaxtail.models.joint_risk.shared_field import by_shared_field
 from jaxtail.models.pair_law import GaussianPair, PairLaw
 from jaxtail.models.parts import supplies
+from jaxtail.models.slopes import Slopes
 from jaxtail.parameters import Parametric
 from jaxtail.space.correlation import Correlation
 from jaxtail.space.stationary import PoweredExponential
@@ -83,6 +84,10 @@ class Model(Parametric):
     _defining_class: ClassVar[type | None] = None
 
     correlation: Correlation = field(default=PoweredExponential(), kw_only=True)
+    # Those of any formulas for its parameters, which are then the values at the record's mean covariates.
+    _slopes: Slopes | None = field(default=None, kw_only=True, repr=False)
+    # What a likelihood estimates beside the model, for as long as a search or a sampler runs.
+    _nuisance: Slopes | None = field(default=None, kw_only=True, repr=False)
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

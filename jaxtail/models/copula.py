@@ -1,6 +1,9 @@
 """Margins, simulation and the copula's distribution functions, for any model on the kernel."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,15 +11,20 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.errors import InputError
+from jaxtail.integration.by_row import ByRow
 from jaxtail.integration.evaluate import log_integrals, make_schedule
 from jaxtail.integration.integrand import Events
-from jaxtail.integration.plan import blank_plan, make_plan
+from jaxtail.integration.plan import Plan, blank_plan, make_plan
 from jaxtail.models.base import FieldModel, Model
+from jaxtail.models.pair_law import PairLaw
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.sobol import BLOCK, salt_of
+from jaxtail.numerics.trees import take
+from jaxtail.parameters import varying_parameters, with_parameters
 
 _ANCHOR_GRID = 2.0**-8
 _PAIR_NODES = 256
+_SAMPLED_TOGETHER = 64
 
 
 def checked_inputs(model: Model, u: ArrayLike, coords: ArrayLike | None) -> tuple[Model, Array, Array | None]:
@@ -30,32 +38,80 @@ def checked_inputs(model: Model, u: ArrayLike, coords: ArrayLike | None) -> tupl
     return model, values, places
 
 
-def _nearby_anchor(model: Model) -> Model:
-    """The model rounded to a fine grid. Points tuned to it stay put under a finite difference."""
+def row_by_row(model: Model, rows: int) -> Model | ByRow:
+    """The model as the kernel takes it, if any of its parameters has a value for each of so many rows."""
+    varying = varying_parameters(model, rows)
+    return ByRow(with_parameters(model, take(varying, 0)), varying, with_parameters) if varying else model
+
+
+def _is_valid(model: Model | ByRow, rows: int) -> Array:
+    if isinstance(model, ByRow):
+        return jax.vmap(lambda row: model.of_row(row).applied().is_valid())(jnp.arange(rows))
+    return model.is_valid()
+
+
+def _rounded(model: Model) -> Model:
     rounded = {}
-    for name, value in lax.stop_gradient(model).params.items():
+    for name, value in model.params.items():
         domain = model.domains[name]
         near = domain.scale.inverse(jnp.round(domain.scale.forward(value) / _ANCHOR_GRID) * _ANCHOR_GRID)
         rounded[name] = jnp.where(domain.contains(near), near, value)
     return model.replace(**rounded)
 
 
-def log_events(
-    key: Array, model: Model, coords: Array | None, events: Events, blocks: Array, anchor: Model | None = None
-) -> Array:
-    """The log probability, or density, of each event: −inf at an invalid model, 0 where `blocks` is.
+def _nearby_anchor(model: Model | ByRow) -> Model | ByRow:
+    """The model rounded to a fine grid. Points tuned to it stay put under a finite difference."""
+    model = lax.stop_gradient(model)
+    if isinstance(model, ByRow):
+        return ByRow(model.model, model.inputs, lambda shared, inputs: _rounded(model.apply(shared, inputs)))
+    return _rounded(model)
 
-    Rows are padded to a power of two, and callers are not jitted, so that they share one compilation.
-    """
+
+class FixedPlan(NamedTuple):
+    """Where the points go for some padded events. It serves other levels too, if the same sites are exact and seen."""
+
+    plan: Plan
+    events: Events
+    is_tamed: Any  # whether derivatives in the levels are held back at the density's spikes
+
+
+def _padded(model: Model | ByRow, events: Events, blocks: Array) -> tuple[Model | ByRow, Events, Array]:
+    """To a power of two of rows. Callers are not jitted, so that they share one compilation."""
     spare = max(64, 1 << (len(blocks) - 1).bit_length()) - len(blocks)
-    return _log_padded_events(key, model, coords, *_pad_rows((events, blocks), spare), anchor)[: len(blocks)]
+    if isinstance(model, ByRow):
+        model = replace(model, inputs=_pad_rows(model.inputs, spare))
+    return model, _pad_rows(events, spare), jnp.pad(jnp.asarray(blocks, float), (0, spare))
+
+
+def fixed_plan(model: Model | ByRow, coords: Array | None, events: Events, dtype: Any, is_tamed: bool) -> FixedPlan:
+    model, events, is_real = _padded(model, events, jnp.ones(len(events.levels)))
+    plan = jax.jit(make_plan)(model, coords, events, is_real > 0, blank_plan(events, dtype))
+    return FixedPlan(plan, events, is_tamed)
+
+
+def log_events(
+    key: Array,
+    model: Model | ByRow,
+    coords: Array | None,
+    events: Events,
+    blocks: Array,
+    anchor: Model | ByRow | FixedPlan | None = None,
+) -> Array:
+    """The log probability, or density, of each event: −inf at an invalid model, 0 where `blocks` is."""
+    if isinstance(anchor, ByRow):
+        anchor, _, _ = _padded(anchor, events, blocks)
+    model, padded_events, padded_blocks = _padded(model, events, blocks)
+    return _log_padded_events(key, model, coords, padded_events, padded_blocks, anchor)[: len(blocks)]
 
 
 @partial(jax.jit, static_argnums=1)
-def _pad_rows(tree: tuple[Events, Array], spare: int) -> tuple[Events, Array]:
-    events, blocks = tree
-    padded = jax.tree.map(lambda leaf: jnp.pad(leaf, ((0, spare), (0, 0)), "edge").astype(leaf.dtype), events)
-    return padded, jnp.pad(blocks, (0, spare)).astype(float)
+def _pad_rows(tree: Any, spare: int) -> Any:
+    """With copies of the last."""
+
+    def padded(leaf: Array) -> Array:
+        return jnp.concatenate([leaf, jnp.repeat(leaf[-1:], spare, axis=0)]).astype(leaf.dtype)
+
+    return jax.tree.map(padded, tree)
 
 
 def pair_correlation(model: Model, coords: Array | None) -> Array:
@@ -64,31 +120,42 @@ def pair_correlation(model: Model, coords: Array | None) -> Array:
     return model.correlation.matrix(coords)[0, 1]
 
 
-def _log_pair_events(model: Model, coords: Array | None, events: Events) -> Array:
+def _log_pair_event(law: PairLaw, rho: Array, event: Events) -> Array:
     """By quadrature. The sites of an event are all `above`, or none is."""
-    law, rho = model.pair_law(), pair_correlation(model, coords)
+    u = event.levels
+    partial = law.log_copula_partial(u, event.exact | ~event.exact.any(), rho, _PAIR_NODES)
+    survival = law.log_survival(law.margin.quantile(u), rho, _PAIR_NODES)
+    orthant = jnp.where(event.above.any(), survival, law.log_copula_cdf(u, rho, _PAIR_NODES))
+    alone = jnp.sum(jnp.where(event.seen & ~event.exact, jnp.log(jnp.where(event.above, 1 - u, u)), 0))
+    return jnp.where(event.seen.all(), jnp.where(event.exact.any(), partial, orthant), alone)
 
-    def log_event(event: Events) -> Array:
-        u = event.levels
-        partial = law.log_copula_partial(u, event.exact | ~event.exact.any(), rho, _PAIR_NODES)
-        survival = law.log_survival(law.margin.quantile(u), rho, _PAIR_NODES)
-        orthant = jnp.where(event.above.any(), survival, law.log_copula_cdf(u, rho, _PAIR_NODES))
-        alone = jnp.sum(jnp.where(event.seen & ~event.exact, jnp.log(jnp.where(event.above, 1 - u, u)), 0))
-        return jnp.where(event.seen.all(), jnp.where(event.exact.any(), partial, orthant), alone)
 
-    return lax.map(log_event, events, batch_size=64)
+def _log_pair_events(model: Model | ByRow, coords: Array | None, events: Events) -> Array:
+    def for_model(own: Model) -> Callable[[Events], Array]:
+        return partial(_log_pair_event, own.pair_law(), pair_correlation(own, coords))
+
+    if not isinstance(model, ByRow):
+        return lax.map(for_model(model), events, batch_size=64)
+    rows = jnp.arange(len(events.levels))
+    return lax.map(lambda row: for_model(model.of_row(row).applied())(take(events, row)), rows, batch_size=64)
 
 
 @jax.jit
 def _log_padded_events(
-    key: Array, model: Model, coords: Array | None, events: Events, blocks: Array, anchor: Model | None
+    key: Array, model: Model | ByRow, coords: Array | None, events: Events, blocks: Array, anchor: Any
 ) -> Array:
-    if not isinstance(model, FieldModel):
-        return jnp.where(model.is_valid(), _log_pair_events(model, coords, events), -jnp.inf)
-    anchor = _nearby_anchor(model) if anchor is None else anchor
-    plan = make_plan(anchor, coords, events, blocks > 0, blank_plan(events))
-    values = log_integrals(model, coords, events, plan, make_schedule(blocks), salt_of(key))
-    return jnp.where(model.is_valid() & ~jnp.isnan(values), values, -jnp.inf)
+    is_valid = _is_valid(model, len(blocks))
+    if not isinstance(model.model if isinstance(model, ByRow) else model, FieldModel):
+        return jnp.where(is_valid, _log_pair_events(model, coords, events), -jnp.inf)
+    if isinstance(anchor, FixedPlan):
+        plan = anchor.plan
+        is_valid &= ((anchor.events.exact == events.exact) & (anchor.events.seen == events.seen)).all(axis=1)
+    else:
+        anchor = _nearby_anchor(model) if anchor is None else anchor
+        plan = make_plan(anchor, coords, events, blocks > 0, blank_plan(events))
+    is_tamed = jnp.asarray(isinstance(anchor, FixedPlan) and anchor.is_tamed)
+    values = log_integrals(model, coords, events, plan, make_schedule(blocks), salt_of(key), is_tamed)
+    return jnp.where(is_valid & ~jnp.isnan(values), values, -jnp.inf)
 
 
 @jax.jit
@@ -106,7 +173,7 @@ def log_rectangle(
     """`log_events` for points u of any batch shape, by a fixed rule. Missing sites are marginalised out."""
     model, u, coords = checked_inputs(model, u, coords)
     events, blocks, impossible = _rectangles(u, jnp.asarray(exact), jnp.asarray(above), points)
-    values = log_events(jax.random.key(0), model, coords, events, blocks)
+    values = log_events(jax.random.key(0), row_by_row(model, len(blocks)), coords, events, blocks)
     return jnp.where(impossible, -jnp.inf, values).reshape(u.shape[:-1])
 
 
@@ -212,7 +279,7 @@ def sample(key: Array, model: Model, rows: int, coords: ArrayLike | None = None)
 
     Args:
         key: A JAX random key.
-        model: A model object, with the values of its parameters.
+        model: A model object, with the values of its parameters. Any of them may have a value for each row.
         rows: The number of rows. Under jit it must be static.
         coords: (sites, 2), or None for two variables with no sites.
 
@@ -220,4 +287,12 @@ def sample(key: Array, model: Model, rows: int, coords: ArrayLike | None = None)
         (rows, sites) on the uniform scale. An invalid model gives NaN.
     """
     model, places = as_float64((model, coords))
-    return jnp.where(model.is_valid(), model.sample(key, rows, places), jnp.nan)
+    models = row_by_row(model, rows)
+    if not isinstance(models, ByRow):
+        return jnp.where(model.is_valid(), model.sample(key, rows, places), jnp.nan)
+
+    def one(row: Array) -> Array:
+        own = models.of_row(row).applied()
+        return jnp.where(own.is_valid(), own.sample(jax.random.fold_in(key, row), 1, places)[0], jnp.nan)
+
+    return lax.map(one, jnp.arange(rows), batch_size=_SAMPLED_TOGETHER)

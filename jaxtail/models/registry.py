@@ -50,7 +50,7 @@ def family_of(model: str | Model) -> type[Model]:
 
 def _unchecked(name: str | type[Model], options: SpaceOptions, values: Mapping[str, Any], stored: str = "") -> Model:
     family = MODELS[name] if isinstance(name, str) else name
-    flags = {"inverted": True} if (stored or name) == INVERTED + family.name else {}
+    flags: dict[str, Any] = {"inverted": True} if (stored or name) == INVERTED + family.name else {}
     return family(correlation=build_correlation(family, options, values), **flags)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtail.estimation.uncertainty.base import LOG_ZERO, Interval, Uncertainty
+from jaxtail.estimation.uncertainty.cases import Case
 from jaxtail.estimation.uncertainty.choice import uncertainty_of
 from jaxtail.prediction.calendar import Calendar
 from jaxtail.prediction.chances import JointExceedance
@@ -139,20 +140,30 @@ def _summed(parts: Sequence[Answer]) -> Answer:
     )
 
 
+def _in_case(calendar: Calendar, case: Case) -> Calendar:
+    """The part of the year that has one dependence. A calendar of one entry stands for every month."""
+    shares = calendar.shares * (case.share if len(calendar.months) == 1 else case.by_month[calendar.months])
+    return calendar._replace(shares=shares).of_months(calendar.months[shares > 0].tolist())
+
+
 def yearly_answers(
-    uncertainty: Uncertainty, question: Question, calendar: Calendar, counts: np.ndarray, seed: int
+    uncertainty: Uncertainty,
+    question: Question,
+    calendar: Calendar,
+    counts: np.ndarray,
+    seed: int,
+    cases: Sequence[Case] = (),
 ) -> list[Answer]:
     """The mean chance in a row of the year, that at least each of `counts` of the sites exceed."""
     if len(question.sites) == 1:
         return [_of_one_site(calendar)]
-    if not uncertainty.fit.seasons:
-        return _in_season(uncertainty, question, calendar, counts, seed)
-    by_season = []
+    parts = [(case.uncertainty, _in_case(calendar, case)) for case in cases]
     for season in uncertainty.fit.seasons:
-        part = calendar.of_months([month - 1 for month in season.months])
-        if len(part.months):
-            by_season.append(_in_season(uncertainty_of(season.fit), question, part, counts, seed))
-    return [_summed(parts) for parts in zip(*by_season, strict=True)]
+        parts.append((uncertainty_of(season.fit), calendar.of_months([month - 1 for month in season.months])))
+    if not parts:
+        return _in_season(uncertainty, question, calendar, counts, seed)
+    by_part = [_in_season(own, question, part, counts, seed) for own, part in parts if len(part.months)]
+    return [_summed(each) for each in zip(*by_part, strict=True)]
 
 
 def coherent(logs: np.ndarray, of_sites: np.ndarray, at_least: int, has_others_below: bool) -> np.ndarray:

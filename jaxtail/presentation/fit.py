@@ -9,6 +9,7 @@ from jaxtail.estimation.fit import Bootstrap, Fit, Season
 from jaxtail.estimators.registry import estimator_of
 from jaxtail.margins.extreme_values import LEAST_REGULAR_SHAPE
 from jaxtail.margins.site_scales import GevScale
+from jaxtail.models.slopes import at_columns, link_of
 from jaxtail.neural.network import Network
 from jaxtail.presentation.dependence_class import class_verdict
 from jaxtail.presentation.margins import irregular_notes
@@ -104,11 +105,25 @@ def summarise(fit: Fit) -> str:
         _members_table(fit) if fit.members else text_table(_parameter_rows(fit)),
         _time_table(fit) if fit.time_members else "",
         _seasons_table(fit) if fit.seasons else "",
+        _formulas_text(fit) if fit._regressors and fit.ok else "",
         "\n".join(details),
         _gev_table(fit) if any(getattr(site, "return_levels", ()) for site in fit.scales) else "",
         *map(paragraph, remarks),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def _formulas_text(fit: Fit) -> str:
+    assert fit._regressors is not None
+    in_rows = at_columns(fit.model, fit._regressors.columns).params
+    sentences = [
+        f"{name} runs from {number(in_rows[name].min(), 3)} to {number(in_rows[name].max(), 3)} in the record, and its "
+        f"slopes are on the {link_of(fit.model.domains[name])} scale."
+        for name in fit._regressors.formulas
+    ]
+    rows = [[f"{test.parameter} ~ {test.term}", str(test.df), number(test.p, 2)] for test in fit.terms]
+    key = "Each parameter above, and the verdict on the class, is for the record's mean covariates."
+    return "\n\n".join([text_table([["term", "slopes", "p-value"], *rows]), paragraph(" ".join([*sentences, key]))])
 
 
 def _season_name(season: Season) -> str:
@@ -172,7 +187,8 @@ def _status_message(fit: Fit) -> str:
         "not_converged": "The search did not end at a maximum, so these numbers are not estimates. "
         "Try a higher precision, a lower threshold, or holding a parameter fixed.",
         "invalid": "The likelihood is not finite at these parameters. Usually the correlation matrix is "
-        "singular: try a smaller smooth or range, or drop one of two very close sites.",
+        "singular: try a smaller smooth or range, or drop one of two very close sites. A model of your own may "
+        "instead have a fault, which jaxtail.check_model looks for.",
     }[fit.status]
 
 

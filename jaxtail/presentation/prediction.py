@@ -209,7 +209,7 @@ def row_model_notes(
         bias = "within a window came out too low by a fifth to a half" if has_window else "came out a sixth too low"
         yield (
             f"This fit has no model of time, so its episodes are read from the record. On river floods such rates "
-            f"{bias}. Fit again with {option('time_model', 'auto')}."
+            f"{bias}." + f" Fit again with {option('time_model', 'auto')}." * (not fit.terms)
         )
 
 

@@ -10,8 +10,12 @@ from jaxtail.analysis.saved_fits import fit_and_posterior
 from jaxtail.errors import InputError, checked_seed, option, positive_numbers, time_scale, whole_number
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.uncertainty.base import Uncertainty
-from jaxtail.estimation.uncertainty.choice import uncertainty_of
+from jaxtail.estimation.uncertainty.cases import Case, cases_of, uncertainty_at
+from jaxtail.estimation.uncertainty.choice import HasDraws, uncertainty_of
+from jaxtail.margins.fitted import checked_year, needless_year_note
 from jaxtail.margins.places import Year
+from jaxtail.margins.regression.climate import checked_climate
+from jaxtail.margins.regression.times import DAY, YEAR
 from jaxtail.options import TimeOptions
 from jaxtail.prediction.depths import Duration
 from jaxtail.prediction.episodes import LONGEST_WINDOW, Timing
@@ -34,6 +38,7 @@ class RiskStudy(NamedTuple):
     duration: Duration | None
     spell: int | None  # in rows
     climate: Mapping[str, float] | None
+    cases: Sequence[Case] = ()  # if the dependence varies within the year. `uncertainty` is then that of its mean.
 
     @property
     def fit(self) -> Fit:
@@ -86,9 +91,40 @@ def _lasting(fit: Fit, time: TimeOptions) -> tuple[Duration | None, int | None]:
     return None if rows is None else Duration(rows, bool(time.mean)), _rows_in(fit, "spell", time.spell)
 
 
+def _for_margins(fit: Fit, time: TimeOptions) -> tuple[int | None, Mapping[str, float] | None]:
+    """The year and the climate, less whatever only the dependence follows."""
+    if fit._regressors is None:
+        return time.year, time.climate
+    used = {*fit.margin.variables} & {YEAR, DAY, *fit.margin.covariates}
+    checked = checked_climate(time.climate, {*used, *fit._regressors.variables} - {YEAR, DAY})
+    climate = {name: value for name, value in checked.items() if name in used}
+    return time.year if used - {DAY, *climate} else None, climate
+
+
+def _with_cases(study: RiskStudy, posterior: HasDraws | None, time: TimeOptions) -> RiskStudy:
+    """Put the dependence that follows formulas in the year and the climate that are asked about."""
+    fit = study.fit
+    regressors = fit._regressors
+    assert regressors is not None
+    first = study.years[0]
+    climate = dict(time.climate or {})
+    columns, year, notes = regressors.in_year(checked_year(time.year), climate)
+    cases = cases_of(fit, posterior, columns, regressors.months)
+    notes += [note for note in first.notes if note not in notes]
+    if time.year is not None and year is None and first.year is None:
+        notes.append(needless_year_note())
+    if len(cases) > 1:
+        notes.append("The answer averages the dependence over the days and covariates that the record had.")
+    if year is not None and (study.design_life or 0) > 1:
+        notes.append(f"Through the design life, the dependence stays that of {year}.")
+    first = first._replace(year=first.year or year, climate=climate, notes=notes)
+    uncertainty = uncertainty_at(fit, posterior, columns.mean(axis=0))
+    return study._replace(uncertainty=uncertainty, years=[first, *study.years[1:]], cases=cases * (len(cases) > 1))
+
+
 def study_of(saved: Any, rows_per_year: float | None, seed: int, **options: Any) -> RiskStudy:
     """`saved` is a fit, a posterior or the file of either, and `options` are those of `TimeOptions`."""
-    fit, posterior = fit_and_posterior(saved)
+    fit, posterior = fit_and_posterior(saved, may_vary=True)
     time = TimeOptions.of(options)
     per_year = time_scale(fit.data.rows_per_year, rows_per_year)
     for name in "window", "design_life":
@@ -100,13 +136,15 @@ def study_of(saved: Any, rows_per_year: float | None, seed: int, **options: Any)
     if time.design_life is not None and per_year is None:
         raise InputError(f"A design life needs a time scale, and the data had none. Give {option('rows_per_year')}.")
     margin = fit.margin
-    first = margin.year(time.year, time.climate)
+    year, climate = _for_margins(fit, time)
+    first = margin.year(year, climate)
     years = [first]
     life = time.design_life or 0
     if first.year is not None and life > 1:
         later = first.year + np.round(np.linspace(0, life - 1, _LATER_YEARS + 1)[1:])
-        years += [margin.year(int(year), time.climate) for year in later]
+        years += [margin.year(int(each), climate) for each in later]
     gap = usual_gap(fit) if time.gap is None else whole_number("The gap", time.gap, 1, 10_000)
     timing = Timing(float(time.window or 0), gap)
     shared = uncertainty_of(fit, posterior), per_year, checked_seed(seed), years, timing
-    return RiskStudy(*shared, time.design_life, bool(time.per_row), *_lasting(fit, time), time.climate)
+    study = RiskStudy(*shared, time.design_life, bool(time.per_row), *_lasting(fit, time), climate)
+    return study if fit._regressors is None else _with_cases(study, posterior, time)

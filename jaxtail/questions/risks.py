@@ -128,7 +128,7 @@ def _answers(study: RiskStudy, event: JointEvent, counts: np.ndarray, in_run: La
     order = np.argsort(columns)  # An asymmetric model needs its sites in the order of the fit.
     calendar = event.calendar.of_sites(order)
     question = Question(coords_of(study.fit), columns[order], calendar.mean_chances, order >= len(event.above))
-    return yearly_answers(study.uncertainty, question, calendar, counts, study.seed)
+    return yearly_answers(study.uncertainty, question, calendar, counts, study.seed, study.cases)
 
 
 @numerical_settings()

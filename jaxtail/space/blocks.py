@@ -46,3 +46,13 @@ def conditioning_blocks(coords: Array, is_present: Array, size: int, neighbours:
     is_open = is_present.at[skeleton].set(False, mode="drop")
     blocks, given = lax.scan(add, is_open, length=-(-(count - len(skeleton)) // size))[1]
     return skeleton, blocks, given
+
+
+def spread_groups(coords: Array, is_present: Array, size: int) -> Array:
+    """(groups, size): each present site once, in groups that are spread over the region. Empty places are as above."""
+
+    def add(is_open: Array, _: None) -> tuple[Array, Array]:
+        group = _spread(coords, is_open, size)
+        return is_open.at[group].set(False, mode="drop"), group
+
+    return lax.scan(add, is_present, length=-(-len(coords) // size))[1]

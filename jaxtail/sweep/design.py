@@ -1,7 +1,7 @@
 """The generating model, the design of sites and rows, and the stage that simulates them."""
 
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import field, replace
 from typing import Annotated, Any, Literal, NamedTuple
 
 import jax
@@ -12,10 +12,12 @@ from jax import Array
 from jax.scipy.special import ndtr, ndtri
 from pydantic import Field
 
+from jaxtail.analysis.dependence_formulas import regressors_for, split_formulas
 from jaxtail.data.dataset import Dataset
-from jaxtail.data.resampling import persisting
+from jaxtail.data.resampling import autoregressive, persisting
 from jaxtail.data.year_grid import DAILY, DAYS
 from jaxtail.errors import InputError, require_known
+from jaxtail.estimation.regressors import Regressors
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
 from jaxtail.models.ensemble import Ensemble
@@ -23,6 +25,7 @@ from jaxtail.models.mixtures.huser_wadsworth import ExponentialSum
 from jaxtail.models.parts import supplies
 from jaxtail.models.persistent_field import PersistentField
 from jaxtail.models.registry import build_model, with_values
+from jaxtail.models.slopes import Slopes, at_columns
 from jaxtail.models.survival_tail import on_pareto_scale
 from jaxtail.numerics.draws import Key
 from jaxtail.numerics.trees import STATIC
@@ -37,6 +40,7 @@ from jaxtail.temporal.lasting_scale import LastingScale
 
 _MOST_VALUES = 200_000_000
 _JITTER = 1e-9
+_OF_FORMULAS = frozenset({"formulas", "slopes", "covariates"})
 Pair = Field(min_length=2, max_length=2)
 _SCIPY_NAMES = {"gamma": "gamma", "lognormal": "lognorm", "weibull": "weibull_min", "pareto": "lomax"}
 _NORMAL_QUANTILES = np.linspace(-8.3, 8.3, 4001)
@@ -68,6 +72,15 @@ class Design(Section):
     season: float = Field(0.0, ge=-5, le=5)
     trend: float = Field(0.0, ge=-1, le=1)
     in_time: InTime | None = None
+    autoregression: Probability | None = None
+    missing: float = Field(0.0, ge=0, le=0.9)
+    gap_rows: int = Field(1, ge=1)
+
+    def gaps(self) -> np.ndarray:
+        """(rows, sites): what is missing, which is the same in every replicate."""
+        runs = np.arange(self.rows) // self.gap_rows
+        order = np.random.default_rng([self.site_set, 1]).random((runs[-1] + 1, self.count)).argsort(axis=0)
+        return (order < self.missing * len(order))[runs]
 
     def dates(self) -> pd.DatetimeIndex | None:
         return None if self.first_date is None else pd.date_range(self.first_date, periods=self.rows, unit="s")
@@ -140,17 +153,23 @@ class Simulate(Stage):
     persistence: Any = None
     factors: Any = None
     in_time: Any = None
+    autoregression: Any = None
+    gaps: Any = None
+    columns: Any = None  # of the model's formulas
 
     def __call__(self, key: Array, state: State) -> State:
         site_key, data_key, noise_key = jax.random.split(key, 3)
         coords = jax.random.uniform(site_key, (self.sites, 2)) * self.extent if self.coords is None else self.coords
         model, coords = self.model, coords if self.model.correlation.needs_sites else None
+        model = model if self.columns is None else at_columns(model, self.columns)
         if self.in_time is None:
             u = sample(data_key, model, self.rows, coords)
         else:
             scores = daily_scores(data_key, lasting_process(model, coords, self.in_time), -(-self.rows // DAYS))
             u = ndtr(scores.reshape(-1, self.sites)[: self.rows])
         u = jnp.clip(u, 1e-16, 1 - 1e-16)
+        if self.autoregression is not None:
+            u = autoregressive(jax.random.fold_in(key, 4), u, self.autoregression)
         if self.persistence is not None:
             u = persisting(jax.random.fold_in(key, 3), u, self.persistence)
         if self.noise is not None:
@@ -161,6 +180,8 @@ class Simulate(Stage):
             u *= self.factors[:, None]
         if self.rounding is not None:
             u = jnp.round(u / self.rounding) * self.rounding
+        if self.gaps is not None:
+            u = jnp.where(self.gaps, jnp.nan, u)
         return {"u": u, "coords": coords}
 
 
@@ -169,6 +190,7 @@ class World(NamedTuple):
 
     truth: Model
     design: Design
+    columns: np.ndarray | None = None  # of the truth's formulas
 
     @property
     def simulation(self) -> Simulate:
@@ -177,7 +199,9 @@ class World(NamedTuple):
         sizes = design.rows, design.count
         in_time = design.persistence, design.factors(design.dates()) if design.season or design.trend else None  # type: ignore[arg-type]
         lasting = design.in_time and design.in_time.model_dump()
-        return Simulate(self.truth, design.coords(), np.array(design.extent), *units, *sizes, *in_time, lasting)
+        simulation = Simulate(self.truth, design.coords(), np.array(design.extent), *units, *sizes, *in_time, lasting)
+        gaps = design.gaps() if design.missing else None
+        return replace(simulation, autoregression=design.autoregression, gaps=gaps, columns=self.columns)
 
     def dataset(self, state: State) -> Dataset:
         """What `simulation` gave, as a user would have it."""
@@ -221,8 +245,32 @@ def _truth(table: Mapping[str, Any]) -> Model:
     return truth
 
 
+def with_formulas(
+    model: Model, design: Design, formulas: Any, covariates: str | None
+) -> tuple[Model, Regressors | None]:
+    """The model with a slope of 0 for each column of any formulas that are for it, on the design's dates."""
+    of_dependence, _ = split_formulas(formulas, model)
+    if not of_dependence:
+        return model, None
+    blank = Dataset(np.zeros((design.rows, 1)), ("",), design.dates(), source="the design")
+    regressors = regressors_for(blank, of_dependence, covariates)
+    return replace(model, _slopes=Slopes.at_zero(regressors.units)), regressors
+
+
+def _varying(truth: Model, table: Mapping[str, Any], design: Design) -> World:
+    truth, regressors = with_formulas(truth, design, table.get("formulas"), table.get("covariates"))
+    if regressors is None or split_formulas(table["formulas"], truth)[1]:
+        raise InputError('model.formulas must be for parameters of the model, as in "delta ~ year".')
+    if design.in_time or design.persistence or design.autoregression or supplies(truth).series:
+        raise InputError("model.formulas gives each row a model of its own, so the rows cannot also persist.")
+    slopes = np.atleast_1d(table.get("slopes", ())).tolist()
+    if len(slopes) != len(regressors.units):
+        raise InputError(f"model.slopes needs a number for each of {', '.join(regressors.units)}.")
+    return World(with_values(truth, dict(zip(regressors.units, slopes, strict=True))), design, regressors.columns)
+
+
 def world_of(table: Mapping[str, Any], design: Design) -> World:
-    truth = _truth(table)
+    truth = _truth({key: value for key, value in table.items() if key not in _OF_FORMULAS})
     if not truth.correlation.needs_sites and design.count != 2:
         raise InputError(f"design: this {truth.name} model is for two variables, not {design.count} sites.")
     if design.positions and len(np.unique(design.positions, axis=0)) < design.count:
@@ -237,4 +285,4 @@ def world_of(table: Mapping[str, Any], design: Design) -> World:
             raise InputError("design.in_time is for the hw model, at sites with a stationary correlation.")
     if design.rows * design.count > _MOST_VALUES:
         raise InputError(f"design: {design.rows:,} rows at {design.count:,} sites are over {_MOST_VALUES:,} values.")
-    return World(truth, design)
+    return World(truth, design) if _OF_FORMULAS.isdisjoint(table) else _varying(truth, table, design)

@@ -52,6 +52,12 @@ def _series(rows: pd.DataFrame, plot: Plot) -> list[tuple[str, pd.DataFrame]]:
     return [(plain(name) * (len(plot.values) > 1), rows[rows.quantity == name]) for name in plot.values]
 
 
+def _is_share(rows: pd.DataFrame) -> bool:
+    """Whether every replicate gave 0 or 1, as a test's rejections do. Only then is the variance p (1 − p)."""
+    rows = rows[rows.replicates > 1]
+    return bool(np.allclose(rows.sd**2 * (1 - 1 / rows.replicates), rows["mean"] * (1 - rows["mean"])))
+
+
 def _draw_lines(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> None:
     """Colour tells the groups apart if there are any, and the line's style does the rest."""
     colours, styles = cycle(COLOURS), {}
@@ -65,6 +71,10 @@ def _draw_lines(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> No
                 shown = (label if line == LINES[0] else "") if plot.colour else what
                 ax.plot(series.x, series[statistic], line + "o" * (len(series) == 1), label=_entry(shown), **look)
                 styles[what] = line
+                if statistic == "mean" and _is_share(series):
+                    ax.errorbar(
+                        series.x, series["mean"], 2 * series.mean_se, fmt="none", color=shade, lw=0.8, capsize=2
+                    )
             if plot.band:
                 ax.fill_between(series.x, series["q2.5"], series["q97.5"], color=shade, alpha=0.15, lw=0)
     for what, line in styles.items() if plot.colour and len(styles) > 1 else ():
@@ -82,13 +92,13 @@ def _draw_boxes(ax: "Axes", rows: pd.DataFrame, plot: Plot, _: Replicates) -> No
     parts = {"q2.5": "whislo", "q25": "q1", "median": "med", "q75": "q3", "q97.5": "whishi"}
     for i, ((label, group), colour) in enumerate(zip(groups, _palette(len(groups)), strict=False)):
         colour = group.shade.iloc[0] if plot.colour and len(plot.values) == 1 and len(group) else colour
-        centres = np.array([places.index(x) for x in group.x])
+        centres = np.array([places.index(x) for x in group.x]) + (i + 0.5) * width - 0.4
         boxes: Any = group[list(parts)].rename(columns=parts).to_dict("records")
         look: dict[str, Any] = {"boxprops": {"facecolor": colour, "lw": 0}, "medianprops": {"color": "white"}}
         look |= {"whiskerprops": {"color": colour}, "showcaps": False, "showfliers": False, "manage_ticks": False}
-        ax.bxp(boxes, centres + (i + 0.5) * width - 0.4, widths=0.85 * width, patch_artist=True, **look)
+        ax.bxp(boxes, centres, widths=0.85 * width, patch_artist=True, **look)
         ax.plot([], [], "s", color=colour, label=_entry(label))
-        ax.hlines(group.truth, centres - 0.45, centres + 0.45, color="black", lw=1, zorder=4)
+        ax.hlines(group.truth, centres - width / 2, centres + width / 2, color="black", lw=1, zorder=4)
     ax.set_xticks(range(len(places)), [text_of(round(x, 4) if isinstance(x, float) else x) for x in places])
 
 

@@ -33,9 +33,10 @@ class SweepPlan(Displayed):
         done: How many replicates the folder already holds, over all the cells.
         fits: The number of model fits in the whole study.
         compilations: The number of programs to compile.
-        seconds: One core's time for what is left, or None if it is unknown.
+        seconds: The CPU time for what is left, compiling included, or None if it is unknown.
         is_measured: Whether that time comes from finished batches of every cell. Otherwise it is a rough guess.
         workers: The number of threads that would share the work.
+        compile_seconds: The part of that time that is a guess at compiling, if nothing is cached.
     """
 
     title: str
@@ -47,17 +48,18 @@ class SweepPlan(Displayed):
     seconds: float | None
     is_measured: bool
     workers: int
+    compile_seconds: float = 0.0
 
     def __repr__(self) -> str:
         cost = "unknown until a few replicates have run"
         if self.seconds is not None:
             basis = "from the batches so far" if self.is_measured else "a rough guess until each cell has a batch"
-            cost = f"{duration(self.seconds / self.workers)} on {self.workers} core(s); {basis}"
+            cost = f"{duration(self.seconds)} of CPU time, shared among {self.workers} core(s); {basis}"
         lines = [
             self.title,
             f"Cells: {self.cells:,}. Replicates: {self.replicates:,} each, {self.done:,} done. Fits: {self.fits:,}.",
             f"Time left: {cost}.",
-            f"Programs to compile: {self.compilations}, at up to 40 s each unless they are cached.",
+            f"Programs to compile: {self.compilations}. That is {duration(self.compile_seconds)} of it, unless cached.",
         ]
         return "\n".join(filter(None, lines))
 
@@ -108,12 +110,15 @@ class Sweep(Displayed):
     def __repr__(self) -> str:
         record = self.manifest
         done, cells = record["done"], len(record["cells"])
+        # A run that was cut short, or that a cluster made, leaves only its batches' own times.
+        is_timed = all("cpu_seconds" in run and run.get("workers") != "dask" for run in record["runs"])
+        seconds = is_timed * sum(run.get("cpu_seconds", 0) for run in record["runs"]) or record["seconds"]
         lines = [
             record["config"].get("title", ""),
             f"{done:,} of {cells * record['replicates']:,} replicates in {cells:,} cell{'s' * (cells > 1)}; "
             f"{record['failed']:,} failed ({record['failed'] / done:.1%}) and are left out of the summaries.",
-            f"Computing took {duration(record['seconds'])} of one core"
-            + f", at {number(record['fits'] / record['seconds'], 3)} fits a second" * bool(record["fits"])
+            f"It took {duration(seconds)} of CPU time, compiling included"
+            + f", at {number(record['fits'] / seconds, 3)} fits a CPU second" * bool(record["fits"])
             + ".",
             paragraph(f"In {self.folder}: {', '.join(record['files'])}."),
         ]

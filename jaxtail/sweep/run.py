@@ -25,6 +25,7 @@ from jaxtail.sweep.agreement import difference, witnesses
 from jaxtail.sweep.batch import Batch, Part
 from jaxtail.sweep.config import MOST_REPLICATES
 from jaxtail.sweep.estimators.own import Function
+from jaxtail.sweep.estimators.own_estimator import OwnEstimator
 from jaxtail.sweep.figures import DRAWN_REPLICATES, draw_figure
 from jaxtail.sweep.result import Sweep, SweepPlan
 from jaxtail.sweep.study import Cell, Study, plan_study
@@ -37,6 +38,7 @@ def plan_sweep(
     out: PathLike | None = None,
     *,
     function: Function | None = None,
+    estimator: OwnEstimator | None = None,
     replicates: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
@@ -47,6 +49,7 @@ def plan_sweep(
         config: A TOML file, or its content as a dict.
         out: The study's folder, if it has begun. The estimate then goes by the time that its batches took.
         function: Your own replicate, as for `run_sweep`.
+        estimator: Your own estimator, likewise.
         replicates: For each cell, in place of the config's.
         overrides: Settings to change in every cell, such as {"design.rows": 500}.
         workers: The threads that would share the work; by default one a core.
@@ -65,7 +68,7 @@ def plan_sweep(
         >>> plan.cells, plan.fits
         (6, 600)
     """
-    study = plan_study(config, replicates, overrides, function, store.default_margins(out))
+    study = plan_study(config, replicates, overrides, function, store.default_margins(out), estimator)
     done, costs, is_measured = 0, [], True
     if out is not None:
         store.earlier_runs(Path(out), study)
@@ -75,15 +78,28 @@ def plan_sweep(
         each = stored.seconds / count if stored else cell.recipe.seconds or np.nan
         costs.append(each * (study.replicates - count))
         done, is_measured = done + count, is_measured and bool(count)
-    programs = {
-        (jax.tree.structure(stage), *map(np.shape, jax.tree.leaves(stage)), design.get("rows"), design.get("sites"))
-        for cell in study.cells
-        for design in [cell.settings.get("design", {})]
-        for stage in cell.recipe.stages
-    }
+    programs = _programs(study)
     fits, left = study.replicates * sum(cell.recipe.fits for cell in study.cells), float(np.sum(costs))
+    compiling = sum(programs.values()) * bool(left)
     shape = study.config.title, len(study.cells), study.replicates, done, fits, len(programs)
-    return SweepPlan(*shape, None if np.isnan(left) else left, is_measured, _checked_workers(workers, policy_for()))
+    seconds = None if np.isnan(left) else left + compiling
+    return SweepPlan(*shape, seconds, is_measured, _checked_workers(workers, policy_for()), compiling)
+
+
+def _programs(study: Study) -> dict[tuple, float]:
+    """Each distinct program, and about how many CPU seconds it takes to compile."""
+    found: dict[tuple, float] = {}
+    for cell in study.cells:
+        design = cell.settings.get("design", {})
+        for stage in cell.recipe.stages:
+            form = (
+                jax.tree.structure(stage),
+                *map(np.shape, jax.tree.leaves(stage)),
+                design.get("rows"),
+                design.get("sites"),
+            )
+            found[form] = max(found.get(form, 0), stage.compile_seconds)
+    return found
 
 
 def _clocks() -> np.ndarray:
@@ -146,7 +162,7 @@ def _recheck(
     begun = [cell for cell in study.cells if store.stored_spans(folder, cell)]
     cheapest = {cell.kind: cell for cell in sorted(begun, key=lambda cell: -cell.recipe.seconds)}
     # A user's function may have changed for any one cell.
-    cells = [cell for cell in begun if study.function or missing[cell] or cheapest[cell.kind] is cell]
+    cells = [cell for cell in begun if study.has_own_code or missing[cell] or cheapest[cell.kind] is cell]
     stored: Any = partial(store.load_cell, folder, replicates=MOST_REPLICATES)
     again = (Batch(cell, study.config.seed, witnesses(stored(cell), len(cells)), memory) for cell in cells)
     for batch, part in _completed(folder, pool, again):
@@ -173,6 +189,7 @@ def run_sweep(
     out: PathLike,
     *,
     function: Function | None = None,
+    estimator: OwnEstimator | None = None,
     replicates: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
@@ -192,6 +209,8 @@ def run_sweep(
         config: A TOML file, or its content as a dict.
         out: The folder for the results. It must be new, empty or this study's own.
         function: Your own replicate: a pure function of a key and a dict of settings, giving a dict of numbers.
+        estimator: Your own estimator, in plain Python: a function of each simulated `Dataset` and a dict of the
+            settings under [estimator], giving a dict of numbers.
         replicates: For each cell, in place of the config's.
         overrides: Settings to change in every cell, such as {"design.rows": 500}.
         workers: Threads; by default one a core.
@@ -215,7 +234,7 @@ def run_sweep(
         >>> sweep.summary()["mean"].round().tolist()
         [3.0, 5.0]
     """
-    study = plan_study(config, replicates, overrides, function, store.default_margins(out))
+    study = plan_study(config, replicates, overrides, function, store.default_margins(out), estimator)
     if device is not None and scheduler is not None:
         raise InputError(f"A cluster's workers use their own default device. Leave out {option('device')}.")
     policy = policy_for(device, lanes)
@@ -230,7 +249,7 @@ def run_sweep(
     with store.locked(folder):
         runs = store.earlier_runs(folder, study)
         missing = {cell: store.missing(folder, cell, study.replicates) for cell in study.cells}
-        if redraw or not (function or any(missing.values())):
+        if redraw or not (study.has_own_code or any(missing.values())):
             return _publish(folder, replace(study, function=store.read_manifest(folder)["function"]), runs)
         room = memory * 1e9 / (1 if scheduler else workers)
         pools = schedule.threads(workers, policy) if scheduler is None else schedule.cluster(scheduler)

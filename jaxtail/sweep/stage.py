@@ -20,6 +20,7 @@ class Stage(Pytree):
     """Leaves may change without compiling again. The last stage gives numbers, or vectors of one length."""
 
     keyed_on: ClassVar[tuple[str, ...]] = ("model", "design", "estimator", "settings")
+    compile_seconds: ClassVar[float] = 1.0  # a rough guess, in CPU time
 
     def __call__(self, key: Array, state: State) -> State:
         raise NotImplementedError
@@ -27,6 +28,8 @@ class Stage(Pytree):
 
 class Searching(Stage):
     """Its replicates take unequal numbers of steps, so a batch queues for the `lanes`."""
+
+    compile_seconds = 13.0
 
     lanes: int = field(default=1, kw_only=True, metadata=STATIC)
 

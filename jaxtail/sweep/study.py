@@ -30,6 +30,7 @@ from jaxtail.sweep.estimators.goodness import Goodness
 from jaxtail.sweep.estimators.likelihood import LikelihoodFits
 from jaxtail.sweep.estimators.m_estimates import MEstimates
 from jaxtail.sweep.estimators.neural import NeuralEstimates
+from jaxtail.sweep.estimators.own_estimator import OwnEstimator, recipe_of_estimator
 from jaxtail.sweep.estimators.risks import JointRisks, LevelRisks
 from jaxtail.sweep.estimators.tail import TailEstimates
 from jaxtail.sweep.estimators.verdicts import ClassVerdicts
@@ -101,6 +102,7 @@ class Study:
     function: str | None
     default_margins: str
     cells: tuple[Cell, ...]
+    has_own_code: bool = False
 
     @property
     def labels(self) -> list[str]:
@@ -123,37 +125,51 @@ def _usual_method(model: Any) -> str:
     return (isinstance(model, str) and model in MODELS and MODELS[model]._method) or Censored.name
 
 
-def _built_in(tables: dict[str, Any], default_margins: str) -> tuple[dict[str, Any], Recipe]:
+def _built_in(
+    tables: dict[str, Any], default_margins: str, own_estimator: OwnEstimator | None
+) -> tuple[dict[str, Any], Recipe]:
     for name, table in tables.items():
         require_known("section", name, SECTIONS)
         if not isinstance(table, dict):
             raise InputError(f"{name} must be a table.")
     model = tables.get("model", {})
     chosen = tables.get("estimator", {})
+    design = Design.parse(tables.get("design", {}), "design")
+    settings = {"model": _as_floats(model), "design": design.model_dump(exclude_defaults=True)}
+    if own_estimator is not None:
+        return settings | {"estimator": chosen}, recipe_of_estimator(own_estimator, world_of(model, design), chosen)
     chosen = {"name": _usual_method(chosen.get("model", model.get("name")))} | chosen
     sections = dict.fromkeys(ESTIMATORS, WholeFit) | dict.fromkeys(LIKELIHOODS, LikelihoodFits) | _SECTIONS
     require_known("estimator", str(chosen["name"]), sections)
-    design = Design.parse(tables.get("design", {}), "design")
-    estimator = sections[chosen["name"]].parse(chosen, "estimator")
+    is_whole = sections[chosen["name"]] is LikelihoodFits and not {"formulas", "joint"}.isdisjoint(chosen)
+    estimator = (WholeFit if is_whole else sections[chosen["name"]]).parse(chosen, "estimator")
     world = world_of(model, design) if estimator.needs_model or model else World(None, design)  # type: ignore[arg-type]
+    if world.columns is not None and type(estimator) not in (WholeFit, LikelihoodFits, ClassTested):
+        raise InputError(f"model.formulas is for methods that fit a model, and not for {estimator.name}.")
     if isinstance(estimator, LikelihoodFits) and "margins" not in chosen and estimator.name != OfMaxima.name:
         estimator = estimator.model_copy(update={"margins": default_margins})
-    settings = {
-        "model": _as_floats(model),
-        "design": design.model_dump(exclude_defaults=True),
-        "estimator": estimator.model_dump(exclude_defaults=True),
-    }
-    return settings, estimator.recipe(world)
+    return settings | {"estimator": estimator.model_dump(exclude_defaults=True)}, estimator.recipe(world)
 
 
-def _cells(config: Config, overrides: dict[str, Any], function: own.Function | None, margins: str) -> tuple[Cell, ...]:
-    if any(getattr(config, name) for name in SECTIONS) if function else config.settings:
-        raise InputError("[settings] is for your own function, which takes no model, design or estimator.")
+def _cells(
+    config: Config,
+    overrides: dict[str, Any],
+    function: own.Function | None,
+    margins: str,
+    estimator: OwnEstimator | None,
+) -> tuple[Cell, ...]:
+    if (estimator or any(getattr(config, name) for name in SECTIONS)) if function else config.settings:
+        raise InputError(
+            "[settings] is for your own function, which takes no model, design or estimator. For a function of the "
+            "design's data, give it as `estimator`, with its settings under [estimator]."
+        )
     cells: dict[str, Cell] = {}
     for flat, labels in expand(config, overrides, bool(function)):
         tables = nest(flat)
         settings, recipe = (
-            ({"settings": tables}, own.recipe_of(function, tables)) if function else _built_in(tables, margins)
+            ({"settings": tables}, own.recipe_of(function, tables))
+            if function
+            else _built_in(tables, margins, estimator)
         )
         cell = Cell(settings, labels, recipe._replace(stages=jax.tree.map(np.asarray, recipe.stages)))
         cells.setdefault(cell.id, cell)
@@ -185,6 +201,7 @@ def plan_study(
     overrides: Mapping[str, Any] | None = None,
     function: own.Function | None = None,
     default_margins: str | None = None,
+    estimator: OwnEstimator | None = None,
 ) -> Study:
     if replicates is not None:
         whole_number("The number of replicates", replicates, 1, MOST_REPLICATES)
@@ -193,7 +210,7 @@ def plan_study(
     try:
         config, changes = read_config(source), flatten(overrides or {})
         with jax.enable_x64(), trace_scope(function and object()):  # What it calls may have been redefined.
-            cells = _cells(config, changes, function, margins)
+            cells = _cells(config, changes, function, margins, estimator)
         study = Study(
             config,
             replicates or config.replicates,
@@ -201,6 +218,7 @@ def plan_study(
             function and getattr(function, "__name__", "function"),
             margins,
             cells,
+            bool(function or estimator),
         )  # type: ignore[arg-type]
         if (count := len(cells) * study.replicates) > _MOST_IN_ALL:
             raise InputError(f"the study has {count:,} replicates in all, and the most is {_MOST_IN_ALL:,}.")

@@ -83,6 +83,12 @@ def _statistics(values: np.ndarray, truth: np.ndarray | float) -> dict[str, np.n
     return found | {"truth": mean(np.where(np.isnan(values), np.nan, truth))[0]}
 
 
+def _item_names(cell: Cell, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The levels, thresholds or distances that the items stand for."""
+    known = cell.recipe.known
+    return {name: values[name][0] for name in known if np.ndim(known[name]) and not name.endswith("_true")}
+
+
 def summarise(folder: Path, study: Study) -> tuple[pd.DataFrame, dict[str, Any]]:
     """A row for each quantity of each item of each cell, from the replicates that worked; and the study's totals."""
     tables, labels = [], study.labels
@@ -101,5 +107,6 @@ def summarise(folder: Path, study: Study) -> tuple[pd.DataFrame, dict[str, Any]]
                 found = _statistics(usable, values.get(f"{name}_true", np.nan))
             head = {"item": np.arange(failed.shape[1]), "quantity": name, "failed": failed.sum(axis=0)}
             shown = {in_summary(label): value for label, value in _labels(labels, cell).items()}
+            shown |= {name: x for name, x in _item_names(cell, values).items() if name not in {*head, *found}}
             tables.append(pd.DataFrame(shown | head | found))
     return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()), totals

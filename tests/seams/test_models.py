@@ -3,16 +3,15 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
+from jax.scipy.special import ndtri
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import jaxtail as jt
 from jaxtail.bayes.priors import Priors
 from jaxtail.distributions import Copula
 from jaxtail.estimators.templates import choose_model
-from jaxtail.models.events import SamplerRequest
 from jaxtail.models.registry import MODELS, build_model, restore_model
-from jaxtail.models.survival_tail import order, surface_of
-from jaxtail.numerics.draws import independent_draws
 from jaxtail.options import SpaceOptions
 from jaxtail.prediction.exceedance import Effort
 from tests.cases import finite_difference, scattered
@@ -31,7 +30,6 @@ ABILITIES = {
     "intensity",
     "series",
 }
-ROWS, LEVELS = 20_000, np.array([0.8, 0.7])
 
 
 @pytest.mark.parametrize("member", [*MODELS, Weibull, OneFactor], ids=lambda member: getattr(member, "name", member))
@@ -51,68 +49,71 @@ def test_conformance(member):
     if "events" in model.abilities:
         with pytest.raises(jt.InputError, match="no distribution functions"):
             model.pair_law()
-        _check_events(with_its_data(model))
-    elif "distribution" not in model.abilities:
+        jt.check_model(with_its_data(model), COORDS)
+        _check_risk_under_jit(with_its_data(model))
+        return
+    if "distribution" not in model.abilities:
         with pytest.raises(jt.InputError, match="not a distribution"):
             jt.sample(jax.random.key(0), model, 10)
-    found = jax.tree.map(np.asarray, jax.jit(_what_it_can_do)(model))
-    if "distribution" in model.abilities:
-        below, reach = found["u"] <= LEVELS, 4 * 0.5 / ROWS**0.5
-        assert_allclose([*below.mean(axis=0), below.all(axis=1).mean()], [*LEVELS, found["cdf"]], atol=reach)
-    if "maxima" in model.abilities:
-        assert found["density"] == pytest.approx(float(found["mixed_derivative"]), rel=1e-6)
-    if "max-stable" in model.abilities:
-        assert found["diagonal"] == pytest.approx(0.6 ** found["coefficient"])
-    if "survival-tail" in model.abilities:
-        assert 1 - 1e-6 <= found["order"] <= 2 + 1e-6
+    jt.check_model(model)
 
 
-def _check_events(model):
-    """Its extreme rows under NumPy, and its risk under jit, against its own whole rows."""
-
+def _check_risk_under_jit(model):
     @jax.jit
     def simulate_and_ask(model, key):
         risk = jt.exceedance_probability(key, model, np.full(3, THRESHOLD), 2, COORDS, Effort(0.02, 1, 8, 200))
-        return jt.sample(key, model, 5 * ROWS, COORDS), risk
+        return jt.sample(key, model, 100_000, COORDS), risk
 
     u, risk = jax.device_get(simulate_and_ask(model, jax.random.key(0)))
-    levels = np.array([0.1, 0.5, 0.9, THRESHOLD])
-    assert_allclose((u[..., None] <= levels).mean(axis=0), [levels] * 3, atol=4 * 0.5 / len(u) ** 0.5)
-
-    def patterns(exceeds, weights=None):
-        return np.bincount([1, 2, 4] @ exceeds, weights, minlength=8)[1:] / exceeds.shape[1]
-
-    in_whole_rows = patterns(u.T > THRESHOLD)
-    in_extreme_rows = 0.0
-    every_site = np.ones(3, bool)
-    for weight, member in model._components():
-        sampler = member._extreme_sampler(SamplerRequest(COORDS, np.arange(3), np.full(3, 1 - THRESHOLD)))
-        rows = sampler.rows(every_site, independent_draws(np.random.default_rng(0), sampler.size, len(u)))
-        in_extreme_rows += weight * sampler.rate(every_site) * patterns(rows.exceeds, rows.weights)
-    assert (np.abs(in_extreme_rows - in_whole_rows) < 4 * (2 * in_whole_rows / len(u)) ** 0.5).all()
-
     share = np.mean((u > THRESHOLD).sum(axis=1) >= 2)
     assert risk.relative_se <= 0.02
     error = np.hypot(risk.relative_se, (share * len(u)) ** -0.5)
     assert np.exp(risk.log_probability) == pytest.approx(share, rel=4 * error)
 
 
-def _what_it_can_do(model):
-    coords = jt.pair_at(0.5) if model.correlation.needs_sites else None
-    rho, found = model.correlation.matrix(coords)[0, 1], {}
-    if "distribution" in model.abilities:
-        law = model.pair_law()
-        found["u"] = model.sample(jax.random.key(0), ROWS, coords)
-        found["cdf"] = jnp.exp(law.log_copula_cdf(jnp.array(LEVELS), rho, 128))
-    if "maxima" in model.abilities:
-        found["density"] = jnp.exp(law.log_density(*law.prepared(jnp.array(LEVELS)), rho))
-        found["mixed_derivative"] = jax.jacfwd(lambda v: law.derivatives(jnp.array(0.8), v, rho)[1])(0.7)
-        found["diagonal"] = jnp.exp(law.log_cdf(jnp.full(2, 0.6), rho, 0))
-    if "coefficients" in model.abilities:
-        found["coefficient"] = model.pair_coefficients(rho)
-    if "survival-tail" in model.abilities:
-        found["order"] = order(surface_of(model, rho))
-    return found
+class Lognormal(jt.ScaleMixture):
+    """Written as the manual describes it, with no care for the ends."""
+
+    sigma: float = jt.parameter(0.5, jt.positive(0.05, 3))
+
+    def scale(self, e):
+        return jnp.exp(self.sigma * ndtri(1 - jnp.exp(-e)))
+
+    def tail(self):
+        return jt.Tail(pareto=np.inf)
+
+
+def test_a_lognormal_scale_has_its_limits_and_the_margin_of_quadrature():
+    model, pair = Lognormal(0.7), jt.pair_at(0.5)
+    assert (jt.chi(model, pair), jt.eta(model, pair), model.is_asymptotically_dependent()) == (0, 1, False)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(120)
+    survival = weights @ stats.norm.sf(6 / np.exp(0.7 * nodes)) / weights.sum()
+    assert 1 - jt.marginal_cdf(model, 6.0) == pytest.approx(survival, rel=1e-5)
+
+
+@pytest.mark.headline
+def test_a_lognormal_scale_is_fitted():
+    fit = jt.fit(jt.simulate(Lognormal(0.7), 4, rows=2000), model=Lognormal(), threshold=0.9)
+    assert abs(fit.params["sigma"] - 0.7) < 3 * fit.se["sigma"]
+    assert fit.dependence == "assumed asymptotic independence"
+
+
+@pytest.mark.parametrize(
+    ("base", "methods", "message"),
+    [
+        (Lognormal, {"scale": lambda self, e: self.sigma * jnp.log(e)}, "must be positive"),
+        (Lognormal, {"scale": lambda self, e: np.exp(self.sigma * e)}, "does not run under jit"),
+        (Lognormal, {"scale": lambda self, e: 1 + jnp.sqrt(self.sigma * jnp.maximum(e - 1, 0))}, "no finite deriv"),
+        (Lognormal, {"tail": lambda self: jt.Tail()}, "as a lognormal one is"),
+        (Lognormal, {"sample": jt.Gaussian.sample, "from_gaussian": lambda self, key, z: 2 * z}, "must be uniform"),
+        (jt.Model, {"sample": lambda self, key, rows, at: jax.random.normal(key, (rows, len(at)))}, "from 0 to 1"),
+        (jt.Model, {"sample": lambda self, key, rows, at: jax.random.uniform(key, (len(at), rows))}, "rows, sites"),
+        (Lognormal, {"sample": lambda self, key, rows, at: jax.random.uniform(key, (rows, len(at)))}, "likelihood"),
+    ],
+)
+def test_a_fault_in_a_users_model_is_named(base, methods, message):
+    with pytest.raises(jt.InputError, match=message):
+        jt.check_model(type("Faulty", (base,), methods))
 
 
 def test_a_parameter_with_a_correlations_name_is_kept():

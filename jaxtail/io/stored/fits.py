@@ -17,6 +17,7 @@ from jaxtail.io.stored.margins import margins_of_record, margins_record
 from jaxtail.io.stored.models import component_named, model_of, model_record, refit_of
 from jaxtail.io.stored.networks import network_of_record, network_record
 from jaxtail.io.stored.records import StoredSites, check_format, naming_damage, read_json, sites_of, validated
+from jaxtail.io.stored.regressors import regressors_of_record, regressors_record
 from jaxtail.io.stored.rules import FIT_RULES, OWN_SCALE_RULES, SCALE_RULES, check_rules
 from jaxtail.io.stored.scales import are_own, savable, type_of_scales
 from jaxtail.margins.record import MarginFit
@@ -68,6 +69,8 @@ def _record(fit: Fit) -> dict[str, Any]:
         rest["seasons"] = fit.seasons
     if fit.network is not None:
         rest["network"] = fit.network
+    if fit._regressors is not None:
+        rest["regressors"] = regressors_record(fit._regressors)
     if fit._history is not None:
         rest["history"] = {name: packed(part) for name, part in fit._history._asdict().items()}
     if fit._of_tails:
@@ -158,6 +161,7 @@ def _from_record(record: dict[str, Any], family: type[Model] | None) -> Fit:
         sites=sites_of(sites),
         refits=refits,
         network=network_of_record(record["network"], "network", type(model)) if "network" in record else None,
+        _regressors=regressors_of_record(record.get("regressors"), model),
         **_of_time(record, family),
         **{name: value for name, value in fields.items() if name not in own},
     )

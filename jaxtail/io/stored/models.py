@@ -8,6 +8,7 @@ import numpy as np
 from jaxtail.io.stored.arrays import packed, unpacked
 from jaxtail.models.base import Model
 from jaxtail.models.registry import MODELS, restore_model
+from jaxtail.models.slopes import Slopes
 from jaxtail.space.per_pair import PerPair
 
 
@@ -18,13 +19,22 @@ def model_record(model: Any, like: Model | None = None) -> dict[str, Any]:
     own = {path: x for path, x in model._constants().items() if not np.array_equal(x, shared.get(path))}  # type: ignore[arg-type]
     if own:
         record["constants"] = {".".join(path): packed(value) for path, value in own.items()}
+    if model._slopes is not None:
+        record["slope_units"] = dict(zip(model._slopes.names, model._slopes.units, strict=True))
     if members := getattr(model, "members", ()):
         record["components"] = list(map(model_record, members))
     return record
 
 
 def model_of(record: dict[str, Any], family: type[Model] | None = None, like: Model | None = None) -> Model:
-    model = restore_model(record["model"], record["correlation"], record["params"], family)
+    units = {name: float(unit) for name, unit in dict(record.get("slope_units", {})).items()}
+    own = {name: value for name, value in record["params"].items() if name not in units}
+    model = restore_model(record["model"], record["correlation"], own, family)
+    if units:
+        if not all(unit > 0 for unit in units.values()):
+            raise ValueError("slope_units must be positive.")
+        slopes = {name: np.nan if record["params"][name] is None else record["params"][name] for name in units}
+        model = replace(model, _slopes=Slopes.at_zero(units).replace(**slopes))
     constants = {} if like is None else like._constants()
     constants |= {tuple(name.split(".")): unpacked(name, x) for name, x in dict(record.get("constants", {})).items()}
     if ("correlation", "values") in constants:

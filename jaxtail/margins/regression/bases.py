@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from jaxtail.data.timing import DAYS_A_YEAR
 from jaxtail.errors import InputError
 from jaxtail.margins.regression.formula import Factor
 
@@ -68,10 +67,10 @@ def columns_of(factor: Factor, points: np.ndarray, state: State) -> Columns:
     match factor.basis:
         case "harmonics":
             waves = [(wave, k) for k in range(1, (size or 1) + 1) for wave in (np.cos, np.sin)]
-            values = np.column_stack([wave(2 * np.pi * k * x / DAYS_A_YEAR) for wave, k in waves])
+            values = np.column_stack([wave(2 * np.pi * k * x / factor.period) for wave, k in waves])
             names = [f"{wave.__name__}{k}" for wave, k in waves]
         case "cc":
-            values = _spline(x % DAYS_A_YEAR, np.linspace(0, DAYS_A_YEAR, max(size or 5, 2) + 2), True)
+            values = _spline(x % factor.period, np.linspace(0, factor.period, max(size or 5, 2) + 2), True)
         case "cr":
             values = _spline(x, state["knots"], False)
         case "poly":

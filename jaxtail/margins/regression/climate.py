@@ -1,7 +1,7 @@
 """One year under fitted margins: its days, and the values of the covariates on them."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from jaxtail.margins.regression.times import DAY, YEAR, Covariate
 _NOTED, _REFUSED = 0.15, 2.0
 
 
-def _within_reach(name: str, values: np.ndarray, ends: np.ndarray) -> list[str]:
+def within_reach(name: str, values: np.ndarray, ends: np.ndarray) -> list[str]:
     value = values.flat[np.abs(values - ends.mean()).argmax()]
     outside = (abs(value - ends.mean()) - np.ptp(ends) / 2) / np.ptp(ends)
     where = f"outside the record, which has {ends[0]:.6g} to {ends[1]:.6g}"
@@ -32,7 +32,7 @@ def dates_in(year: int | None, days: np.ndarray) -> pd.DatetimeIndex:
     )
 
 
-def _checked_climate(climate: Mapping[str, float] | None, covariates: Mapping[str, Covariate]) -> dict[str, float]:
+def checked_climate(climate: Mapping[str, float] | None, covariates: Collection[str]) -> dict[str, float]:
     checked: dict[str, float] = {}
     for name, value in dict(climate or {}).items():
         if not covariates:
@@ -74,7 +74,7 @@ def year_of(
         by_day: Whether to keep each day apart. Otherwise they are joined by weeks.
     """
     year = checked_year(year)
-    climate = _checked_climate(climate, covariates)
+    climate = checked_climate(climate, covariates)
     notes = []
     if not used - {DAY, *climate}:
         if year:
@@ -96,7 +96,7 @@ def year_of(
             when = "" if year is None else f" for {year}"
             raise InputError(f"The covariate {name} has no value{when}. Give one with {option('climate')}.")
     for name in sorted(used - {DAY}):
-        notes += _within_reach(name if name == YEAR else f"value of {name}", variables[name], ranges[name])
+        notes += within_reach(name if name == YEAR else f"value of {name}", variables[name], ranges[name])
     months = dates.month.to_numpy() - 1
     periods = months if DAY in used else np.zeros_like(months)
     times = Times({name: variables[name] for name in used}, months)

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxtail.data.timing import DAYS_A_YEAR
 from jaxtail.errors import InputError, option, require_known
 
 PARAMETERS = {"gev": ("location", "scale", "log_scale", "shape"), "gpd": ("threshold", "scale", "log_scale", "shape")}
-BASES = ("harmonics", "cc", "cr", "poly", "center", "scale", "s")
+CYCLIC = ("harmonics", "cc")
+BASES = (*CYCLIC, "cr", "poly", "center", "scale", "s")
 SITE = "site"
 _LONGEST, _MOST_CROSSINGS = 600, 6
 _FUNCTIONS: dict[str, Callable[..., Any]] = {"I": np.asarray} | {
@@ -39,6 +41,7 @@ class Factor(NamedTuple):
     arguments: tuple[ast.expr, ...]
     basis: str = ""
     size: int | None = None
+    period: float = DAYS_A_YEAR  # of a cyclic basis
 
     @property
     def variables(self) -> set[str]:
@@ -94,15 +97,19 @@ def _factor(text: str, is_name: bool) -> Factor:
     node = ast.parse(text, mode="eval").body
     if not (isinstance(node, ast.Call) and (basis := _name(node.func)) in BASES):
         return Factor(text, (node,))
-    given = [*node.args, *(word.value for word in node.keywords)]
+    periods = [_constant(word.value) for word in node.keywords if word.arg == "period"]
+    if periods and not (basis in CYCLIC and (periods[0] or 0) > 0):
+        raise InputError(f"'{text}': a period is a positive number, for harmonics and cc only.")
+    keywords = [word for word in node.keywords if word.arg != "period"]
+    given = [*node.args, *(word.value for word in keywords)]
     sizes = [size for size in map(_constant, given) if size is not None]
-    arguments = [each for each in given if _constant(each) is None] or [ast.Name("doy")] * (basis in BASES[:2])
-    is_known = all(word.arg in ("k", "df", "degree") for word in node.keywords)
+    arguments = [each for each in given if _constant(each) is None] or [ast.Name("doy")] * (basis in CYCLIC)
+    is_known = all(word.arg in ("k", "df", "degree") for word in keywords)
     if not (is_known and len(sizes) < 2 and 1 <= len(arguments) <= (3 if basis == "s" else 1)):
         raise InputError(f"'{text}' needs a variable and perhaps a size, as in harmonics(doy, 2) or s(x, y, k=30).")
     if sizes and not (sizes[0].is_integer() and 1 <= sizes[0] <= (400 if basis == "s" else 24)):
         raise InputError(f"The size of '{text}' must be a whole number from 1 to {400 if basis == 's' else 24}.")
-    return Factor(text, tuple(arguments), basis, int(sizes[0]) if sizes else None)
+    return Factor(text, tuple(arguments), basis, int(sizes[0]) if sizes else None, *filter(None, periods))
 
 
 def _check_size(text: str) -> None:
@@ -140,13 +147,18 @@ def variables_of(formulas: Mapping[str, str]) -> set[str]:
     return {name for text in formulas.values() for term in terms_of(text) for x in term for name in x.variables}
 
 
+def formula_texts(given: Sequence[str] | Mapping[str, str] | str) -> list[str]:
+    """Each as PARAMETER ~ TERMS."""
+    if isinstance(given, Mapping):
+        return [f"{name} ~ {text}" for name, text in given.items()]
+    return [given] if isinstance(given, str) else list(map(str, given))
+
+
 def completed_formulas(given: Sequence[str] | Mapping[str, str] | str, family: str, sites: int) -> dict[str, str]:
     """The right sides by parameter, with the defaults for those that are not given."""
-    texts = [given] if isinstance(given, str) else given
-    texts = [f"{name} ~ {text}" for name, text in texts.items()] if isinstance(texts, Mapping) else texts
     formulas: dict[str, str] = {}
-    for text in texts:
-        name, tilde, right = (part.strip() for part in str(text).partition("~"))
+    for text in formula_texts(given):
+        name, tilde, right = (part.strip() for part in text.partition("~"))
         if not (tilde and name and right):
             raise InputError(f"{option('formulas')}: write PARAMETER ~ TERMS, as in 'scale ~ x + y', not '{text}'.")
         require_known(f"parameter of a {family.upper()}", name, PARAMETERS[family])
@@ -157,3 +169,13 @@ def completed_formulas(given: Sequence[str] | Mapping[str, str] | str, family: s
     scale, first = "log_scale" if "log_scale" in formulas else "scale", PARAMETERS[family][0]
     defaults = {first: formulas.get(scale, usual) if family == "gpd" else usual, scale: usual, "shape": "1"}
     return {name: formulas.get(name, text) for name, text in defaults.items()}
+
+
+def period_notes(formulas: Mapping[str, str]) -> list[str]:
+    """For a cycle that has a year's length by default, in what may be a direction."""
+    factors = {x.text: x for text in formulas.values() for term in terms_of(text) for x in term if x.basis in CYCLIC}
+    return [
+        f"{text} repeats every {DAYS_A_YEAR:g}, as days of the year do. For a direction in degrees, add period=360."
+        for text, factor in factors.items()
+        if factor.variables != {"doy"} and "period" not in text
+    ]

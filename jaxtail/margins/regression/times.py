@@ -22,6 +22,10 @@ class Covariate(NamedTuple):
     keys: np.ndarray
     values: np.ndarray
 
+    @property
+    def is_yearly(self) -> bool:
+        return self.kind == _BY_YEAR
+
     def at(self, times: pd.Index | None, count: int) -> np.ndarray:
         """NaN where it has none."""
         if (wanted := _keys(self.kind, times, count)) is None:

@@ -4,11 +4,14 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.models.base import FieldModel
 from jaxtail.models.mixtures.scale_margin import ScaleMargin
 from jaxtail.numerics.elementary import fast_log, softplus_pair
+
+# Between these values of e, float64 can tell 1 − exp(−e) from 0 and from 1.
+RESOLVED = (1e-15, 36.0)
 
 
 class Tail(NamedTuple):
@@ -16,7 +19,8 @@ class Tail(NamedTuple):
 
     Attributes:
         weibull: It decays like exp(−r^weibull). A bounded R has an infinite `weibull`.
-        pareto: If `weibull` is 0, it decays like r^(−pareto) instead.
+        pareto: If `weibull` is 0, it decays like r^(−pareto) instead. An infinite `pareto` is a tail between the two
+            kinds, such as the lognormal. That gives asymptotic independence, with η = 1.
     """
 
     weibull: Any = 0.0
@@ -52,6 +56,9 @@ class ScaleMixture(FieldModel):
         raise NotImplementedError(f"{type(self).__name__} must define tail() to have limits and a dependence class.")
 
     def log_scale_of_exponential(self, e: Array) -> Array:
+        # A quantile function is often 0 or infinite beyond the values that it can resolve, and has no derivative there.
+        trial = lax.stop_gradient(self.scale(e))
+        e = jnp.where((trial > 0) & (trial < jnp.inf), e, jnp.clip(e, *RESOLVED))
         return fast_log(jnp.clip(self.scale(e), 1e-300, 1e300))
 
     def log_scale(self, t: Array) -> tuple[Array, Array]:
@@ -69,7 +76,7 @@ class ScaleMixture(FieldModel):
         return z * jnp.exp(self.log_scale(self.draw_coordinate(key, (*z.shape[:-1], 1)))[0])
 
     def is_asymptotically_dependent(self) -> Array:
-        return jax.device_put(self.tail().weibull == 0)
+        return jax.device_put((self.tail().weibull == 0) & (self.tail().pareto < jnp.inf))
 
     def eta_from_gaussian(self, eta: Array) -> Array:
         # Theorem 2, whose argument holds for any number of sites.
@@ -77,7 +84,7 @@ class ScaleMixture(FieldModel):
 
     def limit_bounds(self, weights: Array, site: Array, v: Array) -> tuple[Array, Array, Array]:
         # The extremal-t limit: tilted by its own power, the site's Gaussian value is chi with index + 1 degrees.
-        index = self.tail().pareto
+        index = jnp.where(self.tail().pareto < jnp.inf, self.tail().pareto, 1.0)
         degrees = index + 1
         width = 1 / jnp.sqrt(degrees)
         log_z = jnp.log(degrees) / 2 + width * (fast_log(v) - fast_log(1 - v))

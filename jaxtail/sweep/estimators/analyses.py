@@ -23,7 +23,7 @@ from jaxtail.estimators.base import Estimator
 from jaxtail.estimators.registry import ESTIMATORS, estimator_for
 from jaxtail.models.base import Model
 from jaxtail.options import FitOptions
-from jaxtail.sweep.design import World
+from jaxtail.sweep.design import World, with_formulas
 from jaxtail.sweep.estimators.base import Fitter, margin_in
 from jaxtail.sweep.section import LISTED, Positive, Probability
 from jaxtail.sweep.stage import Recipe, Stage, State
@@ -35,6 +35,12 @@ _CLASSES = {"dependence": DEPENDENT, "independence": INDEPENDENT}
 class DrawSeed(Stage):
     def __call__(self, key: Array, state: State) -> State:
         return state | {"seed": jax.random.bits(key, dtype=np.uint32)}
+
+
+class BeforeFit(DrawSeed):
+    """It is charged with what the fit compiles for data of its shape."""
+
+    compile_seconds = 10.0
 
 
 def _holds(ends: tuple[Any, Any], truth: float) -> bool:
@@ -59,6 +65,8 @@ class WholeFit(Fitter):
     cutoff: Positive | None = None
     neighbours: int | None = None
     precision: float = Field(1.0, ge=0.01, le=1000)
+    joint: bool = False
+    level: float = Field(0.05, gt=0, lt=0.5)
 
     @property
     def method(self) -> str | None:
@@ -70,15 +78,19 @@ class WholeFit(Fitter):
         return estimator_for(model, world.design.count, options)
 
     def outputs(self, world: World, model: Model) -> list[str]:
+        model, regressors = with_formulas(model, world.design, self.formulas, self.covariates)
         free, known = self.free(model), world.with_truth(model)
+        tests = [f"reject_{parameter}.{term}" for parameter, term in (regressors.terms if regressors else ())]
         covered = [f"{name}_covered" for name in free if f"{name}_true" in known]
-        return [*free, *(f"{name}_se" for name in free), *covered, *(f"finds_{name}" for name in _CLASSES)]
+        return [*free, *(f"{name}_se" for name in free), *covered, *(f"finds_{name}" for name in _CLASSES), *tests]
 
     def fits(self) -> int:
         return 1
 
     def measure(self, world: World, fit: Fit, dataset: Dataset) -> State:
         found: State = {f"finds_{name}": fit.dependence == words for name, words in _CLASSES.items()}
+        for test in fit.terms:
+            found[f"reject_{test.parameter}.{test.term}"] = test.p is not None and test.p < self.level
         for name, value in fit.params.items():
             se, truth = fit.se[name] or np.nan, world.truth.entries.get(name, np.nan)
             ends = (fit.bootstrap or fit).intervals.get(name)
@@ -88,11 +100,11 @@ class WholeFit(Fitter):
             found |= {name: value, f"{name}_se": se, f"{name}_covered": _holds(ends, truth)}
         return found
 
-    def _replicate(self, world: World, model: Model, state: State) -> State:
+    def _replicate(self, world: World, model: Model, outputs: list[str], state: State) -> State:
         dataset = world.dataset(state)
         options = self.model_dump(include={"threshold", "censoring", "margins", "ties", "cutoff", "precision"})
         options |= self.model_dump(include={"formulas", "covariates", "seasons", "neighbours", "members", "time_model"})
-        options |= {"method": self.method, "seed": int(state["seed"]), "per_pair": self.per_pair}
+        options |= {"method": self.method, "seed": int(state["seed"]), "per_pair": self.per_pair, "joint": self.joint}
         if self.threshold is None and self.estimator(world, model).has_likelihood:
             options["threshold"] = _THRESHOLD
         try:
@@ -100,7 +112,7 @@ class WholeFit(Fitter):
             found = {"status": Status[fit.status.upper()]} | (self.measure(world, fit, dataset) if fit.ok else {})
         except FitError:
             found = {"status": Status.NOT_CONVERGED}
-        return {name: found.get(name, np.nan) for name in ("status", *self.outputs(world, model))}
+        return {name: found.get(name, np.nan) for name in ("status", *outputs)}
 
     def recipe(self, world: World) -> Recipe:
         model, design = self.template(world), world.design
@@ -108,8 +120,10 @@ class WholeFit(Fitter):
         self.estimator(world, model)  # An option that it does not take is refused before any work.
         covariates_in(self.formulas)  # A formula that cannot be read is refused before any work.
         seconds = self.fits() * (0.05 + 2e-4 * design.rows * (1 - (self.threshold or _THRESHOLD)) * design.count**1.7)
-        stages, finish = (world.simulation, DrawSeed()), partial(self._replicate, world, model)
-        return Recipe(stages, self.outputs(world, model), seconds, self.fits(), 1, world.with_truth(model), finish)
+        outputs = self.outputs(world, model)
+        known = world.with_truth(with_formulas(model, design, self.formulas, self.covariates)[0])
+        finish = partial(self._replicate, world, model, outputs)
+        return Recipe((world.simulation, BeforeFit()), outputs, seconds, self.fits(), 1, known, finish)
 
 
 class Bootstrapped(WholeFit):
@@ -144,7 +158,6 @@ class Bootstrapped(WholeFit):
 class ClassTested(WholeFit):
     """Also whether `dependence_test` rejects each class."""
 
-    level: float = Field(0.05, gt=0, lt=0.5)
     bootstrap: int | None = Field(None, ge=0, le=100_000)
 
     def outputs(self, world: World, model: Model) -> list[str]:

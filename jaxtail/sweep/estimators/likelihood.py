@@ -62,7 +62,8 @@ class FitLikelihood(Searching):
         else:
 
             def simulate(key: Array, null: Model) -> Array:
-                return self._in_units(jnp.clip(sample(key, null, len(values), coords), 1e-16, 1 - 1e-16))
+                u = jnp.clip(sample(key, null, len(values), coords), 1e-16, 1 - 1e-16)
+                return jnp.where(jnp.isnan(values), jnp.nan, self._in_units(u))
 
             solution, tests = fit_and_test(key, fit, values, simulate, len(self.free), self.level, self.simulations)
         if solution.rank_covariance is not None:

@@ -68,7 +68,7 @@ class NeuralEstimates(Fitter):
         # One layout stands for the scattered ones, to give the prior its typical distance.
         coords = design.model_copy(update={"layout": "fixed"}).coords() if is_scattered else design.coords()
         return TrainingDesign(
-            is_missing=np.zeros((design.rows, design.count), bool),
+            is_missing=design.gaps(),
             follows=np.arange(design.rows) > 0,
             coords=coords if needs_sites else None,
             extent=np.array(design.extent) if is_scattered else None,

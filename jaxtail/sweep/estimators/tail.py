@@ -130,7 +130,8 @@ class TailEstimates(EstimatorSection):
     def _check_tail_only(self, world: World, margin: Margin) -> None:
         truth = world.truth
         is_closed = not truth.mixing().is_random if supplies(truth).gaussian_field else supplies(truth).maxima_density
-        if margin.is_estimated or self.conditional or world.design.persistence or not is_closed:
+        is_plain = not (world.design.persistence or world.design.autoregression or world.design.missing)
+        if margin.is_estimated or self.conditional or not (is_plain and is_closed):
             raise InputError(
                 "tail_only needs uniform margins, independent rows, no conditional, and a Gaussian, max-stable or "
                 "inverted max-stable model."
