@@ -132,7 +132,7 @@ def solve_m(model: Model, free: Array, counts: Counts, jointly: bool) -> MSoluti
         rho = moved.correlation.of_pairs(counts.coords, counts.pairs)
         if at_level:
             expected = counts.shared[:, None] * _expected(moved, rho, ks, counts.rows, rectangles)
-            # As ratios, whose slopes move less with a k that comes from the same counts. That movement is a bias.
+            # As ratios, so that the pairs with few joint exceedances count too.
             gaps = typical**0.5 * jnp.log(padded / (expected * weights + 0.5))
         elif jointly:
             fitted = lax.map(lambda rho: shape(surface_of(moved, rho)), rho, batch_size=32)

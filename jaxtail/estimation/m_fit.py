@@ -87,6 +87,10 @@ def solve_by_m(
     assert own_settings is not None
     ranks, pairs, boxes = Ranks.of(u), pairs_within(coords, settings.cutoff), np.array(own_settings.rectangles)
     counts = [choose_k(ranks, pair, own_settings.joint_exceedances, own_settings.k) for pair in pairs]
+    usable = [count.k for count in counts if count.status == "ok"]
+    if supplies(model).tail_at_level and usable:
+        # Such a model is fitted to the counts' sizes, so a k that each pair chose by its own count would bias it.
+        counts = [choose_k(ranks, pair, None, round(np.median(usable))) for pair in pairs]
     if "ok" not in (causes := dict.fromkeys(count.status for count in counts)):
         advice = "Ask for fewer" if "reaches tied values" in causes else "Change the number of"
         raise InputError(f"No pair can be estimated: {' and '.join(causes)}. {advice} exceedances.")

@@ -39,6 +39,8 @@ from jaxtail.numerics.trees import put_one, select, take
 
 _REPLICATES = 4
 _MAX_ROUNDS = 6
+# An error this many times its target, which more points then raise, is that of an integral that diverges.
+_FAR_TOO_NOISY = 30.0
 # Peaks this near the highest are refined too.
 _CLOSE = 5.0
 _RIVAL_PRECISION = 0.2
@@ -291,12 +293,13 @@ def _judge(
     covariance = invert_information(information, interior)
     precision = problem.precision * jnp.where(is_top, 1, _RIVAL_PRECISION)
     errors = measure_errors(problem.likelihood, search.best.extra.noise, covariance, interior, precision)
+    is_hopeless = (errors.excess > search.errors.excess) & (search.errors.excess > _FAR_TOO_NOISY)
     search = search._replace(errors=errors)
     task = _refine_task(problem, search.peaks.loglik.argmax(), search.values)
     again = (errors.excess > 1) | (jnp.abs(task.values - search.values) > 1e-9).any()
     blocks = jnp.where(errors.excess > 1, reallocate(search.blocks, errors.by_row), search.blocks)
     retry = search._replace(task=task, blocks=blocks, rounds=search.rounds + 1)
-    return search, again & (retry.rounds < _MAX_ROUNDS), retry
+    return search, again & ~is_hopeless & (retry.rounds < _MAX_ROUNDS), retry
 
 
 def _after_refine(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:

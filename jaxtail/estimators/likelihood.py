@@ -11,7 +11,7 @@ from jax import Array
 from jaxtail.data.block_maxima import take_block_maxima
 from jaxtail.data.dataset import Dataset
 from jaxtail.data.names import site_thresholds
-from jaxtail.errors import InputError, checked_precision, checked_seed, option
+from jaxtail.errors import InputError, abridged, checked_precision, checked_seed, option
 from jaxtail.estimation.by_events.record import Record
 from jaxtail.estimation.driven_search import run_search, run_searches
 from jaxtail.estimation.fit import Fit, Settings, is_composite, likelihood_name, margin_of
@@ -31,6 +31,7 @@ from jaxtail.likelihoods.registry import LIKELIHOODS, fits_maxima, likelihood_na
 from jaxtail.likelihoods.spread import Spread
 from jaxtail.likelihoods.vecchia import checked_neighbours
 from jaxtail.margins.base import Margin
+from jaxtail.margins.ranks import twins_in
 from jaxtail.margins.registry import AlreadyUniform, changed_parameters, margin_for
 from jaxtail.margins.ties import break_ties
 from jaxtail.margins.transform import check_exceedances, check_maxima
@@ -193,6 +194,7 @@ def _above_thresholds(request: FitRequest, likelihood: type[Likelihood], options
     notes = check_exceedances(dataset, margin, thresholds, bool(request.free.any())) + likelihood._notes_on(
         dataset.values
     )
+    notes += _twin_notes(dataset, bool(request.free.any()))
     is_of_whole_rows = not (likelihood.is_composite and likelihood.is_exact)
     if model.transition and model.transition.name not in request.fixed and margin.is_estimated and is_of_whole_rows:
         notes += _dense_notes(dataset, thresholds) * (likelihood is not Spread)
@@ -204,6 +206,19 @@ def _above_thresholds(request: FitRequest, likelihood: type[Likelihood], options
         bound_ties=model.singular_at_ties and is_of_whole_rows,
     )
     return replace(request, settings=settings, notes=(*request.notes, *notes, *tie_notes))
+
+
+def _twin_notes(dataset: Dataset, estimating: bool) -> list[str]:
+    """On columns that repeat each other. If three or more are all alike, the likelihood has no maximum."""
+    groups = [[dataset.names[column] for column in group] for group in twins_in(dataset.values)]
+    if estimating and len(dataset.names) > 2 and groups == [list(dataset.names)]:
+        raise InputError(
+            f"{dataset.source}: all the sites have the same ranks in every row. They are completely dependent, so there "
+            "is nothing to fit. Look for one series that was copied or rescaled."
+        )
+    return [
+        f"{abridged(names)} have the same ranks in every row, which distorts the fit. Keep one." for names in groups
+    ]
 
 
 def _is_dense(dataset: Dataset, thresholds: np.ndarray) -> bool:

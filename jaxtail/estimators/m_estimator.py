@@ -81,7 +81,7 @@ class MEstimator(Estimator):
         own = fit.settings.m_estimator
         assert own is not None
         equation = "3.6" if len(fit.data.names) == 2 else self.equation
-        level = " at each pair's own level" if supplies(fit.model).tail_at_level else ""
+        level = " at a finite level" if supplies(fit.model).tail_at_level else ""
         within = f" within {fit.settings.cutoff:.6g}" if fit.settings.cutoff else ""
         size = f"k = {own.k:,}" if own.k else f"{own.joint_exceedances:,} joint exceedances a pair"
         return f"rank-based M-estimator ({equation}){level}{within}, with {size}"

@@ -55,19 +55,23 @@ class EstimateByM(Stage):
     def _count(self, u: Array, pairs: Array, rectangles: Array) -> tuple[Array, ...]:
         descending = jnp.round((1 - u.T) * (len(u) + 1), 6)
 
-        def of_pair(pair: Array) -> tuple[Array, ...]:
+        def k_for_joint(pair: Array) -> Array:
+            larger = descending[pair].max(axis=0)
+            return lax.sort((2 * larger).astype(jnp.int32), is_stable=False)[self.sizes - 1] / 2
+
+        ks = lax.map(k_for_joint, pairs) if self.of_joint else jnp.tile(self.sizes * 1.0, (len(pairs), 1))
+        if supplies(self.model).tail_at_level:  # As in a fit, all its pairs share one k.
+            ks = jnp.broadcast_to(jnp.median(ks, axis=0).round(), ks.shape)
+
+        def of_pair(given: tuple[Array, Array]) -> tuple[Array, ...]:
+            pair, own = given
             first, second = descending[pair]
             larger = jnp.maximum(first, second)
-            ks = (
-                lax.sort((2 * larger).astype(jnp.int32), is_stable=False)[self.sizes - 1] / 2
-                if self.of_joint
-                else self.sizes
-            )
             ones = jnp.ones(len(u))
-            found = lax.map(lambda k: (covered(first / k, second / k, rectangles) @ ones, (larger <= k) @ ones), ks)
-            return *found, ks * 1.0
+            found = lax.map(lambda k: (covered(first / k, second / k, rectangles) @ ones, (larger <= k) @ ones), own)
+            return *found, own
 
-        return jax.tree.map(lambda by_pair: jnp.swapaxes(by_pair, 0, 1), lax.map(of_pair, pairs))
+        return jax.tree.map(lambda by_pair: jnp.swapaxes(by_pair, 0, 1), lax.map(of_pair, (pairs, ks)))
 
     def _in_space(self, fitted: MaxStable, thetas: Array, lengths: Array) -> State:
         if supplies(fitted).tail_at_level:
