@@ -8,6 +8,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import optax
+from numpyro.diagnostics import summary
 from numpyro.infer import MCMC, NUTS, SVI, Trace_ELBO, autoguide, init_to_value
 from numpyro.infer.util import log_density
 
@@ -69,10 +70,10 @@ def by_optax(excesses, start, points, steps=200):
     return jax.lax.scan(step, (start, optimiser.init(start)), length=steps)[0][0]
 
 
-def by_nuts(key, excesses, mode, points, draws=1000):
+def by_nuts(key, excesses, mode, points, draws=1300):
     start = init_to_value(values=mode)
     kernel = NUTS(model, dense_mass=True, target_accept_prob=0.7, max_tree_depth=5, init_strategy=start)
-    mcmc = MCMC(kernel, num_warmup=draws // 2, num_samples=draws, num_chains=2, progress_bar=False)
+    mcmc = MCMC(kernel, num_warmup=draws // 3, num_samples=draws, num_chains=2, progress_bar=False)
     mcmc.run(key, excesses, points)
     return mcmc
 
@@ -92,6 +93,9 @@ if __name__ == "__main__":
     excesses = simulated(jax.random.key(0))
     start, points = rough_start(excesses)
     mode = by_optax(excesses, start, points)
-    by_nuts(jax.random.key(1), excesses, mode, points).print_summary()
+    mcmc = by_nuts(jax.random.key(1), excesses, mode, points)
+    mcmc.print_summary()
+    checks = summary(mcmc.get_samples(group_by_chain=True)).values()
+    print(f"R-hat is at most {max(np.max(each['r_hat']) for each in checks):.4f}.")
     print(f"That took {time.perf_counter() - began:.0f} s. By SVI:")
     print(by_svi(jax.random.key(2), excesses, mode, points))

@@ -220,10 +220,9 @@ class Parametric(Pytree):
             part.check()
 
 
-def varying_parameters(model: Parametric, rows: int) -> dict[str, Any]:
-    """Those that have one more axis than they were declared with, and a value along it for each of so many rows."""
-    slots = model._slots().items()
-    return {name: x.value for name, x in slots if np.ndim(x.value) == x.rank + 1 and len(x.value) == rows}
+def batched_parameters(model: Parametric) -> dict[str, Any]:
+    """Those that have one more axis than they were declared with."""
+    return {name: slot.value for name, slot in model._slots().items() if np.ndim(slot.value) == slot.rank + 1}
 
 
 def with_parameters(model: Any, values: dict[str, Any]) -> Any:

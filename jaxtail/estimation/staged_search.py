@@ -294,12 +294,12 @@ def _judge(
     precision = problem.precision * jnp.where(is_top, 1, _RIVAL_PRECISION)
     errors = measure_errors(problem.likelihood, search.best.extra.noise, covariance, interior, precision)
     is_hopeless = (errors.excess > search.errors.excess) & (search.errors.excess > _FAR_TOO_NOISY)
-    search = search._replace(errors=errors)
+    search = search._replace(errors=errors, rounds=jnp.where(is_hopeless, _MAX_ROUNDS, search.rounds))
     task = _refine_task(problem, search.peaks.loglik.argmax(), search.values)
     again = (errors.excess > 1) | (jnp.abs(task.values - search.values) > 1e-9).any()
     blocks = jnp.where(errors.excess > 1, reallocate(search.blocks, errors.by_row), search.blocks)
     retry = search._replace(task=task, blocks=blocks, rounds=search.rounds + 1)
-    return search, again & ~is_hopeless & (retry.rounds < _MAX_ROUNDS), retry
+    return search, again & (retry.rounds < _MAX_ROUNDS), retry
 
 
 def _after_refine(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:

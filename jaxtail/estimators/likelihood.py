@@ -213,8 +213,8 @@ def _twin_notes(dataset: Dataset, estimating: bool) -> list[str]:
     groups = [[dataset.names[column] for column in group] for group in twins_in(dataset.values)]
     if estimating and len(dataset.names) > 2 and groups == [list(dataset.names)]:
         raise InputError(
-            f"{dataset.source}: all the sites have the same ranks in every row. They are completely dependent, so there "
-            "is nothing to fit. Look for one series that was copied or rescaled."
+            f"{dataset.source}: all the sites have the same ranks in every row. They are completely dependent, so "
+            "there is nothing to fit. Look for one series that was copied or rescaled."
         )
     return [
         f"{abridged(names)} have the same ranks in every row, which distorts the fit. Keep one." for names in groups

@@ -13,7 +13,7 @@ from jaxtail.integration.plan import Plan, blank_plan, make_plan
 from jaxtail.likelihoods.base import Likelihood, RowDetail, Sample
 from jaxtail.likelihoods.censoring import FEW_SITES, QUIET_SHARE, censor, starting_blocks
 from jaxtail.models.base import Model
-from jaxtail.models.copula import checked_inputs, log_events, row_by_row
+from jaxtail.models.copula import checked_inputs, log_events, naming_wrong_lengths, row_by_row
 from jaxtail.models.parts import supplies
 from jaxtail.models.slopes import at_columns
 from jaxtail.numerics.optimise import Evaluation
@@ -110,7 +110,8 @@ def censored_contributions(
     """
     model, u, coords = checked_inputs(model, u, coords)
     anchors = None if anchor is None else row_by_row(as_float64(anchor), len(u))
-    return contributions_by(key, model, u, coords, threshold, censoring, points, anchors)
+    with naming_wrong_lengths(model, len(u)):
+        return contributions_by(key, model, u, coords, threshold, censoring, points, anchors)
 
 
 def contributions_by(

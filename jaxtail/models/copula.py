@@ -1,6 +1,7 @@
 """Margins, simulation and the copula's distribution functions, for any model on the kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from jaxtail.models.pair_law import PairLaw
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.sobol import BLOCK, salt_of
 from jaxtail.numerics.trees import take
-from jaxtail.parameters import varying_parameters, with_parameters
+from jaxtail.parameters import batched_parameters, with_parameters
 
 _ANCHOR_GRID = 2.0**-8
 _PAIR_NODES = 256
@@ -40,8 +41,20 @@ def checked_inputs(model: Model, u: ArrayLike, coords: ArrayLike | None) -> tupl
 
 def row_by_row(model: Model, rows: int) -> Model | ByRow:
     """The model as the kernel takes it, if any of its parameters has a value for each of so many rows."""
-    varying = varying_parameters(model, rows)
+    varying = {name: value for name, value in batched_parameters(model).items() if len(value) == rows}
     return ByRow(with_parameters(model, take(varying, 0)), varying, with_parameters) if varying else model
+
+
+@contextmanager
+def naming_wrong_lengths(model: Model, rows: int) -> Iterator[None]:
+    """Explain a clash of shapes. An array of another length is not refused sooner, as a user's model may want one."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        for name, value in batched_parameters(model).items():
+            if len(value) != rows:
+                raise InputError(f"{name} has {len(value)} values, but there are {rows} rows.") from error
+        raise
 
 
 def _is_valid(model: Model | ByRow, rows: int) -> Array:
@@ -289,7 +302,8 @@ def sample(key: Array, model: Model, rows: int, coords: ArrayLike | None = None)
     model, places = as_float64((model, coords))
     models = row_by_row(model, rows)
     if not isinstance(models, ByRow):
-        return jnp.where(model.is_valid(), model.sample(key, rows, places), jnp.nan)
+        with naming_wrong_lengths(model, rows):
+            return jnp.where(model.is_valid(), model.sample(key, rows, places), jnp.nan)
 
     def one(row: Array) -> Array:
         own = models.of_row(row).applied()

@@ -115,6 +115,19 @@ def test_an_uncensored_copula_is_a_density():
 
 
 @pytest.mark.slow
+def test_the_joint_example_recovers_its_truth_in_all_three_ways():
+    example = import_module("examples.joint_covariate")
+    excesses = example.simulated(key := jax.random.key(0))
+    start, points = example.rough_start(excesses)
+    mode = example.by_optax(excesses, start, points)
+    draws = example.by_nuts(key, excesses, mode, points, 200).get_samples()
+    medians = example.by_svi(key, excesses, mode, points, 600)
+    for name, truth in example.TRUTH.items():
+        for found in truth, mode[name], medians[name]:
+            assert (abs(draws[name].mean(axis=0) - found) < 3.5 * draws[name].std(axis=0)).all(), name
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["joint_margins", "seasonal_delta"])
 def test_examples_recover_their_truth(name):
     example = import_module(f"examples.{name}")

@@ -267,7 +267,14 @@ HOT |= {"estimator.levels": [0.95, 0.99]}
 KSY = {"design.rows": 50, "design.site_set": 1, "estimator.replicates": 19}
 KTJ = {"design.rows": 20_000, "estimator.threshold": 0.9, "estimator.extrapolate_to": 20.0}
 KTJ |= {"estimator.conditional": True}
+
+
 # Each config's replicates, overrides and check.
+def check_term_tests(rows):
+    found = rows.groupby("model.slopes")["reject_delta.year"].mean()
+    assert found[0.0] <= 1 / 3 < found[0.03] and rows["delta.year_covered"].mean() > 0.75
+
+
 STUDIES = {
     "hw-figure-2": (1, {"estimator.levels": 0.9, "model.rho": 0.4}, check_hw_limits),
     "hw-figure-3": (1, HW, check_hw_estimates),
@@ -289,6 +296,9 @@ STUDIES = {
     "hot-figure-2": (1, {}, check_hot_curves),
     "hot-table-1-figure-3": (1, HOT, check_hot_estimates),
     "hot-figures-4-5": (3, HOT, check_fitted_chi),
+    "hot-student": (3, HOT, check_fitted_chi),
+    "many-sites-bias": (4, {"design.n_sites": 104}, check_whole_fits),
+    "formula-test": (3, {}, check_term_tests),
     "ksy-tables-1-3": (4, KSY, check_tests_of_fit),
     "gof-debias": (8, {}, check_debiased_tests),
     "check-level-power": (8, {"design.rows": 2000, "design.n_sites": 4, "estimator.held_out": 0}, check_envelope_test),

@@ -28,13 +28,13 @@ def _at_level(fit: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     lags, k = np.array([(pair.distance, pair.k) for pair in used]).T
     boxes = np.array(fit.settings.m_estimator.rectangles)
     fitted = jax.jit(thetas_at_level)(fit.model, fit.sites.coords, pairs, k, float(fit.data.rows), boxes)
-    return lags, {"fitted, at each pair's k": np.asarray(fitted)}
+    return lags, {"fitted, at the fit's k": np.asarray(fitted)}
 
 
 def draw_theta(fit: Fit, ax: Axes | None = None) -> Axes:
     """Draw each pair's own θ against distance, with the curve of a spatial M-estimate.
 
-    For the mixtures and `random-set-schlather`, the curve joins the fitted θ at each pair's own k.
+    For the mixtures and `random-set-schlather`, the curve joins the fitted θ at the fit's k.
 
     Args:
         fit: A fit of three or more sites by the M-estimator.
