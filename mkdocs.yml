@@ -28,6 +28,7 @@ nav:
       - levels.md
       - margins.md
       - Fitting: inference.md
+      - covariates.md
       - many-sites.md
       - maxima.md
       - M-estimators: m-estimators.md

@@ -24,6 +24,7 @@ CASES = {
     "victoria": ([], "fit {data}/victoria_rain.csv --sites {data}/victoria_rain_sites.csv"),
     "gof": ([], "gof {data}/swiss_rain51.csv --sites {data}/swiss_rain51_sites.csv --model schlather --fix smooth=1"),
 }
+CASES["gof-two-level"] = [], f"{CASES['gof'][1]} --second-level 2500"
 
 
 def run(line, folder, data):
@@ -47,7 +48,7 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             for line in preparation:
                 run(line, folder, arguments.data)
-            for state in ("first",) if name in ("bootstrap", "gof") else ("first", "repeated"):
+            for state in ("first",) if name in ("bootstrap", "gof", "gof-two-level") else ("first", "repeated"):
                 seconds, memory = run(timed, folder, arguments.data.resolve())
                 print(f"{name}, {state}: {seconds:.1f} s, {memory:.2f} GB", flush=True)
 

@@ -9,7 +9,7 @@ from jaxtail.analysis.margins import Formulas, covariate_table
 from jaxtail.data.dataset import Dataset, years_of
 from jaxtail.errors import InputError, option, require_known
 from jaxtail.estimation.regressors import Regressors
-from jaxtail.margins.regression.formula import PARAMETERS, formula_texts, terms_of, variables_of
+from jaxtail.margins.regression.formula import PARAMETERS, SITE, formula_texts, terms_of, variables_of
 from jaxtail.margins.regression.times import DAY, YEAR, covariate_from, time_variables
 from jaxtail.models.base import Model
 from jaxtail.models.slopes import link_of
@@ -33,6 +33,8 @@ def split_formulas(formulas: Formulas | None, model: Model) -> tuple[dict[str, s
             others.append(text)
         elif spellings[left] in of_dependence:
             raise InputError(f"There are two formulas for {spellings[left]}.")
+        elif SITE in variables_of({left: right}):
+            raise InputError(f"{left} is shared by all the sites. For a range that varies, use {option('range_by')}.")
         elif () not in (terms := terms_of(right)):
             raise InputError(f"The formula for {left} must keep its constant. To hold that, use {option('fix')}.")
         elif len(terms) > 1:
@@ -45,10 +47,14 @@ def covariates_of(formulas: Mapping[str, str]) -> set[str]:
 
 
 def regressors_for(dataset: Dataset, formulas: dict[str, str], covariates: Any) -> Regressors:
+    """A covariate is a column of the data, or else of the table of `covariates`."""
     wanted = covariates_of(formulas)
-    table = covariate_table(dataset, covariates, wanted, None)
-    _require_covariates(wanted, table.names if table else ())
-    tables = {name: covariate_from(table, name, dataset) for name in sorted(wanted) if table}
+    sources = dict.fromkeys(dataset.names, dataset)
+    if elsewhere := wanted - sources.keys():
+        table = covariate_table(dataset, covariates, elsewhere, None)
+        _require_covariates(elsewhere, table.names if table else ())
+        sources |= dict.fromkeys(elsewhere, table)  # type: ignore[arg-type]
+    tables = {name: covariate_from(sources[name], name, dataset) for name in sorted(wanted)}
     # The year is kept whether or not it is used, since questions are about the record's last by default.
     used = variables_of(formulas) | ({YEAR} if years_of(dataset.times) is not None else set())
     return Regressors.of(formulas, dataset, time_variables(dataset, used, tables), tables)

@@ -65,12 +65,13 @@ def _with_slopes(
     dataset: Dataset, model: str | Model, fix: dict[str, Any], options: FitOptions, formulas: dict[str, str]
 ) -> Analysis:
     """Add formulas for the dependence. Any in the `options` are for the margins."""
+    whole = dataset
     covariates = options.covariates
     if among_columns := covariates_of(formulas) & set(dataset.names):
-        covariates = dataset if covariates is None else covariates
         dataset = read_data(without_covariates(dataset, among_columns))
     held = {name: value for name, value in fix.items() if "." in name}
-    options = replace(options, covariates=covariates if covariates_in(options.formulas) else None)
+    of_margins = whole if covariates is None and among_columns else covariates
+    options = replace(options, covariates=of_margins if covariates_in(options.formulas) else None)
     analysis = _with_margins(dataset, model, {name: fix[name] for name in fix if name not in held}, options)
     if not formulas:
         return analysis
@@ -81,7 +82,7 @@ def _with_slopes(
         )
     if analysis.seasons or analysis.settings.time_model != NO_MODEL:
         raise InputError(f"Formulas for the dependence take no {option('seasons')} and no {option('time_model')}.")
-    regressors = regressors_for(analysis.dataset, formulas, covariates)
+    regressors = regressors_for(whole, formulas, covariates)
     model = with_values(replace(analysis.model, _slopes=Slopes.at_zero(regressors.units)), held)
     notes = (*analysis.notes, *period_notes(formulas))
     return replace(analysis, model=model, fixed=analysis.fixed.union(held), regressors=regressors, notes=notes)

@@ -14,7 +14,7 @@ from jaxtail.errors import InputError, option
 from jaxtail.margins.regression.bases import State
 from jaxtail.margins.regression.climate import within_reach
 from jaxtail.margins.regression.design import DesignMatrix, SiteVariables, check_determined, design_of
-from jaxtail.margins.regression.formula import terms_of
+from jaxtail.margins.regression.formula import CYCLIC, terms_of, variables_of
 from jaxtail.margins.regression.times import YEAR, Covariate, months_of
 
 _NO_PLACE = SiteVariables({}, np.ones((1, 1)), ("",))
@@ -115,7 +115,7 @@ class Regressors:
     def in_year(self, year: int | None, climate: Mapping[str, float]) -> Conditions:
         """The record's rows, moved to this year and climate. Covariates that change within a year stay as they were."""
         values = {name: value for name, value in climate.items() if name in self.variables}
-        by_year = sorted(({YEAR, *self.yearly} & self.variables.keys()) - values.keys())
+        by_year = sorted(({YEAR, *self.yearly} & variables_of(self.formulas)) - values.keys())
         notes = []
         if by_year and year is None:
             year = int(self.variables[YEAR].max())
@@ -124,9 +124,11 @@ class Regressors:
             values[name] = float(year if name == YEAR else self.yearly[name].at(pd.Index([year]), 1)[0])  # type: ignore[arg-type]
             if np.isnan(values[name]):
                 raise InputError(f"The covariate {name} has no value for {year}. Give one with {option('climate')}.")
+        factors = (factor for text in self.formulas.values() for term in terms_of(text) for factor in term)
+        not_cyclic = {name for factor in factors if factor.basis not in CYCLIC for name in factor.variables}
         for name, value in values.items():
             ends = np.quantile(self.variables[name], [0, 1])
-            if np.ptp(ends):
+            if name in not_cyclic and np.ptp(ends):
                 notes += within_reach(name if name == YEAR else f"value of {name}", np.array(value), ends)
         moved = self.variables | {name: np.full(len(self.months), value) for name, value in values.items()}
         return Conditions((self._table(moved) - self._record.mean()).to_numpy(), year if by_year else None, notes)

@@ -43,6 +43,8 @@ def choose_model(model: str | Model, options: SpaceOptions, values: Mapping[str,
         option(x.name) for x in dataclasses.fields(SpaceOptions) if getattr(options, x.name) not in (x.default, None)
     ]
     if isinstance(model, Model):
+        if model._slopes is not None:
+            raise InputError(f"This model is that of a fit with {option('formulas')}. Give its name, {model.name}.")
         if asked:
             raise InputError(f"A model object has its own correlation. Set that, in place of {asked[0]}.")
         return with_values(model, {**model.params, **values})

@@ -221,9 +221,13 @@ def lasting_notes(years: int, is_counted: bool, is_spell: bool) -> Iterator[str]
         yield f"The event is far too rare to count in {years:,} simulated years. Ask about lower levels or fewer sites."
 
 
+_OF_JOINT_MARGINS = "The tails were fitted with the dependence, but their doubt is taken from each site's fit alone."
+
+
 def level_notes(fit: Fit, sites: Sequence[SiteLevel], kind: str, per_row: bool) -> Iterator[str]:
+    of_margins = [_OF_JOINT_MARGINS] if fit.settings.joint else fit.margin.cautions()
     if kind == "level":
-        yield from fit.margin.cautions()
+        yield from of_margins
     else:
         yield (
             f"The event is that of the sites' true levels for this {kind}, so doubt about those does not widen its "
@@ -232,7 +236,7 @@ def level_notes(fit: Fit, sites: Sequence[SiteLevel], kind: str, per_row: bool) 
     if kind == "return period" and per_row:
         yield "Each level is passed by one row in so many years, so storms pass it less often than that."
     elif kind == "return period" and any(site.lower is not None for site in sites):
-        yield from fit.margin.cautions()
+        yield from of_margins
 
 
 def prediction_notes(fit: Fit, off_scale: np.ndarray, effective: float, draws: int) -> Iterator[str]:

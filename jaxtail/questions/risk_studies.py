@@ -63,6 +63,10 @@ def _check_window(fit: Fit, days: float) -> None:
         raise InputError(
             f"{option('window')} needs a fit to dated rows that are not maxima. Fit such data, or fit again."
         )
+    if fit._regressors is not None:
+        raise InputError(
+            f"{option('window')} goes by the whole record, so it cannot follow formulas for the dependence."
+        )
     if fit._generator is None and days > LONGEST_WINDOW:
         raise InputError(
             f"This fit has no model of time, and its record alone can tell nothing of a {option('window')} of over "
@@ -96,6 +100,8 @@ def _for_margins(fit: Fit, time: TimeOptions) -> tuple[int | None, Mapping[str, 
     if fit._regressors is None:
         return time.year, time.climate
     used = {*fit.margin.variables} & {YEAR, DAY, *fit.margin.covariates}
+    if YEAR in (time.climate or ()):
+        raise InputError(f"Give the year as {option('year')}, and not in {option('climate')}.")
     checked = checked_climate(time.climate, {*used, *fit._regressors.variables} - {YEAR, DAY})
     climate = {name: value for name, value in checked.items() if name in used}
     return time.year if used - {DAY, *climate} else None, climate

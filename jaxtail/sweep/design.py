@@ -79,8 +79,9 @@ class Design(Section):
     def gaps(self) -> np.ndarray:
         """(rows, sites): what is missing, which is the same in every replicate."""
         runs = np.arange(self.rows) // self.gap_rows
-        order = np.random.default_rng([self.site_set, 1]).random((runs[-1] + 1, self.count)).argsort(axis=0)
-        return (order < self.missing * len(order))[runs]
+        turns = np.random.default_rng([self.site_set, 1]).random((runs[-1] + 1, self.count))[runs]
+        # Runs go missing in their turn, and the last may be cut short.
+        return turns.argsort(axis=0, kind="stable").argsort(axis=0) < round(self.missing * self.rows)
 
     def dates(self) -> pd.DatetimeIndex | None:
         return None if self.first_date is None else pd.date_range(self.first_date, periods=self.rows, unit="s")

@@ -77,8 +77,21 @@ def test_what_would_ignore_the_formulas_refuses_them(fit, table):
     for use in jt.simulate, jt.simulate_events, lambda fit: jt.bootstrap(fit, table), lambda fit: jt.check(fit, table):
         with pytest.raises(jt.InputError, match="follows formulas"):
             use(fit)
+    with pytest.raises(jt.InputError, match="Give its name"):
+        jt.simulate(fit.model)
+    with pytest.raises(jt.InputError, match="cannot follow formulas"):
+        jt.risk(fit, quantile=0.99, window=3)
     with pytest.raises(jt.InputError, match="far outside the record"):
         jt.risk(fit, quantile=0.99, year=2200)
+
+
+def test_a_table_of_years_serves_beside_a_column_and_reaches_as_far_as_it_goes(table):
+    index = pd.DataFrame({"nao": np.sin(np.arange(2001, 2101))}, pd.Index(range(2001, 2101), name="year"))
+    analysis = prepare(jt.read_data(table), "gaussian", formulas="rho ~ nao + direction", covariates=index)
+    columns, year, notes = analysis.regressors.in_year(2100, {})
+    expected = np.sin(2100) - np.sin(DATES.year.to_numpy()).mean(), DIRECTIONS - DIRECTIONS.mean()
+    assert_allclose(columns.T, np.broadcast_arrays(*expected), atol=1e-9)
+    assert (year, notes) == (2100, [])
 
 
 @pytest.mark.parametrize(
@@ -86,6 +99,7 @@ def test_what_would_ignore_the_formulas_refuses_them(fit, table):
     [
         ({"formulas": "delta ~ height"}, "covariate"),
         ({"formulas": ["delta ~ year", "logit_delta ~ doy"]}, "two formulas for delta"),
+        ({"formulas": "delta ~ site"}, "range_by"),
         ({"formulas": "delta ~ year - 1"}, "keep its constant"),
         ({"formulas": "delta ~ year + I(2 * year)"}, "collinear"),
         ({"formulas": "delta ~ poly(year, period=3)"}, "a period is"),

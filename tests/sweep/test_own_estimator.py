@@ -48,9 +48,13 @@ def test_gaps_and_autoregression_leave_the_law_of_a_row_alone(tmp_path):
             "gaps": np.sum(np.diff(1 * np.isnan(z[:, 0])) == 1),
         }
 
-    design = {"rows": 2000, "autoregression": 0.7, "missing": 0.2, "gap_rows": 50}
+    design = {"rows": 2000, "autoregression": 0.7, "missing": 0.2, "gap_rows": 60}
     found = jt.run_sweep(PAIR | {"design": design}, tmp_path, estimator=measure).results().mean(numeric_only=True)
-    assert [found.rho, found.memory, found.missing] == pytest.approx([0.6, 0.7, 0.2], abs=0.015) and found.gaps <= 8
+    assert (
+        [found.rho, found.memory, found.missing] == pytest.approx([0.6, 0.7, 0.2], abs=0.015)
+        and found.gaps <= 8
+        and found.missing == pytest.approx(0.2)
+    )
 
 
 def test_the_summary_names_its_levels_and_the_plan_counts_compiling(tmp_path):

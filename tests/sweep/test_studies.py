@@ -298,6 +298,7 @@ STUDIES = {
     "hot-figures-4-5": (3, HOT, check_fitted_chi),
     "hot-student": (3, HOT, check_fitted_chi),
     "many-sites-bias": (4, {"design.n_sites": 104}, check_whole_fits),
+    "joint-margins": (2, {}, check_whole_fits),
     "formula-test": (3, {}, check_term_tests),
     "ksy-tables-1-3": (4, KSY, check_tests_of_fit),
     "gof-debias": (8, {}, check_debiased_tests),

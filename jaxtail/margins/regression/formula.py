@@ -161,7 +161,12 @@ def completed_formulas(given: Sequence[str] | Mapping[str, str] | str, family: s
         name, tilde, right = (part.strip() for part in text.partition("~"))
         if not (tilde and name and right):
             raise InputError(f"{option('formulas')}: write PARAMETER ~ TERMS, as in 'scale ~ x + y', not '{text}'.")
-        require_known(f"parameter of a {family.upper()}", name, PARAMETERS[family])
+        try:
+            require_known(f"parameter of a {family.upper()}", name, PARAMETERS[family])
+        except InputError as error:
+            raise InputError(
+                f"{error} In a fit, a posterior or a comparison, a formula may also be for a parameter of every model."
+            ) from None
         if name.removeprefix("log_") in {other.removeprefix("log_") for other in formulas}:
             raise InputError(f"There are two formulas for {name.removeprefix('log_')}.")
         formulas[name] = right

@@ -86,7 +86,7 @@ def time_variables(
             first = f"row {lacking[0] + 1}" if times is None else times[lacking[:1]].astype(str)[0]
             raise InputError(
                 f"The covariate {name} has no value for {len(lacking):,} rows of {data.source}, the first being "
-                f"{first}. Extend its table, or leave those rows out ({option('years')})."
+                f"{first}. Fill those in, or leave the rows out of the data or their years out by {option('years')}."
             )
         found[name] = np.nan_to_num(values, nan=np.nanmean(values))
     return found
