@@ -68,7 +68,9 @@ def test_an_analysis_has_an_example(name):
 
 @pytest.mark.parametrize("name", [name for name, kind in CLASSES.items() if fields_of(kind)])
 def test_a_class_describes_its_fields(name):
-    assert set(fields_of(CLASSES[name])) <= set(entries(CLASSES[name], "Attributes"))
+    assert {field for field in fields_of(CLASSES[name]) if not field.startswith("_")} <= set(
+        entries(CLASSES[name], "Attributes")
+    )
 
 
 @pytest.mark.parametrize("name", distributions.__all__)

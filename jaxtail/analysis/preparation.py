@@ -29,14 +29,12 @@ from jaxtail.estimation.fit import margin_of
 from jaxtail.estimators.registry import estimator_for
 from jaxtail.estimators.templates import choose_model
 from jaxtail.io.readers.read import read_data
-from jaxtail.likelihoods.censored import Censored
 from jaxtail.likelihoods.censoring import SCHEMES
 from jaxtail.margins.record import MarginFit
 from jaxtail.margins.regression.formula import formula_texts, period_notes
 from jaxtail.margins.regression.times import DAY
 from jaxtail.margins.ties import TIES
 from jaxtail.models.base import Model
-from jaxtail.models.parts import supplies
 from jaxtail.models.registry import with_values
 from jaxtail.models.slopes import Slopes
 from jaxtail.options import FitOptions
@@ -75,7 +73,7 @@ def _with_slopes(
     analysis = _with_margins(dataset, model, {name: fix[name] for name in fix if name not in held}, options)
     if not formulas:
         return analysis
-    if analysis.settings.method != Censored.name or not supplies(analysis.model).gaussian_field:
+    if not analysis.estimator.takes_formulas(analysis.model):
         raise InputError(
             "Formulas for the dependence need a model with a Gaussian field, such as hw, and "
             f"{option('method', 'censored')}."

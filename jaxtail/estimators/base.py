@@ -120,6 +120,10 @@ class Estimator:
         """Whether a fit at some of the sites would say nothing of the others."""
         return False
 
+    def takes_formulas(self, model: Model) -> bool:
+        """Whether it can fit this model with parameters that follow formulas."""
+        return False
+
     def describe(self, fit: Fit) -> str:
         """Return the method and its main settings, in words."""
         return f"{self.title}, above {fit.settings.threshold}; {fit.data.extreme_rows:,} rows exceed"

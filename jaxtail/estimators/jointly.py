@@ -31,8 +31,10 @@ def joint_options(model: Model, sites: int, options: FitOptions) -> FitOptions:
         raise InputError(
             f"{option('joint')} takes up to {MOST_SITES} sites, not {sites}. Pick some ({option('columns')})."
         )
-    if options.censoring != "partial" or options.margins not in (None, GpdTail.name):
-        raise InputError(f"{option('joint')} fits gpd margins, with partial censoring. Ask for no others.")
+    if options.censoring != "partial" or options.margins is not None:
+        raise InputError(
+            f"{option('joint')} fits gpd margins of its own. Leave out {option('margins')} and {option('censoring')}."
+        )
     return replace(options, margins=GpdTail.name)
 
 

@@ -122,6 +122,9 @@ class ByLikelihood(Estimator):
     def check(self, model: Model, dataset: Dataset) -> None:
         likelihood_named(self.name, model).check(model, len(dataset.names), "partial", None)
 
+    def takes_formulas(self, model: Model) -> bool:
+        return supplies(model).gaussian_field and likelihood_named(self.name, model)._takes_formulas
+
     def describe(self, fit: Fit) -> str:
         settings = fit.settings
         within = f" within {settings.cutoff:.6g}" if settings.cutoff else ""

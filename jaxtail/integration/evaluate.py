@@ -96,7 +96,7 @@ def _along(gradients: Array, tangents: Array) -> Array:
     return lax.map(lambda tangent: gradients.reshape(len(gradients), -1) @ tangent.ravel(), tangents)
 
 
-class _Lanes(NamedTuple):
+class _LaneRows(NamedTuple):
     """The rows that are evaluated side by side. Their sites are in the plan's order."""
 
     rows: Array
@@ -107,7 +107,7 @@ class _Lanes(NamedTuple):
 
 
 # From some lanes, and the number of blocks in each, to their integrals. Scores are flat, and sites in the lanes' order.
-_OfLanes = Callable[[_Lanes, Array], Integrals]
+_OfLanes = Callable[[_LaneRows, Array], Integrals]
 
 
 def _with_one_model(model: KernelModel, coords: Array | None, with_gradient: bool) -> _OfLanes:
@@ -123,7 +123,7 @@ def _with_one_model(model: KernelModel, coords: Array | None, with_gradient: boo
         lambda direction: jax.jvp(shared, (flat,), (direction[:-1],)), out_axes=(None, 0)
     )(directions)
 
-    def of_lanes(lanes: _Lanes, blocks: Array) -> Integrals:
+    def of_lanes(lanes: _LaneRows, blocks: Array) -> Integrals:
         event = lanes.event
 
         def moved(slope: Mixing, step: Array) -> Any:
@@ -147,7 +147,7 @@ def _with_one_model(model: KernelModel, coords: Array | None, with_gradient: boo
 def _with_own_models(models: ByRow, coords: Array | None, with_gradient: bool) -> _OfLanes:
     """Each lane works out its row's margin and correlations, and takes its gradient back through them."""
 
-    def of_lane(lane: _Lanes, blocks: Array) -> Integrals:
+    def of_lane(lane: _LaneRows, blocks: Array) -> Integrals:
         event = lane.event
 
         def parts(own: ByRow, levels: Array) -> tuple[Mixing, Array, Array, Array]:
@@ -196,7 +196,9 @@ def integrate(
         rows = schedule.queue[jnp.where(heavy, chunk, schedule.heavy + (chunk - schedule.heavy) * lanes + lane)]
         blocks, own = schedule.blocks[rows[0]] // jnp.where(heavy, lanes, 1), take(plan, rows)
         event = take(events, (rows[:, None], own.order))
-        new = of_lanes(_Lanes(rows, event, own, digital_shifts(salt, rows, sites + 1), heavy * lane * blocks), blocks)
+        new = of_lanes(
+            _LaneRows(rows, event, own, digital_shifts(salt, rows, sites + 1), heavy * lane * blocks), blocks
+        )
         if with_gradient:
             new = new._replace(by_levels=jnp.take_along_axis(new.by_levels, own.places, axis=1))
         pooled = jax.tree.map(partial(jnp.matmul, jax.nn.softmax(new.values)), new)

@@ -70,6 +70,7 @@ class Likelihood(Pytree):
     is_exact: ClassVar[bool] = True
     is_for_maxima: ClassVar[bool] = False
     _takes_cutoff: ClassVar[bool] = False
+    _takes_formulas: ClassVar[bool] = False  # for the dependence
     # Whether it computes only the rows in its schedule's share, and leaves zeros in the others.
     _shares_rows: ClassVar[bool] = False
 

@@ -26,6 +26,7 @@ MOST_SITES = 300
 class Censored(Likelihood):
     name, is_composite, is_exact = "censored", False, False
     _shares_rows = True
+    _takes_formulas = True
 
     @classmethod
     def check(cls, model: Model, sites: int, censoring: str, cutoff: float | None) -> None:
@@ -41,7 +42,8 @@ class Censored(Likelihood):
         return cls(sample, censor(sample.u, sample.thresholds, censoring, bound_ties, kinds))
 
     def _in_rows(self, model: Model) -> Model | ByRow:
-        return model if model._slopes is None else ByRow(model, jnp.asarray(self.sample.columns), at_columns)
+        columns = self.sample.columns
+        return model if columns is None else ByRow(model, jnp.asarray(columns), at_columns)
 
     @property
     def _is_single(self) -> bool:

@@ -170,5 +170,9 @@ def test_a_short_record_at_many_sites_is_warned_of_its_margins():
     rng = np.random.default_rng(0)
     data = jt.read_data(rng.random((400, 120)), rng.random((120, 2)))
     for options, is_warned in ({}, True), ({"margins": "uniform"}, False), ({"fix": {"delta": 0.6}}, False):
-        notes = prepare(data, "hw", **options).notes
+        notes = prepare(data, "hw", method="censored", **options).notes
         assert any("errors in the margins pull" in note for note in notes) == is_warned
+    defaults = [
+        prepare(data, "hw", **options).settings.method for options in ({}, {"margins": "uniform"}, {"nugget": True})
+    ]
+    assert defaults == ["spread", "censored", "censored"]

@@ -21,6 +21,7 @@ CASES = {
     "pairwise": PAIR,
     "maxima": {"model": "logistic", "truth": {"alpha": 0.6}, "rows": 200},
     "vecchia": FIELD | {"model": "gaussian"},
+    "spread": FIELD | {"model": "gaussian"},
     "spectral": PARETO | {"is_consistent": False},
     "score": PARETO | {"is_consistent": False},
     "m-estimator": BY_M,
@@ -33,7 +34,7 @@ CASES = {
 }
 # These compile a search each. The slow ones share their estimator with another, and have other tests.
 MARKS = dict.fromkeys(["censored", "maxima", "m-estimator", "neural"], pytest.mark.headline)
-MARKS |= dict.fromkeys(["pairwise", "vecchia", "spectral", "score", "m-estimator-joint"], pytest.mark.slow)
+MARKS |= dict.fromkeys(["pairwise", "vecchia", "spread", "spectral", "score", "m-estimator-joint"], pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)
