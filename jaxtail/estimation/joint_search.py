@@ -48,9 +48,8 @@ def joint_solution(seed: Array, sample: Sample, start: Model, free: Array, preci
             request = EvaluationPoint(*values_at(x), salt_of(problem.key), blocks, _REPLICATES)
             return completed(likelihood, answer(likelihood, start, plan, request))
 
-        return maximise(
-            objective, best.x, blank, scale.box, free, jnp.array(_TOLERANCE), jnp.array(_EVALUATIONS)
-        ), rounds + 1
+        limits = jnp.array(_TOLERANCE), jnp.array(_EVALUATIONS)
+        return maximise(objective, best.x, blank, scale.box, free, *limits), rounds + 1
 
     def goes_on(state: tuple[Optimum, Array]) -> Array:
         best, rounds = state

@@ -160,9 +160,8 @@ class ByLikelihood(Estimator):
         inputs = np.int64(request.settings.seed), data.sample, jax.tree.map(np.float64, start), free
         solution = jax.device_get(run_compiled(joint_solution, *inputs, np.float64(request.settings.precision)))
         # Its errors need no allowance for margins that were estimated beforehand.
-        return _fitted(
-            replace(request, model=start, settings=replace(request.settings, margins=AlreadyUniform.name)), solution
-        )
+        settings = replace(request.settings, margins=AlreadyUniform.name)
+        return _fitted(replace(request, model=start, settings=settings), solution)
 
     def estimate(self, key: Array, model: Model, data: Record, free: tuple[str, ...]) -> Model:
         """This serves members of `auto`, which are fitted above the stack's threshold."""

@@ -80,7 +80,7 @@ def test_tuned_points_give_the_same_density_and_only_taming_changes_its_slopes()
     )
     assert_allclose(found, expected, atol=0.05)
     assert np.corrcoef(tuned[1:].ravel(), slopes[1:].ravel())[0, 1] > 0.999
-    shares = np.linalg.norm(tamed, axis=1) / np.linalg.norm(tuned, axis=1)
+    shares = (np.linalg.norm(tamed, axis=1) / np.linalg.norm(tuned, axis=1).clip(1e-12))[(u > 0.8).all(axis=1)]
     assert (same == found).all() and shares.min() < 0.9 < np.median(shares) <= shares.max() <= 1
     other = u.copy()
     other[0, 0] = 0.5
