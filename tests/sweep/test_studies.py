@@ -270,6 +270,11 @@ KTJ |= {"estimator.conditional": True}
 
 
 # Each config's replicates, overrides and check.
+def check_student_fits(rows):
+    errors = (rows.chi_coles - rows.chi_coles_true)[rows.u == 0.95]
+    assert_within_errors(errors.mean(), 0, errors.sem())
+
+
 def check_term_tests(rows):
     found = rows.groupby("model.slopes")["reject_delta.year"].mean()
     assert found[0.0] <= 1 / 3 < found[0.03] and rows["delta.year_covered"].mean() > 0.75
@@ -296,7 +301,7 @@ STUDIES = {
     "hot-figure-2": (1, {}, check_hot_curves),
     "hot-table-1-figure-3": (1, HOT, check_hot_estimates),
     "hot-figures-4-5": (3, HOT, check_fitted_chi),
-    "hot-student": (3, HOT, check_fitted_chi),
+    "hot-student": (3, HOT, check_student_fits),
     "many-sites-bias": (4, {"design.n_sites": 104}, check_whole_fits),
     "joint-margins": (2, {}, check_whole_fits),
     "formula-test": (3, {}, check_term_tests),
