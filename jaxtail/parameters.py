@@ -233,14 +233,19 @@ def with_parameters(model: Any, values: dict[str, Any]) -> Any:
     return model
 
 
+def _for_each_place(slot: Slot, batch: tuple[int, ...]) -> Array:
+    """The parameter with one leading axis, along which lie the places of `batch`."""
+    own = np.shape(slot.value)[np.ndim(slot.value) - slot.rank :]
+    return jnp.broadcast_to(slot.value, batch + own).reshape(-1, *own)
+
+
 def batch_of(model: Parametric, batch: tuple[int, ...] = ()) -> tuple[tuple[int, ...], Any]:
     """The shape to which the parameters' leading axes and `batch` broadcast, and a model for each place in it."""
     slots = model._slots().values()
     cuts = [np.ndim(slot.value) - slot.rank for slot in slots]
     batch = np.broadcast_shapes(batch, *(np.shape(slot.value)[:cut] for slot, cut in zip(slots, cuts, strict=True)))
-    for slot, cut in zip(slots, cuts, strict=True):
-        own = np.shape(slot.value)[cut:]
-        model = model._with(slot.path, jnp.broadcast_to(slot.value, batch + own).reshape(-1, *own))
+    for slot in slots:
+        model = model._with(slot.path, _for_each_place(slot, batch))
     for path, value in model._constants().items():
         model = model._with(path, jnp.broadcast_to(value, (math.prod(batch), *np.shape(value))))
     return batch, model
@@ -249,7 +254,6 @@ def batch_of(model: Parametric, batch: tuple[int, ...] = ()) -> tuple[tuple[int,
 def flattened_batch(model: Any, batch: tuple[int, ...]) -> Any:
     """The parameters that have leading axes get one, with a value for each place in `batch`. The rest stay shared."""
     for slot in model._slots().values():
-        if (cut := np.ndim(slot.value) - slot.rank) > 0:
-            own = np.shape(slot.value)[cut:]
-            model = model._with(slot.path, jnp.broadcast_to(slot.value, batch + own).reshape(-1, *own))
+        if np.ndim(slot.value) > slot.rank:
+            model = model._with(slot.path, _for_each_place(slot, batch))
     return model

@@ -76,9 +76,12 @@ def covariates_in(formulas: Formulas | None) -> set[str]:
     return variables_of({text: text for text in rights if text.strip()}) - {SITE, YEAR, DAY, "x", "y", "lon", "lat"}
 
 
+def _left_sides(formulas: Formulas) -> list[str]:
+    return [text.partition("~")[0].strip() for text in formula_texts(formulas)]
+
+
 def family_of(dataset: Dataset, formulas: Formulas, has_threshold: bool) -> str:
-    named = [formulas] if isinstance(formulas, str) else formulas
-    named = [str(text).partition("~")[0].strip() for text in named]
+    named = _left_sides(formulas)
     if has_threshold or "threshold" in named or "location" in named:
         return "gpd" if has_threshold or "threshold" in named else "gev"
     return family_of_rows(dataset)
@@ -126,10 +129,7 @@ def _threshold(threshold: Any, level: Any, formulas: Formulas) -> tuple[float | 
         return upper_quantile(_THRESHOLD if threshold is None else threshold), None, notes
     if not isinstance(level, numbers.Real) or not np.isfinite(float(level)):
         raise InputError(f"{option('level')} must be one finite number, not {level!r}.")
-    if any(
-        str(text).partition("~")[0].strip() == "threshold"
-        for text in ([formulas] if isinstance(formulas, str) else formulas)
-    ):
+    if "threshold" in _left_sides(formulas):
         raise InputError(
             f"A threshold with a formula follows a quantile. Give {option('threshold', 0.95)}, not a level."
         )

@@ -11,9 +11,7 @@ from jax import Array
 
 from jaxtail.likelihoods.base import Sample
 from jaxtail.likelihoods.censoring import censor
-from jaxtail.likelihoods.starting_values import starting_model
 from jaxtail.likelihoods.vecchia import Vecchia, censored_sets
-from jaxtail.models.base import Model
 from jaxtail.space.blocks import spread_groups
 
 GROUP_SIZE = 8
@@ -41,9 +39,5 @@ class Spread(Vecchia):
         """The groups share their storms, so each repeats much of what the others say."""
         return len(self.groups[0].sites)
 
-    def _start(self, model: Model, free: Array) -> Model:
-        if self._is_whole:
-            return super()._start(model, free)
-        sites = self.groups[0].sites[:3].ravel()
-        exact, seen = (x.at[:, sites].get(mode="fill", fill_value=False) for x in self.rows.events[1::2])
-        return starting_model(model, free, exact, seen, jnp.asarray(self.coords)[sites])
+    def _starting_sites(self) -> Array:
+        return self.groups[0].sites[:3].ravel()

@@ -126,12 +126,15 @@ class Vecchia(Likelihood):
             total = lax.scan(partial(add, sign), total, (group, plans, salts))[0]
         return self._total(total)
 
+    def _starting_sites(self) -> Array:
+        """The skeleton and one block, which between them have long distances and short ones."""
+        skeleton, first = self.groups[0].sites[:2]
+        return jnp.append(skeleton, first[self.groups[1].sites.shape[1] :])
+
     def _start(self, model: Model, free: Array) -> Model:
-        """From the skeleton and one block, which between them have long distances and short ones."""
         if self._is_whole:
             return super()._start(model, free)
-        skeleton, first = self.groups[0].sites[:2]
-        sites = jnp.append(skeleton, first[self.groups[1].sites.shape[1] :])
+        sites = self._starting_sites()
         exact, seen = (x.at[:, sites].get(mode="fill", fill_value=False) for x in self.rows.events[1::2])
         return starting_model(model, free, exact, seen, jnp.asarray(self.coords)[sites])
 
