@@ -7,25 +7,34 @@ from contextlib import suppress
 from itertools import product
 from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.errors import InputError, require_known
+from jaxtail.numerics.arrays import elementwise, namespace
 from jaxtail.numerics.trees import Pytree
 
 
 class Scale(NamedTuple):
-    """An increasing map to the working scale, on which a step of 1 is a large but sane change."""
+    """An increasing map to the working scale, on which a step of 1 is a large but sane change. In NumPy or JAX."""
 
     forward: Callable[[Any], Array]
     inverse: Callable[[Any], Array]
 
 
-LINEAR = Scale(jnp.asarray, jnp.asarray)
-LOG = Scale(jnp.log, jnp.exp)
-FISHER = Scale(jnp.arctanh, jnp.tanh)
+LINEAR = Scale(elementwise("asarray"), elementwise("asarray"))
+LOG = Scale(elementwise("log"), elementwise("exp"))
+FISHER = Scale(elementwise("arctanh"), elementwise("tanh"))
+LOG1P = Scale(elementwise("log1p"), elementwise("expm1"))
+ARCSINH = Scale(elementwise("arcsinh"), elementwise("sinh"))
+
+
+def magnified(scale: Scale, times: float) -> Scale:
+    """The scale of so many `times` the value."""
+    return Scale(lambda value: scale.forward(times * value), lambda working: scale.inverse(working) / times)
 
 
 class Domain(NamedTuple):
@@ -207,8 +216,9 @@ class Parametric(Pytree):
 
     def is_valid(self) -> Array:
         """Whether every parameter is in its domain. Works under jit."""
-        inside = [jnp.all(slot.domain.contains(slot.value)) for slot in self._slots().values()]
-        return jnp.array([*inside, *(part.is_valid() for part in self._parts().values())]).all()
+        xp = namespace(self)
+        inside = [xp.all(slot.domain.contains(slot.value)) for slot in self._slots().values()]
+        return jax.device_put(xp.array([*inside, *(part.is_valid() for part in self._parts().values())]).all())
 
     def check(self) -> None:
         """Refuse concrete parameters that are out of their domains."""
@@ -218,6 +228,12 @@ class Parametric(Pytree):
                 raise InputError(f"{name} = {value:g} is outside its domain {domains[name]}.")
         for part in self._parts().values():
             part.check()
+
+
+def vector_of(model: Parametric) -> Any:
+    """`to_vector`, in NumPy unless a parameter is an array of JAX's."""
+    entries = list(model.entries.values())
+    return namespace(*entries).stack(entries, axis=-1)
 
 
 def batched_parameters(model: Parametric) -> dict[str, Any]:

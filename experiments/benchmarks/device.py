@@ -13,6 +13,7 @@ from jaxtail.estimation.lock_step import in_lock_step
 from jaxtail.estimation.problem import pose
 from jaxtail.likelihoods.base import Sample
 from jaxtail.likelihoods.censored import Censored
+from jaxtail.numerics.sobol import salt_of
 from jaxtail.runtime.devices import QUEUED_A_LANE, running_on
 from jaxtail.runtime.settings import numerical_settings
 
@@ -48,7 +49,7 @@ def useful_share():
         likelihood = Censored.prepare(
             Sample(jt.sample(key, MODEL, options.rows, coords), coords, np.array(0.95)), "partial", True
         )
-        return pose(key, likelihood, MODEL, np.ones(3, bool), np.float64(0.4), np.False_)
+        return pose(salt_of(key), likelihood, MODEL, np.ones(3, bool), np.float64(0.4), np.False_)
 
     with numerical_settings(), running_on((options.device, 0)):
         share = jax.jit(lambda keys: in_lock_step(jax.vmap(problem)(keys), options.lanes).useful_share)

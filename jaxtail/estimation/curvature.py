@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple, Self
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.linear import cholesky, solve_lower, symmetric_eigen
 from jaxtail.numerics.optimise import RIDGE, restrict
 from jaxtail.numerics.trees import put_one, stacked_zeros
@@ -23,7 +23,7 @@ class Curvature(NamedTuple):
 
     @classmethod
     def blank(cls, parameters: int, margin_effect: Any) -> Self:
-        axes = jnp.eye(parameters)
+        axes = namespace(margin_effect).eye(parameters)
         gradients, margin_effects = stacked_zeros((axes[0], margin_effect), parameters + 1)
         return cls(gradients, margin_effects, steps=axes * STEP, per_step=axes / STEP)
 
@@ -34,18 +34,20 @@ class Curvature(NamedTuple):
 
         Long steps along the axes would swamp the little curvature that a ridge has.
         """
-        root = cholesky(restrict(information, interior) + RIDGE * jnp.eye(len(interior)))
-        directions = solve_lower(root, jnp.eye(len(root)))
+        xp = namespace(information)
+        root = cholesky(restrict(information, interior) + RIDGE * xp.eye(len(interior)))
+        directions = solve_lower(root, xp.eye(len(root)))
         # Along each direction, backwards and then forwards.
-        room = jnp.where(jnp.stack([directions < 0, directions > 0]), room_above, room_below)
-        allowed = jnp.where(directions != 0, jnp.minimum(room, length / 2) / jnp.abs(directions), length)
+        room = xp.where(xp.stack([directions < 0, directions > 0]), room_above, room_below)
+        allowed = xp.where(directions != 0, xp.minimum(room, length / 2) / xp.abs(directions), length)
         backwards, forwards = allowed.min(axis=2, initial=length)
-        lengths = jnp.where(forwards >= backwards, forwards, -backwards)
+        lengths = xp.where(forwards >= backwards, forwards, -backwards)
         return self._replace(steps=lengths[:, None] * directions, per_step=root / lengths)
 
     def record(self, index: Array, interior: Array, gradient: Array, margin_effect: Any) -> "Curvature":
         """Keep the results at the maximum (index 0), or at the step for the index-th of the `interior` parameters."""
-        slot = jnp.where(index == 0, 0, 1 + jnp.argmax(jnp.cumsum(interior) == index))
+        xp = namespace(gradient)
+        slot = xp.where(index == 0, 0, 1 + xp.argmax(xp.cumsum(interior) == index))
         gradients, margin_effects = put_one((self.gradients, self.margin_effects), slot, (gradient, margin_effect))
         return self._replace(gradients=gradients, margin_effects=margin_effects)
 
@@ -57,8 +59,9 @@ class Curvature(NamedTuple):
     @property
     def margin_scores(self) -> Any:
         """The same for the scores, with the parameters on a last axis."""
+        xp = namespace(self.per_step)
         return jax.tree.map(
-            lambda effects: jnp.tensordot(effects[1:] - effects[0], self.per_step, (0, 1)), self.margin_effects
+            lambda effects: xp.tensordot(effects[1:] - effects[0], self.per_step, (0, 1)), self.margin_effects
         )
 
 
@@ -68,5 +71,6 @@ def spectrum(information: Array, interior: Array) -> tuple[Array, Array]:
 
 def invert_information(information: Array, interior: Array) -> Array:
     """The inverse over the `interior` parameters. A flat direction gets a huge variance, never a negative one."""
+    xp = namespace(information)
     curvatures, directions = spectrum(information, interior)
-    return directions / jnp.maximum(jnp.abs(curvatures), RIDGE) @ directions.T
+    return directions / xp.maximum(xp.abs(curvatures), RIDGE) @ directions.T

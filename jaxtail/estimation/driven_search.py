@@ -1,4 +1,4 @@
-"""A fit whose loop is Python's. Its small programs compile side by side, and its rows are shared among the cores."""
+"""A fit whose loop is Python's. Its steps run in NumPy, and its rows are shared among the cores."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,28 +6,33 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from jaxtail.estimation.direct_search import solve_directly
 from jaxtail.estimation.fit import Settings, likelihood_name, margin_of
-from jaxtail.estimation.kernel import EvaluationPoint, Kernel
+from jaxtail.estimation.kernel import Kernel
 from jaxtail.estimation.lock_step import in_lock_step
 from jaxtail.estimation.problem import Problem, pose
 from jaxtail.estimation.solution import Solution, conclude
-from jaxtail.estimation.staged_search import Phase, Search, absorb, begin, end_stage, request_of, start_optimiser
+from jaxtail.estimation.staged_search import (
+    Phase,
+    absorb,
+    begin,
+    end_stage,
+    is_running,
+    request_of,
+    start_optimiser,
+)
 from jaxtail.likelihoods.base import Likelihood, Sample
 from jaxtail.likelihoods.registry import likelihood_for
 from jaxtail.margins.base import Margin
 from jaxtail.models.base import Model
-from jaxtail.numerics.optimise import OptimiserState
+from jaxtail.numerics.sobol import salt_of_seed
 from jaxtail.numerics.trees import take
-from jaxtail.runtime.cache import executable_for, run_compiled
-from jaxtail.runtime.settings import Tuning, tuning_for
+from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.settings import tuning_for
 from jaxtail.runtime.threads import free_cores, side_by_side
 
-# In values of rows with an exceedance, over all the fits to come. Under this, tuning the small programs does not pay.
-_WORTH_TUNING = 40_000
-# In those of one fit, for each core that takes a share.
+# In values of rows with an exceedance, for each core that takes a share.
 _WORTH_A_CORE = 3_000
 
 
@@ -67,28 +72,12 @@ def _choice_of(model: Model, settings: Settings) -> _LikelihoodChoice:
 
 def _posed(inputs: _SearchInputs, choice: _LikelihoodChoice) -> Problem:
     likelihood = choice.kind.prepare(inputs.sample, censoring=choice.censoring, bound_ties=choice.bound_ties)
-    return pose(jax.random.key(inputs.seed), likelihood, inputs.model, inputs.free, inputs.precision, inputs.warm)
+    return pose(salt_of_seed(inputs.seed), likelihood, inputs.model, inputs.free, inputs.precision, inputs.warm)
 
 
-def _start(inputs: _SearchInputs, choice: _LikelihoodChoice) -> tuple[Problem, Search, OptimiserState, EvaluationPoint]:
+def _start(inputs: _SearchInputs, choice: _LikelihoodChoice) -> tuple[Problem, Any]:
     problem = _posed(inputs, choice)
-    search = begin(problem)
-    optimiser = start_optimiser(problem, search)
-    return problem, search, optimiser, request_of(problem, search, optimiser)
-
-
-def _absorb(
-    problem: Problem, search: Search, optimiser: OptimiserState, found: Any
-) -> tuple[OptimiserState, Array, EvaluationPoint]:
-    optimiser, goes_on = absorb(problem, search, optimiser, found)
-    return optimiser, goes_on, request_of(problem, search, optimiser)
-
-
-def _end_stage(
-    problem: Problem, search: Search, optimiser: OptimiserState
-) -> tuple[Search, OptimiserState, EvaluationPoint]:
-    search, optimiser = end_stage(problem, search, optimiser)
-    return search, optimiser, request_of(problem, search, optimiser)
+    return problem, problem.likelihood._plan(None)
 
 
 def _solve(margin: Margin, inputs: _SearchInputs, choice: _LikelihoodChoice) -> Solution:
@@ -112,36 +101,31 @@ def run_search(
         return jax.device_get(run_compiled(_solve, margin, inputs, choice=choice))
 
     size = int((sample.u > sample.thresholds).any(axis=1).sum()) * sample.u.shape[1]
-    tuning = Tuning.FULL if size * fits >= _WORTH_TUNING else Tuning.NONE
-    shares_rows = choice.kind._shares_rows
-    cores = max(min(free_cores(), size // _WORTH_A_CORE), 1) if shares_rows else 1
-    start_tuning = tuning_for(sample.u.size * fits)
-    problem, search, optimiser, request = run_compiled(_start, inputs, tuning=start_tuning, choice=choice)
-    # The plan stays here, so that the small programs need not copy it.
-    plan = search.plan
-    search = search._replace(plan=None)
-    blank = optimiser.best.evaluation.extra if shares_rows else optimiser.best.evaluation
-    with side_by_side(free_cores()) as each:
-        kernel = Kernel(problem.likelihood, problem.model, plan, fits, cores, each)
-        run_likelihood, run_end_stage, run_plan, run_absorb, run_conclude = each(
-            partial(kernel.answering, request),
-            partial(executable_for, _end_stage, problem, search, optimiser, tuning=tuning),
-            partial(kernel.planning, request.values),
-            partial(executable_for, _absorb, problem, search, optimiser, blank, tuning=tuning),
-            partial(executable_for, conclude, problem, search, margin, tuning=Tuning.NONE),
-        )
-        phase = Phase(int(search.task.phase))
-        while phase != Phase.DONE:
-            on_stage(phase, int(search.task.slot))
+    cores = max(min(free_cores(), size // _WORTH_A_CORE), 1) if choice.kind._shares_rows else 1
+    # Both sides of each choice are worked out, as under JAX, and one of them may be NaN.
+    with side_by_side(free_cores()) as each, np.errstate(all="ignore"):
+        if choice.kind._runs_in_numpy:
+            problem, plan = _start(inputs, choice)
+        else:
+            tuning = tuning_for(sample.u.size * fits)
+            problem, plan = jax.device_get(run_compiled(_start, inputs, tuning=tuning, choice=choice))
+        search = begin(problem, None)
+        optimiser = start_optimiser(problem, search)
+        request = request_of(problem, search, optimiser)
+        likelihood, family, plan = jax.device_put((problem.likelihood, problem.model, plan))
+        kernel = Kernel(likelihood, family, plan, fits, cores, each)
+        run_likelihood, run_plan = each(partial(kernel.answering, request), partial(kernel.planning, request.values))
+        while is_running(search):
+            on_stage(Phase(int(search.task.phase)), int(search.task.slot))
             if search.needs_plan:
                 plan = run_plan(search.task.values)
-            goes_on = True
+            goes_on: Any = True
             while goes_on:
-                optimiser, goes_on, request = run_absorb(problem, search, optimiser, run_likelihood(plan, request))
-            search, optimiser, request = run_end_stage(problem, search, optimiser)
-            phase = Phase(int(search.task.phase))
-    on_stage(phase, 0)
-    return jax.device_get(run_conclude(problem, search, margin))
+                found = run_likelihood(plan, request_of(problem, search, optimiser))
+                optimiser, goes_on = absorb(problem, search, optimiser, jax.tree.map(np.asarray, found))
+            search, optimiser = end_stage(problem, search, optimiser)
+        on_stage(Phase.DONE, 0)
+        return jax.device_get(conclude(problem, search, margin))
 
 
 def _together(margin: Margin, inputs: _SearchInputs, lanes: int, choice: _LikelihoodChoice) -> Solution:

@@ -27,11 +27,12 @@ from jaxtail.models.copula import checked_inputs
 from jaxtail.models.max_stable.base import MaximaModel
 from jaxtail.models.parts import supplies
 from jaxtail.numerics.precision import as_float64
+from jaxtail.numerics.sobol import salt_of
 from jaxtail.runtime.devices import policy_for
 
 
 def _search(problem: Problem) -> Search:
-    return lax.while_loop(is_running, partial(advance, problem), begin(problem))
+    return lax.while_loop(is_running, partial(advance, problem), begin(problem, problem.likelihood._plan(None)))
 
 
 @partial(jax.jit, static_argnames=("kind", "censoring", "lanes"))
@@ -50,7 +51,7 @@ def fit_sample(
 
     def fit(key: Array, sample: Sample, margin: Margin, model: Model, free: Array, precision: Array) -> Solution:
         likelihood = kind.prepare(sample, censoring, model.singular_at_ties)
-        problem = pose(key, likelihood, model, free, precision, jnp.array(False))
+        problem = pose(salt_of(key), likelihood, model, free, precision, jnp.array(False))
         if kind.is_for_maxima:
             return solve_directly(problem, margin)
         return conclude(problem, (_search if lanes == 1 else batched_in_lock_step(_search, lanes))(problem), margin)

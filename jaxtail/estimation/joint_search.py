@@ -4,7 +4,6 @@ That likelihood has a cusp wherever the margins bring a widespread storm's lowes
 lose its way, and differences of the gradient say nothing of its curvature. The information is the scores' own variance.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -17,7 +16,7 @@ from jaxtail.likelihoods.censoring import starting_blocks
 from jaxtail.likelihoods.joint import Joint
 from jaxtail.models.base import Model
 from jaxtail.numerics.optimise import Evaluation, Optimum, initial_state, maximise
-from jaxtail.numerics.sobol import salt_of
+from jaxtail.numerics.sobol import salt_of_seed
 
 _BLOCKS = 4
 _REPLICATES = 2
@@ -30,7 +29,7 @@ _SETTLED = 0.25
 
 def joint_solution(seed: Array, sample: Sample, start: Model, free: Array, precision: Array) -> Solution:
     likelihood = Joint.prepare(sample, "partial", False)
-    problem = pose(jax.random.key(seed), likelihood, start, free, precision, jnp.array(True))
+    problem = pose(salt_of_seed(seed), likelihood, start, free, precision, jnp.array(True))
     scale = problem.scale
     rows = likelihood.rows
     blocks = _BLOCKS * precision**2 * starting_blocks(rows.counts)
@@ -45,7 +44,7 @@ def joint_solution(seed: Array, sample: Sample, start: Model, free: Array, preci
         plan = tuned_plan(likelihood, start, likelihood._plan(None), values_at(best.x)[0], True)
 
         def objective(x: Array) -> Evaluation:
-            request = EvaluationPoint(*values_at(x), salt_of(problem.key), blocks, _REPLICATES)
+            request = EvaluationPoint(*values_at(x), problem.salt, blocks, _REPLICATES)
             return completed(likelihood, answer(likelihood, start, plan, request))
 
         limits = jnp.array(_TOLERANCE), jnp.array(_EVALUATIONS)

@@ -27,7 +27,7 @@ class Lane(NamedTuple):
 
 
 def init(problem: Problem) -> Lane:
-    search = begin(problem)
+    search = begin(problem, problem.likelihood._plan(None))
     return Lane(search, start_optimiser(problem, search))
 
 

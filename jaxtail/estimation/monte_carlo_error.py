@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.likelihoods.base import Likelihood
+from jaxtail.estimation.problem import Problem
 from jaxtail.likelihoods.censoring import FEW_SITES
+from jaxtail.numerics.arrays import namespace
 
 # The Monte Carlo deviation of an estimate, in standard errors: twice this is the promised fifth.
 ESTIMATE_TARGET = 0.1
@@ -22,30 +22,33 @@ class MonteCarloErrors(NamedTuple):
     by_row: Array  # shares of the squared errors over their targets
 
 
-def loglik_target(likelihood: Likelihood) -> Array:
-    seen, counts = likelihood.rows.events.seen, likelihood.rows.counts
-    target = _LOGLIK_TARGET * likelihood._loglik_slack * jnp.sqrt(jnp.sum(seen & (counts > 0)[:, None]))
+def loglik_target(problem: Problem) -> Array:
+    xp = problem.xp
+    likelihood = problem.likelihood
+    target = _LOGLIK_TARGET * likelihood._loglik_slack * xp.sqrt(problem.cells)
     # Points are cheap at few sites, unless formulas make every quiet row a term of its own.
-    is_cheap = seen.shape[1] <= FEW_SITES and likelihood.sample.columns is None
-    return jnp.minimum(target, _FEW_SITES_TARGET) if is_cheap else target
+    is_cheap = likelihood.rows.events.seen.shape[1] <= FEW_SITES and likelihood.sample.columns is None
+    return xp.minimum(target, _FEW_SITES_TARGET) if is_cheap else target
 
 
 def measure_errors(
-    likelihood: Likelihood, noise: Array, covariance: Array, interior: Array, precision: Array
+    problem: Problem, noise: Array, covariance: Array, interior: Array, precision: Array
 ) -> MonteCarloErrors:
     """Carry each row's noise to the log-likelihood and, through `covariance`, to the estimates."""
-    response = covariance * interior * interior[:, None] / jnp.sqrt(jnp.diag(covariance))
-    on_estimates = jnp.einsum("ik,nij,jk->nk", response, noise[:, 1:, 1:], response)
+    xp = problem.xp
+    response = covariance * interior * interior[:, None] / xp.sqrt(xp.diag(covariance))
+    on_estimates = (noise[:, 1:, 1:] @ response * response).sum(axis=1)
     variances = on_estimates.sum(axis=0)
-    shares = jnp.stack(
-        [noise[:, 0, 0] / loglik_target(likelihood) ** 2, on_estimates[:, variances.argmax()] / ESTIMATE_TARGET**2]
+    shares = xp.stack(
+        [noise[:, 0, 0] / loglik_target(problem) ** 2, on_estimates[:, variances.argmax()] / ESTIMATE_TARGET**2]
     )
     shares = shares * precision**2
-    excess = jnp.sqrt(shares.sum(axis=1).max())
-    return MonteCarloErrors(jnp.sqrt(noise[:, 0, 0].sum()), jnp.sqrt(variances), excess, shares.sum(axis=0))
+    excess = xp.sqrt(shares.sum(axis=1).max())
+    return MonteCarloErrors(xp.sqrt(noise[:, 0, 0].sum()), xp.sqrt(variances), excess, shares.sum(axis=0))
 
 
 def reallocate(blocks: Array, shares: Array) -> Array:
     """Neyman's allocation. It assumes plain Monte Carlo's rate, so quasi-random points beat the target."""
-    deviations = jnp.sqrt(shares * blocks)
-    return jnp.clip(deviations * deviations.sum(), blocks, 16 * blocks)
+    xp = namespace(shares)
+    deviations = xp.sqrt(shares * blocks)
+    return xp.clip(deviations * deviations.sum(), blocks, 16 * blocks)

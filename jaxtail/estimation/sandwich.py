@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxtail.integration.integrand import Events
 from jaxtail.margins.smoothed import HAZARD_GRID
+from jaxtail.numerics.arrays import map_over, namespace, sum_by_bin
 
 
 class RankIndex(NamedTuple):
@@ -18,9 +18,11 @@ class RankIndex(NamedTuple):
 
 
 def index_ranks(u: Array, events: Events) -> RankIndex:
-    order = jnp.argsort(events.levels, axis=0)
-    ordered = jnp.take_along_axis(events.levels, order, axis=0)
-    return RankIndex(order, jax.vmap(jnp.searchsorted, 1, 1)(ordered, u))
+    xp = namespace(u)
+    order = xp.argsort(events.levels, axis=0, stable=True)
+    ordered = xp.take_along_axis(events.levels, order, axis=0)
+    under = map_over(lambda site: xp.searchsorted(ordered[:, site], u[:, site]), xp.arange(u.shape[1]))
+    return RankIndex(order, under.T)
 
 
 def rank_effect(by_levels: Array, events: Events, index: RankIndex) -> Array:
@@ -29,24 +31,30 @@ def rank_effect(by_levels: Array, events: Events, index: RankIndex) -> Array:
     A value moves every level above it at its site up by 1/n, thresholds included. The derivative of
     this in the parameters is the term that Genest, Ghoudi and Rivest add to the score.
     """
+    xp = namespace(by_levels)
     by_levels = by_levels * events.seen
-    cumulative = jnp.cumsum(jnp.take_along_axis(by_levels, index.order, axis=0), axis=0)
-    below = jnp.take_along_axis(jnp.pad(cumulative, ((1, 0), (0, 0))), index.under, axis=0)
-    effect = jnp.sum(by_levels * (1 - events.levels), axis=0) - below
-    return jnp.sum(events.seen * effect / jnp.maximum(events.seen.sum(axis=0), 1), axis=1)
+    cumulative = xp.cumsum(xp.take_along_axis(by_levels, index.order, axis=0), axis=0)
+    below = xp.take_along_axis(xp.pad(cumulative, ((1, 0), (0, 0))), index.under, axis=0)
+    effect = xp.sum(by_levels * (1 - events.levels), axis=0) - below
+    return xp.sum(events.seen * effect / xp.maximum(events.seen.sum(axis=0), 1), axis=1)
 
 
 def slopes_by_hazard(by_levels: Array, events: Events) -> Array:
     """(sites, grid): the derivatives in −log(1 − level), each shared between its two neighbours on `HAZARD_GRID`."""
-    levels, last = jnp.where(events.seen, events.levels, 0), len(HAZARD_GRID) - 1
-    place, slopes = jnp.minimum(-jnp.log1p(-levels) / HAZARD_GRID[1], last), by_levels * events.seen * (1 - levels)
-    sites, below = jnp.arange(levels.shape[1]), jnp.minimum(place.astype(int), last - 1)
-    gathered = jnp.zeros((len(sites), last + 1)).at[sites, below].add(slopes * (below + 1 - place))
-    return gathered.at[sites, below + 1].add(slopes * (place - below))
+    xp = namespace(by_levels)
+    levels, last = xp.where(events.seen, events.levels, 0), len(HAZARD_GRID) - 1
+    place, slopes = xp.minimum(-xp.log1p(-levels) / HAZARD_GRID[1], last), by_levels * events.seen * (1 - levels)
+    below = xp.minimum(place.astype(int), last - 1)
+    sites = levels.shape[1]
+    cells = below + np.arange(sites) * (last + 1)
+    shares = xp.stack([slopes * (below + 1 - place), slopes * (place - below)])
+    gathered = sum_by_bin(xp.stack([cells, cells + 1]).ravel(), shares.ravel(), sites * (last + 1))
+    return gathered.reshape(sites, last + 1)
 
 
 def _lag_one(series: Array) -> Array:
-    return jnp.nan_to_num(jnp.sum(series[1:] * series[:-1], axis=0) / jnp.sum(series**2, axis=0))
+    xp = namespace(series)
+    return xp.nan_to_num(xp.sum(series[1:] * series[:-1], axis=0) / xp.sum(series**2, axis=0))
 
 
 def long_run_variance(influence: Array, present: Array, extreme: Array) -> tuple[Array, Array]:
@@ -55,12 +63,13 @@ def long_run_variance(influence: Array, present: Array, extreme: Array) -> tuple
     The window is twice Andrews' (1991), since too short a one understates the variance. It follows
     the most persistent of the influences and of the indicator of an extreme row.
     """
+    xp = namespace(influence)
     rows = present.sum()
-    series = jnp.column_stack([influence, extreme]) * present[:, None]
+    series = xp.column_stack([influence, extreme]) * present[:, None]
     series = (series - series.sum(axis=0) / rows) * present[:, None]
-    rho = jnp.clip(_lag_one(series).max(), 0, 0.97)
+    rho = xp.clip(_lag_one(series).max(), 0, 0.97)
     window = 2 * 1.1447 * (4 * rho**2 / (1 - rho**2) ** 2 * rows) ** (1 / 3)
-    window = jnp.clip(jnp.round(window), 1, jnp.maximum(rows // 10, 1)).astype(int)
-    totals = jnp.cumsum(jnp.pad(series[:, :-1], ((1, len(series) // 10), (0, 0))), axis=0)
-    sums = totals - totals[jnp.maximum(jnp.arange(len(totals)) - window, 0)]
+    window = xp.clip(xp.round(window), 1, xp.maximum(rows // 10, 1)).astype(int)
+    totals = xp.cumsum(xp.pad(series[:, :-1], ((1, len(series) // 10), (0, 0))), axis=0)
+    sums = totals - totals[xp.maximum(xp.arange(len(totals)) - window, 0)]
     return sums.T @ sums / window / (1 - window / rows), window

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxtail.estimation.curvature import invert_information, spectrum
@@ -14,7 +14,9 @@ from jaxtail.estimation.staged_search import Search
 from jaxtail.estimation.working_scale import WorkingScale
 from jaxtail.margins.base import Margin
 from jaxtail.models.base import Model
+from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.trees import put_one, select
+from jaxtail.parameters import vector_of
 
 # On the working scale: a larger standard error spans the whole useful range of a parameter.
 _UNDETERMINED_SE = 5.0
@@ -116,42 +118,43 @@ class LocalMaximum(NamedTuple):
 
 def solution_at(maximum: LocalMaximum) -> Solution:
     """The status and the standard errors, with no Monte Carlo error and no profile."""
+    xp = namespace(maximum.loglik)
     model, free, scale, loglik, information, meat, is_valid, converged, is_precise = maximum
-    values = model.to_vector()
+    values = vector_of(model)
     interior = free & ~scale.at_limit(values)
     working_covariance = invert_information(information, interior)
-    undetermined = interior & (jnp.diag(working_covariance) > _UNDETERMINED_SE**2)
+    undetermined = interior & (xp.diag(working_covariance) > _UNDETERMINED_SE**2)
     on_boundary = free & ~interior
-    usable = is_valid & jnp.isfinite(loglik)
+    usable = is_valid & xp.isfinite(loglik)
     is_maximum = spectrum(information, interior)[0].min() > _SADDLE_CURVATURE
     outcomes = {
         Status.INVALID: ~usable,
         Status.NOT_CONVERGED: ~converged | ~is_maximum,
-        Status.IMPRECISE: jnp.logical_not(is_precise),
+        Status.IMPRECISE: xp.logical_not(is_precise),
         Status.EVALUATED: ~free.any(),
         Status.BOUNDARY: on_boundary.any(),
         Status.FLAT: undetermined.any(),
     }
-    status = jnp.select(list(outcomes.values()), [int(code) for code in outcomes], int(Status.CONVERGED))
+    status = xp.select(list(outcomes.values()), [int(code) for code in outcomes], int(Status.CONVERGED))
 
     _, slopes = scale.inverse(scale.forward(values))
-    slopes = jnp.where(interior & (status < Status.NOT_CONVERGED), slopes, jnp.nan)
+    slopes = xp.where(interior & (status < Status.NOT_CONVERGED), slopes, np.nan)
     # Along a flat direction the scores vanish, and a sandwich alone would claim a precision that is not there.
-    sandwich = working_covariance @ meat @ working_covariance + jnp.diag(undetermined * jnp.diag(working_covariance))
+    sandwich = working_covariance @ meat @ working_covariance + xp.diag(undetermined * xp.diag(working_covariance))
     # A parameter on a boundary is charged as much as the others are on average.
-    charge = jnp.where(interior.any(), jnp.trace(working_covariance @ meat) / interior.sum(), 1)
+    charge = xp.where(interior.any(), xp.trace(working_covariance @ meat) / interior.sum(), 1)
     covariance = slopes[:, None] * sandwich * slopes
     nowhere = Points.blank(1, values)
-    zero = jnp.zeros((), int)
+    zero = xp.zeros((), int)
     return Solution(
-        model=model.from_vector(jnp.where(usable | ~free, values, jnp.nan)),
+        model=model.from_vector(xp.where(usable | ~free, values, np.nan)),
         status=status,
-        se=model.named(jnp.sqrt(jnp.diag(covariance))),
+        se=model.named(xp.sqrt(xp.diag(covariance))),
         covariance=covariance,
-        hessian_se=model.named(slopes * jnp.sqrt(jnp.diag(working_covariance))),
+        hessian_se=model.named(slopes * xp.sqrt(xp.diag(working_covariance))),
         window=zero + 1,
         loglik=loglik,
-        loglik_mc_se=jnp.where(usable, 0, jnp.nan),
+        loglik_mc_se=xp.where(usable, 0, np.nan),
         mc_se=model.named(0 * slopes),
         on_boundary=on_boundary & usable,
         undetermined=undetermined & usable,
@@ -164,6 +167,7 @@ def solution_at(maximum: LocalMaximum) -> Solution:
 
 def conclude(problem: Problem, search: Search, margin: Margin) -> Solution:
     """The result of a staged search that has ended."""
+    xp = problem.xp
     rows = problem.likelihood.rows
     errors = search.errors
     by_margins = margin._influence_above(*search.curvature.margin_scores, problem.likelihood.sample.u)  # type: ignore[call-arg]
@@ -185,15 +189,15 @@ def conclude(problem: Problem, search: Search, margin: Margin) -> Solution:
     # Coarse values share most of their error with the best peak's before refining: they used the same points.
     peaks = search.peaks
     best = peaks.loglik.argmax()
-    offset = jnp.nan_to_num(search.corrections[best])
-    rival = distinct_peaks(peaks, search.profile, problem.profiled) & (jnp.arange(len(peaks.loglik)) != best)
-    heights = peaks.loglik + jnp.where(jnp.isnan(search.corrections), offset, 0)
+    offset = xp.nan_to_num(search.corrections[best])
+    rival = distinct_peaks(peaks, search.profile, problem.profiled) & (xp.arange(len(peaks.loglik)) != best)
+    heights = peaks.loglik + xp.where(xp.isnan(search.corrections), offset, 0)
     profile = search.profile._replace(loglik=search.profile.loglik + offset)
     return solution._replace(
         window=window,
         loglik_mc_se=solution.loglik_mc_se + errors.loglik,
         mc_se={name: share * solution.hessian_se[name] for name, share in model.named(errors.estimates).items()},
-        profile=select(jnp.isfinite(search.null.loglik), put_one(profile, problem.divide, search.null), profile),
-        rivals=peaks._replace(loglik=jnp.where(rival, heights, -jnp.inf)),
+        profile=select(xp.isfinite(search.null.loglik), put_one(profile, problem.divide, search.null), profile),
+        rivals=peaks._replace(loglik=xp.where(rival, heights, -np.inf)),
         tied_rows=rows.events.above.any(axis=1).sum(),
     )

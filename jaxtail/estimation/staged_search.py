@@ -3,13 +3,13 @@
 Profile the class parameter coarsely, polish each peak, refine the best until the Monte Carlo error is
 small, difference its gradient, and refine the point where the classes divide.
 Every stage is the same `Task`, so the kernel is compiled once. It is `tune_plan`, then `evaluate` and `absorb` in
-turn, then `end_stage`. These are pure, so the loop around them may be compiled too or be Python's.
+turn, then `end_stage`. These are pure, so the loop around them may be compiled too or be Python's. In Python's, only
+the likelihood and its plan are compiled, and the rest runs in NumPy.
 """
 
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -22,6 +22,8 @@ from jaxtail.estimation.profile_peaks import MAX_PEAKS, Points, distinct_peaks, 
 from jaxtail.estimation.sandwich import rank_effect, slopes_by_hazard
 from jaxtail.integration.evaluate import whole_blocks
 from jaxtail.likelihoods.censoring import starting_blocks
+from jaxtail.margins.smoothed import HAZARD_GRID
+from jaxtail.numerics.arrays import namespace, switch
 from jaxtail.numerics.linear import solve_positive
 from jaxtail.numerics.optimise import (
     RIDGE,
@@ -34,8 +36,9 @@ from jaxtail.numerics.optimise import (
     trial_point,
     updated_state,
 )
-from jaxtail.numerics.sobol import salt_of, salted
+from jaxtail.numerics.sobol import salted
 from jaxtail.numerics.trees import put_one, select, take
+from jaxtail.parameters import vector_of
 
 _REPLICATES = 4
 _MAX_ROUNDS = 6
@@ -102,23 +105,19 @@ class Search(NamedTuple):
 
 
 def _task(phase: Phase, index: Array | int, values: Array, free: Array) -> Task:
-    return Task(jnp.asarray(phase, int), jnp.asarray(index, int), values, free, jnp.zeros((), int))
+    xp = namespace(values, index)
+    return Task(xp.asarray(phase, int), xp.asarray(index, int), values, free, xp.zeros((), int))
 
 
 def _profile_task(problem: Problem, index: Array | int, values: Array) -> Task:
     held = problem.profiled
-    return _task(Phase.PROFILE, index, jnp.where(held, problem.grid[index], values), problem.free & ~held)
+    return _task(Phase.PROFILE, index, problem.xp.where(held, problem.grid[index], values), problem.free & ~held)
 
 
 def _refine_task(problem: Problem, index: Array | int, values: Array) -> Task:
-    values = canonical(problem.model.from_vector(values), problem.free).to_vector()
+    values = vector_of(canonical(problem.model.from_vector(values), problem.free))
     snapped, free = problem.scale.snap(values, problem.free)
     return _task(Phase.REFINE, index, snapped, free)
-
-
-def _strongly_typed(state: Any) -> Any:
-    """Weakly typed leaves would make the next stage compile again."""
-    return jax.tree.map(lambda leaf: leaf.astype(leaf.dtype), state)
 
 
 def _margin_effects(problem: Problem, by_levels: Array) -> tuple[Array, Array]:
@@ -126,45 +125,46 @@ def _margin_effects(problem: Problem, by_levels: Array) -> tuple[Array, Array]:
     return rank_effect(by_levels, events, problem.ranks), slopes_by_hazard(by_levels, events)
 
 
-def begin(problem: Problem) -> Search:
-    """The search before its first stage."""
-    values = problem.model.to_vector()
+def begin(problem: Problem, plan: Any) -> Search:
+    """The search before its first stage, with the likelihood's blank `plan`."""
+    xp = problem.xp
+    values = vector_of(problem.model)
     free = problem.free
     rows = problem.likelihood.rows
     task = select(free.any(), _task(Phase.POLISH, 0, values, free), _refine_task(problem, 0, values))
     task = select((free & problem.profiled).any() & ~problem.warm, _profile_task(problem, 0, values), task)
-    task = task._replace(phase=jnp.where(problem.is_valid, task.phase, Phase.DONE))
-    best = problem.likelihood._blank(len(values))._replace(value=jnp.array(-jnp.inf))
-    search = Search(
+    task = task._replace(phase=xp.where(problem.is_valid, task.phase, Phase.DONE))
+    best = problem.likelihood._blank(len(values))._replace(value=xp.array(-np.inf))
+    no_effects = xp.zeros_like(rows.counts), xp.zeros((rows.events.seen.shape[1], len(HAZARD_GRID)))
+    return Search(
         task=task,
-        plan=problem.likelihood._plan(None),
+        plan=plan,
         anchor=task.values,
-        needs_plan=jnp.array(True),
+        needs_plan=xp.array(True),
         blocks=starting_blocks(rows.counts),
-        rounds=jnp.zeros((), int),
+        rounds=xp.zeros((), int),
         profile=Points.blank(len(problem.grid), values),
         peaks=Points.blank(MAX_PEAKS, values),
-        corrections=jnp.full(MAX_PEAKS, jnp.nan),
+        corrections=xp.full(MAX_PEAKS, np.nan),
         values=values,
         best=best,
-        converged=jnp.array(False),
-        curvature=Curvature.blank(len(values), _margin_effects(problem, best.extra.by_levels)),
-        errors=MonteCarloErrors(jnp.zeros(()), jnp.zeros_like(values), jnp.zeros(()), jnp.zeros_like(rows.counts)),
+        converged=xp.array(False),
+        curvature=Curvature.blank(len(values), no_effects),
+        errors=MonteCarloErrors(xp.zeros(()), xp.zeros_like(values), xp.zeros(()), xp.zeros_like(rows.counts)),
         null=take(Points.blank(1, values), 0),
     )
-    return _strongly_typed(search)
 
 
 def _values_at(problem: Problem, task: Task, x: Array) -> tuple[Array, Array]:
     values, slopes = problem.scale.inverse(x)
-    return jnp.where(task.free, values, task.values), slopes
+    return problem.xp.where(task.free, values, task.values), slopes
 
 
 def start_optimiser(problem: Problem, search: Search) -> OptimiserState:
     """The optimiser's state at the start of the present stage."""
     task = search.task
     blank = problem.likelihood._blank(len(task.values))
-    return _strongly_typed(initial_state(problem.scale.forward(task.values), blank, task.free))
+    return initial_state(problem.scale.forward(task.values), blank, task.free)
 
 
 def request_of(problem: Problem, search: Search, optimiser: OptimiserState) -> EvaluationPoint:
@@ -172,8 +172,8 @@ def request_of(problem: Problem, search: Search, optimiser: OptimiserState) -> E
     task = search.task
     is_fine = ((task.phase == Phase.REFINE) | (task.phase == Phase.NULL)) & (not problem.likelihood.is_exact)
     values, slopes = _values_at(problem, task, trial_point(optimiser, problem.scale.box, task.free))
-    salt = salted(salt_of(problem.key), search.rounds)
-    return _strongly_typed(EvaluationPoint(values, slopes, salt, search.blocks, jnp.where(is_fine, _REPLICATES, 1)))
+    salt = salted(problem.salt, search.rounds)
+    return EvaluationPoint(values, slopes, salt, search.blocks, problem.xp.where(is_fine, _REPLICATES, 1))
 
 
 def tune_plan(problem: Problem, search: Search, is_due: Array | bool = True) -> Search:
@@ -188,32 +188,29 @@ def evaluate(problem: Problem, search: Search, optimiser: OptimiserState) -> Any
 
 def _tolerance(problem: Problem, search: Search, at: Evaluation) -> Array:
     """The predicted gain under which the stage stops."""
+    xp = problem.xp
     phase = search.task.phase
     likelihood = problem.likelihood
-    rows = likelihood.rows
     held = problem.profiled
-    least = jnp.asarray(_TOLERANCE)[phase] / jnp.where(
-        phase == Phase.REFINE, jnp.minimum(problem.precision, 100) ** 2, 1
-    )
-    least += (phase == Phase.PROFILE) * _PROFILE_SLACK * (rows.events.seen.sum(axis=1) @ (rows.counts > 0))
+    least = xp.asarray(_TOLERANCE)[phase] / xp.where(phase == Phase.REFINE, xp.minimum(problem.precision, 100) ** 2, 1)
+    least = least + (phase == Phase.PROFILE) * _PROFILE_SLACK * problem.cells
     if not likelihood.is_exact:  # The null's last step is predicted, and need be no surer than its points.
-        least = jnp.maximum(
-            least, (phase == Phase.NULL) * loglik_target(likelihood) / jnp.maximum(problem.precision, 1)
-        )
+        least = xp.maximum(least, (phase == Phase.NULL) * loglik_target(problem) / xp.maximum(problem.precision, 1))
     # The top is at least as high as the profile so far, and as one step along it would reach.
     ahead = (at.gradient @ held) ** 2 / (2 * (held @ at.information @ held + RIDGE))
-    shortfall = jnp.nan_to_num(jnp.maximum(search.profile.loglik.max() - at.value, ahead), posinf=0)
-    return least * likelihood._uses() + (phase == Phase.PROFILE) * _PROFILE_SHARE * shortfall
+    shortfall = xp.nan_to_num(xp.maximum(search.profile.loglik.max() - at.value, ahead), posinf=0)
+    return least * problem.uses + (phase == Phase.PROFILE) * _PROFILE_SHARE * shortfall
 
 
 def absorb(problem: Problem, search: Search, optimiser: OptimiserState, found: Any) -> tuple[OptimiserState, Array]:
     """The optimiser's state after that evaluation, and whether the stage goes on."""
+    xp = problem.xp
     task = search.task
     # The first refinement takes no step: that would be wasted until the points are known to be enough.
-    limit = jnp.where((task.phase == Phase.REFINE) & (search.rounds == 0), 1, jnp.asarray(_MAX_EVALUATIONS)[task.phase])
+    limit = xp.where((task.phase == Phase.REFINE) & (search.rounds == 0), 1, xp.asarray(_MAX_EVALUATIONS)[task.phase])
     at = completed(problem.likelihood, found)
     optimiser = updated_state(optimiser, at, problem.scale.box, task.free, _tolerance(problem, search, at))
-    return _strongly_typed(optimiser), needs_evaluation(optimiser, limit)
+    return optimiser, needs_evaluation(optimiser, limit)
 
 
 def _point(problem: Problem, found: Optimum, values: Array) -> Points:
@@ -228,12 +225,13 @@ def _profile_point(problem: Problem, task: Task, found: Optimum) -> Points:
 
 def _along_ridge(problem: Problem, values: Array, found: Optimum, target: Array) -> Array:
     """Where the information says that the other parameters go, when the profiled one moves to `target`."""
+    xp = problem.xp
     x = problem.scale.forward(values)
     others = problem.interior(values) & ~problem.profiled
-    move = problem.scale.forward(jnp.where(problem.profiled, target, values)) - x
-    information = found.evaluation.information + RIDGE * jnp.eye(len(x))
-    step = jnp.nan_to_num(-solve_positive(restrict(information, others), others * (information @ move)))
-    return jnp.where(others, problem.scale.inverse(x + step / jnp.maximum(jnp.abs(step).max(), 1))[0], values)
+    move = problem.scale.forward(xp.where(problem.profiled, target, values)) - x
+    information = found.evaluation.information + RIDGE * xp.eye(len(x))
+    step = xp.nan_to_num(-solve_positive(restrict(information, others), others * (information @ move)))
+    return xp.where(others, problem.scale.inverse(x + step / xp.maximum(xp.abs(step).max(), 1))[0], values)
 
 
 def _after_profile(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
@@ -242,7 +240,8 @@ def _after_profile(problem: Problem, search: Search, found: Optimum, values: Arr
     profile = put_one(search.profile, index, point)
     peaks = find_peaks(profile)
     hopeless = (point.slope < 0) & (point.loglik < profile.loglik.max() - _HOPELESS * problem.size)
-    onward = _profile_task(problem, index + 1, _along_ridge(problem, point.values, found, problem.grid[index + 1]))
+    following = problem.xp.minimum(index + 1, len(problem.grid) - 1)
+    onward = _profile_task(problem, following, _along_ridge(problem, point.values, found, problem.grid[following]))
     polish = _task(Phase.POLISH, 0, peaks.values[0], problem.free)
     task = select((index + 1 < len(problem.grid)) & ~hopeless, onward, polish)
     return search._replace(task=task, profile=profile, peaks=peaks)
@@ -250,71 +249,78 @@ def _after_profile(problem: Problem, search: Search, found: Optimum, values: Arr
 
 def _refine_next_peak(problem: Problem, search: Search) -> Search:
     """Turn to a peak that noise alone could have put behind, if one is unrefined; else to the highest."""
+    xp = problem.xp
     loglik = search.peaks.loglik
-    refined = ~jnp.isnan(search.corrections)
+    refined = ~xp.isnan(search.corrections)
     close = distinct_peaks(search.peaks, search.profile, problem.profiled) & (loglik > loglik.max() - _CLOSE)
     waiting = close & ~refined
-    index = jnp.where(waiting.any(), jnp.where(waiting, loglik, jnp.inf).argmin(), loglik.argmax())
+    index = xp.where(waiting.any(), xp.where(waiting, loglik, np.inf).argmin(), loglik.argmax())
     task = _refine_task(problem, index, search.peaks.values[index])
-    return search._replace(task=task, blocks=starting_blocks(problem.likelihood.rows.counts), rounds=jnp.zeros((), int))
+    return search._replace(task=task, blocks=starting_blocks(problem.likelihood.rows.counts), rounds=xp.zeros((), int))
 
 
 def _after_polish(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    index = search.task.slot + 1
-    peaks = put_one(search.peaks, index - 1, _point(problem, found, values))
-    another = (index < MAX_PEAKS) & jnp.isfinite(peaks.loglik[index])
+    xp = problem.xp
+    polished = search.task.slot
+    peaks = put_one(search.peaks, polished, _point(problem, found, values))
+    index = xp.minimum(polished + 1, MAX_PEAKS - 1)
+    another = (index > polished) & xp.isfinite(peaks.loglik[index])
     search = search._replace(task=_task(Phase.POLISH, index, peaks.values[index], problem.free), peaks=peaks)
     return select(another, search, _refine_next_peak(problem, search))
 
 
 def _difference_task(problem: Problem, search: Search, index: Array | int) -> Task:
     """Evaluation 0 is at the maximum itself. Evaluation k is a step away, for the k-th parameter inside its limits."""
+    xp = problem.xp
     interior = problem.interior(search.values)
-    step = (interior & (jnp.cumsum(interior) == index)) @ search.curvature.steps
+    step = (interior & (xp.cumsum(interior) == index)) @ search.curvature.steps
     moved, _ = problem.scale.inverse(problem.scale.forward(search.values) + step)
-    return _task(Phase.CURVATURE, index, jnp.where(interior, moved, search.values), jnp.zeros_like(interior))
+    return _task(Phase.CURVATURE, index, xp.where(interior, moved, search.values), xp.zeros_like(interior))
 
 
 def _null_task(problem: Problem, search: Search) -> Task:
     """The profile's own point on the divide is too coarse for a likelihood-ratio test."""
+    xp = problem.xp
     coarse = take(search.profile, problem.divide)
-    top = jnp.max(search.peaks.loglik - jnp.nan_to_num(search.corrections))  # with the profile's points
-    is_arguable = top - coarse.loglik < _ARGUABLE * problem.likelihood._uses()
+    top = xp.max(search.peaks.loglik - xp.nan_to_num(search.corrections))  # with the profile's points
+    is_arguable = top - coarse.loglik < _ARGUABLE * problem.uses
     is_apart = (search.values - coarse.values) @ problem.profiled != 0
     task = _task(Phase.NULL, 0, coarse.values, problem.free & ~problem.profiled)
-    return task._replace(phase=jnp.where(is_arguable & is_apart, Phase.NULL, Phase.DONE))
+    return task._replace(phase=xp.where(is_arguable & is_apart, Phase.NULL, Phase.DONE))
 
 
 def _judge(
     problem: Problem, search: Search, information: Array, is_top: Array | bool = True
 ) -> tuple[Search, Array, Search]:
     """The search with its errors measured through `information`, whether to refine again, and how."""
+    xp = problem.xp
     interior = problem.interior(search.values)
     covariance = invert_information(information, interior)
-    precision = problem.precision * jnp.where(is_top, 1, _RIVAL_PRECISION)
-    errors = measure_errors(problem.likelihood, search.best.extra.noise, covariance, interior, precision)
+    precision = problem.precision * xp.where(is_top, 1, _RIVAL_PRECISION)
+    errors = measure_errors(problem, search.best.extra.noise, covariance, interior, precision)
     is_hopeless = (errors.excess > search.errors.excess) & (search.errors.excess > _FAR_TOO_NOISY)
-    search = search._replace(errors=errors, rounds=jnp.where(is_hopeless, _MAX_ROUNDS, search.rounds))
+    search = search._replace(errors=errors, rounds=xp.where(is_hopeless, _MAX_ROUNDS, search.rounds))
     task = _refine_task(problem, search.peaks.loglik.argmax(), search.values)
-    again = (errors.excess > 1) | (jnp.abs(task.values - search.values) > 1e-9).any()
-    blocks = jnp.where(errors.excess > 1, reallocate(search.blocks, errors.by_row), search.blocks)
+    again = (errors.excess > 1) | (xp.abs(task.values - search.values) > 1e-9).any()
+    blocks = xp.where(errors.excess > 1, reallocate(search.blocks, errors.by_row), search.blocks)
     retry = search._replace(task=task, blocks=blocks, rounds=search.rounds + 1)
     return search, again & (retry.rounds < _MAX_ROUNDS), retry
 
 
 def _after_refine(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
+    xp = problem.xp
     index = search.task.slot
     loglik = found.evaluation.value
-    correction = jnp.nan_to_num(search.corrections[index]) + loglik - search.peaks.loglik[index]
+    correction = xp.nan_to_num(search.corrections[index]) + loglik - search.peaks.loglik[index]
     search = search._replace(
         values=values,
         best=found.evaluation,
         converged=found.converged,
         peaks=put_one(search.peaks, index, _point(problem, found, values)),
-        corrections=put_one(search.corrections, index, jnp.where(jnp.isfinite(correction), correction, 0)),
+        corrections=put_one(search.corrections, index, xp.where(xp.isfinite(correction), correction, 0)),
     )
     search, again, retry = _judge(problem, search, found.evaluation.information, search.peaks.loglik.argmax() == index)
-    again |= ~found.converged & (search.rounds == 0) & jnp.isfinite(loglik)
+    again = again | ~found.converged & (search.rounds == 0) & xp.isfinite(loglik)
     ahead, _ = _values_at(problem, search.task, found.x + found.step)
     retry = retry._replace(task=_refine_task(problem, index, ahead))
     other = _refine_next_peak(problem, search)
@@ -324,13 +330,14 @@ def _after_refine(problem: Problem, search: Search, found: Optimum, values: Arra
 
 def _start_differences(problem: Problem, search: Search, at_maximum: Evaluation) -> Search:
     """Turn to differencing the gradient at the maximum, unless no parameter there can have a standard error."""
+    xp = problem.xp
     x = problem.scale.forward(search.values)
     lower, upper = problem.scale.box
     interior = problem.interior(search.values)
     length = _SINGLE_DIFFERENCE_STEP if problem.likelihood._is_single else _DIFFERENCE_STEP
     curvature = search.curvature.with_steps(at_maximum.information, interior, x - lower, upper - x, length)
-    first = _task(Phase.CURVATURE, 0, search.values, jnp.zeros_like(problem.free))
-    has_errors = interior.any() & jnp.isfinite(at_maximum.value)
+    first = _task(Phase.CURVATURE, 0, search.values, xp.zeros_like(problem.free))
+    has_errors = interior.any() & xp.isfinite(at_maximum.value)
     return search._replace(task=select(has_errors, first, _null_task(problem, search)), curvature=curvature)
 
 
@@ -346,35 +353,37 @@ def _after_difference(problem: Problem, search: Search, found: Optimum, values: 
 
 
 def _after_null(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
-    done = search.task._replace(phase=jnp.asarray(Phase.DONE, int))
+    done = search.task._replace(phase=problem.xp.asarray(Phase.DONE, int))
     return search._replace(task=done, null=_profile_point(problem, search.task, found))
 
 
 def _with_plan_due(problem: Problem, search: Search, information: Array) -> Search:
     """A plan serves the points near its anchor. Finite differences keep the maximum's, so that they are smooth."""
+    xp = problem.xp
     task = search.task
     move = problem.scale.forward(task.values) - problem.scale.forward(search.anchor)
     # A parameter held at the end of its domain has no information to judge the move by.
-    is_near = (move @ information @ move / 2 < _NEAR_GAIN * problem.size) & (jnp.abs(move).max() < _NEAR_MOVE)
+    is_near = (move @ information @ move / 2 < _NEAR_GAIN * problem.size) & (xp.abs(move).max() < _NEAR_MOVE)
     is_due = ~is_near & (task.phase != Phase.CURVATURE)
-    return search._replace(needs_plan=is_due, anchor=jnp.where(is_due, task.values, search.anchor))
+    return search._replace(needs_plan=is_due, anchor=xp.where(is_due, task.values, search.anchor))
 
 
 def end_stage(problem: Problem, search: Search, optimiser: OptimiserState) -> tuple[Search, OptimiserState]:
     """Turn to the next task. One that travelled far from where its points were tuned is run again."""
+    xp = problem.xp
     task = search.task
     found = optimiser.best
     search = search._replace(blocks=whole_blocks(search.blocks) * 1.0)
-    stale = found.gain > jnp.asarray(_STALE_GAIN)[task.phase] * problem.size
+    stale = found.gain > xp.asarray(_STALE_GAIN)[task.phase] * problem.size
 
     def repeat(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
         return search._replace(task=task._replace(values=values, repeats=task.repeats + 1))
 
-    branch = jnp.where(stale & (task.repeats < 2), Phase.DONE, task.phase)
+    branch = xp.where(stale & (task.repeats < 2), Phase.DONE, task.phase)
     sequels = [_after_profile, _after_polish, _after_refine, _after_difference, _after_null, repeat]
-    search = lax.switch(branch, sequels, problem, search, found, _values_at(problem, task, found.x)[0])
+    search = switch(branch, sequels, problem, search, found, _values_at(problem, task, found.x)[0])
     search = _with_plan_due(problem, search, found.evaluation.information)
-    return _strongly_typed(search), start_optimiser(problem, search)
+    return search, start_optimiser(problem, search)
 
 
 def advance(problem: Problem, search: Search) -> Search:

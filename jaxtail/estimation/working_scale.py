@@ -1,14 +1,14 @@
 """The working scale on which fits move: parameters as a vector in a box."""
 
+from functools import cached_property
 from typing import Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.numerics.arrays import namespace, with_slope
 from jaxtail.numerics.trees import Pytree
-from jaxtail.parameters import Domain, Parametric
+from jaxtail.parameters import Domain, Parametric, vector_of
 from jaxtail.space.distance import typical_distance
 
 
@@ -18,6 +18,8 @@ def _domains(template: Parametric) -> list[Domain]:
 
 
 class WorkingScale(Pytree):
+    """In NumPy or JAX."""
+
     template: Parametric
     units: Array
     limits: tuple[Array, Array]  # the lowest and highest values searched, on the parameters' own scale
@@ -25,29 +27,34 @@ class WorkingScale(Pytree):
 
     @classmethod
     def of(cls, template: Parametric, length_unit: Array) -> Self:
+        xp = namespace(length_unit)
         domains = _domains(template)
-        units = jnp.stack([length_unit**domain.length_power for domain in domains])
+        units = xp.stack([length_unit**domain.length_power for domain in domains])
         ends = np.array([domain.search for domain in domains], float)
-        box = jnp.stack([jax.vmap(domain.scale.forward)(own) for domain, own in zip(domains, ends, strict=True)])
+        box = xp.asarray(np.array([domain.scale.forward(own) for domain, own in zip(domains, ends, strict=True)]))
         return cls(template, units, (ends[:, 0] * units, ends[:, 1] * units), (box[:, 0], box[:, 1]))
 
-    @jax.jit
-    def forward(self, values: Array) -> Array:
-        scaled = jnp.clip(values, *self.limits) / self.units
-        x = jnp.stack([d.scale.forward(scaled[i]) for i, d in enumerate(_domains(self.template))])
-        (lower, upper), (lowest, highest) = self.box, self.limits
-        return jnp.where(values <= lowest, lower, jnp.where(values >= highest, upper, x))
+    @cached_property
+    def _domains(self) -> list[Domain]:
+        return _domains(self.template)
 
-    @jax.jit
+    def forward(self, values: Array) -> Array:
+        xp = namespace(self.units, values)
+        scaled = xp.clip(values, *self.limits) / self.units
+        x = xp.stack([domain.scale.forward(scaled[i]) for i, domain in enumerate(self._domains)])
+        (lower, upper), (lowest, highest) = self.box, self.limits
+        return xp.where(values <= lowest, lower, xp.where(values >= highest, upper, x))
+
     def inverse(self, x: Array) -> tuple[Array, Array]:
         """The parameters, exactly at a limit when x is at the box's edge, and their derivatives in x."""
+        xp = namespace(self.units, x)
 
         def natural(x: Array) -> Array:
-            return jnp.stack([d.scale.inverse(x[i]) for i, d in enumerate(_domains(self.template))]) * self.units
+            return xp.stack([domain.scale.inverse(x[i]) for i, domain in enumerate(self._domains)]) * self.units
 
-        values, slopes = jax.jvp(natural, (x,), (jnp.ones_like(x),))
+        values, slopes = with_slope(natural, xp.asarray(x))
         (lower, upper), (lowest, highest) = self.box, self.limits
-        return jnp.where(x <= lower + 1e-12, lowest, jnp.where(x >= upper - 1e-12, highest, values)), slopes
+        return xp.where(x <= lower + 1e-12, lowest, xp.where(x >= upper - 1e-12, highest, values)), slopes
 
     def at_limit(self, values: Array) -> Array:
         lower, upper = self.limits
@@ -55,14 +62,14 @@ class WorkingScale(Pytree):
 
     def snap(self, values: Array, free: Array) -> tuple[Array, Array]:
         """Move a value from a search limit to the closed end of its domain just beyond, and hold it there."""
-        domains = _domains(self.template)
+        domains = self._domains
         beyond = np.array([d.closed[0] and d.lower < d.search[0] for d in domains])
         held = free & beyond & (values <= self.limits[0])
-        return jnp.where(held, np.array([d.lower for d in domains], float), values), free & ~held
+        return namespace(held).where(held, np.array([d.lower for d in domains], float), values), free & ~held
 
 
 def starting_point(template: Parametric, coords: Array, free: Array) -> tuple[Array, Array, Array]:
     """On the working scale, the present values with each free length at the sites' typical distance; and the box."""
     scale, domains = WorkingScale.of(template, typical_distance(coords)), template.domains
     is_length = np.array([domains[name].length_power != 0 for name in template.entries])
-    return scale.forward(jnp.where(free & is_length, scale.units, template.to_vector())), *scale.box
+    return scale.forward(namespace(coords).where(free & is_length, scale.units, vector_of(template))), *scale.box

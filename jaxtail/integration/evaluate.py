@@ -17,6 +17,7 @@ from jaxtail.integration.integrand import Events
 from jaxtail.integration.mixing import KernelModel, Mixing
 from jaxtail.integration.plan import MAX_LANES, Plan, lane_count
 from jaxtail.integration.row import integrate_row
+from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.precision import exact_products
 from jaxtail.numerics.sobol import MAX_BLOCKS, digital_shifts
 from jaxtail.numerics.trees import put, take
@@ -62,8 +63,9 @@ class Schedule(NamedTuple):
 
 def whole_blocks(wanted_blocks: Array) -> Array:
     """Each row's blocks rounded up to a power of two, as Sobol points need."""
-    power = jnp.ceil(jnp.log2(jnp.clip(wanted_blocks, 1, MAX_BLOCKS)) - 1e-9).astype(int)
-    return jnp.where(wanted_blocks > 0, 1 << power, 0)
+    xp = namespace(wanted_blocks)
+    power = xp.ceil(xp.log2(xp.clip(wanted_blocks, 1, MAX_BLOCKS)) - 1e-9).astype(int)
+    return xp.where(wanted_blocks > 0, 1 << power, 0)
 
 
 def _most_first(blocks: Array) -> Array:

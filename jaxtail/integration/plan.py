@@ -14,6 +14,7 @@ from jaxtail.integration.by_row import ByRow
 from jaxtail.integration.integrand import Events, Integrand, ceiling_of, event_correlation
 from jaxtail.integration.mixing import KernelModel, Mixing
 from jaxtail.numerics import normal
+from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.elementary import fast_log, is_single
 from jaxtail.numerics.precision import exact_products
 from jaxtail.numerics.trees import cast, put, stacked_zeros, take
@@ -96,9 +97,10 @@ def _plan_row(mixing: Mixing, correlation: Array, event: Events, x: Array) -> Pl
 
 
 def blank_plan(events: Events, dtype: Any = float) -> Plan:
+    xp = namespace(events.levels)
     rows, sites = events.levels.shape
-    order, nothing = jnp.zeros(sites, jnp.int32), jnp.zeros((), dtype)
-    return stacked_zeros(Plan(order, order, jnp.zeros(sites, dtype), nothing, nothing), rows)
+    order, nothing = xp.zeros(sites, np.int32), xp.zeros((), dtype)
+    return stacked_zeros(Plan(order, order, xp.zeros(sites, dtype), nothing, nothing), rows)
 
 
 def _plan_rows(model: KernelModel, coords: Array | None, dtype: Any) -> Callable[[Array, Events], Plan]:

@@ -13,6 +13,7 @@ from jaxtail.likelihoods.censoring import CensoredRows, censor
 from jaxtail.likelihoods.starting_values import starting_model
 from jaxtail.models.base import Model
 from jaxtail.models.parts import supplies
+from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.trees import Pytree
 
@@ -73,6 +74,8 @@ class Likelihood(Pytree):
     _takes_formulas: ClassVar[bool] = False  # for the dependence
     # Whether it computes only the rows in its schedule's share, and leaves zeros in the others.
     _shares_rows: ClassVar[bool] = False
+    # Whether `prepare` and `_start` take NumPy's arrays, so that one fit need not compile them.
+    _runs_in_numpy: ClassVar[bool] = False
 
     sample: Sample
     rows: CensoredRows
@@ -155,16 +158,17 @@ class Likelihood(Pytree):
 
     def _blank(self, size: int) -> Evaluation:
         """Zeros in the shapes of an evaluation with so many parameters."""
+        xp = namespace(self.rows.counts)
         rows, sites = self.rows.events.levels.shape
         shapes = rows, (rows, size), (rows, sites), (rows, size + 1, size + 1)
-        return Evaluation(jnp.zeros(()), jnp.zeros(size), jnp.zeros((size, size)), RowDetail(*map(jnp.zeros, shapes)))
+        return Evaluation(xp.zeros(()), xp.zeros(size), xp.zeros((size, size)), RowDetail(*map(xp.zeros, shapes)))
 
     def _by_levels(self, model: Model, found: Evaluation) -> Array:
         return self.rows.counts[:, None] * found.extra.by_levels
 
     def _start(self, model: Model, free: Array) -> Model:
         u = self.sample.u
-        return starting_model(model, free, u > self.sample.thresholds, ~jnp.isnan(u), self.coords)
+        return starting_model(model, free, u > self.sample.thresholds, ~namespace(u).isnan(u), self.coords)
 
     def _is_usable(self, free: Array) -> Array:
         u, thresholds = self.sample.u, self.sample.thresholds

@@ -26,6 +26,7 @@ MOST_SITES = 300
 class Censored(Likelihood):
     name, is_composite, is_exact = "censored", False, False
     _shares_rows = True
+    _runs_in_numpy = True
     _takes_formulas = True
 
     @classmethod

@@ -15,7 +15,7 @@ from jaxtail.data.frame import Frame, as_dataset
 from jaxtail.errors import InputError, abridged
 from jaxtail.margins.extreme_values import excess_at
 from jaxtail.margins.gev import GevFit, fit_gev
-from jaxtail.margins.gpd_tails import GpdTails, fit_tails
+from jaxtail.margins.gpd_tails import GpdTails, tails_of
 from jaxtail.margins.inversion import inverted, log_density_from
 from jaxtail.margins.maximum_likelihood import fit_each_site
 from jaxtail.margins.own_estimates import SiteAxes, plain_numbers
@@ -65,6 +65,8 @@ class Margin(Parametric):
     name: ClassVar[str]
     suits: ClassVar[tuple[str, ...]] = ("exceedances", "maxima")
     is_estimated: ClassVar[bool] = True
+    # Whether `fit` and `to_uniform` take NumPy's arrays for exceedances, so that one fit need not compile them.
+    _runs_in_numpy: ClassVar[bool] = False
 
     def log_survival(self, x: Any, frame: Frame) -> Any:
         """Return log P(X > x) at the frame's times and places, for each entry of x."""
@@ -144,7 +146,8 @@ class Margin(Parametric):
 
     def _influence_above(self, by_ranks: Array, by_hazards: Array, u: Array) -> Array:
         """`influence` in a threshold fit, which also gives the scores' slopes along each site's `HAZARD_GRID`."""
-        return self.influence(by_ranks)
+        # A user's method may expect JAX's arrays.
+        return self.influence(jnp.asarray(by_ranks) if self._defines("influence") else by_ranks)
 
     def _stand_in(self, u: Array, shapes: Any, of_maxima: bool) -> Array:
         """Simulated data in units that suit. Only the order of the body matters, so the tail's law serves for all."""
@@ -176,7 +179,7 @@ class Margin(Parametric):
     def _usual_tails(self, values: Array, thresholds: Array | None) -> GpdTails | GevFit | None:
         """Each site's GPD, or for maxima its GEV."""
         if thresholds is not None:
-            return fit_tails(values, thresholds)
+            return tails_of(values, thresholds)
         return fit_gev(values) if self.is_estimated else None
 
     def _site_axes(self, sites: int, of_maxima: bool) -> SiteAxes:

@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtail.numerics.elementary import logrel
+from jaxtail.numerics.arrays import fori_loop, map_over, namespace
+from jaxtail.numerics.elementary import logrel, logrel_slope
 
 # Values of log(1 + shape · largest excess / scale), closest together around the exponential distribution.
 _SEARCH_GRID = 4 * np.sinh(np.linspace(np.arcsinh(-25 / 4), np.arcsinh(80 / 4), 128))
@@ -24,6 +25,13 @@ class GpdFit(NamedTuple):
     converged: Array
 
 
+class _ProfilePoint(NamedTuple):
+    scale: Array
+    shape: Array
+    height: Array
+    slope: Array
+
+
 @jax.jit
 def fit_gpd(excesses: ArrayLike) -> GpdFit:
     """Maximum likelihood for one series, or for each site of a `(..., times, sites)` array.
@@ -33,46 +41,54 @@ def fit_gpd(excesses: ArrayLike) -> GpdFit:
     very short-tailed samples may have none: then `converged` is false, and the exponential fit stands in.
     """
     excesses = jnp.asarray(excesses, float)
-    series = excesses if excesses.ndim == 1 else jnp.swapaxes(excesses, -1, -2)
-    return GpdFit(*jnp.vectorize(_fit_series, signature="(n)->(),(),()")(series))
+    return gpd_of_series(excesses if excesses.ndim == 1 else jnp.swapaxes(excesses, -1, -2))
 
 
-def _fit_series(excesses: Array) -> tuple[Array, Array, Array]:
-    """Grimshaw's reduction: given shape / scale both estimates are explicit, leaving a search on a line."""
-    count = jnp.sum(excesses > 0)
-    excesses = jnp.where(excesses > 0, excesses, 0.0)
-    unit = lax.stop_gradient(jnp.where(count > 0, excesses.max(), 1.0))
-    relative = excesses / unit
+def gpd_of_series(excesses: Array) -> GpdFit:
+    """`fit_gpd` along the last axis, in NumPy or JAX.
 
-    def estimates(point: Array) -> tuple[Array, Array]:
-        ratio = jnp.expm1(point)
-        scale = jnp.sum(relative * logrel(ratio * relative)) / jnp.maximum(count, 1)
-        return scale, ratio * scale
+    Grimshaw's reduction: given shape / scale both estimates are explicit, leaving a search on a line.
+    """
+    xp = namespace(excesses)
+    count = xp.sum(excesses > 0, axis=-1)
+    excesses = xp.where(excesses > 0, excesses, 0.0)
+    unit = xp.where(count > 0, excesses.max(axis=-1), 1.0)
+    relative = excesses / unit[..., None]
 
-    def profile(point: Array) -> Array:
-        scale, shape = estimates(point)
-        return -jnp.log(scale) - shape
+    def mean(terms: Array) -> Array:
+        return terms.sum(axis=-1) / xp.maximum(count, 1)
 
-    def height_and_slope(point: Array) -> tuple[Array, Array]:
-        return jax.jvp(profile, (point,), (jnp.ones_like(point),))
+    def profile(point: Array) -> _ProfilePoint:
+        ratio = xp.expm1(point)
+        products = ratio[..., None] * relative
+        logs = logrel(products)
+        scale = xp.where(count > 0, mean(relative * logs), 1.0)
+        scale_slope = mean(relative**2 * logrel_slope(products, logs))
+        slope = -(scale_slope / scale + scale + ratio * scale_slope) * (1 + ratio)
+        return _ProfilePoint(scale, ratio * scale, -xp.log(scale) - ratio * scale, slope)
 
-    def slope(point: Array) -> Array:
-        return height_and_slope(point)[1]
+    grid = xp.asarray(_SEARCH_GRID)
+    _, _, heights, slopes = map_over(profile, grid)
+    peaks = (slopes[:-1] > 0) & (slopes[1:] <= 0) & (count > 0)
+    converged = peaks.any(axis=0)
+    best = xp.argmax(xp.where(peaks, xp.maximum(heights[:-1], heights[1:]), -np.inf), axis=0)
+    point = _falling_root(lambda point: profile(point).slope, grid[best], grid[best + 1])
+    scale, shape, *_ = profile(xp.where(converged, point, 0.0))
+    return GpdFit(xp.where(count > 0, unit * scale, np.nan), xp.where(count > 0, shape, np.nan), converged)
 
-    grid = jnp.asarray(_SEARCH_GRID)
-    heights, slopes = lax.map(height_and_slope, grid)
-    peaks = (slopes[:-1] > 0) & (slopes[1:] <= 0)
-    converged = peaks.any()
-    best = jnp.argmax(jnp.where(peaks, jnp.maximum(heights[:-1], heights[1:]), -jnp.inf))
+
+def _falling_root(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """By bisection, elementwise. Under JAX it has its implicit derivative in whatever the function depends on."""
+    xp = namespace(low)
 
     def bisect(function: Callable[[Array], Array], start: Array) -> Array:
         def halve(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            low, step = state
-            return jnp.where(function(low + step) > 0, low + step, low), step / 2
+            below, step = state
+            return xp.where(function(below + step) > 0, below + step, below), step / 2
 
-        return lax.fori_loop(0, _BISECTIONS, halve, (start, (grid[best + 1] - start) / 2))[0]
+        return fori_loop(xp, _BISECTIONS, halve, (start, (high - start) / 2))[0]
 
-    # custom_root gives the estimates their implicit derivative in the data.
-    point = lax.custom_root(slope, grid[best], bisect, lambda linear, tangent: tangent / linear(1.0))
-    scale, shape = estimates(jnp.where(converged, point, 0.0))
-    return jnp.where(count > 0, unit * scale, jnp.nan), jnp.where(count > 0, shape, jnp.nan), converged
+    def solve_tangent(linear: Callable[[Array], Array], tangent: Array) -> Array:
+        return tangent / linear(jnp.ones_like(low))
+
+    return bisect(function, low) if xp is np else lax.custom_root(function, low, bisect, solve_tangent)

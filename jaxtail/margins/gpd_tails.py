@@ -1,8 +1,7 @@
 """Coles and Tawn's (1991) transform to the uniform scale: ranks in the body, a fitted GPD in the tail."""
 
 import math
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +10,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.margins.extreme_values import gpd_survival
-from jaxtail.margins.gpd import fit_gpd
+from jaxtail.margins.gpd import gpd_of_series
 from jaxtail.margins.ranks import rank_transform
+from jaxtail.numerics.arrays import namespace
 
 
 class GpdTails(NamedTuple):
@@ -44,19 +44,33 @@ def fit_tails(values: ArrayLike, threshold: ArrayLike) -> GpdTails:
         Each site's tail, as arrays of shape (..., sites). Use a site's scale and shape only if it `converged`.
     """
     values = jnp.asarray(values, float)
+    return _jitted_tails(values, jnp.asarray(threshold, float), _most_excesses(values, threshold))
+
+
+def tails_of(values: Any, threshold: Any) -> GpdTails:
+    """`fit_tails`, in NumPy or JAX."""
+    if namespace(values, threshold) is np:
+        return _tails(values, threshold, _most_excesses(values, threshold))
+    return fit_tails(values, threshold)
+
+
+def _most_excesses(values: Array, threshold: ArrayLike) -> int:
+    """A threshold known before tracing bounds the number of excesses, so the search can skip the body."""
     times = values.shape[-2]
-    # A threshold known before tracing bounds the number of excesses, so the search can skip the body.
     lowest = 0.0 if isinstance(threshold, jax.core.Tracer) else float(np.min(np.asarray(threshold)))
-    return _fit_tails(values, jnp.asarray(threshold, float), min(times, math.ceil((1 - lowest) * times) + 1))
+    return min(times, math.ceil((1 - lowest) * times) + 1)
 
 
-@partial(jax.jit, static_argnames="most_excesses")
-def _fit_tails(values: Array, threshold: Array, most_excesses: int) -> GpdTails:
-    descending = -jnp.sort(-values, axis=-2, stable=False)  # NaN stays last
-    count = jnp.sum(~jnp.isnan(values), axis=-2)
+def _tails(values: Array, threshold: Array, most_excesses: int) -> GpdTails:
+    xp = namespace(values)
+    descending = -xp.sort(-values, axis=-2, stable=False)  # NaN stays last
+    count = xp.sum(~xp.isnan(values), axis=-2)
     level = _quantile(descending, count, threshold)
-    excesses = descending[..., :most_excesses, :] - level[..., None, :]
-    return GpdTails(level, jnp.sum(excesses > 0, axis=-2) / count, *fit_gpd(excesses))
+    excesses = xp.swapaxes(descending[..., :most_excesses, :] - level[..., None, :], -1, -2)
+    return GpdTails(level, xp.sum(excesses > 0, axis=-1) / count, *gpd_of_series(excesses))
+
+
+_jitted_tails = jax.jit(_tails, static_argnames="most_excesses")
 
 
 def _quantile(descending: Array, count: Array, probability: Array) -> Array:
@@ -64,15 +78,16 @@ def _quantile(descending: Array, count: Array, probability: Array) -> Array:
 
     `jnp.nanquantile` can round to just below a tied value, which would turn every tie into a tiny excess.
     """
+    xp = namespace(descending)
     position = (count - 1) * probability
-    position = jnp.where(jnp.abs(position - jnp.round(position)) < 1e-9, jnp.round(position), position)
+    position = xp.where(xp.abs(position - xp.round(position)) < 1e-9, xp.round(position), position)
 
     def order_statistic(rank: Array) -> Array:
-        index = jnp.maximum(count - 1 - rank.astype(int), 0)
-        return jnp.take_along_axis(descending, index[..., None, :], axis=-2)[..., 0, :]
+        index = xp.maximum(count - 1 - rank.astype(int), 0)
+        return xp.take_along_axis(descending, index[..., None, :], axis=-2)[..., 0, :]
 
-    below, above = order_statistic(jnp.floor(position)), order_statistic(jnp.ceil(position))
-    return below + (position - jnp.floor(position)) * (above - below)
+    below, above = order_statistic(xp.floor(position)), order_statistic(xp.ceil(position))
+    return below + (position - xp.floor(position)) * (above - below)
 
 
 @jax.jit

@@ -1,11 +1,14 @@
 """The rank transform to the uniform scale."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import Array, lax
 from jax.typing import ArrayLike
+
+from jaxtail.numerics.arrays import namespace
 
 
 @jax.jit
@@ -38,8 +41,17 @@ def _ordered_integers(series: Array) -> Array:
     return jnp.where(series < 0, -bits, bits)
 
 
-def ranks_of(values: np.ndarray) -> np.ndarray:
-    return pd.DataFrame(values).rank().to_numpy() / (np.sum(~np.isnan(values), axis=0) + 1)
+def ranks_of(values: Any) -> Any:
+    """`rank_transform` of (times, sites) values, in NumPy or JAX."""
+    if namespace(values) is not np:
+        return rank_transform(values)
+    ranks = np.full(values.shape[::-1], np.nan)
+    for own, series in zip(ranks, np.transpose(values), strict=True):
+        order = np.argsort(series)[: np.count_nonzero(~np.isnan(series))]
+        ordered = series[order]
+        ends = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1], True])
+        own[order] = np.repeat((ends[:-1] + ends[1:] + 1) / (2 * (len(order) + 1)), np.diff(ends))[: len(order)]
+    return np.ascontiguousarray(ranks.T)
 
 
 def twins_in(values: np.ndarray) -> list[list[int]]:

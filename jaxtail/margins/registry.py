@@ -14,10 +14,10 @@ from jaxtail.margins.base import Margin
 from jaxtail.margins.extreme_values import gev_cdf
 from jaxtail.margins.gev import GevFit
 from jaxtail.margins.gpd_tails import GpdTails, semiparametric_transform
-from jaxtail.margins.ranks import rank_transform
+from jaxtail.margins.ranks import rank_transform, ranks_of
 from jaxtail.margins.site_fits import FEWEST_FOR_GEV, MIN_GPD_EXCESSES, PERIODS, gev_scales
 from jaxtail.margins.site_scales import AnyScale
-from jaxtail.margins.smoothed import smoothed_influence, smoothed_transform
+from jaxtail.margins.smoothed import smoothed_influence, smoothed_ranks
 from jaxtail.parameters import Parametric
 from jaxtail.registry import Registry
 
@@ -36,9 +36,10 @@ def _failures(law: str, dataset: Dataset, converged: Any) -> list[str]:
 
 class Ranked(Margin):
     name = "rank"
+    _runs_in_numpy = True
 
     def to_uniform(self, values: Array, fitted: Any) -> Array:
-        return rank_transform(values)
+        return ranks_of(values)
 
     def _stand_in(self, u: Array, shapes: Any, of_maxima: bool) -> Array:
         return u
@@ -46,9 +47,10 @@ class Ranked(Margin):
 
 class Smoothed(Margin):
     name, suits = "smoothed", ("exceedances",)
+    _runs_in_numpy = True
 
     def to_uniform(self, values: Array, fitted: Any) -> Array:
-        return smoothed_transform(values)
+        return smoothed_ranks(values, ranks_of(values))
 
     def _influence_above(self, by_ranks: Array, by_hazards: Array, u: Array) -> Array:
         return smoothed_influence(by_hazards, u)
@@ -83,6 +85,7 @@ class Gev(Margin):
 
 class AlreadyUniform(Margin):
     name, is_estimated = "uniform", False
+    _runs_in_numpy = True
 
     def check(self, dataset: Dataset | None = None) -> None:
         if dataset is None:

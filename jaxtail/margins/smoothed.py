@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import digamma
 from jax.typing import ArrayLike
 
 from jaxtail.margins.ranks import rank_transform
+from jaxtail.numerics.arrays import fori_loop, namespace, tabled, unsorted
 from jaxtail.numerics.linear import solve_positive
 
 # The first curve goes through this many of the largest values, and each next one through three times as many.
@@ -30,65 +30,104 @@ HAZARD_GRID = np.arange(65) / 4
 
 
 def _windows(series: Array) -> Array:
-    """How many values each curve goes through, from the widest. 0 is no curve. Dry days and the like stay out."""
-    most = jnp.minimum(jnp.sum(~jnp.isnan(series)) // 2, jnp.sum(series > jnp.nanmin(series)))
-    count = 1 + math.ceil(math.log(max(len(series) / 2 / _FIRST_WINDOW, 1), _GROWTH))
-    sizes = jnp.minimum(_FIRST_WINDOW * _GROWTH ** np.arange(count), most)
-    return jnp.where((jnp.diff(sizes, prepend=0) > 0) & (sizes >= _FEWEST), sizes, 0)[::-1]
+    """How many values each curve goes through, from the widest. 0 is no curve. Dry days and the like stay out.
+
+    The series lie along the last axis, and the result has the curves there.
+    """
+    xp = namespace(series)
+    is_seen = ~xp.isnan(series)
+    lowest = xp.where(is_seen, series, np.inf).min(axis=-1, keepdims=True)
+    most = xp.minimum(is_seen.sum(axis=-1) // 2, (series > lowest).sum(axis=-1))
+    count = 1 + math.ceil(math.log(max(series.shape[-1] / 2 / _FIRST_WINDOW, 1), _GROWTH))
+    sizes = xp.minimum(_FIRST_WINDOW * _GROWTH ** np.arange(count), most[..., None])
+    return xp.where((xp.diff(sizes, prepend=0) > 0) & (sizes >= _FEWEST), sizes, 0)[..., ::-1]
 
 
 def _weight(depth: Array) -> Array:
     """At a share of the way down a window. It tapers, so no one value decides where the window ends."""
-    return jnp.sqrt(depth) * jnp.maximum(1 - depth**2, 0) ** 2
+    xp = namespace(depth)
+    return xp.sqrt(depth) * xp.maximum(1 - depth**2, 0) ** 2
+
+
+def _at(series: Array, places: Array) -> Array:
+    return namespace(series).take_along_axis(series, places, axis=-1)
 
 
 def _curve(descending: Array, hazards: Array, size: Array) -> Array:
     """At every value, the GPD's cumulative hazard that is nearest to the window's hazards in weighted squares."""
-    picks = jnp.arange(_FIRST_WINDOW) * jnp.maximum(size, _FIRST_WINDOW) // _FIRST_WINDOW
-    picks, weights = jnp.minimum(picks, size - 1), _weight((picks + 1) / size)
-    heights = jnp.maximum(descending - descending[size - 1], 0) / (descending[0] - descending[size - 1])
-    weights /= weights.sum()
-    centre = weights @ hazards[picks]
+    xp = namespace(descending)
+    picks = xp.arange(_FIRST_WINDOW) * xp.maximum(size, _FIRST_WINDOW) // _FIRST_WINDOW
+    weights = _weight((picks + 1) / size)
+    weights /= weights.sum(axis=-1, keepdims=True)
+    picks = xp.minimum(picks, size - 1)
+    lowest = _at(descending, size - 1)
+    heights = xp.maximum(descending - lowest, 0) / (descending[..., :1] - lowest)
+    picked_heights = _at(heights, picks)
+    picked_hazards = _at(hazards, picks)
+
+    def weighted_mean(values: Array) -> Array:
+        return (weights * values).sum(axis=-1, keepdims=True)
+
+    centre = weighted_mean(picked_hazards)
 
     def bent(bend: Array, heights: Array) -> Array:
-        bend = jnp.where(jnp.abs(bend) < 1e-6, 1e-6, bend)
-        return jnp.log1p(jnp.expm1(bend) * heights) / bend
+        bend = xp.where(xp.abs(bend) < 1e-6, 1e-6, bend)
+        return xp.log1p(xp.expm1(bend) * heights) / bend
 
     def regress(bend: Array) -> tuple[Array, Array, Array]:
-        x = bent(bend, heights[picks])
-        mean = weights @ x
-        slope = weights * (x - mean) @ hazards[picks] / (weights @ (x - mean) ** 2)
-        return weights @ (centre + slope * (x - mean) - hazards[picks]) ** 2, slope, mean
+        x = bent(bend, picked_heights)
+        mean = weighted_mean(x)
+        slope = weighted_mean((x - mean) * picked_hazards) / weighted_mean((x - mean) ** 2)
+        return weighted_mean((centre + slope * (x - mean) - picked_hazards) ** 2), slope, mean
 
     def zoom(depth: Array, best: Array) -> Array:
-        bends = jnp.clip(best + np.linspace(-1, 1, 17) * _WIDEST_BEND / 8.0**depth, -_WIDEST_BEND, _WIDEST_BEND)
-        return bends[jnp.argmin(jax.vmap(regress)(bends)[0])]
+        moves = np.linspace(-1, 1, 17).reshape(-1, *[1] * best.ndim) * _WIDEST_BEND / 8.0**depth
+        bends = xp.clip(best + moves, -_WIDEST_BEND, _WIDEST_BEND)
+        return xp.take_along_axis(bends, regress(bends)[0].argmin(axis=0, keepdims=True), axis=0)[0]
 
-    bend = lax.fori_loop(0, 5, zoom, jnp.zeros(()))
+    bend = fori_loop(xp, 5, zoom, xp.zeros_like(centre))
     _, slope, mean = regress(bend)
     return centre + slope * (bent(bend, heights) - mean)
 
 
 def _smooth_series(series: Array, ranked: Array) -> Array:
-    count, order = jnp.sum(~jnp.isnan(series)), jnp.argsort(-series)  # NaN stays last.
-    descending, place = series[order], jnp.arange(1, len(series) + 1)
-    hazards = digamma(count + 1.0) - digamma(place * 1.0)  # The means of exponential order statistics.
+    """Along the last axis."""
+    xp = namespace(series)
+    count = xp.sum(~xp.isnan(series), axis=-1, keepdims=True)
+    order = xp.argsort(-series, axis=-1, stable=False)  # NaN stays last.
+    descending = _at(series, order)
+    places = np.arange(series.shape[-1])
+    harmonic = xp.asarray(np.r_[0, np.cumsum(1 / (places + 1))])
+    hazards = harmonic[count] - harmonic[:-1]  # The means of exponential order statistics.
+    windows = _windows(series)
+    # No curve reaches into the lower half.
+    top = descending[..., : series.shape[-1] // 2 + 1]
 
-    def add_curve(survival: Array, size: Array) -> tuple[Array, None]:
-        high, low = descending[(size * _FADE).astype(int)]
-        share = jnp.where(descending > low, jnp.minimum((descending - low) / (high - low), 1), 0)
-        blend = survival + share * (jnp.exp(-_curve(descending, hazards, size)) - survival)
-        return jnp.where((size > 0) & jnp.isfinite(blend), blend, survival), None
+    def add_curve(number: Array, survival: Array) -> Array:
+        size = windows[..., number, None]
+        high, low = (_at(top, (size * depth).astype(int)) for depth in _FADE)
+        share = xp.where(top > low, xp.minimum((top - low) / (high - low), 1), 0)
+        blend = survival + share * (xp.exp(-_curve(top, hazards, size)) - survival)
+        return xp.where((size > 0) & xp.isfinite(blend), blend, survival)
 
-    plain = 1 - ranked[order]
-    survival, _ = lax.scan(add_curve, plain, _windows(series))
+    plain = 1 - _at(ranked, order)
+    upper, lower = xp.split(plain, [top.shape[-1]], axis=-1)
+    survival = xp.concatenate([fori_loop(xp, windows.shape[-1], add_curve, upper), lower], axis=-1)
     # The root of a count has a standard error of a half.
-    root, least = jnp.sqrt(plain * (count + 1)), 0.01
-    low, high = (jnp.maximum(root + way * _REACH / 2, least * root) ** 2 / (count + 1) for way in (-1, 1))
+    root, least = xp.sqrt(plain * (count + 1)), 0.01
+    low, high = (xp.maximum(root + way * _REACH / 2, least * root) ** 2 / (count + 1) for way in (-1, 1))
     # Sorting again mends the rare swap of close values where two curves meet.
-    survival = jnp.sort(jnp.clip(survival, low, high))
-    first_tied = lax.cummax(jnp.where(descending == jnp.roll(descending, 1).at[0].set(jnp.nan), 0, place - 1))
-    return jnp.zeros_like(series).at[order].set(1 - survival[first_tied])
+    survival = xp.sort(xp.clip(survival, low, high), axis=-1, stable=False)
+    is_tied = descending == xp.roll(descending, 1, axis=-1)
+    first_tied = xp.maximum.accumulate(xp.where(is_tied, 0, places), axis=-1)
+    return unsorted(1 - _at(survival, first_tied), order)
+
+
+def smoothed_ranks(values: Array, ranks: Array) -> Array:
+    """`smoothed_transform` of values with these plain ranks, in NumPy or JAX."""
+    xp = namespace(values)
+    u = _smooth_series(*(xp.swapaxes(x, -1, -2).copy() for x in (values, ranks)))
+    return xp.minimum(xp.swapaxes(u, -1, -2), 1 - np.finfo(u.dtype).epsneg).copy()
 
 
 @jax.jit
@@ -103,34 +142,40 @@ def smoothed_transform(values: ArrayLike) -> Array:
         under 40 values gets its plain ranks.
     """
     values = lax.stop_gradient(jnp.asarray(values, float))
-    by_site = (jnp.swapaxes(x, -1, -2) for x in (values, rank_transform(values)))
-    u = jnp.swapaxes(jnp.vectorize(_smooth_series, signature="(n),(n)->(n)")(*by_site), -1, -2)
-    return jnp.minimum(u, 1 - jnp.finfo(u.dtype).epsneg)
+    return smoothed_ranks(values, rank_transform(values))
 
 
 def _influence_at_site(slopes: Array, u: Array) -> Array:
-    count, grid = jnp.sum(~jnp.isnan(u)), jnp.asarray(HAZARD_GRID)
-    ranks = count * jnp.exp(-grid)
+    xp = namespace(slopes, u)
+    is_seen = ~xp.isnan(u)
+    count = is_seen.sum()
+    grid = xp.asarray(HAZARD_GRID)
+    ranks = count * xp.exp(-grid)
+    windows = _windows(u)
 
-    def add_curve(smoother: Array, size: Array) -> tuple[Array, None]:
+    def add_curve(number: Array, smoother: Array) -> Array:
         """To first order a curve is the weighted projection of the ranks' errors on a parabola."""
-        basis = jnp.vander(grid - jnp.log(count / size), 3)
+        size = windows[number]
+        basis = xp.vander(grid - xp.log(count / size), 3)
         weighted = basis.T * _weight(ranks / size) * ranks * (ranks > 0.5)
-        share = jnp.clip((_FADE[1] - ranks / size) / (_FADE[1] - _FADE[0]), 0, 1)[:, None]
+        share = xp.clip((_FADE[1] - ranks / size) / (_FADE[1] - _FADE[0]), 0, 1)[:, None]
         projection = basis @ solve_positive(weighted @ basis, weighted)
-        return jnp.where(size > 0, smoother + share * (projection - smoother), smoother), None
+        return xp.where(size > 0, smoother + share * (projection - smoother), smoother)
 
-    slopes = lax.scan(add_curve, jnp.eye(len(grid)), _windows(u))[0].T @ slopes
+    slopes = fori_loop(xp, len(windows), add_curve, xp.eye(len(grid))).T @ slopes
     # A value adds 1 / count to the chance of exceeding each level under it.
-    steps = slopes * jnp.exp(grid)[:, None] * (ranks > 0.5)[:, None]
-    passed = jax.vmap(jnp.interp, (None, None, 1), 1)(-jnp.log1p(-u), grid, jnp.cumsum(steps, axis=0) - steps / 2)
-    return jnp.where(jnp.isnan(u)[:, None], 0, (jnp.nanmean(passed, axis=0) - passed) / count)
+    steps = slopes * xp.exp(grid)[:, None] * (ranks > 0.5)[:, None]
+    places = xp.minimum(-xp.log1p(-xp.where(is_seen, u, 0)) / grid[1], len(grid) - 1)
+    passed = tabled((xp.cumsum(steps, axis=0) - steps / 2).T, np.arange(steps.shape[1]), places[:, None])
+    return xp.where(is_seen[:, None], (is_seen @ passed / count - passed) / count, 0)
 
 
 def smoothed_influence(slopes: Array, u: Array) -> Array:
     """Each row's first-order effect, through the curves, on quantities with these (sites, grid, quantities) slopes."""
+    xp = namespace(slopes, u)
+    by_site = xp.asarray(u).T
 
-    def add_site(total: Array, site: tuple[Array, Array]) -> tuple[Array, None]:
-        return total + _influence_at_site(*site), None
+    def add_site(site: Array, total: Array) -> Array:
+        return total + _influence_at_site(xp.asarray(slopes)[site], by_site[site])
 
-    return lax.scan(add_site, jnp.zeros((len(u), slopes.shape[-1])), (slopes, u.T))[0]
+    return fori_loop(xp, len(slopes), add_site, xp.zeros((len(u), slopes.shape[-1])))

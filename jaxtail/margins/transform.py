@@ -90,7 +90,12 @@ def to_uniform(
     levels = None if thresholds is None else np.resize(thresholds, values.shape[1])
     # Fits to maxima take milliseconds, and one small fit to exceedances is mostly compiling.
     tuning = Tuning.FULL if thresholds is None else tuning_for(values.size * fits)
-    u, fitted = jax.device_get(run_compiled(fit_and_transform, margin, values, levels, tuning=tuning))
+    u: Any
+    if margin._runs_in_numpy and thresholds is not None:
+        with np.errstate(all="ignore"):  # The padding has no values.
+            u, fitted = fit_and_transform(margin, values, levels)  # type: ignore[arg-type]
+    else:
+        u, fitted = jax.device_get(run_compiled(fit_and_transform, margin, values, levels, tuning=tuning))
     if not _gives_levels(margin, values, u, fitted):
         fitted = jax.device_get(run_compiled(_usual_tails, margin, values, levels, tuning=tuning))
     scales, notes = margin.store(dataset, fitted)

@@ -4,7 +4,7 @@ A function that takes its `xp` from `namespace` runs at once on NumPy arrays, wi
 `jit`, `grad` and `vmap` on JAX's. Special functions are in `special`, and random numbers in `draws`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -13,6 +13,8 @@ import numpy as np
 from jax import lax
 
 T = TypeVar("T")
+
+_COMPLEX_STEP = 1e-30
 
 
 def namespace(*values: Any) -> Any:
@@ -55,11 +57,37 @@ def scan(advance: Callable[[T, Any], tuple[T, Any]], state: T, inputs: Any) -> A
     return inputs
 
 
-def choose_tree(condition: Any, if_true: T, if_false: T) -> T:
-    """One of two pytrees of the same shapes."""
-    if namespace(condition) is np:
-        return if_true if condition else if_false
-    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), if_true, if_false)
+def fori_loop(xp: Any, count: int, advance: Callable[[Any, T], T], state: T) -> T:
+    if xp is not np:
+        return lax.fori_loop(0, count, advance, state)
+    for turn in range(count):
+        state = advance(turn, state)
+    return state
+
+
+def map_over(function: Callable[[Any], T], items: Any) -> T:
+    """`lax.map`, for one array of items."""
+    if namespace(items) is not np:
+        return lax.map(function, items)
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *map(function, items))
+
+
+def switch(number: Any, branches: Sequence[Callable[..., T]], *operands: Any) -> T:
+    if namespace(number) is not np:
+        return lax.switch(number, branches, *operands)
+    return branches[int(number)](*operands)
+
+
+def with_slope(function: Callable[[Any], Any], x: Any) -> tuple[Any, Any]:
+    """An analytic, elementwise function and its derivative. NumPy takes a complex step, which is exact to rounding."""
+    if namespace(x) is not np:
+        return jax.jvp(function, (x,), (jnp.ones_like(x),))
+    return function(x), function(x + _COMPLEX_STEP * 1j).imag / _COMPLEX_STEP
+
+
+def elementwise(name: str) -> Callable[[Any], Any]:
+    """The function of this name, from the namespace of its argument."""
+    return lambda x: getattr(namespace(x), name)(x)
 
 
 def set_at(array: Any, index: Any, values: Any) -> Any:
@@ -68,6 +96,15 @@ def set_at(array: Any, index: Any, values: Any) -> Any:
         return array.at[index].set(values)
     array[index] = values
     return array
+
+
+def unsorted(values: Any, order: Any) -> Any:
+    """Undo `take_along_axis(..., order, axis=-1)`."""
+    if namespace(values, order) is not np:
+        return jnp.put_along_axis(jnp.zeros_like(values), order, values, axis=-1, inplace=False)
+    restored = np.empty_like(values)
+    np.put_along_axis(restored, order, values, axis=-1)
+    return restored
 
 
 def copy_rows(array: Any, rows: Any, values: Any, is_copied: Any) -> Any:

@@ -129,6 +129,14 @@ def logrel(x: Any) -> Any:
     return jnp.where(small, polynomial(_LOGREL_SERIES, jnp.where(small, x, 0.0)), fast_log(1 + away)) / away
 
 
+def logrel_slope(x: Any, value: Any) -> Any:
+    """The derivative of `logrel`, which has this `value` at x. In NumPy or JAX."""
+    xp = namespace(x)
+    small = xp.abs(x) < 2e-3
+    series = polynomial((-5 / 6, 4 / 5, -3 / 4, 2 / 3, -1 / 2), xp.where(small, x, 0.0))
+    return xp.where(small, series, (1 / (1 + x) - value) / xp.where(small, 1.0, x))
+
+
 def log1p(x: Any) -> Any:
     """log(1 + x) for finite x > −1, in NumPy or JAX. Unlike JAX's own it vectorises."""
     return np.log1p(x) if namespace(x) is np else _log1p(x)

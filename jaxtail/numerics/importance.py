@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxtail.numerics.arrays import choose_tree, is_known, namespace, while_loop
+from jaxtail.numerics.arrays import is_known, namespace, while_loop
 from jaxtail.numerics.draws import Draws, Key, fold_in, stratified_draws
+from jaxtail.numerics.trees import select
 
 BATCH = 2048
 _EVEN_SHARE = 0.1  # of the points, spread evenly over the components so that none is forgotten
@@ -172,7 +173,7 @@ def integrate(
         # The largest weights are capped, as a few points would otherwise decide. Steps shorten as time goes on.
         capped = xp.minimum(weights, weights.mean() * BATCH**0.5)
         proposal = moved_towards(progress.proposal, proposed, capped, 1 + progress.batch / 16)
-        sums = choose_tree(progress.batch < effort.warm_up, progress.sums, progress.sums.plus(batch))
+        sums = select(progress.batch < effort.warm_up, progress.sums, progress.sums.plus(batch))
         return _Progress(progress.batch + 1, proposal, sums)
 
     def estimate(sums: BatchedSums) -> Integral:

@@ -3,7 +3,7 @@
 A call to LAPACK costs more than a small matrix does. Those are eliminated in plain arithmetic, with the batch along the
 processor's vectors. On a CPU, jaxlib 0.10 hands a large batch to XLA's threads and waits for them. If those are all
 running such programs, none ever ends. So larger matrices go one at a time, and `runtime.cache` makes any other such
-program wait its turn.
+program wait its turn. NumPy's arrays go to NumPy's own routines, and give NaN where JAX's would.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from jaxtail.numerics.arrays import namespace
 
 _SMALL = 20
 # The largest matrix for Jacobi's method, and more sweeps than it needs to reach rounding.
@@ -86,19 +88,33 @@ _SOLVERS = {
 }
 
 
+def _or_nan(routine: Callable[..., Any], *arguments: Any) -> Any:
+    """For a routine of NumPy's whose result has the shape of its last argument."""
+    try:
+        return routine(*arguments)
+    except np.linalg.LinAlgError:
+        return np.full(arguments[-1].shape, np.nan)
+
+
 def solve_lower(root: Array, sides: Array, transposed: bool = False) -> Array:
     """root⁻¹ sides, or the same for its transpose. `root` must hold zeros above its diagonal."""
+    if namespace(root, sides) is np:
+        return _or_nan(np.linalg.solve, root.T if transposed else root, sides)
     return _SOLVERS[transposed](root, sides.reshape(len(root), -1)).reshape(sides.shape)
 
 
 def solve_positive(matrix: Array, sides: Array) -> Array:
-    root = _factor(matrix)
+    root = cholesky(matrix)
     return solve_lower(root, solve_lower(root, sides), transposed=True)
 
 
-@jax.custom_vjp
 def cholesky(matrix: Array) -> Array:
     """The lower factor, from the lower triangle. Its derivative holds for symmetric changes."""
+    return _or_nan(np.linalg.cholesky, matrix) if namespace(matrix) is np else _cholesky(matrix)
+
+
+@jax.custom_vjp
+def _cholesky(matrix: Array) -> Array:
     return _factor(matrix)
 
 
@@ -108,12 +124,14 @@ def _adjoint(root: Array, cotangent: Array) -> tuple[Array]:
     return (solve_lower(root, solve_lower(root, inner, transposed=True).T, transposed=True).T,)
 
 
-cholesky.defvjp(lambda matrix: (cholesky(matrix),) * 2, _adjoint)
+_cholesky.defvjp(lambda matrix: (_cholesky(matrix),) * 2, _adjoint)
 
 
-def symmetric_eigen(matrix: Array) -> tuple[Array, Array]:
+def symmetric_eigen(matrix: Array) -> tuple[Any, Any]:
     """The eigenvalues in no order, and their vectors. With Jacobi's rotations, a small fit need not load LAPACK."""
     size, matrix = len(matrix), (matrix + matrix.T) / 2
+    if namespace(matrix) is np:
+        return np.linalg.eigh(matrix) if np.isfinite(matrix).all() else (matrix[0] * np.nan, matrix * np.nan)
     if size > _TINY:
         return jnp.linalg.eigh(matrix)
     identity = jnp.eye(size)

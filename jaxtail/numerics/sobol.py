@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.numerics.arrays import namespace
+
 BLOCK_BITS = 5
 INDEX_BITS = 20
 BLOCK = 2**BLOCK_BITS
@@ -60,13 +62,19 @@ def _mixed(bits: Array) -> Array:
     return bits ^ (bits >> 16)
 
 
-def salted(salt: Array, number: Any) -> Array:
+def salted(salt: Any, number: Any) -> Array:
     """As `jax.random.fold_in`, for a 32-bit integer. It fuses into its caller, where JAX's own is a loop to compile."""
-    return _mixed(salt + _mixed(jnp.asarray(number).astype(jnp.uint32) + np.uint32(0x9E3779B9)))
+    return _mixed(salt + _mixed(namespace(salt, number).asarray(number).astype(np.uint32) + np.uint32(0x9E3779B9)))
 
 
 def salt_of(key: Array) -> Array:
     return reduce(salted, jax.random.key_data(key), jnp.uint32(0))
+
+
+def salt_of_seed(seed: Any) -> Any:
+    """`salt_of(jax.random.key(seed))`, in NumPy or JAX."""
+    high, low = divmod(seed, 2**32)
+    return salted(salted(np.uint32(0), high), low)
 
 
 def digital_shifts(salt: Array, rows: Array, dimensions: int) -> Array:

@@ -5,6 +5,9 @@ from typing import Any, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+
+from jaxtail.numerics.arrays import namespace
 
 T = TypeVar("T")
 
@@ -34,7 +37,10 @@ class Pytree:
 STATIC = {"static": True}
 
 
-def select(condition: jax.Array, if_true: T, if_false: T) -> T:
+def select(condition: Any, if_true: T, if_false: T) -> T:
+    """One of two pytrees of the same shapes."""
+    if namespace(condition) is np:
+        return if_true if condition else if_false
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
 
@@ -54,11 +60,13 @@ def put(tree: T, index: Any, values: T) -> T:
 def put_one(tree: T, index: Any, values: T) -> T:
     """`put` for one place in short arrays, with no scatter to compile."""
 
-    def write(leaf: jax.Array, value: Any) -> jax.Array:
-        return jnp.where(jax.lax.broadcasted_iota(int, leaf.shape, 0) == index, value, leaf)
+    def write(leaf: Any, value: Any) -> Any:
+        xp = namespace(leaf, index, value)
+        places = xp.arange(len(leaf)).reshape(-1, *[1] * (leaf.ndim - 1))
+        return xp.where(places == index, value, leaf)
 
     return jax.tree.map(write, tree, values)
 
 
 def stacked_zeros(like: T, size: int) -> T:
-    return jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape), leaf.dtype), like)
+    return jax.tree.map(lambda leaf: namespace(leaf).zeros((size, *leaf.shape), leaf.dtype), like)

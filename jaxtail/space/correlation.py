@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.errors import InputError
+from jaxtail.numerics.arrays import namespace
 from jaxtail.parameters import FISHER, Domain, Parametric, parameter
 from jaxtail.runtime.cache import run_compiled
 
@@ -60,9 +61,12 @@ class Correlation(Parametric):
     _anisotropy: ClassVar[tuple[str, ...]] = ()
     _reaches_new_sites: ClassVar[bool] = True
     _between: ClassVar[Callable[..., Array]]
+    # Whether `_between_in` can be given NumPy. It is not inherited.
+    _runs_in_numpy: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        cls._runs_in_numpy = vars(cls).get("_runs_in_numpy", False)
         mixins = takewhile(lambda base: not issubclass(base, Correlation), cls.__mro__[1:])
         own = {name: item for base in reversed([cls, *mixins]) for name, item in vars(base).items() if name[0] != "_"}
         if own.keys() - {"candidates", "canonical", "describe"}:  # Under its base's name, it would load as its base.
@@ -83,6 +87,10 @@ class Correlation(Parametric):
 
     _between = between
 
+    def _between_in(self, xp: Any, first: Any, second: Any) -> Any:
+        """`between`, as an array of NumPy or of JAX."""
+        raise NotImplementedError
+
     def size(self, coords: Array | None) -> int:
         """The number of sites, or an error if `coords` do not suit the family."""
         if self.needs_sites and (coords is None or coords.ndim != 2):
@@ -101,6 +109,10 @@ class Correlation(Parametric):
 
     def _numbers(self, coords: np.ndarray | None) -> np.ndarray:
         """`matrix`, for code in NumPy."""
+        if self._runs_in_numpy and namespace(self, coords) is np:
+            self.size(coords)  # type: ignore[arg-type]
+            places: Any = coords if self.needs_sites else np.eye(2)
+            return self._between_in(np, places, places)
         return np.asarray(run_compiled(_matrix, jax.tree.map(np.float64, self), coords))
 
     def _matrix_of(self, xp: Any, coords: Any, sites: np.ndarray) -> Any:
@@ -180,7 +192,10 @@ class Unstructured(Correlation):
     needs_sites, is_stationary = False, True
 
     def between(self, first: Array, second: Array) -> Array:
-        return jnp.where((first[:, None] == second).all(axis=-1), 1.0, getattr(self, "rho", 0.0))
+        return self._between_in(jnp, first, second)
+
+    def _between_in(self, xp: Any, first: Any, second: Any) -> Any:
+        return xp.where((first[:, None] == second).all(axis=-1), 1.0, getattr(self, "rho", 0.0))
 
 
 class Bivariate(Unstructured):
@@ -191,6 +206,7 @@ class Bivariate(Unstructured):
     """
 
     name = "bivariate"
+    _runs_in_numpy = True
 
     rho: Any = parameter(0.0, Domain(-1, 1, (-0.999, 0.999), FISHER))
 

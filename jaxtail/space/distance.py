@@ -1,9 +1,13 @@
 """Distances between sites, with geometric anisotropy."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+
+from jaxtail.numerics.arrays import namespace
 
 
 def stretch(coords: Array, ratio: ArrayLike, angle: ArrayLike) -> Array:
@@ -12,28 +16,31 @@ def stretch(coords: Array, ratio: ArrayLike, angle: ArrayLike) -> Array:
     A third coordinate (the globe's curvature) counts by the geometric mean of the other two, so
     that swapping the axes describes the same field.
     """
-    cos, sin = jnp.cos(angle), jnp.sin(angle)
+    xp = namespace(coords, ratio, angle)
+    cos, sin = xp.cos(angle), xp.sin(angle)
     x, y = coords[..., :1], coords[..., 1:2]
-    return jnp.concatenate([cos * x + sin * y, ratio * (cos * y - sin * x), jnp.sqrt(ratio) * coords[..., 2:]], -1)
+    return xp.concatenate([cos * x + sin * y, ratio * (cos * y - sin * x), xp.sqrt(ratio) * coords[..., 2:]], -1)
 
 
 def safe_lengths(offsets: Array) -> tuple[Array, Array]:
     """Which offsets are not zero, and their lengths; the others get 1, which keeps gradients finite."""
-    squared = jnp.sum(offsets**2, axis=-1)
+    xp = namespace(offsets)
+    squared = xp.sum(offsets**2, axis=-1)
     apart = squared != 0
-    return apart, jnp.sqrt(jnp.where(apart, squared, 1.0))
+    return apart, xp.sqrt(xp.where(apart, squared, 1.0))
 
 
 def safe_distances(coords: Array) -> tuple[Array, Array]:
     return safe_lengths(coords[:, None] - coords)
 
 
-def typical_distance(coords: Array | None) -> Array:
+def typical_distance(coords: Array | None) -> Any:
     """The geometric mean of the distances between sites."""
     if coords is None:
-        return jnp.ones(())
+        return np.ones(())
+    xp = namespace(coords)
     apart, distances = safe_distances(coords)
-    return jnp.exp(jnp.log(distances).sum() / apart.sum())
+    return xp.exp(xp.log(distances).sum() / apart.sum())
 
 
 def pair_at(distance: ArrayLike, direction: ArrayLike = 0.0) -> Array:

@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array
 
 from jaxtail.errors import InputError
-from jaxtail.parameters import Domain, Scale, parameter
+from jaxtail.parameters import LOG1P, Domain, magnified, parameter
 from jaxtail.space.correlation import Correlation, of_field
 
 # Between very close sites a small nugget matters as much as a large one does elsewhere.
-_SCALE = Scale(lambda value: jnp.log1p(30 * value), lambda working: jnp.expm1(working) / 30)
+_SCALE = magnified(LOG1P, 30)
 _SHARE = Domain(0, 1, (0, 0.999), _SCALE, closed=(True, False))
 _SEMIVARIANCE = Domain(0, math.inf, (0, 100), _SCALE, closed=(True, False), prior="Exponential(1)")
 
@@ -37,6 +37,7 @@ class Nugget(Correlation):
 
     name, is_stationary, is_variogram = map(of_field, ("name", "is_stationary", "is_variogram"))
     _anisotropy = of_field("_anisotropy")
+    _runs_in_numpy = of_field("_runs_in_numpy")
 
     field: Correlation
     nugget: Any = parameter(0.1, lambda self: _SEMIVARIANCE if self.is_variogram else _SHARE)
@@ -46,9 +47,12 @@ class Nugget(Correlation):
             raise InputError("Two variables with no sites take no nugget, as they have no distance to tell it by.")
 
     def between(self, first: Array, second: Array) -> Array:
-        rho = self.field.between(first, second)
+        return self._between_in(jnp, first, second)
+
+    def _between_in(self, xp: Any, first: Any, second: Any) -> Any:
+        rho = self.field._between_in(np, first, second) if xp is np else self.field.between(first, second)
         noisy = rho / (1 + self.nugget * rho) if self.is_variogram else (1 - self.nugget) * rho
-        return jnp.where((first[:, None] == second).all(axis=-1), 1.0, noisy)
+        return xp.where((first[:, None] == second).all(axis=-1), 1.0, noisy)
 
     def describe(self) -> str:
         return f"{self.field.describe()} with a nugget"

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.bessel import matern
 from jaxtail.parameters import LINEAR, LOG, Domain, parameter, positive
 from jaxtail.space.correlation import Correlation, correlation_of
@@ -40,11 +41,14 @@ class Stationary(Correlation):
         raise NotImplementedError
 
     def between(self, first: Array, second: Array) -> Array:
-        offsets = first[:, None] - second
+        return self._between_in(jnp, first, second)
+
+    def _between_in(self, xp: Any, first: Any, second: Any) -> Any:
+        offsets = xp.asarray(first)[:, None] - second
         if self.ratio is not None:
             offsets = stretch(offsets, self.ratio, 0.0 if self.angle is None else self.angle)
         apart, distances = safe_lengths(offsets)
-        return jnp.where(apart, self.of_scaled_distance(distances / self.range), 1.0)
+        return xp.where(apart, self.of_scaled_distance(distances / self.range), 1.0)
 
     def _anisotropic(self, values: Mapping[str, float]) -> Self:
         return dataclasses.replace(self, ratio=1.0, angle=0.0)
@@ -80,10 +84,11 @@ class PoweredExponential(Stationary):
     """
 
     name = "powexp"
+    _runs_in_numpy = True
     smooth: Any = parameter(1.0, POWER)
 
     def of_scaled_distance(self, h: Array) -> Array:
-        return jnp.exp(-(h**self.smooth))
+        return namespace(self, h).exp(-(h**self.smooth))
 
 
 class PowerVariogram(PoweredExponential):
@@ -97,6 +102,7 @@ class PowerVariogram(PoweredExponential):
     """
 
     name = "power-variogram"
+    _runs_in_numpy = True
     is_variogram = True
 
     def describe(self) -> str:

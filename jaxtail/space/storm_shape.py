@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 
 from jaxtail.errors import InputError
-from jaxtail.parameters import LOG, Domain, Scale, parameter
+from jaxtail.parameters import ARCSINH, LOG, Domain, magnified, parameter
 from jaxtail.space.correlation import Correlation, correlation_of
 
 _VARIANCE = Domain(0, math.inf, (1e-8, 1e8), LOG, length_power=2)
-_SIGNED_LOG = Scale(lambda value: jnp.arcsinh(30 * value), lambda working: jnp.sinh(working) / 30)
+_SIGNED_LOG = magnified(ARCSINH, 30)
 
 
 class StormShape(Correlation):

@@ -29,6 +29,7 @@ from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.margins.registry import margin_for
 from jaxtail.margins.transform import fit_and_transform
 from jaxtail.models.joint_risk.anchored import by_extreme_rows
+from jaxtail.numerics.sobol import salt_of
 from jaxtail.prediction.exceedance import FULL_EFFORT
 from jaxtail.runtime.devices import policy_for
 from jaxtail.runtime.lapack import Calls, lapack_calls
@@ -124,7 +125,7 @@ def test_refilled_lanes_are_mostly_busy():
 
     def problem(key, u):
         likelihood = Pairwise.prepare(Sample(u, None, jnp.array(0.9)), "partial", True)
-        return pose(key, likelihood, model, jnp.ones(2, bool), jnp.ones(()), jnp.array(False))
+        return pose(salt_of(key), likelihood, model, jnp.ones(2, bool), jnp.ones(()), jnp.array(False))
 
     pool = jax.jit(lambda *given: in_lock_step(jax.vmap(problem)(*given), 16))(*data_sets(64, model, None, 200))
     assert 0.7 < pool.useful_share < 1

@@ -13,9 +13,10 @@ from jax import Array
 
 from jaxtail.models.events import ExtremeRows, ExtremeSampler, SamplerRequest, count_sites
 from jaxtail.models.joint_risk.chance import LogChance
-from jaxtail.numerics.arrays import choose_tree, is_known, kth_largest, namespace, sum_by_bin, while_loop
+from jaxtail.numerics.arrays import is_known, kth_largest, namespace, sum_by_bin, while_loop
 from jaxtail.numerics.draws import Draws, Key, fold_in, stratified_draws
 from jaxtail.numerics.importance import Effort, Proposal, Proposed, Sums, integrate, moved_towards, propose
+from jaxtail.numerics.trees import select
 
 _PILOT_ROWS = 3000
 _MOST_STEPS = 14
@@ -130,10 +131,10 @@ class AnchoredEvent(NamedTuple):
             variances = xp.where(self.counts >= k, sums.relative_se**2 * _PILOT_ROWS, np.inf)
             variance = variances[place]
             pilot = Pilot(steering, variances, sums.log_mean[place])
-            best = choose_tree(variance <= search.best.variances[place], pilot, search.best)
+            best = select(variance <= search.best.variances[place], pilot, search.best)
             # A second pilot that sees nothing does not undo what the first one saw.
             checked = search.best._replace(log_value=xp.maximum(pilot.log_value, search.best.log_value - _LOG_LUCK))
-            best = choose_tree(search.is_checking, checked, best)
+            best = select(search.is_checking, checked, best)
             # Once a shift is in use it costs nothing more, so it is worth refining further.
             is_good = variance < xp.where(search.step == 0, TOLERABLE_VARIANCE, TOLERABLE_VARIANCE / 4)
             is_done = is_good | search.is_checking
@@ -146,7 +147,7 @@ class AnchoredEvent(NamedTuple):
             on_target = search.steps_on_target + (bar == 0)
             is_last = (on_target > 2) | (search.step + 1 == _MOST_STEPS)
             is_done |= is_last & (best.variances[place] < _TROUBLESOME_VARIANCE)
-            proposal = choose_tree(is_last, best.steering.proposal, moved)
+            proposal = select(is_last, best.steering.proposal, moved)
             return _Search(search.step + 1, proposal, best, on_target, is_last, is_done)
 
         untried = self._untried(anchors, start)
@@ -176,7 +177,7 @@ class AnchoredEvent(NamedTuple):
             is_first = number == 0
             start = sampler.route(xp.maximum(number - 1, 0), fewest)
             found = self._searched(fold_in(key, number), xp.where(is_first, usual, fewest), start, place)
-            best = choose_tree(is_first | (log_lower_bound(found) > log_lower_bound(best)), found, best)
+            best = select(is_first | (log_lower_bound(found) > log_lower_bound(best)), found, best)
             is_needed = xp.where(is_first, found.variances[place] >= _TROUBLESOME_VARIANCE, is_needed)
             return _Attempts(number + 1, best, is_needed)
 

@@ -9,9 +9,9 @@ from jax import Array
 from jaxtail.models.base import Transition
 from jaxtail.models.mixtures.scale_mixture import ScaleMixture, Tail
 from jaxtail.numerics.elementary import exprel, fast_log, logrel
-from jaxtail.parameters import LINEAR, Domain, Scale, parameter, positive
+from jaxtail.parameters import LINEAR, LOG1P, Domain, parameter, positive
 
-_BETA = Domain(0, math.inf, (0, 30), Scale(jnp.log1p, jnp.expm1), closed=(True, False))
+_BETA = Domain(0, math.inf, (0, 30), LOG1P, closed=(True, False))
 
 
 class HuserOpitzThibaud(ScaleMixture):

@@ -31,11 +31,12 @@ _TABULATED_SUMS = np.linspace(0, 8, 2000) ** 2
 
 def _to_working(delta: Array) -> Array:
     # The copula departs from the Gaussian like δ², so in δ² the boundary at 0 is an ordinary one.
-    return jnp.log1p((2 * delta / (1 - delta)) ** 2)
+    return namespace(delta).log1p((2 * delta / (1 - delta)) ** 2)
 
 
 def _from_working(working: Array) -> Array:
-    odds = jnp.sqrt(jnp.expm1(working)) / 2
+    xp = namespace(working)
+    odds = xp.sqrt(xp.expm1(working)) / 2
     return odds / (1 + odds)
 
 

@@ -14,7 +14,7 @@ from jaxtail.models.max_stable.fields import GeometricGaussian
 from jaxtail.models.mixtures.huser_wadsworth import DELTA, TRANSITION, ExponentialSum
 from jaxtail.models.mixtures.local_events import LocalScalesSampler
 from jaxtail.numerics import normal
-from jaxtail.parameters import Domain, Scale, parameter
+from jaxtail.parameters import LOG1P, Domain, parameter
 
 
 class LocalScales(Model):
@@ -42,7 +42,7 @@ class LocalScales(Model):
     _method = "matching"
 
     delta: Any = parameter(0.6, DELTA)
-    sigma2: Any = parameter(2.0, Domain(0, math.inf, (0, 25), Scale(jnp.log1p, jnp.expm1), closed=(True, False)))
+    sigma2: Any = parameter(2.0, Domain(0, math.inf, (0, 25), LOG1P, closed=(True, False)))
 
     def sample(self, key: Array, rows: int, coords: Array | None) -> Array:
         field_key, scale_key = jax.random.split(key)
