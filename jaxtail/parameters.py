@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple, Self
 
@@ -116,31 +117,46 @@ class Slot(NamedTuple):
     rank: int
 
 
+@cache
+def _field_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+@cache
+def _declared(kind: Any) -> list[tuple[str, Any, int]]:
+    """The name, domain and rank of each of a class's own parameters."""
+    fields = [field for field in dataclasses.fields(kind) if "domain" in field.metadata]
+    return [(field.name, field.metadata["domain"], field.metadata["rank"]) for field in fields]
+
+
 class Parametric(Pytree):
     """An immutable pytree whose leaves are named parameters, its own and those of its parts.
 
     A parameter whose name a part also uses is listed as own_NAME.
     """
 
+    @property
+    def _kind(self) -> Any:
+        return type(self)
+
     def __post_init__(self) -> None:
-        for name, field in self.__dataclass_fields__.items():  # type: ignore[attr-defined]
-            if "domain" in field.metadata and isinstance(value := getattr(self, name), list | tuple) and value:
+        for name, _, _ in _declared(self._kind):
+            if isinstance(value := getattr(self, name), list | tuple) and value:
                 with suppress(TypeError, ValueError):  # JAX also puts placeholders here.
                     object.__setattr__(self, name, np.array(value, float))
 
     def _parts(self) -> dict[str, "Parametric"]:
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
-        return {name: value for name, value in values.items() if isinstance(value, Parametric)}
+        return {name: part for name in _field_names(self._kind) if isinstance(part := getattr(self, name), Parametric)}
 
     def _slots(self) -> dict[str, Slot]:
         own, nested = {}, dict[str, Slot]()
         for label, part in self._parts().items():
             for name, slot in part._slots().items():
                 nested[f"{label}_{name}" if name in nested else name] = slot._replace(path=(label, *slot.path))
-        for field in dataclasses.fields(self):  # type: ignore[arg-type]
-            if (domain := field.metadata.get("domain")) and (value := getattr(self, field.name)) is not None:
-                slot = Slot((field.name,), value, domain(self) if callable(domain) else domain, field.metadata["rank"])
-                own["own_" * (field.name in nested) + field.name] = slot
+        for name, domain, rank in _declared(self._kind):
+            if (value := getattr(self, name)) is not None:
+                slot = Slot((name,), value, domain(self) if callable(domain) else domain, rank)
+                own["own_" * (name in nested) + name] = slot
         return own | nested
 
     def _constants(self, unset: bool = False) -> dict[tuple[str, ...], Any]:
@@ -156,6 +172,10 @@ class Parametric(Pytree):
     def _layout(self) -> Iterator[tuple[str, Slot, dict[str, tuple[int, ...]]]]:
         """Each parameter with its entries' indices. Leading axes that every parameter has are a batch."""
         slots = self._slots()
+        if all(isinstance(slot.value, float) for slot in slots.values()):  # Searches ask this thousands of times.
+            for name, slot in slots.items():
+                yield name, slot, {name: ()}
+            return
         batch = max(min((np.ndim(slot.value) - slot.rank for slot in slots.values()), default=0), 0)
         for name, slot in slots.items():
             indices = product(*map(range, np.shape(slot.value)[batch:]))
@@ -211,7 +231,8 @@ class Parametric(Pytree):
 
     def named(self, vector: Array) -> dict[str, Array]:
         """The last axis of `vector`, under the names of the `entries`, or of the `params` if it has one for each."""
-        names = self.entries if len(self.entries) == np.shape(vector)[-1] else self.params
+        entries = self.entries
+        names = entries if len(entries) == np.shape(vector)[-1] else self.params
         return dict(zip(names, (vector[..., i] for i in range(np.shape(vector)[-1])), strict=True))
 
     def is_valid(self) -> Array:

@@ -3,12 +3,16 @@
 import numpy as np
 
 
+def pad_rows(values: np.ndarray, fewest: int = 1024) -> np.ndarray:
+    power = max(fewest, 1 << (len(values) - 1).bit_length())
+    step = power if power <= 8192 else power // 8  # Long records take longer to sort than to compile.
+    return np.pad(values, ((0, -len(values) % step), (0, 0)), constant_values=np.nan)
+
+
 def pad_exceedances(values: np.ndarray) -> np.ndarray:
-    rows, sites = values.shape
+    sites = values.shape[1]
     step = 1 if sites <= 6 else 2 if sites <= 16 else 4 if sites <= 60 else 10
-    power = max(1024, 1 << (rows - 1).bit_length())
-    more_rows = -rows % (power if power <= 8192 else power // 8)  # Long records take longer to sort than to compile.
-    return np.pad(values, ((0, more_rows), (0, -sites % step)), constant_values=np.nan)
+    return np.pad(pad_rows(values), ((0, 0), (0, -sites % step)), constant_values=np.nan)
 
 
 def pad_maxima(values: np.ndarray) -> np.ndarray:

@@ -36,10 +36,10 @@ from jaxtail.runtime.threads import free_cores, side_by_side
 _WORTH_A_CORE = 3_000
 
 
-class _SearchInputs(NamedTuple):
+class SearchInputs(NamedTuple):
     """The arrays that a search's programs take."""
 
-    seed: Any
+    salt: Any
     sample: Sample
     model: Model
     free: Any
@@ -47,7 +47,7 @@ class _SearchInputs(NamedTuple):
     warm: Any
 
 
-class _LikelihoodChoice(NamedTuple):
+class LikelihoodChoice(NamedTuple):
     """What is fixed when they are compiled."""
 
     kind: type[Likelihood]
@@ -55,9 +55,9 @@ class _LikelihoodChoice(NamedTuple):
     bound_ties: bool
 
 
-def _inputs_of(sample: Sample, model: Model, free: np.ndarray, settings: Settings, warm: bool) -> _SearchInputs:
-    return _SearchInputs(
-        seed=np.int64(settings.seed),
+def _inputs_of(sample: Sample, model: Model, free: np.ndarray, settings: Settings, warm: bool) -> SearchInputs:
+    return SearchInputs(
+        salt=salt_of_seed(np.int64(settings.seed)),
         sample=sample,
         model=jax.tree.map(np.float64, model),
         free=free,
@@ -66,21 +66,21 @@ def _inputs_of(sample: Sample, model: Model, free: np.ndarray, settings: Setting
     )
 
 
-def _choice_of(model: Model, settings: Settings) -> _LikelihoodChoice:
-    return _LikelihoodChoice(likelihood_for(likelihood_name(settings), model), settings.censoring, settings.bound_ties)
+def _choice_of(model: Model, settings: Settings) -> LikelihoodChoice:
+    return LikelihoodChoice(likelihood_for(likelihood_name(settings), model), settings.censoring, settings.bound_ties)
 
 
-def _posed(inputs: _SearchInputs, choice: _LikelihoodChoice) -> Problem:
+def _posed(inputs: SearchInputs, choice: LikelihoodChoice) -> Problem:
     likelihood = choice.kind.prepare(inputs.sample, censoring=choice.censoring, bound_ties=choice.bound_ties)
-    return pose(salt_of_seed(inputs.seed), likelihood, inputs.model, inputs.free, inputs.precision, inputs.warm)
+    return pose(inputs.salt, likelihood, inputs.model, inputs.free, inputs.precision, inputs.warm)
 
 
-def _start(inputs: _SearchInputs, choice: _LikelihoodChoice) -> tuple[Problem, Any]:
+def _start(inputs: SearchInputs, choice: LikelihoodChoice) -> tuple[Problem, Any]:
     problem = _posed(inputs, choice)
     return problem, problem.likelihood._plan(None)
 
 
-def _solve(margin: Margin, inputs: _SearchInputs, choice: _LikelihoodChoice) -> Solution:
+def _solve(margin: Margin, inputs: SearchInputs, choice: LikelihoodChoice) -> Solution:
     return solve_directly(_posed(inputs, choice), margin)
 
 
@@ -99,7 +99,18 @@ def run_search(
     margin = margin_of(settings)
     if choice.kind.is_for_maxima:  # Too quick to be worth dividing.
         return jax.device_get(run_compiled(_solve, margin, inputs, choice=choice))
+    return drive(inputs, choice, margin, fits, on_stage)
 
+
+def drive(
+    inputs: SearchInputs,
+    choice: LikelihoodChoice,
+    margin: Margin,
+    fits: int,
+    on_stage: Callable[[Phase, int], None] = lambda phase, slot: None,
+) -> Solution:
+    """A staged search from start to end."""
+    sample = inputs.sample
     size = int((sample.u > sample.thresholds).any(axis=1).sum()) * sample.u.shape[1]
     cores = max(min(free_cores(), size // _WORTH_A_CORE), 1) if choice.kind._shares_rows else 1
     # Both sides of each choice are worked out, as under JAX, and one of them may be NaN.
@@ -128,7 +139,7 @@ def run_search(
         return jax.device_get(conclude(problem, search, margin))
 
 
-def _together(margin: Margin, inputs: _SearchInputs, lanes: int, choice: _LikelihoodChoice) -> Solution:
+def _together(margin: Margin, inputs: SearchInputs, lanes: int, choice: LikelihoodChoice) -> Solution:
     problems = jax.vmap(partial(_posed, choice=choice))(inputs)
     if choice.kind.is_for_maxima:
         return jax.vmap(solve_directly, (0, None))(problems, margin)

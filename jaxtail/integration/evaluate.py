@@ -75,7 +75,7 @@ def _most_first(blocks: Array) -> Array:
 
 def make_schedule(wanted_blocks: Array, share: Share = WHOLE) -> Schedule:
     """Rows with no blocks are skipped."""
-    blocks = whole_blocks(wanted_blocks)
+    blocks = whole_blocks(jnp.asarray(wanted_blocks))
     queue = jnp.concatenate([_most_first(blocks), jnp.full(MAX_LANES, len(blocks))])
     # Every lane of a heavy row factorises its matrix, so rows that can fill the lanes together do that instead.
     common = blocks.at[queue[MAX_LANES - 1]].get(mode="fill", fill_value=0)

@@ -151,11 +151,12 @@ class Margin(Parametric):
 
     def _stand_in(self, u: Array, shapes: Any, of_maxima: bool) -> Array:
         """Simulated data in units that suit. Only the order of the body matters, so the tail's law serves for all."""
+        xp = namespace(u)
         if self._defines("log_survival"):
-            return self.inverse_log_survival(jnp.log1p(-u), Frame())
+            return self.inverse_log_survival(xp.log1p(-u), Frame())
         if not self.is_estimated:
             return self.level(None, 1 - u)  # type: ignore[arg-type, return-value]
-        reduced = -jnp.log(-jnp.log(u)) if of_maxima else -jnp.log1p(-u)
+        reduced = -xp.log(-xp.log(u)) if of_maxima else -xp.log1p(-u)
         return excess_at(reduced, 1.0, shapes)
 
     def _tie_rule(self, values: np.ndarray, ties: str, thresholds: np.ndarray) -> tuple[str, list[str]]:

@@ -68,13 +68,18 @@ def salted(salt: Any, number: Any) -> Array:
 
 
 def salt_of(key: Array) -> Array:
-    return reduce(salted, jax.random.key_data(key), jnp.uint32(0))
+    return salt_of_words(jax.random.key_data(key))
+
+
+def salt_of_words(words: Any) -> Any:
+    """From the integers in a key, in NumPy or JAX."""
+    with np.errstate(over="ignore"):
+        return reduce(salted, words, np.uint32(0))  # type: ignore[arg-type]
 
 
 def salt_of_seed(seed: Any) -> Any:
     """`salt_of(jax.random.key(seed))`, in NumPy or JAX."""
-    high, low = divmod(seed, 2**32)
-    return salted(salted(np.uint32(0), high), low)
+    return salt_of_words(divmod(seed, 2**32))
 
 
 def digital_shifts(salt: Array, rows: Array, dimensions: int) -> Array:

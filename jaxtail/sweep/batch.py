@@ -9,10 +9,10 @@ import numpy as np
 
 from jaxtail.errors import InputError, option
 from jaxtail.numerics.trees import take
-from jaxtail.runtime.cache import executable_for
+from jaxtail.runtime.cache import executable_for, run_compiled
 from jaxtail.runtime.devices import running_on
-from jaxtail.runtime.settings import numerical_settings
-from jaxtail.sweep.stage import State, apply_stage
+from jaxtail.runtime.settings import Tuning, numerical_settings
+from jaxtail.sweep.stage import InPython, State, apply_stage, key_words
 from jaxtail.sweep.study import Cell
 
 
@@ -30,11 +30,21 @@ class Part(NamedTuple):
     seconds: float  # without compiling
 
 
+def _run_in_python(stage: InPython, seed: np.int64, stream: np.ndarray, replicates: np.ndarray, state: State) -> State:
+    words = run_compiled(key_words, seed, stream, replicates[0], tuning=Tuning.NONE)
+    found = stage(np.asarray(words), take(jax.device_get(state), 0))
+    return {name: np.asarray(value)[None] for name, value in found.items()}
+
+
 def _programs(batch: Batch, lanes: int) -> tuple[list[tuple[Any, tuple]], int]:
     """Each stage's executable and leading arguments, with as many of the lanes as the memory allows."""
-    programs, state = [], State()
+    programs: list[tuple[Any, tuple]] = []
+    state = State()
     for stage, stream in zip(batch.cell.recipe.stages, batch.cell.streams(), strict=True):
         leading = stage, np.int64(batch.seed), stream
+        if in_python := batch.cell.recipe.in_python(stage):
+            programs.append((_run_in_python, (in_python, *leading[1:])))
+            continue
         program = executable_for(apply_stage, *leading, np.zeros(lanes, np.uint32), state)
         if (needed := program.memory) > batch.memory:
             if lanes > 1:

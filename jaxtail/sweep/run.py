@@ -1,6 +1,7 @@
 """`run_sweep`: from a config to a folder of results."""
 
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -28,9 +29,13 @@ from jaxtail.sweep.estimators.own import Function
 from jaxtail.sweep.estimators.own_estimator import OwnEstimator
 from jaxtail.sweep.figures import DRAWN_REPLICATES, draw_figure
 from jaxtail.sweep.result import Sweep, SweepPlan
+from jaxtail.sweep.stage import MOST_IF_BRIEF, Stage
 from jaxtail.sweep.study import Cell, Study, plan_study
 from jaxtail.sweep.summary import results_text, summarise, tidy, whole_parts
 from jaxtail.sweep.views import table_of
+
+# The share of a stage's compiling that is left if it runs in Python.
+_COMPILED_IN_PYTHON = 0.25
 
 
 def plan_sweep(
@@ -78,7 +83,7 @@ def plan_sweep(
         each = stored.seconds / count if stored else cell.recipe.seconds or np.nan
         costs.append(each * (study.replicates - count))
         done, is_measured = done + count, is_measured and bool(count)
-    programs = _programs(study)
+    programs = _programs(_for_device(study, policy_for()))
     fits, left = study.replicates * sum(cell.recipe.fits for cell in study.cells), float(np.sum(costs))
     compiling = sum(programs.values()) * bool(left)
     shape = study.config.title, len(study.cells), study.replicates, done, fits, len(programs)
@@ -86,20 +91,33 @@ def plan_sweep(
     return SweepPlan(*shape, seconds, is_measured, _checked_workers(workers, policy_for()), compiling)
 
 
+def _form(cell: Cell, stage: Stage) -> tuple:
+    """Stages of one form share a program."""
+    design = cell.settings.get("design", {})
+    return jax.tree.structure(stage), *map(np.shape, jax.tree.leaves(stage)), design.get("rows"), design.get("sites")
+
+
 def _programs(study: Study) -> dict[tuple, float]:
     """Each distinct program, and about how many CPU seconds it takes to compile."""
     found: dict[tuple, float] = {}
     for cell in study.cells:
-        design = cell.settings.get("design", {})
         for stage in cell.recipe.stages:
-            form = (
-                jax.tree.structure(stage),
-                *map(np.shape, jax.tree.leaves(stage)),
-                design.get("rows"),
-                design.get("sites"),
-            )
-            found[form] = max(found.get(form, 0), stage.compile_seconds)
+            form = _form(cell, stage)
+            seconds = stage.compile_seconds * (_COMPILED_IN_PYTHON if cell.recipe.in_python(stage) else 1)
+            found[form] = max(found.get(form, 0), seconds)
     return found
+
+
+def _for_device(study: Study, policy: Policy) -> Study:
+    """With each cell's way of running. That follows from the config alone, so an interruption changes no digit."""
+    sharers = Counter(_form(cell, cell.recipe.stages[-1]) for cell in study.cells)
+
+    def suited(cell: Cell) -> Cell:
+        replicates = study.replicates * sharers[_form(cell, cell.recipe.stages[-1])]
+        is_brief = policy.lanes is None and cell.recipe.lanes == 1 and replicates <= MOST_IF_BRIEF
+        return replace(cell, recipe=cell.recipe.with_lanes(policy.lanes)._replace(is_brief=is_brief))
+
+    return replace(study, cells=tuple(map(suited, study.cells)))
 
 
 def _clocks() -> np.ndarray:
@@ -239,7 +257,7 @@ def run_sweep(
         raise InputError(f"A cluster's workers use their own default device. Leave out {option('device')}.")
     policy = policy_for(device, lanes)
     folder, workers = Path(out), _checked_workers(workers, policy)
-    study = replace(study, cells=tuple(replace(x, recipe=x.recipe.with_lanes(policy.lanes)) for x in study.cells))
+    study = _for_device(study, policy)
     if batch_size is not None:
         whole_number("The batch size", batch_size, 1, 1_000_000)
     if not isinstance(memory, Real) or not memory > 0:

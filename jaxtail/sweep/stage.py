@@ -7,6 +7,7 @@ from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import jax
+import numpy as np
 from jax import Array
 
 from jaxtail.numerics.trees import STATIC, Pytree, take
@@ -14,6 +15,9 @@ from jaxtail.runtime.devices import QUEUED_A_LANE
 from jaxtail.runtime.progress import Report
 
 State = dict[str, Any]
+
+# Replicates that share a program. With more, compiling a whole search takes less time than Python's steps would.
+MOST_IF_BRIEF = 100
 
 
 class Stage(Pytree):
@@ -24,6 +28,14 @@ class Stage(Pytree):
 
     def __call__(self, key: Array, state: State) -> State:
         raise NotImplementedError
+
+    def _in_python(self) -> "InPython | None":
+        """The same stage as a loop in Python, if that has much less to compile."""
+        return None
+
+
+# From the integers in a replicate's key, and its state in NumPy.
+InPython = Callable[[np.ndarray, State], State]
 
 
 class Searching(Stage):
@@ -46,6 +58,11 @@ class Recipe(NamedTuple):
     is_searched: bool = False  # whether its estimates end a search that may stop anywhere within a tolerance
     # Gives the stages again, with whatever they need trained first. It may keep that in the study's folder.
     train: Callable[[tuple[Stage, ...], Path, Report], tuple[Stage, ...]] | None = None
+    is_brief: bool = False  # whether the study has so few replicates that stages run in Python where they can
+
+    def in_python(self, stage: Stage) -> InPython | None:
+        """Only the last stage can be run so, since a later one is compiled for the shapes that this one gives."""
+        return stage._in_python() if self.is_brief and stage is self.stages[-1] else None
 
     def with_lanes(self, lanes: int | None) -> "Recipe":
         if lanes is None or self.finish:
@@ -55,12 +72,20 @@ class Recipe(NamedTuple):
         return self._replace(stages=stages, lanes=lanes * (QUEUED_A_LANE if queues else 1))
 
 
+def _key_of(seed: Array, stream: Array, replicate: Array) -> Array:
+    key = jax.random.key(seed)
+    for word in (*stream, replicate):
+        key = jax.random.fold_in(key, word)
+    return key
+
+
+def key_words(seed: Array, stream: Array, replicate: Array) -> Array:
+    return jax.random.key_data(_key_of(seed, stream, replicate))
+
+
 def apply_stage(stage: Stage, seed: Array, stream: Array, replicates: Array, state: State) -> State:
     def one(replicate: Array, state: State) -> State:
-        key = jax.random.key(seed)
-        for word in (*stream, replicate):
-            key = jax.random.fold_in(key, word)
-        return stage(key, state)
+        return stage(_key_of(seed, stream, replicate), state)
 
     if len(replicates) > 1:
         return jax.vmap(one)(replicates, state)

@@ -1,19 +1,27 @@
 """The tests of the dependence class as pure functions, for studies of thousands of fits."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
-from jax.scipy.special import ndtri
 
 from jaxtail.estimation.dependence_class import BEYOND_DOUBT
 from jaxtail.estimation.solution import Solution
 from jaxtail.models.base import Model
+from jaxtail.numerics.arrays import namespace
+from jaxtail.numerics.special import ndtri_exp
 from jaxtail.numerics.trees import select
+from jaxtail.parameters import vector_of
 from jaxtail.sweep.stage import State
 
 REJECTIONS = [f"reject_{null}{test}" for test in ("", "_wald", "_hessian") for null in ("dependence", "independence")]
+
+
+def _critical_value(level: Array) -> Array:
+    return -ndtri_exp(namespace(level).log(level))
 
 
 def _gaps(solution: Solution, values: Array) -> Array:
@@ -25,16 +33,27 @@ def _gaps(solution: Solution, values: Array) -> Array:
 
 def _judge(solution: Solution, free: int, level: Array) -> tuple[Array, Array]:
     """The signed root of the deviance, and whether each test rejects: both together, then Wald's by each error."""
-    transition, critical, gap = solution.model.transition, ndtri(1 - level), _gaps(solution, solution.model.to_vector())
+    xp = namespace(solution.loglik)
+    transition = solution.model.transition
+    critical = _critical_value(level)
+    gap = _gaps(solution, vector_of(solution.model))
     assert transition is not None
     se, naive = solution.se[transition.name], solution.hessian_se[transition.name]
-    inflation = jnp.maximum(jnp.where(jnp.isnan(se), solution.effective_parameters / free, (se / naive) ** 2), 1)
+    inflation = xp.maximum(xp.where(xp.isnan(se), solution.effective_parameters / free, (se / naive) ** 2), 1)
     points = solution.profile, solution.rivals
-    across = jnp.concatenate([jnp.where(_gaps(solution, x.values) * gap <= 0, x.loglik, -jnp.inf) for x in points])
-    root = jnp.sqrt(2 * jnp.maximum(solution.loglik - across.max(), 0) / inflation)
-    wald, hessian = (jnp.where(jnp.isnan(x), root > critical, jnp.abs(gap) > critical * x) for x in (se, naive))
+    across = xp.concatenate([xp.where(_gaps(solution, x.values) * gap <= 0, x.loglik, -np.inf) for x in points])
+    root = xp.sqrt(2 * xp.maximum(solution.loglik - across.max(), 0) / inflation)
+    wald, hessian = (xp.where(xp.isnan(x), root > critical, xp.abs(gap) > critical * x) for x in (se, naive))
     both = (root > critical) & (wald | (solution.params[transition.name] <= transition.regular_above))
-    return jnp.sign(gap) * root, jnp.stack([both, wald, hessian])
+    return xp.sign(gap) * root, xp.stack([both, wald, hessian])
+
+
+def rejections(solution: Solution, free: int, level: Array, is_confirmed: Any = True) -> State:
+    """`REJECTIONS`, in NumPy or JAX. The first two also need any simulations to have confirmed them."""
+    _, (both, wald, hessian) = _judge(solution, free, level)
+    gap = _gaps(solution, vector_of(solution.model))
+    rejects = [test & side for test in (both & is_confirmed, wald, hessian) for side in (gap < 0, gap > 0)]
+    return dict(zip(REJECTIONS, rejects, strict=True))
 
 
 def fit_and_test(
@@ -64,14 +83,12 @@ def fit_and_test(
     def in_doubt(state: tuple[Array, Solution, Array]) -> Array:
         number, own, larger = state
         root, rejects = _judge(own, free, level)
-        is_narrow = rejects[0] & own.ok & (jnp.abs(root) < ndtri(1 - level) + BEYOND_DOUBT)
+        is_narrow = rejects[0] & own.ok & (jnp.abs(root) < _critical_value(level) + BEYOND_DOUBT)
         return (number == 0) | (is_narrow & stands(larger) & (number <= simulations))
 
-    if simulations:
-        blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(fit, key, values))
-        _, solution, larger = lax.while_loop(in_doubt, trial, (jnp.zeros((), int), blank, jnp.zeros((), int)))
-    else:
+    if not simulations:
         solution = fit(key, values)
-    rejects, gap = _judge(solution, free, level)[1], _gaps(solution, solution.model.to_vector())
-    rejects = rejects.at[0].min(stands(larger)) if simulations else rejects
-    return solution, dict(zip(REJECTIONS, [x & side for x in rejects for side in (gap < 0, gap > 0)], strict=True))
+        return solution, rejections(solution, free, level)
+    blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(fit, key, values))
+    _, solution, larger = lax.while_loop(in_doubt, trial, (jnp.zeros((), int), blank, jnp.zeros((), int)))
+    return solution, rejections(solution, free, level, stands(larger))

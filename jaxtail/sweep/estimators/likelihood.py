@@ -5,12 +5,15 @@ from dataclasses import field
 from functools import partial
 from typing import Any, Literal
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from pydantic import Field
 
+from jaxtail.data.padding import pad_rows
 from jaxtail.errors import InputError, speaking_of_flags
+from jaxtail.estimation.driven_search import LikelihoodChoice, SearchInputs, drive
 from jaxtail.estimation.fitting import fit_sample
 from jaxtail.estimation.solution import Solution
 from jaxtail.likelihoods.base import Sample
@@ -20,13 +23,16 @@ from jaxtail.margins.base import Margin
 from jaxtail.margins.transform import fit_and_transform
 from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
+from jaxtail.numerics.sobol import salt_of_words
 from jaxtail.numerics.trees import STATIC
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter, margin_in
-from jaxtail.sweep.estimators.class_tests import REJECTIONS, fit_and_test
+from jaxtail.sweep.estimators.class_tests import REJECTIONS, fit_and_test, rejections
 from jaxtail.sweep.estimators.curves import with_fitted_curves
 from jaxtail.sweep.section import Positive, Probabilities, Probability
-from jaxtail.sweep.stage import Recipe, Searching, State
+from jaxtail.sweep.stage import MOST_IF_BRIEF, InPython, Recipe, Searching, State
+
+_FEWEST_ROWS = 2048
 
 
 class FitLikelihood(Searching):
@@ -46,10 +52,12 @@ class FitLikelihood(Searching):
     def _fit(self, key: Array, values: Array, coords: Array | None) -> Solution:
         u, _ = fit_and_transform(self.margin, values, None if self.likelihood.is_for_maxima else self.threshold)
         data = Sample(u, coords, self.threshold, self.cutoff, slots=self.slots)
-        free = np.isin(list(self.model.entries), self.free)
-        return fit_sample(
-            key, self.likelihood, data, self.censoring, self.margin, self.model, free, self.precision, self.lanes
-        )
+        search = self.margin, self.model, self._is_free, self.precision, self.lanes
+        return fit_sample(key, self.likelihood, data, self.censoring, *search)
+
+    @property
+    def _is_free(self) -> np.ndarray:
+        return np.isin(list(self.model.entries), self.free)
 
     def _in_units(self, u: Array) -> Array:
         return self.margin._stand_in(u, 0.0, self.likelihood.is_for_maxima)
@@ -66,6 +74,26 @@ class FitLikelihood(Searching):
                 return jnp.where(jnp.isnan(values), jnp.nan, self._in_units(u))
 
             solution, tests = fit_and_test(key, fit, values, simulate, len(self.free), self.level, self.simulations)
+        return self._results(solution, tests)
+
+    def _in_python(self) -> InPython | None:
+        is_plain_search = not self.likelihood.is_for_maxima and (self.level is None or not self.simulations)
+        return self._driven if is_plain_search and self.margin._runs_in_numpy else None
+
+    def _driven(self, words: np.ndarray, state: State) -> State:
+        """With rows of padding, so that records of most lengths share their programs."""
+        with np.errstate(all="ignore"):
+            values = state["u"] if self.has_units else self._in_units(state["u"])
+            u = pad_rows(np.asarray(self.margin.to_uniform(values, None)), _FEWEST_ROWS)
+            data = Sample(u, state["coords"], self.threshold, self.cutoff, slots=self.slots)
+            model = jax.tree.map(np.float64, self.model)
+            inputs = SearchInputs(salt_of_words(words), data, model, self._is_free, self.precision, np.False_)
+            choice = LikelihoodChoice(self.likelihood, self.censoring, model.singular_at_ties)
+            solution = drive(inputs, choice, self.margin, MOST_IF_BRIEF)
+            tests = State() if self.level is None else rejections(solution, len(self.free), self.level)
+        return self._results(solution, tests)
+
+    def _results(self, solution: Solution, tests: State) -> State:
         if solution.rank_covariance is not None:
             solution = solution._replace(se=self.model.named(jnp.sqrt(jnp.diag(solution.rank_covariance))))
         found = {"status": solution.status, "loglik": solution.loglik} | tests
