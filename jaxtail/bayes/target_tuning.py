@@ -80,7 +80,7 @@ def _tuned(target: Target, anchor: np.ndarray, test_points: list[np.ndarray], pr
         if shares.sum() <= 1:
             break
         # A little short, as they are then rounded up to powers of two.
-        blocks = np.maximum(blocks, np.asarray(run_compiled(reallocate, blocks, shares, tuning=Tuning.NONE)) * 0.7)
+        blocks = np.maximum(blocks, reallocate(blocks, shares) * 0.7)
     return target
 
 

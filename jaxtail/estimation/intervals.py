@@ -2,16 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
 from jaxtail.estimation.dependence_class import Z_95, inflation
 from jaxtail.estimation.fit import Fit
 from jaxtail.estimation.working_scale import WorkingScale
-from jaxtail.models.base import Model
-from jaxtail.runtime.cache import run_compiled
 from jaxtail.runtime.settings import numerical_settings
 from jaxtail.space.distance import typical_distance
 from jaxtail.space.sites import coords_of
@@ -22,28 +19,21 @@ Target = Callable[[np.ndarray, bool], float]
 FEWEST_REPLICATES = 20
 
 
-def _both_ways(model: Model, coords: Array | None, values: Array, x: Array) -> tuple[Array, Array, Array]:
-    scale = WorkingScale.of(model, typical_distance(coords))
-    return scale.forward(values), *scale.inverse(jax.numpy.clip(x, *scale.box))
-
-
 class _Scale:
     """A fit's working scale."""
 
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.names = fit, list(fit.params)
+        self.fit = fit
+        self.names = list(fit.params)
+        self._scale: Any = WorkingScale.of(fit.model, typical_distance(coords_of(fit)))
         self.estimate = np.array(list(fit.params.values()), float)
 
-    def _convert(self, values: np.ndarray, x: np.ndarray) -> list[np.ndarray]:
-        coords = coords_of(self.fit)
-        model = jax.tree.map(np.float64, self.fit.model)
-        return [np.asarray(part) for part in run_compiled(_both_ways, model, coords, values, x)]
-
     def forward(self, values: np.ndarray) -> np.ndarray:
-        return self._convert(values, values)[0]
+        return self._scale.forward(values)
 
     def moved(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
-        return np.where(step == 0, values, self._convert(values, self.forward(values) + step)[1])
+        moved, _ = self._scale.inverse(np.clip(self.forward(values) + step, *self._scale.box))
+        return np.where(step == 0, values, moved)
 
 
 @numerical_settings()
@@ -75,7 +65,7 @@ class LikelihoodSurface(_Scale):
         self.lead = self.names.index(transition.name) if transition and free else None
         # With the class parameter first, the other axes leave it still.
         moving = sorted(np.flatnonzero(np.diag(covariance) > 0), key=lambda i: i != self.lead)
-        slopes = self._convert(self.estimate, self.forward(self.estimate))[2][moving]
+        slopes = self._scale.inverse(self.forward(self.estimate))[1][moving]
         working = np.nan_to_num(covariance[np.ix_(moving, moving)] / np.outer(slopes, slopes))
         variances, directions = np.linalg.eigh(working)
         self.axes = np.zeros((len(moving), len(self.names)))

@@ -1,6 +1,6 @@
 """How large the Monte Carlo error is, and where more points would cut it most."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jax import Array
 
@@ -47,7 +47,7 @@ def measure_errors(
     return MonteCarloErrors(xp.sqrt(noise[:, 0, 0].sum()), xp.sqrt(variances), excess, shares.sum(axis=0))
 
 
-def reallocate(blocks: Array, shares: Array) -> Array:
+def reallocate(blocks: Any, shares: Any) -> Any:
     """Neyman's allocation. It assumes plain Monte Carlo's rate, so quasi-random points beat the target."""
     xp = namespace(shares)
     deviations = xp.sqrt(shares * blocks)

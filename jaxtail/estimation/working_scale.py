@@ -1,10 +1,9 @@
 """The working scale on which fits move: parameters as a vector in a box."""
 
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from jax import Array
 
 from jaxtail.numerics.arrays import namespace, with_slope
 from jaxtail.numerics.trees import Pytree
@@ -21,12 +20,12 @@ class WorkingScale(Pytree):
     """In NumPy or JAX."""
 
     template: Parametric
-    units: Array
-    limits: tuple[Array, Array]  # the lowest and highest values searched, on the parameters' own scale
-    box: tuple[Array, Array]  # the same on this one
+    units: Any
+    limits: tuple[Any, Any]  # the lowest and highest values searched, on the parameters' own scale
+    box: tuple[Any, Any]  # the same on this one
 
     @classmethod
-    def of(cls, template: Parametric, length_unit: Array) -> Self:
+    def of(cls, template: Parametric, length_unit: Any) -> Self:
         xp = namespace(length_unit)
         domains = _domains(template)
         units = xp.stack([length_unit**domain.length_power for domain in domains])
@@ -38,29 +37,29 @@ class WorkingScale(Pytree):
     def _domains(self) -> list[Domain]:
         return _domains(self.template)
 
-    def forward(self, values: Array) -> Array:
+    def forward(self, values: Any) -> Any:
         xp = namespace(self.units, values)
         scaled = xp.clip(values, *self.limits) / self.units
         x = xp.stack([domain.scale.forward(scaled[i]) for i, domain in enumerate(self._domains)])
         (lower, upper), (lowest, highest) = self.box, self.limits
         return xp.where(values <= lowest, lower, xp.where(values >= highest, upper, x))
 
-    def inverse(self, x: Array) -> tuple[Array, Array]:
+    def inverse(self, x: Any) -> tuple[Any, Any]:
         """The parameters, exactly at a limit when x is at the box's edge, and their derivatives in x."""
         xp = namespace(self.units, x)
 
-        def natural(x: Array) -> Array:
+        def natural(x: Any) -> Any:
             return xp.stack([domain.scale.inverse(x[i]) for i, domain in enumerate(self._domains)]) * self.units
 
         values, slopes = with_slope(natural, xp.asarray(x))
         (lower, upper), (lowest, highest) = self.box, self.limits
         return xp.where(x <= lower + 1e-12, lowest, xp.where(x >= upper - 1e-12, highest, values)), slopes
 
-    def at_limit(self, values: Array) -> Array:
+    def at_limit(self, values: Any) -> Any:
         lower, upper = self.limits
         return (values <= lower) | (values >= upper)
 
-    def snap(self, values: Array, free: Array) -> tuple[Array, Array]:
+    def snap(self, values: Any, free: Any) -> tuple[Any, Any]:
         """Move a value from a search limit to the closed end of its domain just beyond, and hold it there."""
         domains = self._domains
         beyond = np.array([d.closed[0] and d.lower < d.search[0] for d in domains])
@@ -68,8 +67,8 @@ class WorkingScale(Pytree):
         return namespace(held).where(held, np.array([d.lower for d in domains], float), values), free & ~held
 
 
-def starting_point(template: Parametric, coords: Array, free: Array) -> tuple[Array, Array, Array]:
+def starting_point(template: Parametric, coords: np.ndarray | None, free: np.ndarray) -> tuple[Any, Any, Any]:
     """On the working scale, the present values with each free length at the sites' typical distance; and the box."""
     scale, domains = WorkingScale.of(template, typical_distance(coords)), template.domains
     is_length = np.array([domains[name].length_power != 0 for name in template.entries])
-    return scale.forward(namespace(coords).where(free & is_length, scale.units, vector_of(template))), *scale.box
+    return scale.forward(np.where(free & is_length, scale.units, vector_of(template))), *scale.box

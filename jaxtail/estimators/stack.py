@@ -207,7 +207,7 @@ class _Candidates:
     def predictions(self, backtest: "Backtest", number: int) -> dict[str, np.ndarray]:
         """Return what each member predicts for a fold, when it is fitted without that fold."""
         fold = backtest.folds[number]
-        part = backtest.record.part(~fold.rows, FEW_RESAMPLES)
+        part = replace(backtest.record.part(~fold.rows, FEW_RESAMPLES), is_rough=True)
 
         def predicted(name: str) -> np.ndarray:
             return backtest.predicted(self.fit(name, part).fitted.model, fold)

@@ -25,7 +25,7 @@ from jax import Array
 
 from jaxtail.errors import InputError
 from jaxtail.models.parts import supplies
-from jaxtail.numerics.arrays import namespace, set_at
+from jaxtail.numerics.arrays import is_known, namespace, set_at
 from jaxtail.numerics.draws import Draws
 from jaxtail.runtime.cache import run_compiled
 
@@ -165,7 +165,10 @@ class AnchoredSampler(ExtremeSampler):
     def rows(self, anchors: Any, draws: Draws) -> ExtremeRows:
         xp = namespace(self.chances)
         cumulative = xp.cumsum(self.chances * anchors)
-        site = xp.searchsorted(cumulative[:-1], draws.uniforms * cumulative[-1], side="right")
+        if is_known(anchors.all() & (self.chances == self.chances[0]).all()):
+            site = (draws.uniforms * len(anchors)).astype(int)
+        else:
+            site = xp.searchsorted(cumulative[:-1], draws.uniforms * cumulative[-1], side="right")
         gaps = self.draw(site, draws.normals)
         exceeds = set_at(gaps > 0, (site, xp.arange(len(site))), True)  # Rounding may leave the site a shade under.
         return ExtremeRows(gaps, exceeds, 1 / count_sites(exceeds & anchors[:, None]).astype(float))

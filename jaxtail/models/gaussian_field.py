@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import scipy
 
 from jaxtail.models.events import SamplerRequest
 from jaxtail.numerics.arrays import field_dtype, is_known, namespace
@@ -27,6 +28,15 @@ def _root(matrix: Any) -> Any:
     return (vectors * xp.where(is_valid, xp.sqrt(values.clip(0)), np.nan)) @ vectors.T
 
 
+def correlated(root: Any, normals: Any) -> Any:
+    """root @ normals, for a multiple of a `GaussianField`'s root. A triangular one takes half the work."""
+    if len(root) <= _MOST_FOR_SYMMETRIC or namespace(root, normals) is not np:
+        return root @ normals
+    # BLAS reads arrays by columns, so it is given the transposes.
+    multiply = scipy.linalg.get_blas_funcs("trmm", (root, normals))
+    return multiply(1.0, root.T, normals.T, side=1).T
+
+
 class GaussianField(NamedTuple):
     matrix: Any  # of correlations
     root: Any
@@ -39,7 +49,7 @@ class GaussianField(NamedTuple):
 
     def given(self, site: Any, value: Any, normals: Any) -> Any:
         """(sites, rows): Z + ρ(·, site) (value − Z(site)), for the unconditional field Z that the normals make."""
-        field = self.root @ normals
+        field = correlated(self.root, normals)
         at_site = field[site, np.arange(len(site))]
         field += self.matrix.take(site, axis=1) * (value - at_site).astype(field.dtype)
         return field

@@ -14,6 +14,7 @@ from jax import lax
 
 T = TypeVar("T")
 
+_PLAIN = (np.ndarray, np.generic, float, int)
 _COMPLEX_STEP = 1e-30
 
 
@@ -23,7 +24,7 @@ def namespace(*values: Any) -> Any:
     This is `x.__array_namespace__()`, extended to Python's numbers, to pytrees and to a mixture of both kinds of array.
     """
     for value in values:
-        if isinstance(value, np.ndarray | np.generic | float | int):
+        if isinstance(value, _PLAIN):
             continue
         if isinstance(value, jax.Array) or any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value)):
             return jnp
@@ -162,6 +163,15 @@ def distinct(values: Any) -> tuple[Any, np.ndarray]:
     if namespace(values) is np:
         return np.unique(values, return_inverse=True)
     return values, np.arange(len(values))
+
+
+def interpolated(table: Any, position: Any) -> Any:
+    """Interpolate in a vector, at positions that count its entries from 0. Beyond its ends it keeps their values."""
+    xp = namespace(table, position)
+    position = xp.fmin(xp.fmax(position, 0), len(table) - 1 - 1e-9)
+    cell = position.astype(int)
+    low = table.take(cell)
+    return low + (position - cell) * (table[1:].take(cell) - low)
 
 
 def tabled(table: Any, rows: Any, position: Any) -> Any:

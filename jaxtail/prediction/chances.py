@@ -143,18 +143,25 @@ class JointExceedance:
             return self._directly(family.model, chances, self.counts, budget.effort, self.seed)
         return family.rough(family.own_sampler.at(chances), budget.work)
 
-    def _shares(self) -> np.ndarray:
+    def _shares(self, guesses: np.ndarray | None) -> np.ndarray:
         """(members, counts): about how much of the total each member gives."""
         if len(self.components) == 1:
             return np.ones((1, len(self.counts)))
-        members = range(len(self.components))
-        known = self._precise or [self._roughly(number, self.question.chances, _ROUGH) for number in members]
-        parts = self._weights[:, None] * [each.values for each in known]
+        if guesses is None:
+            members = range(len(self.components))
+            known = self._precise or [self._roughly(number, self.question.chances, _ROUGH) for number in members]
+            guesses = np.array([each.values for each in known])
+        parts = self._weights[:, None] * guesses
         return np.where(parts > 0, parts / np.maximum(parts.sum(axis=0), _TINIEST), self._weights[:, None] / 4)
 
-    def precise(self, tolerance: Tolerance = FULL_TOLERANCE) -> tuple[Chances, list[Chances]]:
-        """Of the model, and of each of its members. Those that add little to the total get little work."""
-        tolerances = [tolerance.for_shares(shares) for shares in self._shares()]
+    def precise(
+        self, tolerance: Tolerance = FULL_TOLERANCE, guesses: np.ndarray | None = None
+    ) -> tuple[Chances, list[Chances]]:
+        """Of the model, and of each of its members. Those that add little to the total get little work.
+
+        That is judged by any `guesses` at the (members, counts) chances, or else by a rough answer.
+        """
+        tolerances = [tolerance.for_shares(shares) for shares in self._shares(guesses)]
         found = list(map_on_cores(lambda number: self._precisely(number, tolerances[number]), range(len(tolerances))))
         self._precise = [_as_chances(member) for member in found]
         self._corrections.clear()

@@ -127,7 +127,9 @@ class FamilySampler:
         batches = int(np.clip(tolerance.usual / 4 / _BATCH_WORK, 1, _BATCHES_PER_ROUND)) if sampler.size else 1
         total = BatchedSums()
         while True:
-            event = self._event(sampler.refreshed(rng.integers(2**62)))
+            # Another model's sampler may have borrowed its first material.
+            is_fresh = sampler is self.own_sampler and not total.of_batches.count
+            event = self._event(sampler if is_fresh else sampler.refreshed(rng.integers(2**62)))
             this_round = Sums()
             for _ in range(batches):
                 this_round = this_round.plus(event.sums(stage.steering, stratified_draws(rng, sampler.size, rows)))

@@ -69,7 +69,8 @@ def _of_many_sites(uncertainty: Uncertainty, events: JointExceedance) -> list[An
     by_count = answers(uncertainty, JointExceedance(uncertainty.fit.model, sampled, counts, events.seed))
     of_sample = [by_count[index] for index in which]
     enough = _standard_errors_for(np.array([answer.allowed_error for answer in of_sample]))
-    (values, errors), components = events.precise(Tolerance(enough, enough, most=_MOST_WORK_FOR_MANY))
+    guesses = np.transpose([answer.components for answer in of_sample])
+    (values, errors), components = events.precise(Tolerance(enough, enough, most=_MOST_WORK_FOR_MANY), guesses)
     logs = logs_of_probabilities(values)
 
     def scaled(event: int, old: Answer) -> Answer:

@@ -42,6 +42,7 @@ from jaxtail.report.summary import design_levels, summary_of
 from jaxtail.runtime.files import PathLike, check_output, write_atomically
 from jaxtail.runtime.progress import progress_bar
 from jaxtail.runtime.settings import numerical_settings
+from jaxtail.runtime.threads import in_background
 from jaxtail.runtime.versions import library_versions
 from jaxtail.validation.checks import Check
 from jaxtail.validation.ranking import Comparison
@@ -200,7 +201,7 @@ def analyse(
     models = DEFAULT_MODELS if level else of_maxima.SPATIAL_MODELS if is_spatial else of_maxima.PAIR_MODELS
     fitted = chosen if level else dataset
 
-    with numerical_settings(), progress_bar(progress) as report:
+    with numerical_settings(), progress_bar(progress) as report, in_background() as start:
 
         def step(doing: str, share: float, function: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
             """A step that these data do not allow leaves a note, and the rest go on."""
@@ -211,16 +212,18 @@ def analyse(
                 notes.append(f"{doing} failed. {error}")
                 return None
 
+        widest, combined, validation, curve, uneven = spread_sites(as_read, MOST_SITES), None, None, None, None
+        if request := level and step("Combining models", 0, auto.request_for, widest, threshold, margin_fit, settings):
+            # These run in NumPy, while the other models wait for the compiler.
+            auto_fit = start(auto.fitted, request)
+            auto_backtest = start(lambda: auto.backtested(request, auto_fit()))
         report("Comparing the models", 0)
         comparison = compare(fitted, models=models, criterion="clic", **settings)
         fits, best = comparison.fits, comparison.best
-        widest, combined, validation, curve, uneven = spread_sites(as_read, MOST_SITES), None, None, None, None
-        if request := level and step(
-            "Combining models", 0.15, auto.request_for, widest, threshold, margin_fit, settings
-        ):
-            combined = step("Combining models", 0.15, auto.fitted, request)
+        if request:
+            combined = step("Combining models", 0.15, auto_fit)
             if combined:
-                validation = step("Testing on unseen years", 0.25, auto.backtested, request, combined)
+                validation = step("Testing on unseen years", 0.25, auto_backtest)
                 curve = step("Finding the curve of risk", 0.3, leading_curve, combined, per_year, per_row)
             uneven = step("Mapping the dependence", 0.3, auto.mapped, request)
         report("Checking the margins", 0.3)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from functools import cache, partial
 from threading import Event
 from typing import Any, TypeVar
 
@@ -57,6 +58,30 @@ def side_by_side(cores: int) -> Iterator[Callable[..., list[Any]]]:
     pool = thread_pool(cores)
     try:
         yield lambda *tasks: list((pool.map if min(cores, len(tasks)) > 1 else map)(call, tasks))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def in_background() -> Iterator[Callable[..., Callable[[], Any]]]:
+    """A function that starts a call on another thread, and gives a function that waits for its result.
+
+    The calls run one after another, so each may wait for an earlier one. With one core, each runs when it is wanted.
+    """
+    device = _on_callers_device()
+    pool = thread_pool(1)
+
+    def call(function: Callable[..., Any], *arguments: Any) -> Any:
+        with jax.enable_x64(), device():
+            return function(*arguments)
+
+    def start(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+        if free_cores() == 1:
+            return cache(partial(function, *arguments))
+        return pool.submit(call, function, *arguments).result
+
+    try:
+        yield start
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

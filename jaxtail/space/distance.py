@@ -34,7 +34,7 @@ def safe_distances(coords: Array) -> tuple[Array, Array]:
     return safe_lengths(coords[:, None] - coords)
 
 
-def typical_distance(coords: Array | None) -> Any:
+def typical_distance(coords: Any) -> Any:
     """The geometric mean of the distances between sites."""
     if coords is None:
         return np.ones(())

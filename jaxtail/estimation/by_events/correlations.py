@@ -18,7 +18,7 @@ from jaxtail.errors import InputError
 from jaxtail.estimation.by_events.pair_curves import NODES, chi_curve
 from jaxtail.estimation.by_events.record import Record
 from jaxtail.estimation.working_scale import WorkingScale, starting_point
-from jaxtail.runtime.cache import executable_for, run_compiled
+from jaxtail.runtime.cache import executable_for
 from jaxtail.space.correlation import Correlation
 from jaxtail.space.distance import typical_distance
 from jaxtail.space.per_pair import PerPair, places_for
@@ -74,7 +74,7 @@ class CorrelationFit:
         self.resampled = np.interp(np.where(np.isnan(resampled), np.nan_to_num(chi), resampled), self._gaussian, NODES)
 
         self.free = np.array([name not in fixed for name in self.field.entries])
-        self._start, *self._box = jax.device_get(run_compiled(starting_point, self.field, self.places, self.free))
+        self._start, *self._box = starting_point(self.field, self.places, self.free)
         self._program = executable_for(_pairs, self.field, self.places, self._start)
         self._x = self._start
         self._spatial(self.strengths, NODES)

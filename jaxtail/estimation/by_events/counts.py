@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from jaxtail.estimation.by_events.record import Exceedances, Record
 from jaxtail.models.base import Model
 from jaxtail.models.events import SamplerRequest
-from jaxtail.numerics.draws import Draws
+from jaxtail.numerics.draws import Draws, standard_normal
 
 _CENTRES = 12
 _SMALL = 4
@@ -119,17 +119,22 @@ class JointEvents:
         normals = self._normals.get((level, count))
         if normals is None or len(normals) < dimensions:
             rng = np.random.default_rng([self.record.seed, 5, level])
-            normals = rng.standard_normal((dimensions, count), np.float32)
+            normals = standard_normal(rng, (dimensions, count))
             self._normals[level, count] = normals
         sites = self.record.u.shape[1]
         offset = np.random.default_rng([self.record.seed, 14]).random()
         return Draws(normals[:dimensions], (np.arange(count) % sites + offset) / sites)
 
-    def simulated(self, model: Model, rates: np.ndarray, count: int) -> Tally:
-        """(levels, events), from about `count` extreme rows at each level, or from 8 million values in plain rows."""
+    def simulated(self, model: Model, rates: np.ndarray, count: int, store: dict[Any, Any] | None = None) -> Tally:
+        """(levels, events), from about `count` extreme rows at each level, or from 8 million values in plain rows.
+
+        Similar models that are given one `store` share any random material that is costly to make.
+        """
         sites = self.record.u.shape[1]
         count = math.ceil(count / sites) * sites
-        request = SamplerRequest(self.record.coords, np.arange(sites), np.full(sites, rates[0]), seed=self.record.seed)
+        request = SamplerRequest(
+            self.record.coords, np.arange(sites), np.full(sites, rates[0]), store, self.record.seed
+        )
         sampler = model._extreme_sampler(request)
         hits, exceedances = np.zeros((2, len(rates), len(self.kind_of)))
         for level, exceeds, weights in sampler.exceedances(rates, lambda at: self._draws(at, sampler.size, count)):

@@ -7,6 +7,7 @@ pairs, and differ in how χ changes with the level and in how widespread events 
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -46,6 +47,7 @@ class GridMatching:
         # Enough events at each level that their noise is small beside the record's.
         self._event_count = int(np.clip(5 * record.rates[0] * len(record.u), 2000, 5000))
         self._predictions: dict[tuple[GridPoint, float], np.ndarray] = {}
+        self._store: dict[Any, Any] = {}
 
     def _correlation(self, point: GridPoint, strengths: np.ndarray) -> tuple[Correlation, float]:
         return self.pairs.correlation(self.grid.chi_at(point, self.record.rates), strengths)
@@ -57,7 +59,7 @@ class GridMatching:
             strengths = self.pairs.strengths + shift if shift else self.pairs.strengths
             model = self.grid.model_at(point, self._correlation(point, strengths)[0])
             rates = np.append(self.record.rates, self.record.rates[-1] / _BEYOND)
-            tally = self.events.simulated(model, rates, self._event_count)
+            tally = self.events.simulated(model, rates, self._event_count, self._store)
             # A fraction of one hit, so that an event that was never drawn is not taken as impossible.
             hits = tally.hits @ self.events.pooling + 0.2 / self.record.u.shape[1]
             exceedances = np.maximum(tally.exceedances @ self.events.pooling, 1e-9)
@@ -70,7 +72,8 @@ class GridMatching:
         for (name, axis), value in zip(self.grid.axes.items(), self.grid.point_of(model), strict=True):
             is_free = name in model.params and name not in fixed
             held = np.array([value])
-            axes.append(axis if is_free else GridAxis(held, held))
+            searched = axis.coarser() if self.record.is_rough else axis
+            axes.append(searched if is_free else GridAxis(held, held))
         simulated = product(*(axis.simulated**axis.power for axis in axes))
         log_ratios = np.array([self._log_ratios(tuple(map(float, point))) for point in simulated])
         event_shape = log_ratios.shape[1:]

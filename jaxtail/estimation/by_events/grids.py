@@ -22,6 +22,10 @@ class GridAxis(NamedTuple):
     interpolated: np.ndarray  # those between them, among which the estimate is chosen
     power: int = 1
 
+    def coarser(self) -> "GridAxis":
+        """Simulated at every other node, and at both ends."""
+        return self._replace(simulated=np.union1d(self.simulated[::2], self.simulated[-1]))
+
 
 class ParameterGrid(NamedTuple):
     """A model that lacks one of the family's parameters is the case in which that parameter is 0."""

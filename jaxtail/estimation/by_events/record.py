@@ -55,6 +55,7 @@ class Record:
     dry: np.ndarray  # at each site, the share of values that are tied at its lowest
     seed: int
     resamples: int
+    is_rough: bool = False  # whether a fit to it is only for comparing models, and may take shortcuts
 
     def part(self, rows: np.ndarray, resamples: int) -> "Record":
         return replace(self, u=ranks_of(self.u[rows]), blocks=self.blocks.within(rows), resamples=resamples)

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 from scipy.optimize import minimize
 from scipy.special import xlogy
 
@@ -60,10 +59,6 @@ class MatchedMoments(NamedTuple):
     misfit: float = 0.0  # the deviance left, over that which 95% of the resamples have from the record
 
 
-def _values_at(model: Model, coords: Array | None, x: Array) -> Array:
-    return WorkingScale.of(model, typical_distance(coords)).inverse(x)[0]
-
-
 class _Simulations:
     """A model's moments as a function of its free parameters, each of which runs from 0 to 1 over its range."""
 
@@ -72,9 +67,7 @@ class _Simulations:
         self.events = events
         self.model = jax.tree.map(np.float64, model)
         self.is_free = np.array([name not in fixed for name in model.entries])
-        self._start, self._lower, upper = jax.device_get(
-            run_compiled(starting_point, self.model, record.coords, self.is_free)
-        )
+        self._start, self._lower, upper = starting_point(self.model, record.coords, self.is_free)
         self._width = upper - self._lower
         rows = len(record.u)
         self._batch_rows = rows * max(_BATCH_VALUES // record.u.size, 1)
@@ -95,7 +88,7 @@ class _Simulations:
     def model_at(self, point: np.ndarray) -> Model:
         x = self._start.copy()
         x[self.is_free] = self._lower[self.is_free] + self._width[self.is_free] * point
-        values = np.asarray(run_compiled(_values_at, self.model, self.record.coords, x))
+        values = WorkingScale.of(self.model, typical_distance(self.record.coords)).inverse(x)[0]
         return self.model.replace(**dict(zip(self.names.tolist(), values[self.is_free], strict=True)))
 
     def rows(self, model: Model, batch: int) -> np.ndarray:

@@ -19,7 +19,7 @@ from jaxtail.models.conditional import delta_laplace
 from jaxtail.models.conditional.base import to_laplace
 from jaxtail.models.pair_law import bivariate_normal_cdf
 from jaxtail.numerics import normal
-from jaxtail.runtime.cache import executable_for, run_compiled
+from jaxtail.runtime.cache import executable_for
 from jaxtail.space.distance import typical_distance
 
 _TRIPLES = 16_384
@@ -90,7 +90,7 @@ def fit_triples(record: Record, model: Any, fixed: Collection[str]) -> Refittabl
     model = jax.tree.map(np.float64, model._with(("threshold",), record.threshold))
     triples, rows = _sample(record)
     free = np.array([name not in fixed for name in model.entries])
-    start, lower, upper = jax.device_get(run_compiled(starting_point, model, record.coords, free))
+    start, lower, upper = starting_point(model, record.coords, free)
     # The triples of one row are worth about one observation.
     even = np.full(_TRIPLES, len(np.unique(rows)) / _TRIPLES)
     program = executable_for(_misfit, model, record.coords, triples, even, start)

@@ -53,6 +53,7 @@ class _Lanes(NamedTuple):
     rows: Any  # the one that each lane is building
     maxima: Any
     levels: Any  # of each site's next Poisson point
+    site: Any  # the first at which that point is over the maximum so far
     finished: Any
 
 
@@ -71,7 +72,7 @@ def sample_max_stable(key: draws.Key, functions: Functions, rows: int, sites: in
     def advance(state: _Lanes) -> _Lanes:
         storm_key, wait_key = draws.split(draws.fold_in(key, state.step))
         lane = np.arange(len(state.rows))
-        site = first_true(state.levels > state.maxima)
+        site = state.site
         level = state.levels[lane, site]
         storm = functions(storm_key, site)
         storm += level[:, None]
@@ -80,20 +81,23 @@ def sample_max_stable(key: draws.Key, functions: Functions, rows: int, sites: in
         next_level = -xp.log(xp.exp(-level) + draws.exponential(wait_key, lane.shape))
         levels = set_at(state.levels, (lane, site), next_level)
 
-        is_done = ~(levels > maxima).any(axis=1)
+        is_open = levels > maxima
+        site = first_true(is_open)
+        is_done = ~is_open[lane, site]
         if is_known(~is_done.any()):
-            return state._replace(step=state.step + 1, maxima=maxima, levels=levels)
+            return state._replace(step=state.step + 1, maxima=maxima, levels=levels, site=site)
         finished = copy_rows(state.finished, state.rows, maxima, is_done)
         following = xp.where(is_done, state.begun + xp.cumsum(is_done) - 1, state.rows)
         maxima = replace_rows(maxima, is_done, lambda done: -np.inf)
         levels = replace_rows(levels, is_done, lambda done: first_levels.take(following[done], axis=0, mode="clip"))
-        following, maxima, levels = only_needed(following < rows, following, maxima, levels)
-        return _Lanes(state.step + 1, state.begun + is_done.sum(), following, maxima, levels, finished)
+        going_on = only_needed(following < rows, following, maxima, levels, xp.where(is_done, 0, site))
+        return _Lanes(state.step + 1, state.begun + is_done.sum(), *going_on, finished)  # type: ignore[call-arg]
 
     def empty(count: int) -> Any:
         return xp.full((count, sites), -np.inf, first_levels.dtype)
 
-    start = _Lanes(0, lanes, xp.arange(lanes), empty(lanes), first_levels[:lanes].copy(), empty(rows))
+    first_site = xp.zeros(lanes, int)
+    start = _Lanes(0, lanes, xp.arange(lanes), empty(lanes), first_levels[:lanes].copy(), first_site, empty(rows))
     return while_loop(xp, lambda state: (state.rows < rows).any(), advance, start).finished
 
 

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxtail.integration.mixing import GaussianScale, Mixing
 from jaxtail.models.base import FieldModel, Transition
 from jaxtail.numerics import normal
-from jaxtail.numerics.arrays import namespace
+from jaxtail.numerics.arrays import interpolated, namespace
 from jaxtail.numerics.elementary import (
     along_rows,
     at_least,
@@ -26,7 +26,8 @@ from jaxtail.numerics.elementary import (
 from jaxtail.numerics.roots import newton_root
 from jaxtail.parameters import Domain, Scale, parameter
 
-_TABULATED_SUMS = np.linspace(0, 8, 2000) ** 2
+_ROOT_STEP = 8 / 1999
+_TABULATED_SUMS = (_ROOT_STEP * np.arange(2000)) ** 2
 
 
 def _to_working(delta: Array) -> Array:
@@ -82,7 +83,9 @@ class ExponentialSum(Mixing):
         """
         xp = namespace(self.delta)
         hazards = -self.log_survival(xp.asarray(_TABULATED_SUMS))
-        return lambda hazard: xp.interp(hazard, hazards, _TABULATED_SUMS)
+        # At even steps in the hazard's root, a value's place in the table needs no search.
+        levels = xp.interp(_TABULATED_SUMS, hazards, _TABULATED_SUMS)
+        return lambda hazard: interpolated(levels, xp.sqrt(hazard) / _ROOT_STEP)
 
     def cdf(self, x: Array) -> Array:
         return -jnp.expm1(self.log_survival(jnp.clip(x, 0, 1e4)))

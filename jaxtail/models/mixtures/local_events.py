@@ -6,13 +6,14 @@ field. The rest of R is the larger of one storm that has that value at the site,
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from jaxtail.models.events import AnchoredSampler, SamplerRequest
-from jaxtail.models.gaussian_field import GaussianField
+from jaxtail.models.gaussian_field import GaussianField, correlated
 from jaxtail.models.max_stable.extremal_functions import log_gaussian_function, sample_max_stable
 from jaxtail.models.mixtures.huser_wadsworth import ExponentialSum
 from jaxtail.numerics import draws
@@ -71,22 +72,24 @@ class LocalScalesSampler(AnchoredSampler):
     field: GaussianField
     storms: _Storms | None
     backgrounds: _Backgrounds | None
+    level_at: Callable[[Any], Any]
 
     @classmethod
     def of(cls, delta: Any, sigma2: Any, field: GaussianField, request: SamplerRequest) -> Self:
         xp = namespace(request.chances)
         margin = ExponentialSum(xp.maximum(xp.asarray(delta, float), 1e-6))
         sigma2 = xp.asarray(sigma2, field.root.dtype)
+        level_at = margin.tabulated_level()
         if is_known((sigma2 <= 1e-4) | (margin.delta <= 1e-3)):
-            return cls(request.chances, margin, field, None, None)
+            return cls(request.chances, margin, field, None, None, level_at)
         storms = _Storms(xp.sqrt(sigma2) * field.root, sigma2 * (1 - field.matrix))
         if request.store is None:
-            return cls(request.chances, margin, field, storms, _Backgrounds.of(storms, request.seed))
-        # The background matters little, so the refits behind an interval can share a few.
-        label = ("backgrounds", round(2 * math.log1p(sigma2)))
+            return cls(request.chances, margin, field, storms, _Backgrounds.of(storms, request.seed), level_at)
+        # The background matters little, so models whose storms are about as wide can share one.
+        label = ("backgrounds", round(3 * math.log1p(4 * storms.semivariogram.mean())))
         if label not in request.store:
             request.store[label] = _Backgrounds.of(storms, request.seed)
-        return cls(request.chances, margin, field, storms, request.store[label])
+        return cls(request.chances, margin, field, storms, request.store[label], level_at)
 
     @property
     def size(self) -> int:
@@ -116,7 +119,8 @@ class LocalScalesSampler(AnchoredSampler):
         if self.storms is None or self.backgrounds is None:
             return self._as_field(r)
         xp = namespace(r)
-        storm = log_gaussian_function(self.storms.root @ normals[1:], site, self.storms.semivariogram, site_axis=0)
+        gaussian = correlated(self.storms.root, normals[1:])
+        storm = log_gaussian_function(gaussian, site, self.storms.semivariogram, site_axis=0)
         storm += self._as_field(-xp.log(-xp.log1p(-xp.exp(-r))))
         log_frechet = xp.maximum(storm, self.backgrounds.lower_than(site, -xp.expm1(-r), ndtr(normals[0])))
         return -xp.log(-xp.expm1(-xp.exp(-xp.minimum(log_frechet, 80))))
@@ -125,17 +129,16 @@ class LocalScalesSampler(AnchoredSampler):
         xp = namespace(self.chances)
         sites = len(self.chances)
         site_hazards = -xp.log(self.chances)
-        level_at = self.margin.tabulated_level()
-        r, w = self._split(level_at(site_hazards[site] - log_ndtr(-normals[0])), ndtr(normals[1]))
+        r, w = self._split(self.level_at(site_hazards[site] - log_ndtr(-normals[0])), ndtr(normals[1]))
         gaps = normal_to_exponential(self.field.given(site, -ndtri_exp(-w), normals[2 : 2 + sites]))
         gaps *= self._as_field(1 - self.margin.delta)
         gaps += self._as_field(self.margin.delta) * self._scales(site, r, normals[2 + sites :])
-        gaps -= self._as_field(level_at(site_hazards))[:, None]
+        gaps -= self._as_field(self.level_at(site_hazards))[:, None]
         return gaps
 
     def hazards(self, gaps: Any) -> Any:
         xp = namespace(gaps)
-        levels = self._as_field(self.margin.tabulated_level()(-xp.log(self.chances)))
+        levels = self._as_field(self.level_at(-xp.log(self.chances)))
         return -ExponentialSum(self._as_field(self.margin.delta)).log_survival(xp.maximum(gaps + levels[:, None], 0))
 
     @property
