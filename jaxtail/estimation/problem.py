@@ -60,6 +60,11 @@ class Problem(Pytree):
         """What differences in the log-likelihood scale with."""
         return self.terms * self.uses
 
+    @property
+    def plan_size(self) -> Array:
+        """The same, in judging whether a plan still serves. One with many terms a row gains more by the same move."""
+        return self.size * self.likelihood._loglik_slack
+
     def interior(self, values: Array) -> Array:
         return self.free & ~self.scale.at_limit(values)
 

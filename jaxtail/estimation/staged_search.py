@@ -193,6 +193,8 @@ def _tolerance(problem: Problem, search: Search, at: Evaluation) -> Array:
     likelihood = problem.likelihood
     held = problem.profiled
     least = xp.asarray(_TOLERANCE)[phase] / xp.where(phase == Phase.REFINE, xp.minimum(problem.precision, 100) ** 2, 1)
+    # A noisier likelihood's peak is further from where refining will put it, so it is polished less.
+    least = least * xp.where(phase == Phase.POLISH, likelihood._loglik_slack**2, 1)
     least = least + (phase == Phase.PROFILE) * _PROFILE_SLACK * problem.cells
     if not likelihood.is_exact:  # The null's last step is predicted, and need be no surer than its points.
         least = xp.maximum(least, (phase == Phase.NULL) * loglik_target(problem) / xp.maximum(problem.precision, 1))
@@ -363,7 +365,7 @@ def _with_plan_due(problem: Problem, search: Search, information: Array) -> Sear
     task = search.task
     move = problem.scale.forward(task.values) - problem.scale.forward(search.anchor)
     # A parameter held at the end of its domain has no information to judge the move by.
-    is_near = (move @ information @ move / 2 < _NEAR_GAIN * problem.size) & (xp.abs(move).max() < _NEAR_MOVE)
+    is_near = (move @ information @ move / 2 < _NEAR_GAIN * problem.plan_size) & (xp.abs(move).max() < _NEAR_MOVE)
     is_due = ~is_near & (task.phase != Phase.CURVATURE)
     return search._replace(needs_plan=is_due, anchor=xp.where(is_due, task.values, search.anchor))
 
@@ -374,7 +376,7 @@ def end_stage(problem: Problem, search: Search, optimiser: OptimiserState) -> tu
     task = search.task
     found = optimiser.best
     search = search._replace(blocks=whole_blocks(search.blocks) * 1.0)
-    stale = found.gain > xp.asarray(_STALE_GAIN)[task.phase] * problem.size
+    stale = found.gain > xp.asarray(_STALE_GAIN)[task.phase] * problem.plan_size
 
     def repeat(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:
         return search._replace(task=task._replace(values=values, repeats=task.repeats + 1))

@@ -52,14 +52,6 @@ class Schedule(NamedTuple):
     active: Array
     share: Share
 
-    def computed(self, events: Events) -> Array:
-        """Marks the active rows of the share."""
-        place = jnp.arange(len(self.blocks))
-        chunk = jnp.where(place < self.heavy, place, self.heavy + (place - self.heavy) // lane_count(events))
-        return (
-            jnp.zeros(len(place), bool).at[self.queue[: len(place)]].set(self.share.has(chunk) & (place < self.active))
-        )
-
 
 def whole_blocks(wanted_blocks: Array) -> Array:
     """Each row's blocks rounded up to a power of two, as Sobol points need."""
@@ -94,9 +86,14 @@ def _own_scale(mixing: Mixing, levels: Array) -> tuple[Array, Array]:
     return x.reshape(levels.shape), mixing.log_pdf(x).reshape(levels.shape)
 
 
+def _flattened(tree: Any) -> Array:
+    """All but the first axis of every leaf, side by side."""
+    return jnp.hstack([leaf.reshape(len(leaf), -1) for leaf in jax.tree.leaves(tree)])
+
+
 def _along(gradients: Array, tangents: Array) -> Array:
     """(parameters, lanes). One parameter at a time, since a thin product of matrices is slow."""
-    return lax.map(lambda tangent: gradients.reshape(len(gradients), -1) @ tangent.ravel(), tangents)
+    return lax.map(lambda tangent: gradients @ tangent, tangents)
 
 
 class _LaneRows(NamedTuple):
@@ -125,6 +122,7 @@ def _with_one_model(model: KernelModel, coords: Array | None, with_gradient: boo
     (mixing, correlation), (mixing_slopes, correlation_slopes) = jax.vmap(
         lambda direction: jax.jvp(shared, (flat,), (direction[:-1],)), out_axes=(None, 0)
     )(directions)
+    shared_slopes = _flattened((mixing_slopes, correlation_slopes))[:-1]
 
     def of_lanes(lanes: _LaneRows, blocks: Array) -> Integrals:
         event = lanes.event
@@ -140,8 +138,7 @@ def _with_one_model(model: KernelModel, coords: Array | None, with_gradient: boo
         if not with_gradient:
             return Integrals(values, None, None)
         by_site = gradients[2] * x_slopes - jnp.where(event.exact, pdf_slopes, 0)
-        pairs = zip(*map(jax.tree.leaves, (gradients[:2], (mixing_slopes, correlation_slopes))), strict=True)
-        scores = by_site[:-1].sum(axis=2) + sum(_along(by_leaf, slopes[:-1]) for by_leaf, slopes in pairs)
+        scores = by_site[:-1].sum(axis=2) + _along(_flattened(gradients[:2]), shared_slopes)
         return Integrals(values, scores.T, by_site[-1])
 
     return of_lanes
@@ -171,6 +168,15 @@ def _with_own_models(models: ByRow, coords: Array | None, with_gradient: bool) -
     return jax.vmap(of_lane, (0, None))
 
 
+def _pooled(found: Array) -> Array:
+    """The log of the lanes' mean integral and its derivatives, from the same for each lane."""
+    top = found[:, 0].max()
+    weights = jnp.exp(found[:, 0] - top)
+    total = weights.sum()
+    is_value = jnp.arange(found.shape[1]) == 0
+    return jnp.where(is_value, top + jnp.log(total / len(found)), weights @ found / total)
+
+
 @exact_products
 def integrate(
     model: KernelModel | ByRow,
@@ -194,7 +200,8 @@ def integrate(
     (size, sites), lanes = events.levels.shape, lane_count(events)
     lane = jnp.arange(lanes)
 
-    def fill(turn: Array, done: Integrals) -> Integrals:
+    def fill(turn: Array, done: Array) -> Array:
+        """`done` has a row's value and then its derivatives, since each array costs as much to compile."""
         chunk = schedule.share.number + turn * schedule.share.parts
         heavy = chunk < schedule.heavy
         rows = schedule.queue[jnp.where(heavy, chunk, schedule.heavy + (chunk - schedule.heavy) * lanes + lane)]
@@ -205,16 +212,16 @@ def integrate(
         )
         if with_gradient:
             new = new._replace(by_levels=jnp.take_along_axis(new.by_levels, own.places, axis=1))
-        pooled = jax.tree.map(partial(jnp.matmul, jax.nn.softmax(new.values)), new)
-        pooled = pooled._replace(values=jax.nn.logsumexp(new.values, b=1 / lanes))
-        new = jax.tree.map(partial(jnp.where, heavy), pooled, new)
-        return put(done, jnp.where(schedule.blocks[rows] > 0, rows, size), new)
+        found = _flattened(new)
+        found = jnp.where(heavy, _pooled(found), found)
+        return put(done, jnp.where(schedule.blocks[rows] > 0, rows, size), found)
 
-    derivatives = (jnp.zeros((size, len(flat))), jnp.zeros_like(events.levels)) if with_gradient else (None, None)
     chunks = schedule.heavy - (schedule.heavy - schedule.active) // lanes
     turns = -((schedule.share.number - chunks) // schedule.share.parts)
-    done = lax.fori_loop(0, turns, fill, Integrals(jnp.zeros(size), *derivatives))
-    return done._replace(scores=jax.vmap(rebuild)(done.scores)) if with_gradient else done
+    done = lax.fori_loop(0, turns, fill, jnp.zeros((size, 1 + with_gradient * (len(flat) + sites))))
+    if not with_gradient:
+        return Integrals(done[:, 0], None, None)
+    return Integrals(done[:, 0], jax.vmap(rebuild)(done[:, 1:-sites]), done[:, -sites:])
 
 
 def tamed(by_levels: Array, events: Events) -> Array:

@@ -55,5 +55,6 @@ class Integrand(NamedTuple):
 
 def ceiling_of(x: Array, event: Events) -> Array:
     """Once the mixing variable alone passes this level, the event is impossible, or certain if none is capped."""
-    lowest_cap = jnp.min(jnp.where(event.capped, x, 1e30))
-    return jnp.where(event.capped.any(), lowest_cap, jnp.max(jnp.where(event.seen, x, -1e30)))
+    has_cap = event.capped.any()
+    sign = jnp.where(has_cap, 1, -1)
+    return sign * jnp.min(jnp.where(jnp.where(has_cap, event.capped, event.seen), sign * x, 1e30))

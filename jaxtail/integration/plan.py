@@ -129,7 +129,8 @@ def make_plan(model: KernelModel | ByRow, coords: Array | None, events: Events, 
     model, coords, events = lax.stop_gradient((model, coords, events))
     lanes, dtype = lane_count(events), old.tilt.dtype
     plan_rows = _plan_own_rows(model, coords, dtype) if isinstance(model, ByRow) else _plan_rows(model, coords, dtype)
-    (queue,) = jnp.nonzero(active, size=len(active) + lanes, fill_value=len(active))
+    size = len(active)
+    queue = jnp.append(lax.sort(jnp.where(active, jnp.arange(size), size), is_stable=False), jnp.full(lanes, size))
 
     def fill(chunk: Array, plan: Plan) -> Plan:
         rows = lax.dynamic_slice_in_dim(queue, chunk * lanes, lanes)

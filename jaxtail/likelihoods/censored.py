@@ -64,11 +64,14 @@ class Censored(Likelihood):
             mean, pooled = state
             values, scores, by_levels = integrate(models, self.coords, rows.events, plan, schedule, salted(salt, done))
             scores = (scores.model if isinstance(scores, ByRow) else scores).to_vector() * slopes
-            log_sum = jnp.logaddexp(pooled.values, values)
-            share = jnp.exp(values - log_sum)[:, None]
+            # A row that is not computed has 0 each time, and keeps exactly that.
+            top = jnp.maximum(pooled.values, values)
+            weight = jnp.exp(values - top)
+            total = done * jnp.exp(pooled.values - top) + weight
+            share = (weight / total)[:, None]
             gap = jnp.column_stack([values, scores]) - mean
             return mean + gap / (done + 1), RowDetail(
-                log_sum,
+                top + jnp.log1p((total - done - 1) / (done + 1)),
                 pooled.scores + share * (scores - pooled.scores),
                 pooled.by_levels + share * (by_levels - pooled.by_levels),
                 pooled.noise + gap[:, :, None] * gap[:, None] * done / (done + 1),
@@ -78,8 +81,7 @@ class Censored(Likelihood):
             0, replicates, add, (blank.noise[:, 0], blank._replace(values=blank.values - jnp.inf))
         )
         noise = detail.noise * rows.counts[:, None, None] ** 2 / (replicates * jnp.maximum(replicates - 1, 1))
-        values = jnp.where(schedule.computed(rows.events), detail.values - jnp.log(replicates * 1.0), 0)
-        return self._total(detail._replace(values=values, noise=noise))
+        return self._total(detail._replace(noise=noise))
 
 
 def censored_contributions(

@@ -85,7 +85,7 @@ class Joint(Censored):
             levels, log_density = self._through_margins(corrections)
             return jnp.sum(by_levels * levels, axis=1) + log_density
 
-        is_computed = rule.schedule.computed(self.rows.events)
+        is_computed = rule.schedule.blocks > 0
         values = jnp.where(is_computed, copula.values + self._through_margins(corrections)[1], 0)
         of_margins = jnp.where(is_computed[:, None], jax.jacfwd(linearised)(corrections) * slopes[count:], 0)
         noise = jnp.pad(copula.noise, ((0, 0), (0, len(corrections)), (0, len(corrections))))

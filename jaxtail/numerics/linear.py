@@ -73,12 +73,39 @@ def _substituted(root: Array, sides: Array, transposed: bool) -> Array:
     return _over_rows(step, root, sides)
 
 
-def _summed(left: Array, right: Array) -> Array:
-    return _over_rows(lambda i, total: total + _row(left, i)[:, None] * _row(right, i), left, jnp.zeros_like(right))
+def _swept_back(root: Array, cotangent: Array) -> Array:
+    """The cotangent of the matrix from that of its factor: `_eliminated` in reverse, as in Murray (2016)."""
+    columns = root.swapaxes(0, 1)
+    by_columns = cotangent.swapaxes(0, 1)
+
+    def step(done: Array, found: Array) -> Array:
+        """`found` is symmetric, and complete in the rows and columns after i."""
+        i = len(root) - 1 - done
+        column = _row(columns, i)
+        by_column = _row(by_columns, i)
+        places = _places(column)
+        below = jnp.where(places > i, column, 0)
+        pivot = _row(column, i)
+        across = jnp.where(places > i, by_column / 2 - jnp.sum(found * below[:, None], axis=0), 0) / pivot
+        diagonal = (_row(by_column, i) / 2 - jnp.sum(across * below, axis=0)) / pivot
+        row = jnp.where(places == i, diagonal, across)
+        for axis in 0, 1:
+            found = lax.dynamic_update_index_in_dim(found, row, i, axis, allow_negative_indices=False)
+        return found
+
+    return _over_rows(step, root, jnp.zeros_like(root))
+
+
+def _solved_back(root: Array, cotangent: Array) -> Array:
+    """The same by triangular solves."""
+    lower = np.tri(len(root))
+    inner = root.T @ (cotangent * lower) * (lower - np.eye(len(root)) / 2)
+    solve = partial(lax.linalg.triangular_solve, root, left_side=True, lower=True, transpose_a=True)
+    return solve(solve(inner).T).T
 
 
 _factor = _by_size(_eliminated, partial(lax.linalg.cholesky, symmetrize_input=False))
-_transposed_product = _by_size(_summed, lambda left, right: left.T @ right)
+_adjoint = _by_size(_swept_back, _solved_back)
 _SOLVERS = {
     transposed: _by_size(
         partial(_substituted, transposed=transposed),
@@ -118,13 +145,7 @@ def _cholesky(matrix: Array) -> Array:
     return _factor(matrix)
 
 
-def _adjoint(root: Array, cotangent: Array) -> tuple[Array]:
-    lower = np.tri(len(root))
-    inner = _transposed_product(root, cotangent * lower) * (lower - np.eye(len(root)) / 2)
-    return (solve_lower(root, solve_lower(root, inner, transposed=True).T, transposed=True).T,)
-
-
-_cholesky.defvjp(lambda matrix: (_cholesky(matrix),) * 2, _adjoint)
+_cholesky.defvjp(lambda matrix: (_cholesky(matrix),) * 2, lambda root, cotangent: (_adjoint(root, cotangent),))
 
 
 def symmetric_eigen(matrix: Array) -> tuple[Any, Any]:

@@ -110,10 +110,11 @@ def _programs(study: Study) -> dict[tuple, float]:
 
 def _for_device(study: Study, policy: Policy) -> Study:
     """With each cell's way of running. That follows from the config alone, so an interruption changes no digit."""
-    sharers = Counter(_form(cell, cell.recipe.stages[-1]) for cell in study.cells)
+    last_forms = {cell: tuple(_form(cell, stage) for stage in cell.recipe.stages[-1:]) for cell in study.cells}
+    sharers = Counter(last_forms.values())
 
     def suited(cell: Cell) -> Cell:
-        replicates = study.replicates * sharers[_form(cell, cell.recipe.stages[-1])]
+        replicates = study.replicates * sharers[last_forms[cell]]
         is_brief = policy.lanes is None and cell.recipe.lanes == 1 and replicates <= MOST_IF_BRIEF
         return replace(cell, recipe=cell.recipe.with_lanes(policy.lanes)._replace(is_brief=is_brief))
 

@@ -61,8 +61,10 @@ def test_the_summary_names_its_levels_and_the_plan_counts_compiling(tmp_path):
     config = PAIR | {"estimator": {"method": "tail", "threshold": [0.8, 0.9]}}
     rows = jt.run_sweep(config, tmp_path, replicates=2).summary().query("quantity == 'eta1'")
     assert rows.threshold.tolist() == [0.8, 0.9]
-    plan = jt.plan_sweep({"replicates": 1, "model": {"name": "hw"}, "grid": {"design.n_sites": [3, 4, 5]}})
-    assert plan.seconds > plan.compile_seconds > 30
+    shapes = {"replicates": 1, "model": {"name": "hw"}, "grid": {"design.n_sites": [3, 4, 5]}}
+    brief, long = (jt.plan_sweep(shapes, replicates=count) for count in (1, 1000))
+    assert long.seconds > long.compile_seconds > 30
+    assert 5 < brief.compile_seconds < long.compile_seconds / 2
 
 
 @pytest.mark.headline

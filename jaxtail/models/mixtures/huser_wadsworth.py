@@ -49,6 +49,11 @@ def exponential_to_gaussian(w: Array) -> Array:
     return -normal.quantile_of_log(-w)
 
 
+def _inside(x: Array) -> Array:
+    """The density and the quantile both take it, so the compiler finds that they share their work."""
+    return jnp.where(x < 1e-300, 1e-300, jnp.where(x > 1e30, 1e30, x))
+
+
 class ExponentialSum(Mixing):
     """δR + (1 − δ)W for unit exponentials R and W."""
 
@@ -92,7 +97,7 @@ class ExponentialSum(Mixing):
 
     def log_pdf(self, x: Array) -> Array:
         major, minor = self._weights()
-        inside = jnp.clip(x, 1e-300, 1e30)
+        inside = _inside(x)
         return jnp.where(x < 0, -jnp.inf, jnp.log(self._excess(inside) / minor) - inside / major)
 
     def quantile(self, u: Array) -> Array:
@@ -128,7 +133,7 @@ class ExponentialSum(Mixing):
 
 def _hazard_gap(arguments: tuple[ExponentialSum, Array], x: Array) -> Array:
     margin, hazard = arguments
-    return margin.log_survival(x) + hazard
+    return margin.log_survival(_inside(x)) + hazard
 
 
 class ExponentialSumModel(FieldModel):
