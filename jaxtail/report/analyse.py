@@ -200,6 +200,11 @@ def analyse(
     route: Any = exceedances if level else of_maxima
     models = DEFAULT_MODELS if level else of_maxima.SPATIAL_MODELS if is_spatial else of_maxima.PAIR_MODELS
     fitted = chosen if level else dataset
+    paired = dataset
+    if len(dataset.names) > _MOST_PAIRED and level and is_spatial:
+        names = {*chosen.names, *spread_sites(dataset, _PAIRED_OF_MANY).names}
+        paired = read_data(dataset, columns=[name for name in dataset.names if name in names])
+        notes.append(f"The diagnostics and the checks use {len(names)} sites, spread over the region.")
 
     with numerical_settings(), progress_bar(progress) as report, in_background() as start:
 
@@ -213,20 +218,28 @@ def analyse(
                 return None
 
         widest, combined, validation, curve, uneven = spread_sites(as_read, MOST_SITES), None, None, None, None
+        # What needs none of the simpler models runs beside them, since they spend much of their time compiling.
         if request := level and step("Combining models", 0, auto.request_for, widest, threshold, margin_fit, settings):
-            # These run in NumPy, while the other models wait for the compiler.
             auto_fit = start(auto.fitted, request)
             auto_backtest = start(lambda: auto.backtested(request, auto_fit()))
+            auto_curve = start(lambda: leading_curve(auto_fit(), per_year, per_row))
+        diagnosed = start(partial(diagnose, paired, threshold=level, seed=seed)) if level else None
         report("Comparing the models", 0)
         comparison = compare(fitted, models=models, criterion="clic", **settings)
         fits, best = comparison.fits, comparison.best
+        judged = fitted if level else basis.for_class
+        evidence = step("Testing the dependence class", 0.4, route.weigh_classes, fits, judged, settings)
         if request:
-            combined = step("Combining models", 0.15, auto_fit)
-            if combined:
-                validation = step("Testing on unseen years", 0.25, auto_backtest)
-                curve = step("Finding the curve of risk", 0.3, leading_curve, combined, per_year, per_row)
-            uneven = step("Mapping the dependence", 0.3, auto.mapped, request)
-        report("Checking the margins", 0.3)
+            combined = step("Combining models", 0.5, auto_fit)
+        attempt = partial(step, "Checking the fit", 0.5, route.try_model, everything=paired)
+        trials = _try_in_turn(comparison, attempt, combined is not None)
+        adequate = next((trial.model for trial in trials if trial.passed), None)
+        if combined:
+            validation = step("Testing on unseen years", 0.7, auto_backtest)
+            curve = step("Finding the curve of risk", 0.7, auto_curve)
+        if request:
+            uneven = step("Mapping the dependence", 0.7, auto.mapped, request)
+        report("Checking the margins", 0.7)
         source = margin_fit or combined or (fits[best] if best and taken_out is None else None)
         tails = assess_margins(as_read, source, per_year, per_row)
         margin = None if source is None else source.margin
@@ -234,26 +247,16 @@ def analyse(
         tails = replace(tails, cautions=(*told, *tails.cautions))
         level_test = None
         if source is not None:
-            level_test = step("Testing the levels on unseen years", 0.3, tested_levels, as_read, source, per_year)
+            level_test = step("Testing the levels on unseen years", 0.7, tested_levels, as_read, source, per_year)
         if validation is not None and level_test is not None:
             validation = with_level_test(validation, level_test)
         doing, diagnosis, curves, coefficients = "Estimating with no model", None, None, None
-        paired = dataset
-        if len(dataset.names) > _MOST_PAIRED and level and is_spatial:
-            names = {*chosen.names, *spread_sites(dataset, _PAIRED_OF_MANY).names}
-            paired = read_data(dataset, columns=[name for name in dataset.names if name in names])
-            notes.append(f"The diagnostics and the checks use {len(names)} sites, spread over the region.")
-        if level:
-            diagnosis = step(doing, 0.35, diagnose, paired, threshold=level, seed=seed)
+        if diagnosed is not None:
+            diagnosis = step(doing, 0.75, diagnosed)
         elif is_spatial:
-            coefficients = step(doing, 0.35, extremal_coefficients, dataset, fit=best and fits[best])
+            coefficients = step(doing, 0.75, extremal_coefficients, dataset, fit=best and fits[best])
         if len(dataset.names) == 2:
-            curves = step(doing, 0.4, tail_dependence, dataset)
-        judged = fitted if level else basis.for_class
-        evidence = step("Testing the dependence class", 0.45, route.weigh_classes, fits, judged, settings)
-        attempt = partial(step, "Checking the fit", 0.7, route.try_model, everything=paired)
-        trials = _try_in_turn(comparison, attempt, combined is not None)
-        adequate = next((trial.model for trial in trials if trial.passed), None)
+            curves = step(doing, 0.75, tail_dependence, dataset)
         own = {"threshold": threshold, "seed": seed}
         weighed = step("Weighing the families of each class", 0.8, dependence_class, basis.for_class, **own)
         verdict = judge_class(weighed, comparison)

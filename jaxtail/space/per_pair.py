@@ -1,6 +1,7 @@
 """Dependence that is tied to the sites of one data set, which need no coordinates."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import jax.numpy as jnp
@@ -15,6 +16,15 @@ from jaxtail.space.correlation import Correlation, of_field
 def places_for(coords: np.ndarray | None, count: int) -> np.ndarray:
     """Variables with no coordinates go by their numbers."""
     return np.arange(count, dtype=float)[:, None] if coords is None else coords
+
+
+@lru_cache(8)
+def _pair_numbers(sites: int) -> np.ndarray:
+    """(sites, sites): each pair's place in the list of them. The diagonal has the place after the last."""
+    rows, columns = np.triu_indices(sites, 1)
+    numbers = np.full((sites, sites), len(rows))
+    numbers[rows, columns] = numbers[columns, rows] = np.arange(len(rows))
+    return numbers
 
 
 class OwnSites(Correlation):
@@ -77,11 +87,7 @@ class PerPair(OwnSites):
     values: Any = constant()
 
     def _table(self, xp: Any) -> Any:
-        count = len(self.places)
-        rows, columns = np.triu_indices(count, 1)
-        index = np.full((count, count), len(rows))
-        index[rows, columns] = index[columns, rows] = np.arange(len(rows))
-        return xp.concatenate([self.values, xp.ones(1)])[index]
+        return xp.concatenate([self.values, xp.ones(1)])[_pair_numbers(len(self.places))]
 
     def between(self, first: Array, second: Array) -> Array:
         if self.values is None:
