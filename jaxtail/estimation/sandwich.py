@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxtail.integration.integrand import Events
 from jaxtail.margins.smoothed import HAZARD_GRID
-from jaxtail.numerics.arrays import map_over, namespace, sum_by_bin
+from jaxtail.numerics.arrays import namespace, places_by_column, sum_by_bin
 
 
 class RankIndex(NamedTuple):
@@ -21,8 +21,7 @@ def index_ranks(u: Array, events: Events) -> RankIndex:
     xp = namespace(u)
     order = xp.argsort(events.levels, axis=0, stable=True)
     ordered = xp.take_along_axis(events.levels, order, axis=0)
-    under = map_over(lambda site: xp.searchsorted(ordered[:, site], u[:, site]), xp.arange(u.shape[1]))
-    return RankIndex(order, under.T)
+    return RankIndex(order, places_by_column(ordered, u))
 
 
 def rank_effect(by_levels: Array, events: Events, index: RankIndex) -> Array:

@@ -30,7 +30,7 @@ from jaxtail.likelihoods.maxima import OfMaxima
 from jaxtail.likelihoods.pairwise import Pairwise
 from jaxtail.likelihoods.registry import LIKELIHOODS, fits_maxima, likelihood_named
 from jaxtail.likelihoods.spread import Spread
-from jaxtail.likelihoods.vecchia import Vecchia, checked_neighbours
+from jaxtail.likelihoods.vecchia import checked_neighbours
 from jaxtail.margins.base import Margin
 from jaxtail.margins.ranks import twins_in
 from jaxtail.margins.registry import AlreadyUniform, changed_parameters, margin_for
@@ -157,7 +157,8 @@ class ByLikelihood(Estimator):
             return run_search(sample, model, steady.free, request.settings, warm, request.fits, on_stage)
 
         sites = request.dataset.sites
-        if self.name == Vecchia.name and not warm and sites is not None and len(sites.names) > MOST_WITHOUT_PILOT:
+        likelihood = likelihood_named(likelihood_name(request.settings), request.model)
+        if likelihood._gains_by_pilot and not warm and sites is not None and len(sites.names) > MOST_WITHOUT_PILOT:
             solution = search_after_pilot(search, data.sample, steady.model, sites.coords)
         else:
             solution = search(data.sample, steady.model, warm)

@@ -72,6 +72,7 @@ class Likelihood(Pytree):
     is_for_maxima: ClassVar[bool] = False
     _takes_cutoff: ClassVar[bool] = False
     _takes_formulas: ClassVar[bool] = False  # for the dependence
+    _gains_by_pilot: ClassVar[bool] = False  # Whether sites with no values cost it nothing, and leave it valid.
     # Whether it computes only the rows in its schedule's share, and leaves zeros in the others.
     _shares_rows: ClassVar[bool] = False
     # Whether `prepare` and `_start` take NumPy's arrays, so that one fit need not compile them.

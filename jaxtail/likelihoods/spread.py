@@ -21,6 +21,7 @@ class Spread(Vecchia):
     """It is summed over its sets as Vecchia's is, and has no denominators."""
 
     name = "spread"
+    _gains_by_pilot = False
 
     @classmethod
     def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:

@@ -51,6 +51,7 @@ def censored_sets(sample: Sample, sets: Array, censoring: str, bound_ties: bool)
 class Vecchia(Likelihood):
     name, is_exact = "vecchia", False
     _shares_rows = True
+    _gains_by_pilot = True
 
     # The numerators, and the denominators if there are any.
     groups: tuple[Sets, ...]

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.margins.ranks import rank_transform
-from jaxtail.numerics.arrays import fori_loop, namespace, tabled, unsorted
+from jaxtail.numerics.arrays import fori_loop, namespace, running_max, tabled, unsorted
 from jaxtail.numerics.linear import solve_positive
 
 # The first curve goes through this many of the largest values, and each next one through three times as many.
@@ -119,7 +119,7 @@ def _smooth_series(series: Array, ranked: Array) -> Array:
     # Sorting again mends the rare swap of close values where two curves meet.
     survival = xp.sort(xp.clip(survival, low, high), axis=-1, stable=False)
     is_tied = descending == xp.roll(descending, 1, axis=-1)
-    first_tied = xp.maximum.accumulate(xp.where(is_tied, 0, places), axis=-1)
+    first_tied = running_max(xp.where(is_tied, 0, places))
     return unsorted(1 - _at(survival, first_tied), order)
 
 

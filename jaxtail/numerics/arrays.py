@@ -5,6 +5,7 @@ A function that takes its `xp` from `namespace` runs at once on NumPy arrays, wi
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -86,9 +87,13 @@ def with_slope(function: Callable[[Any], Any], x: Any) -> tuple[Any, Any]:
     return function(x), function(x + _COMPLEX_STEP * 1j).imag / _COMPLEX_STEP
 
 
+def _by_name(name: str, x: Any) -> Any:
+    return getattr(namespace(x), name)(x)
+
+
 def elementwise(name: str) -> Callable[[Any], Any]:
     """The function of this name, from the namespace of its argument."""
-    return lambda x: getattr(namespace(x), name)(x)
+    return partial(_by_name, name)
 
 
 def set_at(array: Any, index: Any, values: Any) -> Any:
@@ -144,6 +149,20 @@ def first_true(mask: Any) -> Any:
     return jnp.where(mask, jnp.arange(width), width - 1).min(axis=1)  # XLA's argmax does not vectorise.
 
 
+def running_max(values: Any) -> Any:
+    """Along the last axis."""
+    if namespace(values) is np:
+        return np.maximum.accumulate(values, axis=-1)
+    return lax.cummax(values, values.ndim - 1)
+
+
+def places_by_column(ordered: Any, values: Any) -> Any:
+    """`searchsorted` for each column of the values, in that column of `ordered`."""
+    if namespace(ordered, values) is np:
+        return np.column_stack(list(map(np.searchsorted, ordered.T, values.T)))
+    return jax.vmap(jnp.searchsorted, 1, 1)(ordered, values)
+
+
 def kth_largest(values: Any, k: Any) -> Any:
     """Along the first axis, counting from 1."""
     if namespace(values, k) is np:
@@ -168,8 +187,8 @@ def distinct(values: Any) -> tuple[Any, np.ndarray]:
 def interpolated(table: Any, position: Any) -> Any:
     """Interpolate in a vector, at positions that count its entries from 0. Beyond its ends it keeps their values."""
     xp = namespace(table, position)
-    position = xp.fmin(xp.fmax(position, 0), len(table) - 1 - 1e-9)
-    cell = position.astype(int)
+    position = xp.minimum(xp.maximum(position, 0), len(table) - 1)
+    cell = xp.fmin(position, len(table) - 2).astype(int)
     low = table.take(cell)
     return low + (position - cell) * (table[1:].take(cell) - low)
 

@@ -31,8 +31,10 @@ from jaxtail.margins.transform import fit_and_transform
 from jaxtail.models.joint_risk.anchored import by_extreme_rows
 from jaxtail.numerics.sobol import salt_of
 from jaxtail.prediction.exceedance import FULL_EFFORT
+from jaxtail.runtime import cache
 from jaxtail.runtime.devices import policy_for
 from jaxtail.runtime.lapack import Calls, lapack_calls
+from jaxtail.sweep import run as sweep_run
 from tests.runtime.cuda import assert_suits_cuda
 
 COORDS = np.random.default_rng(0).random((3, 2))
@@ -61,6 +63,32 @@ def test_the_number_of_cores_changes_no_digit(monkeypatch):
             fits[0].loglik,
             fits[0].profile,
         )
+
+
+def test_a_fit_compiles_only_its_likelihood_and_plan(monkeypatch):
+    compiled = set()
+
+    def noting(kept, key, *rest, own=cache._up_to_date):
+        compiled.add(key.function.__name__)
+        return own(kept, key, *rest)
+
+    data = jt.simulate("gaussian", 5)
+    monkeypatch.setattr(cache, "_up_to_date", noting)
+    assert jt.fit(data, model="gaussian", margins="smoothed").ok
+    assert compiled == {"answer", "tuned_plan"}
+
+
+@pytest.mark.headline
+def test_a_brief_study_has_the_first_replicates_of_a_long_one(tmp_path, monkeypatch):
+    """The one is driven from Python on padded rows, and the other is compiled whole."""
+    config = {"replicates": 4, "model": {"name": "hw", "delta": 0.6, "range": 0.5}, "design": {"n_sites": 3}}
+    config["estimator"] = {"fix": {"smooth": 1.0}}
+    brief = jt.run_sweep(config, tmp_path / "brief").results()
+    monkeypatch.setattr(sweep_run, "MOST_IF_BRIEF", 3)
+    long = jt.run_sweep(config, tmp_path / "long").results()
+    assert brief.ok.all() and brief.status.tolist() == long.status.tolist()
+    numbers = long.select_dtypes("number").columns
+    assert_allclose(brief[numbers], long[numbers], rtol=1e-4)
 
 
 @pytest.mark.headline

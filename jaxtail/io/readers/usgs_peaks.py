@@ -95,9 +95,8 @@ def _with_whole_dates(table: Table) -> Table:
     if not is_partial.any():
         return table
     whole = (text + "-00-00").str[:10].str.replace("-00", "-01")
-    columns = [*table.columns[:column], np.where(is_partial, whole, text), *table.columns[column + 1 :]]
     note = f"{is_partial.sum():,} peaks in {table.source} have no day or no month, and were dated on the first."
-    return replace(table, columns=columns).with_notes([note])
+    return table.with_cells(column, np.where(is_partial, whole, text)).with_notes([note])
 
 
 def gauged_peaks(table: Table, reading: Reading, wanted: list[str]) -> tuple[Table, Reading]:
