@@ -237,9 +237,8 @@ class Parametric(Pytree):
 
     def is_valid(self) -> Array:
         """Whether every parameter is in its domain. Works under jit."""
-        xp = namespace(self)
-        inside = [xp.all(slot.domain.contains(slot.value)) for slot in self._slots().values()]
-        return jax.device_put(xp.array([*inside, *(part.is_valid() for part in self._parts().values())]).all())
+        inside = [jnp.all(slot.domain.contains(slot.value)) for slot in self._slots().values()]
+        return jnp.array([*inside, *(part.is_valid() for part in self._parts().values())]).all()
 
     def check(self) -> None:
         """Refuse concrete parameters that are out of their domains."""
@@ -249,6 +248,14 @@ class Parametric(Pytree):
                 raise InputError(f"{name} = {value:g} is outside its domain {domains[name]}.")
         for part in self._parts().values():
             part.check()
+
+
+def is_valid_in_numpy(model: Parametric) -> bool:
+    """`is_valid`, with nothing to compile unless a class has a rule of its own. That is given JAX's arrays."""
+    if type(model).is_valid is not Parametric.is_valid:
+        return bool(jax.device_put(model).is_valid())
+    is_inside = all(np.all(slot.domain.contains(slot.value)) for slot in model._slots().values())
+    return is_inside and all(map(is_valid_in_numpy, model._parts().values()))
 
 
 def vector_of(model: Parametric) -> Any:

@@ -70,14 +70,27 @@ def _choice_of(model: Model, settings: Settings) -> LikelihoodChoice:
     return LikelihoodChoice(likelihood_for(likelihood_name(settings), model), settings.censoring, settings.bound_ties)
 
 
+def _posed_with(likelihood: Likelihood, inputs: SearchInputs) -> Problem:
+    return pose(inputs.salt, likelihood, inputs.model, inputs.free, inputs.precision, inputs.warm)
+
+
 def _posed(inputs: SearchInputs, choice: LikelihoodChoice) -> Problem:
     likelihood = choice.kind.prepare(inputs.sample, censoring=choice.censoring, bound_ties=choice.bound_ties)
-    return pose(inputs.salt, likelihood, inputs.model, inputs.free, inputs.precision, inputs.warm)
+    return _posed_with(likelihood, inputs)
 
 
 def _start(inputs: SearchInputs, choice: LikelihoodChoice) -> tuple[Problem, Any]:
     problem = _posed(inputs, choice)
     return problem, problem.likelihood._plan(None)
+
+
+def _started(inputs: SearchInputs, choice: LikelihoodChoice, fits: int) -> tuple[Problem, Any]:
+    """The problem and a blank plan, in NumPy's arrays."""
+    likelihood = choice.kind._prepared_in_numpy(inputs.sample, choice.censoring, choice.bound_ties)
+    if likelihood is not None:
+        return _posed_with(likelihood, inputs), likelihood._plan(None)
+    tuning = tuning_for(inputs.sample.u.size * fits)
+    return jax.device_get(run_compiled(_start, inputs, tuning=tuning, choice=choice))
 
 
 def _solve(margin: Margin, inputs: SearchInputs, choice: LikelihoodChoice) -> Solution:
@@ -115,11 +128,7 @@ def drive(
     cores = max(min(free_cores(), size // _WORTH_A_CORE), 1) if choice.kind._shares_rows else 1
     # Both sides of each choice are worked out, as under JAX, and one of them may be NaN.
     with side_by_side(free_cores()) as each, np.errstate(all="ignore"):
-        if choice.kind._runs_in_numpy:
-            problem, plan = _start(inputs, choice)
-        else:
-            tuning = tuning_for(sample.u.size * fits)
-            problem, plan = jax.device_get(run_compiled(_start, inputs, tuning=tuning, choice=choice))
+        problem, plan = _started(inputs, choice, fits)
         search = begin(problem, None)
         optimiser = start_optimiser(problem, search)
         request = request_of(problem, search, optimiser)

@@ -16,6 +16,7 @@ from jaxtail.likelihoods.base import Likelihood
 from jaxtail.models.base import Model
 from jaxtail.numerics.arrays import namespace, switch
 from jaxtail.numerics.trees import Pytree
+from jaxtail.parameters import is_valid_in_numpy
 from jaxtail.space.distance import typical_distance
 
 
@@ -90,7 +91,7 @@ def pose(salt: Array, likelihood: Likelihood, model: Model, free: Array, precisi
         ranks=index_ranks(likelihood.sample.u, rows.events),
         precision=precision,
         scale=WorkingScale.of(start, xp.asarray(typical_distance(likelihood.coords))),
-        is_valid=likelihood._is_usable(free) & xp.asarray(start.is_valid()),
+        is_valid=likelihood._is_usable(free) & (is_valid_in_numpy(start) if xp is np else start.is_valid()),
         warm=warm,
         uses=xp.asarray(likelihood._uses(), float),
         terms=is_term.sum(),

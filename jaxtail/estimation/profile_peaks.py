@@ -33,7 +33,7 @@ def find_peaks(profile: Points) -> Points:
     peak = ((loglik >= before) & ((loglik >= after) | turns[:-1])) | ((loglik >= after) & turns[1:])
     heights = xp.pad(xp.where(peak, loglik, -np.inf), (0, MAX_PEAKS), constant_values=-np.inf)
     best = xp.argsort(-heights, stable=True)[:MAX_PEAKS]
-    return take(profile, best)._replace(loglik=heights[best])
+    return take(profile, xp.minimum(best, len(loglik) - 1))._replace(loglik=heights[best])
 
 
 def distinct_peaks(peaks: Points, profile: Points, profiled: Array) -> Array:

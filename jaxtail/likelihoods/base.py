@@ -75,8 +75,6 @@ class Likelihood(Pytree):
     _gains_by_pilot: ClassVar[bool] = False  # Whether sites with no values cost it nothing, and leave it valid.
     # Whether it computes only the rows in its schedule's share, and leaves zeros in the others.
     _shares_rows: ClassVar[bool] = False
-    # Whether `prepare` and `_start` take NumPy's arrays, so that one fit need not compile them.
-    _runs_in_numpy: ClassVar[bool] = False
 
     sample: Sample
     rows: CensoredRows
@@ -136,6 +134,11 @@ class Likelihood(Pytree):
     def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:
         """The likelihood of these data. Runs under jit."""
         return cls(sample, censor(sample.u, sample.thresholds, censoring, False))
+
+    @classmethod
+    def _prepared_in_numpy(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self | None:
+        """`prepare` with nothing to compile, if it and `_start` can run in NumPy."""
+        return None
 
     def evaluate(self, model: Model, slopes: Array, rule: Rule | None) -> Evaluation:
         """The total and each row's detail, with derivatives on the scale whose own derivatives are `slopes`."""

@@ -11,7 +11,7 @@ from jaxtail.integration.by_row import ByRow
 from jaxtail.integration.evaluate import integrate
 from jaxtail.integration.plan import Plan, blank_plan, make_plan
 from jaxtail.likelihoods.base import Likelihood, RowDetail, Sample
-from jaxtail.likelihoods.censoring import FEW_SITES, QUIET_SHARE, censor, starting_blocks
+from jaxtail.likelihoods.censoring import FEW_SITES, QUIET_SHARE, censor, censored_rows, starting_blocks
 from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs, log_events, naming_wrong_lengths, row_by_row
 from jaxtail.models.parts import supplies
@@ -23,10 +23,13 @@ from jaxtail.numerics.sobol import BLOCK, salted
 MOST_SITES = 300
 
 
+def _kinds(sample: Sample) -> Any:
+    return 0 if sample.kinds is None else sample.kinds
+
+
 class Censored(Likelihood):
     name, is_composite, is_exact = "censored", False, False
     _shares_rows = True
-    _runs_in_numpy = True
     _takes_formulas = True
 
     @classmethod
@@ -39,8 +42,13 @@ class Censored(Likelihood):
 
     @classmethod
     def prepare(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self:
-        kinds = 0 if sample.kinds is None else sample.kinds
-        return cls(sample, censor(sample.u, sample.thresholds, censoring, bound_ties, kinds))
+        return cls(sample, censor(sample.u, sample.thresholds, censoring, bound_ties, _kinds(sample)))
+
+    @classmethod
+    def _prepared_in_numpy(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self | None:
+        if cls is not Censored:  # A subclass prepares more.
+            return None
+        return cls(sample, censored_rows(sample.u, sample.thresholds, censoring, bound_ties, _kinds(sample)))
 
     def _in_rows(self, model: Model) -> Model | ByRow:
         columns = self.sample.columns

@@ -33,17 +33,12 @@ def _tied_lowest(u: Array, exact: Array, seen: Array) -> Array:
     return lowest & (lowest.sum(axis=1, keepdims=True) >= 3) & (xp.cumsum(lowest, axis=1) > 1)
 
 
-def censor(u: Array, threshold: Array, censoring: str, singular_at_ties: bool, kinds: Any = 0) -> CensoredRows:
-    """Rows with no exceedance and the same missing sites are one term, counted that many times.
+def censored_rows(u: Array, threshold: Array, censoring: str, singular_at_ties: bool, kinds: Any = 0) -> CensoredRows:
+    """Rows with no exceedance and the same missing sites are one term, counted so many times. In NumPy or JAX.
 
     If the rows have different models, `kinds` has a whole number for each, which those with the same model share.
     """
     require_known("censoring", censoring, SCHEMES)
-    is_numpy = namespace(u, threshold, kinds) is np
-    return (_censor if is_numpy else _jitted_censor)(u, threshold, censoring, singular_at_ties, kinds)
-
-
-def _censor(u: Array, threshold: Array, censoring: str, singular_at_ties: bool, kinds: Any) -> CensoredRows:
     xp = namespace(u)
     rows, sites = u.shape
     seen = ~xp.isnan(u)
@@ -61,7 +56,7 @@ def _censor(u: Array, threshold: Array, censoring: str, singular_at_ties: bool, 
     return CensoredRows(Events(xp.where(exact, u, threshold), exact & ~above, above, seen), counts, source)
 
 
-_jitted_censor = jax.jit(_censor, static_argnums=(2, 3))
+censor = jax.jit(censored_rows, static_argnums=(2, 3))
 
 
 def starting_blocks(counts: Array) -> Array:

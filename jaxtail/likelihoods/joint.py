@@ -50,7 +50,6 @@ def blank_corrections(sites: int) -> Slopes:
 class Joint(Censored):
     """Its model's `_nuisance` holds the corrections. A value counts through the copula, and by its GPD's density."""
 
-    _runs_in_numpy = False
     _shares_rows = False  # Each row's scores depend on how steep the others' are.
 
     def _through_margins(self, corrections: Array) -> tuple[Array, Array]:

@@ -83,7 +83,7 @@ def in_background() -> Iterator[Callable[..., Callable[[], Any]]]:
     try:
         yield start
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(cancel_futures=True)  # A call that outlived its caller would put back the wrong settings.
 
 
 def map_on_cores(

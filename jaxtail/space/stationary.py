@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.bessel import matern
 from jaxtail.parameters import LINEAR, LOG, Domain, parameter, positive
 from jaxtail.space.correlation import Correlation, correlation_of
@@ -40,6 +39,9 @@ class Stationary(Correlation):
         """The correlation at a positive distance / `range`."""
         raise NotImplementedError
 
+    def _of_scaled_distance_in(self, xp: Any, h: Any) -> Any:
+        raise NotImplementedError
+
     def between(self, first: Array, second: Array) -> Array:
         return self._between_in(jnp, first, second)
 
@@ -48,7 +50,8 @@ class Stationary(Correlation):
         if self.ratio is not None:
             offsets = stretch(offsets, self.ratio, 0.0 if self.angle is None else self.angle)
         apart, distances = safe_lengths(offsets)
-        return xp.where(apart, self.of_scaled_distance(distances / self.range), 1.0)
+        h = distances / self.range
+        return xp.where(apart, self._of_scaled_distance_in(np, h) if xp is np else self.of_scaled_distance(h), 1.0)
 
     def _anisotropic(self, values: Mapping[str, float]) -> Self:
         return dataclasses.replace(self, ratio=1.0, angle=0.0)
@@ -88,7 +91,10 @@ class PoweredExponential(Stationary):
     smooth: Any = parameter(1.0, POWER)
 
     def of_scaled_distance(self, h: Array) -> Array:
-        return namespace(self, h).exp(-(h**self.smooth))
+        return self._of_scaled_distance_in(jnp, h)
+
+    def _of_scaled_distance_in(self, xp: Any, h: Any) -> Any:
+        return xp.exp(-(h**self.smooth))
 
 
 class PowerVariogram(PoweredExponential):
@@ -108,7 +114,7 @@ class PowerVariogram(PoweredExponential):
     def describe(self) -> str:
         return "anisotropic " * ("ratio" in self.params) + "power variogram"
 
-    def of_scaled_distance(self, h: Array) -> Array:
+    def _of_scaled_distance_in(self, xp: Any, h: Any) -> Any:
         return correlation_of(h**self.smooth)
 
 

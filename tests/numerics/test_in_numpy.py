@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxtail as jt
+from jaxtail.estimation.profile_peaks import Points, find_peaks
 from jaxtail.estimation.working_scale import WorkingScale
-from jaxtail.likelihoods.censoring import censor
+from jaxtail.likelihoods.censoring import censor, censored_rows
 from jaxtail.margins.gpd_tails import tails_of
 from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.smoothed import HAZARD_GRID, smoothed_influence, smoothed_ranks
@@ -20,7 +21,7 @@ from jaxtail.numerics import linear, optimise
 from jaxtail.numerics.arrays import interpolated
 from jaxtail.numerics.draws import standard_normal
 from jaxtail.numerics.sobol import salt_of, salt_of_seed
-from jaxtail.parameters import vector_of
+from jaxtail.parameters import is_valid_in_numpy, vector_of
 
 seeds = st.integers(0, 2**32)
 
@@ -51,7 +52,7 @@ def test_margins_and_censoring_agree_with_jax(seed):
     assert_allclose(u, jt.smoothed_transform(values), atol=1e-7)
     for own, compiled in zip(tails_of(values, 0.8), jt.fit_tails(values, 0.8), strict=True):
         assert_allclose(own, compiled, atol=1e-8)
-    jax.tree.map(assert_array_equal, censor(u, 0.9, "partial", True), censor(jnp.asarray(u), 0.9, "partial", True))
+    jax.tree.map(assert_array_equal, censored_rows(u, 0.9, "partial", True), censor(u, 0.9, "partial", True))
     slopes = np.random.default_rng(seed).normal(size=(4, len(HAZARD_GRID), 2))
     assert_allclose(smoothed_influence(slopes, u), jax.jit(smoothed_influence)(slopes, u), atol=1e-7)
 
@@ -72,6 +73,25 @@ def test_the_working_scale_and_the_correlation_agree_with_jax(model):
     assert_allclose(slopes, jnp.diag(jax.jacfwd(lambda x: scale.inverse(x)[0])(x)), rtol=1e-13)
     coords = np.random.default_rng(0).random((4, 2)) if model.correlation.needs_sites else None
     assert_allclose(model.correlation._numbers(coords), model.correlation.matrix(coords), rtol=1e-13)
+
+
+def test_a_models_validity_is_known_under_jit_and_by_its_own_rule():
+    class Tilted(jt.PoweredExponential):
+        weights: tuple = jt.parameter([1.0, 2.0], jt.bounded(0, 5))
+
+        def is_valid(self):
+            return super().is_valid() & (self.weights.at[0].set(0).sum() < 3)
+
+    assert jax.jit(lambda: jt.HuserWadsworth(0.6).is_valid())()
+    assert is_valid_in_numpy(jt.Gaussian(correlation=Tilted()))
+    assert not is_valid_in_numpy(jt.Gaussian(correlation=Tilted(weights=[1, 4])))
+    assert not is_valid_in_numpy(jt.HuserWadsworth(1.2))
+
+
+@pytest.mark.parametrize("heights", [[3.0], [1.0, 3.0]])
+def test_a_short_profile_has_its_one_peak(heights):
+    peaks = find_peaks(Points(np.c_[heights], np.array(heights), np.ones(len(heights))))
+    assert peaks.loglik.tolist() == [3, -np.inf, -np.inf] and peaks.values[0] == 3
 
 
 def test_a_users_correlation_is_never_given_numpys_arrays():
