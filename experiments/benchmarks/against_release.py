@@ -125,10 +125,11 @@ def workloads(folder):
         return min(json.loads(command(*words.split(), JAXTAIL_CACHE=tempfile.mkdtemp(dir=".")))["ess"].values())
 
     def figure_4():
-        """Four values of δ from the release's own config, three replicates each."""
+        """Four values of δ from the release's config, three replicates each. One lane runs them as a long study."""
         config = tomllib.loads(Path(FIGURE_4).read_text())
         config["grid"]["model"]["delta"], config["plots"], config["tables"] = [0.34, 0.48, 0.62, 0.76], [], []
-        return jt.run_sweep(config, tempfile.mkdtemp(dir="."), replicates=3, workers=1).results().delta.mean()
+        sweep = jt.run_sweep(config, tempfile.mkdtemp(dir="."), replicates=3, workers=1, lanes=1)
+        return sweep.results().delta.mean()
 
     @cache
     def rain():

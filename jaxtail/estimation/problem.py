@@ -104,5 +104,6 @@ def canonical(model: Model, free: Array) -> Model:
     correlation, is_free = model.correlation, model.named(free)
     if namespace(free, model) is not np:
         return dataclasses.replace(model, correlation=correlation.canonical(is_free))
-    correlation, is_free = jax.device_put((correlation, is_free))
+    if not correlation._runs_in_numpy:
+        correlation, is_free = jax.device_put((correlation, is_free))
     return dataclasses.replace(model, correlation=jax.device_get(correlation.canonical(is_free)))

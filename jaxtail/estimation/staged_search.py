@@ -349,9 +349,15 @@ def _after_difference(problem: Problem, search: Search, found: Optimum, values: 
     by_levels = problem.likelihood._by_levels(problem.model.from_vector(values), found.evaluation)
     curvature = search.curvature.record(index, interior, found.evaluation.gradient, _margin_effects(problem, by_levels))
     search = search._replace(curvature=curvature)
-    judged, again, retry = _judge(problem, search, search.curvature.information)
-    done = select(again, retry, judged._replace(task=_null_task(problem, judged)))
-    return select(index < interior.sum(), search._replace(task=_difference_task(problem, search, index + 1)), done)
+
+    def onward() -> Search:
+        return search._replace(task=_difference_task(problem, search, index + 1))
+
+    def at_last() -> Search:
+        judged, again, retry = _judge(problem, search, search.curvature.information)
+        return select(again, retry, judged._replace(task=_null_task(problem, judged)))
+
+    return switch((index < interior.sum()).astype(int), [at_last, onward])
 
 
 def _after_null(problem: Problem, search: Search, found: Optimum, values: Array) -> Search:

@@ -120,7 +120,7 @@ class Correlation(Parametric):
         if xp is np and coords is not None and len(coords) > max(_MANY_SITES, 2 * len(sites)):
             return self._numbers(self._places_of(coords, sites))
         whole = self._numbers(coords) if xp is np else self.matrix(coords)
-        return whole[np.ix_(sites, sites)]
+        return whole if np.array_equal(sites, np.arange(len(whole))) else whole[np.ix_(sites, sites)]
 
     def _places_of(self, coords: Any, sites: np.ndarray) -> Any:
         """The `coords` that stand for some of the sites."""
