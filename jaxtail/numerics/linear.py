@@ -73,6 +73,11 @@ def _substituted(root: Array, sides: Array, transposed: bool) -> Array:
     return _over_rows(step, root, sides)
 
 
+def _added_up(terms: Array) -> Array:
+    """Along the first axis. Written out, the sum vectorises, which XLA's own does not."""
+    return sum((terms[j] for j in range(1, len(terms))), terms[0])
+
+
 def _swept_back(root: Array, cotangent: Array) -> Array:
     """The cotangent of the matrix from that of its factor: `_eliminated` in reverse, as in Murray (2016)."""
     columns = root.swapaxes(0, 1)
@@ -86,8 +91,8 @@ def _swept_back(root: Array, cotangent: Array) -> Array:
         places = _places(column)
         below = jnp.where(places > i, column, 0)
         pivot = _row(column, i)
-        across = jnp.where(places > i, by_column / 2 - jnp.sum(found * below[:, None], axis=0), 0) / pivot
-        diagonal = (_row(by_column, i) / 2 - jnp.sum(across * below, axis=0)) / pivot
+        across = jnp.where(places > i, by_column / 2 - _added_up(found * below[:, None]), 0) / pivot
+        diagonal = (_row(by_column, i) / 2 - _added_up(across * below)) / pivot
         row = jnp.where(places == i, diagonal, across)
         for axis in 0, 1:
             found = lax.dynamic_update_index_in_dim(found, row, i, axis, allow_negative_indices=False)
