@@ -16,6 +16,7 @@ from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs, log_events, naming_wrong_lengths, row_by_row
 from jaxtail.models.parts import supplies
 from jaxtail.models.slopes import at_columns
+from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.sobol import BLOCK, salted
@@ -25,6 +26,15 @@ MOST_SITES = 300
 
 def _kinds(sample: Sample) -> Any:
     return 0 if sample.kinds is None else sample.kinds
+
+
+def _are_all_tied(u: Array, thresholds: Any) -> Array:
+    """Whether three or more sites have the same value in every extreme row. The likelihood then has no maximum."""
+    xp = namespace(u)
+    seen = ~xp.isnan(u)
+    spread = xp.where(seen, u, 0).max(axis=1) - xp.where(seen, u, 1).min(axis=1)
+    is_extreme = (u > thresholds).any(axis=1)
+    return (is_extreme & (seen.sum(axis=1) > 2)).any() & ~(is_extreme & (spread > 1e-12)).any()
 
 
 class Censored(Likelihood):
@@ -57,6 +67,9 @@ class Censored(Likelihood):
     @property
     def _is_single(self) -> bool:
         return self.rows.events.levels.shape[1] > FEW_SITES
+
+    def _is_usable(self, free: Array) -> Array:
+        return super()._is_usable(free) & ~(_are_all_tied(self.sample.u, self.sample.thresholds) & free.any())
 
     def _plan(self, anchor: Model | None, active: Array | None = None, old: Any = None) -> Plan:
         if anchor is None:

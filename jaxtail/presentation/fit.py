@@ -187,7 +187,8 @@ def _status_message(fit: Fit) -> str:
         "not_converged": "The search did not end at a maximum, so these numbers are not estimates. "
         "Try a higher precision, a lower threshold, or holding a parameter fixed.",
         "invalid": "The likelihood is not finite at these parameters. Usually the correlation matrix is "
-        "singular: try a smaller smooth or range, or drop one of two very close sites. A model of your own may "
+        "singular: try a smaller smooth or range, or drop one of two very close sites. It has no maximum either "
+        "if all the sites have the same ranks in every extreme row. A model of your own may "
         "instead have a fault, which jaxtail.check_model looks for.",
     }[fit.status]
 

@@ -93,8 +93,9 @@ def test_sites_with_the_same_ranks_are_refused():
 
 
 @pytest.mark.headline
-def test_sites_with_the_same_ranks_in_their_tails_give_a_failed_fit():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(3))
+def test_sites_with_the_same_ranks_in_their_tails_give_a_failed_fit(seed):
+    rng = np.random.default_rng(seed)
     shared = rng.exponential(size=(1000, 1))
     fit = jt.fit(np.where(shared > 0.1, shared, 0.1 * rng.random((1000, 6))), scattered(6), throw=False)
     assert not fit.ok
