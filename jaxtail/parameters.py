@@ -137,6 +137,7 @@ class Parametric(Pytree):
 
     @property
     def _kind(self) -> Any:
+        """Its class, which mypy would not take as the key of a cache."""
         return type(self)
 
     def __post_init__(self) -> None:
@@ -223,7 +224,7 @@ class Parametric(Pytree):
 
     def to_vector(self) -> Array:
         """The `entries` along the last axis."""
-        return jnp.stack(list(self.entries.values()), axis=-1)
+        return jnp.asarray(vector_of(self))
 
     def from_vector(self, vector: Array) -> Self:
         """The inverse of `to_vector`."""

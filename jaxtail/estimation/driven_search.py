@@ -29,6 +29,7 @@ from jaxtail.models.base import Model
 from jaxtail.numerics.sobol import salt_of_seed
 from jaxtail.numerics.trees import take
 from jaxtail.runtime.cache import run_compiled
+from jaxtail.runtime.programs import Program
 from jaxtail.runtime.settings import tuning_for
 from jaxtail.runtime.threads import free_cores, side_by_side
 
@@ -121,6 +122,7 @@ def drive(
     margin: Margin,
     fits: int,
     on_stage: Callable[[Phase, int], None] = lambda phase, slot: None,
+    on_compiled: Callable[[Program], None] = lambda program: None,
 ) -> Solution:
     """A staged search from start to end."""
     sample = inputs.sample
@@ -133,7 +135,7 @@ def drive(
         optimiser = start_optimiser(problem, search)
         request = request_of(problem, search, optimiser)
         likelihood, family, plan = jax.device_put((problem.likelihood, problem.model, plan))
-        kernel = Kernel(likelihood, family, plan, fits, cores, each)
+        kernel = Kernel(likelihood, family, plan, fits, cores, each, on_compiled)
         run_likelihood, run_plan = each(partial(kernel.answering, request), partial(kernel.planning, request.values))
         while is_running(search):
             on_stage(Phase(int(search.task.phase)), int(search.task.slot))

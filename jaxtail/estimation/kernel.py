@@ -13,6 +13,7 @@ from jaxtail.likelihoods.base import Likelihood, RowDetail, Rule
 from jaxtail.models.base import Model
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.runtime.cache import executable_for
+from jaxtail.runtime.programs import Program
 from jaxtail.runtime.settings import Tuning
 
 # In values of distinct rows. With fewer, tuning the plan takes less time than compiling it well.
@@ -62,6 +63,7 @@ class Kernel(NamedTuple):
     fits: int = 1  # about how many will use the same programs
     cores: int = 1
     each: Callable[..., list[Any]] = _in_turn
+    on_compiled: Callable[[Program], None] = lambda program: None
 
     def _shares(self) -> list[Share]:
         return [Share(np.int64(number), np.int64(self.cores)) for number in range(self.cores)]
@@ -70,6 +72,7 @@ class Kernel(NamedTuple):
         """`function` compiled for arguments `like` these, as a function of them alone that sums over the shares."""
         shares = self._shares()
         program = executable_for(function, self.likelihood, self.model, *like, shares[0], tuning=tuning)
+        self.on_compiled(program)
 
         def run(*arguments: Any) -> Any:
             tasks = [partial(_finished, program, self.likelihood, self.model, *arguments, share) for share in shares]

@@ -51,6 +51,15 @@ class RowDetail(NamedTuple):
     noise: Any = None  # (rows, 1 + parameters, 1 + parameters): Monte Carlo covariance of the value and scores
 
 
+def _are_all_tied(u: Array, thresholds: Any) -> Array:
+    """Whether three or more sites have the same value in every extreme row. A likelihood then has no maximum."""
+    xp = namespace(u)
+    seen = ~xp.isnan(u)
+    spread = xp.where(seen, u, 0).max(axis=1) - xp.where(seen, u, 1).min(axis=1)
+    is_extreme = (u > thresholds).any(axis=1)
+    return (is_extreme & (seen.sum(axis=1) > 2)).any() & ~(is_extreme & (spread > 1e-12)).any()
+
+
 class Likelihood(Pytree):
     """The base of every likelihood. Subclass it, with `contributions`, for your own.
 
@@ -90,7 +99,7 @@ class Likelihood(Pytree):
 
     @property
     def _loglik_slack(self) -> float:
-        """How many times the usual Monte Carlo error its value may have."""
+        """How many times the usual Monte Carlo error its value may have. Its search is coarser to match."""
         return 1
 
     @classmethod
@@ -176,8 +185,9 @@ class Likelihood(Pytree):
 
     def _is_usable(self, free: Array) -> Array:
         u, thresholds = self.sample.u, self.sample.thresholds
-        enough = ((u > thresholds).any(axis=1).sum() >= _FEWEST_EXTREME_ROWS) | ~free.any()
-        return enough & ~((u < 0) | (u >= 1)).any() & ((thresholds > 0) & (thresholds < 1)).all()
+        is_informative = ((u > thresholds).any(axis=1).sum() >= _FEWEST_EXTREME_ROWS) & ~_are_all_tied(u, thresholds)
+        is_uniform = ~((u < 0) | (u >= 1)).any() & ((thresholds > 0) & (thresholds < 1)).all()
+        return (is_informative | ~free.any()) & is_uniform
 
     def _uses(self) -> Array | int:
         """How often each value is used."""

@@ -16,7 +16,6 @@ from jaxtail.models.base import Model
 from jaxtail.models.copula import checked_inputs, log_events, naming_wrong_lengths, row_by_row
 from jaxtail.models.parts import supplies
 from jaxtail.models.slopes import at_columns
-from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.precision import as_float64
 from jaxtail.numerics.sobol import BLOCK, salted
@@ -26,15 +25,6 @@ MOST_SITES = 300
 
 def _kinds(sample: Sample) -> Any:
     return 0 if sample.kinds is None else sample.kinds
-
-
-def _are_all_tied(u: Array, thresholds: Any) -> Array:
-    """Whether three or more sites have the same value in every extreme row. The likelihood then has no maximum."""
-    xp = namespace(u)
-    seen = ~xp.isnan(u)
-    spread = xp.where(seen, u, 0).max(axis=1) - xp.where(seen, u, 1).min(axis=1)
-    is_extreme = (u > thresholds).any(axis=1)
-    return (is_extreme & (seen.sum(axis=1) > 2)).any() & ~(is_extreme & (spread > 1e-12)).any()
 
 
 class Censored(Likelihood):
@@ -56,8 +46,6 @@ class Censored(Likelihood):
 
     @classmethod
     def _prepared_in_numpy(cls, sample: Sample, censoring: str, bound_ties: bool) -> Self | None:
-        if cls is not Censored:  # A subclass prepares more.
-            return None
         return cls(sample, censored_rows(sample.u, sample.thresholds, censoring, bound_ties, _kinds(sample)))
 
     def _in_rows(self, model: Model) -> Model | ByRow:
@@ -67,9 +55,6 @@ class Censored(Likelihood):
     @property
     def _is_single(self) -> bool:
         return self.rows.events.levels.shape[1] > FEW_SITES
-
-    def _is_usable(self, free: Array) -> Array:
-        return super()._is_usable(free) & ~(_are_all_tied(self.sample.u, self.sample.thresholds) & free.any())
 
     def _plan(self, anchor: Model | None, active: Array | None = None, old: Any = None) -> Plan:
         if anchor is None:

@@ -164,10 +164,10 @@ class AnchoredSampler(ExtremeSampler):
 
     def rows(self, anchors: Any, draws: Draws) -> ExtremeRows:
         xp = namespace(self.chances)
-        cumulative = xp.cumsum(self.chances * anchors)
         if is_known(anchors.all() & (self.chances == self.chances[0]).all()):
             site = (draws.uniforms * len(anchors)).astype(int)
         else:
+            cumulative = xp.cumsum(self.chances * anchors)
             site = xp.searchsorted(cumulative[:-1], draws.uniforms * cumulative[-1], side="right")
         gaps = self.draw(site, draws.normals)
         exceeds = set_at(gaps > 0, (site, xp.arange(len(site))), True)  # Rounding may leave the site a shade under.

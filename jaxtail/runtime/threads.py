@@ -45,16 +45,21 @@ def _on_callers_device() -> Callable[[], Any]:
     return lambda: nullcontext() if chosen is None else jax.default_device(chosen)
 
 
+def _calling_as_here() -> Callable[..., Any]:
+    """A function that makes a call in another thread, in float64 and on the present one's device."""
+    device = _on_callers_device()
+
+    def call(function: Callable[..., Any], *arguments: Any) -> Any:
+        with jax.enable_x64(), device():
+            return function(*arguments)
+
+    return call
+
+
 @contextmanager
 def side_by_side(cores: int) -> Iterator[Callable[..., list[Any]]]:
     """A function that runs the tasks it is given, and lists their results. The threads last from call to call."""
-
-    device = _on_callers_device()
-
-    def call(task: Callable[[], Any]) -> Any:
-        with jax.enable_x64(), device():
-            return task()
-
+    call = _calling_as_here()
     pool = thread_pool(cores)
     try:
         yield lambda *tasks: list((pool.map if min(cores, len(tasks)) > 1 else map)(call, tasks))
@@ -68,12 +73,8 @@ def in_background() -> Iterator[Callable[..., Callable[[], Any]]]:
 
     The calls run one after another, so each may wait for an earlier one. With one core, each runs when it is wanted.
     """
-    device = _on_callers_device()
+    call = _calling_as_here()
     pool = thread_pool(1)
-
-    def call(function: Callable[..., Any], *arguments: Any) -> Any:
-        with jax.enable_x64(), device():
-            return function(*arguments)
 
     def start(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
         if free_cores() == 1:

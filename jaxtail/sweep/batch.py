@@ -11,6 +11,7 @@ from jaxtail.errors import InputError, option
 from jaxtail.numerics.trees import take
 from jaxtail.runtime.cache import executable_for, run_compiled
 from jaxtail.runtime.devices import running_on
+from jaxtail.runtime.programs import Program
 from jaxtail.runtime.settings import Tuning, numerical_settings
 from jaxtail.sweep.stage import InPython, State, apply_stage, key_words
 from jaxtail.sweep.study import Cell
@@ -30,29 +31,50 @@ class Part(NamedTuple):
     seconds: float  # without compiling
 
 
-def _run_in_python(stage: InPython, seed: np.int64, stream: np.ndarray, replicates: np.ndarray, state: State) -> State:
+class _Meter:
+    """Holds a batch's programs to its memory, and times the batch from when the last of them was first seen."""
+
+    def __init__(self, memory: float) -> None:
+        self._memory = memory
+        self._programs: set[Program] = set()
+        self._started = time.perf_counter()
+
+    def admit(self, program: Program) -> None:
+        if program.memory > self._memory:
+            raise InputError(
+                f"One replicate needs {program.memory / 1e9:.3g} GB, and each worker has {self._memory / 1e9:.3g}. "
+                f"Raise {option('memory')}, or use fewer {option('workers')}."
+            )
+        if program not in self._programs:
+            self._programs.add(program)
+            self._started = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+
+def _run_in_python(
+    stage: InPython, meter: _Meter, seed: np.int64, stream: np.ndarray, replicates: np.ndarray, state: State
+) -> State:
     words = run_compiled(key_words, seed, stream, replicates[0], tuning=Tuning.NONE)
-    found = stage(np.asarray(words), take(jax.device_get(state), 0))
+    found = stage(np.asarray(words), take(jax.device_get(state), 0), meter.admit)
     return {name: np.asarray(value)[None] for name, value in found.items()}
 
 
-def _programs(batch: Batch, lanes: int) -> tuple[list[tuple[Any, tuple]], int]:
+def _programs(batch: Batch, lanes: int, meter: _Meter) -> tuple[list[tuple[Any, tuple]], int]:
     """Each stage's executable and leading arguments, with as many of the lanes as the memory allows."""
     programs: list[tuple[Any, tuple]] = []
     state = State()
     for stage, stream in zip(batch.cell.recipe.stages, batch.cell.streams(), strict=True):
         leading = stage, np.int64(batch.seed), stream
         if in_python := batch.cell.recipe.in_python(stage):
-            programs.append((_run_in_python, (in_python, *leading[1:])))
+            programs.append((_run_in_python, (in_python, meter, *leading[1:])))
             continue
         program = executable_for(apply_stage, *leading, np.zeros(lanes, np.uint32), state)
-        if (needed := program.memory) > batch.memory:
-            if lanes > 1:
-                return _programs(batch, max(int(lanes * batch.memory / needed), 1))
-            raise InputError(
-                f"One replicate needs {needed / 1e9:.3g} GB, and each worker has {batch.memory / 1e9:.3g}. "
-                f"Raise {option('memory')}, or use fewer {option('workers')}."
-            )
+        if program.memory > batch.memory and lanes > 1:
+            return _programs(batch, max(int(lanes * batch.memory / program.memory), 1), meter)
+        meter.admit(program)
         programs.append((program, leading))
         state = program.shapes
     return programs, lanes
@@ -60,8 +82,9 @@ def _programs(batch: Batch, lanes: int) -> tuple[list[tuple[Any, tuple]], int]:
 
 def compute(batch: Batch, stop: Event | None = None) -> Part:
     with numerical_settings(), running_on(batch.place):  # Float64 is set thread by thread, so on each worker too.
-        (programs, lanes), found, count = _programs(batch, batch.cell.recipe.lanes), [], len(batch.replicates)
-        started = time.perf_counter()
+        meter = _Meter(batch.memory)
+        programs, lanes = _programs(batch, batch.cell.recipe.lanes, meter)
+        found, count = [], len(batch.replicates)
         for first in range(0, count, lanes):
             if stop is not None and stop.is_set():
                 raise InterruptedError
@@ -75,4 +98,4 @@ def compute(batch: Batch, stop: Event | None = None) -> Part:
     values |= {name: np.atleast_2d(np.asarray(value, float)) for name, value in batch.cell.recipe.known.items()}
     values.setdefault("status", np.zeros((count, 1)))
     values = dict(zip(values, np.broadcast_arrays(*values.values()), strict=True))
-    return Part(batch.replicates, values, time.perf_counter() - started)
+    return Part(batch.replicates, values, meter.seconds)

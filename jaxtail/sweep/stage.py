@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxtail.numerics.trees import STATIC, Pytree, take
 from jaxtail.runtime.devices import QUEUED_A_LANE
+from jaxtail.runtime.programs import Program
 from jaxtail.runtime.progress import Report
 
 State = dict[str, Any]
@@ -34,8 +35,8 @@ class Stage(Pytree):
         return None
 
 
-# From the integers in a replicate's key, and its state in NumPy.
-InPython = Callable[[np.ndarray, State], State]
+# From the integers in a replicate's key, its state in NumPy, and a function that is shown each program before it runs.
+InPython = Callable[[np.ndarray, State, Callable[[Program], None]], State]
 
 
 class Searching(Stage):

@@ -93,12 +93,13 @@ def test_sites_with_the_same_ranks_are_refused():
 
 
 @pytest.mark.headline
-@pytest.mark.parametrize("seed", range(3))
-def test_sites_with_the_same_ranks_in_their_tails_give_a_failed_fit(seed):
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize("method", ["censored", "pairwise", "vecchia", "spread"])
+def test_sites_with_the_same_ranks_in_their_tails_give_a_failed_fit(method):
+    rng = np.random.default_rng(0)
     shared = rng.exponential(size=(1000, 1))
-    fit = jt.fit(np.where(shared > 0.1, shared, 0.1 * rng.random((1000, 6))), scattered(6), throw=False)
-    assert not fit.ok
+    values = np.where(shared > 0.1, shared, 0.1 * rng.random((1000, 6)))
+    fit = jt.fit(values, scattered(6), method=method, throw=False)
+    assert not fit.ok and "same ranks in every extreme row" in " ".join(str(fit).split())
 
 
 def test_other_sites_than_a_fits_own_are_refused_for_its_coefficients():

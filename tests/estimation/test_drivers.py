@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 from functools import partial
+from itertools import count
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +21,7 @@ from jaxtail.bayes.chains import step_together
 from jaxtail.bayes.priors import Priors
 from jaxtail.bayes.target import FixedPoints, Target, prior_at
 from jaxtail.bayes.transport import Transport
-from jaxtail.estimation import driven_search
+from jaxtail.estimation import driven_search, kernel
 from jaxtail.estimation.dependence_class import profile_interval
 from jaxtail.estimation.lock_step import in_lock_step
 from jaxtail.estimation.problem import pose
@@ -34,7 +36,7 @@ from jaxtail.prediction.exceedance import FULL_EFFORT
 from jaxtail.runtime import cache
 from jaxtail.runtime.devices import policy_for
 from jaxtail.runtime.lapack import Calls, lapack_calls
-from jaxtail.sweep import run as sweep_run
+from jaxtail.sweep import batch as sweep_batch, run as sweep_run
 from tests.runtime.cuda import assert_suits_cuda
 
 COORDS = np.random.default_rng(0).random((3, 2))
@@ -89,6 +91,29 @@ def test_a_brief_study_has_the_first_replicates_of_a_long_one(tmp_path, monkeypa
     assert brief.ok.all() and brief.status.tolist() == long.status.tolist()
     numbers = long.select_dtypes("number").columns
     assert_allclose(brief[numbers], long[numbers], rtol=1e-4)
+
+
+def test_a_brief_study_holds_its_likelihood_to_the_memory(tmp_path):
+    """Its simulation takes 20 kB, and its likelihood several times the limit."""
+    config = {"replicates": 1, "model": {"name": "gaussian", "range": 0.5}, "design": {"n_sites": 5, "rows": 100}}
+    with pytest.raises(jt.InputError, match="One replicate needs"):
+        jt.run_sweep(config, tmp_path, memory=1e-4, workers=1)
+
+
+def test_a_brief_study_does_not_count_compiling_as_the_time_of_its_fits(tmp_path, monkeypatch):
+    """On this clock, a new program takes 1,000 seconds and anything else one."""
+    asked, ticks = [], count()
+
+    def noting(*arguments, own=kernel.executable_for, **options):
+        asked.append(own(*arguments, **options))
+        return asked[-1]
+
+    monkeypatch.setattr(kernel, "executable_for", noting)
+    monkeypatch.setattr(sweep_batch, "time", SimpleNamespace(perf_counter=lambda: next(ticks) + 1000 * len(set(asked))))
+    config = {"replicates": 2, "model": {"name": "gaussian", "range": 0.5}, "design": {"n_sites": 5, "rows": 500}}
+    jt.run_sweep(config, tmp_path, workers=1)
+    plan = jt.plan_sweep(config, tmp_path, replicates=50)
+    assert len(set(asked)) == 2 and plan.seconds < 1000
 
 
 @pytest.mark.headline

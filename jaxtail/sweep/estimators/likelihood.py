@@ -1,6 +1,7 @@
 """Fits by censored or pairwise likelihood, with tests of the dependence class."""
 
 import math
+from collections.abc import Callable
 from dataclasses import field
 from functools import partial
 from typing import Any, Literal
@@ -25,6 +26,7 @@ from jaxtail.models.base import Model
 from jaxtail.models.copula import sample
 from jaxtail.numerics.sobol import salt_of_words
 from jaxtail.numerics.trees import STATIC
+from jaxtail.runtime.programs import Program
 from jaxtail.sweep.design import World
 from jaxtail.sweep.estimators.base import Fitter, margin_in
 from jaxtail.sweep.estimators.class_tests import REJECTIONS, fit_and_test, rejections
@@ -80,7 +82,7 @@ class FitLikelihood(Searching):
         is_plain_search = not self.likelihood.is_for_maxima and (self.level is None or not self.simulations)
         return self._driven if is_plain_search and self.margin._runs_in_numpy else None
 
-    def _driven(self, words: np.ndarray, state: State) -> State:
+    def _driven(self, words: np.ndarray, state: State, on_compiled: Callable[[Program], None]) -> State:
         """With rows of padding, so that records of most lengths share their programs."""
         with np.errstate(all="ignore"):
             values = state["u"] if self.has_units else self._in_units(state["u"])
@@ -89,7 +91,7 @@ class FitLikelihood(Searching):
             model = jax.tree.map(np.float64, self.model)
             inputs = SearchInputs(salt_of_words(words), data, model, self._is_free, self.precision, np.False_)
             choice = LikelihoodChoice(self.likelihood, self.censoring, model.singular_at_ties)
-            solution = drive(inputs, choice, self.margin, MOST_IF_BRIEF)
+            solution = drive(inputs, choice, self.margin, MOST_IF_BRIEF, on_compiled=on_compiled)
             tests = State() if self.level is None else rejections(solution, len(self.free), self.level)
         return self._results(solution, tests)
 
