@@ -47,8 +47,11 @@ def measure_errors(
     return MonteCarloErrors(xp.sqrt(noise[:, 0, 0].sum()), xp.sqrt(variances), excess, shares.sum(axis=0))
 
 
-def reallocate(blocks: Any, shares: Any) -> Any:
-    """Neyman's allocation. It assumes plain Monte Carlo's rate, so quasi-random points beat the target."""
+def reallocate(blocks: Any, shares: Any, costs: Any = 1.0) -> Any:
+    """Neyman's allocation, for these `costs` of a block in each row.
+
+    It assumes plain Monte Carlo's rate, so quasi-random points beat the target.
+    """
     xp = namespace(shares)
-    deviations = xp.sqrt(shares * blocks)
-    return xp.clip(deviations * deviations.sum(), blocks, 16 * blocks)
+    deviations = xp.sqrt(shares * blocks * costs)
+    return xp.clip(deviations * deviations.sum() / costs, blocks, 16 * blocks)

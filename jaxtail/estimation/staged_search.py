@@ -304,7 +304,8 @@ def _judge(
     search = search._replace(errors=errors, rounds=xp.where(is_hopeless, _MAX_ROUNDS, search.rounds))
     task = _refine_task(problem, search.peaks.loglik.argmax(), search.values)
     again = (errors.excess > 1) | (xp.abs(task.values - search.values) > 1e-9).any()
-    blocks = xp.where(errors.excess > 1, reallocate(search.blocks, errors.by_row), search.blocks)
+    more = reallocate(search.blocks, errors.by_row, problem.likelihood._block_costs())
+    blocks = xp.where(errors.excess > 1, more, search.blocks)
     retry = search._replace(task=task, blocks=blocks, rounds=search.rounds + 1)
     return search, again & (retry.rounds < _MAX_ROUNDS), retry
 

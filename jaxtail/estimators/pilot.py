@@ -16,11 +16,13 @@ MOST_WITHOUT_PILOT = 400
 # In standard errors from the divide between the classes. Any nearer, and the verdict needs the profile.
 _CLEAR_IN_PILOT = 3.0
 _CLEAR_IN_WHOLE = 6.0
+# A second maximum whose log-likelihood is this much lower is ten standard errors away, and is no rival.
+_FAR_BEHIND = 50.0
 
 
 def _is_clear(solution: Solution, margin: float) -> bool:
-    """Whether it has one maximum, and the class is not in question."""
-    if solution.status != Status.CONVERGED or np.isfinite(solution.rivals.loglik).any():
+    """Whether one maximum stands out, and the class is not in question."""
+    if solution.status != Status.CONVERGED or (solution.rivals.loglik > solution.loglik - _FAR_BEHIND).any():
         return False
     transition = solution.model.transition
     if transition is None:

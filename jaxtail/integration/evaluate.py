@@ -36,6 +36,10 @@ class Share(NamedTuple):
     def has(self, chunk: Array) -> Array:
         return chunk % self.parts == self.number
 
+    def rotated(self, turns: Array) -> "Share":
+        """Another's part. The first has the heaviest row, so over many integrals the cores take turns at it."""
+        return Share((self.number + turns) % self.parts, self.parts)
+
     def of_runs(self, active: Array) -> Array:
         return active & self.has((jnp.cumsum(active) - 1) // MAX_LANES)
 

@@ -193,6 +193,10 @@ class Likelihood(Pytree):
         """How often each value is used."""
         return 1
 
+    def _block_costs(self) -> Array | float:
+        """The relative work of one block of points in each row."""
+        return 1.0
+
     def _plan(self, anchor: Model | None, active: Array | None = None, old: Any = None) -> Any:
         """Where the random points go, if there are any: `old` with the `active` rows tuned to `anchor`."""
         return None

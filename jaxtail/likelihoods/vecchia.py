@@ -19,6 +19,7 @@ from jaxtail.likelihoods.censoring import FEW_SITES, CensoredRows, censor, start
 from jaxtail.likelihoods.starting_values import starting_model
 from jaxtail.models.base import Model
 from jaxtail.models.parts import supplies
+from jaxtail.numerics.arrays import namespace
 from jaxtail.numerics.optimise import Evaluation
 from jaxtail.numerics.sobol import salted
 from jaxtail.numerics.trees import stacked_zeros, take
@@ -94,6 +95,12 @@ class Vecchia(Likelihood):
         """Its terms' errors add while their values cancel, and the estimates need far fewer points than the total."""
         return 1 if self._is_whole else 5
 
+    def _block_costs(self) -> Array:
+        """A row costs most if it stands for the quiet rows of many sets, though it may be extreme in the whole."""
+        xp = namespace(self.rows.counts)
+        in_sets = sum(starting_blocks(group.rows.counts).sum(axis=0) for group in self.groups)
+        return xp.maximum(in_sets, 1) / xp.maximum(starting_blocks(self.rows.counts), 1)
+
     def _part(self, own: Sets) -> Censored:
         coords = None if self.coords is None else jnp.asarray(self.coords)[own.sites]
         return Censored(Sample(None, coords, None), own.rows)
@@ -113,7 +120,7 @@ class Vecchia(Likelihood):
 
         def add(sign: int, given: tuple[Sets, Any, Array], number: Array, total: RowDetail) -> RowDetail:
             own, plan, salt = take(given, number)
-            schedule = make_schedule(effort * starting_blocks(own.rows.counts), rule.schedule.share)
+            schedule = make_schedule(effort * starting_blocks(own.rows.counts), rule.schedule.share.rotated(number))
             found = self._part(own).evaluate(model, slopes, Rule(salt, plan, schedule, rule.replicates)).extra
             if not self._is_whole:
                 found = jax.tree.map(lambda x: jnp.round(x / _QUANTUM) * _QUANTUM, found)

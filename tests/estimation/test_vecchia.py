@@ -7,9 +7,11 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.optimize import minimize
 
 import jaxtail as jt
 from jaxtail.analysis.preparation import prepare
+from jaxtail.estimation.monte_carlo_error import reallocate
 from jaxtail.estimators.pilot import search_after_pilot
 from jaxtail.integration.evaluate import make_schedule
 from jaxtail.likelihoods.base import Rule, Sample
@@ -181,16 +183,19 @@ def test_a_short_record_at_many_sites_is_warned_of_its_margins():
     assert defaults == ["spread", "censored", "censored"]
 
 
-def searched_with_pilot(pilot, whole):
-    """Which searches are run, as (sites, warm), given each one's δ and its standard error."""
+def searched_with_pilot(pilot, whole, behind=np.inf):
+    """Which searches are run, as (sites, warm), given each one's δ and its standard error.
+
+    The pilot has a second maximum, so far `behind`.
+    """
     calls = []
 
     def search(sample, model, warm):
         calls.append((np.isfinite(sample.u).any(axis=0).sum(), warm))
         delta, se = pilot if len(calls) == 1 else whole
         found = model.replace(delta=delta)
-        rivals = SimpleNamespace(loglik=np.array([-np.inf]))
-        return SimpleNamespace(model=found, params=found.entries, se={"delta": se}, status=0, rivals=rivals)
+        peaks = {"loglik": 0.0, "rivals": SimpleNamespace(loglik=np.array([-np.inf if warm else -behind]))}
+        return SimpleNamespace(model=found, params=found.entries, se={"delta": se}, status=0, **peaks)
 
     coords = np.random.default_rng(0).random((500, 2))
     search_after_pilot(search, Sample(np.full((3, 510), 0.5), coords, 0.95), jt.HuserWadsworth(), coords)
@@ -204,6 +209,11 @@ def test_a_pilot_spares_the_profile_only_if_the_class_is_clear():
     assert searched_with_pilot((0.6, 0.02), (0.53, 0.01)) == [(510, True), (510, False)]
 
 
+def test_a_second_maximum_in_the_pilot_needs_the_profile_only_if_it_is_close():
+    assert searched_with_pilot((0.6, 0.02), (0.6, 0.01), behind=10) == [(510, False)]
+    assert searched_with_pilot((0.6, 0.02), (0.6, 0.01), behind=200) == [(510, True)]
+
+
 @pytest.mark.headline
 def test_a_fit_after_a_pilot_is_the_fit_without_one(monkeypatch):
     data = jt.simulate("hw", 100, rows=400, fix={"delta": 0.75, "range": 0.4})
@@ -214,3 +224,22 @@ def test_a_fit_after_a_pilot_is_the_fit_without_one(monkeypatch):
     for name, value in plain.params.items():
         assert abs(piloted.params[name] - value) < 0.3 * plain.se[name]
         assert piloted.se[name] == pytest.approx(plain.se[name], rel=0.1)
+
+
+def test_a_row_that_stands_for_the_quiet_rows_of_most_sets_costs_most():
+    """The first row exceeds at one site alone, and the second at all 60."""
+    u = np.full((400, 60), 0.5)
+    u[0, 0], u[1] = 0.99, 0.99
+    coords = np.random.default_rng(0).random((60, 2))
+    likelihood = Vecchia.prepare(Sample(u, coords, 0.95, slots=np.zeros(6)), "partial", False)
+    sets = np.array([0 in sites for group in likelihood.groups for sites in np.asarray(group.sites)])
+    costs = likelihood._block_costs()
+    assert costs[1] == len(sets)
+    assert costs[0] == pytest.approx(sets.sum() + (~sets).sum() * 399 / 8)
+
+
+def test_further_points_go_where_they_cut_the_error_at_the_least_cost():
+    blocks, shares, costs = np.ones(3), np.array([1.0, 2.0, 1.5]), np.array([1.0, 4.0, 3.0])
+    meets_target = {"type": "eq", "fun": lambda more: np.sum(shares / more) - 1}
+    cheapest = minimize(lambda more: costs @ more, 4 * blocks, constraints=meets_target, tol=1e-12).x
+    assert reallocate(blocks, shares, costs) == pytest.approx(cheapest, rel=1e-4)
