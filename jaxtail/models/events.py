@@ -25,7 +25,7 @@ from jax import Array
 
 from jaxtail.errors import InputError
 from jaxtail.models.parts import supplies
-from jaxtail.numerics.arrays import is_known, namespace, set_at
+from jaxtail.numerics.arrays import is_known, namespace, places_of, set_at
 from jaxtail.numerics.draws import Draws
 from jaxtail.runtime.cache import run_compiled
 
@@ -66,7 +66,7 @@ def pick(cumulative: Any, site: Any, uniform: Any) -> Any:
     xp = namespace(uniform)
     count, width = cumulative.shape
     stacked = (cumulative + xp.arange(count)[:, None]).ravel()
-    return xp.searchsorted(stacked, site + xp.clip(uniform, 1e-12, 1 - 1e-12)) - site * width
+    return places_of(stacked, site + xp.clip(uniform, 1e-12, 1 - 1e-12)) - site * width
 
 
 def evaluate_in(xp: Any, function: Callable[..., Any], model: Any, *arguments: Any, **static: Any) -> Any:

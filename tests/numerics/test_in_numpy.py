@@ -18,7 +18,7 @@ from jaxtail.margins.ranks import ranks_of
 from jaxtail.margins.smoothed import HAZARD_GRID, smoothed_influence, smoothed_ranks
 from jaxtail.models.gaussian_field import correlated
 from jaxtail.numerics import linear, optimise
-from jaxtail.numerics.arrays import interpolated
+from jaxtail.numerics.arrays import interpolated, places_of
 from jaxtail.numerics.draws import standard_normal
 from jaxtail.numerics.sobol import salt_of, salt_of_seed
 from jaxtail.parameters import is_valid_in_numpy, vector_of
@@ -158,3 +158,9 @@ def test_interpolation_holds_its_ends(dtype):
     table = np.linspace(0, 1, 2000) ** 2
     places = np.array([-3, 0, 0.25, 1500.5, 1999, np.inf, np.nan], dtype)
     assert_allclose(interpolated(table, places), np.interp(places, np.arange(2000), table))
+
+
+@given(st.lists(st.floats(-1, 2), min_size=1))
+def test_scattered_values_are_placed_by_how_many_entries_are_lower(values):
+    ordered, values = np.array([0, 0.25, 0.25, 0.25 + 1e-12, 1]), np.array([*values, 0.25 + 2e-12, 0.25])
+    assert_array_equal(places_of(ordered, values), (ordered < values[:, None]).sum(axis=1))

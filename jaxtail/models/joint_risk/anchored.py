@@ -18,16 +18,19 @@ from jaxtail.numerics.draws import Draws, Key, fold_in, stratified_draws
 from jaxtail.numerics.importance import Effort, Proposal, Proposed, Sums, integrate, moved_towards, propose
 from jaxtail.numerics.trees import select
 
-_PILOT_ROWS = 3000
+# A row costs the square of the number of sites, so among very many a pilot has fewer.
+_PILOT_VALUES = 2_000_000
+_FEWEST_PILOT_ROWS = 1000
+_MOST_PILOT_ROWS = 3000
 _MOST_STEPS = 14
 _NEAREST_SHARE = 0.15  # of a pilot's rows, which a step moves towards
 _UNMOVED = 0.15
 _LOG_LUCK = np.log(10)  # the most that a pilot's value is put down to chance
-# Relative variances of one row: one that is not worth improving on, one that calls for other routes, and one at which
-# enough of a pilot's rows qualify to move towards those alone.
+# Relative variances of one row: one that is not worth improving on, and one that calls for other routes.
 TOLERABLE_VARIANCE = 15.0
 _TROUBLESOME_VARIANCE = 60.0
-_WORKABLE_VARIANCE = _PILOT_ROWS / 60
+# With the equal of so many qualifying rows in a pilot, a step moves towards those alone.
+_WORKABLE_ROWS = 60
 
 
 class Steering(NamedTuple):
@@ -66,6 +69,10 @@ class AnchoredEvent(NamedTuple):
     sampler: ExtremeSampler
     is_below: Any
     counts: Any
+
+    @property
+    def _pilot_rows(self) -> int:
+        return int(np.clip(_PILOT_VALUES // len(self.is_below), _FEWEST_PILOT_ROWS, _MOST_PILOT_ROWS))
 
     def _weighted_rows(self, steering: Steering, draws: Draws) -> tuple[Proposed, ExtremeRows, Any]:
         """The steered draws, their rows, and what each row adds to the mean if it qualifies."""
@@ -125,10 +132,10 @@ class AnchoredEvent(NamedTuple):
 
         def advance(search: _Search) -> _Search:
             steering = Steering(anchors, search.proposal)
-            draws = stratified_draws(fold_in(key, search.step), self.sampler.size, _PILOT_ROWS)
+            draws = stratified_draws(fold_in(key, search.step), self.sampler.size, self._pilot_rows)
             proposed, rows, weights = self._weighted_rows(steering, draws)
             sums = self._sums_of(rows, weights)
-            variances = xp.where(self.counts >= k, sums.relative_se**2 * _PILOT_ROWS, np.inf)
+            variances = xp.where(self.counts >= k, sums.relative_se**2 * self._pilot_rows, np.inf)
             variance = variances[place]
             pilot = Pilot(steering, variances, sums.log_mean[place])
             best = select(variance <= search.best.variances[place], pilot, search.best)
@@ -142,7 +149,9 @@ class AnchoredEvent(NamedTuple):
                 return search._replace(best=best, is_done=is_done)
 
             nearness = self._nearness(rows.gaps, k)
-            bar = xp.where(variance < _WORKABLE_VARIANCE, 0, xp.quantile(nearness, 1 - _NEAREST_SHARE).clip(max=0))
+            bar = xp.where(
+                variance < self._pilot_rows / _WORKABLE_ROWS, 0, xp.quantile(nearness, 1 - _NEAREST_SHARE).clip(max=0)
+            )
             moved = _moved_to_nearest(search.proposal, proposed, weights, nearness >= bar)
             on_target = search.steps_on_target + (bar == 0)
             is_last = (on_target > 2) | (search.step + 1 == _MOST_STEPS)
@@ -170,7 +179,7 @@ class AnchoredEvent(NamedTuple):
 
         def log_lower_bound(pilot: Pilot) -> Any:
             """A steering that misses a route gives too little, however steady it looks."""
-            return pilot.log_value - 2 * xp.sqrt(pilot.variances[place] / _PILOT_ROWS)
+            return pilot.log_value - 2 * xp.sqrt(pilot.variances[place] / self._pilot_rows)
 
         def attempt(attempts: _Attempts) -> _Attempts:
             number, best, is_needed = attempts
