@@ -26,10 +26,10 @@ def _of_decimal_years(numbers: np.ndarray) -> pd.DatetimeIndex:
     start = (whole - 1970).astype("datetime64[Y]")
     for unit, slack in ("M", 0.02), ("D", 0.05), ("m", 0.5):
         first = start.astype(f"datetime64[{unit}]")
-        steps = part * ((start + 1).astype(first.dtype) - first).astype(float)
+        steps = part * ((start + np.timedelta64(1, "Y")).astype(first.dtype) - first).astype(float)
         if any((np.abs(x - np.rint(x))[is_valid] <= slack).all() for x in (steps, steps - 0.5)):
             break
-    times = (first + np.floor(steps + slack).astype(int)).astype("datetime64[s]")
+    times = (first + np.floor(steps + slack).astype(f"timedelta64[{unit}]")).astype("datetime64[s]")
     times[~is_valid] = np.datetime64("NaT", "s")
     return pd.DatetimeIndex(times)
 
