@@ -9,6 +9,9 @@ from jaxtail.integration.integrand import Events
 from jaxtail.margins.smoothed import HAZARD_GRID
 from jaxtail.numerics.arrays import namespace, places_by_column, sum_by_bin
 
+# As a share of the largest column's sum of squares.
+_ROUNDING = 1e-14
+
 
 class RankIndex(NamedTuple):
     """Site by site: the rows in order of level, and how many levels lie under each row's value."""
@@ -52,8 +55,11 @@ def slopes_by_hazard(by_levels: Array, events: Events) -> Array:
 
 
 def _lag_one(series: Array) -> Array:
+    """Each column's autocorrelation. One that holds only rounding, as a flat parameter's does, gets 0."""
     xp = namespace(series)
-    return xp.nan_to_num(xp.sum(series[1:] * series[:-1], axis=0) / xp.sum(series**2, axis=0))
+    squares = xp.sum(series**2, axis=0)
+    is_real = squares > _ROUNDING * xp.nan_to_num(squares).max(initial=0)
+    return xp.where(is_real, xp.sum(series[1:] * series[:-1], axis=0) / xp.where(is_real, squares, 1), 0)
 
 
 def long_run_variance(influence: Array, present: Array, extreme: Array) -> tuple[Array, Array]:
@@ -66,7 +72,8 @@ def long_run_variance(influence: Array, present: Array, extreme: Array) -> tuple
     rows = present.sum()
     series = xp.column_stack([influence, extreme]) * present[:, None]
     series = (series - series.sum(axis=0) / rows) * present[:, None]
-    rho = xp.clip(_lag_one(series).max(), 0, 0.97)
+    persistence = xp.concatenate([_lag_one(series[:, :-1]), _lag_one(series[:, -1:])])
+    rho = xp.clip(persistence.max(), 0, 0.97)
     window = 2 * 1.1447 * (4 * rho**2 / (1 - rho**2) ** 2 * rows) ** (1 / 3)
     window = xp.clip(xp.round(window), 1, xp.maximum(rows // 10, 1)).astype(int)
     totals = xp.cumsum(xp.pad(series[:, :-1], ((1, len(series) // 10), (0, 0))), axis=0)

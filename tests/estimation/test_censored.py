@@ -82,6 +82,14 @@ def test_mismatched_shapes_are_refused():
         rows(u=U[:, :2])
 
 
+def test_rounding_in_a_flat_parameters_score_does_not_set_the_window():
+    scores = np.random.default_rng(0).normal(size=1000)
+    rows = np.ones(1000, bool), scores > 1.5
+    variance, window = long_run_variance(scores[:, None], *rows)
+    with_flat, its_window = long_run_variance(np.column_stack([scores, 1e-12 * np.arange(1000) / 1000]), *rows)
+    assert its_window == window and with_flat[0, 0] == pytest.approx(variance[0, 0])
+
+
 def test_long_run_variance_of_an_autoregression():
     size, phi = 200_000, 0.6
     series = signal.lfilter([1], [1, -phi], np.random.default_rng(0).normal(size=size))
