@@ -94,7 +94,7 @@ def test_a_brief_study_has_the_first_replicates_of_a_long_one(tmp_path, monkeypa
 
 
 def test_a_brief_study_holds_its_likelihood_to_the_memory(tmp_path):
-    """Its simulation takes 20 kB, and its likelihood several times the limit."""
+    """Its simulation is well within the limit, and its likelihood well over it."""
     config = {"replicates": 1, "model": {"name": "gaussian", "range": 0.5}, "design": {"n_sites": 5, "rows": 100}}
     with pytest.raises(jt.InputError, match="One replicate needs"):
         jt.run_sweep(config, tmp_path, memory=1e-4, workers=1)
