@@ -72,6 +72,7 @@ def long_run_variance(influence: Array, present: Array, extreme: Array) -> tuple
     rows = present.sum()
     series = xp.column_stack([influence, extreme]) * present[:, None]
     series = (series - series.sum(axis=0) / rows) * present[:, None]
+    # The indicator goes apart, as beside it real influences on a small scale could pass for rounding.
     persistence = xp.concatenate([_lag_one(series[:, :-1]), _lag_one(series[:, -1:])])
     rho = xp.clip(persistence.max(), 0, 0.97)
     window = 2 * 1.1447 * (4 * rho**2 / (1 - rho**2) ** 2 * rows) ** (1 / 3)

@@ -39,18 +39,15 @@ def thread_pool(count: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, initializer=_join_call, initargs=(current_call.get() or object(),))
 
 
-def _on_callers_device() -> Callable[[], Any]:
-    """JAX's default device is set thread by thread. This gives a context that sets the present one in another."""
-    chosen = jax.config.values["jax_default_device"]
-    return lambda: nullcontext() if chosen is None else jax.default_device(chosen)
+def _calling_under(settings: Callable[[], Any]) -> Callable[..., Any]:
+    """A function that makes a call in another thread, under `settings` and on the present thread's device.
 
-
-def _calling_as_here() -> Callable[..., Any]:
-    """A function that makes a call in another thread, in float64 and on the present one's device."""
-    device = _on_callers_device()
+    JAX's float64 and its default device are both set thread by thread.
+    """
+    device = jax.config.values["jax_default_device"]
 
     def call(function: Callable[..., Any], *arguments: Any) -> Any:
-        with jax.enable_x64(), device():
+        with settings(), nullcontext() if device is None else jax.default_device(device):
             return function(*arguments)
 
     return call
@@ -59,7 +56,7 @@ def _calling_as_here() -> Callable[..., Any]:
 @contextmanager
 def side_by_side(cores: int) -> Iterator[Callable[..., list[Any]]]:
     """A function that runs the tasks it is given, and lists their results. The threads last from call to call."""
-    call = _calling_as_here()
+    call = _calling_under(jax.enable_x64)
     pool = thread_pool(cores)
     try:
         yield lambda *tasks: list((pool.map if min(cores, len(tasks)) > 1 else map)(call, tasks))
@@ -73,7 +70,7 @@ def in_background() -> Iterator[Callable[..., Callable[[], Any]]]:
 
     The calls run one after another, so each may wait for an earlier one. With one core, each runs when it is wanted.
     """
-    call = _calling_as_here()
+    call = _calling_under(jax.enable_x64)
     pool = thread_pool(1)
 
     def start(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
@@ -94,13 +91,7 @@ def map_on_cores(
 
     `stop` is set when no more results are wanted, as after Ctrl-C, for long calls to notice.
     """
-
-    device = _on_callers_device()
-
-    def call(item: Item) -> Result:
-        with numerical_settings(), device():  # Float64 is set thread by thread.
-            return function(item)
-
+    call = partial(_calling_under(numerical_settings), function)
     pool = thread_pool(min(available_cores(), _MOST_THREADS))
     with jax.enable_x64(), one_blas_thread():  # A generator may outlive its caller, so it begins no call itself.
         try:

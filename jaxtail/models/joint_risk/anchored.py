@@ -149,9 +149,8 @@ class AnchoredEvent(NamedTuple):
                 return search._replace(best=best, is_done=is_done)
 
             nearness = self._nearness(rows.gaps, k)
-            bar = xp.where(
-                variance < self._pilot_rows / _WORKABLE_ROWS, 0, xp.quantile(nearness, 1 - _NEAREST_SHARE).clip(max=0)
-            )
+            is_workable = variance < self._pilot_rows / _WORKABLE_ROWS
+            bar = xp.where(is_workable, 0, xp.quantile(nearness, 1 - _NEAREST_SHARE).clip(max=0))
             moved = _moved_to_nearest(search.proposal, proposed, weights, nearness >= bar)
             on_target = search.steps_on_target + (bar == 0)
             is_last = (on_target > 2) | (search.step + 1 == _MOST_STEPS)
